@@ -1,0 +1,50 @@
+"""Compiling numeric kernels, and spreading them over threads.
+
+Kernels release the GIL and run on a plain thread pool. Numba's own threading layers are not used, since one
+aborts when two Python threads enter it and another when the process forks.
+"""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+
+def compiled(function: Kernel) -> Kernel:
+    """Compile on first use, and cache the machine code where a folder can be written."""
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Kernel, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(Kernel, numba.njit(**options)(function))
+
+
+def inlined(function: Kernel) -> Kernel:
+    """A part of a kernel. A real call would count references to its arrays, and threads would contend."""
+    return cast(Kernel, register_jitable(forceinline=True, error_model="numpy")(function))
+
+
+def thread_count() -> int:
+    """`NUMBA_NUM_THREADS`, which is the number of usable cores unless it is set."""
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+@functools.cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """One pool for each process: a forked child inherits a pool, but not its threads."""
+    return ThreadPoolExecutor(thread_name_prefix="cosim")
+
+
+def spread(work: Callable[[int, int], None], count: int, threads: int) -> None:
+    """Call `work(first, stop)` on `threads` slices of `range(count)` at once."""
+    edges = [count * part // threads for part in range(threads + 1)]
+    others = [_pool(os.getpid()).submit(work, edges[part], edges[part + 1]) for part in range(1, threads)]
+    work(edges[0], edges[1])
+    for other in others:
+        other.result()

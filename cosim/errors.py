@@ -1,0 +1,65 @@
+"""The one error that bad input raises."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+MAX_MISTAKES_SHOWN = 30
+MAX_CHOICES_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Mistake:
+    """One thing wrong with the input: where it is, why it is wrong and what to do."""
+
+    file: str
+    place: str
+    cause: str
+    fix: str
+
+    def __str__(self) -> str:
+        where = ", ".join(part for part in (self.file, self.place) if part)
+        return f"{where}: {self.cause}. {self.fix}"
+
+
+class InputError(ValueError):
+    """The input cannot be used. `mistakes` holds everything that was found wrong with it."""
+
+    def __init__(self, *mistakes: Mistake) -> None:
+        super().__init__(*mistakes)
+        self.mistakes = tuple(dict.fromkeys(mistakes))
+
+    def __str__(self) -> str:
+        count = len(self.mistakes)
+        if count == 1:
+            return str(self.mistakes[0])
+        lines = [f"{count} mistakes in the input:"]
+        lines += [f"  - {mistake}" for mistake in self.mistakes[:MAX_MISTAKES_SHOWN]]
+        if count > MAX_MISTAKES_SHOWN:
+            lines.append(f"  ... and {count - MAX_MISTAKES_SHOWN} more.")
+        return "\n".join(lines)
+
+
+@contextmanager
+def collecting(mistakes: list[Mistake]) -> Iterator[None]:
+    """Add the block's mistakes to the list and carry on, so that all can be reported together."""
+    try:
+        yield
+    except InputError as error:
+        mistakes += error.mistakes
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A fix for a word that is not known: the nearest known one, or else the choices."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    # A near miss among numbers, 23 for 233, is no evidence of what was meant.
+    nearest = [] if word.isdigit() else difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    choices = list(by_folded.values())
+    if not choices:
+        return "There is none to choose from."
+    if len(choices) > MAX_CHOICES_SHOWN:
+        choices = [*choices[: MAX_CHOICES_SHOWN - 2], "...", choices[-1]]
+    return f"Choose from: {', '.join(choices)}."

@@ -1,0 +1,1 @@
+"""The network, its devices and its batched power flow."""

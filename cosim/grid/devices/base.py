@@ -1,0 +1,97 @@
+"""What a kind of device must say about itself. Power into the network is positive."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cosim.arrays import Floats
+from cosim.grid.flow import Channel, Quantity
+from cosim.schema import Name, ProfileUse, Table
+
+DNO = "DNO"
+
+# One number, or one for each candidate of a batch.
+Value = float | Floats
+
+
+class SetPoint(NamedTuple):
+    position: Value | None = None
+    p_mw: Value = 0.0
+    q_mvar: Value = 0.0
+
+
+@dataclass(frozen=True)
+class Offer:
+    """All that the DNO learns of a microgrid in one interval."""
+
+    ranges_mw: tuple[tuple[float, float], ...]  # The powers it can deliver: ascending, with holes between.
+    baseline_mw: float
+    transformer_mva: float
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What the DNO knows when it decides an interval."""
+
+    profiles: Mapping[str, float]
+    offers: Mapping[str, Offer] = field(default_factory=dict)
+    positions: Mapping[str, int] = field(default_factory=dict)  # Where the last interval left each switch.
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One number that the search may choose."""
+
+    low: float
+    high: float
+    baseline: float
+    integer: bool = False
+    holes: tuple[tuple[float, float], ...] = ()  # Open ranges that it must stay out of.
+    resting: float | None = None  # The value that needs no action, where that is not the baseline.
+
+
+@dataclass(frozen=True)
+class Circle:
+    """The limit P² + Q² ≤ S² on two variables, where P = `p_offset_mw` + `p_gain_mw` × the first."""
+
+    p_variable: int
+    q_variable: int
+    rating_mva: float
+    p_offset_mw: float = 0.0
+    p_gain_mw: float = 1.0
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """What a device can do in one interval."""
+
+    variables: tuple[Variable, ...]
+    circles: tuple[Circle, ...] = ()
+
+
+class Device(Table):
+    """A device's scenario keys are its fields. By default it injects P and Q at its bus."""
+
+    name: Name
+    bus: Name
+    owner: Name = DNO
+
+    def profile_uses(self) -> tuple[ProfileUse, ...]:
+        return ()
+
+    def channels(self) -> tuple[Channel, ...]:
+        """Where the device acts on the network."""
+        return Channel(Quantity.P_MW, self.bus), Channel(Quantity.Q_MVAR, self.bus)
+
+    def effect(self, setpoint: SetPoint) -> tuple[Value, ...]:
+        """The value on each of its channels."""
+        return setpoint.p_mw, setpoint.q_mvar
+
+    @abstractmethod
+    def freedom(self, conditions: Conditions) -> Freedom:
+        """Its variables, with their baselines and the limits that a candidate is repaired to."""
+
+    @abstractmethod
+    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
+        """What its variables mean. Whole numbers may arrive with fractions, when slopes are taken."""

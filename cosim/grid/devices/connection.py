@@ -1,0 +1,18 @@
+"""The point where a microgrid joins the network. Its limits arrive as an offer in each interval."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from cosim.grid.devices.base import Circle, Conditions, Device, Freedom, SetPoint, Value, Variable
+
+
+class Connection(Device):
+    def freedom(self, conditions: Conditions) -> Freedom:
+        offer = conditions.offers[self.name]
+        holes = tuple((below[1], above[0]) for below, above in pairwise(offer.ranges_mw))
+        p_mw = Variable(offer.ranges_mw[0][0], offer.ranges_mw[-1][1], offer.baseline_mw, holes=holes)
+        q_mvar = Variable(-offer.transformer_mva, offer.transformer_mva, baseline=0)
+        return Freedom((p_mw, q_mvar), (Circle(0, 1, offer.transformer_mva),))
+
+    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
+        return SetPoint(p_mw=values[0], q_mvar=values[1])

@@ -1,0 +1,36 @@
+"""A renewable generator behind an inverter: it can be curtailed in steps, and give or take reactive power."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from cosim.grid.devices.base import Circle, Conditions, Device, Freedom, SetPoint, Value, Variable
+from cosim.schema import Name, NonNegative, Number, ProfileUse
+
+
+class Generator(Device):
+    rating_mva: NonNegative
+    profile: Name
+    min_share: Annotated[Number, Field(ge=0, le=1)] = 0.5
+    share_step: Annotated[Number, Field(ge=0.01, le=1)] = 0.1
+
+    def profile_uses(self) -> tuple[ProfileUse, ...]:
+        return (ProfileUse(("profile",), self.profile, greatest=1.0),)
+
+    def freedom(self, conditions: Conditions) -> Freedom:
+        available_mw = self._available_mw(conditions)
+        most_steps = math.floor((1 - self.min_share) / self.share_step + 1e-9) if available_mw else 0
+        curtailed_steps = Variable(0, most_steps, baseline=0, integer=True)
+        q_mvar = Variable(-self.rating_mva, self.rating_mva, baseline=0)
+        circle = Circle(0, 1, self.rating_mva, available_mw, -self.share_step * available_mw)
+        return Freedom((curtailed_steps, q_mvar), (circle,))
+
+    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
+        curtailed_steps, q_mvar = values
+        share = 1 - self.share_step * curtailed_steps
+        return SetPoint(p_mw=share * self._available_mw(conditions), q_mvar=q_mvar)
+
+    def _available_mw(self, conditions: Conditions) -> float:
+        return self.rating_mva * conditions.profiles[self.profile]

@@ -1,0 +1,48 @@
+"""An on-load tap changer, which sets the voltage of a source bus."""
+
+from collections.abc import Sequence
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from cosim.grid.devices.base import Conditions, Device, Freedom, SetPoint, Value, Variable
+from cosim.grid.flow import Channel, Quantity
+from cosim.schema import Number, Whole, refusal
+
+SourceVoltage = Annotated[Number, Field(ge=0.5, le=1.5)]
+
+
+class TapChanger(Device):
+    positions: Annotated[Whole, Field(ge=2, le=1000)] = 21
+    v_min_pu: SourceVoltage = 0.95
+    v_max_pu: SourceVoltage = 1.05
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.v_min_pu >= self.v_max_pu:
+            cause = f"v_min_pu ({self.v_min_pu:g}) is not below v_max_pu ({self.v_max_pu:g})"
+            raise refusal(cause, "Give the voltage of the lowest position as v_min_pu.")
+        return self
+
+    @property
+    def step_pu(self) -> float:
+        return (self.v_max_pu - self.v_min_pu) / (self.positions - 1)
+
+    @property
+    def neutral_position(self) -> int:
+        """The position nearest 1.0 p.u.; of two equally near, the lower."""
+        return min(range(self.positions), key=lambda at: round(abs(self.v_min_pu + at * self.step_pu - 1), 12))
+
+    def channels(self) -> tuple[Channel, ...]:
+        return (Channel(Quantity.SOURCE_V_PU, self.bus),)
+
+    def effect(self, setpoint: SetPoint) -> tuple[Value, ...]:
+        assert setpoint.position is not None
+        return (self.v_min_pu + setpoint.position * self.step_pu,)
+
+    def freedom(self, conditions: Conditions) -> Freedom:
+        resting = conditions.positions.get(self.name)
+        return Freedom((Variable(0, self.positions - 1, self.neutral_position, integer=True, resting=resting),))
+
+    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
+        return SetPoint(position=values[0])

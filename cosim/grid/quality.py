@@ -1,0 +1,34 @@
+"""How good a set of voltages is. Both measures are NaN for a flow that did not converge."""
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.compiled import compiled
+
+# A tap at 1.05 p.u. is inside a band of 0.05, although 1.05 - 1 > 0.05 in floating point.
+ROUNDING_PU = 1e-9
+
+
+def voltage_quality(v_pu: Floats, tolerance_pu: float) -> Floats:
+    """VQ of each lane of `v_pu[node, lane]`: the sum of |V - 1| / tolerance. Lower is better."""
+    return _summed_excess(v_pu, 0.0, 0.0) / tolerance_pu
+
+
+def violation_pu(v_pu: Floats, tolerance_pu: float) -> Floats:
+    """How far the voltages of each lane lie outside the band, summed over the nodes."""
+    return _summed_excess(v_pu, tolerance_pu, ROUNDING_PU)
+
+
+def _summed_excess(v_pu: Floats, band_pu: float, ignored_pu: float) -> Floats:
+    total = np.zeros(v_pu.shape[1])
+    _add_excess(np.ascontiguousarray(v_pu), band_pu, ignored_pu, total)
+    return total
+
+
+@compiled
+def _add_excess(v_pu: Floats, band_pu: float, ignored_pu: float, total: Floats) -> None:
+    # NumPy's order of summation changes with the shape, and an idle entity must get exactly nothing.
+    for node in range(v_pu.shape[0]):
+        for lane in range(v_pu.shape[1]):
+            excess = abs(v_pu[node, lane] - 1.0) - band_pu
+            total[lane] += 0.0 if excess <= ignored_pu else excess

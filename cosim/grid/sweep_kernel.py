@@ -1,0 +1,148 @@
+"""The compiled backward/forward sweep, on a base of 1 MVA.
+
+A block of operating points is held as `work[node, field, lane]`, with real and imaginary parts apart. Nodes
+are ordered with the sources first and every other node after its parent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints
+from cosim.compiled import compiled, inlined
+from cosim.grid.lanes import LANES, Lanes, any_lane, load, repeat, sqrt, store, where
+
+MAX_PASSES = 5000
+
+# Fields of a node: its voltage, the current in the branch that feeds it, and its net demand.
+V_RE, V_IM, I_RE, I_IM, P, Q = range(6)
+FIELDS = 6
+
+
+class Tree(NamedTuple):
+    parent: Ints  # [node]; a source is its own parent
+    r_pu: Floats  # [node], of the feeding branch
+    x_pu: Floats
+    load_mw: Floats  # [node]
+    load_mvar: Floats
+    source_v_pu: Floats  # [source]
+    channel_node: Ints  # [channel]
+    channel_field: Ints
+
+
+@compiled
+def sweep_blocks(
+    tree: Tree,
+    load_scale: float,
+    values: Floats,
+    tolerance_pu: float,
+    shrink: float,
+    patience: int,
+    v_pu: Floats,
+    loss_mw: Floats,
+    first_block: int,
+    stop_block: int,
+) -> None:
+    """Solve some blocks of `values[channel, lane]` into `v_pu` and `loss_mw`, with NaN for a failed lane.
+
+    A lane is given up after `patience` passes in a row whose step is not below `shrink` times its best one.
+    """
+    work = _aligned_work(len(tree.parent))
+    for block in range(first_block, stop_block):
+        first_lane = block * LANES
+        _start_flat(tree, load_scale, values, first_lane, work)
+
+        last_step = best_step = repeat(np.inf)
+        stalls = repeat(0.0)
+        failure = repeat(np.nan)  # Zero once a lane has converged, and added to its results.
+        live = stalls < patience
+        for _ in range(MAX_PASSES):
+            _sum_currents(tree, work)
+            step = _drop_voltages(tree, work, live)
+            # Near collapse the steps shrink slowly, so the sum of those to come must be small too.
+            done = live & (step < tolerance_pu) & (step * step <= tolerance_pu * (last_step - step))
+            failure = where(done, 0.0, failure)
+            stalls = where(done, np.inf, where(step < shrink * best_step, 0.0, stalls + 1.0))
+            last_step, best_step = step, where(step < best_step, step, best_step)
+            live = live & (stalls < patience)
+            if not any_lane(live):
+                break
+
+        _sum_currents(tree, work)
+        _write_results(tree, work, failure, first_lane, v_pu, loss_mw)
+
+
+@inlined
+def _aligned_work(nodes: int) -> Floats:
+    """Rows that start on cache lines load about twice as fast."""
+    size = nodes * FIELDS * LANES
+    raw = np.empty(size + 8)
+    skip = (64 - np.int64(raw.ctypes.data) % 64) % 64 // 8
+    return raw[skip : skip + size].reshape((nodes, FIELDS, LANES))
+
+
+@inlined
+def _start_flat(tree: Tree, load_scale: float, values: Floats, first_lane: int, work: Floats) -> None:
+    for node in range(len(work)):
+        store(work, (node, P, 0), load_scale * tree.load_mw[node])
+        store(work, (node, Q, 0), load_scale * tree.load_mvar[node])
+    for node in range(len(tree.source_v_pu)):
+        store(work, (node, V_RE, 0), tree.source_v_pu[node])
+    for channel in range(len(values)):
+        target = (tree.channel_node[channel], tree.channel_field[channel], 0)
+        value = load(values, (channel, first_lane))
+        store(work, target, value if tree.channel_field[channel] == V_RE else load(work, target) - value)
+
+    for node in range(len(work)):
+        v_re = load(work, (tree.parent[node], V_RE, 0))
+        inverse = 1.0 / v_re
+        store(work, (node, V_RE, 0), v_re)
+        store(work, (node, V_IM, 0), 0.0)
+        store(work, (node, I_RE, 0), load(work, (node, P, 0)) * inverse)
+        store(work, (node, I_IM, 0), 0.0 - load(work, (node, Q, 0)) * inverse)
+
+
+@inlined
+def _sum_currents(tree: Tree, work: Floats) -> None:
+    """The backward pass: turn each node's own current into that of its feeding branch."""
+    for node in range(len(work) - 1, len(tree.source_v_pu) - 1, -1):
+        up = tree.parent[node]
+        store(work, (up, I_RE, 0), load(work, (up, I_RE, 0)) + load(work, (node, I_RE, 0)))
+        store(work, (up, I_IM, 0), load(work, (up, I_IM, 0)) + load(work, (node, I_IM, 0)))
+
+
+@inlined
+def _drop_voltages(tree: Tree, work: Floats, live: Lanes) -> Lanes:
+    """The forward pass: new voltages, each node's own current at them, and each lane's largest step."""
+    largest = repeat(0.0)
+    for node in range(len(tree.source_v_pu), len(work)):
+        up, r, x = tree.parent[node], tree.r_pu[node], tree.x_pu[node]
+        i_re, i_im = load(work, (node, I_RE, 0)), load(work, (node, I_IM, 0))
+        old_re, old_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
+        # A finished lane is frozen, so that its result does not depend on its neighbours.
+        v_re = where(live, load(work, (up, V_RE, 0)) - r * i_re + x * i_im, old_re)
+        v_im = where(live, load(work, (up, V_IM, 0)) - r * i_im - x * i_re, old_im)
+
+        step = (v_re - old_re) * (v_re - old_re) + (v_im - old_im) * (v_im - old_im)
+        largest = where(step <= largest, largest, where(largest < step, step, np.inf))  # NaN is infinite.
+
+        p, q = load(work, (node, P, 0)), load(work, (node, Q, 0))
+        inverse = 1.0 / (v_re * v_re + v_im * v_im)
+        store(work, (node, V_RE, 0), v_re)
+        store(work, (node, V_IM, 0), v_im)
+        store(work, (node, I_RE, 0), (p * v_re + q * v_im) * inverse)
+        store(work, (node, I_IM, 0), (p * v_im - q * v_re) * inverse)
+    return sqrt(largest)
+
+
+@inlined
+def _write_results(
+    tree: Tree, work: Floats, failure: Lanes, first_lane: int, v_pu: Floats, loss_mw: Floats
+) -> None:
+    loss = failure
+    for node in range(len(work)):
+        v_re, v_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
+        i_re, i_im = load(work, (node, I_RE, 0)), load(work, (node, I_IM, 0))
+        store(v_pu, (node, first_lane), sqrt(v_re * v_re + v_im * v_im) + failure)
+        loss = loss + tree.r_pu[node] * (i_re * i_re + i_im * i_im)
+    store(loss_mw, (first_lane,), loss)

@@ -1,0 +1,60 @@
+"""A mixed-integer linear program that stays loaded in HiGHS while its bounds and costs change."""
+
+from collections.abc import Mapping, Sequence
+
+import highspy
+import numpy as np
+
+from cosim.arrays import Flags, Floats, Ints
+
+Options = Mapping[str, bool | int | float | str]
+Bounds = tuple[Floats, Floats]
+
+# Our programs are small, and these heuristics cost more to start than the whole search does.
+COMMON_OPTIONS: Options = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+class Program:
+    """Minimise `cost · x`, with `x` and the rows of a fixed sparse matrix times `x` between bounds."""
+
+    def __init__(self, rows: Sequence[tuple[Ints, Floats]], integer: Flags, options: Options) -> None:
+        """Each row is its columns and their coefficients."""
+        self._highs = highspy.Highs()
+        for name, value in {**COMMON_OPTIONS, **options}.items():
+            self._highs.setOptionValue(name, value)
+        self._integer = integer
+        self._integrality = [highspy.HighsVarType(int(flag)) for flag in integer]
+
+        self._model = model = highspy.HighsLp()
+        model.num_col_ = model.a_matrix_.num_col_ = len(integer)
+        model.num_row_ = model.a_matrix_.num_row_ = len(rows)
+        model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+        model.a_matrix_.start_ = np.cumsum([0, *(len(columns) for columns, _ in rows)]).tolist()
+        model.a_matrix_.index_ = np.concatenate([columns for columns, _ in rows]).tolist()
+        model.a_matrix_.value_ = np.concatenate([coefficients for _, coefficients in rows]).tolist()
+
+    def solve(self, cost: Floats, bounds: Bounds, row_bounds: Bounds, *, relaxed: bool) -> Floats | None:
+        """The best solution found, or None. Nothing is kept from earlier solves, so their order cannot matter."""
+        model, highs = self._model, self._highs
+        mixed = not relaxed and bool(self._integer.any())
+        model.col_cost_ = cost
+        model.col_lower_, model.col_upper_ = (side.tolist() for side in bounds)
+        model.row_lower_, model.row_upper_ = (side.tolist() for side in row_bounds)
+        model.integrality_ = self._integrality if mixed else []
+        highs.setOptionValue("presolve", "on" if mixed else "off")
+        if highs.passModel(model) == highspy.HighsStatus.kError:
+            return None
+
+        if highs.run() == highspy.HighsStatus.kError:
+            # HiGHS refuses to change a thread count that the calling program has set; 0 accepts any.
+            highs.setOptionValue("threads", 0)
+            highs.run()
+        feasible = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        return np.array(highs.getSolution().col_value) if feasible else None

@@ -1,0 +1,151 @@
+"""A microgrid's own decisions in one interval: its baseline, its offer, and the dispatch for an order."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.core as pyo
+
+from cosim.microgrid.model import NO_BATTERY, build_model
+from cosim.microgrid.parts import Microgrid
+from cosim.microgrid.persistent import PersistentSolver
+
+NEGLIGIBLE_MW = 1e-10
+
+
+@dataclass(frozen=True)
+class SideDispatch:
+    load_mw: float
+    renewable_mw: float
+    curtailed_mw: float
+    diesel_mw: float
+    charge_mw: float
+    discharge_mw: float
+    link_in_mw: float
+    energy_mwh: float  # At the interval's end.
+    cost: float
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    export_mw: float
+    sides: Mapping[str, SideDispatch]
+
+
+class Controller:
+    """Holds one microgrid's model and the energy in its batteries."""
+
+    def __init__(self, microgrid: Microgrid) -> None:
+        self.microgrid = microgrid
+        self.model = build_model(microgrid)
+        self._solver = PersistentSolver(self.model)
+        self._diesel_minimums = [
+            (self.model.side[name], parts.diesel.min_mw)
+            for name, parts in microgrid.sides.items()
+            if parts.diesel and parts.diesel.min_mw > 0
+        ]
+
+    def begin_interval(self, profiles: Mapping[str, float], hours: float) -> None:
+        self.model.hours = hours
+        for name, parts in self.microgrid.sides.items():
+            side, load, renewable = self.model.side[name], parts.load, parts.renewable
+            side.load_mw = load.peak_mw * profiles[load.profile] if load else 0.0
+            side.available_mw = renewable.rating_mw * profiles[renewable.profile] if renewable else 0.0
+
+    def baseline(self) -> Dispatch | None:
+        """The cheapest dispatch with any exchange, or None if the load cannot be served."""
+        return self._read_dispatch() if self._minimise(self.model.cheapest) else None
+
+    def dispatch(self, export_mw: float) -> Dispatch | None:
+        """The cheapest dispatch with this exchange, or None if it cannot be delivered."""
+        if abs(export_mw) > self.microgrid.transformer_mva:
+            return None
+        with _fixed([self.model.export_mw], [export_mw]):
+            return self.baseline()
+
+    def deliverable_ranges_mw(self) -> tuple[tuple[float, float], ...]:
+        """Every exchange that can be delivered, as separate ascending ranges.
+
+        Once each diesel is either on or off, the exchange can take any value between its least and greatest.
+        """
+        switches = [side.diesel_on for side, _ in self._diesel_minimums]
+        ranges = []
+        for states in itertools.product((0, 1), repeat=len(switches)):
+            with _fixed(switches, states):
+                ends = [
+                    self.model.export_mw.value + 0.0
+                    for goal in (self.model.least_export, self.model.most_export)
+                    if self._minimise(goal)
+                ]
+            if ends:
+                ranges.append((min(ends), max(ends)))
+        return _merge(ranges)
+
+    def shortfall_mw(self) -> dict[str, float]:
+        """The least load that must go unserved, by side."""
+        unserved = [side.unserved_mw for side in self.model.side.values()]
+        for variable in unserved:
+            variable.unfix()
+        self._minimise(self.model.least_unserved)
+        shortfall_mw = {name: side.unserved_mw.value for name, side in self.model.side.items()}
+        for variable in unserved:
+            variable.fix(0)
+        return shortfall_mw
+
+    def end_interval(self, dispatch: Dispatch) -> None:
+        """Move the batteries on."""
+        for name, side in dispatch.sides.items():
+            self.model.side[name].energy_mwh = side.energy_mwh
+
+    def _minimise(self, goal: Any) -> bool:
+        # An optimum of the relaxation that breaks no either-or rule is the MILP's too, and far quicker to find.
+        if not self._solver.minimise(goal, relaxed=True):
+            return False
+        return self._keeps_either_or_rules() or self._solver.minimise(goal, relaxed=False)
+
+    def _keeps_either_or_rules(self) -> bool:
+        sides = list(self.model.side.values())
+        pairs = [(side.charge_mw.value, side.discharge_mw.value) for side in sides]
+        pairs += [(side.diesel_mw.value, low - side.diesel_mw.value) for side, low in self._diesel_minimums]
+        pairs.append((sides[0].sent_mw.value, sides[-1].sent_mw.value))
+        return all(min(pair) <= NEGLIGIBLE_MW for pair in pairs)
+
+    def _read_dispatch(self) -> Dispatch:
+        sides = {}
+        for name, parts in self.microgrid.sides.items():
+            side, battery = self.model.side[name], parts.battery or NO_BATTERY
+            sides[name] = SideDispatch(
+                load_mw=side.load_mw.value,
+                renewable_mw=side.renewable_mw.value,
+                curtailed_mw=side.available_mw.value - side.renewable_mw.value,
+                diesel_mw=side.diesel_mw.value,
+                charge_mw=side.charge_mw.value,
+                discharge_mw=side.discharge_mw.value,
+                link_in_mw=float(pyo.value(side.link_in_mw)),
+                energy_mwh=min(max(pyo.value(side.energy_after_mwh), battery.min_mwh), battery.max_mwh),
+                cost=float(pyo.value(self.model.hours * side.cost_per_hour)),
+            )
+        return Dispatch(self.model.export_mw.value + 0.0, sides)
+
+
+@contextmanager
+def _fixed(variables: Sequence[Any], values: Sequence[float]) -> Iterator[None]:
+    for variable, value in zip(variables, values, strict=True):
+        variable.fix(value)
+    try:
+        yield
+    finally:
+        for variable in variables:
+            variable.unfix()
+
+
+def _merge(ranges: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    merged: list[tuple[float, float]] = []
+    for low, high in sorted(ranges):
+        if merged and low <= merged[-1][1] + NEGLIGIBLE_MW:
+            merged[-1] = (merged[-1][0], max(high, merged[-1][1]))
+        else:
+            merged.append((low, high))
+    return tuple(merged)

@@ -1,0 +1,96 @@
+"""A microgrid's table in a scenario. Default costs are those of Qiao and Ma (2020)."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from cosim.grid.devices.connection import Connection
+from cosim.schema import Name, NonNegative, Number, ProfileUse, Table, refusal
+
+MAX_POWER_MW = 1e4
+
+Power = Annotated[Number, Field(ge=0, le=MAX_POWER_MW)]
+
+
+class Load(Table):
+    peak_mw: Power
+    profile: Name = "load"
+
+
+class Renewable(Table):
+    rating_mw: Power
+    profile: Name
+    credit_per_mwh: Number = 0.01
+
+
+class Diesel(Table):
+    max_mw: Power
+    min_mw: Power = 0.0
+    cost_per_mwh: Number = 0.6
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min_mw > self.max_mw:
+            raise refusal(f"min_mw ({self.min_mw:g}) is above max_mw ({self.max_mw:g})", "Lower min_mw.")
+        return self
+
+
+class Battery(Table):
+    max_mwh: NonNegative
+    min_mwh: NonNegative = 0.0
+    start_mwh: NonNegative
+    power_mw: Power
+    efficiency: Annotated[Number, Field(ge=0.01, le=1)]
+    cost_per_mwh: Number = 0.5
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if not self.min_mwh <= self.start_mwh <= self.max_mwh:
+            cause = (
+                f"start_mwh ({self.start_mwh:g}) is not between min_mwh ({self.min_mwh:g}) "
+                f"and max_mwh ({self.max_mwh:g})"
+            )
+            raise refusal(cause, "Make min_mwh <= start_mwh <= max_mwh.")
+        return self
+
+
+class Side(Table):
+    load: Load | None = None
+    renewable: Renewable | None = None
+    diesel: Diesel | None = None
+    battery: Battery | None = None
+
+
+class Microgrid(Table):
+    name: Name
+    bus: Name
+    owner: Name | None = None
+    transformer_mva: Power
+    converter_mw: Power | None = None
+    converter_cost_per_mwh: Number = 0.5
+    ac: Side = Side()
+    dc: Side | None = None
+
+    @model_validator(mode="after")
+    def _check_converter(self) -> Self:
+        if self.dc is not None and self.converter_mw is None:
+            raise refusal("it has a DC side but no converter_mw", "Add converter_mw, or 0 for no converter.")
+        return self
+
+    @property
+    def sides(self) -> dict[str, Side]:
+        """The AC side is always there, even with no parts, since the transformer connects to it."""
+        return {"ac": self.ac} if self.dc is None else {"ac": self.ac, "dc": self.dc}
+
+    def connection(self) -> Connection:
+        """The part that the DNO may know."""
+        return Connection(name=self.name, bus=self.bus, owner=self.owner or self.name)
+
+    def profile_uses(self) -> tuple[ProfileUse, ...]:
+        uses = []
+        for name, side in self.sides.items():
+            if side.load:
+                uses.append(ProfileUse((name, "load", "profile"), side.load.profile))
+            if side.renewable:
+                uses.append(ProfileUse((name, "renewable", "profile"), side.renewable.profile, greatest=1.0))
+        return tuple(uses)

@@ -1,0 +1,65 @@
+"""The base class and field types of every table in a scenario file."""
+
+import unicodedata
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic_core import PydanticCustomError
+
+MAX_NAME_LENGTH = 100
+MAX_MAGNITUDE = 1e9
+
+
+class Table(BaseModel):
+    """A frozen group of settings that refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+@dataclass(frozen=True)
+class ProfileUse:
+    """A scenario key that names a profile, and the values that the profile may take there."""
+
+    key: tuple[str, ...]
+    profile: str
+    least: float = 0.0
+    greatest: float = 1000.0
+
+
+def refusal(cause: str, fix: str) -> PydanticCustomError:
+    """The error for a validator to raise, so that the user gets both a cause and a fix."""
+    return PydanticCustomError("refusal", "{cause}", {"cause": cause, "fix": fix})
+
+
+def clean_label(text: str) -> str:
+    """One spelling for labels that look alike, whichever program saved them."""
+    return unicodedata.normalize("NFC", text).strip()
+
+
+def _check_name(text: str) -> str:
+    text = clean_label(text)
+    if not 0 < len(text) <= MAX_NAME_LENGTH or any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
+        raise refusal("this cannot be a name", f"Use 1 to {MAX_NAME_LENGTH} characters on one line.")
+    return text
+
+
+def _whole_number_as_text(value: Any) -> Any:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return str(value) if type(value) is int else value
+
+
+def _check_magnitude(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise refusal(f"{str(value).lower()} is not a number", "Write a number.")
+    if isinstance(value, int | float) and abs(value) > MAX_MAGNITUDE:
+        raise refusal(f"{value} is too large", f"Check its unit; the limit is {MAX_MAGNITUDE:g}.")
+    return value
+
+
+Name = Annotated[str, BeforeValidator(_whole_number_as_text), AfterValidator(_check_name)]
+Number = Annotated[float, BeforeValidator(_check_magnitude), AfterValidator(_check_magnitude)]
+Whole = Annotated[int, BeforeValidator(_check_magnitude), AfterValidator(_check_magnitude)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]

@@ -1,0 +1,1 @@
+"""Multiobjective search. Every objective is minimised, and nothing here knows of electricity."""

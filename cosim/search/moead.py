@@ -1,0 +1,137 @@
+"""MOEA/D (Zhang and Li, 2007), with the operators and settings of Qiao and Ma (2020)."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints
+from cosim.compiled import compiled, inlined
+from cosim.search.front import spread_out
+from cosim.search.problem import Population, Problem, Space, draw_uniform, join
+
+NEIGHBOURS = 15
+CROSSOVER_RATE = 0.6
+MUTATION_RATE = 0.2
+MUTATION_SPREAD = 0.1  # Standard deviation, as a share of a variable's range.
+MIN_WEIGHT = 1e-6  # With a weight of zero, a subproblem could not tell a dominated point from a better one.
+
+
+@dataclass(frozen=True)
+class Budget:
+    population: int = 100
+    generations: int = 100
+
+
+def moead(problem: Problem, budget: Budget, rng: np.random.Generator, seeds: Floats | None = None) -> Population:
+    """Search, and return every candidate that was evaluated.
+
+    The published archive never feeds back into the search, so filtering these once gives the same front.
+    Each generation's children are evaluated as one batch, and then placed one after another.
+    """
+    space = problem.space
+    x = space.repair(draw_uniform(space, (budget.population,), rng))
+    if seeds is not None:
+        x[: len(seeds)] = seeds[: len(x)]
+    history = [problem.evaluate(x)]
+
+    current = history[0].take(np.arange(len(x)))
+    ideal = current.objectives.min(axis=0)
+    weights, neighbourhoods = decompose(len(ideal), len(x))
+    for _ in range(budget.generations):
+        children = problem.evaluate(space.repair(_breed(current.x, neighbourhoods, space, rng)))
+        history.append(children)
+        holders = np.full(len(x), -1)
+        place_children(
+            children.objectives,
+            children.violation,
+            weights,
+            neighbourhoods,
+            ideal,
+            current.objectives,
+            current.violation,
+            holders,
+        )
+        current.x[holders >= 0] = children.x[holders[holders >= 0]]
+    return join(history)
+
+
+@functools.lru_cache(maxsize=8)
+def decompose(objectives: int, count: int) -> tuple[Floats, Ints]:
+    """Evenly spread weight vectors, the equal one first, and the nearest neighbours of each.
+
+    A regular lattice has no size of 100 for four objectives, so the vectors are picked farthest first from
+    the simplex's centre, its corners and a fixed sample.
+    """
+    sample = np.random.default_rng(0).dirichlet(np.ones(objectives), 50 * count)
+    points = np.vstack([np.full(objectives, 1 / objectives), np.eye(objectives), sample])
+    weights = points[spread_out(points, [0], count)]
+
+    distances = np.array([np.square(weights - vector).sum(axis=1) for vector in weights]).round(12)
+    # With one objective all vectors are equal, and the neighbours are those next in a ring.
+    ring = (np.arange(count) - np.arange(count)[:, np.newaxis]) % count
+    neighbourhoods = np.lexsort((ring, distances))[:, :NEIGHBOURS]
+    return np.maximum(weights, MIN_WEIGHT), np.ascontiguousarray(neighbourhoods)
+
+
+def _breed(x: Floats, neighbourhoods: Ints, space: Space, rng: np.random.Generator) -> Floats:
+    """One child for each subproblem, from two of its neighbours: one-point crossover, then mutation."""
+    count, variables = x.shape
+    rows, size = np.arange(count), neighbourhoods.shape[1]
+    pick, offset, cut, cross = rng.random((4, count))
+    first = (pick * size).astype(int)
+    second = (first + 1 + (offset * (size - 1)).astype(int)) % size
+
+    cuts = np.where(cross < CROSSOVER_RATE, 1 + (cut * (variables - 1)).astype(int), variables)
+    from_first = np.arange(variables) < cuts[:, np.newaxis]
+    children = np.where(from_first, x[neighbourhoods[rows, first]], x[neighbourhoods[rows, second]])
+
+    # A whole variable with few values would otherwise nearly always round back to where it was.
+    spread = np.maximum(MUTATION_SPREAD * (space.high - space.low), space.integer)
+    mutated = rng.random(x.shape) < MUTATION_RATE
+    children += mutated * spread * rng.standard_normal(x.shape)
+    return children
+
+
+@compiled
+def place_children(
+    child_objectives: Floats,
+    child_violation: Floats,
+    weights: Floats,
+    neighbourhoods: Ints,
+    ideal: Floats,
+    objectives: Floats,
+    violation: Floats,
+    holders: Ints,
+) -> None:
+    """Let each child replace every neighbour that it equals or beats. Less violation always wins.
+
+    Updates the last four arguments; `holders` gets the child that now holds each subproblem, if any.
+    """
+    for child in range(len(child_violation)):
+        if child_violation[child] == np.inf:
+            continue
+        for axis in range(len(ideal)):
+            if child_objectives[child, axis] < ideal[axis]:
+                ideal[axis] = child_objectives[child, axis]
+        for slot in range(neighbourhoods.shape[1]):
+            other = neighbourhoods[child, slot]
+            if child_violation[child] > violation[other]:
+                continue
+            if child_violation[child] == violation[other] and (
+                _tchebycheff(child_objectives, child, weights, other, ideal)
+                > _tchebycheff(objectives, other, weights, other, ideal)
+            ):
+                continue
+            holders[other], violation[other] = child, child_violation[child]
+            for axis in range(len(ideal)):
+                objectives[other, axis] = child_objectives[child, axis]
+
+
+@inlined
+def _tchebycheff(objectives: Floats, row: int, weights: Floats, subproblem: int, ideal: Floats) -> float:
+    largest = 0.0
+    for axis in range(len(ideal)):
+        distance = weights[subproblem, axis] * (objectives[row, axis] - ideal[axis])
+        largest = distance if distance > largest else largest
+    return largest

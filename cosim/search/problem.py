@@ -1,0 +1,55 @@
+"""What an optimiser is given, and what it hands back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from cosim.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Population:
+    """Evaluated candidates. One that could not be evaluated has infinite objectives and violation."""
+
+    x: Floats  # [candidate, variable]
+    objectives: Floats  # [candidate, objective]
+    violation: Floats  # [candidate]; zero when feasible
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def take(self, rows: Ints | Flags) -> "Population":
+        return Population(self.x[rows], self.objectives[rows], self.violation[rows])
+
+
+def join(populations: Sequence[Population]) -> Population:
+    return Population(
+        np.concatenate([part.x for part in populations]),
+        np.concatenate([part.objectives for part in populations]),
+        np.concatenate([part.violation for part in populations]),
+    )
+
+
+class Space(Protocol):
+    low: Floats
+    high: Floats
+    integer: Flags
+
+    def repair(self, x: Floats) -> Floats:
+        """The allowed candidate for each row of `x[candidate, variable]`."""
+
+
+class Problem(Protocol):
+    @property
+    def space(self) -> Space: ...
+
+    def evaluate(self, x: Floats) -> Population:
+        """Evaluate a whole batch of allowed candidates."""
+
+
+def draw_uniform(space: Space, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """Unrepaired candidates, in which each value of a whole variable is equally likely once rounded."""
+    margin = 0.5 * space.integer
+    return space.low - margin + (space.high - space.low + 2 * margin) * rng.random((*shape, len(space.low)))

@@ -1,0 +1,52 @@
+"""Coalitions and their marginal gains. A coalition is a row of flags, one for each entity."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.arrays import Flags, Floats
+
+CoalitionVq = Callable[[Flags], Floats]
+"""VQ of each row of `members[coalition, entity]`."""
+
+
+@dataclass(frozen=True)
+class Margins:
+    """The gain from each entity when it joins first and when it joins last. Leading axes are candidates."""
+
+    first: Floats  # [..., entity]
+    last: Floats  # [..., entity]
+    total: Floats  # [...]
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Each entity's part of the total."""
+
+    contribution: Floats
+    standard_error: Floats  # Zero unless the rule samples.
+
+
+Allocation = Callable[[Margins, CoalitionVq, np.random.Generator], Shares]
+
+
+class MarginalCoalitions:
+    """The coalitions behind `Margins`: each entity alone, all but each, and all. The empty one is given."""
+
+    def __init__(self, entities: int) -> None:
+        alone = np.eye(entities, dtype=bool)
+        wanted = np.vstack([np.zeros(entities, dtype=bool), alone, ~alone, np.ones(entities, dtype=bool)])
+        # With one or two entities some of these coincide. Sorted, the empty one is first and the full one last.
+        distinct, rows = np.unique(wanted, axis=0, return_inverse=True)
+        self.members: Flags = distinct[1:]
+        self._alone, self._all_but = rows.ravel()[1:-1].reshape(2, entities)
+
+    def margins(self, vq_base: float, vq: Floats) -> Margins:
+        """From `vq[..., coalition]`, in the order of `members`."""
+        vq = np.concatenate([np.full((*vq.shape[:-1], 1), vq_base), vq], axis=-1)
+        return Margins(
+            first=vq_base - vq[..., self._alone],
+            last=vq[..., self._all_but] - vq[..., -1:],
+            total=vq_base - vq[..., -1],
+        )

@@ -1,0 +1,46 @@
+"""The Shapley rule: each entity's marginal gain, averaged over the orders in which entities can join."""
+
+import math
+
+import numpy as np
+
+from cosim.settlement.game import CoalitionVq, Margins, Shares
+
+MAX_EXACT_ENTITIES = 14
+SAMPLED_PAIRS = 256
+
+
+def allocate_shapley(margins: Margins, vq_of: CoalitionVq, rng: np.random.Generator) -> Shares:
+    entities = len(margins.first)
+    if entities <= MAX_EXACT_ENTITIES:
+        return exact_shapley(entities, vq_of)
+    return sampled_shapley(entities, vq_of, rng)
+
+
+def exact_shapley(entities: int, vq_of: CoalitionVq) -> Shares:
+    codes = np.arange(2**entities)
+    members = (codes[:, np.newaxis] >> np.arange(entities) & 1).astype(bool)
+    vq, sizes = vq_of(members), members.sum(axis=1)
+    weight_by_size = np.array([1 / (entities * math.comb(entities - 1, size)) for size in range(entities)])
+
+    contribution = np.empty(entities)
+    for entity in range(entities):
+        without = codes[~members[:, entity]]
+        gains = vq[without] - vq[without | 1 << entity]
+        contribution[entity] = (weight_by_size[sizes[without]] * gains).sum()
+    return Shares(contribution, np.zeros(entities))
+
+
+def sampled_shapley(entities: int, vq_of: CoalitionVq, rng: np.random.Generator) -> Shares:
+    """Average over random orders. The gains along any one order add up to the total, and so does their mean.
+
+    Each order is paired with its reverse, which cancels the noise from interactions between two entities.
+    """
+    turns = rng.permuted(np.tile(np.arange(entities), (SAMPLED_PAIRS, 1)), axis=1)
+    turns = np.vstack([turns, entities - 1 - turns])  # [order, entity]
+    members = turns[:, np.newaxis, :] < np.arange(entities + 1)[:, np.newaxis]  # [order, size, entity]
+    vq = vq_of(members.reshape(-1, entities)).reshape(len(turns), entities + 1)
+
+    gains = np.take_along_axis(vq[:, :-1] - vq[:, 1:], turns, axis=1)
+    pairs = (gains[:SAMPLED_PAIRS] + gains[SAMPLED_PAIRS:]) / 2
+    return Shares(pairs.mean(axis=0), pairs.std(axis=0, ddof=1) / math.sqrt(SAMPLED_PAIRS))
