@@ -136,9 +136,7 @@ def _drop_voltages(tree: Tree, work: Floats, live: Lanes) -> Lanes:
 
 
 @inlined
-def _write_results(
-    tree: Tree, work: Floats, failure: Lanes, first_lane: int, v_pu: Floats, loss_mw: Floats
-) -> None:
+def _write_results(tree: Tree, work: Floats, failure: Lanes, first_lane: int, v_pu: Floats, loss_mw: Floats) -> None:
     loss = failure
     for node in range(len(work)):
         v_re, v_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))

@@ -37,7 +37,10 @@ class PersistentSolver:
             rows.append((np.array(columns, dtype=np.int64), np.array(coefficients)))
             lower, upper = constraint.lower, constraint.upper
             self._sides.append(
-                (-np.inf if lower is None else lower - constant, np.inf if upper is None else upper - constant)
+                (
+                    -np.inf if lower is None else lower - constant,
+                    np.inf if upper is None else upper - constant,
+                )
             )
         self._program = Program(rows, np.array([variable.is_integer() for variable in self._variables]), OPTIONS)
 

@@ -84,7 +84,7 @@ def _breed(x: Floats, neighbourhoods: Ints, space: Space, rng: np.random.Generat
 
     cuts = np.where(cross < CROSSOVER_RATE, 1 + (cut * (variables - 1)).astype(int), variables)
     from_first = np.arange(variables) < cuts[:, np.newaxis]
-    children = np.where(from_first, x[neighbourhoods[rows, first]], x[neighbourhoods[rows, second]])
+    children: Floats = np.where(from_first, x[neighbourhoods[rows, first]], x[neighbourhoods[rows, second]])
 
     # A whole variable with few values would otherwise nearly always round back to where it was.
     spread = np.maximum(MUTATION_SPREAD * (space.high - space.low), space.integer)

@@ -1,0 +1,174 @@
+"""The functions that `cosim` exports. The command line is a thin shell over them."""
+
+import copy
+import datetime
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cosim.errors import InputError, Mistake, collecting, suggest
+from cosim.inputs.document import Document, read_document
+from cosim.inputs.scenario import Inputs, check_scenario
+from cosim.runs import stored_inputs
+from cosim.runs.contents import render
+from cosim.runs.csv_files import has_numbered_buses, to_table
+from cosim.runs.folder import check_destination
+from cosim.runs.run import Run, StrPath, open_run
+from cosim.simulation.day import CONTROLS, simulate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Scenario:
+    """A scenario that has passed every check. Get one from `cosim.load_scenario`.
+
+    Its attributes are copies for looking at. To change it, pass it to `load_scenario` or `run` with `set`.
+    """
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+
+    def __repr__(self) -> str:
+        return f"<cosim.Scenario {self.name!r}>"
+
+    @property
+    def name(self) -> str:
+        return self._inputs.name
+
+    @property
+    def buses(self) -> "pd.DataFrame":
+        return self._table(stored_inputs.BUSES)
+
+    @property
+    def branches(self) -> "pd.DataFrame":
+        return self._table(stored_inputs.BRANCHES)
+
+    @property
+    def profiles(self) -> "pd.DataFrame":
+        """One row for each interval, after scaling and resampling."""
+        return self._table(stored_inputs.PROFILES)
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        files = stored_inputs.input_files(self._inputs)
+        return to_table(files[name], numbered_buses=has_numbered_buses(files[stored_inputs.BUSES]))
+
+
+def load_scenario(
+    scenario: StrPath | Scenario,
+    *,
+    seed: int | None = None,
+    optimiser: str | None = None,
+    profile: StrPath | None = None,
+    date: str | datetime.date | None = None,
+    step: str | None = None,
+    set: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """Read and check a scenario, with its network and profiles.
+
+    Args:
+        scenario: A TOML file, a bundled name, or a loaded scenario to vary.
+        seed: Replaces the key `seed`.
+        optimiser: Replaces the key `control.optimiser`.
+        profile: A file or bundled name to take all profiles from.
+        date: The day to take from dated profiles.
+        step: The length of an interval, from "1min" to "1h".
+        set: Values for any other keys, such as `{"capacitor.CB1.steps": 5}`.
+
+    Raises:
+        InputError: With every mistake that was found.
+    """
+    named = {
+        "seed": (seed, "--seed"),
+        "control.optimiser": (optimiser, "--optimiser"),
+        "time.date": (date, "--date"),
+        "time.step": (step, "--step"),
+    }
+    changes = [(key, value, "--set") for key, value in (set or {}).items()]
+    changes += [(key, value, option) for key, (value, option) in named.items() if value is not None]
+    if isinstance(scenario, Scenario) and not changes and profile is None:
+        return scenario
+
+    document = scenario._inputs.document if isinstance(scenario, Scenario) else read_document(os.fspath(scenario))
+    mistakes: list[Mistake] = []
+    if profile is not None:
+        with collecting(mistakes):
+            document = _with_profile_file(document, os.fspath(profile))
+    for key, value, option in changes:
+        with collecting(mistakes):
+            document = document.overridden(key, _plain(value), option)
+    with collecting(mistakes):
+        inputs = check_scenario(document)
+    if mistakes:
+        raise InputError(*mistakes)
+    return Scenario(inputs)
+
+
+def run(
+    scenario: StrPath | Scenario,
+    *,
+    control: str = "vvc",
+    out: StrPath | None = None,
+    force: bool = False,
+    seed: int | None = None,
+    optimiser: str | None = None,
+    profile: StrPath | None = None,
+    date: str | datetime.date | None = None,
+    step: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Run:
+    """Simulate a day. The arguments that are not listed here are those of `load_scenario`.
+
+    Args:
+        control: "vvc" for volt/var control, or "off" to leave every device at its baseline.
+        out: The run folder to write. Without it nothing is written.
+        force: Replace an earlier run in `out`.
+        progress: Called with the number of intervals done and their total.
+
+    Raises:
+        InputError: For bad input, a microgrid that cannot serve its load, or a folder that cannot be written.
+    """
+    mistakes: list[Mistake] = []
+    if control not in CONTROLS:
+        mistakes.append(Mistake("--control", "", f"{control!r} is not a control", suggest(str(control), CONTROLS)))
+    with collecting(mistakes):
+        loaded = load_scenario(scenario, seed=seed, optimiser=optimiser, profile=profile, date=date, step=step, set=set)
+    if out is not None:
+        with collecting(mistakes):
+            check_destination(Path(out).expanduser(), force=force)
+    if mistakes:
+        raise InputError(*mistakes)
+
+    result = Run(render(simulate(loaded._inputs, control, progress)))
+    if out is not None:
+        result.save(out, force=force)
+    return result
+
+
+def load_run(folder: StrPath) -> Run:
+    """Open a run folder.
+
+    Raises:
+        InputError: If it is not a run folder, lacks a file, or is of a newer format.
+    """
+    return open_run(Path(folder).expanduser())
+
+
+def _with_profile_file(document: Document, file: str) -> Document:
+    """Every profile now comes from this file. Each keeps its column and scaling."""
+    document = document.overridden("profiles.file", file, "--profile")
+    for table in document.data["profiles"].values():
+        if isinstance(table, dict):
+            table.pop("file", None)
+    return document
+
+
+def _plain(value: Any) -> Any:
+    """A value as TOML would have given it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if isinstance(value, np.generic) else copy.deepcopy(value)

@@ -1,0 +1,39 @@
+"""Arguments and options that commands share."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from cosim.errors import InputError, Mistake
+
+Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a name from `cosim list`.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The run folder. By default a new one under runs/.")]
+Force = Annotated[bool, Option("--force", help="Replace an earlier run in that folder.")]
+Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random numbers.")]
+Optimiser = Annotated[str | None, Option(metavar="NAME", help="hybrid, moead or milp.")]
+Profile = Annotated[str | None, Option(metavar="FILE", help="Take all profiles from this CSV file.")]
+Date = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day to take from dated profiles.")]
+Step = Annotated[str | None, Option(metavar="15min", help="From 1min to 1h. By default the profile's own.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Set any scenario key, as in capacitor.CB1.steps=5. Repeatable."),
+]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print no progress and no summary, only warnings.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    """A value is read as TOML where it is valid TOML, so text needs no quotes."""
+    values = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            fix = "Write key.path=value, as in network.load_scale=3."
+            raise InputError(Mistake("--set", "", f"{assignment!r} does not give a key and a value", fix))
+        try:
+            (values[key],) = tomllib.loads(f"value = {text}").values()
+        except (ValueError, RecursionError):
+            values[key] = text.strip()
+    return values

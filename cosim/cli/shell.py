@@ -1,0 +1,72 @@
+"""What every command does around its work: progress, warnings, errors and exit codes."""
+
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import typer
+
+from cosim.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """A console that prints users' text as it is, and never reads markup in it."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since the progress bar replaces the stream while it is shown.
+        print(f"Warning: {record.getMessage()}", file=sys.stderr)
+
+
+@contextmanager
+def reporting_errors() -> Iterator[None]:
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="replace")  # A name that the terminal cannot show must not stop the summary.
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that `kill` cleans up as Ctrl-C does.
+    log, handler = logging.getLogger("cosim"), _Warnings()
+    log.addHandler(handler)
+    try:
+        yield
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        raise typer.Exit(EXIT_BAD_INPUT) from None
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        raise typer.Exit(EXIT_INTERRUPTED) from None
+    finally:
+        log.removeHandler(handler)
+
+
+@contextmanager
+def progress_bar(*, shown: bool) -> Iterator[Callable[[int, int], None] | None]:
+    """A bar on standard error, if that is a terminal."""
+    output = console(stderr=True)
+    if not shown or not output.is_terminal:
+        yield None
+        return
+
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=output, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Starting (the first run compiles)", total=None)
+
+        def update(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total, description="Simulating intervals" if done else None)
+
+        yield update

@@ -1,0 +1,84 @@
+"""Finding users' files, and reading them as text however they were saved."""
+
+import codecs
+import logging
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from cosim.errors import InputError, Mistake, suggest
+from cosim.inputs.bundled import Kind, bundled
+
+log = logging.getLogger(__name__)
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+ENCODING_BY_MARK = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def locate(kind: Kind, reference: str, folders: Sequence[Path], file: str, place: str) -> Path:
+    """The path that `reference` names from one of `folders`, or else the bundled item of that name."""
+    exists = os.path.isdir if kind == "network" else os.path.isfile
+    for folder in folders:
+        for spelling in (reference, reference.replace("\\", "/")):
+            path = folder / os.path.expanduser(spelling)  # noqa: PTH111 (pathlib's raises for an unknown user)
+            if kind == "network" and path.name in ("buses.csv", "branches.csv") and os.path.isfile(path):  # noqa: PTH113
+                return path.parent
+            if exists(path):
+                return path
+    known = bundled(kind)
+    if reference in known:
+        return known[reference]
+    what = "folder with buses.csv and branches.csv" if kind == "network" else "file"
+    cause = f"{reference!r} is neither a {what} nor a bundled {kind}"
+    raise InputError(Mistake(file, place, cause, f"Check the path, or name a bundled one. {suggest(reference, known)}"))
+
+
+def shown(path: Path) -> str:
+    """A path for a message: short if it lies below the working folder."""
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The file's text, with every kind of line end as a newline."""
+
+    def refuse(cause: str, fix: str) -> InputError:
+        return InputError(Mistake(shown(path), "", cause, fix))
+
+    try:
+        if path.stat().st_size > max_bytes:
+            raise refuse(f"it is larger than the limit of {max_bytes // 10**6} MB", "Cut it to what is needed.")
+        data = path.read_bytes()
+    except OSError as error:
+        raise refuse(f"it cannot be read ({error.strerror})", "Check its name and permissions.") from None
+
+    not_text = refuse("it is not a text file", "Save it as text in UTF-8; from a spreadsheet, as CSV.")
+    try:
+        text = _decode(data, path)
+    except UnicodeDecodeError:
+        raise not_text from None
+    if "\0" in text:
+        raise not_text
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes, path: Path) -> str:
+    for mark, encoding in ENCODING_BY_MARK.items():
+        if data.startswith(mark):
+            return data.decode(encoding)
+    head = data[:200]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > 0.75 * len(zeros) > 0:
+            return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        if b"\0" in data:
+            raise
+        text = data.decode("cp1252")
+    log.warning("%s is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.", shown(path))
+    return text

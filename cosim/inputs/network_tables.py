@@ -1,0 +1,128 @@
+"""A network as a folder with `buses.csv` and `branches.csv`."""
+
+import math
+import re
+from pathlib import Path
+
+from cosim.errors import InputError, Mistake, collecting
+from cosim.grid.network import Branch, Bus, Network
+from cosim.inputs.numbers import Numbers
+from cosim.inputs.sheet import Row, Sheet, read_sheet
+
+MAX_BUSES = 10_000
+MAX_BRANCHES = 30_000
+
+BUS_COLUMNS = ("bus", "base_kv", "load_mw", "load_mvar", "source_v_pu")
+BRANCH_COLUMNS = ("from_bus", "to_bus", "r_ohm", "x_ohm", "in_service")
+IN_SERVICE = {
+    **dict.fromkeys(("", "1", "true", "yes", "y", "on", "closed"), True),
+    **dict.fromkeys(("0", "false", "no", "n", "off", "open"), False),
+}
+
+
+def read_network(folder: Path) -> Network:
+    mistakes: list[Mistake] = []
+    with collecting(mistakes):
+        bus_table = _Table(folder / "buses.csv", BUS_COLUMNS, BUS_COLUMNS[1:], MAX_BUSES, mistakes)
+        buses = _read_buses(bus_table)
+    buses_read = not mistakes
+    with collecting(mistakes):
+        branch_table = _Table(folder / "branches.csv", BRANCH_COLUMNS, BRANCH_COLUMNS[2:4], MAX_BRANCHES, mistakes)
+        branches = [_read_branch(branch_table, row) for row in branch_table.sheet.rows]
+        if buses_read:
+            _check_ends(branch_table, branches, {bus.label: bus for bus in buses})
+    if mistakes:
+        raise InputError(*mistakes)
+
+    network = Network(tuple(buses), tuple(branches))
+    for number in network.loop_branches():
+        ends = f"{branches[number].from_bus} to {branches[number].to_bus}"
+        branch_table.refuse(
+            branch_table.sheet.rows[number],
+            None,
+            f"the branch from {ends} is part of a loop, or of a path between two sources",
+            "Only radial networks are solved: set in_service to 0 for one branch of the loop.",
+        )
+    if mistakes:
+        raise InputError(*mistakes)
+    return network
+
+
+class _Table:
+    """A sheet whose columns are fixed. Only `in_service` may be left out."""
+
+    def __init__(
+        self,
+        path: Path,
+        names: tuple[str, ...],
+        numeric: tuple[str, ...],
+        max_rows: int,
+        mistakes: list[Mistake],
+    ) -> None:
+        self.sheet: Sheet = read_sheet(path, names)
+        self._mistakes = mistakes
+        if len(self.sheet.rows) > max_rows:
+            cause = f"it has {len(self.sheet.rows):,} rows, above the limit of {max_rows:,}"
+            raise InputError(Mistake(self.sheet.file, "", cause, "Simulate one part of the network at a time."))
+        self._columns = {name: at for name in names if (at := self.sheet.find(name)) is not None}
+        # A column that is skipped, a susceptance say, would change the answer without a word.
+        mistakes += self.sheet.unknown_columns(names)
+        if absent := [name for name in names if name not in self._columns and name != "in_service"]:
+            raise InputError(*map(self.sheet.missing, absent))
+        self._numbers = Numbers(self.sheet, [self._columns[name] for name in numeric], mistakes)
+
+    def text(self, row: Row, name: str) -> str:
+        """A spreadsheet may have turned 7 into 7.0."""
+        cell = row.cells[self._columns[name]] if name in self._columns else ""
+        return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
+
+    def number(self, row: Row, name: str, default: float | None = None) -> float:
+        return self._numbers.read(row, self._columns[name], default)
+
+    def refuse(self, row: Row, name: str | None, cause: str, fix: str) -> None:
+        self._mistakes.append(self.sheet.mistake(row, self._columns[name] if name else None, cause, fix))
+
+
+def _read_buses(table: _Table) -> list[Bus]:
+    buses, lines = [], dict[str, int]()
+    for row in table.sheet.rows:
+        label, base_kv = table.text(row, "bus"), table.number(row, "base_kv")
+        source_v_pu = table.number(row, "source_v_pu") if table.text(row, "source_v_pu") else None
+        load_mw, load_mvar = table.number(row, "load_mw", 0.0), table.number(row, "load_mvar", 0.0)
+        buses.append(Bus(label, base_kv, load_mw, load_mvar, source_v_pu))
+
+        if not label or not label.isprintable():
+            table.refuse(row, "bus", "the bus has no label on one line", "Give it a number or a name.")
+        elif label in lines:
+            table.refuse(row, "bus", f"bus {label!r} is also on line {lines[label]}", "Give each bus one row.")
+        lines.setdefault(label, row.line)
+        if base_kv < 0.01 or base_kv > 2000:
+            table.refuse(row, "base_kv", f"{base_kv:g} is not a nominal voltage", "Give it in kV, line to line.")
+        if source_v_pu is not None and abs(source_v_pu - 1) > 0.5:
+            fix = "Give 0.5 to 1.5 p.u. for a source, and leave the cell empty for any other bus."
+            table.refuse(row, "source_v_pu", f"{source_v_pu:g} is not a source's voltage", fix)
+    if all(bus.source_v_pu is None for bus in buses):
+        fix = "Put the voltage of the substation's bus in this column, such as 1.0."
+        table.refuse(table.sheet.header, "source_v_pu", "no bus is a source", fix)
+    return buses
+
+
+def _read_branch(table: _Table, row: Row) -> Branch:
+    r_ohm, state = table.number(row, "r_ohm"), table.text(row, "in_service").casefold()
+    if r_ohm < 0:
+        table.refuse(row, "r_ohm", f"the resistance {r_ohm:g} is negative", "Give 0 or more.")
+    if state not in IN_SERVICE:
+        table.refuse(row, "in_service", f"{state!r} is neither in nor out of service", "Write 1 or 0.")
+    ends = table.text(row, "from_bus"), table.text(row, "to_bus")
+    return Branch(*ends, r_ohm, table.number(row, "x_ohm"), IN_SERVICE.get(state, True))
+
+
+def _check_ends(table: _Table, branches: list[Branch], buses: dict[str, Bus]) -> None:
+    for row, branch in zip(table.sheet.rows, branches, strict=True):
+        start, end = buses.get(branch.from_bus), buses.get(branch.to_bus)
+        for name, label in (("from_bus", branch.from_bus), ("to_bus", branch.to_bus)):
+            if label not in buses:
+                table.refuse(row, name, f"there is no bus {label!r}", "Add it to buses.csv, or correct the label.")
+        if start and end and branch.in_service and not math.isclose(start.base_kv, end.base_kv):
+            cause = f"it joins buses of {start.base_kv:g} and {end.base_kv:g} kV, and a branch has no ratio"
+            table.refuse(row, None, cause, "Refer all impedances to one voltage, and give it as every base_kv.")

@@ -1,0 +1,69 @@
+"""Numbers in a sheet, with a decimal point or a decimal comma. The whole sheet settles which."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from cosim.errors import InputError, Mistake
+from cosim.inputs.sheet import Row, Sheet
+from cosim.schema import MAX_MAGNITUDE
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group} '\u2019\u00a0\u202f]\d{{3}})+|\d+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?\s*%?", re.ASCII)
+
+
+PATTERN_BY_MARK = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+class Numbers:
+    """Reads cells of the given columns, and collects what is wrong with them in `mistakes`."""
+
+    def __init__(self, sheet: Sheet, columns: Iterable[int], mistakes: list[Mistake]) -> None:
+        self._sheet, self._mistakes = sheet, mistakes
+        self._mark = _decimal_mark(sheet, list(columns))
+
+    def read(self, row: Row, column: int, default: float | None = None) -> float:
+        """The number in a cell, or NaN once a mistake is noted. An empty cell needs a `default`."""
+        cell = row.cells[column]
+        if not cell and default is not None:
+            return default
+        value = _parse(cell, self._mark)
+        if value is not None and abs(value) <= MAX_MAGNITUDE:
+            return value
+        if not cell:
+            cause, fix = "the value is missing", "Fill in the gap."
+        elif value is not None:
+            cause, fix = f"{cell} is too large", "Check its unit."
+        else:
+            cause, fix = f"{cell[:40]!r} is not a number", f"Write it like 0{self._mark}25, without a unit."
+        self._mistakes.append(self._sheet.mistake(row, column, cause, fix))
+        return math.nan
+
+
+def _parse(cell: str, mark: str) -> float | None:
+    cell = cell.replace("\u2212", "-")
+    if not PATTERN_BY_MARK[mark].fullmatch(cell):
+        return None
+    value = float(re.sub(rf"[^\d{mark}eE+-]", "", cell).replace(mark, "."))
+    return value / 100 if cell.endswith("%") else value
+
+
+def _decimal_mark(sheet: Sheet, columns: list[int]) -> str:
+    """The mark of the first cell that can be read in one way only. A cell like 1.234 can be read in both."""
+    doubtful = None
+    for row in sheet.rows:
+        for column in columns:
+            by_point, by_comma = (_parse(row.cells[column], mark) for mark in ".,")
+            if (by_point is None) != (by_comma is None):
+                return "." if by_comma is None else ","
+            usual = sheet.separator == "," and "," not in row.cells[column]
+            if by_point != by_comma and not usual:
+                doubtful = doubtful or (row, column, f"{by_point:g} or {by_comma:g}")
+    if doubtful:
+        row, column, readings = doubtful
+        cause = f"{row.cells[column]!r} can mean {readings}"
+        fix = "Add a decimal place to it, or leave out the thousands separators."
+        raise InputError(sheet.mistake(row, column, cause, fix))
+    return "."

@@ -1,0 +1,91 @@
+"""Checking a table of a scenario against its schema, with Pydantic's errors put as cause and fix."""
+
+import copy
+from collections.abc import Collection
+from typing import Any, TypeVar, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from cosim.errors import Mistake, suggest
+from cosim.inputs.document import Document, Key
+from cosim.schema import Table
+
+Checked = TypeVar("Checked", bound=Table)
+
+BOUNDS = {
+    "greater_than": ("is too small", "more than"),
+    "greater_than_equal": ("is too small", "at least"),
+    "less_than": ("is too large", "less than"),
+    "less_than_equal": ("is too large", "at most"),
+}
+TYPES = {
+    "int": ("a whole number", "Write one, such as 3."),
+    "float": ("a number", "Write one without a unit, such as 0.5."),
+    "finite": ("a finite number", "Write one, such as 0.5."),
+    "string": ("text", "Write it in quotes."),
+    "model": ("a table", "Give it keys of its own, as in { key = value }."),
+}
+
+
+def validate(
+    schema: type[Checked],
+    data: Any,
+    key: Key,
+    document: Document,
+    mistakes: list[Mistake],
+    other_keys: Collection[str] = (),
+) -> Checked | None:
+    """Note every mistake, and return what can be made of the rest, so that later checks can go on."""
+    try:
+        return schema.model_validate(data)
+    except ValidationError as failure:
+        errors = failure.errors()
+
+    explained = [(error, *_explain(schema, error, other_keys)) for error in errors]
+    # A misspelt key is one mistake, and not also a missing key.
+    meant = {(error["loc"][:-1], fix) for error, _, fix in explained if error["type"] == "extra_forbidden"}
+    for error, cause, fix in explained:
+        *parents, last = error["loc"] or [""]
+        if error["type"] != "missing" or (tuple(parents), f"Did you mean {last!r}?") not in meant:
+            mistakes.append(document.mistake((*key, *error["loc"]), cause, fix))
+    try:
+        return schema.model_validate(_without(data, [error["loc"] for error in errors]))
+    except ValidationError:
+        return None
+
+
+def _explain(schema: type[Table], error: ErrorDetails, other_keys: Collection[str]) -> tuple[str, str]:
+    kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    if kind == "refusal":
+        return context["cause"], context["fix"]
+    if kind == "missing":
+        return "this key is missing", "Add it."
+    if kind == "extra_forbidden":
+        *parents, word = error["loc"]
+        known = [*_table_at(schema, parents).model_fields, *(() if parents else other_keys)]
+        return "this key is not known", suggest(str(word), known)
+    if kind in BOUNDS:
+        (cause, relation), (bound,) = BOUNDS[kind], context.values()
+        negative = bound == 0 and float(value) < 0
+        return f"{value} {'is negative' if negative else cause}", f"Give {relation} {bound:g}."
+    expected, fix = TYPES.get(kind.split("_")[0], ("allowed here", f"{error['msg']}."))
+    return f"{repr(value)[:60]} is not {expected}", fix
+
+
+def _table_at(schema: type[Table], parents: list[str | int]) -> type[Table]:
+    for parent in parents:
+        annotation = schema.model_fields[str(parent)].annotation
+        options = (annotation, *get_args(annotation))
+        schema = next(option for option in options if isinstance(option, type) and issubclass(option, Table))
+    return schema
+
+
+def _without(data: Any, keys: list[Key]) -> Any:
+    data = copy.deepcopy(data)
+    for key in filter(None, keys):
+        table = data
+        for parent in key[:-1]:
+            table = table.get(parent, {})
+        table.pop(key[-1], None)
+    return data

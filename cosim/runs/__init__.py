@@ -1,0 +1,1 @@
+"""The run folder: its tables, its summary, and how it is written and opened."""

@@ -1,0 +1,51 @@
+"""The files of a run folder, made in memory so that they can be written whole."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+from cosim.runs.csv_files import to_csv
+from cosim.runs.stored_inputs import BRANCHES, BUSES, PROFILES, SCENARIO, input_files, resolved_scenario
+from cosim.runs.summary import summarise
+from cosim.runs.tables import TABLES, message_lines
+from cosim.simulation.day import Day
+from cosim.version import __version__
+
+RUN_FORMAT = 1
+MANIFEST = "run.json"
+MESSAGES = "messages.jsonl"
+FILE_NAMES = (MANIFEST, *TABLES, MESSAGES, SCENARIO, BUSES, BRANCHES, PROFILES)
+
+# The libraries whose versions can change a result.
+LIBRARIES = ("highspy", "moocore", "numba", "numpy", "pyomo", "simpy")
+
+
+def render(day: Day) -> dict[str, bytes]:
+    """By path within the folder. Nothing depends on the time or the machine's paths, so a rerun is identical."""
+    files = {name: to_csv(rows(day)) for name, rows in TABLES.items()}
+    files |= {MESSAGES: message_lines(day), **input_files(day.inputs)}
+    manifest: dict[str, Any] = {
+        "format": RUN_FORMAT,
+        "control": day.control,
+        "seed": day.inputs.settings.seed,
+        "versions": {"cosim": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in LIBRARIES},
+        "summary": summarise(day),
+        "scenario": resolved_scenario(day.inputs),
+    }
+    manifest["summary"]["digest"] = digest(manifest, files)
+    return {
+        MANIFEST: (json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode(),
+        **files,
+    }
+
+
+def digest(manifest: Mapping[str, Any], other_files: Mapping[str, bytes]) -> str:
+    """SHA-256 of a list of the files' own SHA-256. The manifest counts without the digest that it holds."""
+    summary = {key: value for key, value in manifest["summary"].items() if key != "digest"}
+    files = {**other_files, MANIFEST: json.dumps({**manifest, "summary": summary}, sort_keys=True).encode()}
+    listing = "".join(f"{hashlib.sha256(files[name]).hexdigest()}  {name}\n" for name in sorted(files))
+    return hashlib.sha256(listing.encode()).hexdigest()

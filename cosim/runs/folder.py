@@ -1,0 +1,96 @@
+"""Writing a run folder whole or not at all."""
+
+import itertools
+import os
+import secrets
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from cosim.errors import InputError, Mistake
+from cosim.runs.contents import MANIFEST
+
+
+def unused_folder(stem: Path) -> Path:
+    """`stem`, or else the first of `stem-2`, `stem-3` and so on that does not exist."""
+    numbered = (stem.with_name(f"{stem.name}-{number}") for number in itertools.count(2))
+    return next(path for path in itertools.chain([stem], numbered) if not os.path.lexists(path))
+
+
+def check_destination(out: Path, *, force: bool) -> None:
+    """Refuse a folder that cannot or must not be written. Called before the work, so that none is wasted."""
+
+    def refuse(cause: str, fix: str = "Choose another folder with --out.") -> InputError:
+        return InputError(Mistake(str(out), "", cause, fix))
+
+    with _write_errors(out):
+        target = out.resolve()
+        above = next(parent for parent in (*target.parents, target) if parent.exists())
+        if Path.cwd().is_relative_to(target):
+            raise refuse("a run needs a folder of its own, and the working folder is in this one")
+        if not above.is_dir() or (target.exists() and not target.is_dir()):
+            raise refuse(f"{target.name if above.is_dir() else above} is a file, not a folder")
+        if not os.access(above, os.W_OK | os.X_OK):
+            raise refuse(f"there is no permission to write in {above}")
+        if target.exists() and any(target.iterdir()):
+            if not (target / MANIFEST).is_file():
+                raise refuse("this folder holds other files, and --force replaces only a run")
+            if not force:
+                raise refuse("a run is already there", "Add --force to replace it, or choose another --out.")
+
+
+def write_folder(files: Mapping[str, bytes], out: Path, *, force: bool) -> None:
+    """Build the folder beside its place, then rename it. Files that the user added to an old run are kept."""
+    check_destination(out, force=force)
+    target, token = out.resolve(), secrets.token_hex(4)
+    staging, backup = (target.with_name(f".{target.name[:100]}.{token}.{role}") for role in ("new", "old"))
+    with _write_errors(out):
+        try:
+            staging.mkdir(parents=True)
+            replacing = force and target.exists()
+            if replacing:
+                _copy_others(target, staging, files)
+            for name, data in files.items():
+                _write_durably(staging / name, data)
+            if replacing:
+                target.rename(backup)
+            elif target.exists():
+                target.rmdir()  # Fails, and harms nothing, if another run has just been written there.
+            staging.rename(target)
+        finally:
+            if backup.exists() and not target.exists():
+                backup.rename(target)
+            shutil.rmtree(staging, ignore_errors=True)
+            if not staging.exists() and target.exists():
+                shutil.rmtree(backup, ignore_errors=True)
+
+
+def _copy_others(old: Path, new: Path, files: Mapping[str, bytes]) -> None:
+    ours = {old / name for name in files}
+    our_folders = {parent for path in ours for parent in path.parents}
+
+    def skipped(folder: str, names: list[str]) -> list[str]:
+        # Writing through a link would change a file outside the folder.
+        paths = (Path(folder, name) for name in names)
+        return [path.name for path in paths if path in ours or (path in our_folders and path.is_symlink())]
+
+    shutil.copytree(old, new, symlinks=True, ignore=skipped, dirs_exist_ok=True)
+
+
+def _write_durably(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())  # Some file systems report a full disk only here.
+
+
+@contextmanager
+def _write_errors(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = f"the results cannot be written ({error.strerror or 'a file could not be copied'})"
+        fix = "Nothing was changed. Free some space, or choose another folder with --out."
+        raise InputError(Mistake(str(out), "", cause, fix)) from error

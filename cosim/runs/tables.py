@@ -1,0 +1,122 @@
+"""The rows of each table in a run folder. Each function yields the header first."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, astuple, fields
+
+from cosim.grid.devices.base import SetPoint
+from cosim.microgrid.controller import SideDispatch
+from cosim.runs.csv_files import Cell, Rows
+from cosim.simulation.day import Day
+from cosim.simulation.records import NetworkState
+
+
+def interval_rows(day: Day) -> Rows:
+    def figures(state: NetworkState) -> tuple[float, ...]:
+        return state.loss_mw, state.v_pu.min(), state.v_pu.max()
+
+    yield (
+        *("interval", "start", "hours", "vq_base", "vq", "loss_mw", "v_min_pu", "v_max_pu", "status"),
+        *("base_loss_mw", "base_v_min_pu", "base_v_max_pu"),
+    )
+    timeline = day.inputs.profiles.timeline
+    for interval, record in enumerate(day.intervals):
+        when, base, state = (
+            (timeline.starts[interval], timeline.hours[interval]),
+            record.base_state,
+            record.state,
+        )
+        yield interval, *when, base.vq, state.vq, *figures(state), record.status, *figures(base)
+
+
+def voltage_rows(day: Day) -> Rows:
+    yield "interval", "bus", "v_pu"
+    for interval, record in enumerate(day.intervals):
+        v_pu = dict(zip(day.nodes, record.state.v_pu.tolist(), strict=True))
+        for bus in day.inputs.network.buses:
+            yield interval, bus.label, v_pu.get(bus.label)
+
+
+def setpoint_rows(day: Day) -> Rows:
+    def cells(at: SetPoint) -> tuple[Cell, ...]:
+        return None if at.position is None else int(at.position), float(at.p_mw), float(at.q_mvar)
+
+    names = (prefix + name for prefix in ("", "base_", "ordered_") for name in SetPoint._fields)
+    yield "interval", "device", "entity", "bus", *names
+    devices = day.inputs.network_devices()
+    for interval, record in enumerate(day.intervals):
+        for device, delivered, base, ordered in zip(
+            devices, record.delivered, record.base, record.ordered, strict=True
+        ):
+            yield (
+                interval,
+                device.name,
+                device.owner,
+                device.bus,
+                *cells(delivered),
+                *cells(base),
+                *cells(ordered),
+            )
+
+
+def dispatch_rows(day: Day) -> Rows:
+    yield "interval", "microgrid", "side", *(field.name for field in fields(SideDispatch))
+    for interval in range(len(day.intervals)):
+        for microgrid, dispatches in day.dispatches.items():
+            for side, dispatch in dispatches[interval].sides.items():
+                yield interval, microgrid, side, *astuple(dispatch)
+
+
+def ledger_rows(day: Day) -> Rows:
+    yield "interval", "entity", "first", "last", "contribution", "payment", "standard_error"
+    for interval, record in enumerate(day.intervals):
+        ledger = record.ledger
+        columns = ledger.first, ledger.last, ledger.contribution, ledger.payment, ledger.standard_error
+        for row in zip(day.entities, *columns, strict=True):
+            yield interval, *row
+
+
+def front_rows(day: Day) -> Rows:
+    yield (
+        "interval",
+        "point",
+        "chosen",
+        "vq",
+        "violation_pu",
+        *(f"contribution_{name}" for name in day.entities),
+    )
+    for interval, record in enumerate(day.intervals):
+        front = record.front
+        for point, contributions in enumerate(front.contributions.tolist()):
+            yield (
+                interval,
+                point,
+                point == front.chosen,
+                front.vq[point],
+                front.violation_pu[point],
+                *contributions,
+            )
+
+
+TABLES: dict[str, Callable[[Day], Rows]] = {
+    "intervals.csv": interval_rows,
+    "voltages.csv": voltage_rows,
+    "setpoints.csv": setpoint_rows,
+    "dispatch.csv": dispatch_rows,
+    "ledger.csv": ledger_rows,
+    "fronts.csv": front_rows,
+}
+
+
+def message_lines(day: Day) -> bytes:
+    records = (
+        {
+            "time": day.inputs.profiles.timeline.label_at(message.time_s),
+            "interval": message.interval,
+            "sender": message.sender,
+            "receiver": message.receiver,
+            "content": {"kind": type(message.content).__name__.lower(), **asdict(message.content)},
+        }
+        for message in day.messages
+    )
+    return "".join(json.dumps(record, allow_nan=False) + "\n" for record in records).encode()

@@ -1,0 +1,1 @@
+"""The day as a SimPy simulation of agents that share only messages."""

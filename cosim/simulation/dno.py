@@ -1,0 +1,108 @@
+"""The distribution network operator's agent."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.control.feeder import Feeder
+from cosim.control.policy import Choice, Policy
+from cosim.control.problem import VoltVarProblem
+from cosim.control.space import ControlSpace
+from cosim.grid.devices.base import DNO, Conditions, Offer, SetPoint
+from cosim.grid.devices.connection import Connection
+from cosim.inputs.timeline import Timeline
+from cosim.simulation.messages import Delivery, Order, Payment, Post, Process
+from cosim.simulation.records import Front, IntervalRecord, Ledger, NetworkState
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """What the DNO knows of the day without being told."""
+
+    timeline: Timeline
+    load_scales: list[float]
+    profiles: list[dict[str, float]]  # Those of the devices that it sets directly.
+    price: float
+
+
+class DnoAgent:
+    def __init__(self, feeder: Feeder, policy: Policy, knowledge: Knowledge, post: Post) -> None:
+        self.records: list[IntervalRecord] = []
+        self._feeder, self._policy, self._knowledge, self._post = feeder, policy, knowledge, post
+        self._microgrids = {
+            device.name: at for at, device in enumerate(feeder.devices) if isinstance(device, Connection)
+        }
+
+    def live(self, on_settled: Callable[[int], None]) -> Process[None]:
+        post, timeline = self._post, self._knowledge.timeline
+        for interval in range(len(timeline)):
+            offers = {}
+            for name in self._microgrids:
+                offers[name] = yield from post.receive(name, DNO, Offer)
+
+            problem = self._pose(interval, offers)
+            choice = self._policy.choose(problem, interval)
+            ordered = problem.space.setpoints(choice.x)
+            for name, at in self._microgrids.items():
+                post.send(DNO, name, interval, Order(float(ordered[at].p_mw), float(ordered[at].q_mvar)))
+
+            yield post.clock.timeout(int(timeline.edges_s[interval + 1]) - post.clock.now)
+            delivered = list(ordered)
+            for name, at in self._microgrids.items():
+                delivery = yield from post.receive(name, DNO, Delivery)
+                delivered[at] = SetPoint(None, delivery.p_mw, delivery.q_mvar)
+
+            self.records.append(self._settle(interval, problem, choice, ordered, delivered))
+            self._pay(interval, self.records[-1].ledger)
+            on_settled(interval + 1)
+
+    def _pose(self, interval: int, offers: dict[str, Offer]) -> VoltVarProblem:
+        devices, knowledge = self._feeder.devices, self._knowledge
+        last = zip(devices, self.records[-1].delivered, strict=True) if self.records else ()
+        positions = {device.name: int(at.position) for device, at in last if at.position is not None}
+        space = ControlSpace(devices, Conditions(knowledge.profiles[interval], offers, positions))
+        return VoltVarProblem(self._feeder, space, knowledge.load_scales[interval])
+
+    def _settle(
+        self,
+        interval: int,
+        problem: VoltVarProblem,
+        choice: Choice,
+        ordered: list[SetPoint],
+        delivered: list[SetPoint],
+    ) -> IntervalRecord:
+        entities, tolerance_pu = len(self._feeder.entities), self._feeder.tolerance_pu
+        state = NetworkState.of(problem.meter(delivered), tolerance_pu)
+        if settlement := self._policy.settle(problem, delivered, interval):
+            margins, shares = settlement
+            payment = self._knowledge.price * shares.contribution * self._knowledge.timeline.hours[interval]
+            ledger = Ledger(margins.first, margins.last, shares.contribution, shares.standard_error, payment)
+        else:
+            unknown = np.full(entities, np.nan)
+            ledger = Ledger(unknown, unknown, unknown, unknown, np.zeros(entities))
+
+        front = choice.front
+        contributions = -front.objectives if problem.shared else np.full((len(front), entities), np.nan)
+        return IntervalRecord(
+            status="unsettled" if not settlement else "violated" if state.violation_pu else "ok",
+            base_state=NetworkState.of(problem.baseline_flow, tolerance_pu),
+            state=state,
+            base=problem.space.setpoints(problem.space.baseline),
+            ordered=ordered,
+            delivered=delivered,
+            ledger=ledger,
+            front=Front(contributions, problem.vq(front), front.violation, choice.chosen),
+        )
+
+    def _pay(self, interval: int, ledger: Ledger) -> None:
+        amounts = zip(self._feeder.entities, ledger.contribution.tolist(), ledger.payment.tolist(), strict=True)
+        for entity, contribution, payment in amounts:
+            if entity != DNO:
+                self._post.send(
+                    DNO,
+                    entity,
+                    interval,
+                    Payment(None if math.isnan(contribution) else contribution, payment),
+                )

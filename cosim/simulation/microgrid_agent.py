@@ -1,0 +1,54 @@
+"""A microgrid's agent. Its loads, costs and batteries never leave it in a message."""
+
+from cosim.errors import InputError, Mistake
+from cosim.grid.devices.base import DNO, Offer
+from cosim.inputs.profiles import Profiles
+from cosim.microgrid.controller import Controller, Dispatch
+from cosim.microgrid.parts import Microgrid
+from cosim.simulation.messages import Delivery, Order, Post, Process
+
+
+class MicrogridAgent:
+    def __init__(self, microgrid: Microgrid, profiles: Profiles, post: Post, scenario_file: str) -> None:
+        self.name = microgrid.name
+        self.dispatches: list[Dispatch] = []
+        self._controller, self._profiles, self._post = Controller(microgrid), profiles, post
+        self._scenario_file = scenario_file
+
+    def live(self) -> Process[None]:
+        controller, post, timeline = self._controller, self._post, self._profiles.timeline
+        for interval, hours in enumerate(timeline.hours):
+            controller.begin_interval(self._profiles.at(interval), hours)
+            baseline = controller.baseline()
+            if baseline is None:
+                raise self._shortfall(interval)
+            rating_mva = controller.microgrid.transformer_mva
+            post.send(
+                self.name,
+                DNO,
+                interval,
+                Offer(controller.deliverable_ranges_mw(), baseline.export_mw, rating_mva),
+            )
+
+            order = yield from post.receive(DNO, self.name, Order)
+            dispatch = baseline if order.p_mw == baseline.export_mw else controller.dispatch(order.p_mw)
+            if dispatch is None:
+                raise RuntimeError(f"{self.name} offered {order.p_mw} MW in interval {interval}, but cannot deliver it")
+
+            yield post.clock.timeout(int(timeline.edges_s[interval + 1]) - post.clock.now)
+            controller.end_interval(dispatch)
+            self.dispatches.append(dispatch)
+            post.send(self.name, DNO, interval, Delivery(dispatch.export_mw, order.q_mvar))
+
+    def _shortfall(self, interval: int) -> InputError:
+        shortfall_mw = self._controller.shortfall_mw()
+        sides = " and ".join(side.upper() for side, missing_mw in shortfall_mw.items() if missing_mw > 0)
+        cause = (
+            f"it cannot serve its own load in interval {interval} ({self._profiles.timeline.starts[interval]}): "
+            f"the shortfall is {sum(shortfall_mw.values()):.4g} MW, on the {sides} side"
+        )
+        if self.dispatches:
+            left_mwh = sum(side.energy_mwh for side in self.dispatches[-1].sides.values())
+            cause += f", with {left_mwh:.4g} MWh left in its batteries" if left_mwh else ""
+        fix = "Lower its load, or enlarge its diesel, converter or transformer."
+        return InputError(Mistake(self._scenario_file, f"microgrid.{self.name}", cause, fix))
