@@ -1,11 +1,13 @@
 """The one error that bad input raises."""
 
 import difflib
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 MAX_MISTAKES_SHOWN = 30
+MAX_ALIKE_SHOWN = 5
 MAX_CHOICES_SHOWN = 10
 
 
@@ -34,10 +36,15 @@ class InputError(ValueError):
         count = len(self.mistakes)
         if count == 1:
             return str(self.mistakes[0])
+        alike = defaultdict(list)
+        for mistake in self.mistakes:
+            alike[mistake.file, mistake.fix if count > MAX_MISTAKES_SHOWN else None].append(mistake)
+        # A long list is cut within each kind, so that one bad column does not hide the other mistakes.
+        most = MAX_ALIKE_SHOWN if count > MAX_MISTAKES_SHOWN else count
         lines = [f"{count} mistakes in the input:"]
-        lines += [f"  - {mistake}" for mistake in self.mistakes[:MAX_MISTAKES_SHOWN]]
-        if count > MAX_MISTAKES_SHOWN:
-            lines.append(f"  ... and {count - MAX_MISTAKES_SHOWN} more.")
+        for mistakes in alike.values():
+            lines += [f"  - {mistake}" for mistake in mistakes[:most]]
+            lines += [f"    ... and {len(mistakes) - most} more like it."] * (len(mistakes) > most)
         return "\n".join(lines)
 
 

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_core import PydanticCustomError
 
 MAX_NAME_LENGTH = 100
+NAME_RULE = f"Use 1 to {MAX_NAME_LENGTH} characters on one line."
 MAX_MAGNITUDE = 1e9
 
 
@@ -34,13 +35,17 @@ def refusal(cause: str, fix: str) -> PydanticCustomError:
 
 def clean_label(text: str) -> str:
     """One spelling for labels that look alike, whichever program saved them."""
-    return unicodedata.normalize("NFC", text).strip()
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").strip()
+
+
+def is_name(text: str) -> bool:
+    return 0 < len(text) <= MAX_NAME_LENGTH and not any(unicodedata.category(c) in ("Cc", "Cs") for c in text)
 
 
 def _check_name(text: str) -> str:
     text = clean_label(text)
-    if not 0 < len(text) <= MAX_NAME_LENGTH or any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
-        raise refusal("this cannot be a name", f"Use 1 to {MAX_NAME_LENGTH} characters on one line.")
+    if not is_name(text):
+        raise refusal("this cannot be a name", NAME_RULE)
     return text
 
 

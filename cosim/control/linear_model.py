@@ -97,7 +97,9 @@ class LinearModel:
             corners = [angle(value) for value in range(int(low), int(high) + 1)]
         else:
             sides = math.ceil(abs(angle(low) - angle(high)) / POLYGON_SIDE_RAD)
-            corners = [*np.linspace(angle(low), angle(high), sides + 1).tolist(), angle(x[p])]
+            corners = np.linspace(angle(low), angle(high), sides + 1).tolist()
+            near = [angle(x[p]) + share * POLYGON_SIDE_RAD for share in (-0.25, 0, 0.25)]
+            corners += [corner for corner in near if min(corners) < corner < max(corners)]
         corners = sorted(set(corners))
         if len(corners) == 1:
             room_mvar = circle.rating_mva * math.sin(corners[0])

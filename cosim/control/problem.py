@@ -29,7 +29,7 @@ class VoltVarProblem:
     """
 
     def __init__(self, feeder: Feeder, space: ControlSpace, load_scale: float) -> None:
-        self.feeder, self.space, self._load_scale = feeder, space, load_scale
+        self.feeder, self.space, self.load_scale = feeder, space, load_scale
         self._baseline_values = self._values(space.baseline[np.newaxis])
         self.baseline_flow = feeder.flow.solve(load_scale, self._baseline_values)
         self.vq_base = float(voltage_quality(self.baseline_flow.v_pu, feeder.tolerance_pu)[0])
@@ -51,11 +51,11 @@ class VoltVarProblem:
 
     def solve(self, x: Floats, tolerance_pu: float = TOLERANCE_PU) -> Flows:
         """The network under each candidate, which need not be an allowed one."""
-        return self.feeder.flow.solve(self._load_scale, self._values(x), tolerance_pu)
+        return self.feeder.flow.solve(self.load_scale, self._values(x), tolerance_pu)
 
     def meter(self, setpoints: Sequence[SetPoint]) -> Flows:
         """The network under set-points as they were delivered."""
-        return self.feeder.flow.solve(self._load_scale, self.feeder.channel_values(setpoints))
+        return self.feeder.flow.solve(self.load_scale, self.feeder.channel_values(setpoints))
 
     def settle(
         self, setpoints: Sequence[SetPoint], allocate: Allocation, rng: np.random.Generator
@@ -83,4 +83,4 @@ class VoltVarProblem:
         return self.feeder.channel_values(self.space.setpoints(x), len(x))
 
     def _solve_coalitions(self, values: Floats, members: Flags) -> tuple[Floats, Floats]:
-        return self.feeder.solve_coalitions(self._load_scale, self._baseline_values, values, members)
+        return self.feeder.solve_coalitions(self.load_scale, self._baseline_values, values, members)

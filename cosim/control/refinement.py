@@ -19,6 +19,7 @@ MAX_LP_ROUNDS = 12
 RELAXED_GAIN_VQ = 0.02
 POLISHED_GAIN_VQ = 1e-4
 START_SAMPLES = 512
+RESCUE_LOAD_SHARES = (0.8, 0.95)
 # Slopes are central differences over this share of each variable's range, from flows solved this exactly.
 SLOPE_STEP = 1e-4
 SLOPE_TOLERANCE_PU = 1e-12
@@ -36,7 +37,7 @@ def refine(problem: VoltVarProblem, rng: np.random.Generator) -> Floats:
     space = problem.space
     start = _best_point(problem, space.repair(np.array([space.baseline, space.resting])))
     if start.merit == np.inf:
-        start = _best_point(problem, space.repair(_rescue_candidates(problem, rng)))
+        start = _rescue(problem, rng)
     if start.merit == np.inf:
         return np.empty((0, len(space.low)))
 
@@ -116,10 +117,19 @@ def _piece_around(problem: VoltVarProblem, x: Floats) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _rescue_candidates(problem: VoltVarProblem, rng: np.random.Generator) -> Floats:
-    """Places to look for a solution when the baseline has none: random, and many of them near full output."""
+def _rescue(problem: VoltVarProblem, rng: np.random.Generator) -> _Point:
+    """A start for when the baseline has no solution.
+
+    It is looked for at random, often near full output, and then among the best points for a lighter load.
+    """
     space = problem.space
     random = draw_uniform(space, (START_SAMPLES,), rng)
     targets = np.where(rng.random(random.shape) < 0.8, space.high, space.baseline)
-    pull = np.linspace(0, 1, START_SAMPLES)[:, np.newaxis]
-    return random + pull * (targets - random)
+    x = space.repair(random + np.linspace(0, 1, START_SAMPLES)[:, np.newaxis] * (targets - random))
+    for share in RESCUE_LOAD_SHARES:
+        if (start := _best_point(problem, x)).merit < np.inf:
+            return start
+        lighter = VoltVarProblem(problem.feeder, space, share * problem.load_scale)
+        helpful = _descend(lighter, _best_point(lighter, x), space.low, space.high, RELAXED_GAIN_VQ)
+        x = np.vstack([x, space.repair(helpful.x[np.newaxis])])
+    return _best_point(problem, x)

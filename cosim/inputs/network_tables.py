@@ -8,12 +8,14 @@ from cosim.errors import InputError, Mistake, collecting
 from cosim.grid.network import Branch, Bus, Network
 from cosim.inputs.numbers import Numbers
 from cosim.inputs.sheet import Row, Sheet, read_sheet
+from cosim.schema import NAME_RULE, is_name
 
 MAX_BUSES = 10_000
 MAX_BRANCHES = 30_000
 
 BUS_COLUMNS = ("bus", "base_kv", "load_mw", "load_mvar", "source_v_pu")
 BRANCH_COLUMNS = ("from_bus", "to_bus", "r_ohm", "x_ohm", "in_service")
+NOTE_COLUMNS = ("name", "id", "note", "notes", "comment", "comments", "remark", "remarks", "description")
 IN_SERVICE = {
     **dict.fromkeys(("", "1", "true", "yes", "y", "on", "closed"), True),
     **dict.fromkeys(("0", "false", "no", "n", "off", "open"), False),
@@ -35,14 +37,7 @@ def read_network(folder: Path) -> Network:
         raise InputError(*mistakes)
 
     network = Network(tuple(buses), tuple(branches))
-    for number in network.loop_branches():
-        ends = f"{branches[number].from_bus} to {branches[number].to_bus}"
-        branch_table.refuse(
-            branch_table.sheet.rows[number],
-            None,
-            f"the branch from {ends} is part of a loop, or of a path between two sources",
-            "Only radial networks are solved: set in_service to 0 for one branch of the loop.",
-        )
+    _check_shape(network, bus_table, branch_table)
     if mistakes:
         raise InputError(*mistakes)
     return network
@@ -66,7 +61,7 @@ class _Table:
             raise InputError(Mistake(self.sheet.file, "", cause, "Simulate one part of the network at a time."))
         self._columns = {name: at for name in names if (at := self.sheet.find(name)) is not None}
         # A column that is skipped, a susceptance say, would change the answer without a word.
-        mistakes += self.sheet.unknown_columns(names)
+        mistakes += self.sheet.unknown_columns((*names, "notes"), ignored=NOTE_COLUMNS)
         if absent := [name for name in names if name not in self._columns and name != "in_service"]:
             raise InputError(*map(self.sheet.missing, absent))
         self._numbers = Numbers(self.sheet, [self._columns[name] for name in numeric], mistakes)
@@ -91,8 +86,8 @@ def _read_buses(table: _Table) -> list[Bus]:
         load_mw, load_mvar = table.number(row, "load_mw", 0.0), table.number(row, "load_mvar", 0.0)
         buses.append(Bus(label, base_kv, load_mw, load_mvar, source_v_pu))
 
-        if not label or not label.isprintable():
-            table.refuse(row, "bus", "the bus has no label on one line", "Give it a number or a name.")
+        if not is_name(label):
+            table.refuse(row, "bus", f"{label[:40]!r} cannot be a bus's label", NAME_RULE)
         elif label in lines:
             table.refuse(row, "bus", f"bus {label!r} is also on line {lines[label]}", "Give each bus one row.")
         lines.setdefault(label, row.line)
@@ -126,3 +121,15 @@ def _check_ends(table: _Table, branches: list[Branch], buses: dict[str, Bus]) ->
         if start and end and branch.in_service and not math.isclose(start.base_kv, end.base_kv):
             cause = f"it joins buses of {start.base_kv:g} and {end.base_kv:g} kV, and a branch has no ratio"
             table.refuse(row, None, cause, "Refer all impedances to one voltage, and give it as every base_kv.")
+
+
+def _check_shape(network: Network, bus_table: _Table, branch_table: _Table) -> None:
+    touched = {label for branch in network.branches for label in (branch.from_bus, branch.to_bus)}
+    for row, bus in zip(bus_table.sheet.rows, network.buses, strict=True):
+        if bus.label not in touched:
+            bus_table.refuse(row, None, f"no branch touches bus {bus.label!r}", "Add its branch, or remove the row.")
+    for number in network.loop_branches():
+        branch = network.branches[number]
+        cause = f"the branch from {branch.from_bus} to {branch.to_bus} is part of a loop, or joins two sources"
+        fix = "Only radial networks are solved: set in_service to 0 for one branch of the loop."
+        branch_table.refuse(branch_table.sheet.rows[number], None, cause, fix)

@@ -49,11 +49,11 @@ class Sheet:
         headings = ", ".join(filter(None, self.header.cells[:20]))
         return self.mistake(self.header, None, f"there is no column {name!r}, only {headings}", "Add or rename one.")
 
-    def unknown_columns(self, known: Collection[str]) -> list[Mistake]:
+    def unknown_columns(self, known: Collection[str], ignored: Collection[str]) -> list[Mistake]:
         return [
             self.mistake(self.header, None, f"the column {heading!r} is not known", suggest(heading, known))
             for heading in self.header.cells
-            if heading and column_key(heading) not in known
+            if heading and column_key(heading) not in (*known, *ignored)
         ]
 
     def mistake(self, row: Row, column: int | None, cause: str, fix: str) -> Mistake:

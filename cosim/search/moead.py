@@ -109,8 +109,6 @@ def place_children(
     Updates the last four arguments; `holders` gets the child that now holds each subproblem, if any.
     """
     for child in range(len(child_violation)):
-        if child_violation[child] == np.inf:
-            continue
         for axis in range(len(ideal)):
             if child_objectives[child, axis] < ideal[axis]:
                 ideal[axis] = child_objectives[child, axis]
