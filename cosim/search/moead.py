@@ -63,7 +63,8 @@ def decompose(objectives: int, count: int) -> tuple[Floats, Ints]:
     A regular lattice has no size of 100 for four objectives, so the vectors are picked farthest first from
     the simplex's centre, its corners and a fixed sample.
     """
-    sample = np.random.default_rng(0).dirichlet(np.ones(objectives), 50 * count)
+    # A concentration below one puts some of the sample on the edges and faces, as a lattice has.
+    sample = np.random.default_rng(0).dirichlet(np.full(objectives, 0.3), 50 * count)
     points = np.vstack([np.full(objectives, 1 / objectives), np.eye(objectives), sample])
     weights = points[spread_out(points, [0], count)]
 

@@ -1,0 +1,4 @@
+from benchmarks import day, flow, microgrid
+
+day.main(flow.main())
+microgrid.main()

@@ -1,0 +1,46 @@
+"""One dispatch of a microgrid, against Pyomo's own persistent interface to HiGHS on the same model."""
+
+import time
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.appsi.solvers import Highs
+
+from cosim.inputs.document import read_document
+from cosim.inputs.scenario import check_scenario
+from cosim.microgrid.controller import Controller
+
+
+def main():
+    inputs = check_scenario(read_document("ieee33-day"))
+    orders = [(inputs.profiles.at(interval), p_mw) for interval in range(24) for p_mw in (-1.0, 0.0, 0.6, 1.2)]
+
+    ours, costs, started = Controller(inputs.microgrids[0]), [], time.perf_counter()
+    for profiles, p_mw in orders:
+        ours.begin_interval(profiles, 1.0)
+        costs.append(sum(side.cost for side in ours.dispatch(p_mw).sides.values()))
+    ours_s = (time.perf_counter() - started) / len(orders)
+
+    theirs, solver = Controller(inputs.microgrids[0]), Highs()
+    model = theirs.model
+    model.ordered_mw = pyo.Param(mutable=True, initialize=0.0)
+    model.order = pyo.Constraint(expr=model.export_mw == model.ordered_mw)
+    model.objective = pyo.Objective(expr=model.cheapest)
+    solver.config.mip_gap = 0
+    solver.set_instance(model)
+    peer_costs, started = [], time.perf_counter()
+    for profiles, p_mw in orders:
+        theirs.begin_interval(profiles, 1.0)
+        model.ordered_mw = p_mw
+        solver.solve(model)
+        peer_costs.append(sum(pyo.value(side.cost_per_hour) for side in model.side.values()))
+    peer_s = (time.perf_counter() - started) / len(orders)
+
+    print(f"One dispatch of a microgrid, mean of {len(orders)}")
+    print(f"  {'cosim':<38}{ours_s * 1e3:8.2f} ms")
+    print(f"  {'Pyomo, appsi_highs':<38}{peer_s * 1e3:8.2f} ms")
+    print(f"  {peer_s / ours_s:.0f} x as fast; costs differ by {np.abs(np.subtract(costs, peer_costs)).max():.1e}\n")
+
+
+if __name__ == "__main__":
+    main()

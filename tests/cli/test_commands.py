@@ -1,0 +1,139 @@
+import json
+import os
+import pty
+import resource
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import cosim
+from cosim.cli import app
+from tests.support.builders import command, folder_bytes, two_bus_scenario, write_profile
+
+BANK = '[[capacitor]]\nname = "C"\nbus = 2\nsteps = 2\nstep_mvar = 1.0\nowner = "[bold]Süd:smile:"\n'
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)))
+
+
+def test_json_is_the_python_summary_and_nothing_else(uncontrolled_day):
+    result = command("run", "ieee33-day", "--control", "off", "--json", "--out", "run")
+    assert (result.returncode, result.stderr) == (0, "")
+    assert json.loads(result.stdout) == {**uncontrolled_day.summary, "out": "run"}
+
+
+def test_the_summary_shows_both_columns_and_names_as_they_are():
+    text = invoke("run", two_bus_scenario(BANK)).stdout
+    lines = [line.split() for line in text.splitlines()]
+    summary = cosim.load_run("runs/day-vvc").summary
+    assert ["0.41", f"{summary['vq']:.2f}"] in [line[-2:] for line in lines]
+    assert ["[bold]Süd:smile:", f"{summary['vq_base'] - summary['vq']:.2f}", "0.00"] in lines
+    assert "Results: runs/day-vvc" in text
+    assert summary["digest"] in text
+
+
+def test_a_terminal_without_unicode_still_gets_the_summary():
+    result = command("run", two_bus_scenario(BANK), env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "S?d" in result.stdout
+
+
+def test_options_reach_the_scenario():
+    profile = write_profile(name="mine.csv", load=[1, 2])
+    options = ["--profile", profile, "--step", "30min", "--seed", 7, "--optimiser", "milp", "--out", "run", "-q"]
+    result = invoke("run", two_bus_scenario(BANK), *options, "--set", "reward.price=2.5", "--set", "name=My day")
+    assert (result.exit_code, result.output) == (0, "")
+    manifest = json.loads(Path("run/run.json").read_text("utf-8"))
+    assert (manifest["seed"], manifest["scenario"]["reward"]["price"]) == (7, 2.5)
+    assert [manifest["summary"][key] for key in ("name", "optimiser", "intervals")] == ["My day", "milp", 4]
+
+
+def test_a_second_run_goes_beside_the_first():
+    scenario = two_bus_scenario()
+    assert [invoke("run", scenario).exit_code for _ in range(2)] == [0, 0]
+    assert invoke("run", scenario, "--out", "runs/day-vvc").exit_code == 2
+    assert invoke("run", scenario, "--out", "runs/day-vvc", "--force").exit_code == 0
+    assert sorted(path.name for path in Path("runs").iterdir()) == ["day-vvc", "day-vvc-2"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["ieee33day"], "Did you mean 'ieee33-day'?"),
+        (["ieee33-day", "--control", "of"], "Did you mean 'off'?"),
+        (["ieee33-day", "--set", "seed"], "does not give a key and a value"),
+        (["ieee33-day", "--step", "5s"], "--step, time.step: a step of 5s is out of range"),
+        (["ieee33-day", "--set", "microgrid.MG2.dc.load.peak_mw=9"], "microgrid.MG2: it cannot serve its own load"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(arguments, message):
+    result = invoke("run", *arguments, "--json")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("load", [[1, 30], [30]])
+def test_a_collapse_is_reported_as_incomplete(load):
+    scenario = two_bus_scenario(BANK, load=load)
+    result = invoke("run", scenario)
+    assert result.exit_code == 0
+    assert "The totals are incomplete" in result.stdout
+    assert "nan" not in result.stdout
+    assert "The totals are incomplete" in invoke("run", scenario, "--json").stderr
+
+
+def test_list():
+    assert "ieee33-day" in invoke("list").stdout
+    listed = json.loads(invoke("list", "--json").stdout)
+    assert listed["networks"]["ieee33"] == "33 buses"
+    assert "reference-day" in listed["profiles"]
+
+
+def test_help_imports_none_of_the_numeric_stack():
+    result = command("run", "--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "numba", "pandas", "pyomo", "scipy", "highspy"}
+
+
+def test_a_disk_that_fills_leaves_the_earlier_run():
+    cosim.run("ieee33-day", control="off", out="run")
+    before = folder_bytes(".")
+
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
+
+    result = command("run", "ieee33-day", "--control", "off", "--out", "run", "--force", preexec_fn=limit_file_size)
+    assert result.returncode == 2
+    assert result.stderr.startswith("Error: run: the results cannot be written")
+    assert folder_bytes(".") == before
+
+
+@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
+def test_a_terminal_shows_progress_and_an_interrupt_leaves_the_earlier_run(signal_number):
+    cosim.run(two_bus_scenario(), out="run")
+    before = folder_bytes(".")
+    screen, terminal = pty.openpty()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "cosim", "run", "ieee33-day", "--step", "1min", "--out", "run", "--force"],
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    os.close(terminal)
+    shown = b""
+    while b"Simulating intervals" not in shown:
+        shown += os.read(screen, 4096)
+    process.send_signal(signal_number)
+    while b"Interrupted." not in shown:
+        shown += os.read(screen, 4096)
+    assert process.wait(timeout=60) == 130
+    os.close(screen)
+    assert b"Traceback" not in shown
+    assert folder_bytes(".") == before

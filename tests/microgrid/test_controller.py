@@ -1,0 +1,146 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from cosim.microgrid.controller import Controller
+from cosim.microgrid.parts import Microgrid
+from tests.support.builders import REFERENCE, SEVEN_O_CLOCK
+from tests.support.oracles import cheapest_by_enumeration
+
+
+def controller(profiles=SEVEN_O_CLOCK, hours=1.0, **keys):
+    microgrid = Microgrid(**{"name": "M", "bus": 1, "transformer_mva": 5, **keys}) if keys else REFERENCE.microgrids[0]
+    made = Controller(microgrid)
+    made.begin_interval(profiles, hours)
+    return made
+
+
+def cost(dispatch):
+    return sum(side.cost for side in dispatch.sides.values())
+
+
+def battery(**keys):
+    return {"max_mwh": 0.1, "start_mwh": 0.1, "power_mw": 1, "efficiency": 0.9, **keys}
+
+
+def test_reference_baseline_leaves_the_batteries_alone():
+    baseline = controller().baseline()
+    assert baseline.export_mw == pytest.approx(-0.25325)
+    assert [side.energy_mwh for side in baseline.sides.values()] == [1, 1]
+
+
+@pytest.mark.parametrize(("energy_mwh", "greatest_mw"), [(1.0, 2.0), (0.2, 1.74675)])
+def test_reference_offer(energy_mwh, greatest_mw):
+    reference = controller()
+    for side in reference.model.side.values():
+        side.energy_mwh = energy_mwh
+    assert_allclose(reference.deliverable_ranges_mw(), [(-2, greatest_mw)])
+
+
+@pytest.mark.parametrize(
+    ("p_mw", "expected_cost", "energy_mwh"),
+    [
+        (-1, 0.27429, (1, 1)),
+        (0, 0.26682, (1, 0.6711)),
+        (0.6, 0.40433, (0.64286, 0.24903)),
+        (1.2, 0.73022, (0.2, 0.24903)),
+        (2, 1.23595, (0.2, 0.2)),
+    ],
+)
+def test_reference_dispatch(p_mw, expected_cost, energy_mwh):
+    dispatch = controller().dispatch(p_mw)
+    assert cost(dispatch) == pytest.approx(expected_cost, abs=5.1e-6)
+    assert [side.energy_mwh for side in dispatch.sides.values()] == pytest.approx(energy_mwh, abs=5.1e-6)
+
+
+def test_diesel_minimums_leave_holes_in_the_offer():
+    # Both off, DC alone, AC alone and both on, less a load of 0.5.
+    ac = {"load": {"peak_mw": 0.5}, "diesel": {"min_mw": 1.0, "max_mw": 1.2}}
+    holed = controller({"load": 1}, ac=ac, dc={"diesel": {"min_mw": 0.4, "max_mw": 0.5}}, converter_mw=1)
+    assert_allclose(holed.deliverable_ranges_mw(), [(-0.5, -0.5), (-0.1, 0), (0.5, 0.7), (0.9, 1.2)], atol=1e-12)
+    assert holed.dispatch(0.25) is None
+
+
+def test_a_full_battery_does_not_burn_energy_for_a_reward():
+    renewable = {"rating_mw": 1, "profile": "wind", "credit_per_mwh": 10}
+    side = controller(ac={"battery": battery(cost_per_mwh=0), "renewable": renewable}).dispatch(0).sides["ac"]
+    assert side.charge_mw == side.discharge_mw == side.renewable_mw == 0
+
+
+def test_a_battery_paid_for_throughput_still_goes_one_way():
+    side = controller(ac={"battery": battery(start_mwh=0.05, cost_per_mwh=-1)}).baseline().sides["ac"]
+    assert (side.charge_mw, side.discharge_mw) == pytest.approx((0.05 / 0.9, 0))
+
+
+def test_45_kwh_delivered_from_100_leaves_50():
+    assert controller(hours=0.5, ac={"battery": battery()}).dispatch(0.09).sides["ac"].energy_mwh == pytest.approx(0.05)
+
+
+def test_100_kw_for_four_quarter_hours_costs_20():
+    quarter = controller(hours=0.25, ac={"diesel": {"max_mw": 1, "cost_per_mwh": 200}}).dispatch(0.1)
+    assert 4 * cost(quarter) == pytest.approx(20)
+
+
+def test_an_infeasible_microgrid_has_a_shortfall_and_no_stale_dispatch():
+    # The DC side needs 1.5 × 1.9 MW, and has 1 from diesel, 1 by converter and 0.8 × 0.77 from the battery.
+    overloaded = controller()
+    overloaded.baseline()
+    overloaded.begin_interval({"load": 1.9, "wind": 1, "solar": 0}, 1.0)
+    assert overloaded.baseline() is None
+    assert overloaded.model.export_mw.value is None
+    assert overloaded.shortfall_mw() == pytest.approx({"ac": 0, "dc": 2.85 - 2.616})
+    assert overloaded.baseline() is None
+
+
+def test_a_changed_model_answers_as_a_fresh_one_does():
+    used = controller({"load": 0.2, "wind": 0.1, "solar": 1}, hours=0.25)
+    used.dispatch(1.5), used.deliverable_ranges_mw(), used.shortfall_mw(), used.dispatch(9)
+    used.begin_interval(SEVEN_O_CLOCK, 1.0)
+    assert (used.baseline(), used.dispatch(0.6)) == (controller().baseline(), controller().dispatch(0.6))
+
+
+def test_pyomos_own_interface_solves_the_model_alike():
+    model = controller().model
+    model.export_mw.fix(0.6)
+    model.objective = pyo.Objective(expr=model.cheapest)
+    pyo.SolverFactory("appsi_highs").solve(model)
+    assert sum(pyo.value(side.cost_per_hour) for side in model.side.values()) == pytest.approx(0.40433, abs=5.1e-6)
+
+
+def random_keys(rng):
+    def size():
+        return round(rng.uniform(0, 2), 2)
+
+    def price():
+        return rng.choice([-0.1, 0, 0.3, 0.5, 0.6])
+
+    def side():
+        low, start, high = sorted([size(), size(), size()])
+        parts = {
+            "load": {"peak_mw": size()},
+            "renewable": {"rating_mw": size() / 2, "profile": "wind", "credit_per_mwh": price()},
+            "diesel": {"min_mw": start, "max_mw": high, "cost_per_mwh": price()},
+            "battery": battery(min_mwh=low, start_mwh=start, max_mwh=high, power_mw=size() / 4, cost_per_mwh=price()),
+        }
+        return {name: part for name, part in parts.items() if rng.random() < 0.8}
+
+    dc = {"dc": side(), "converter_mw": size(), "converter_cost_per_mwh": price()} if rng.random() < 0.8 else {}
+    return {"transformer_mva": 2 * size(), "ac": side(), **dc}
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 10**6), st.sampled_from([1 / 60, 0.25, 1.0]))
+def test_offer_and_costs_match_an_enumeration(seed, hours):
+    rng = np.random.default_rng(seed)
+    random = controller(hours=hours, **random_keys(rng))
+    ranges = random.deliverable_ranges_mw()
+    ends = [end for span in ranges for end in span]
+    rating = random.microgrid.transformer_mva
+    for p_mw in [None, *ends, *rng.uniform(-rating, rating, 3)]:
+        dispatch = random.baseline() if p_mw is None else random.dispatch(p_mw)
+        expected = cheapest_by_enumeration(random.microgrid, SEVEN_O_CLOCK, hours, p_mw)
+        assert (dispatch and cost(dispatch)) == pytest.approx(expected, abs=1e-8)
+        assert (expected is not None) == any(p_mw is None or low <= p_mw <= high for low, high in ranges)

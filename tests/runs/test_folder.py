@@ -1,0 +1,171 @@
+import csv
+import errno
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+
+import cosim
+from cosim.cells import guard, unguard
+from cosim.runs.contents import digest
+from tests.support.builders import ROOT, SMALL_SEARCH, folder_bytes, two_bus_scenario, write, write_network
+from tests.support.invariants import check_run
+
+FIXTURES = ROOT / "tests/fixtures"
+COLUMNS = {
+    "intervals": "interval start hours vq_base vq loss_mw v_min_pu v_max_pu status",
+    "voltages": "interval bus v_pu",
+    "setpoints": "interval device entity bus position p_mw q_mvar base_position base_p_mw base_q_mvar "
+    "ordered_position ordered_p_mw ordered_q_mvar",
+    "dispatch": "interval microgrid side load_mw renewable_mw diesel_mw charge_mw discharge_mw link_in_mw "
+    "energy_mwh cost",
+    "ledger": "interval entity first last contribution payment",
+    "fronts": "interval point chosen contribution_DNO contribution_MG1",
+}
+
+
+def test_a_saved_run_opens_in_pandas_and_in_cosim_at_full_precision(controlled_day):
+    controlled_day.save("run")
+    shutil.move("run", "moved")
+    opened = cosim.load_run("moved")
+    assert opened.summary == controlled_day.summary
+    assert_frame_equal(opened.messages, controlled_day.messages)
+    for name, columns in COLUMNS.items():
+        plain = pd.read_csv(f"moved/{name}.csv", float_precision="round_trip")
+        assert set(columns.split()) <= set(plain)
+        assert_frame_equal(getattr(opened, name), getattr(controlled_day, name), check_exact=True)
+        assert_frame_equal(
+            getattr(opened, name).select_dtypes(float), plain[getattr(opened, name).select_dtypes(float).columns]
+        )
+    assert str(ROOT).encode() not in b"".join(folder_bytes("moved").values())
+
+
+def test_a_folders_own_inputs_give_the_same_run():
+    first = cosim.run(FIXTURES / "scenario-1/day.toml", step="25min", seed=3, out="first")
+    again = cosim.run("first/inputs/scenario.toml", out="again")
+    assert first.intervals.hours.iloc[-1] < first.intervals.hours[0]
+    assert again.summary == first.summary
+    assert folder_bytes("again") == folder_bytes("first")
+
+
+def test_the_digest_covers_every_file():
+    run = cosim.run(two_bus_scenario(), out="run")
+    files = {path.as_posix(): data for path, data in folder_bytes("run").items()}
+    manifest = json.loads(files.pop("run.json"))
+    assert digest(manifest, files) == run.summary["digest"]
+    changed = [digest(manifest, files | {name: data + b"0"}) for name, data in files.items()]
+    assert run.summary["digest"] not in [*changed, digest(manifest | {"seed": 1}, files)]
+
+
+def test_a_run_of_format_1_opens_whole():
+    run = cosim.load_run(FIXTURES / "run-1")
+    assert run.summary == json.loads((FIXTURES / "run-1/run.json").read_text("utf-8"))["summary"]
+    assert [len(getattr(run, name)) for name in [*COLUMNS, "messages"]] == [3, 12, 12, 6, 9, 15, 15]
+    check_run(run)
+
+
+def test_a_scenario_of_format_1_still_means_the_same():
+    stored, fresh = cosim.load_run(FIXTURES / "run-1"), cosim.run(FIXTURES / "scenario-1/day.toml")
+    assert_frame_equal(fresh.intervals.filter(like="base"), stored.intervals.filter(like="base"))
+    assert fresh.summary["vq"] == pytest.approx(stored.summary["vq"], abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["=1+1", "-2+3", "@x", "'=x", "NA", "007", 'a/b,"c"', "<script>", "Süd"])
+def test_users_text_stays_text(name):
+    devices = f"[[microgrid]]\nname = {json.dumps(name)}\nbus = {json.dumps(name)}\ntransformer_mva = 1\n"
+    scenario, cell = two_bus_scenario(devices), '"' + guard(name).replace('"', '""') + '"'
+    write_network(
+        buses=f"bus,base_kv,load_mw,load_mvar,source_v_pu\n1,10,0,0,1\n{cell},10,1,0,\n",
+        branches=f"from_bus,to_bus,r_ohm,x_ohm\n1,{cell},1,2\n",
+    )
+    cosim.run(scenario, out="run", set=SMALL_SEARCH)
+    run = cosim.load_run("run")
+    assert {run.ledger.entity[0], run.setpoints.device[0], run.dispatch.microgrid[0], run.voltages.bus[1]} == {name}
+    for path in Path("run").rglob("*.csv"):
+        cells = [cell for row in csv.reader(path.read_text("utf-8").splitlines()) for cell in row]
+        assert not [cell for cell in cells if cell == name and name[0] in "=+-@"]
+    assert cosim.run("run/inputs/scenario.toml").summary == run.summary
+
+
+@given(st.text("'=+-@1a.", max_size=5))
+def test_guarding_a_cell_loses_nothing(text):
+    assert unguard(guard(text)) == text
+    assert not guard(text).startswith(("=", "@"))
+
+
+@pytest.fixture
+def two_runs():
+    return cosim.run(two_bus_scenario(load=[1]), out="out/run"), cosim.run(two_bus_scenario(load=[2]))
+
+
+def test_only_force_replaces_a_run_and_it_keeps_the_users_files(two_runs):
+    old, new = two_runs
+    write("out/run/notes/mine.txt", "keep")
+    with pytest.raises(cosim.InputError, match="--force"):
+        new.save("out/run")
+    assert cosim.load_run("out/run").summary == old.summary
+    new.save("out/run", force=True)
+    assert cosim.load_run("out/run").summary == new.summary
+    assert Path("out/run/notes/mine.txt").read_text() == "keep"
+    assert [path.name for path in Path("out").iterdir()] == ["run"]
+
+
+@pytest.mark.parametrize(
+    ("out", "message"),
+    [("net", "holds other files"), ("day.toml", "is a file"), ("day.toml/run", "is a file"), (".", "of its own")],
+)
+def test_force_harms_nothing_that_is_not_a_run(two_runs, out, message):
+    before = folder_bytes(".")
+    with pytest.raises(cosim.InputError, match=message):
+        two_runs[1].save(out, force=True)
+    assert folder_bytes(".") == before
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")])
+@pytest.mark.parametrize(
+    ("owner", "function", "calls", "out"),
+    [
+        (os, "fsync", 1, "out/new"),
+        (os, "fsync", 12, "out/run"),
+        (Path, "rename", 1, "out/new"),
+        (Path, "rename", 1, "out/run"),
+        (Path, "rename", 2, "out/run"),
+    ],
+)
+def test_a_failure_at_any_step_leaves_all_as_it_was(two_runs, monkeypatch, failure, owner, function, calls, out):
+    before, real, seen = (folder_bytes("."), set(Path().rglob("*"))), getattr(owner, function), []
+
+    def failing(*arguments):
+        seen.append(arguments)
+        if len(seen) == calls:
+            raise failure
+        return real(*arguments)
+
+    monkeypatch.setattr(owner, function, failing)
+    with pytest.raises(cosim.InputError if isinstance(failure, OSError) else KeyboardInterrupt):
+        two_runs[1].save(out, force=True)
+    assert (folder_bytes("."), set(Path().rglob("*"))) == before
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("run.json", None, "not a run folder"),
+        ("run.json", "{", "run.json: it is damaged"),
+        ("run.json", '{"format": 2}', "format 2 is newer"),
+        ("ledger.csv", None, "ledger.csv: it cannot be read"),
+        ("ledger.csv", "interval,entity,payment\n0,DNO,lots\n", "ledger.csv: it is damaged"),
+    ],
+)
+def test_a_damaged_folder_is_refused(two_runs, name, text, message):
+    Path("out/run", name).unlink()
+    if text:
+        write(f"out/run/{name}", text)
+    with pytest.raises(cosim.InputError, match=message):
+        _ = cosim.load_run("out/run").ledger

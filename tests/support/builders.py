@@ -1,0 +1,90 @@
+"""Small networks, scenarios and profiles for the tests."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cosim
+from cosim.grid.network import Branch, Bus, Network
+from cosim.inputs.bundled import bundled
+from cosim.inputs.document import read_document
+from cosim.inputs.scenario import check_scenario
+
+ROOT = Path(__file__).resolve().parents[2]
+REFERENCE = check_scenario(read_document("ieee33-day"))
+REFERENCE_TOML = bundled("scenario")["ieee33-day"].read_text()
+SEVEN_O_CLOCK = {"load": 0.7095, "wind": 0.872, "solar": 0.324}
+SMALL_SEARCH = {"control.population": 20, "control.generations": 10}
+
+# 1 MW and 0.5 Mvar behind 0.1 + 0.2j p.u. on 10 MVA. By the quadratic for two buses, V2 = 0.979463.
+TWO_BUSES = Network((Bus("1", 10, source_v_pu=1.0), Bus("2", 10, 1.0, 0.5)), (Branch("1", "2", 1.0, 2.0),))
+TWO_BUS_TABLES = {
+    "buses.csv": "bus,base_kv,load_mw,load_mvar,source_v_pu\n1,10,0,0,1.0\n2,10,1.0,0.5,\n",
+    "branches.csv": "from_bus,to_bus,r_ohm,x_ohm\n1,2,1.0,2.0\n",
+}
+
+
+def write(name, text, encoding="utf-8"):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text.encode(encoding))
+    return path
+
+
+def write_network(**tables):
+    """The two-bus network, with `buses` or `branches` replaced."""
+    for name, text in TWO_BUS_TABLES.items():
+        write(f"net/{name}", tables.get(name.removesuffix(".csv"), text))
+    return Path("net")
+
+
+def write_profile(step="1h", name="profile.csv", **columns):
+    table = pd.DataFrame(columns)
+    table.insert(0, "time", pd.date_range("2024-01-01", periods=len(table), freq=step).strftime("%H:%M"))
+    table.to_csv(name, index=False)
+    return name
+
+
+def two_bus_scenario(devices="", load=(1.0,), **profiles):
+    write_network()
+    write_profile(load=load, **profiles)
+    return write("day.toml", f'[network]\nfile = "net"\n[profiles]\nfile = "profile.csv"\n{devices}')
+
+
+def reference_profile():
+    return pd.read_csv(bundled("profile")["reference-day"]).drop(columns="time")
+
+
+def random_network(buses, seed, sources=1):
+    """A forest with shuffled rows and branches written in either direction, loaded to drop a few percent."""
+    rng = np.random.default_rng(seed)
+    labels, base_kv = [f"n{number}" for number in rng.permutation(buses)], rng.choice([0.4, 11.0, 33.0])
+    load_mw = 0.02 * base_kv**2 / buses
+    rows = [
+        Bus(label, base_kv, *rng.uniform(-0.5, 2, 2) * load_mw, rng.uniform(0.97, 1.05) if at < sources else None)
+        for at, label in enumerate(labels)
+    ]
+    branches = []
+    for at in range(sources, buses):
+        parent = at - sources if at < 2 * sources else rng.integers(max(0, at - 6), at)
+        branches.append(Branch(*map(str, rng.permutation([labels[parent], labels[at]])), *rng.uniform(0.02, 0.6, 2)))
+    return Network(tuple(rows[at] for at in rng.permutation(buses)), tuple(branches))
+
+
+def refusal(scenario="ieee33-day", **options):
+    """The message for a scenario that must be refused."""
+    with pytest.raises(cosim.InputError) as error:
+        cosim.load_scenario(scenario, **options)
+    return str(error.value)
+
+
+def command(*arguments, **options):
+    return subprocess.run([sys.executable, "-m", "cosim", *arguments], capture_output=True, text=True, **options)
+
+
+def folder_bytes(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}

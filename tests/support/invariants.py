@@ -1,0 +1,104 @@
+"""What must hold in any run, checked from its folder alone."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose
+from pytest import approx  # noqa: PT013
+
+SLACK = 1e-8
+
+
+def check_run(run):
+    with tempfile.TemporaryDirectory() as scratch:
+        run.save(Path(scratch, "run"))
+        scenario = json.loads(Path(scratch, "run/run.json").read_text("utf-8"))["scenario"]
+        profiles = pd.read_csv(Path(scratch, "run/inputs/profiles.csv"))
+    check_voltages(run, scenario["voltage"]["tolerance_pu"])
+    check_payments(run, scenario["reward"]["price"])
+    check_fronts(run)
+    check_devices(run, scenario, profiles)
+    for microgrid in scenario.get("microgrid", []):
+        check_microgrid(run, microgrid, profiles)
+
+
+def check_voltages(run, tolerance_pu):
+    intervals = run.intervals
+    deviation = (run.voltages.v_pu - 1).abs().groupby(run.voltages.interval)
+    assert_allclose(intervals.vq, deviation.sum(min_count=1) / tolerance_pu, atol=SLACK)
+    assert (deviation.max()[intervals.status == "ok"] <= tolerance_pu + 1e-9).all()
+    assert (deviation.max()[intervals.status == "violated"] > tolerance_pu).all()
+    assert (run.summary["vq"] or 0) == approx((intervals.vq * intervals.hours).sum())
+
+
+def check_payments(run, price):
+    intervals, ledger = run.intervals, run.ledger
+    owed = (price * (intervals.vq_base - intervals.vq) * intervals.hours).where(intervals.status != "unsettled", 0)
+    assert_allclose(ledger.groupby("interval").payment.sum(), owed, atol=SLACK)
+    hours = intervals.hours.to_numpy()[ledger.interval]
+    assert_allclose(ledger.payment, (price * ledger.contribution * hours).fillna(0), atol=SLACK)
+    assert run.summary["payments"] == approx(ledger.groupby("entity").payment.sum().to_dict())
+
+
+def check_fronts(run):
+    for interval, front in run.fronts.groupby("interval"):
+        (vq,) = front.vq[front.chosen]
+        assert vq == approx(run.intervals.vq[interval], abs=SLACK)
+        assert vq <= front.vq.min() + 0.001 + SLACK
+        gains = front.filter(like="contribution_").to_numpy()
+        better = (gains[:, None] >= gains).all(axis=2) & (gains[:, None] > gains).any(axis=2)
+        assert not better.any()
+    assert set(run.fronts.interval) == set(run.intervals.dropna(subset="vq").interval)
+
+
+def check_devices(run, scenario, profiles):
+    rows = dict(list(run.setpoints.groupby("device")))
+    assert_allclose(run.setpoints[["p_mw", "q_mvar"]], run.setpoints[["ordered_p_mw", "ordered_q_mvar"]], atol=SLACK)
+    for tap in scenario.get("tap_changer", []):
+        assert rows[tap["name"]].position.between(0, tap["positions"] - 1).all()
+    for bank in scenario.get("capacitor", []):
+        own = rows[bank["name"]]
+        assert own.position.between(0, bank["steps"]).all()
+        assert_allclose(own.q_mvar, own.position.astype(float) * bank["step_mvar"])
+    for generator in scenario.get("generator", []):
+        own, available_mw = rows[generator["name"]], generator["rating_mva"] * profiles[generator["profile"]].to_numpy()
+        assert (np.hypot(own.p_mw, own.q_mvar) <= generator["rating_mva"] + SLACK).all()
+        assert_allclose(own.base_p_mw, available_mw)
+        allowed_mw = np.outer(available_mw, np.arange(1, generator["min_share"] - SLACK, -generator["share_step"]))
+        assert (np.abs(allowed_mw - own.p_mw.to_numpy()[:, None]).min(axis=1) < SLACK).all()
+
+
+def check_microgrid(run, microgrid, profiles):
+    exchange, hours = run.setpoints[run.setpoints.device == microgrid["name"]], run.intervals.hours.to_numpy()
+    assert (np.hypot(exchange.p_mw, exchange.q_mvar) <= microgrid["transformer_mva"] + SLACK).all()
+    dispatch = run.dispatch[run.dispatch.microgrid == microgrid["name"]]
+    assert_allclose(dispatch.groupby("interval").link_in_mw.sum(), 0, atol=SLACK)
+    assert (dispatch.link_in_mw.abs() <= microgrid.get("converter_mw", 0) + SLACK).all()
+
+    for name, side in dispatch.groupby("side"):
+        parts = microgrid[name]
+        supply_mw = side.diesel_mw + side.discharge_mw - side.charge_mw + side.renewable_mw + side.link_in_mw
+        assert_allclose(supply_mw - side.load_mw, exchange.p_mw if name == "ac" else 0, atol=SLACK)
+        cost = microgrid["converter_cost_per_mwh"] * (-side.link_in_mw).clip(lower=0)
+        if load := parts.get("load"):
+            assert_allclose(side.load_mw, load["peak_mw"] * profiles[load["profile"]])
+        if source := parts.get("renewable"):
+            assert_allclose(side.renewable_mw + side.curtailed_mw, source["rating_mw"] * profiles[source["profile"]])
+            assert (side[["renewable_mw", "curtailed_mw"]] >= 0).all(axis=None)
+            cost -= source["credit_per_mwh"] * side.renewable_mw
+        if diesel := parts.get("diesel"):
+            running_mw = side.diesel_mw[side.diesel_mw.abs() > SLACK]
+            assert running_mw.between(diesel["min_mw"] - SLACK, diesel["max_mw"]).all()
+            cost += diesel["cost_per_mwh"] * side.diesel_mw
+        if battery := parts.get("battery"):
+            flows_mw = side[["charge_mw", "discharge_mw"]]
+            assert flows_mw.min(axis=1).between(0, SLACK).all()
+            assert (flows_mw <= battery["power_mw"]).all(axis=None)
+            assert side.energy_mwh.between(battery["min_mwh"], battery["max_mwh"]).all()
+            gain_mwh = hours * (battery["efficiency"] * side.charge_mw - side.discharge_mw / battery["efficiency"])
+            assert_allclose(side.energy_mwh, battery["start_mwh"] + gain_mwh.cumsum(), atol=SLACK)
+            cost += battery["cost_per_mwh"] * flows_mw.sum(axis=1)
+        assert_allclose(side.cost, hours * cost, atol=SLACK)

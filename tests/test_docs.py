@@ -1,0 +1,63 @@
+import re
+import shlex
+
+import pytest
+import typer
+
+from cosim.cli import app
+from cosim.inputs.equipment import KINDS
+from cosim.inputs.settings import NetworkSettings, ProfileSettings, Settings
+from cosim.microgrid import parts
+from tests.support.builders import ROOT, command, write
+
+# A code block, with the file name that may stand on the line above it.
+BLOCK = re.compile(r"(?:^`([^`\n]+)`\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def text_of(page):
+    return (ROOT / page).read_text("utf-8")
+
+
+def words_in_code(page):
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", text_of(page)))))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page):
+    for file_name, language, code in BLOCK.findall(text_of(page)):
+        if file_name:
+            write(file_name, code)
+        elif language == "python":
+            exec(code, {})
+        elif language == "sh":
+            for program, *arguments in map(shlex.split, code.splitlines()):
+                result = command(*arguments)
+                assert (program, result.returncode, result.stderr) == ("cosim", 0, "")
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#]+)", text_of(page)))
+
+
+def test_the_readme_shows_what_the_demo_gives(controlled_day):
+    (shown,) = re.findall(r"lower is better\) +([\d,.]+) +([\d.]+)", text_of("README.md"))
+    summary = controlled_day.summary
+    assert [float(text.replace(",", "")) for text in shown] == pytest.approx(
+        [summary["vq_base"], summary["vq"]], abs=0.02
+    )
+
+
+def test_every_scenario_key_is_documented():
+    sections = [getattr(Settings(), name) for name in ("time", "voltage", "reward", "control")]
+    schemas = [Settings, NetworkSettings, ProfileSettings, *map(type, sections), *KINDS.values()]
+    schemas += [parts.Side, parts.Load, parts.Renewable, parts.Diesel, parts.Battery]
+    assert {key for schema in schemas for key in schema.model_fields} <= words_in_code("docs/scenarios.md")
+
+
+def test_every_option_is_documented():
+    options = {option for parameter in typer.main.get_command(app).commands["run"].params for option in parameter.opts}
+    assert {option for option in options if option.startswith("--")} <= words_in_code("docs/interface.md")
+
+
+def test_every_column_and_summary_key_is_documented(uncontrolled_day):
+    tables = ("intervals", "voltages", "setpoints", "dispatch", "ledger", "fronts", "messages")
+    names = {column for table in tables for column in getattr(uncontrolled_day, table)} | set(uncontrolled_day.summary)
+    assert {name for name in names if not name.startswith("contribution_")} <= words_in_code("docs/run-folder.md")

@@ -1,0 +1,40 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import cosim
+from tests.support.builders import ROOT
+
+
+def test_the_public_names():
+    assert dir(cosim) == ["InputError", "Run", "Scenario", "__version__", "load_run", "load_scenario", "run"]
+    assert all(hasattr(cosim, name) for name in dir(cosim))
+
+
+def call(*arguments, **options):
+    return subprocess.run(arguments, check=True, capture_output=True, text=True, **options).stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_bundled_day_runs_when_installed_elsewhere(tmp_path, source):
+    project = tmp_path / "project"
+    shutil.copytree(ROOT, project, ignore=shutil.ignore_patterns(".*", "__pycache__", "tests", "dist"))
+    if source == "wheel":
+        call(sys.executable, "-m", "build", "--no-isolation", project)
+        (requirement,) = project.glob("dist/*.whl")
+    else:
+        git = ("git", "-C", project, "-c", "user.name=test", "-c", "user.email=test@example.org")
+        call(*git, "init"), call(*git, "add", "."), call(*git, "commit", "--no-gpg-sign", "-m", "Test")
+        requirement = f"cosim[all] @ git+{project.as_uri()}"
+    offline = ("--no-deps", "--no-index", "--no-build-isolation")
+    call(sys.executable, "-m", "pip", "install", *offline, "--target", "site", requirement)
+    shutil.rmtree(project)
+
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    assert call(sys.executable, "-c", "import cosim; print(cosim.__file__)", env=environment).startswith(str(tmp_path))
+    printed = call(sys.executable, "site/bin/cosim", "run", "ieee33-day", "--control", "off", "--json", env=environment)
+    assert json.loads(printed)["vq"] == pytest.approx(1269.325, abs=5e-4)
