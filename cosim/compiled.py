@@ -8,21 +8,30 @@ import functools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
+class _OptionalCache(FunctionCache):  # type: ignore[misc]
+    """On a full disk Numba's own cache raises, although the code has compiled and can run."""
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, result)
+
+
 def compiled(function: Kernel) -> Kernel:
-    """Compile on first use, and cache the machine code where a folder can be written."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Kernel, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Kernel, numba.njit(**options)(function))
+    """Compile on first use, and cache the machine code if that can be written anywhere."""
+    kernel = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # Raised when no folder for the cache is writable.
+        kernel._cache = _OptionalCache(function)
+    return cast(Kernel, kernel)
 
 
 def inlined(function: Kernel) -> Kernel:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from cosim.grid.devices.base import Offer
 from cosim.microgrid.model import NO_BATTERY, build_model
 from cosim.microgrid.parts import Microgrid
 from cosim.microgrid.persistent import PersistentSolver
@@ -64,6 +65,11 @@ class Controller:
             return None
         with _fixed([self.model.export_mw], [export_mw]):
             return self.baseline()
+
+    def offer(self, baseline: Dispatch) -> Offer:
+        # A baseline at the end of a range can miss it by a rounding error.
+        ranges_mw = _merge([*self.deliverable_ranges_mw(), (baseline.export_mw, baseline.export_mw)])
+        return Offer(ranges_mw, baseline.export_mw, self.microgrid.transformer_mva)
 
     def deliverable_ranges_mw(self) -> tuple[tuple[float, float], ...]:
         """Every exchange that can be delivered, as separate ascending ranges.

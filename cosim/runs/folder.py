@@ -61,9 +61,8 @@ def write_folder(files: Mapping[str, bytes], out: Path, *, force: bool) -> None:
         finally:
             if backup.exists() and not target.exists():
                 backup.rename(target)
-            shutil.rmtree(staging, ignore_errors=True)
-            if not staging.exists() and target.exists():
-                shutil.rmtree(backup, ignore_errors=True)
+            # Once the new folder is in place the old one can go, and until then only the new one may.
+            shutil.rmtree(staging if staging.exists() else backup, ignore_errors=True)
 
 
 def _copy_others(old: Path, new: Path, files: Mapping[str, bytes]) -> None:

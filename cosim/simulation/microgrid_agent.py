@@ -1,7 +1,7 @@
 """A microgrid's agent. Its loads, costs and batteries never leave it in a message."""
 
 from cosim.errors import InputError, Mistake
-from cosim.grid.devices.base import DNO, Offer
+from cosim.grid.devices.base import DNO
 from cosim.inputs.profiles import Profiles
 from cosim.microgrid.controller import Controller, Dispatch
 from cosim.microgrid.parts import Microgrid
@@ -22,13 +22,7 @@ class MicrogridAgent:
             baseline = controller.baseline()
             if baseline is None:
                 raise self._shortfall(interval)
-            rating_mva = controller.microgrid.transformer_mva
-            post.send(
-                self.name,
-                DNO,
-                interval,
-                Offer(controller.deliverable_ranges_mw(), baseline.export_mw, rating_mva),
-            )
+            post.send(self.name, DNO, interval, controller.offer(baseline))
 
             order = yield from post.receive(DNO, self.name, Order)
             dispatch = baseline if order.p_mw == baseline.export_mw else controller.dispatch(order.p_mw)

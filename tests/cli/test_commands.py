@@ -102,14 +102,17 @@ def test_help_imports_none_of_the_numeric_stack():
     assert not imported & {"numpy", "numba", "pandas", "pyomo", "scipy", "highspy"}
 
 
-def test_a_disk_that_fills_leaves_the_earlier_run():
+def test_a_disk_that_fills_leaves_the_earlier_run(tmp_path_factory):
     cosim.run("ieee33-day", control="off", out="run")
     before = folder_bytes(".")
 
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
 
-    result = command("run", "ieee33-day", "--control", "off", "--out", "run", "--force", preexec_fn=limit_file_size)
+    # With nothing compiled yet, the cache meets the full disk too.
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))}
+    arguments = ["run", "ieee33-day", "--control", "off", "--out", "run", "--force"]
+    result = command(*arguments, env=environment, preexec_fn=limit_file_size)
     assert result.returncode == 2
     assert result.stderr.startswith("Error: run: the results cannot be written")
     assert folder_bytes(".") == before

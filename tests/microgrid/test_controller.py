@@ -144,3 +144,10 @@ def test_offer_and_costs_match_an_enumeration(seed, hours):
         expected = cheapest_by_enumeration(random.microgrid, SEVEN_O_CLOCK, hours, p_mw)
         assert (dispatch and cost(dispatch)) == pytest.approx(expected, abs=1e-8)
         assert (expected is not None) == any(p_mw is None or low <= p_mw <= high for low, high in ranges)
+
+
+def test_the_baseline_lies_within_the_offer():
+    for seed in range(300):
+        random = controller(**random_keys(np.random.default_rng(seed)))
+        if baseline := random.baseline():
+            assert any(low <= baseline.export_mw <= high for low, high in random.offer(baseline).ranges_mw)
