@@ -1,4 +1,5 @@
-from benchmarks import day, flow, microgrid
+from benchmarks import day, flow, microgrid, optimisers
 
 day.main(flow.main())
 microgrid.main()
+optimisers.main()

@@ -14,8 +14,8 @@ from cosim.inputs.document import Document, read_document
 from cosim.inputs.scenario import Inputs, check_scenario
 from cosim.runs import stored_inputs
 from cosim.runs.contents import render
-from cosim.runs.csv_files import has_numbered_buses, to_table
 from cosim.runs.folder import check_destination
+from cosim.runs.frames import to_table
 from cosim.runs.run import Run, StrPath, open_run
 from cosim.simulation.day import CONTROLS, simulate
 
@@ -53,8 +53,7 @@ class Scenario:
         return self._table(stored_inputs.PROFILES)
 
     def _table(self, name: str) -> "pd.DataFrame":
-        files = stored_inputs.input_files(self._inputs)
-        return to_table(files[name], numbered_buses=has_numbered_buses(files[stored_inputs.BUSES]))
+        return to_table(stored_inputs.input_files(self._inputs), name)
 
 
 def load_scenario(

@@ -1,6 +1,7 @@
 """The one error that bad input raises."""
 
 import difflib
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -63,7 +64,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     # A near miss among numbers, 23 for 233, is no evidence of what was meant.
     nearest = [] if word.isdigit() else difflib.get_close_matches(word.casefold(), by_folded, n=1)
     if nearest:
-        return f"Did you mean {by_folded[nearest[0]]!r}?"
+        kilo = re.search(r"k(w|wh|va|var)\)?$", word.casefold()) and re.search(r"_m(w|wh|va|var)$", nearest[0])
+        return f"Did you mean {by_folded[nearest[0]]!r}?" + (" Then convert from kilo to mega too." if kilo else "")
     choices = list(by_folded.values())
     if not choices:
         return "There is none to choose from."

@@ -25,7 +25,7 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing 
 
 
 def parse_assignments(assignments: list[str]) -> dict[str, Any]:
-    """A value is read as TOML where it is valid TOML, so text needs no quotes."""
+    """A value is read as TOML where it is valid TOML, so text needs no quotes. No value removes the key."""
     values = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
@@ -33,7 +33,8 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
             fix = "Write key.path=value, as in network.load_scale=3."
             raise InputError(Mistake("--set", "", f"{assignment!r} does not give a key and a value", fix))
         try:
-            (values[key],) = tomllib.loads(f"value = {text}").values()
+            # In brackets, a # cannot start a comment and cut the value short.
+            (values[key],) = tomllib.loads(f"value = [{text}]")["value"] or [None]
         except (ValueError, RecursionError):
             values[key] = text.strip()
     return values

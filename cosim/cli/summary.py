@@ -1,5 +1,6 @@
 """A run's summary, for a person."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -35,7 +36,12 @@ def print_warnings(summary: Summary, *, stderr: bool) -> None:
             text += f"; the network has no solution in {_listed(unsolved)}, so no figure counts that time"
         if only_base := sorted(set(summary["base_unsolved_intervals"]) - set(unsolved)):
             text += f"; it has none without control in {_listed(only_base)}, so the baseline's figures omit that time"
-        warnings.append(text + ".")
+        hint = (
+            " Check that loads are in MW, and that profiles are factors near 1."
+            if len(unsettled) == summary["intervals"]
+            else ""
+        )
+        warnings.append(f"{text}.{hint}")
     if summary["control"] != "off" and (violated := summary["violated_intervals"]):
         warnings.append(f"No set-points were found that keep every bus within limits in {_listed(violated)}.")
     for warning in warnings:
@@ -64,12 +70,13 @@ def _network_table(summary: Summary) -> Table:
 def _network_column(summary: Summary, vq_key: str, prefix: str) -> list[str]:
     if summary[vq_key] is None:
         return ["no solution", "", "", ""]
+    loss_mwh = summary[prefix + "loss_mwh"]
     solved = summary["intervals"] - len(summary[prefix + "unsolved_intervals"])
     return [
         f"{summary[vq_key]:,.2f}",
         f"{summary[prefix + 'v_min_pu']:.4f} to {summary[prefix + 'v_max_pu']:.4f}",
         f"{len(summary[prefix + 'violated_intervals'])} of {solved}",
-        f"{summary[prefix + 'loss_mwh']:,.3f}",
+        f"{loss_mwh:,.{_decimals(loss_mwh, 3)}f}",
     ]
 
 
@@ -78,8 +85,9 @@ def _entity_table(summary: Summary) -> Table:
     sampled = any(errors.values())
     table = _table("Entity", f"Payment ({summary['allocation']})", "Running cost", *["Sampling error"] * sampled)
     for entity, payment in payments.items():
-        table.add_row(entity, _money(payment), _money(costs[entity]), *[f"{errors[entity]:.2g}"] * sampled)
-    table.add_row("Total", _money(sum(payments.values())), _money(sum(costs.values())), style="bold")
+        amounts = _money(payment, payments), _money(costs[entity], costs)
+        table.add_row(entity, *amounts, *[f"{errors[entity]:.2g}"] * sampled)
+    table.add_row("Total", *(_money(sum(column.values()), column) for column in (payments, costs)), style="bold")
     return table
 
 
@@ -91,8 +99,13 @@ def _table(first: str, *figures: str) -> Table:
     return table
 
 
-def _money(amount: float) -> str:
-    return f"{amount:z,.2f}"
+def _money(amount: float, column: Mapping[str, float]) -> str:
+    return f"{amount:z,.{_decimals(max(map(abs, column.values())), 2)}f}"
+
+
+def _decimals(largest: float, usual: int) -> int:
+    """More than usual where a feeder of kilowatts would otherwise show only zeros."""
+    return usual if largest < 1e-7 else max(usual, 2 - math.floor(math.log10(largest)))
 
 
 def _counted(count: int, noun: str) -> str:

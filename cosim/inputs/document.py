@@ -4,19 +4,20 @@ import copy
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from cosim.errors import InputError, Mistake, suggest
 from cosim.inputs.bundled import Kind, bundled
-from cosim.inputs.files import locate, read_text, shown
+from cosim.inputs.files import locate, read_file, shown
 
 MAX_BYTES = 1_000_000
 
 Key = tuple[str | int, ...]
+Content = TypeVar("Content")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Document:
     text: str
     data: dict[str, Any]
     overrides: Mapping[Key, Override] = field(default_factory=dict)
+    # By the key that names each file. A variant of a loaded scenario must not see later edits to its files.
+    contents: dict[Key, Any] = field(default_factory=dict)
 
     def overridden(self, dotted_key: str, value: Any, option: str) -> "Document":
         """A copy with one key set, or removed by None. A device is picked by its name: `capacitor.CB1.bus`."""
@@ -52,17 +55,23 @@ class Document:
             if not isinstance(child, dict):
                 raise InputError(Mistake(option, dotted_key, f"{part} has no keys below it", "Shorten the key."))
             table = child
-        table[rest] = value
-        if value is None:
-            del table[rest]
-        overrides = {**self.overrides, (*key, rest): Override(option, Path.cwd())}
-        return replace(self, data=data, overrides=overrides)
+        if value is not None:
+            table[rest] = value
+        elif table.pop(rest, None) is None:
+            raise InputError(Mistake(option, dotted_key, "there is no such key to remove", suggest(rest, table)))
+        changed = (*key, rest)
+        overrides = {**self.overrides, changed: Override(option, Path.cwd())}
+        contents = {named: content for named, content in self.contents.items() if named[: len(changed)] != changed}
+        return replace(self, data=data, overrides=overrides, contents=contents)
 
-    def locate(self, kind: Kind, key: Key, reference: str) -> Path:
-        """The file that a key names, counted from the scenario's folder."""
-        override = self._override(key)
-        folders = [override.folder, self.path.parent] if override else [self.path.parent]
-        return locate(kind, reference, folders, *self._where(key))
+    def load(self, kind: Kind, key: Key, reference: str, read: Callable[[Path], Content]) -> Content:
+        """Read the file that a key names, counted from the scenario's folder."""
+        if key not in self.contents:
+            override = self._override(key)
+            folders = [override.folder, self.path.parent] if override else [self.path.parent]
+            self.contents[key] = read(locate(kind, reference, folders, *self._where(key)))
+        content: Content = self.contents[key]
+        return content
 
     def mistake(self, key: Key, cause: str, fix: str) -> Mistake:
         return Mistake(*self._where(key), cause, fix)
@@ -111,7 +120,7 @@ class Document:
 def read_document(reference: str) -> Document:
     path = locate("scenario", reference, [Path.cwd()], "scenario", "")
     file = reference if path in bundled("scenario").values() else shown(path)
-    text = read_text(path, MAX_BYTES)
+    text = read_file(path, MAX_BYTES).text
     try:
         return Document(file, path, text, tomllib.loads(text))
     except (ValueError, RecursionError) as error:

@@ -4,12 +4,15 @@ import codecs
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from cosim.errors import InputError, Mistake, suggest
 from cosim.inputs.bundled import Kind, bundled
 
 log = logging.getLogger(__name__)
+
+MAX_BYTES = 50_000_000
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 ENCODING_BY_MARK = {
@@ -18,6 +21,12 @@ ENCODING_BY_MARK = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+@dataclass(frozen=True)
+class TextFile:
+    name: str  # For messages.
+    text: str  # With every kind of line end as a newline.
 
 
 def locate(kind: Kind, reference: str, folders: Sequence[Path], file: str, place: str) -> Path:
@@ -43,9 +52,7 @@ def shown(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text, with every kind of line end as a newline."""
-
+def read_file(path: Path, max_bytes: int = MAX_BYTES) -> TextFile:
     def refuse(cause: str, fix: str) -> InputError:
         return InputError(Mistake(shown(path), "", cause, fix))
 
@@ -63,7 +70,7 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise not_text from None
     if "\0" in text:
         raise not_text
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return TextFile(shown(path), text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def _decode(data: bytes, path: Path) -> str:

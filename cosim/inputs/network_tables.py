@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cosim.errors import InputError, Mistake, collecting
 from cosim.grid.network import Branch, Bus, Network
+from cosim.inputs.files import read_file
 from cosim.inputs.numbers import Numbers
 from cosim.inputs.sheet import Row, Sheet, read_sheet
 from cosim.schema import NAME_RULE, is_name
@@ -15,7 +16,6 @@ MAX_BRANCHES = 30_000
 
 BUS_COLUMNS = ("bus", "base_kv", "load_mw", "load_mvar", "source_v_pu")
 BRANCH_COLUMNS = ("from_bus", "to_bus", "r_ohm", "x_ohm", "in_service")
-NOTE_COLUMNS = ("name", "id", "note", "notes", "comment", "comments", "remark", "remarks", "description")
 IN_SERVICE = {
     **dict.fromkeys(("", "1", "true", "yes", "y", "on", "closed"), True),
     **dict.fromkeys(("0", "false", "no", "n", "off", "open"), False),
@@ -27,12 +27,12 @@ def read_network(folder: Path) -> Network:
     with collecting(mistakes):
         bus_table = _Table(folder / "buses.csv", BUS_COLUMNS, BUS_COLUMNS[1:], MAX_BUSES, mistakes)
         buses = _read_buses(bus_table)
-    buses_read = not mistakes
+    by_label = {} if mistakes else {bus.label: bus for bus in buses}
     with collecting(mistakes):
         branch_table = _Table(folder / "branches.csv", BRANCH_COLUMNS, BRANCH_COLUMNS[2:4], MAX_BRANCHES, mistakes)
-        branches = [_read_branch(branch_table, row) for row in branch_table.sheet.rows]
-        if buses_read:
-            _check_ends(branch_table, branches, {bus.label: bus for bus in buses})
+        branches = [_read_branch(branch_table, row, by_label) for row in branch_table.sheet.rows]
+        if by_label:
+            _check_ends(branch_table, branches, by_label)
     if mistakes:
         raise InputError(*mistakes)
 
@@ -54,22 +54,20 @@ class _Table:
         max_rows: int,
         mistakes: list[Mistake],
     ) -> None:
-        self.sheet: Sheet = read_sheet(path, names)
+        self.sheet: Sheet = read_sheet(read_file(path), names, optional=("source_v_pu", "in_service"))
         self._mistakes = mistakes
         if len(self.sheet.rows) > max_rows:
             cause = f"it has {len(self.sheet.rows):,} rows, above the limit of {max_rows:,}"
             raise InputError(Mistake(self.sheet.file, "", cause, "Simulate one part of the network at a time."))
         self._columns = {name: at for name in names if (at := self.sheet.find(name)) is not None}
         # A column that is skipped, a susceptance say, would change the answer without a word.
-        mistakes += self.sheet.unknown_columns((*names, "notes"), ignored=NOTE_COLUMNS)
+        mistakes += self.sheet.unknown_columns(names)
         if absent := [name for name in names if name not in self._columns and name != "in_service"]:
             raise InputError(*map(self.sheet.missing, absent))
         self._numbers = Numbers(self.sheet, [self._columns[name] for name in numeric], mistakes)
 
     def text(self, row: Row, name: str) -> str:
-        """A spreadsheet may have turned 7 into 7.0."""
-        cell = row.cells[self._columns[name]] if name in self._columns else ""
-        return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
+        return row.cells[self._columns[name]] if name in self._columns else ""
 
     def number(self, row: Row, name: str, default: float | None = None) -> float:
         return self._numbers.read(row, self._columns[name], default)
@@ -78,10 +76,18 @@ class _Table:
         self._mistakes.append(self.sheet.mistake(row, self._columns[name] if name else None, cause, fix))
 
 
+def _whole(text: str) -> str:
+    """A spreadsheet may have turned 7 into 7.0."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
+
+
 def _read_buses(table: _Table) -> list[Bus]:
     buses, lines = [], dict[str, int]()
-    for row in table.sheet.rows:
-        label, base_kv = table.text(row, "bus"), table.number(row, "base_kv")
+    labels = [table.text(row, "bus") for row in table.sheet.rows]
+    if all(_whole(label).isdigit() for label in labels):
+        labels = list(map(_whole, labels))
+    for row, label in zip(table.sheet.rows, labels, strict=True):
+        base_kv = table.number(row, "base_kv")
         source_v_pu = table.number(row, "source_v_pu") if table.text(row, "source_v_pu") else None
         load_mw, load_mvar = table.number(row, "load_mw", 0.0), table.number(row, "load_mvar", 0.0)
         buses.append(Bus(label, base_kv, load_mw, load_mvar, source_v_pu))
@@ -102,14 +108,16 @@ def _read_buses(table: _Table) -> list[Bus]:
     return buses
 
 
-def _read_branch(table: _Table, row: Row) -> Branch:
-    r_ohm, state = table.number(row, "r_ohm"), table.text(row, "in_service").casefold()
+def _read_branch(table: _Table, row: Row, buses: dict[str, Bus]) -> Branch:
+    r_ohm, state = table.number(row, "r_ohm"), _whole(table.text(row, "in_service")).casefold()
     if r_ohm < 0:
         table.refuse(row, "r_ohm", f"the resistance {r_ohm:g} is negative", "Give 0 or more.")
     if state not in IN_SERVICE:
         table.refuse(row, "in_service", f"{state!r} is neither in nor out of service", "Write 1 or 0.")
-    ends = table.text(row, "from_bus"), table.text(row, "to_bus")
-    return Branch(*ends, r_ohm, table.number(row, "x_ohm"), IN_SERVICE.get(state, True))
+    start, end = (
+        text if text in buses else _whole(text) for text in (table.text(row, "from_bus"), table.text(row, "to_bus"))
+    )
+    return Branch(start, end, r_ohm, table.number(row, "x_ohm"), IN_SERVICE.get(state, True))
 
 
 def _check_ends(table: _Table, branches: list[Branch], buses: dict[str, Bus]) -> None:

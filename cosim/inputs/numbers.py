@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import cached_property
 
 from cosim.errors import InputError, Mistake
 from cosim.inputs.sheet import Row, Sheet
@@ -15,6 +16,7 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 PATTERN_BY_MARK = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+LONE_GROUP = {mark: re.compile(rf"[+\u2212-]?[1-9]\d{{0,2}}[{group}]\d{{3}}\s*%?") for mark, group in (".,", ",.")}
 
 
 class Numbers:
@@ -22,7 +24,8 @@ class Numbers:
 
     def __init__(self, sheet: Sheet, columns: Iterable[int], mistakes: list[Mistake]) -> None:
         self._sheet, self._mistakes = sheet, mistakes
-        self._mark = _decimal_mark(sheet, list(columns))
+        self._columns = list(columns)
+        self._mark = _decimal_mark(sheet, self._columns)
 
     def read(self, row: Row, column: int, default: float | None = None) -> float:
         """The number in a cell, or NaN once a mistake is noted. An empty cell needs a `default`."""
@@ -30,16 +33,29 @@ class Numbers:
         if not cell and default is not None:
             return default
         value = _parse(cell, self._mark)
-        if value is not None and abs(value) <= MAX_MAGNITUDE:
+        # Between semicolons, 1,200 among decimal points may as well have been pasted from elsewhere.
+        doubtful = (
+            self._sheet.separator != "," and LONE_GROUP[self._mark].fullmatch(cell) and not self._groups_thousands
+        )
+        if value is not None and abs(value) <= MAX_MAGNITUDE and not doubtful:
             return value
         if not cell:
             cause, fix = "the value is missing", "Fill in the gap."
+        elif doubtful:
+            cause = f"{cell!r} may have a thousands separator, or another decimal mark than the file's other numbers"
+            fix = f"Write it like 1200 or 1{self._mark}2."
         elif value is not None:
             cause, fix = f"{cell} is too large", "Check its unit."
         else:
             cause, fix = f"{cell[:40]!r} is not a number", f"Write it like 0{self._mark}25, without a unit."
         self._mistakes.append(self._sheet.mistake(row, column, cause, fix))
         return math.nan
+
+    @cached_property
+    def _groups_thousands(self) -> bool:
+        """Whether some number shows beyond doubt, as 1.234,5 does, that thousands are separated."""
+        cells = (row.cells[column] for row in self._sheet.rows for column in self._columns)
+        return any(cell.count(".") + cell.count(",") > 1 for cell in cells)
 
 
 def _parse(cell: str, mark: str) -> float | None:

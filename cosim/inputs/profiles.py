@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import InputError, Mistake, collecting
+from cosim.inputs.files import TextFile
 from cosim.inputs.numbers import Numbers
 from cosim.inputs.settings import MIN_STEP_S
 from cosim.inputs.sheet import Row, Sheet, read_sheet
@@ -26,7 +26,7 @@ class Request:
     """Where to find one profile, and the values that its users allow."""
 
     name: str
-    path: Path
+    file: TextFile
     column: str
     scaling: float | str
     least: float
@@ -47,15 +47,15 @@ class Profiles:
 
 def read_profiles(requests: Sequence[Request], step_s: int | None, day: date | None) -> Profiles:
     """Without `step_s`, the step is the finest among the files, but not below a minute."""
-    by_path = defaultdict(list)
+    by_file = defaultdict(list)
     for request in requests:
-        by_path[request.path].append(request)
+        by_file[request.file].append(request)
     mistakes: list[Mistake] = []
     parts = {}
-    for path, wanted in by_path.items():
+    for file, wanted in by_file.items():
         with collecting(mistakes):
-            sheet = read_sheet(path, ["time", *(request.column for request in wanted)])
-            parts[sheet.file] = _read_file(sheet, wanted, step_s or HOUR_S, day)
+            sheet = read_sheet(file, ["time", *(request.column for request in wanted)])
+            parts[sheet.file] = _read_file(sheet, wanted, day)
     if mistakes:
         raise InputError(*mistakes)
 
@@ -74,7 +74,7 @@ def _common_timeline(timelines: Mapping[str, Timeline], day: date | None) -> Tim
     def span(timeline: Timeline) -> str:
         return f"{timeline.starts[0]} to {timeline.label_at(timeline.span_s)}"
 
-    main = max(timelines, key=lambda file: (is_dated(timelines[file].start), bool(timelines[file].start.tzinfo)))
+    main = max(timelines, key=lambda file: is_dated(timelines[file].start))
     mistakes = [
         Mistake(
             file,
@@ -85,6 +85,10 @@ def _common_timeline(timelines: Mapping[str, Timeline], day: date | None) -> Tim
         for file, timeline in timelines.items()
         if not timeline.covers_same_time(timelines[main])
     ]
+    zoned = [file for file, timeline in timelines.items() if timeline.start.tzinfo]
+    if plain := [file for file in timelines if zoned and file not in zoned]:
+        cause, fix = f"its times have no UTC offset, but those of {zoned[0]} do", "Give offsets in all files or none."
+        mistakes = [Mistake(file, "", cause, fix) for file in plain]
     if day is not None and not is_dated(timelines[main].start):
         mistakes.append(Mistake(main, "", f"it has no dates, so {day} cannot be picked", "Leave out the date."))
     if mistakes:
@@ -92,7 +96,7 @@ def _common_timeline(timelines: Mapping[str, Timeline], day: date | None) -> Tim
     return timelines[main]
 
 
-def _read_file(sheet: Sheet, requests: Sequence[Request], lone_step_s: int, day: date | None) -> Profiles:
+def _read_file(sheet: Sheet, requests: Sequence[Request], day: date | None) -> Profiles:
     mistakes: list[Mistake] = []
     columns = {request: at for request in requests if (at := sheet.find(request.column)) is not None}
     mistakes += [sheet.missing(request.column) for request in requests if request not in columns]
@@ -101,7 +105,7 @@ def _read_file(sheet: Sheet, requests: Sequence[Request], lone_step_s: int, day:
 
     rows = sheet.rows
     with collecting(mistakes):
-        rows, timeline = read_day(sheet, day, lone_step_s)
+        rows, timeline = read_day(sheet, day, known_starts=length_column is not None)
         if length_column is not None:
             timeline = _with_lengths(sheet, rows, length_column, numbers, timeline)
     values = {}

@@ -9,6 +9,7 @@ from cosim.grid.devices.base import Device
 from cosim.grid.network import Network
 from cosim.inputs.document import Document, Key
 from cosim.inputs.equipment import KINDS, read_equipment
+from cosim.inputs.files import read_file
 from cosim.inputs.network_tables import read_network
 from cosim.inputs.profiles import LENGTH_HEADING, Profiles, Request, read_profiles
 from cosim.inputs.settings import SCENARIO_FORMAT, NetworkSettings, ProfileSettings, Settings, step_seconds
@@ -56,7 +57,7 @@ def check_scenario(document: Document) -> Inputs:
     network = None
     if network_settings:
         with collecting(mistakes):
-            network = read_network(document.locate("network", ("network", "file"), network_settings.file))
+            network = document.load("network", ("network", "file"), network_settings.file, read_network)
 
     entries = read_equipment(document, network, mistakes)
     load_profile = network_settings.load_profile if network_settings else "load"
@@ -103,8 +104,8 @@ def _profile_requests(document: Document, uses: list[tuple[Key, ProfileUse]], mi
             continue
         least, greatest = max(use.least for use in its_uses), min(use.greatest for use in its_uses)
         with collecting(mistakes):
-            path = document.locate("profile", key, file)
-            requests.append(Request(name, path, source.column or name, source.scaling, least, greatest))
+            content = document.load("profile", key, file, read_file)
+            requests.append(Request(name, content, source.column or name, source.scaling, least, greatest))
     return requests
 
 

@@ -6,16 +6,15 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 
 from cosim.cells import unguard
 from cosim.errors import InputError, Mistake, suggest
-from cosim.inputs.files import read_text, shown
+from cosim.inputs.files import TextFile
 from cosim.schema import clean_label
 
-MAX_BYTES = 50_000_000
 MAX_ROWS_ABOVE_HEADER = 100
 SEPARATORS = ",;\t|"
+NOTE_COLUMNS = ("name", "id", "note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 
 def column_key(heading: str) -> str:
@@ -27,6 +26,7 @@ def column_key(heading: str) -> str:
 class Row:
     line: int
     cells: list[str]  # One for each heading.
+    written: int  # How many the line has, empty ones included.
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,11 @@ class Sheet:
         headings = ", ".join(filter(None, self.header.cells[:20]))
         return self.mistake(self.header, None, f"there is no column {name!r}, only {headings}", "Add or rename one.")
 
-    def unknown_columns(self, known: Collection[str], ignored: Collection[str]) -> list[Mistake]:
+    def unknown_columns(self, known: Collection[str]) -> list[Mistake]:
         return [
-            self.mistake(self.header, None, f"the column {heading!r} is not known", suggest(heading, known))
+            self.mistake(self.header, None, f"the column {heading!r} is not known", suggest(heading, [*known, "notes"]))
             for heading in self.header.cells
-            if heading and column_key(heading) not in (*known, *ignored)
+            if heading and column_key(heading) not in (*known, *NOTE_COLUMNS)
         ]
 
     def mistake(self, row: Row, column: int | None, cause: str, fix: str) -> Mistake:
@@ -61,49 +61,53 @@ class Sheet:
         return Mistake(self.file, f"line {row.line}{named}", cause, fix)
 
 
-def read_sheet(path: Path, landmarks: Collection[str]) -> Sheet:
-    """The header is the row near the top that has most of `landmarks` among its headings."""
-    file, text = shown(path), read_text(path, MAX_BYTES)
+def read_sheet(file: TextFile, landmarks: Collection[str], optional: Collection[str] = ()) -> Sheet:
+    """The header is the first row that holds `landmarks`. A row may stop short of `optional` columns."""
     try:
-        separator, header = _find_header(text, {column_key(name) for name in landmarks}, file)
-        rows = [row for row in _rows(text, separator, strict=True) if row.line > header.line]
+        separator, header = _find_header(file, {column_key(name) for name in landmarks})
+        rows = [row for row in _rows(file.text, separator, strict=True) if row.line > header.line]
     except csv.Error as error:
-        raise InputError(Mistake(file, "", f"it is not valid CSV ({error})", "Close every quote.")) from None
+        raise InputError(Mistake(file.name, "", f"it is not valid CSV ({error})", "Close every quote.")) from None
 
-    width = len(header.cells)
-    sheet = Sheet(file, separator, header, rows)
-    # An unquoted decimal comma splits a cell in two, and would shift every value after it.
-    mistakes = [
-        sheet.mistake(
-            row,
-            None,
-            f"it has {len(row.cells)} cells, but the header has {width}",
-            f"Name every column, and put quotes around a value that holds {separator!r}.",
-        )
-        for row in rows
-        if len(row.cells) > width
-    ]
+    sheet = Sheet(file.name, separator, header, rows)
     if not rows:
-        mistakes.append(sheet.mistake(header, None, "there are no rows below the header", "Add the data."))
-    if mistakes:
+        raise InputError(sheet.mistake(header, None, "there are no rows below the header", "Add the data."))
+    if mistakes := list(_ragged_rows(sheet, optional)):
         raise InputError(*mistakes)
     for row in rows:
-        row.cells.extend([""] * (width - len(row.cells)))
+        row.cells.extend([""] * (len(header.cells) - len(row.cells)))
     return sheet
 
 
-def _find_header(text: str, landmarks: set[str], file: str) -> tuple[str, Row]:
-    best_score, best = (0, 0), None
-    for separator in SEPARATORS:
-        for row in islice(_rows(text[:100_000], separator, strict=False), MAX_ROWS_ABOVE_HEADER):
-            hits = len(landmarks & set(map(column_key, row.cells)))
-            if hits and (hits, len(row.cells)) > best_score:
-                best_score, best = (hits, len(row.cells)), (separator, row)
-    if best is None:
-        cause = "no header row was found" if text.strip() else "it is empty"
+def _ragged_rows(sheet: Sheet, optional: Collection[str]) -> Iterator[Mistake]:
+    """A forgotten cell, or an unquoted decimal comma, shifts every value after it into the wrong column."""
+    width = len(sheet.header.cells)
+    keys = map(column_key, sheet.header.cells)
+    needed = max((at for at, key in enumerate(keys, 1) if key not in ("", *optional, *NOTE_COLUMNS)), default=0)
+    # Some programs end every line but the header with a separator.
+    alike = len(sheet.rows) > 1 and len({row.written for row in sheet.rows}) == 1
+    for row in sheet.rows:
+        too_long = len(row.cells) > width or (row.written > sheet.header.written and not alike)
+        too_short = row.written < width and not needed <= len(row.cells) == row.written
+        if too_long or too_short:
+            fix = f"Give each column one cell, and put quotes around a value that holds {sheet.separator!r}."
+            yield sheet.mistake(row, None, f"it has {row.written} cells, but the header has {width}", fix)
+
+
+def _find_header(file: TextFile, landmarks: set[str]) -> tuple[str, Row]:
+    found = [
+        (hits, separator, row)
+        for separator in SEPARATORS
+        for row in islice(_rows(file.text[:100_000], separator, strict=False), MAX_ROWS_ABOVE_HEADER)
+        if (hits := len(landmarks & set(map(column_key, row.cells))))
+    ]
+    if not found:
+        cause = "no header row was found" if file.text.strip() else "it is empty"
         fix = f"Start with a row that names the columns, such as {', '.join(sorted(landmarks))}."
-        raise InputError(Mistake(file, "", cause, fix))
-    return best
+        raise InputError(Mistake(file.name, "", cause, fix))
+    # One landmark can be a title's word. A row with two is a header, and no data above a later one is dropped.
+    _, separator, header = max(found, key=lambda each: (min(each[0], 2), len(each[2].cells) > 1, -each[2].line))
+    return separator, header
 
 
 def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
@@ -118,5 +122,5 @@ def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
         if strict and any(cell.count("\n") > 2 for cell in raw):
             raise csv.Error(f"a quote opened on line {line} runs over the following lines")
         if cells and not comment:
-            yield Row(line, cells)
+            yield Row(line, cells, len(raw))
         line = reader.line_num + 1

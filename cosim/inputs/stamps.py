@@ -10,7 +10,7 @@ from cosim.errors import InputError
 from cosim.inputs.sheet import Row, Sheet, column_key
 from cosim.inputs.timeline import DAY_S, HOUR_S, UNDATED, Timeline, is_dated, label
 
-TIME_HEADINGS = ("time", "timestamp", "datetime", "date_time", "start", "hour")
+TIME_HEADINGS = ("time", "timestamp", "datetime", "date_time", "start", "hour", "date")
 MAX_SPAN_S = 25 * HOUR_S  # The day when clocks go back.
 
 STAMP = re.compile(
@@ -27,24 +27,27 @@ class _Stamp(NamedTuple):
     written_24: bool = False
 
 
-def read_day(sheet: Sheet, day: date | None, lone_step_s: int) -> tuple[list[Row], Timeline]:
-    """The rows of one day in order, and their timeline. A sheet with one row lasts `lone_step_s`."""
+def read_day(sheet: Sheet, day: date | None, *, known_starts: bool) -> tuple[list[Row], Timeline]:
+    """The rows of one day in order, and their timeline. A sheet with one row lasts an hour."""
     column = next((at for name in TIME_HEADINGS if (at := sheet.find(name)) is not None), 0)
+    # Pandas leaves its index unnamed. Any other heading might mean that the times end their intervals.
+    if column_key(sheet.header.cells[column]) not in (*TIME_HEADINGS, ""):
+        raise InputError(sheet.missing("time"))
     stamps = _in_order(sheet, column, _read_stamps(sheet, column))
     steps = Counter(after.moment - before.moment for before, after in pairwise(stamps))
     del steps[timedelta(0)]
-    step = min(steps, key=lambda size: (-steps[size], size), default=timedelta(seconds=lone_step_s))
-    stamps = _as_starts(sheet, column, stamps, step)
+    step = min(steps, key=lambda size: (-steps[size], size), default=timedelta(hours=1))
+    stamps = stamps if known_starts else _as_starts(sheet, column, stamps, step)
 
-    chosen = stamps
-    if is_dated(stamps[0].moment):
-        span = f"it runs from {label(stamps[0].moment)} to {label(stamps[-1].moment)}"
-        if day is not None and not (chosen := [stamp for stamp in stamps if stamp.moment.date() == day]):
-            raise InputError(sheet.mistake(sheet.header, column, f"{span}, without {day}", "Pick one of its days."))
-        if (chosen[-1].moment + step - chosen[0].moment).total_seconds() > MAX_SPAN_S:
-            fix = "Pick one day with --date YYYY-MM-DD, or with time.date in the scenario."
-            raise InputError(sheet.mistake(sheet.header, column, f"{span}, which is more than a day", fix))
-    _check_steps(sheet, column, stamps, step, day if is_dated(stamps[0].moment) else None)
+    day = day if is_dated(stamps[0].moment) else None
+    chosen = [stamp for stamp in stamps if day in (None, stamp.moment.date())]
+    span = f"it runs from {label(stamps[0].moment)} to {label(stamps[-1].moment)} in steps of {step}"
+    if not chosen:
+        raise InputError(sheet.mistake(sheet.header, column, f"{span}, without {day}", "Pick one of its days."))
+    if (chosen[-1].moment + step - chosen[0].moment).total_seconds() > MAX_SPAN_S:
+        fix = "Cut it to one day or, if it has dates, pick one with --date YYYY-MM-DD."
+        raise InputError(sheet.mistake(sheet.header, column, f"{span}, which is more than a day", fix))
+    _check_steps(sheet, column, stamps, step, day)
     step_s = int(step.total_seconds())
     return [stamp.row for stamp in chosen], Timeline(chosen[0].moment, step_s, step_s * len(chosen))
 
@@ -57,7 +60,7 @@ def _read_stamps(sheet: Sheet, column: int) -> list[_Stamp]:
         text = row.cells[column]
         if counts_hours and text.isdigit():
             text += ":00"
-        if date_column not in (None, column):
+        if date_column not in (None, column) and not re.match(r"\d{4}", text):
             text = f"{row.cells[date_column or 0]} {text}"
         try:
             stamps.append(_parse(text, row))
@@ -96,7 +99,7 @@ def _in_order(sheet: Sheet, column: int, stamps: list[_Stamp]) -> list[_Stamp]:
     falls = [at for at in range(1, len(stamps)) if stamps[at].moment < stamps[at - 1].moment]
     if len(falls) == 1 and not is_dated(stamps[0].moment) and stamps[-1].moment < stamps[0].moment:
         across_midnight = stamps[falls[0] - 1].moment - stamps[falls[0]].moment > timedelta(seconds=DAY_S / 2)
-        if across_midnight and len(stamps) > 2:
+        if across_midnight:
             later = [stamp._replace(moment=stamp.moment + timedelta(days=1)) for stamp in stamps[falls[0] :]]
             return stamps[: falls[0]] + later
     return sorted(stamps, key=lambda stamp: stamp.moment)

@@ -56,8 +56,6 @@ class Timeline:
         first, second = self.start, other.start
         if not (is_dated(first) and is_dated(second)):
             first, second = (datetime.combine(UNDATED, moment.timetz()) for moment in (first, second))
-        if not (first.tzinfo and second.tzinfo):
-            first, second = first.replace(tzinfo=None), second.replace(tzinfo=None)
         return first == second and self.span_s == other.span_s
 
     def resample(self, values: Floats, source: "Timeline") -> Floats:

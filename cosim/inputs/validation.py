@@ -44,10 +44,12 @@ def validate(
 
     explained = [(error, *_explain(schema, error, other_keys)) for error in errors]
     # A misspelt key is one mistake, and not also a missing key.
-    meant = {(error["loc"][:-1], fix) for error, _, fix in explained if error["type"] == "extra_forbidden"}
+    meant = {
+        (error["loc"][:-1], fix.split("?")[0]) for error, _, fix in explained if error["type"] == "extra_forbidden"
+    }
     for error, cause, fix in explained:
         *parents, last = error["loc"] or [""]
-        if error["type"] != "missing" or (tuple(parents), f"Did you mean {last!r}?") not in meant:
+        if error["type"] != "missing" or (tuple(parents), f"Did you mean {last!r}") not in meant:
             mistakes.append(document.mistake((*key, *error["loc"]), cause, fix))
     try:
         return schema.model_validate(_without(data, [error["loc"] for error in errors]))

@@ -48,12 +48,17 @@ class Controller:
             if parts.diesel and parts.diesel.min_mw > 0
         ]
 
-    def begin_interval(self, profiles: Mapping[str, float], hours: float) -> None:
+    def begin_interval(
+        self, profiles: Mapping[str, float], hours: float, reserve_mwh: Mapping[str, float] | None = None
+    ) -> None:
+        """`reserve_mwh` is what each side's battery must still hold above its minimum afterwards, if it can."""
         self.model.hours = hours
         for name, parts in self.microgrid.sides.items():
             side, load, renewable = self.model.side[name], parts.load, parts.renewable
             side.load_mw = load.peak_mw * profiles[load.profile] if load else 0.0
             side.available_mw = renewable.rating_mw * profiles[renewable.profile] if renewable else 0.0
+            floor_mwh = (parts.battery or NO_BATTERY).min_mwh + (reserve_mwh or {}).get(name, 0.0)
+            side.floor_mwh = min(floor_mwh, side.energy_mwh.value)
 
     def baseline(self) -> Dispatch | None:
         """The cheapest dispatch with any exchange, or None if the load cannot be served."""
@@ -89,8 +94,8 @@ class Controller:
                 ranges.append((min(ends), max(ends)))
         return _merge(ranges)
 
-    def shortfall_mw(self) -> dict[str, float]:
-        """The least load that must go unserved, by side."""
+    def last_resort(self) -> tuple[Dispatch, dict[str, float]]:
+        """The dispatch that serves most load with least use of the batteries, and the shortfall by side."""
         unserved = [side.unserved_mw for side in self.model.side.values()]
         for variable in unserved:
             variable.unfix()
@@ -98,7 +103,7 @@ class Controller:
         shortfall_mw = {name: side.unserved_mw.value for name, side in self.model.side.items()}
         for variable in unserved:
             variable.fix(0)
-        return shortfall_mw
+        return self._read_dispatch(), shortfall_mw
 
     def end_interval(self, dispatch: Dispatch) -> None:
         """Move the batteries on."""

@@ -51,6 +51,7 @@ def _add_diesel(side: Any, diesel: Diesel) -> None:
 
 def _add_battery(side: Any, battery: Battery, hours: Any) -> None:
     side.energy_mwh = pyo.Param(mutable=True, initialize=battery.start_mwh)
+    side.floor_mwh = pyo.Param(mutable=True, initialize=battery.min_mwh)
     side.charge_mw = pyo.Var(bounds=(0, battery.power_mw))
     side.discharge_mw = pyo.Var(bounds=(0, battery.power_mw))
     side.charging = pyo.Var(domain=pyo.Binary)
@@ -61,7 +62,7 @@ def _add_battery(side: Any, battery: Battery, hours: Any) -> None:
     # by burning energy in a full battery.
     stored_mw, drawn_mw = battery.efficiency * side.charge_mw, side.discharge_mw / battery.efficiency
     side.room = pyo.Constraint(expr=stored_mw <= (battery.max_mwh - side.energy_mwh) / hours)
-    side.reserve = pyo.Constraint(expr=drawn_mw <= (side.energy_mwh - battery.min_mwh) / hours)
+    side.reserve = pyo.Constraint(expr=drawn_mw <= (side.energy_mwh - side.floor_mwh) / hours)
     side.energy_after_mwh = pyo.Expression(expr=side.energy_mwh + hours * (stored_mw - drawn_mw))
 
 

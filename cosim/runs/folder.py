@@ -1,6 +1,7 @@
 """Writing a run folder whole or not at all."""
 
 import itertools
+import json
 import os
 import secrets
 import shutil
@@ -34,7 +35,7 @@ def check_destination(out: Path, *, force: bool) -> None:
         if not os.access(above, os.W_OK | os.X_OK):
             raise refuse(f"there is no permission to write in {above}")
         if target.exists() and any(target.iterdir()):
-            if not (target / MANIFEST).is_file():
+            if not _holds_run(target):
                 raise refuse("this folder holds other files, and --force replaces only a run")
             if not force:
                 raise refuse("a run is already there", "Add --force to replace it, or choose another --out.")
@@ -63,6 +64,13 @@ def write_folder(files: Mapping[str, bytes], out: Path, *, force: bool) -> None:
                 backup.rename(target)
             # Once the new folder is in place the old one can go, and until then only the new one may.
             shutil.rmtree(staging if staging.exists() else backup, ignore_errors=True)
+
+
+def _holds_run(folder: Path) -> bool:
+    try:
+        return "cosim" in json.loads((folder / MANIFEST).read_bytes())["versions"]
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
 
 
 def _copy_others(old: Path, new: Path, files: Mapping[str, bytes]) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import os
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,13 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError, Mistake
-from cosim.runs.contents import FILE_NAMES, MANIFEST, MESSAGES, RUN_FORMAT
-from cosim.runs.csv_files import has_numbered_buses, to_table
+from cosim.runs.contents import FILE_NAMES, MANIFEST, MESSAGES, RUN_FORMAT, digest
 from cosim.runs.folder import write_folder
-from cosim.runs.stored_inputs import BUSES
+from cosim.runs.frames import to_table
 
 if TYPE_CHECKING:
     import pandas as pd
+
+log = logging.getLogger(__name__)
 
 StrPath = str | os.PathLike[str]
 
@@ -84,7 +86,7 @@ class Run:
 
     def _table(self, name: str) -> "pd.DataFrame":
         try:
-            return to_table(self._files[name], numbered_buses=has_numbered_buses(self._files[BUSES]))
+            return to_table(self._files, name)
         except (ValueError, TypeError) as error:
             raise self._damaged(name, error) from None
 
@@ -124,4 +126,8 @@ def open_run(folder: Path) -> Run:
         run = Run(files, folder)
     if mistakes:
         raise InputError(*mistakes)
+
+    others = {name: data.replace(b"\r\n", b"\n") for name, data in files.items() if name != MANIFEST}
+    if digest(json.loads(files[MANIFEST]), others) != run.summary.get("digest"):
+        log.warning("The files in %s do not match their digest: they were edited or cut short.", folder)
     return run

@@ -5,6 +5,7 @@ from cosim.grid.devices.base import DNO
 from cosim.inputs.profiles import Profiles
 from cosim.microgrid.controller import Controller, Dispatch
 from cosim.microgrid.parts import Microgrid
+from cosim.microgrid.reserve import plan_reserves_mwh
 from cosim.simulation.messages import Delivery, Order, Post, Process
 
 
@@ -17,9 +18,14 @@ class MicrogridAgent:
 
     def live(self) -> Process[None]:
         controller, post, timeline = self._controller, self._post, self._profiles.timeline
+        profiles = [self._profiles.at(interval) for interval in range(len(timeline))]
+        reserves_mwh = plan_reserves_mwh(controller.microgrid, profiles, timeline.hours)
         for interval, hours in enumerate(timeline.hours):
-            controller.begin_interval(self._profiles.at(interval), hours)
-            baseline = controller.baseline()
+            # The load of this interval comes before any later one.
+            for reserve_mwh in (reserves_mwh[interval], None):
+                controller.begin_interval(profiles[interval], hours, reserve_mwh)
+                if baseline := controller.baseline():
+                    break
             if baseline is None:
                 raise self._shortfall(interval)
             post.send(self.name, DNO, interval, controller.offer(baseline))
@@ -35,7 +41,7 @@ class MicrogridAgent:
             post.send(self.name, DNO, interval, Delivery(dispatch.export_mw, order.q_mvar))
 
     def _shortfall(self, interval: int) -> InputError:
-        shortfall_mw = self._controller.shortfall_mw()
+        _, shortfall_mw = self._controller.last_resort()
         sides = " and ".join(side.upper() for side, missing_mw in shortfall_mw.items() if missing_mw > 0)
         cause = (
             f"it cannot serve its own load in interval {interval} ({self._profiles.timeline.starts[interval]}): "
@@ -44,5 +50,5 @@ class MicrogridAgent:
         if self.dispatches:
             left_mwh = sum(side.energy_mwh for side in self.dispatches[-1].sides.values())
             cause += f", with {left_mwh:.4g} MWh left in its batteries" if left_mwh else ""
-        fix = "Lower its load, or enlarge its diesel, converter or transformer."
+        fix = "Lower its load, or enlarge its diesel, battery, converter or transformer."
         return InputError(Mistake(self._scenario_file, f"microgrid.{self.name}", cause, fix))

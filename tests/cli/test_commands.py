@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import cosim
 from cosim.cli import app
+from cosim.cli.options import parse_assignments
 from tests.support.builders import command, folder_bytes, two_bus_scenario, write_profile
 
 BANK = '[[capacitor]]\nname = "C"\nbus = 2\nsteps = 2\nstep_mvar = 1.0\nowner = "[bold]Süd:smile:"\n'
@@ -32,7 +33,7 @@ def test_the_summary_shows_both_columns_and_names_as_they_are():
     lines = [line.split() for line in text.splitlines()]
     summary = cosim.load_run("runs/day-vvc").summary
     assert ["0.41", f"{summary['vq']:.2f}"] in [line[-2:] for line in lines]
-    assert ["[bold]Süd:smile:", f"{summary['vq_base'] - summary['vq']:.2f}", "0.00"] in lines
+    assert ["[bold]Süd:smile:", f"{summary['vq_base'] - summary['vq']:.3f}", "0.00"] in lines
     assert "Results: runs/day-vvc" in text
     assert summary["digest"] in text
 
@@ -140,3 +141,8 @@ def test_a_terminal_shows_progress_and_an_interrupt_leaves_the_earlier_run(signa
     os.close(screen)
     assert b"Traceback" not in shown
     assert folder_bytes(".") == before
+
+
+def test_set_reads_toml_or_else_text_and_removes_a_key_without_a_value():
+    assignments = ["a=1.5", "b=7 #2", 'c={ d = "e" }', "f=", "g=1,5", "h=x=y"]
+    assert parse_assignments(assignments) == {"a": 1.5, "b": "7 #2", "c": {"d": "e"}, "f": None, "g": "1,5", "h": "x=y"}

@@ -18,6 +18,7 @@ def test_the_bundled_feeder_has_its_published_totals():
     "tables",
     [
         {},
+        {"buses": BUSES.replace("\n1,", "\n1.0,").replace("\n2,", "\n2.0,")},
         {"buses": "Bus;Base kV;Load (MW);Load (Mvar);Source V pu\r\n1;10;;;1,0\r\n2;10;1;0,5\r\n"},
         {"branches": "Lines\n\nto_bus,from_bus,x_ohm,r_ohm,in_service,Remarks\n2.0,1.0,2,1,TRUE,new cable\n"},
     ],
@@ -39,7 +40,10 @@ def test_labels_match_however_their_accents_and_spaces_were_saved():
         ({"buses": BUSES.replace("0,1.0\n", "0,\n")}, "no bus is a source"),
         ({"buses": BUSES.replace("0,1.0\n", "0,10\n")}, "line 2, column source_v_pu: 10 is not a source's voltage"),
         ({"buses": BUSES.replace("0.5,", "0.5,1")}, "joins two sources"),
-        ({"buses": BUSES.replace("load_mw", "load_kw")}, "'load_kw' is not known. Did you mean 'load_mw'?"),
+        ({"buses": BUSES.replace("load_mw", "load_kw")}, "Did you mean 'load_mw'? Then convert from kilo to mega"),
+        ({"buses": BUSES.replace("1.0,0.5,", "0,5,,")}, "line 3: it has 6 cells, but the header has 5"),
+        ({"buses": BUSES.replace("1.0,0.5,", "0.5,")}, "line 3: it has 4 cells, but the header has 5"),
+        ({"buses": BUSES.replace("1.0,0.5,", "0.5")}, "line 3: it has 3 cells, but the header has 5"),
         ({"buses": BUSES.replace("2,10", "2,0.4")}, "it joins buses of 10 and 0.4 kV"),
         ({"buses": BUSES.replace("2,10", "2,0")}, "line 3, column base_kv: 0 is not a nominal voltage"),
         ({"buses": BUSES + "3,10,0,0,\n" * MAX_BUSES}, "above the limit of 10,000"),
@@ -55,3 +59,9 @@ def test_a_bad_table_is_refused_with_its_place_and_cause(tables, message):
     with pytest.raises(InputError) as error:
         read_network(write_network(**tables))
     assert message in str(error.value)
+
+
+def test_labels_with_decimals_are_kept():
+    buses = BUSES.replace("\n1,", "\n1.0,").replace("\n2,", "\n1.1,")
+    network = read_network(write_network(buses=buses, branches=BRANCHES.replace("\n1,2,", "\n1.0,1.1,")))
+    assert list(network.feeds) == ["1.0", "1.1"]

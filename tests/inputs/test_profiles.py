@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
-from cosim.inputs import sheet
+from cosim.inputs import files
 from tests.support.builders import refusal, two_bus_scenario, write, write_profile
 
 CLEAN = "time,load\n11:30,0.5\n12:00,1.25\n12:30,0.75\n"
@@ -43,7 +43,9 @@ def test_encodings(encoding):
         "time,load\n11:30:00 AM,50%\n12:00:00 PM,125 %\n12:30 pm,7.5E-01\n",
         "time,load\n12:30,.75\n11:30,+0.5\n12:00,1.25\n",
         "time,load\n12:00,1.25\n12:30,.75\n11:30,+0.5\n",
-        "when,load\n11:30,0.5\n12:00,1.25\n12:30,0.75\n",
+        ",load\n11:30,0.5\n12:00,1.25\n12:30,0.75\n",
+        "time,load\n11:30,0.5,\n12:00,1.25,\n12:30,0.75,\n",
+        "time,load,notes\n11:30,0.5\n12:00,1.25,peak\n12:30,0.75\n",
     ],
 )
 def test_a_file_as_people_save_it_reads_as_the_clean_one(text):
@@ -74,6 +76,13 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(text):
         ("time,load,load\n00:00,1,2\n", "two columns are named 'load'"),
         ("time,load,interval_hours\n00:00,1,0.5\n01:00,1,1\n", "line 2, column interval_hours"),
         ('time,load\n00:00,"1\n01:00,1\n02:00,1\n03:00,1\n', "a quote opened on line 2"),
+        ("time,load,notes\n00:00,0,5,\n01:00,1,\n", "line 2: it has 4 cells, but the header has 3"),
+        ("time,load,wind\n00:00,0.2\n", "line 2: it has 2 cells, but the header has 3"),
+        ("time;load\n00:00;0.5\n01:00;1,200\n", "line 3, column load: '1,200' may have a thousands separator"),
+        ("time;load\n00:00;0,5\n01:00;1.200\n", "line 3, column load: '1.200' may have a thousands separator"),
+        ("period_end,load\n00:30,1\n01:00,1\n", "there is no column 'time', only period_end, load"),
+        ("time,load\n00:00,1\ntime,load,notes\n01:00,1\n", "line 3: it has 3 cells"),
+        (rows("00:00", "23:00"), "more than a day"),
         ("time,load\n", "no rows"),
         ("", "it is empty"),
         ("PK\x03\x04\0\0\x08", "not a text file"),
@@ -87,7 +96,7 @@ def test_a_bad_file_is_refused_with_its_place_and_cause(text, message):
 def test_a_file_above_the_limit_is_refused():
     scenario = two_bus_scenario()
     with write("huge.csv", "").open("wb") as file:
-        file.truncate(sheet.MAX_BYTES + 1)
+        file.truncate(files.MAX_BYTES + 1)
     assert "larger than the limit of 50 MB" in refusal(scenario, profile="huge.csv")
 
 
@@ -104,6 +113,31 @@ def test_times_up_to_24_end_their_intervals():
 
 def test_a_day_can_run_through_midnight():
     assert read(rows("22:00", "23:00", "00:00", "01:00")).load.tolist() == [0, 1, 2, 3]
+    assert read(rows("23:00", "00:00")).interval_hours.tolist() == [1, 1]
+
+
+def test_thousands_are_read_where_the_file_shows_that_it_separates_them():
+    table = read("time;load\n00:00;1.200\n01:00;1.400,5\n", set={"profiles.load.scaling": 0.001})
+    assert table.load.tolist() == pytest.approx([1.2, 1.4005])
+
+
+def test_a_date_column_joins_the_time_unless_that_has_its_own():
+    for time in ("07:00", "2024-06-01 07:00"):
+        assert read(f"date,time,load\n2024-06-01,{time},1\n").time.tolist() == ["2024-06-01 07:00"]
+
+
+def test_a_profile_can_be_named_like_a_column_of_the_results():
+    assert read("time,point\n00:00,0.5\n", set={"network.load_profile": "point"}).point.tolist() == [0.5]
+
+
+def test_files_are_aligned_by_instant_and_never_by_a_guess():
+    devices = '[profiles.sun]\nfile = "sun.csv"\n[[generator]]\nname = "G"\nbus = 2\nrating_mva = 1\nprofile = "sun"\n'
+    scenario = two_bus_scenario(devices)
+    write("sun.csv", "time,sun\n2024-06-01T10:00Z,0.5\n")
+    write("profile.csv", rows("2024-06-01T12:00+02:00"))
+    assert cosim.load_scenario(scenario).profiles.sun.tolist() == [0.5]
+    write("profile.csv", rows("2024-06-01 10:00"))
+    assert "profile.csv: its times have no UTC offset, but those of sun.csv do" in refusal(scenario)
 
 
 def test_the_repeated_hour_counts_when_offsets_tell_it_apart():

@@ -2,6 +2,7 @@ import copy
 import datetime
 import os
 import pickle
+import shutil
 import tomllib
 
 import numpy as np
@@ -62,6 +63,7 @@ def test_one_bad_column_does_not_hide_other_mistakes():
         ("capacitor.CB1.steps", True, "true is not a number"),
         ("capacitor.CB1.step_mvar", float("nan"), "nan is not a finite number"),
         ("capacitor.CB1.step_mvar", None, "this key is missing"),
+        ("microgrid.MG3.dc.batery", None, "there is no such key to remove. Did you mean 'battery'?"),
         ("capacitor.CB1.owner", "mg1", "'mg1' and 'MG1' would be paid as two entities"),
         ("capacitor", {"name": "C"}, "double brackets"),
         ("tap_changer.OLTC.bus", 5, "bus 5 is not a source"),
@@ -183,3 +185,11 @@ def test_any_value_under_any_key_is_accepted_or_clearly_refused(key, value):
     except cosim.InputError as error:
         outcome = error.mistakes and all(mistake.file and mistake.fix for mistake in error.mistakes)
     assert outcome
+
+
+def test_a_loaded_scenario_keeps_its_files_until_one_is_named_again():
+    loaded = cosim.load_scenario(two_bus_scenario(load=[1]))
+    two_bus_scenario(load=[2])
+    shutil.rmtree("net")
+    assert cosim.load_scenario(loaded, step="30min").profiles.load.tolist() == [1, 1]
+    assert cosim.load_scenario(loaded, profile="profile.csv").profiles.load.tolist() == [2]

@@ -91,13 +91,13 @@ def test_an_infeasible_microgrid_has_a_shortfall_and_no_stale_dispatch():
     overloaded.begin_interval({"load": 1.9, "wind": 1, "solar": 0}, 1.0)
     assert overloaded.baseline() is None
     assert overloaded.model.export_mw.value is None
-    assert overloaded.shortfall_mw() == pytest.approx({"ac": 0, "dc": 2.85 - 2.616})
+    assert overloaded.last_resort()[1] == pytest.approx({"ac": 0, "dc": 2.85 - 2.616})
     assert overloaded.baseline() is None
 
 
 def test_a_changed_model_answers_as_a_fresh_one_does():
     used = controller({"load": 0.2, "wind": 0.1, "solar": 1}, hours=0.25)
-    used.dispatch(1.5), used.deliverable_ranges_mw(), used.shortfall_mw(), used.dispatch(9)
+    used.dispatch(1.5), used.deliverable_ranges_mw(), used.last_resort(), used.dispatch(9)
     used.begin_interval(SEVEN_O_CLOCK, 1.0)
     assert (used.baseline(), used.dispatch(0.6)) == (controller().baseline(), controller().dispatch(0.6))
 

@@ -121,6 +121,7 @@ def test_only_force_replaces_a_run_and_it_keeps_the_users_files(two_runs):
     [("net", "holds other files"), ("day.toml", "is a file"), ("day.toml/run", "is a file"), (".", "of its own")],
 )
 def test_force_harms_nothing_that_is_not_a_run(two_runs, out, message):
+    write("net/run.json", '{"mine": 1}')
     before = folder_bytes(".")
     with pytest.raises(cosim.InputError, match=message):
         two_runs[1].save(out, force=True)
@@ -169,3 +170,20 @@ def test_a_damaged_folder_is_refused(two_runs, name, text, message):
         write(f"out/run/{name}", text)
     with pytest.raises(cosim.InputError, match=message):
         _ = cosim.load_run("out/run").ledger
+
+
+def test_a_table_cut_short_gets_a_warning_and_other_line_ends_do_not(two_runs, caplog):
+    ledger = Path("out/run/ledger.csv")
+    ledger.write_bytes(ledger.read_bytes().replace(b"\n", b"\r\n"))
+    assert_frame_equal(cosim.load_run("out/run").ledger, two_runs[0].ledger)
+    assert not caplog.text
+    ledger.write_bytes(ledger.read_bytes().splitlines()[0])
+    cosim.load_run("out/run")
+    assert "do not match their digest" in caplog.text
+
+
+def test_stored_inputs_that_end_at_midnight_are_read_again():
+    scenario = two_bus_scenario()
+    write("profile.csv", "time,load\n" + "".join(f"{(60 + 30 * n) // 60 % 24}:{30 * n % 60:02},1\n" for n in range(48)))
+    first = cosim.run(scenario, step="1h", out="first")
+    assert cosim.run("first/inputs/scenario.toml").summary == first.summary

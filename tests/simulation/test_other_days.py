@@ -128,3 +128,15 @@ def test_many_entities_get_sampled_shapley_payments_with_their_error():
     )
     assert 0 < run.summary["payment_errors"]["MG1"] < run.summary["payments"]["MG1"] / 100
     check_run(run)
+
+
+def test_control_leaves_a_microgrid_the_energy_that_its_own_peak_needs():
+    # The last hour's 1.2 MW is 0.2 above the transformer, which takes 0.25 MWh from the battery.
+    microgrid = '[[microgrid]]\nname = "Mill"\nbus = 2\ntransformer_mva = 1\nac.load.peak_mw = 0.6\n'
+    microgrid += "ac.battery = { max_mwh = 1, start_mwh = 0.5, power_mw = 1, efficiency = 0.8 }\n"
+    run = cosim.run(two_bus_scenario(microgrid, load=[1.5, 1.5, 2]))
+    assert run.dispatch.energy_mwh.tolist() == pytest.approx([0.25, 0.25, 0])
+    check_run(run)
+
+    with pytest.raises(cosim.InputError, match=r"interval 3 \(03:00\): the shortfall is 0.1 MW"):
+        cosim.run(two_bus_scenario(microgrid, load=[1.5, 1.5, 2.5 - 1 / 3, 2]))
