@@ -1,5 +1,6 @@
 """A run's summary, for a person."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,7 +13,7 @@ from cosim.cli.shell import console
 
 Summary = Mapping[str, Any]
 
-MAX_INTERVALS_LISTED = 8
+MAX_STRETCHES_LISTED = 6
 
 
 def print_summary(summary: Summary, folder: Path, seconds: float) -> None:
@@ -46,7 +47,7 @@ def print_warnings(summary: Summary, *, stderr: bool) -> None:
         warnings.append(f"No set-points were found that keep every bus within limits in {_listed(violated)}.")
     for warning in warnings:
         console(stderr=stderr).print(
-            f"Warning: {warning}", style="yellow", soft_wrap=True, end="\n" if stderr else "\n\n"
+            f"Warning: {warning}", style="yellow", soft_wrap=stderr, end="\n" if stderr else "\n\n"
         )
 
 
@@ -113,6 +114,10 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _listed(intervals: Sequence[int]) -> str:
-    more = len(intervals) - MAX_INTERVALS_LISTED
-    shown = ", ".join(map(str, intervals[:MAX_INTERVALS_LISTED])) + (f" and {more} more" if more > 0 else "")
+    """Ascending intervals, with each unbroken stretch as its two ends."""
+    stretches = []
+    for _, pairs in itertools.groupby(enumerate(intervals), key=lambda pair: pair[1] - pair[0]):
+        first, *rest = (interval for _, interval in pairs)
+        stretches.append(f"{first} to {rest[-1]}" if rest else str(first))
+    shown = ", ".join(stretches[:MAX_STRETCHES_LISTED]) + " and others" * (len(stretches) > MAX_STRETCHES_LISTED)
     return f"interval{'s' * (len(intervals) > 1)} {shown}"

@@ -90,8 +90,9 @@ def _ragged_rows(sheet: Sheet, optional: Collection[str]) -> Iterator[Mistake]:
         too_long = len(row.cells) > width or (row.written > sheet.header.written and not alike)
         too_short = row.written < width and not needed <= len(row.cells) == row.written
         if too_long or too_short:
+            cause = f"it has {row.written} cell{'s' * (row.written > 1)}, but the header has {width}"
             fix = f"Give each column one cell, and put quotes around a value that holds {sheet.separator!r}."
-            yield sheet.mistake(row, None, f"it has {row.written} cells, but the header has {width}", fix)
+            yield sheet.mistake(row, None, cause, fix)
 
 
 def _find_header(file: TextFile, landmarks: set[str]) -> tuple[str, Row]:

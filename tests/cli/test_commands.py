@@ -79,12 +79,12 @@ def test_bad_input_exits_2_and_writes_nothing(arguments, message):
     assert not list(Path().iterdir())
 
 
-@pytest.mark.parametrize("load", [[1, 30], [30]])
-def test_a_collapse_is_reported_as_incomplete(load):
+@pytest.mark.parametrize(("load", "when"), [([30, 30, 30, 1, 30], "intervals 0 to 2, 4"), ([30], "interval 0")])
+def test_a_collapse_is_reported_as_incomplete(load, when):
     scenario = two_bus_scenario(BANK, load=load)
     result = invoke("run", scenario)
     assert result.exit_code == 0
-    assert "The totals are incomplete" in result.stdout
+    assert f"The totals are incomplete. Nobody is paid in {when} " in result.stdout
     assert "nan" not in result.stdout
     assert "The totals are incomplete" in invoke("run", scenario, "--json").stderr
 
