@@ -29,7 +29,7 @@ def test_the_bundled_day_runs_when_installed_elsewhere(tmp_path, source):
     else:
         git = ("git", "-C", project, "-c", "user.name=test", "-c", "user.email=test@example.org")
         call(*git, "init"), call(*git, "add", "."), call(*git, "commit", "--no-gpg-sign", "-m", "Test")
-        requirement = f"cosim[all] @ git+{project.as_uri()}"
+        requirement = f"git+{project.as_uri()}"
     offline = ("--no-deps", "--no-index", "--no-build-isolation")
     call(sys.executable, "-m", "pip", "install", *offline, "--target", "site", requirement)
     shutil.rmtree(project)
