@@ -1,5 +1,6 @@
-from benchmarks import day, flow, microgrid, optimisers
+from benchmarks import audit, day, flow, microgrid, optimisers
 
 day.main(flow.main())
+audit.main()
 microgrid.main()
 optimisers.main()

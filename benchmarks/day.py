@@ -14,12 +14,16 @@ PAPER_FLOWS = 24 * 100 * 100 * 9
 ROUNDS = 5
 
 
+def timed_command(folder, *arguments):
+    started = time.perf_counter()
+    result = subprocess.run([sys.executable, "-m", "cosim", *arguments], cwd=folder, capture_output=True, check=True)
+    return time.perf_counter() - started, result.stdout
+
+
 def run_day():
     with tempfile.TemporaryDirectory() as folder:
-        started = time.perf_counter()
-        command = [sys.executable, "-m", "cosim", "run", "ieee33-day", "--json"]
-        output = subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout
-        return time.perf_counter() - started, json.loads(output)
+        seconds, output = timed_command(folder, "run", "ieee33-day", "--json")
+    return seconds, json.loads(output)
 
 
 def main(peer_s_per_flow):

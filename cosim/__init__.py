@@ -3,24 +3,41 @@
 Only the names listed here are public.
 """
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError
 from cosim.version import __version__
 
 if TYPE_CHECKING:
-    from cosim.api import Scenario, load_run, load_scenario, run
+    from cosim.api.scenarios import Scenario, load_scenario
+    from cosim.api.simulating import compare, run
+    from cosim.api.stored import audit, load_run, report
+    from cosim.auditing.audit import Audit
+    from cosim.runs.comparison import Comparison
     from cosim.runs.run import Run
 
-__all__ = ["InputError", "Run", "Scenario", "__version__", "load_run", "load_scenario", "run"]
+__all__ = [
+    "Audit",
+    "Comparison",
+    "InputError",
+    "Run",
+    "Scenario",
+    "__version__",
+    "audit",
+    "compare",
+    "load_run",
+    "load_scenario",
+    "report",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `cosim --help` imports none of the numeric stack.
-    if name in __all__:
-        from cosim import api
-
-        return getattr(api, name)
+    for module in ("simulating", "stored") if name in __all__ else ():
+        if found := getattr(importlib.import_module(f"cosim.api.{module}"), name, None):
+            return found
     raise AttributeError(f"module 'cosim' has no attribute {name!r}")
 
 

@@ -2,8 +2,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import cosim
+from tests.support.builders import SMALL_SEARCH, reference_profile, write_profile
 
-pytest.register_assert_rewrite("tests.support")
+pytest.register_assert_rewrite("tests.support.invariants")
 
 settings.register_profile(
     "seeded",
@@ -29,3 +30,15 @@ def controlled_day():
 @pytest.fixture(scope="session")
 def uncontrolled_day():
     return cosim.run("ieee33-day", control="off")
+
+
+@pytest.fixture(scope="session")
+def morning(tmp_path_factory):
+    """Four intervals of the reference day, in which a wind farm is an entity too."""
+    profile = write_profile(name=tmp_path_factory.mktemp("morning") / "profile.csv", **reference_profile()[5:9])
+    return cosim.load_scenario("ieee33-day", profile=profile, set={"generator.DG1.owner": "Farm", **SMALL_SEARCH})
+
+
+@pytest.fixture(scope="session")
+def morning_run(morning):
+    return cosim.run(morning)

@@ -53,7 +53,8 @@ def test_every_scenario_key_is_documented():
 
 
 def test_every_option_is_documented():
-    options = {option for parameter in typer.main.get_command(app).commands["run"].params for option in parameter.opts}
+    commands = typer.main.get_command(app).commands.values()
+    options = {option for each in commands for parameter in each.params for option in parameter.opts}
     assert {option for option in options if option.startswith("--")} <= words_in_code("docs/interface.md")
 
 

@@ -11,7 +11,10 @@ from tests.support.builders import ROOT
 
 
 def test_the_public_names():
-    assert dir(cosim) == ["InputError", "Run", "Scenario", "__version__", "load_run", "load_scenario", "run"]
+    assert dir(cosim) == [
+        *("Audit", "Comparison", "InputError", "Run", "Scenario", "__version__"),
+        *("audit", "compare", "load_run", "load_scenario", "report", "run"),
+    ]
     assert all(hasattr(cosim, name) for name in dir(cosim))
 
 
@@ -36,5 +39,8 @@ def test_the_bundled_day_runs_when_installed_elsewhere(tmp_path, source):
 
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     assert call(sys.executable, "-c", "import cosim; print(cosim.__file__)", env=environment).startswith(str(tmp_path))
-    printed = call(sys.executable, "site/bin/cosim", "run", "ieee33-day", "--control", "off", "--json", env=environment)
+    printed = call(
+        sys.executable, "site/bin/cosim", "run", "ieee33-day", "--control", "off", "--json", "--report", env=environment
+    )
     assert json.loads(printed)["vq"] == pytest.approx(1269.325, abs=5e-4)
+    assert (tmp_path / "runs/ieee33-day-off/report.html").is_file()

@@ -1,19 +1,18 @@
 """The `cosim` command. Each command imports what it needs when it runs, so that help appears at once."""
 
+import atexit
+import gc
 import json
-import time
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cosim.cli import options
-from cosim.cli.shell import progress_bar, reporting_errors
+from cosim.cli import options, simulating, stored
 from cosim.version import __version__
 
 app = typer.Typer(
     help="Simulate a day of volt/var control on a network with microgrids, and pay each entity for its help.",
-    epilog="Start with: cosim run ieee33-day",
+    epilog="Start with: cosim compare ieee33-day",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -22,6 +21,9 @@ app = typer.Typer(
 
 
 def main() -> None:
+    # The libraries make many lasting objects, which the collector would walk again and again, and at exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="cosim")
 
 
@@ -40,54 +42,8 @@ def _root(
     pass
 
 
-@app.command()
-def run(
-    scenario: options.Scenario,
-    control: Annotated[
-        str, typer.Option(metavar="NAME", help="vvc for volt/var control, or off for the baselines.")
-    ] = "vvc",
-    out: options.Out = None,
-    force: options.Force = False,
-    seed: options.Seed = None,
-    optimiser: options.Optimiser = None,
-    profile: options.Profile = None,
-    date: options.Date = None,
-    step: options.Step = None,
-    assignments: options.Set = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-) -> None:
-    """Simulate a day, and write its tables to a run folder."""
-    started = time.perf_counter()
-    with reporting_errors(), progress_bar(shown=not quiet) as progress:
-        from cosim import api
-        from cosim.runs.folder import unused_folder
-
-        if out is None:
-            out = Path("runs", f"{Path(scenario).stem}-{control}")
-            out = out if force else unused_folder(out)
-        result = api.run(
-            scenario,
-            control=control,
-            out=out,
-            force=force,
-            seed=seed,
-            optimiser=optimiser,
-            profile=profile,
-            date=date,
-            step=step,
-            set=options.parse_assignments(assignments or []),
-            progress=progress,
-        )
-
-    from cosim.cli.summary import print_summary, print_warnings
-
-    if as_json:
-        print(json.dumps({**result.summary, "out": str(out)}, indent=2))
-    elif not quiet:
-        print_summary(result.summary, out, time.perf_counter() - started)
-    if as_json or quiet:
-        print_warnings(result.summary, stderr=True)
+for command in (simulating.run, simulating.compare, stored.audit, stored.report):
+    app.command()(command)
 
 
 @app.command("list")

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from cosim.errors import InputError, Mistake
 
 Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a name from `cosim list`.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="The run folder. By default a new one under runs/.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write. By default a new one under runs/.")]
 Force = Annotated[bool, Option("--force", help="Replace an earlier run in that folder.")]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random numbers.")]
 Optimiser = Annotated[str | None, Option(metavar="NAME", help="hybrid, moead or milp.")]
@@ -22,6 +22,19 @@ Set = Annotated[
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print no progress and no summary, only warnings.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def scenario_changes(
+    seed: int | None,
+    optimiser: str | None,
+    profile: str | None,
+    date: str | None,
+    step: str | None,
+    assignments: list[str] | None,
+) -> dict[str, Any]:
+    """As the arguments of `load_scenario`."""
+    named = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step}
+    return {**named, "set": parse_assignments(assignments or [])}
 
 
 def parse_assignments(assignments: list[str]) -> dict[str, Any]:

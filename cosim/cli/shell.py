@@ -67,6 +67,7 @@ def progress_bar(*, shown: bool) -> Iterator[Callable[[int, int], None] | None]:
         task = bar.add_task("Starting (the first run compiles)", total=None)
 
         def update(done: int, total: int) -> None:
-            bar.update(task, completed=done, total=total, description="Simulating intervals" if done else None)
+            stage = "Writing the results" if done == total else "Simulating intervals" if done else None
+            bar.update(task, completed=done, total=total, description=stage)
 
         yield update

@@ -1,11 +1,13 @@
 """The MILP "least VQ", with voltages linearised at one point."""
 
 import math
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from cosim.arrays import Floats, Ints
+from cosim.control.cover import Cover
 from cosim.control.space import ControlSpace
 from cosim.grid.devices.base import Circle
 from cosim.highs import Options, Program
@@ -18,6 +20,8 @@ FULL_RANGE_VQ = 0.0005
 VIOLATION_WEIGHT = 1e4
 # Aim this far inside the band, since the true voltages differ a little from the linear ones.
 MARGIN_PU = 1e-6
+# Likewise for a payment below its asking price: it counts for more than VQ, and for less than the limits.
+SHORTFALL_WEIGHT = 100.0
 POLYGON_SIDE_RAD = math.pi / 12
 
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
@@ -38,10 +42,32 @@ def action_costs_vq(space: ControlSpace) -> Floats:
     return np.where(space.integer, OPERATION_VQ, FULL_RANGE_VQ / np.where(spans > 0, spans, 1.0))
 
 
+@dataclass(frozen=True)
+class Payments:
+    """Contributions near a point `x0`, as `level + slopes · (x - x0) - vq_share × VQ`.
+
+    VQ has kinks just where it is least, so its part is left to the model's own columns.
+    """
+
+    cover: Cover
+    level: Floats  # [entity]
+    slopes: Floats  # [entity, variable]
+    vq_share: float
+    margin: float  # To aim for, in the units of `cover`.
+
+
 class LinearModel:
     """Its first columns are the variables of `space`. `slopes_pu` is `[node, variable]`, at the point `x`."""
 
-    def __init__(self, space: ControlSpace, x: Floats, v_pu: Floats, slopes_pu: Floats, tolerance_pu: float) -> None:
+    def __init__(
+        self,
+        space: ControlSpace,
+        x: Floats,
+        v_pu: Floats,
+        slopes_pu: Floats,
+        tolerance_pu: float,
+        payments: Payments | None,
+    ) -> None:
         self._space = space
         self._columns = [(0.0, low, high) for low, high in zip(space.low, space.high, strict=True)]
         self._integer = space.integer.tolist()
@@ -49,7 +75,10 @@ class LinearModel:
         self._row_bounds: list[tuple[float, float]] = []
 
         self._add_voltages(x, v_pu, slopes_pu, tolerance_pu)
+        vq_columns = range(len(x), len(self._columns))
         self._add_actions()
+        if payments:
+            self._add_cover(payments, x, vq_columns, range(vq_columns.stop, len(self._columns)))
         for circle in space.circles:
             self._add_polygon(circle, x)
         for hole in space.holes:
@@ -81,6 +110,16 @@ class LinearModel:
         for column, (cost, resting) in enumerate(zip(action_costs_vq(self._space), self._space.resting, strict=True)):
             up, down = self._add_column(cost, math.inf), self._add_column(cost, math.inf)
             self._add_row([column, up, down], [1, -1, 1], resting, resting)
+
+    def _add_cover(self, payments: Payments, x: Floats, vq_columns: range, move_columns: range) -> None:
+        """Payment - asking price + shortfall ≥ 0. The moves are each variable's up and down, in turn."""
+        cover, vq = payments.cover, self._add_column(0.0, math.inf)
+        self._add_row([vq, *vq_columns], [-1.0] + [1.0] * len(vq_columns), 0.0, 0.0)
+        for entity, ask_up, ask_down in zip(cover.entities, cover.ask_up, cover.ask_down, strict=True):
+            slopes, asks = cover.price * payments.slopes[entity], np.column_stack([ask_up, ask_down]).ravel()
+            columns = [*range(len(x)), *move_columns, vq, self._add_column(SHORTFALL_WEIGHT, math.inf)]
+            least = (slopes * x).sum() + payments.margin - cover.price * payments.level[entity]
+            self._add_row(columns, [*slopes, *-asks, -cover.price * payments.vq_share, 1.0], least, math.inf)
 
     def _add_polygon(self, circle: Circle, x: Floats) -> None:
         """Inscribe a polygon, with corners where P is likely to lie so that little of the circle is lost."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.control.problem import VoltVarProblem
-from cosim.control.refinement import refine
+from cosim.control.refinement import refine, refine_to_cover
 from cosim.search.moead import Budget, moead
 from cosim.search.problem import Population
 
@@ -28,6 +28,8 @@ def _refined_candidates(problem: VoltVarProblem, rng: np.random.Generator) -> Fl
     space, x = problem.space, refine(problem, rng)
     if not len(x):
         return space.baseline[np.newaxis]
+    if problem.cover:
+        x = np.vstack([refine_to_cover(problem, x[0]), x])
     retreats = [space.baseline + share * (x[0] - space.baseline) for share in RETREAT_SHARES]
     owners = np.array(space.owners)
     retreats += [np.where(owners == entity, space.baseline, x[0]) for entity in problem.feeder.entities]

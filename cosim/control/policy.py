@@ -1,6 +1,7 @@
 """How the DNO decides an interval: search, keep the front, and choose a point that can be settled."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -8,26 +9,30 @@ from cosim.arrays import Floats
 from cosim.control.decisions import Decision
 from cosim.control.optimisers import Optimiser
 from cosim.control.problem import Collapse, VoltVarProblem
-from cosim.grid.devices.base import SetPoint
+from cosim.control.refinement import refine_to_cover
 from cosim.search.front import pareto_front, thin
 from cosim.search.moead import Budget
 from cosim.search.problem import Population, join
-from cosim.settlement.game import Allocation, Margins, Shares
+
+SAME_VIOLATION = 1e-6
 
 
 @dataclass(frozen=True)
 class Choice:
     x: Floats
-    front: Population  # Empty if no candidate had a solution.
-    chosen: int | None
+    front: Population | None = None  # None if no candidate had a solution.
+    chosen: int | None = None
+
+
+class Policy(Protocol):
+    def choose(self, problem: VoltVarProblem, interval: int) -> Choice: ...
 
 
 @dataclass(frozen=True)
-class Policy:
+class SearchPolicy:
     optimiser: Optimiser | None  # None leaves every device at its baseline.
     budget: Budget
     decision: Decision
-    allocation: Allocation
     max_front_points: int
     seed: int
 
@@ -38,28 +43,31 @@ class Policy:
             rng = np.random.default_rng([self.seed, interval, 0])
             candidates = join([candidates, self.optimiser(problem, self.budget, rng)])
 
-        # The search sees only the midpoint rule's coalitions, and another rule may need more. This ends,
-        # since each turn rules out one coalition's failures for good and the baseline never fails.
-        while len(front := pareto_front(candidates)):
+        choice = self._settle_on(problem, candidates)
+        if self.optimiser is not None and choice.front and 0 < choice.front.violation.min() < 1:
+            # A shortfall must be the voltage limits' doing, and not the optimiser's.
+            refine_to_cover(problem, choice.x)
+            choice = self._settle_on(problem, candidates)
+        return choice
+
+    def _settle_on(self, problem: VoltVarProblem, candidates: Population) -> Choice:
+        """The search knows only the midpoint rule. Under another, its choice may need a coalition that collapses,
+        or pay less than it seemed to. Each turn takes at least that candidate out."""
+        overestimate = np.zeros(len(problem.feeder.entities))
+        while len(front := pareto_front(join([*problem.verified, candidates]))):
             chosen = self.decision(problem, front)
+            x, violation = front.x[chosen].copy(), front.violation[chosen]
             try:
-                if problem.shared:
-                    problem.settle(space.setpoints(front.x[chosen]), self.allocation, self._sampler(interval))
+                exact, contributions = problem.verify(x)
             except Collapse as collapse:
                 candidates = candidates.take(problem.survives(candidates.x, collapse.members))
-            else:
+                continue
+            if exact.violation[0] <= violation + (SAME_VIOLATION if violation else 0.0):
+                front.objectives[chosen], front.violation[chosen] = exact.objectives[0], exact.violation[0]
                 kept = thin(front.objectives, self.max_front_points, chosen)
-                return Choice(front.x[chosen].copy(), front.take(kept), int(np.searchsorted(kept, chosen)))
-        return Choice(space.baseline, front, None)
+                return Choice(x, front.take(kept), int(np.searchsorted(kept, chosen)))
 
-    def settle(
-        self, problem: VoltVarProblem, delivered: list[SetPoint], interval: int
-    ) -> tuple[Margins, Shares] | None:
-        try:
-            return problem.settle(delivered, self.allocation, self._sampler(interval))
-        except Collapse:
-            return None
-
-    def _sampler(self, interval: int) -> np.random.Generator:
-        """Apart from the search's random numbers, so that payments can be recomputed without searching."""
-        return np.random.default_rng([self.seed, interval, 1])
+            overestimate = np.maximum(overestimate, problem.contributions(front)[chosen] - contributions)
+            candidates = candidates.take((candidates.x != x).any(axis=1))
+            candidates = problem.screen(candidates, problem.contributions(candidates) - overestimate)
+        return Choice(problem.space.baseline)

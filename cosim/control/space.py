@@ -13,16 +13,16 @@ class ControlSpace:
     """A candidate is a row with the variables of every device, in the devices' order."""
 
     def __init__(self, devices: Sequence[Device], conditions: Conditions) -> None:
-        self.devices, self._conditions = tuple(devices), conditions
+        self.devices, self.conditions = tuple(devices), conditions
         variables: list[Variable] = []
         self.circles: list[Circle] = []
         self.owners: list[str] = []  # Of each variable.
-        self._columns: list[slice] = []
+        self.columns: list[slice] = []
         for device in devices:
             freedom, start = device.freedom(conditions), len(variables)
             variables += freedom.variables
             self.owners += [device.owner] * len(freedom.variables)
-            self._columns.append(slice(start, len(variables)))
+            self.columns.append(slice(start, len(variables)))
             self.circles += [
                 replace(circle, p_variable=start + circle.p_variable, q_variable=start + circle.q_variable)
                 for circle in freedom.circles
@@ -33,6 +33,9 @@ class ControlSpace:
         self.baseline = _floats(variable.baseline for variable in variables)
         self.resting = _floats(v.baseline if v.resting is None else v.resting for v in variables)
         self.integer = np.array([variable.integer for variable in variables], dtype=bool)
+        self.asking = np.array([variable.ask_up is not None for variable in variables], dtype=bool)
+        self.ask_up = _floats(variable.ask_up or 0.0 for variable in variables)
+        self.ask_down = _floats(variable.ask_down or 0.0 for variable in variables)
         self.holes = [(column, *hole) for column, variable in enumerate(variables) for hole in variable.holes]
 
         self._p_columns = np.array([circle.p_variable for circle in self.circles], dtype=int)
@@ -62,8 +65,8 @@ class ControlSpace:
         """Each device's set-point for one candidate or, with arrays as fields, for the rows of a batch."""
         by_variable = x.tolist() if x.ndim == 1 else list(x.T)
         return [
-            device.setpoint(by_variable[columns], self._conditions)
-            for device, columns in zip(self.devices, self._columns, strict=True)
+            device.setpoint(by_variable[columns], self.conditions)
+            for device, columns in zip(self.devices, self.columns, strict=True)
         ]
 
 

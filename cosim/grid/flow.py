@@ -7,6 +7,8 @@ from typing import Protocol
 from cosim.arrays import Flags, Floats
 
 TOLERANCE_PU = 1e-8
+# For slopes, and for everything that is recorded or paid, so that an audit can find a cent at a high price.
+EXACT_PU = 1e-12
 
 
 class Quantity(Enum):

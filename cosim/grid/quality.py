@@ -7,6 +7,8 @@ from cosim.compiled import compiled
 
 # A tap at 1.05 p.u. is inside a band of 0.05, although 1.05 - 1 > 0.05 in floating point.
 ROUNDING_PU = 1e-9
+# Starting Numba takes half a second, which an audit with its small batches need not pay.
+MIN_SIZE_TO_COMPILE = 3000
 
 
 def voltage_quality(v_pu: Floats, tolerance_pu: float) -> Floats:
@@ -20,6 +22,11 @@ def violation_pu(v_pu: Floats, tolerance_pu: float) -> Floats:
 
 
 def _summed_excess(v_pu: Floats, band_pu: float, ignored_pu: float) -> Floats:
+    """Summed node by node on either path. NumPy's `sum` changes its order with the shape, and so its rounding,
+    and an idle entity must get exactly nothing."""
+    if v_pu.size < MIN_SIZE_TO_COMPILE:
+        excess = np.abs(v_pu - 1.0) - band_pu
+        return np.array(np.where(excess <= ignored_pu, 0.0, excess).cumsum(axis=0)[-1])
     total = np.zeros(v_pu.shape[1])
     _add_excess(np.ascontiguousarray(v_pu), band_pu, ignored_pu, total)
     return total
@@ -27,7 +34,6 @@ def _summed_excess(v_pu: Floats, band_pu: float, ignored_pu: float) -> Floats:
 
 @compiled
 def _add_excess(v_pu: Floats, band_pu: float, ignored_pu: float, total: Floats) -> None:
-    # NumPy's order of summation changes with the shape, and an idle entity must get exactly nothing.
     for node in range(v_pu.shape[0]):
         for lane in range(v_pu.shape[1]):
             excess = abs(v_pu[node, lane] - 1.0) - band_pu

@@ -120,7 +120,10 @@ class Document:
 def read_document(reference: str) -> Document:
     path = locate("scenario", reference, [Path.cwd()], "scenario", "")
     file = reference if path in bundled("scenario").values() else shown(path)
-    text = read_file(path, MAX_BYTES).text
+    return parse_document(file, path, read_file(path, MAX_BYTES).text)
+
+
+def parse_document(file: str, path: Path, text: str) -> Document:
     try:
         return Document(file, path, text, tomllib.loads(text))
     except (ValueError, RecursionError) as error:

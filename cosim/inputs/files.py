@@ -53,27 +53,27 @@ def shown(path: Path) -> str:
 
 
 def read_file(path: Path, max_bytes: int = MAX_BYTES) -> TextFile:
-    def refuse(cause: str, fix: str) -> InputError:
-        return InputError(Mistake(shown(path), "", cause, fix))
-
     try:
-        if path.stat().st_size > max_bytes:
-            raise refuse(f"it is larger than the limit of {max_bytes // 10**6} MB", "Cut it to what is needed.")
-        data = path.read_bytes()
+        if path.stat().st_size <= max_bytes:
+            return as_text(shown(path), path.read_bytes())
+        cause, fix = f"it is larger than the limit of {max_bytes // 10**6} MB", "Cut it to what is needed."
     except OSError as error:
-        raise refuse(f"it cannot be read ({error.strerror})", "Check its name and permissions.") from None
+        cause, fix = f"it cannot be read ({error.strerror})", "Check its name and permissions."
+    raise InputError(Mistake(shown(path), "", cause, fix))
 
-    not_text = refuse("it is not a text file", "Save it as text in UTF-8; from a spreadsheet, as CSV.")
+
+def as_text(name: str, data: bytes) -> TextFile:
     try:
-        text = _decode(data, path)
+        text = _decode(data, name)
     except UnicodeDecodeError:
-        raise not_text from None
-    if "\0" in text:
-        raise not_text
-    return TextFile(shown(path), text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"))
+        text = None
+    if text is None or "\0" in text:
+        fix = "Save it as text in UTF-8; from a spreadsheet, as CSV."
+        raise InputError(Mistake(name, "", "it is not a text file", fix))
+    return TextFile(name, text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"))
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _decode(data: bytes, name: str) -> str:
     for mark, encoding in ENCODING_BY_MARK.items():
         if data.startswith(mark):
             return data.decode(encoding)
@@ -87,5 +87,5 @@ def _decode(data: bytes, path: Path) -> str:
         if b"\0" in data:
             raise
         text = data.decode("cp1252")
-    log.warning("%s is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.", shown(path))
+    log.warning("%s is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.", name)
     return text

@@ -2,11 +2,12 @@
 
 import math
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from cosim.errors import InputError, Mistake, collecting
 from cosim.grid.network import Branch, Bus, Network
-from cosim.inputs.files import read_file
+from cosim.inputs.files import TextFile, read_file
 from cosim.inputs.numbers import Numbers
 from cosim.inputs.sheet import Row, Sheet, read_sheet
 from cosim.schema import NAME_RULE, is_name
@@ -22,14 +23,16 @@ IN_SERVICE = {
 }
 
 
-def read_network(folder: Path) -> Network:
+def read_network(folder: Path, read: Callable[[Path], TextFile] = read_file) -> Network:
     mistakes: list[Mistake] = []
     with collecting(mistakes):
-        bus_table = _Table(folder / "buses.csv", BUS_COLUMNS, BUS_COLUMNS[1:], MAX_BUSES, mistakes)
+        bus_table = _Table(read(folder / "buses.csv"), BUS_COLUMNS, BUS_COLUMNS[1:], MAX_BUSES, mistakes)
         buses = _read_buses(bus_table)
     by_label = {} if mistakes else {bus.label: bus for bus in buses}
     with collecting(mistakes):
-        branch_table = _Table(folder / "branches.csv", BRANCH_COLUMNS, BRANCH_COLUMNS[2:4], MAX_BRANCHES, mistakes)
+        branch_table = _Table(
+            read(folder / "branches.csv"), BRANCH_COLUMNS, BRANCH_COLUMNS[2:4], MAX_BRANCHES, mistakes
+        )
         branches = [_read_branch(branch_table, row, by_label) for row in branch_table.sheet.rows]
         if by_label:
             _check_ends(branch_table, branches, by_label)
@@ -48,13 +51,13 @@ class _Table:
 
     def __init__(
         self,
-        path: Path,
+        file: TextFile,
         names: tuple[str, ...],
         numeric: tuple[str, ...],
         max_rows: int,
         mistakes: list[Mistake],
     ) -> None:
-        self.sheet: Sheet = read_sheet(read_file(path), names, optional=("source_v_pu", "in_service"))
+        self.sheet: Sheet = read_sheet(file, names, optional=("source_v_pu", "in_service"))
         self._mistakes = mistakes
         if len(self.sheet.rows) > max_rows:
             cause = f"it has {len(self.sheet.rows):,} rows, above the limit of {max_rows:,}"

@@ -52,6 +52,11 @@ def _check_scaling(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         raise refusal(f"{value!r} is not a scaling", 'Give a factor, or "peak".') from None
 
 
+def _one_line(text: str) -> str:
+    """A title goes to terminals, where a control character could act."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
+
+
 def _one_of(known: Collection[str], what: str) -> AfterValidator:
     def check(name: str) -> str:
         if name.strip().lower() not in known:
@@ -98,7 +103,7 @@ class ControlSettings(Table):
 
 class Settings(Table):
     format: Annotated[Whole, Field(ge=1)] = SCENARIO_FORMAT
-    name: str = ""
+    name: Annotated[str, AfterValidator(_one_line)] = ""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     time: TimeSettings = TimeSettings()
     voltage: VoltageSettings = VoltageSettings()

@@ -47,6 +47,7 @@ class Controller:
             for name, parts in microgrid.sides.items()
             if parts.diesel and parts.diesel.min_mw > 0
         ]
+        self._switches = [side.diesel_on for side, _ in self._diesel_minimums]
 
     def begin_interval(
         self, profiles: Mapping[str, float], hours: float, reserve_mwh: Mapping[str, float] | None = None
@@ -64,11 +65,11 @@ class Controller:
         """The cheapest dispatch with any exchange, or None if the load cannot be served."""
         return self._read_dispatch() if self._minimise(self.model.cheapest) else None
 
-    def dispatch(self, export_mw: float) -> Dispatch | None:
+    def dispatch(self, export_mw: float, commitment: Sequence[int] = ()) -> Dispatch | None:
         """The cheapest dispatch with this exchange, or None if it cannot be delivered."""
         if abs(export_mw) > self.microgrid.transformer_mva:
             return None
-        with _fixed([self.model.export_mw], [export_mw]):
+        with _fixed([self.model.export_mw, *self._switches[: len(commitment)]], [export_mw, *commitment]):
             return self.baseline()
 
     def offer(self, baseline: Dispatch) -> Offer:
@@ -77,22 +78,22 @@ class Controller:
         return Offer(ranges_mw, baseline.export_mw, self.microgrid.transformer_mva)
 
     def deliverable_ranges_mw(self) -> tuple[tuple[float, float], ...]:
-        """Every exchange that can be delivered, as separate ascending ranges.
+        """Every exchange that can be delivered, as separate ascending ranges."""
+        return _merge(list(self.ranges_by_commitment_mw().values()))
 
-        Once each diesel is either on or off, the exchange can take any value between its least and greatest.
-        """
-        switches = [side.diesel_on for side, _ in self._diesel_minimums]
-        ranges = []
-        for states in itertools.product((0, 1), repeat=len(switches)):
-            with _fixed(switches, states):
+    def ranges_by_commitment_mw(self) -> dict[tuple[int, ...], tuple[float, float]]:
+        """Once each diesel with a minimum is on or off, the exchange can take any value between two ends."""
+        ranges = {}
+        for commitment in itertools.product((0, 1), repeat=len(self._switches)):
+            with _fixed(self._switches, commitment):
                 ends = [
                     self.model.export_mw.value + 0.0
                     for goal in (self.model.least_export, self.model.most_export)
                     if self._minimise(goal)
                 ]
             if ends:
-                ranges.append((min(ends), max(ends)))
-        return _merge(ranges)
+                ranges[commitment] = min(ends), max(ends)
+        return ranges
 
     def last_resort(self) -> tuple[Dispatch, dict[str, float]]:
         """The dispatch that serves most load with least use of the batteries, and the shortfall by side."""

@@ -42,6 +42,12 @@ class Battery(Table):
     power_mw: Power
     efficiency: Annotated[Number, Field(ge=0.01, le=1)]
     cost_per_mwh: Number = 0.5
+    value_per_mwh: NonNegative | None = None
+
+    @property
+    def worth_per_mwh(self) -> float:
+        """Of stored energy. By default the cost of charging it back in, since imports have no price."""
+        return max(self.cost_per_mwh, 0.0) / self.efficiency if self.value_per_mwh is None else self.value_per_mwh
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+import re
 from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
@@ -10,14 +11,19 @@ from typing import Any
 from cosim.runs.csv_files import to_csv
 from cosim.runs.stored_inputs import BRANCHES, BUSES, PROFILES, SCENARIO, input_files, resolved_scenario
 from cosim.runs.summary import summarise
-from cosim.runs.tables import TABLES, message_lines
+from cosim.runs.tables import TABLES, message_records
 from cosim.simulation.day import Day
 from cosim.version import __version__
 
 RUN_FORMAT = 1
 MANIFEST = "run.json"
 MESSAGES = "messages.jsonl"
+COMPARISON = "compare.json"
 FILE_NAMES = (MANIFEST, *TABLES, MESSAGES, SCENARIO, BUSES, BRANCHES, PROFILES)
+
+# Made from those files, so outside the digest, and stale once they are replaced.
+REPORT, FIGURES, STATEMENTS = "report.html", "figures", "statements"
+DERIVED = re.compile(rf"{REPORT}|{FIGURES}/\d\d-[a-z0-9-]+\.(svg|pdf|png)|{STATEMENTS}/statement-[\w-]+\.(csv|html)")
 
 # The libraries whose versions can change a result.
 LIBRARIES = ("highspy", "moocore", "numba", "numpy", "pyomo", "simpy")
@@ -26,21 +32,24 @@ LIBRARIES = ("highspy", "moocore", "numba", "numpy", "pyomo", "simpy")
 def render(day: Day) -> dict[str, bytes]:
     """By path within the folder. Nothing depends on the time or the machine's paths, so a rerun is identical."""
     files = {name: to_csv(rows(day)) for name, rows in TABLES.items()}
-    files |= {MESSAGES: message_lines(day), **input_files(day.inputs)}
+    messages = "".join(json.dumps(record, allow_nan=False) + "\n" for record in message_records(day))
+    files |= {MESSAGES: messages.encode(), **input_files(day.inputs)}
     manifest: dict[str, Any] = {
         "format": RUN_FORMAT,
         "control": day.control,
         "seed": day.inputs.settings.seed,
         "versions": {"cosim": __version__, "python": platform.python_version()}
         | {name: version(name) for name in LIBRARIES},
+        "lines": {name: data.count(b"\n") for name, data in files.items()},
         "summary": summarise(day),
         "scenario": resolved_scenario(day.inputs),
     }
     manifest["summary"]["digest"] = digest(manifest, files)
-    return {
-        MANIFEST: (json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode(),
-        **files,
-    }
+    return {MANIFEST: to_json(manifest), **files}
+
+
+def to_json(content: Mapping[str, Any]) -> bytes:
+    return (json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
 
 
 def digest(manifest: Mapping[str, Any], other_files: Mapping[str, bytes]) -> str:

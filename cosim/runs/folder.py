@@ -6,11 +6,12 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cosim.errors import InputError, Mistake
-from cosim.runs.contents import MANIFEST
+from cosim.runs.contents import COMPARISON, DERIVED, FILE_NAMES, MANIFEST
+from cosim.simulation.day import CONTROLS
 
 
 def unused_folder(stem: Path) -> Path:
@@ -66,23 +67,44 @@ def write_folder(files: Mapping[str, bytes], out: Path, *, force: bool) -> None:
             shutil.rmtree(staging if staging.exists() else backup, ignore_errors=True)
 
 
+def write_files(files: Mapping[str, bytes], folder: Path, *, force: bool) -> None:
+    """Add files to a folder. None is put in place until all have been written."""
+    token = secrets.token_hex(4)
+    staged = {name: (folder / name).with_name(f".{Path(name).name}.{token}") for name in files}
+    with _write_errors(folder):
+        for name, data in files.items():
+            if not force and (folder / name).exists() and (folder / name).read_bytes() != data:
+                fix = "Add --force to replace it, or choose another --out."
+                raise InputError(Mistake(str(folder / name), "", "a different file is already there", fix))
+        try:
+            for name, data in files.items():
+                _write_durably(staged[name], data)
+            for name, path in staged.items():
+                path.replace(folder / name)
+        finally:
+            for path in staged.values():
+                with suppress(OSError):
+                    path.unlink()
+
+
 def _holds_run(folder: Path) -> bool:
-    try:
-        return "cosim" in json.loads((folder / MANIFEST).read_bytes())["versions"]
-    except (OSError, ValueError, LookupError, TypeError):
-        return False
+    for name in (MANIFEST, COMPARISON):
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            if "cosim" in json.loads((folder / name).read_bytes())["versions"]:
+                return True
+    return False
 
 
 def _copy_others(old: Path, new: Path, files: Mapping[str, bytes]) -> None:
-    ours = {old / name for name in files}
-    our_folders = {parent for path in ours for parent in path.parents}
-
-    def skipped(folder: str, names: list[str]) -> list[str]:
-        # Writing through a link would change a file outside the folder.
-        paths = (Path(folder, name) for name in names)
-        return [path.name for path in paths if path in ours or (path in our_folders and path.is_symlink())]
-
-    shutil.copytree(old, new, symlinks=True, ignore=skipped, dirs_exist_ok=True)
+    our_folders = {parent for name in files for parent in Path(name).parents}
+    for path in old.rglob("*"):
+        relative = path.relative_to(old)
+        name = "/".join(relative.parts[1:] if relative.parts[0] in CONTROLS else relative.parts)
+        ours = name in (*FILE_NAMES, COMPARISON) or DERIVED.fullmatch(name)
+        # A link in the place of one of our folders would have us write outside the run.
+        if not ours and relative not in our_folders and (path.is_symlink() or path.is_file()):
+            (new / relative).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(path, new / relative, follow_symlinks=False)
 
 
 def _write_durably(path: Path, data: bytes) -> None:

@@ -4,65 +4,99 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.grid.quality import ROUNDING_PU
+from cosim.microgrid.parts import Microgrid
 from cosim.simulation.day import Day
+from cosim.simulation.microgrid_agent import MicrogridRecord
 from cosim.simulation.records import NetworkState
+
+# A net gain this far below zero is rounding in the microgrid's solver, and no shortfall.
+NEGLIGIBLE_AMOUNT = 1e-9
 
 
 def summarise(day: Day) -> dict[str, Any]:
     """Intervals whose flow did not converge are left out of the totals, and a total of nothing is None."""
-    timeline, records = day.inputs.profiles.timeline, day.intervals
-    figures = _network_figures([record.state for record in records], timeline.hours)
-    base = _network_figures([record.base_state for record in records], timeline.hours)
+    settings, timeline, records = day.inputs.settings, day.inputs.profiles.timeline, day.intervals
+    tolerance_pu, controlled = settings.voltage.tolerance_pu, day.control == "vvc"
+    base = _network_figures([record.base_state for record in records], timeline.hours, tolerance_pu)
     unsettled = [interval for interval, record in enumerate(records) if record.status == "unsettled"]
-
-    costs = dict.fromkeys(day.entities, 0.0)
-    for microgrid in day.inputs.microgrids:
-        sides = (side for dispatch in day.dispatches[microgrid.name] for side in dispatch.sides.values())
-        costs[microgrid.connection().owner] += math.fsum(side.cost for side in sides)
-
     return {
         "name": day.inputs.name,
         "control": day.control,
-        "optimiser": day.inputs.settings.control.optimiser if day.control == "vvc" else None,
-        "allocation": day.inputs.settings.reward.allocation,
-        "tolerance_pu": day.inputs.settings.voltage.tolerance_pu,
+        "optimiser": settings.control.optimiser if controlled else None,
+        "decision": settings.control.decision if controlled else None,
+        "allocation": settings.reward.allocation,
+        "tolerance_pu": tolerance_pu,
         "intervals": len(records),
         "start": timeline.starts[0],
         "step_hours": timeline.hours[0],
         "hours": timeline.span_s / 3600,
-        **figures,
+        **_network_figures([record.state for record in records], timeline.hours, tolerance_pu),
         "vq_base": base.pop("vq"),
         **{f"base_{name}": value for name, value in base.items()},
-        "payments": {
-            entity: math.fsum(record.ledger.payment[at] for record in records) + 0.0
-            for at, entity in enumerate(day.entities)
+        "curtailed_mwh": _curtailed_mwh(day),
+        "switching_operations": _switching_operations(day),
+        **{
+            key: dict(zip(day.entities, (row + 0.0).tolist(), strict=True)) for key, row in _entity_figures(day).items()
         },
-        # Each interval draws its own samples, so their errors add as squares.
-        "payment_errors": {
-            entity: day.inputs.settings.reward.price
-            * math.hypot(
-                *(
-                    record.ledger.standard_error[at] * hours
-                    for record, hours in zip(records, timeline.hours, strict=True)
-                    if record.status != "unsettled"
-                )
-            )
-            for at, entity in enumerate(day.entities)
-        },
-        "costs": costs,
         "complete": not unsettled,
         "unsettled_intervals": unsettled,
         "power_flows": day.power_flows,
     }
 
 
-def _network_figures(states: Sequence[NetworkState], hours: Sequence[float]) -> dict[str, Any]:
+def _network_figures(states: Sequence[NetworkState], hours: Sequence[float], tolerance_pu: float) -> dict[str, Any]:
     solved = [(state, length) for state, length in zip(states, hours, strict=True) if not math.isnan(state.vq)]
+    outside = [length * (np.abs(state.v_pu - 1) - tolerance_pu > ROUNDING_PU).sum() for state, length in solved]
     return {
         "vq": math.fsum(state.vq * length for state, length in solved) if solved else None,
         "loss_mwh": math.fsum(state.loss_mw * length for state, length in solved) if solved else None,
         "v_min_pu": min((float(state.v_pu.min()) for state, _ in solved), default=None),
         "v_max_pu": max((float(state.v_pu.max()) for state, _ in solved), default=None),
+        "bus_hours_outside": math.fsum(outside) if solved else None,
         "violated_intervals": [interval for interval, state in enumerate(states) if state.violation_pu > 0],
         "unsolved_intervals": [interval for interval, state in enumerate(states) if math.isnan(state.vq)],
     }
+
+
+def _entity_figures(day: Day) -> dict[str, Floats]:
+    def stored(microgrid: Microgrid, record: MicrogridRecord, *, worth: bool) -> float:
+        batteries = ((name, side.battery) for name, side in microgrid.sides.items() if side.battery)
+        return sum(record.dispatch.sides[n].energy_mwh * (b.worth_per_mwh if worth else 1) for n, b in batteries)
+
+    payments = np.array([record.ledger.payment for record in day.intervals])
+    extra_costs = day.by_owner(lambda _, record: record.extra_cost)
+    losses = extra_costs - payments
+    hours = np.array(day.inputs.profiles.timeline.hours)[:, np.newaxis]
+    errors = day.inputs.settings.reward.price * hours * [record.ledger.standard_error for record in day.intervals]
+    return {
+        "payments": payments.sum(axis=0),
+        # Each interval draws its own samples, so their errors add as squares.
+        "payment_errors": np.sqrt(np.nansum(errors**2, axis=0)),
+        "costs": day.by_owner(lambda _, record: sum(side.cost for side in record.dispatch.sides.values())).sum(axis=0),
+        "extra_costs": extra_costs.sum(axis=0),
+        "net_gains": -losses.sum(axis=0),
+        "shortfalls": np.where(losses > NEGLIGIBLE_AMOUNT, losses, 0.0).sum(axis=0)
+        * (day.by_owner(lambda *_: 1)[0] > 0),
+        "stored_mwh": day.by_owner(lambda microgrid, record: stored(microgrid, record, worth=False))[-1],
+        "stored_worth": day.by_owner(lambda microgrid, record: stored(microgrid, record, worth=True))[-1],
+    }
+
+
+def _curtailed_mwh(day: Day) -> float:
+    """By the network's generators and inside the microgrids."""
+    curtailed_mw = day.by_owner(lambda _, record: sum(side.curtailed_mw for side in record.dispatch.sides.values()))
+    totals_mw = curtailed_mw.sum(axis=1)
+    for at in range(len(day.inputs.devices)):
+        totals_mw += [max(0.0, float(record.base[at].p_mw - record.delivered[at].p_mw)) for record in day.intervals]
+    return math.fsum(totals_mw * day.inputs.profiles.timeline.hours)
+
+
+def _switching_operations(day: Day) -> int:
+    """Steps of taps and banks, which start the day at their baselines."""
+    states = [day.intervals[0].base, *(record.delivered for record in day.intervals)]
+    positions = np.array([[at.position or 0 for at in setpoints] for setpoints in states])
+    return int(np.abs(np.diff(positions, axis=0)).sum())

@@ -1,8 +1,8 @@
 """The rows of each table in a run folder. Each function yields the header first."""
 
-import json
 from collections.abc import Callable
 from dataclasses import asdict, astuple, fields
+from typing import Any
 
 from cosim.grid.devices.base import SetPoint
 from cosim.microgrid.controller import SideDispatch
@@ -62,17 +62,20 @@ def setpoint_rows(day: Day) -> Rows:
 def dispatch_rows(day: Day) -> Rows:
     yield "interval", "microgrid", "side", *(field.name for field in fields(SideDispatch))
     for interval in range(len(day.intervals)):
-        for microgrid, dispatches in day.dispatches.items():
-            for side, dispatch in dispatches[interval].sides.items():
+        for microgrid, records in day.microgrids.items():
+            for side, dispatch in records[interval].dispatch.sides.items():
                 yield interval, microgrid, side, *astuple(dispatch)
 
 
 def ledger_rows(day: Day) -> Rows:
-    yield "interval", "entity", "first", "last", "contribution", "payment", "standard_error"
+    yield "interval", "entity", "first", "last", "contribution", "payment", "standard_error", "extra_cost", "net_gain"
+    extra_costs = day.by_owner(lambda _, record: record.extra_cost)
     for interval, record in enumerate(day.intervals):
         ledger = record.ledger
         columns = ledger.first, ledger.last, ledger.contribution, ledger.payment, ledger.standard_error
-        for row in zip(day.entities, *columns, strict=True):
+        for row in zip(
+            day.entities, *columns, extra_costs[interval], ledger.payment - extra_costs[interval], strict=True
+        ):
             yield interval, *row
 
 
@@ -86,7 +89,8 @@ def front_rows(day: Day) -> Rows:
         *(f"contribution_{name}" for name in day.entities),
     )
     for interval, record in enumerate(day.intervals):
-        front = record.front
+        if (front := record.front) is None:
+            continue
         for point, contributions in enumerate(front.contributions.tolist()):
             yield (
                 interval,
@@ -108,15 +112,17 @@ TABLES: dict[str, Callable[[Day], Rows]] = {
 }
 
 
-def message_lines(day: Day) -> bytes:
-    records = (
+def message_records(day: Day) -> list[dict[str, Any]]:
+    return [
         {
             "time": day.inputs.profiles.timeline.label_at(message.time_s),
             "interval": message.interval,
             "sender": message.sender,
             "receiver": message.receiver,
-            "content": {"kind": type(message.content).__name__.lower(), **asdict(message.content)},
+            "content": {
+                "kind": type(message.content).__name__.lower(),
+                **{key: value for key, value in asdict(message.content).items() if value is not None},
+            },
         }
         for message in day.messages
-    )
-    return "".join(json.dumps(record, allow_nan=False) + "\n" for record in records).encode()
+    ]

@@ -26,6 +26,7 @@ class Shares:
 
     contribution: Floats
     standard_error: Floats  # Zero unless the rule samples.
+    by_turn: Floats | None = None  # [entity, turn]: its mean gain on joining first, second and so on, if known.
 
 
 Allocation = Callable[[Margins, CoalitionVq, np.random.Generator], Shares]

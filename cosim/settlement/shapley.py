@@ -21,14 +21,13 @@ def exact_shapley(entities: int, vq_of: CoalitionVq) -> Shares:
     codes = np.arange(2**entities)
     members = (codes[:, np.newaxis] >> np.arange(entities) & 1).astype(bool)
     vq, sizes = vq_of(members), members.sum(axis=1)
-    weight_by_size = np.array([1 / (entities * math.comb(entities - 1, size)) for size in range(entities)])
+    coalitions_by_size = np.bincount(sizes[~members[:, 0]])
 
-    contribution = np.empty(entities)
+    by_turn = np.empty((entities, entities))
     for entity in range(entities):
         without = codes[~members[:, entity]]
-        gains = vq[without] - vq[without | 1 << entity]
-        contribution[entity] = (weight_by_size[sizes[without]] * gains).sum()
-    return Shares(contribution, np.zeros(entities))
+        by_turn[entity] = np.bincount(sizes[without], vq[without] - vq[without | 1 << entity]) / coalitions_by_size
+    return Shares(by_turn.mean(axis=1), np.zeros(entities), by_turn)
 
 
 def sampled_shapley(entities: int, vq_of: CoalitionVq, rng: np.random.Generator) -> Shares:

@@ -3,23 +3,26 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import simpy
 
+from cosim.arrays import Floats
 from cosim.control.decisions import DECISIONS
-from cosim.control.feeder import Feeder
+from cosim.control.feeder import Feeder, Solver
 from cosim.control.optimisers import OPTIMISERS
-from cosim.control.policy import Policy
+from cosim.control.policy import Policy, SearchPolicy
 from cosim.errors import InputError
+from cosim.grid.sweep import RadialSweep
 from cosim.inputs.scenario import Inputs
-from cosim.microgrid.controller import Dispatch
+from cosim.microgrid.parts import Microgrid
 from cosim.search.moead import Budget
 from cosim.settlement import ALLOCATIONS
 from cosim.simulation.dno import DnoAgent, Knowledge
 from cosim.simulation.messages import Message, Post
-from cosim.simulation.microgrid_agent import MicrogridAgent
+from cosim.simulation.microgrid_agent import MicrogridAgent, MicrogridRecord
 from cosim.simulation.records import IntervalRecord
 
-CONTROLS = ("vvc", "off")
+CONTROLS = ("off", "vvc")
 
 
 @dataclass(frozen=True)
@@ -29,13 +32,28 @@ class Day:
     entities: Sequence[str]
     nodes: Sequence[str]
     intervals: Sequence[IntervalRecord]
-    dispatches: Mapping[str, Sequence[Dispatch]]  # By microgrid, then by interval.
+    microgrids: Mapping[str, Sequence[MicrogridRecord]]  # By name, then by interval.
     messages: Sequence[Message]
     power_flows: int
 
+    def by_owner(self, figure: Callable[[Microgrid, MicrogridRecord], float]) -> Floats:
+        """A figure of the microgrids, summed for each owner, as `[interval, entity]`."""
+        totals = np.zeros((len(self.intervals), len(self.entities)))
+        for microgrid in self.inputs.microgrids:
+            owner = self.entities.index(microgrid.connection().owner)
+            totals[:, owner] += [figure(microgrid, record) for record in self.microgrids[microgrid.name]]
+        return totals
 
-def simulate(inputs: Inputs, control: str, progress: Callable[[int, int], None] | None = None) -> Day:
-    """`progress` is told how many intervals are done, and of how many."""
+
+def simulate(
+    inputs: Inputs,
+    control: str,
+    progress: Callable[[int, int], None] | None = None,
+    *,
+    policy: Policy | None = None,
+    solver: Solver = RadialSweep,
+) -> Day:
+    """`progress` is told how many intervals are done, and of how many. An audit brings its own `policy`."""
 
     def report(done: int) -> None:
         if progress:
@@ -43,9 +61,13 @@ def simulate(inputs: Inputs, control: str, progress: Callable[[int, int], None] 
 
     clock = simpy.Environment()
     post = Post(clock)
-    feeder = Feeder(inputs.network, inputs.network_devices(), inputs.settings.voltage.tolerance_pu)
-    dno = DnoAgent(feeder, _policy(inputs, control), _dno_knowledge(inputs), post)
-    agents = [MicrogridAgent(microgrid, inputs.profiles, post, inputs.document.file) for microgrid in inputs.microgrids]
+    feeder = Feeder(inputs.network, inputs.network_devices(), inputs.settings.voltage.tolerance_pu, solver)
+    dno = DnoAgent(feeder, policy or _policy(inputs, control), _dno_knowledge(inputs), post)
+    asks_price = control == "vvc" and DECISIONS[inputs.settings.control.decision].covers_costs
+    agents = [
+        MicrogridAgent(microgrid, inputs.profiles, post, inputs.document.file, asks_price=asks_price)
+        for microgrid in inputs.microgrids
+    ]
 
     report(0)
     for agent in agents:
@@ -55,18 +77,17 @@ def simulate(inputs: Inputs, control: str, progress: Callable[[int, int], None] 
     except InputError as error:
         raise InputError(*error.mistakes) from None  # Without SimPy's chain of copies.
 
-    dispatches = {agent.name: agent.dispatches for agent in agents}
+    microgrids = {agent.name: agent.records for agent in agents}
     flow = feeder.flow
-    return Day(inputs, control, feeder.entities, flow.nodes, dno.records, dispatches, post.log, flow.flows_solved)
+    return Day(inputs, control, feeder.entities, flow.nodes, dno.records, microgrids, post.log, flow.flows_solved)
 
 
 def _policy(inputs: Inputs, control: str) -> Policy:
     settings = inputs.settings.control
-    return Policy(
+    return SearchPolicy(
         optimiser=OPTIMISERS[settings.optimiser] if control == "vvc" else None,
         budget=Budget(settings.population, settings.generations),
-        decision=DECISIONS[settings.decision],
-        allocation=ALLOCATIONS[inputs.settings.reward.allocation],
+        decision=DECISIONS[settings.decision].pick,
         max_front_points=settings.max_front_points,
         seed=inputs.settings.seed,
     )
@@ -80,4 +101,6 @@ def _dno_knowledge(inputs: Inputs) -> Knowledge:
         load_scales=(network.load_scale * profiles.values[network.load_profile]).tolist(),
         profiles=[own.at(interval) for interval in range(len(profiles.timeline))],
         price=inputs.settings.reward.price,
+        allocation=ALLOCATIONS[inputs.settings.reward.allocation],
+        seed=inputs.settings.seed,
     )

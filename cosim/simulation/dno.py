@@ -8,13 +8,14 @@ import numpy as np
 
 from cosim.control.feeder import Feeder
 from cosim.control.policy import Choice, Policy
-from cosim.control.problem import VoltVarProblem
+from cosim.control.problem import Collapse, Terms, VoltVarProblem
 from cosim.control.space import ControlSpace
 from cosim.grid.devices.base import DNO, Conditions, Offer, SetPoint
 from cosim.grid.devices.connection import Connection
 from cosim.inputs.timeline import Timeline
+from cosim.settlement.game import Allocation
 from cosim.simulation.messages import Delivery, Order, Payment, Post, Process
-from cosim.simulation.records import Front, IntervalRecord, Ledger, NetworkState
+from cosim.simulation.records import Front, IntervalRecord, Ledger, NetworkState, Status
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Knowledge:
     load_scales: list[float]
     profiles: list[dict[str, float]]  # Those of the devices that it sets directly.
     price: float
+    allocation: Allocation
+    seed: int
 
 
 class DnoAgent:
@@ -63,7 +66,9 @@ class DnoAgent:
         last = zip(devices, self.records[-1].delivered, strict=True) if self.records else ()
         positions = {device.name: int(at.position) for device, at in last if at.position is not None}
         space = ControlSpace(devices, Conditions(knowledge.profiles[interval], offers, positions))
-        return VoltVarProblem(self._feeder, space, knowledge.load_scales[interval])
+        # Sampling has random numbers of its own, so that payments can be recomputed without the search.
+        terms = Terms(knowledge.price, knowledge.allocation, (knowledge.seed, interval, 1))
+        return VoltVarProblem(self._feeder, space, knowledge.load_scales[interval], terms)
 
     def _settle(
         self,
@@ -75,25 +80,30 @@ class DnoAgent:
     ) -> IntervalRecord:
         entities, tolerance_pu = len(self._feeder.entities), self._feeder.tolerance_pu
         state = NetworkState.of(problem.meter(delivered), tolerance_pu)
-        if settlement := self._policy.settle(problem, delivered, interval):
-            margins, shares = settlement
+        status: Status = "violated" if state.violation_pu else "ok"
+        try:
+            margins, shares = problem.settle(delivered)
             payment = self._knowledge.price * shares.contribution * self._knowledge.timeline.hours[interval]
-            ledger = Ledger(margins.first, margins.last, shares.contribution, shares.standard_error, payment)
-        else:
+            ledger = Ledger(
+                margins.first, margins.last, shares.contribution, shares.standard_error, payment, shares.by_turn
+            )
+        except Collapse:
             unknown = np.full(entities, np.nan)
-            ledger = Ledger(unknown, unknown, unknown, unknown, np.zeros(entities))
+            status, ledger = "unsettled", Ledger(unknown, unknown, unknown, unknown, np.zeros(entities))
 
-        front = choice.front
-        contributions = -front.objectives if problem.shared else np.full((len(front), entities), np.nan)
+        front = None
+        if points := choice.front:
+            contributions = problem.contributions(points) + (0.0 if problem.shared else np.nan)
+            front = Front(contributions, problem.vq(points), problem.violation_pu(points), choice.chosen)
         return IntervalRecord(
-            status="unsettled" if not settlement else "violated" if state.violation_pu else "ok",
+            status=status,
             base_state=NetworkState.of(problem.baseline_flow, tolerance_pu),
             state=state,
             base=problem.space.setpoints(problem.space.baseline),
             ordered=ordered,
             delivered=delivered,
             ledger=ledger,
-            front=Front(contributions, problem.vq(front), front.violation, choice.chosen),
+            front=front,
         )
 
     def _pay(self, interval: int, ledger: Ledger) -> None:

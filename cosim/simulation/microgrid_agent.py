@@ -1,20 +1,31 @@
 """A microgrid's agent. Its loads, costs and batteries never leave it in a message."""
 
+from dataclasses import dataclass
+
 from cosim.errors import InputError, Mistake
 from cosim.grid.devices.base import DNO
 from cosim.inputs.profiles import Profiles
+from cosim.microgrid.asking import extra_costs, priced_offer
 from cosim.microgrid.controller import Controller, Dispatch
 from cosim.microgrid.parts import Microgrid
 from cosim.microgrid.reserve import plan_reserves_mwh
 from cosim.simulation.messages import Delivery, Order, Post, Process
 
 
+@dataclass(frozen=True)
+class MicrogridRecord:
+    dispatch: Dispatch
+    extra_cost: float  # Above its baseline's, with the worth of the battery energy used.
+
+
 class MicrogridAgent:
-    def __init__(self, microgrid: Microgrid, profiles: Profiles, post: Post, scenario_file: str) -> None:
+    def __init__(
+        self, microgrid: Microgrid, profiles: Profiles, post: Post, scenario_file: str, *, asks_price: bool
+    ) -> None:
         self.name = microgrid.name
-        self.dispatches: list[Dispatch] = []
+        self.records: list[MicrogridRecord] = []
         self._controller, self._profiles, self._post = Controller(microgrid), profiles, post
-        self._scenario_file = scenario_file
+        self._scenario_file, self._asks_price = scenario_file, asks_price
 
     def live(self) -> Process[None]:
         controller, post, timeline = self._controller, self._post, self._profiles.timeline
@@ -28,7 +39,8 @@ class MicrogridAgent:
                     break
             if baseline is None:
                 raise self._shortfall(interval)
-            post.send(self.name, DNO, interval, controller.offer(baseline))
+            offer = priced_offer(controller, baseline, hours) if self._asks_price else controller.offer(baseline)
+            post.send(self.name, DNO, interval, offer)
 
             order = yield from post.receive(DNO, self.name, Order)
             dispatch = baseline if order.p_mw == baseline.export_mw else controller.dispatch(order.p_mw)
@@ -37,7 +49,8 @@ class MicrogridAgent:
 
             yield post.clock.timeout(int(timeline.edges_s[interval + 1]) - post.clock.now)
             controller.end_interval(dispatch)
-            self.dispatches.append(dispatch)
+            extra_cost = sum(extra_costs(controller.microgrid, dispatch, baseline))
+            self.records.append(MicrogridRecord(dispatch, extra_cost))
             post.send(self.name, DNO, interval, Delivery(dispatch.export_mw, order.q_mvar))
 
     def _shortfall(self, interval: int) -> InputError:
@@ -47,8 +60,8 @@ class MicrogridAgent:
             f"it cannot serve its own load in interval {interval} ({self._profiles.timeline.starts[interval]}): "
             f"the shortfall is {sum(shortfall_mw.values()):.4g} MW, on the {sides} side"
         )
-        if self.dispatches:
-            left_mwh = sum(side.energy_mwh for side in self.dispatches[-1].sides.values())
+        if self.records:
+            left_mwh = sum(side.energy_mwh for side in self.records[-1].dispatch.sides.values())
             cause += f", with {left_mwh:.4g} MWh left in its batteries" if left_mwh else ""
         fix = "Lower its load, or enlarge its diesel, battery, converter or transformer."
         return InputError(Mistake(self._scenario_file, f"microgrid.{self.name}", cause, fix))

@@ -9,6 +9,8 @@ from cosim.grid.devices.base import SetPoint
 from cosim.grid.flow import Flows
 from cosim.grid.quality import violation_pu, voltage_quality
 
+Status = Literal["ok", "violated", "unsettled"]
+
 
 @dataclass(frozen=True)
 class NetworkState:
@@ -32,6 +34,7 @@ class Ledger:
     contribution: Floats
     standard_error: Floats
     payment: Floats
+    by_turn: Floats | None = None  # As in `Shares`.
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,11 @@ class Front:
 
 @dataclass(frozen=True)
 class IntervalRecord:
-    status: Literal["ok", "violated", "unsettled"]
+    status: Status
     base_state: NetworkState
     state: NetworkState
     base: Sequence[SetPoint]  # One for each device.
     ordered: Sequence[SetPoint]
     delivered: Sequence[SetPoint]
     ledger: Ledger
-    front: Front
+    front: Front | None

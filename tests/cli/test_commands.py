@@ -8,23 +8,21 @@ import sys
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 import cosim
-from cosim.cli import app
 from cosim.cli.options import parse_assignments
-from tests.support.builders import command, folder_bytes, two_bus_scenario, write_profile
+from tests.support.builders import command, folder_bytes, invoke, two_bus_scenario, write_profile
 
 BANK = '[[capacitor]]\nname = "C"\nbus = 2\nsteps = 2\nstep_mvar = 1.0\nowner = "[bold]Süd:smile:"\n'
 
 
-def invoke(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)))
-
-
 def test_json_is_the_python_summary_and_nothing_else(uncontrolled_day):
-    result = command("run", "ieee33-day", "--control", "off", "--json", "--out", "run")
-    assert (result.returncode, result.stderr) == (0, "")
+    arguments = ("run", "ieee33-day", "--control", "off", "--json", "--out", "run")
+    result = command(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}, check=True)
+    assert all(line.startswith("import time:") for line in result.stderr.splitlines())
+    imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert not imported & {"matplotlib", "jinja2", "pandas", "scipy.stats"}
+    assert not Path("run/report.html").exists()
     assert json.loads(result.stdout) == {**uncontrolled_day.summary, "out": "run"}
 
 
@@ -32,8 +30,10 @@ def test_the_summary_shows_both_columns_and_names_as_they_are():
     text = invoke("run", two_bus_scenario(BANK)).stdout
     lines = [line.split() for line in text.splitlines()]
     summary = cosim.load_run("runs/day-vvc").summary
-    assert ["0.41", f"{summary['vq']:.2f}"] in [line[-2:] for line in lines]
-    assert ["[bold]Süd:smile:", f"{summary['vq_base'] - summary['vq']:.3f}", "0.00"] in lines
+    assert ["0.411", f"{summary['vq']:.3f}"] in [line[-2:] for line in lines]
+    paid = f"{summary['vq_base'] - summary['vq']:.3f}"
+    assert ["[bold]Süd:smile:", paid, "0.00", "0.00", paid] in lines
+    assert Path("runs/day-vvc/report.html").is_file()
     assert "Results: runs/day-vvc" in text
     assert summary["digest"] in text
 

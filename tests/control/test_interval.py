@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
 from cosim.control import feeder as feeder_module
-from cosim.control.decisions import max_total
+from cosim.control.decisions import fair, max_total
 from cosim.control.feeder import Feeder
 from cosim.control.optimisers import OPTIMISERS
-from cosim.control.policy import Policy
-from cosim.control.problem import VoltVarProblem
+from cosim.control.policy import SearchPolicy
+from cosim.control.problem import Collapse, Terms, VoltVarProblem
 from cosim.control.refinement import refine
 from cosim.control.space import ControlSpace
 from cosim.grid.devices import Capacitor, Generator, TapChanger
@@ -32,9 +32,9 @@ def rng():
     return np.random.default_rng(0)
 
 
-def pose(network, devices, load_scale=1.0, profiles=SEVEN_O_CLOCK, **conditions):
+def pose(network, devices, load_scale=1.0, profiles=SEVEN_O_CLOCK, rule="midpoint", **conditions):
     space = ControlSpace(devices, Conditions(profiles, **conditions))
-    return VoltVarProblem(Feeder(network, devices, 0.05), space, load_scale)
+    return VoltVarProblem(Feeder(network, devices, 0.05), space, load_scale, Terms(allocation=ALLOCATIONS[rule]))
 
 
 def seven_o_clock(ranges_mw=((-2.0, 2.0),), **conditions):
@@ -42,8 +42,8 @@ def seven_o_clock(ranges_mw=((-2.0, 2.0),), **conditions):
     return pose(REFERENCE.network, REFERENCE.network_devices(), 4 * 0.7095, offers=offers, **conditions)
 
 
-def policy(optimiser, allocation="midpoint"):
-    return Policy(optimiser, Budget(20, 10), max_total, ALLOCATIONS[allocation], max_front_points=200, seed=0)
+def policy(optimiser):
+    return SearchPolicy(optimiser, Budget(20, 10), max_total, max_front_points=200, seed=0)
 
 
 def trying(*candidates):
@@ -59,8 +59,8 @@ def vq_of(problem, x):
     [("midpoint", [28.8952, 19.6589, 0.4384, 23.8501]), ("shapley", [28.8740, 19.6107, 0.5454, 23.8125])],
 )
 def test_the_worked_example(rule, expected):
-    problem = seven_o_clock()
-    margins, shares = problem.settle(problem.space.setpoints(WORKED_EXAMPLE), ALLOCATIONS[rule], rng())
+    problem = seven_o_clock(rule=rule)
+    margins, shares = problem.settle(problem.space.setpoints(WORKED_EXAMPLE))
     assert problem.feeder.entities == ("DNO", "MG1", "MG2", "MG3")
     assert_allclose([problem.vq_base, *vq_of(problem, WORKED_EXAMPLE)], [85.3956, 12.5530], atol=5e-5, rtol=0)
     assert_allclose(margins.first, [32.7355, 22.0943, 0.8787, 27.0440], atol=5e-5, rtol=0)
@@ -169,9 +169,11 @@ def test_the_limits_come_before_vq():
     assert not choice.front.violation.any()
 
 
-def connections(names, load_scale):
+def connections(names, load_scale, rule="midpoint"):
     offers = dict.fromkeys(names, Offer(((-50.0, 50.0),), 0.0, 50.0))
-    return pose(TWO_BUSES, [Connection(name=name, bus=2, owner=name) for name in names], load_scale, offers=offers)
+    return pose(
+        TWO_BUSES, [Connection(name=name, bus=2, owner=name) for name in names], load_scale, rule=rule, offers=offers
+    )
 
 
 def test_a_candidate_with_a_collapsing_coalition_ranks_last():
@@ -187,7 +189,7 @@ def test_shapley_rules_out_a_point_that_the_midpoint_rule_can_settle():
     problem = connections("ABCD", load_scale=1)
     risky, modest = [9.5, 0.25, 9.5, 0.25, -9, 0, -9, 0], [0.5, 0, 0, 0, 0, 0, 0, 0]
     assert policy(trying(risky, modest)).choose(problem, 0).x.tolist() == risky
-    assert policy(trying(risky, modest), "shapley").choose(problem, 0).x.tolist() == modest
+    assert policy(trying(risky, modest)).choose(connections("ABCD", 1, "shapley"), 0).x.tolist() == modest
 
 
 @pytest.mark.parametrize("optimiser", OPTIMISERS)
@@ -196,7 +198,8 @@ def test_the_network_is_controlled_even_if_its_baseline_collapses(optimiser):
     choice = policy(OPTIMISERS[optimiser]).choose(problem, 0)
     assert not problem.shared
     assert pandapower_flow(TWO_BUSES, 30, [("2", *choice.x)])[0]["2"] == pytest.approx(1, abs=0.05)
-    assert policy(None).settle(problem, problem.space.setpoints(choice.x), 0) is None
+    with pytest.raises(Collapse):
+        problem.settle(problem.space.setpoints(choice.x))
 
 
 def test_an_entity_can_own_any_devices_and_a_dno_without_any_is_no_entity():
@@ -204,3 +207,10 @@ def test_an_entity_can_own_any_devices_and_a_dno_without_any_is_no_entity():
     bank = Capacitor(name="C", bus=2, steps=1, step_mvar=1)
     assert Feeder(TWO_BUSES, [farm, bank], 0.05).entities == ("DNO", "Farm")
     assert Feeder(TWO_BUSES, [farm], 0.05).entities == ("Farm",)
+
+
+def test_fair_gives_the_worst_off_the_largest_share_of_their_best():
+    # A can get 100 and B 2, leaving aside the point where A loses. C can get nothing, and has no say.
+    gains = np.array([[100, 0.2, 0], [80, 1.0, 0], [60, 1.3, 0], [10, 2, 0], [-5, 9, 0]])
+    front = Population(np.zeros((5, 6)), -gains, np.zeros(5))
+    assert fair(connections("ABC", 1), front) == 2

@@ -1,10 +1,11 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from cosim.microgrid.asking import priced_offer
 from cosim.microgrid.controller import Controller
 from cosim.microgrid.parts import Microgrid
 from tests.support.builders import REFERENCE, SEVEN_O_CLOCK
@@ -110,12 +111,12 @@ def test_pyomos_own_interface_solves_the_model_alike():
     assert sum(pyo.value(side.cost_per_hour) for side in model.side.values()) == pytest.approx(0.40433, abs=5.1e-6)
 
 
-def random_keys(rng):
+def random_keys(rng, prices=(-0.1, 0, 0.3, 0.5, 0.6)):
     def size():
         return round(rng.uniform(0, 2), 2)
 
     def price():
-        return rng.choice([-0.1, 0, 0.3, 0.5, 0.6])
+        return rng.choice(prices)
 
     def side():
         low, start, high = sorted([size(), size(), size()])
@@ -151,3 +152,43 @@ def test_the_baseline_lies_within_the_offer():
         random = controller(**random_keys(np.random.default_rng(seed)))
         if baseline := random.baseline():
             assert any(low <= baseline.export_mw <= high for low, high in random.offer(baseline).ranges_mw)
+
+
+def test_the_asking_price_is_the_dearest_average_in_each_direction():
+    # Upwards, the battery costs 1 to run and 2 in worth for its first 0.1 MW, and the diesel 2 after that.
+    ac = {
+        "renewable": {"rating_mw": 1, "profile": "wind", "credit_per_mwh": 0.25},
+        "diesel": {"max_mw": 1, "cost_per_mwh": 2},
+        "battery": battery(efficiency=1, cost_per_mwh=1, value_per_mwh=2),
+    }
+    asking = controller(ac=ac)
+    offer = priced_offer(asking, asking.baseline(), 1.0)
+    assert (offer.ask_up_per_mwh, offer.ask_down_per_mwh) == pytest.approx((3, 0.25))
+    assert offer.ranges_mw == asking.deliverable_ranges_mw()
+
+
+def test_an_order_too_small_to_pay_for_starting_a_diesel_is_not_offered():
+    # Any export above the wind's 1 MW starts the diesel at 0.5 MW. The first eighth of that range is withheld.
+    ac = {"renewable": {"rating_mw": 1, "profile": "wind"}, "diesel": {"min_mw": 0.5, "max_mw": 0.8}}
+    asking = controller({"wind": 1}, ac=ac)
+    offer = priced_offer(asking, asking.baseline(), 1.0)
+    assert_allclose(offer.ranges_mw, [(0, 1), (1.1, 1.8)])
+    assert offer.ask_up_per_mwh == pytest.approx((0.5 * 0.6 + 0.4 * 0.01) / 0.1)
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.sampled_from([0.25, 1.0]))
+def test_the_asking_price_covers_every_order(seed, hours):
+    rng = np.random.default_rng(seed)
+    random = controller(hours=hours, **random_keys(rng, prices=(0, 0.3, 0.5, 0.6)))
+    assume(baseline := random.baseline())
+    offer = priced_offer(random, baseline, hours)
+    for p_mw in np.concatenate([[low, high, *rng.uniform(low, high, 15)] for low, high in offer.ranges_mw]):
+        dispatch, move_mw = random.dispatch(p_mw), p_mw - baseline.export_mw
+        worth = sum(
+            side.battery.cost_per_mwh / 0.9 * (baseline.sides[name].energy_mwh - dispatch.sides[name].energy_mwh)
+            for name, side in random.microgrid.sides.items()
+            if side.battery
+        )
+        asked = hours * (offer.ask_up_per_mwh * move_mw if move_mw > 0 else -offer.ask_down_per_mwh * move_mw)
+        assert cost(dispatch) - cost(baseline) + max(worth, 0) <= asked + 1e-9

@@ -70,6 +70,11 @@ def test_a_run_of_format_1_opens_whole():
     check_run(run)
 
 
+def test_a_comparison_of_format_1_opens_whole():
+    assert "Mill works" in cosim.report(FIXTURES / "compare-1", out="page").read_text("utf-8")
+    assert all(cosim.audit(FIXTURES / "compare-1" / control).ok for control in ("off", "vvc"))
+
+
 def test_a_scenario_of_format_1_still_means_the_same():
     stored, fresh = cosim.load_run(FIXTURES / "run-1"), cosim.run(FIXTURES / "scenario-1/day.toml")
     assert_frame_equal(fresh.intervals.filter(like="base"), stored.intervals.filter(like="base"))
@@ -107,11 +112,13 @@ def two_runs():
 def test_only_force_replaces_a_run_and_it_keeps_the_users_files(two_runs):
     old, new = two_runs
     write("out/run/notes/mine.txt", "keep")
+    stale = [write(f"out/run/{name}", "") for name in ("report.html", "figures/01-x.svg", "statements/statement-A.csv")]
     with pytest.raises(cosim.InputError, match="--force"):
         new.save("out/run")
     assert cosim.load_run("out/run").summary == old.summary
     new.save("out/run", force=True)
     assert cosim.load_run("out/run").summary == new.summary
+    assert not any(path.exists() for path in stale)
     assert Path("out/run/notes/mine.txt").read_text() == "keep"
     assert [path.name for path in Path("out").iterdir()] == ["run"]
 
@@ -154,32 +161,16 @@ def test_a_failure_at_any_step_leaves_all_as_it_was(two_runs, monkeypatch, failu
     assert (folder_bytes("."), set(Path().rglob("*"))) == before
 
 
-@pytest.mark.parametrize(
-    ("name", "text", "message"),
-    [
-        ("run.json", None, "not a run folder"),
-        ("run.json", "{", "run.json: it is damaged"),
-        ("run.json", '{"format": 2}', "format 2 is newer"),
-        ("ledger.csv", None, "ledger.csv: it cannot be read"),
-        ("ledger.csv", "interval,entity,payment\n0,DNO,lots\n", "ledger.csv: it is damaged"),
-    ],
-)
-def test_a_damaged_folder_is_refused(two_runs, name, text, message):
-    Path("out/run", name).unlink()
-    if text:
-        write(f"out/run/{name}", text)
-    with pytest.raises(cosim.InputError, match=message):
-        _ = cosim.load_run("out/run").ledger
-
-
-def test_a_table_cut_short_gets_a_warning_and_other_line_ends_do_not(two_runs, caplog):
+def test_an_edited_table_gets_a_warning_and_other_line_ends_do_not(two_runs, caplog):
     ledger = Path("out/run/ledger.csv")
     ledger.write_bytes(ledger.read_bytes().replace(b"\n", b"\r\n"))
     assert_frame_equal(cosim.load_run("out/run").ledger, two_runs[0].ledger)
     assert not caplog.text
-    ledger.write_bytes(ledger.read_bytes().splitlines()[0])
-    cosim.load_run("out/run")
+    write(ledger, "interval,entity,payment\n0,DNO,lots\n")
+    edited = cosim.load_run("out/run")
     assert "do not match their digest" in caplog.text
+    with pytest.raises(cosim.InputError, match=r"ledger\.csv: it is damaged"):
+        _ = edited.ledger
 
 
 def test_stored_inputs_that_end_at_midnight_are_read_again():

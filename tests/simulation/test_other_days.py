@@ -34,18 +34,20 @@ def test_the_band_is_held_on_unlike_days(step, columns):
     check_run(run)
 
 
-@settings(max_examples=25)
+@settings(max_examples=40)
 @given(
     st.integers(0, 10**6),
     st.sampled_from(["7min", "20min", "45min", "1h"]),
     st.sampled_from(["hybrid", "moead", "milp"]),
     st.sampled_from(["midpoint", "shapley"]),
+    st.sampled_from(["max-total", "no-loss", "fair"]),
 )
-def test_any_profile_and_step_keeps_the_invariants(seed, step, optimiser, allocation):
+def test_any_profile_and_step_keeps_the_invariants_and_passes_the_audit(seed, step, optimiser, allocation, decision):
     rng = np.random.default_rng(seed)
     load, wind, solar = rng.uniform(-0.2, 1.2, (3, 3)).clip(0, 1)
     changes = {
         "reward.allocation": allocation,
+        "control.decision": decision,
         "reward.price": rng.uniform(0, 50),
         "generator.DG1.owner": "Wind farm",
         "microgrid.MG2.ac": {"diesel": {"min_mw": 1.2, "max_mw": 1.5}},

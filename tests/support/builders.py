@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import cosim
+from cosim.cli import app
 from cosim.grid.network import Branch, Bus, Network
 from cosim.inputs.bundled import bundled
 from cosim.inputs.document import read_document
@@ -84,6 +86,11 @@ def refusal(scenario="ieee33-day", **options):
 
 def command(*arguments, **options):
     return subprocess.run([sys.executable, "-m", "cosim", *arguments], capture_output=True, text=True, **options)
+
+
+def invoke(*arguments):
+    """Like `command`, but quick, since it stays in this process."""
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def folder_bytes(folder):

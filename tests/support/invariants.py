@@ -9,6 +9,8 @@ import pandas as pd
 from numpy.testing import assert_allclose
 from pytest import approx  # noqa: PT013
 
+import cosim
+
 SLACK = 1e-8
 
 
@@ -20,6 +22,7 @@ def check_run(run):
     check_voltages(run, scenario["voltage"]["tolerance_pu"])
     check_payments(run, scenario["reward"]["price"])
     check_fronts(run)
+    assert cosim.audit(run).summary["findings"] == []
     check_devices(run, scenario, profiles)
     for microgrid in scenario.get("microgrid", []):
         check_microgrid(run, microgrid, profiles)
@@ -47,7 +50,7 @@ def check_fronts(run):
     for interval, front in run.fronts.groupby("interval"):
         (vq,) = front.vq[front.chosen]
         assert vq == approx(run.intervals.vq[interval], abs=SLACK)
-        assert vq <= front.vq.min() + 0.001 + SLACK
+        assert vq <= front.vq.min() + 0.001 + SLACK or run.summary["decision"] == "fair"
         gains = front.filter(like="contribution_").to_numpy()
         better = (gains[:, None] >= gains).all(axis=2) & (gains[:, None] > gains).any(axis=2)
         assert not better.any()

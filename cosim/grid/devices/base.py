@@ -28,6 +28,9 @@ class Offer:
     ranges_mw: tuple[tuple[float, float], ...]  # The powers it can deliver: ascending, with holes between.
     baseline_mw: float
     transformer_mva: float
+    # For each MWh above or below the baseline. Only the no-loss rule asks for these.
+    ask_up_per_mwh: float | None = None
+    ask_down_per_mwh: float | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Variable:
     integer: bool = False
     holes: tuple[tuple[float, float], ...] = ()  # Open ranges that it must stay out of.
     resting: float | None = None  # The value that needs no action, where that is not the baseline.
+    ask_up: float | None = None  # What its owner asks for each unit and hour above the baseline,
+    ask_down: float | None = None  # and below it.
 
 
 @dataclass(frozen=True)
@@ -95,3 +100,7 @@ class Device(Table):
     @abstractmethod
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         """What its variables mean. Whole numbers may arrive with fractions, when slopes are taken."""
+
+    @abstractmethod
+    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
+        """The variables behind a recorded set-point, which need not be an allowed one."""

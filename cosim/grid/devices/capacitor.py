@@ -26,3 +26,6 @@ class Capacitor(Device):
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         return SetPoint(position=values[0], q_mvar=values[0] * self.step_mvar)
+
+    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
+        return (setpoint.position,)

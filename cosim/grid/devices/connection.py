@@ -10,9 +10,19 @@ class Connection(Device):
     def freedom(self, conditions: Conditions) -> Freedom:
         offer = conditions.offers[self.name]
         holes = tuple((below[1], above[0]) for below, above in pairwise(offer.ranges_mw))
-        p_mw = Variable(offer.ranges_mw[0][0], offer.ranges_mw[-1][1], offer.baseline_mw, holes=holes)
+        p_mw = Variable(
+            offer.ranges_mw[0][0],
+            offer.ranges_mw[-1][1],
+            offer.baseline_mw,
+            holes=holes,
+            ask_up=offer.ask_up_per_mwh,
+            ask_down=offer.ask_down_per_mwh,
+        )
         q_mvar = Variable(-offer.transformer_mva, offer.transformer_mva, baseline=0)
         return Freedom((p_mw, q_mvar), (Circle(0, 1, offer.transformer_mva),))
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         return SetPoint(p_mw=values[0], q_mvar=values[1])
+
+    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
+        return setpoint.p_mw, setpoint.q_mvar

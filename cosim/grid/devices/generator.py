@@ -32,5 +32,9 @@ class Generator(Device):
         share = 1 - self.share_step * curtailed_steps
         return SetPoint(p_mw=share * self._available_mw(conditions), q_mvar=q_mvar)
 
+    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
+        available_mw = self._available_mw(conditions)
+        return (1 - setpoint.p_mw / available_mw) / self.share_step if available_mw else 0.0, setpoint.q_mvar
+
     def _available_mw(self, conditions: Conditions) -> float:
         return self.rating_mva * conditions.profiles[self.profile]

@@ -46,3 +46,6 @@ class TapChanger(Device):
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         return SetPoint(position=values[0])
+
+    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
+        return (setpoint.position,)

@@ -1,23 +1,19 @@
-"""The functions that `cosim` exports. The command line is a thin shell over them."""
+"""Loading a scenario, and varying it."""
 
 import copy
 import datetime
 import os
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cosim.errors import InputError, Mistake, collecting, suggest
+from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.document import Document, read_document
 from cosim.inputs.scenario import Inputs, check_scenario
 from cosim.runs import stored_inputs
-from cosim.runs.contents import render
-from cosim.runs.folder import check_destination
 from cosim.runs.frames import to_table
-from cosim.runs.run import Run, StrPath, open_run
-from cosim.simulation.day import CONTROLS, simulate
+from cosim.runs.run import StrPath
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,57 +100,6 @@ def load_scenario(
     if mistakes:
         raise InputError(*mistakes)
     return Scenario(inputs)
-
-
-def run(
-    scenario: StrPath | Scenario,
-    *,
-    control: str = "vvc",
-    out: StrPath | None = None,
-    force: bool = False,
-    seed: int | None = None,
-    optimiser: str | None = None,
-    profile: StrPath | None = None,
-    date: str | datetime.date | None = None,
-    step: str | None = None,
-    set: Mapping[str, Any] | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> Run:
-    """Simulate a day. The arguments that are not listed here are those of `load_scenario`.
-
-    Args:
-        control: "vvc" for volt/var control, or "off" to leave every device at its baseline.
-        out: The run folder to write. Without it nothing is written.
-        force: Replace an earlier run in `out`.
-        progress: Called with the number of intervals done and their total.
-
-    Raises:
-        InputError: For bad input, a microgrid that cannot serve its load, or a folder that cannot be written.
-    """
-    mistakes: list[Mistake] = []
-    if control not in CONTROLS:
-        mistakes.append(Mistake("--control", "", f"{control!r} is not a control", suggest(str(control), CONTROLS)))
-    with collecting(mistakes):
-        loaded = load_scenario(scenario, seed=seed, optimiser=optimiser, profile=profile, date=date, step=step, set=set)
-    if out is not None:
-        with collecting(mistakes):
-            check_destination(Path(out).expanduser(), force=force)
-    if mistakes:
-        raise InputError(*mistakes)
-
-    result = Run(render(simulate(loaded._inputs, control, progress)))
-    if out is not None:
-        result.save(out, force=force)
-    return result
-
-
-def load_run(folder: StrPath) -> Run:
-    """Open a run folder.
-
-    Raises:
-        InputError: If it is not a run folder, lacks a file, or is of a newer format.
-    """
-    return open_run(Path(folder).expanduser())
 
 
 def _with_profile_file(document: Document, file: str) -> Document:

@@ -1,0 +1,1 @@
+"""The functions that `cosim` exports. The command line is a thin shell over them."""

@@ -1,0 +1,115 @@
+"""Simulating a day, under one control or under each."""
+
+import datetime
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cosim.api.scenarios import Scenario, load_scenario
+from cosim.errors import InputError, Mistake, collecting, suggest
+from cosim.inputs.scenario import Inputs
+from cosim.runs.comparison import Comparison, comparison_files
+from cosim.runs.contents import render
+from cosim.runs.folder import check_destination, write_folder
+from cosim.runs.run import Run, StrPath
+from cosim.simulation.day import CONTROLS, simulate
+
+Progress = Callable[[int, int], None]
+
+
+def run(
+    scenario: StrPath | Scenario,
+    *,
+    control: str = "vvc",
+    out: StrPath | None = None,
+    force: bool = False,
+    report: bool = False,
+    seed: int | None = None,
+    optimiser: str | None = None,
+    profile: StrPath | None = None,
+    date: str | datetime.date | None = None,
+    step: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Simulate a day. The arguments that are not listed here are those of `load_scenario`.
+
+    Args:
+        control: "vvc" for volt/var control, or "off" to leave every device at its baseline.
+        out: The run folder to write. Without it nothing is written.
+        force: Replace an earlier run in `out`.
+        report: Also draw `report.html` and its figures into `out`.
+        progress: Called with the number of intervals done and their total.
+
+    Raises:
+        InputError: For bad input, a microgrid that cannot serve its load, or a folder that cannot be written.
+    """
+    mistakes = []
+    if control not in CONTROLS:
+        mistakes.append(Mistake("--control", "", f"{control!r} is not a control", suggest(str(control), CONTROLS)))
+    if report and out is None:
+        mistakes.append(Mistake("report", "", "there is no folder to write it to", "Give out as well."))
+    options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
+    inputs, folder = _prepare(scenario, options, out, force, mistakes)
+
+    result = Run(render(simulate(inputs, control, progress)), folder)
+    if folder:
+        write_folder({**result._files, **(_report([result], [result.summary]) if report else {})}, folder, force=force)
+    return result
+
+
+def compare(
+    scenario: StrPath | Scenario,
+    *,
+    out: StrPath | None = None,
+    force: bool = False,
+    report: bool = True,
+    seed: int | None = None,
+    optimiser: str | None = None,
+    profile: StrPath | None = None,
+    date: str | datetime.date | None = None,
+    step: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Simulate the same day under each control. The arguments are those of `run`.
+
+    With `out`, each control's run folder is written inside it, and beside them one report on all.
+    """
+    options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
+    inputs, folder = _prepare(scenario, options, out, force, [])
+
+    def overall(earlier_runs: int, done: int, total: int) -> None:
+        if progress:
+            progress(earlier_runs * total + done, len(CONTROLS) * total)
+
+    runs = {
+        control: Run(render(simulate(inputs, control, partial(overall, number))), folder and folder / control)
+        for number, control in enumerate(CONTROLS)
+    }
+    comparison = Comparison(runs, folder)
+    if folder:
+        page = _report(list(runs.values()), list(comparison.summary.values())) if report else {}
+        write_folder(comparison_files(comparison) | page, folder, force=force)
+    return comparison
+
+
+def _prepare(
+    scenario: StrPath | Scenario, options: Mapping[str, Any], out: StrPath | None, force: bool, mistakes: list[Mistake]
+) -> tuple[Inputs, Path | None]:
+    folder = None if out is None else Path(out).expanduser()
+    with collecting(mistakes):
+        inputs = load_scenario(scenario, **options)._inputs
+    if folder:
+        with collecting(mistakes):
+            check_destination(folder, force=force)
+    if mistakes:
+        raise InputError(*mistakes)
+    return inputs, folder
+
+
+def _report(runs: Sequence[Run], summaries: Sequence[Mapping[str, Any]]) -> dict[str, bytes]:
+    from cosim.reporting.pages import report_files  # Only here, so that a run without a page does not pay for it.
+
+    return report_files(runs, summaries)

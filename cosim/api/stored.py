@@ -1,0 +1,128 @@
+"""What can be done with a finished run: open it, audit it, and report on it."""
+
+import logging
+from collections.abc import Iterable
+from pathlib import Path
+
+from cosim.auditing.audit import Audit, audit_files
+from cosim.errors import InputError, Mistake, suggest
+from cosim.runs.comparison import COMPARISON_FORMAT, Comparison
+from cosim.runs.contents import COMPARISON, REPORT
+from cosim.runs.folder import write_files
+from cosim.runs.opening import is_unedited, read_controls, read_run
+from cosim.runs.run import Run, StrPath
+from cosim.schema import clean_label
+
+log = logging.getLogger(__name__)
+
+
+def load_run(folder: StrPath) -> Run:
+    """Open a run folder, or a zip archive of one.
+
+    Raises:
+        InputError: If it is not a run, is cut short, or is of a newer format.
+    """
+    path = Path(folder).expanduser()
+    files = read_run(path)
+    if not is_unedited(files):
+        log.warning("The files in %s do not match their digest: they were edited. Audit them.", path)
+    return Run(files, path)
+
+
+def audit(
+    run: StrPath | Run,
+    *,
+    entity: str | None = None,
+    digest: str | None = None,
+    out: StrPath | None = None,
+    force: bool = False,
+) -> Audit:
+    """Recompute a run's baselines, voltages and payments from its inputs and orders, with a second solver.
+
+    Args:
+        run: A run folder, a zip archive of one, or a `Run`.
+        entity: Also make this entity's statement, and leave out the findings about others.
+        digest: The digest that the run printed, to prove that the files are the ones handed over.
+        out: A folder to write the statement to, as CSV and HTML. Without it nothing is written.
+        force: Replace a different statement that is already in `out`.
+
+    Raises:
+        InputError: If it is not a run, is cut short, or is of a newer format. A forgery is a finding, not an error.
+    """
+    if out is not None and entity is None:
+        raise InputError(Mistake("--out", "", "only a statement is written, and no entity is named", "Add --entity."))
+    source = (run.folder or Path()) if isinstance(run, Run) else Path(run).expanduser()
+    files = run._files if isinstance(run, Run) else read_run(source)
+    result = audit_files(files, source, entity if entity is None else clean_label(entity), digest)
+    if out is not None and result._statement:
+        from cosim.reporting.pages import statement_files
+
+        folder, pages = Path(out).expanduser(), statement_files(result._statement, result.summary)
+        write_files(pages, folder, force=force)
+        result.summary["statement"]["files"] = [str(folder / name) for name in pages]
+    return result
+
+
+def report(
+    run: StrPath | Run | Comparison,
+    *,
+    out: StrPath | None = None,
+    force: bool = False,
+    formats: Iterable[str] = (),
+    buses: Iterable[str | int] = (),
+    interval: int | None = None,
+) -> Path:
+    """Draw `report.html` and its figures, and return the page's path.
+
+    Args:
+        run: A run or a comparison, or the folder of one.
+        out: Where to write. By default that folder, whose earlier report is replaced.
+        force: Replace a different report that is already in `out`.
+        formats: "pdf" or "png", for figures in these formats beside the SVG.
+        buses: The buses to plot over the day.
+        interval: The one whose feeder and front are drawn. By default that with the worst baseline.
+    """
+    from cosim.reporting.pages import FORMATS, report_files
+
+    formats = [formats] if isinstance(formats, str) else list(formats)
+    if unknown := [kind for kind in formats if kind not in FORMATS]:
+        raise InputError(
+            Mistake("--format", "", f"{unknown[0]!r} is not a figure format", suggest(unknown[0], FORMATS))
+        )
+    result = run if isinstance(run, Run | Comparison) else _open(Path(run).expanduser())
+    folder = result.folder if out is None else Path(out).expanduser()
+    if folder is None or folder.is_file():
+        raise InputError(Mistake(str(folder or "report"), "", "there is no folder to write to", "Give one with --out."))
+
+    runs = list(result.runs.values()) if isinstance(result, Comparison) else [result]
+    summaries = list(result.summary.values()) if isinstance(result, Comparison) else [result.summary]
+    for each in runs:
+        _refuse_edited(each)
+    labels = [clean_label(str(bus)) for bus in ([buses] if isinstance(buses, str) else buses)]
+    files = report_files(runs, summaries, formats=formats, buses=labels, interval=interval)
+    write_files(files, folder, force=force or out is None)
+    return folder / REPORT
+
+
+def _open(folder: Path) -> Run | Comparison:
+    if not (folder / COMPARISON).is_file():
+        return Run(read_run(folder), folder)
+    runs = {name: Run(read_run(folder / name), folder / name) for name in read_controls(folder, COMPARISON_FORMAT)}
+    for run in runs.values():
+        _refuse_edited(run)
+    if (
+        len({str(sorted((n, d) for n, d in run._files.items() if n.startswith("inputs/"))) for run in runs.values()})
+        > 1
+    ):
+        raise InputError(Mistake(str(folder), "", "its runs have different inputs", "Run cosim compare again."))
+    return Comparison(runs, folder)
+
+
+def _refuse_edited(run: Run) -> None:
+    """A report would show the run's digest beside figures that it does not stand for."""
+    if not is_unedited(run._files):
+        cause, fix = (
+            "its files were edited after the run",
+            "See how with cosim audit, and copy it again from its source.",
+        )
+        raise InputError(Mistake(str(run.folder), "", cause, fix))

@@ -1,0 +1,1 @@
+"""Checking a run from its folder alone: the day is played again from its orders, with another solver."""

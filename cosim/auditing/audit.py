@@ -1,0 +1,117 @@
+"""An audit from start to end, and its result."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cosim.auditing.balances import check_balances
+from cosim.auditing.differences import Differences
+from cosim.auditing.newton import NewtonRaphson
+from cosim.auditing.recorded import Finding, Recorded, number
+from cosim.auditing.replay import ReplayPolicy
+from cosim.auditing.statement import Statement, make_statement
+from cosim.control.feeder import entities_of
+from cosim.errors import InputError, Mistake, suggest
+from cosim.runs.opening import digest_of, with_plain_line_ends
+from cosim.runs.stored_inputs import read_inputs
+from cosim.simulation.day import Day, simulate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Audit:
+    """The outcome of `cosim.audit`.
+
+    Attributes:
+        ok: Whether nothing at all was found.
+        summary: The outcome, as `cosim audit --json` prints it.
+    """
+
+    def __init__(
+        self, findings: Sequence[Finding], entity: str | None, facts: Mapping[str, Any], statement: Statement | None
+    ) -> None:
+        self._statement = statement
+        # A finding quotes the figures of the entity that it is about, and those stay out of another's audit.
+        shown = [finding for finding in findings if entity is None or finding.entity in (None, entity)]
+        self.ok = not findings
+        self.summary: dict[str, Any] = {
+            "ok": self.ok,
+            "findings": [asdict(finding) for finding in shown],
+            "other_findings": len(findings) - len(shown),
+            **facts,
+        }
+        if statement:
+            rows = [{key: value if value == value else None for key, value in row.items()} for row in statement.rows]
+            self.summary["statement"] = {"entity": entity, "total": statement.total_cents / 100, "rows": rows}
+
+    def __repr__(self) -> str:
+        return f"<cosim.Audit: {len(self.summary['findings']) + self.summary['other_findings']} findings>"
+
+    @property
+    def findings(self) -> "pd.DataFrame":
+        """Each finding's interval, entity, file and message."""
+        import pandas as pd
+
+        table = pd.DataFrame(self.summary["findings"], columns=["interval", "entity", "file", "message"])
+        return table.astype({"interval": "Int64"})
+
+    @property
+    def statement(self) -> "pd.DataFrame | None":
+        """One row for each interval, if an entity was named."""
+        import pandas as pd
+
+        return pd.DataFrame(self._statement.rows) if self._statement else None
+
+
+def audit_files(files: Mapping[str, bytes], source: Path, entity: str | None, digest: str | None) -> Audit:
+    inputs, recorded = read_inputs(files, source), Recorded(files, source)
+    entities = entities_of(inputs.network_devices())
+    if entity is not None and entity not in entities:
+        raise InputError(Mistake("--entity", "", f"the run has no entity {entity!r}", suggest(entity, entities)))
+    findings = _check_digest(files, digest) if digest is not None else []
+    facts = {"name": inputs.name, "digest": digest_of(files), "digest_checked": digest is not None, "power_flows": 0}
+
+    replay, statement = ReplayPolicy(recorded), None
+    try:
+        day = simulate(inputs, recorded.manifest["control"], policy=replay, solver=NewtonRaphson)
+    except InputError as error:
+        message = f"these inputs and orders cannot have given a whole day: {error.mistakes[0].cause}"
+        owners = {f"microgrid.{device.name}": device.owner for device in inputs.network_devices()}
+        findings += [*replay.findings, Finding(None, owners.get(error.mistakes[0].place), "inputs", message)]
+    else:
+        differences = Differences(day, recorded, replay.unknown_intervals)
+        in_rows = [*replay.findings, *check_balances(inputs, recorded), *differences.find()]
+        findings += sorted(in_rows, key=lambda finding: (finding.interval is None, finding.interval))
+        facts["power_flows"] = day.power_flows
+        if entity is not None and not replay.unknown_intervals:
+            statement = _statement(day, recorded, differences, entity)
+    return Audit(findings, entity, facts, statement)
+
+
+def _check_digest(files: Mapping[str, bytes], digest: str) -> list[Finding]:
+    digest = digest.strip().lower()
+    if not re.fullmatch("[0-9a-f]{64}", digest):
+        fix = "Give all 64 hexadecimal digits that the run printed."
+        raise InputError(Mistake("--digest", "", f"{digest[:70]!r} is not a digest", fix))
+    if (actual := digest_of(files)) == digest:
+        return []
+    message = f"the files are not the ones handed over: their digest is {actual}, but {digest} is right"
+    if digest_of(with_plain_line_ends(files)) == digest:
+        message += "; they differ only in line ends or encoding"
+    return [Finding(None, None, "", message)]
+
+
+def _statement(day: Day, recorded: Recorded, differences: Differences, entity: str) -> Statement:
+    """A recorded payment that is right is used as it stands, so that every machine rounds the same numbers."""
+    due = np.array([record.ledger.payment for record in day.intervals])
+    paid = np.empty_like(due)
+    for (interval, at), right in np.ndenumerate(due):
+        paid[interval, at] = number(recorded.row("ledger.csv", interval, day.entities[at]).get("payment"))
+        if differences.agree("payment", paid[interval, at], right, day.inputs.profiles.timeline.hours[interval]):
+            due[interval, at] = paid[interval, at]
+    return make_statement(day, entity, due, paid)

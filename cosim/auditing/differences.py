@@ -1,0 +1,166 @@
+"""Where the records differ from the day as the audit played it again."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from cosim.auditing.recorded import KEYS, Finding, Key, Record, Recorded, flatten, key_of, number
+from cosim.runs.contents import MANIFEST, MESSAGES
+from cosim.runs.stored_inputs import resolved_scenario
+from cosim.runs.summary import summarise
+from cosim.runs.tables import TABLES, message_records
+from cosim.simulation.day import Day
+
+# The two solvers' voltages agree within this. It bounds how far their VQ and payments can differ.
+SOLVER_ERROR_PU = 1e-11
+VQ_FIELDS = {"vq", "vq_base", "first", "last", "contribution", "standard_error"}
+MONEY_FIELDS = {"payment", "net_gain", "payments", "payment_errors", "net_gains", "shortfalls"}
+NOT_REPEATABLE = ("power_flows", "digest")
+
+
+class Differences:
+    def __init__(self, day: Day, recorded: Recorded, unknown_intervals: Collection[int]) -> None:
+        self._day, self._recorded, self._unknown = day, recorded, unknown_intervals
+        self._owners = {device.name: device.owner for device in day.inputs.network_devices()}
+        settings = day.inputs.settings
+        self._vq_error = 4 * SOLVER_ERROR_PU * len(day.nodes) / settings.voltage.tolerance_pu
+        self._price = settings.reward.price
+
+    def agree(self, field: str, recorded: Any, right: Any, hours: float) -> bool:
+        """Whether a value for this length of time is right, as far as rounding lets the audit tell."""
+        if isinstance(right, list | tuple):
+            same_length = isinstance(recorded, list) and len(recorded) == len(right)
+            return same_length and all(self.agree(field, *pair, hours) for pair in zip(recorded, right, strict=True))
+        if _is_blank(right):
+            return recorded in (None, "")
+        if isinstance(right, str | bool):
+            return bool(recorded == right)
+        slack = 1e-7 + 1e-12 * abs(right)
+        if field in VQ_FIELDS:
+            slack += self._vq_error * max(hours, 1)
+        elif field in MONEY_FIELDS:
+            slack += self._price * hours * self._vq_error
+        return bool(abs(number(recorded) - right) <= slack)
+
+    def find(self) -> Iterator[Finding]:
+        for name, rows in TABLES.items():
+            if name != "fronts.csv":
+                header, *cells = rows(self._day)
+                found = self._in_rows(name, [dict(zip(map(str, header), row, strict=True)) for row in cells])
+                yield from _one_for_each_interval(found) if name == "voltages.csv" else found
+        yield from self._in_rows(MESSAGES, list(map(flatten, message_records(self._day))))
+        yield from self._in_fronts()
+        yield from self._in_manifest()
+
+    def _in_rows(self, name: str, right_rows: list[Record]) -> Iterator[Finding]:
+        right_by_key, hours = {key_of(name, row): row for row in right_rows}, self._day.inputs.profiles.timeline.hours
+        for key, right in right_by_key.items():
+            rows, known = self._recorded.rows[name].get(key, []), right["interval"] not in self._unknown
+            fields = [field for field in right if field not in KEYS[name]]
+            if not rows:
+                values = ", ".join(f"{field} {_shown(right[field])}" for field in fields[:6])
+                yield self._finding(name, key, "the row is missing" + f"; it should have {values}" * known)
+            elif len(rows) > 1:
+                yield self._finding(name, key, f"the row is recorded {len(rows)} times; once is right")
+            for row in rows[:1]:
+                wrong = [f for f in fields if not self.agree(f, row.get(f), right[f], hours[right["interval"]])]
+                if known and wrong:
+                    yield self._finding(name, key, "; ".join(_mismatch(f, row.get(f), right[f]) for f in wrong))
+                elif blank := [f for f in wrong if math.isnan(number(row.get(f)))]:
+                    yield self._finding(name, key, f"{', '.join(blank)} should be recorded as numbers, and are not")
+        for key in self._recorded.rows[name]:
+            if key not in right_by_key:
+                yield self._finding(name, key, "this row is recorded, but there should be none")
+
+    def _in_fronts(self) -> Iterator[Finding]:
+        """The search is not repeated, so only the chosen point's VQ can be recomputed."""
+        name, by_interval = "fronts.csv", defaultdict[str, list[Record]](list)
+        for key, rows in self._recorded.rows[name].items():
+            by_interval[key[0]] += rows
+            if len(rows) > 1:
+                yield self._finding(name, key, f"the row is recorded {len(rows)} times; once is right")
+            for field, cell in rows[0].items():
+                if field != "chosen" and (cell or field in ("vq", "violation_pu")) and math.isnan(number(cell)):
+                    yield self._finding(name, key, f"{field} is recorded as {_shown(cell)}; a number is right")
+        count, written = sum(map(len, by_interval.values())), self._recorded.manifest["lines"][name] - 1
+        if count != written:
+            yield Finding(None, None, name, f"it has {count} rows, but {MANIFEST} says that {written} were written")
+
+        for interval, record in enumerate(self._day.intervals):
+            chosen = [row for row in by_interval[str(interval)] if str(row.get("chosen")).lower() == "true"]
+            if interval in self._unknown or math.isnan(record.state.vq):
+                continue
+            if len(chosen) != 1:
+                yield Finding(interval, None, name, f"{len(chosen)} points are marked as chosen; one is right")
+            elif not self.agree("vq", chosen[0].get("vq"), record.state.vq, 1):
+                yield Finding(interval, None, name, _mismatch("the chosen vq", chosen[0].get("vq"), record.state.vq))
+
+    def _in_manifest(self) -> Iterator[Finding]:
+        manifest, inputs = self._recorded.manifest, self._day.inputs
+        for field, right in (("scenario", resolved_scenario(inputs)), ("seed", inputs.settings.seed)):
+            for path, recorded, value in _unequal(field, manifest.get(field), right):
+                message = f"{path} is recorded as {_shown(recorded)}, but inputs/ has {_shown(value)}"
+                yield Finding(
+                    None, self._owners.get(path.split(".")[2] if path.count(".") > 2 else ""), MANIFEST, message
+                )
+
+        summary, hours = manifest["summary"], inputs.profiles.timeline.span_s / 3600
+        for field, right in () if self._unknown else summarise(self._day).items():
+            recorded = summary.get(field)
+            if isinstance(right, dict) and isinstance(recorded, dict):
+                values = [(entity, recorded.get(entity), right.get(entity)) for entity in {**right, **recorded}]
+            else:
+                values = [] if field in NOT_REPEATABLE else [(None, recorded, right)]
+            for entity, cell, value in values:
+                if isinstance(value, dict) or not self.agree(field, cell, value, hours):
+                    shown = "a table" if isinstance(value, dict) else value
+                    yield Finding(None, entity, MANIFEST, _mismatch(f"the summary's {field}", cell, shown))
+
+    def _finding(self, name: str, key: Key, message: str) -> Finding:
+        named = dict(zip(KEYS[name], key, strict=True))
+        # A message is between the DNO and one other party, who is a microgrid or, for a payment, an entity.
+        party = named.get("sender" if named.get("kind") in ("offer", "delivery") else "receiver")
+        device = named.get("device") or named.get("microgrid") or (party if named.get("kind") != "payment" else None)
+        entity = self._owners.get(device or "") or named.get("entity") or party
+        subject = ", ".join(
+            f"{column} {value}" for column, value in named.items() if column not in ("interval", "entity")
+        )
+        return Finding(
+            int(key[0]) if key[0].isdigit() else None, entity, name, f"{subject}: {message}" if subject else message
+        )
+
+
+def _one_for_each_interval(findings: Iterator[Finding]) -> Iterator[Finding]:
+    """One wrong set-point moves every voltage, which would bury the finding that matters."""
+    by_interval = defaultdict(list)
+    for finding in findings:
+        by_interval[finding.interval].append(finding)
+    for interval, (first, *others) in by_interval.items():
+        yield Finding(interval, None, first.file, first.message + f" ({len(others)} more buses too)" * bool(others))
+
+
+def _unequal(path: str, recorded: Any, right: Any) -> Iterator[tuple[str, Any, Any]]:
+    if isinstance(right, list) and isinstance(recorded, list) and len(right) == len(recorded):
+        for ours, theirs in zip(right, recorded, strict=True):
+            yield from _unequal(f"{path}.{ours['name']}", theirs, ours)
+    elif isinstance(right, dict) and isinstance(recorded, dict):
+        for key in {**right, **recorded}:
+            yield from _unequal(f"{path}.{key}", recorded.get(key), right.get(key))
+    elif recorded != right:
+        recorded, right = ("a table" if isinstance(value, Mapping | list) else value for value in (recorded, right))
+        yield path, recorded, right
+
+
+def _mismatch(field: str, recorded: Any, right: Any) -> str:
+    return f"{field} is recorded as {_shown(recorded)}, but {_shown(right)} is right"
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _shown(value: Any) -> str:
+    if _is_blank(value) or value == "":
+        return "empty"
+    return repr(value)[:80] if math.isnan(number(value)) else f"{number(value):z.12g}"

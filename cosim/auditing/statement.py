@@ -1,0 +1,103 @@
+"""One entity's statement. It holds the network's VQ and the entity's own figures, and nobody else's."""
+
+import hashlib
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from cosim.arrays import Floats
+from cosim.auditing.cents import round_table
+from cosim.runs.csv_files import to_csv
+from cosim.simulation.day import Day
+from cosim.simulation.records import IntervalRecord
+
+MAX_TERMS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Statement:
+    entity: str
+    scenario: str
+    allocation: str
+    devices: tuple[str, ...]
+    rows: list[dict[str, Any]]
+    total_cents: int
+
+    @property
+    def file_stem(self) -> str:
+        """Safe on any file system, and different for each entity."""
+        plain = re.sub(r"[^A-Za-z0-9_-]+", "-", self.entity).strip("-")[:40]
+        mark = "" if plain == self.entity else hashlib.sha256(self.entity.encode()).hexdigest()[:8]
+        return "-".join(filter(None, ("statement", plain, mark)))
+
+    def to_csv(self) -> bytes:
+        return to_csv([list(self.rows[0]), *(list(row.values()) for row in self.rows)])
+
+
+def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Statement:
+    """`due` and `recorded` are payments as `[interval, entity]`."""
+    at, cents = day.entities.index(entity), round_table(due)
+    own = {number: device.name for number, device in enumerate(day.inputs.network_devices()) if device.owner == entity}
+    timeline, reward = day.inputs.profiles.timeline, day.inputs.settings.reward
+
+    rows = []
+    for interval, record in enumerate(day.intervals):
+        ledger, hours, payment = record.ledger, timeline.hours[interval], int(cents[interval, at]) / 100
+        stages = {"base_": record.base, "ordered_": record.ordered, "": record.delivered}
+        sums = "unsettled: no power-flow solution", "nobody is paid"
+        if record.status != "unsettled":
+            # Enough decimals for a reader's own multiplication to give the cent.
+            form = f"z.{4 + math.floor(math.log10(max(reward.price * hours, 1)))}f"
+            product = f"{ledger.contribution[at]:{form}} × {reward.price:.10g} × {hours:.8g}"
+            sums = _contribution_sum(record, at, reward.allocation, form), product
+        rows.append(
+            {
+                "interval": interval,
+                "start": timeline.starts[interval],
+                "hours": hours,
+                "status": record.status,
+                **{
+                    prefix + name: math.fsum(getattr(setpoints[number], name) for number in own)
+                    for prefix, setpoints in stages.items()
+                    for name in ("p_mw", "q_mvar")
+                },
+                "positions": "; ".join(
+                    f"{name} " + "/".join(f"{setpoints[number].position:g}" for setpoints in stages.values())
+                    for number, name in own.items()
+                    if record.base[number].position is not None
+                ),
+                "vq_base": record.base_state.vq,
+                "vq_alone": record.base_state.vq - float(ledger.first[at]),
+                "vq_others": record.state.vq + float(ledger.last[at]),
+                "vq": record.state.vq,
+                "first": float(ledger.first[at]),
+                "last": float(ledger.last[at]),
+                "contribution": float(ledger.contribution[at]),
+                "price": reward.price,
+                "payment": payment,
+                "exact_payment": float(due[interval, at]),
+                "recorded_payment": float(recorded[interval, at]),
+                "contribution_arithmetic": sums[0],
+                "payment_arithmetic": sums[1],
+            }
+        )
+    total_cents = int(cents[:, at].sum())
+    return Statement(entity, day.inputs.name, reward.allocation, tuple(own.values()), rows, total_cents)
+
+
+def _contribution_sum(record: IntervalRecord, at: int, allocation: str, form: str) -> str:
+    def added(*terms: float) -> str:
+        return " + ".join(f"{term:{form}}" for term in terms).replace("+ -", "- ")
+
+    ledger = record.ledger
+    first, last, contribution = ledger.first[at], ledger.last[at], ledger.contribution[at]
+    if allocation == "midpoint":
+        steps = f"({added(first, last)}) / 2 + {contribution - (first + last) / 2:{form}}".replace("+ -", "- ")
+    elif ledger.by_turn is not None and len(ledger.by_turn) <= MAX_TERMS_SHOWN:
+        steps = f"({added(*ledger.by_turn[at])}) / {len(ledger.by_turn)}"
+    elif ledger.standard_error[at]:
+        steps = f"mean gain over sampled orders of joining (± {ledger.standard_error[at]:.2g})"
+    else:
+        steps = "mean gain over the orders of joining"
+    return f"{steps} = {contribution:{form}}"

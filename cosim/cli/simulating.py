@@ -1,0 +1,84 @@
+"""The commands that simulate."""
+
+import json
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import cosim
+from cosim.cli import options
+from cosim.cli.shell import progress_bar, reporting_errors
+
+
+def run(
+    scenario: options.Scenario,
+    control: Annotated[
+        str, typer.Option(metavar="NAME", help="vvc for volt/var control, or off for the baselines.")
+    ] = "vvc",
+    out: options.Out = None,
+    force: options.Force = False,
+    report: Annotated[bool | None, typer.Option(help="Draw report.html. By default yes, but not with --json.")] = None,
+    seed: options.Seed = None,
+    optimiser: options.Optimiser = None,
+    profile: options.Profile = None,
+    date: options.Date = None,
+    step: options.Step = None,
+    assignments: options.Set = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate a day, and write its tables and report to a run folder."""
+    started, report = time.perf_counter(), not as_json if report is None else report
+    with reporting_errors(), progress_bar(shown=not quiet) as progress:
+        out = out or _default_folder(scenario, control, force=force)
+        changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments)
+        result = cosim.run(scenario, control=control, out=out, force=force, report=report, progress=progress, **changes)
+    _show([result.summary], {**result.summary, "out": str(out)} if as_json else None, out, report, quiet, started)
+
+
+def compare(
+    scenario: options.Scenario,
+    out: options.Out = None,
+    force: options.Force = False,
+    report: Annotated[bool, typer.Option(help="Draw report.html.")] = True,
+    seed: options.Seed = None,
+    optimiser: options.Optimiser = None,
+    profile: options.Profile = None,
+    date: options.Date = None,
+    step: options.Step = None,
+    assignments: options.Set = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate a day with control off and on, and set the two side by side."""
+    started = time.perf_counter()
+    with reporting_errors(), progress_bar(shown=not quiet) as progress:
+        out = out or _default_folder(scenario, "compare", force=force)
+        changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments)
+        result = cosim.compare(scenario, out=out, force=force, report=report, progress=progress, **changes)
+    printed = {control: {**summary, "out": str(out / control)} for control, summary in result.summary.items()}
+    _show(list(result.summary.values()), printed if as_json else None, out, report, quiet, started)
+
+
+def _default_folder(scenario: str, suffix: str, *, force: bool) -> Path:
+    from cosim.runs.folder import unused_folder
+
+    folder = Path("runs", f"{Path(scenario).stem}-{suffix}")
+    return folder if force else unused_folder(folder)
+
+
+def _show(
+    summaries: Sequence[Mapping[str, Any]], as_json: object, out: Path, report: bool, quiet: bool, started: float
+) -> None:
+    from cosim.cli.summary import print_summary, print_warnings
+    from cosim.runs.contents import REPORT
+
+    if as_json:
+        print(json.dumps(as_json, indent=2))
+    if as_json or quiet:
+        print_warnings(summaries[-1])
+    else:
+        print_summary(summaries, out, out / REPORT if report else None, time.perf_counter() - started)

@@ -1,0 +1,85 @@
+"""The commands that work on a finished run."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import cosim
+from cosim.cli import options
+from cosim.cli.shell import console, reporting_errors
+
+EXIT_FINDINGS = 1
+MAX_FINDINGS_SHOWN = 50
+
+Force = Annotated[bool, Option("--force", help="Replace different files that are already in --out.")]
+
+
+def audit(
+    run: Annotated[Path, Argument(metavar="RUN", help="A run folder, or a zip archive of one.")],
+    entity: Annotated[str | None, Option(metavar="NAME", help="Give this entity's statement.")] = None,
+    digest: Annotated[str | None, Option(metavar="HEX", help="The digest that the run printed.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="For the statement. By default RUN/statements.")] = None,
+    force: Force = False,
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Print only findings.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Recompute a run's baselines and payments with a second solver. Exits 1 if anything differs."""
+    with reporting_errors():
+        from cosim.runs.contents import STATEMENTS
+
+        if entity is not None and out is None:
+            # A stranger's folder could hold a link that leads the statement elsewhere.
+            inside = run.is_dir() and not (run / STATEMENTS).is_symlink()
+            out, force = (run / STATEMENTS, True) if inside else (Path(STATEMENTS), force)
+        result = cosim.audit(run, entity=entity, digest=digest, out=out, force=force)
+    if as_json:
+        print(json.dumps(result.summary, indent=2))
+    elif not (quiet and result.ok):
+        _print_audit(result, with_statement=not quiet)
+    raise typer.Exit(0 if result.ok else EXIT_FINDINGS)
+
+
+def report(
+    run: Annotated[Path, Argument(metavar="RUN", help="The folder of a run or of a comparison.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. By default RUN.")] = None,
+    force: Force = False,
+    formats: Annotated[list[str] | None, Option("--format", metavar="pdf|png", help="Beside SVG. Repeatable.")] = None,
+    buses: Annotated[list[str] | None, Option("--bus", metavar="LABEL", help="A bus to plot. Repeatable.")] = None,
+    interval: Annotated[int | None, Option(metavar="N", help="The interval of the feeder and the front.")] = None,
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Print nothing.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Draw a run's report.html and its figures again."""
+    with reporting_errors():
+        page = cosim.report(run, out=out, force=force, formats=formats or (), buses=buses or (), interval=interval)
+    if as_json:
+        print(json.dumps({"report": str(page)}))
+    elif not quiet:
+        print(f"Report: {page}")
+
+
+def _print_audit(result: "cosim.Audit", *, with_statement: bool) -> None:
+    from cosim.cli.summary import print_table
+    from cosim.reporting import audit_wording
+
+    output, summary = console(), result.summary
+    if with_statement and (statement := result._statement):
+        output.print(f"Statement for {statement.entity}", style="bold", end="\n\n")
+        print_table(audit_wording.power_table(statement))
+        if positions := audit_wording.position_table(statement):
+            print_table(positions)
+        print_table(audit_wording.payment_table(statement))
+        output.print(" ".join(audit_wording.notes(statement)), style="dim", end="\n\n")
+        for file in summary["statement"]["files"]:
+            output.print(f"Written: {file}", soft_wrap=True)
+
+    output.print(audit_wording.verdict(summary), style="bold green" if result.ok else "bold red")
+    for finding in summary["findings"][:MAX_FINDINGS_SHOWN]:
+        output.print(f"  - {audit_wording.finding_line(finding)}", soft_wrap=True)
+    if len(summary["findings"]) > MAX_FINDINGS_SHOWN:
+        output.print(f"  ... and {len(summary['findings']) - MAX_FINDINGS_SHOWN} more, which --json lists.")
+    if not summary["digest_checked"]:
+        output.print("Add --digest to prove that these files are the ones that were handed over.", style="dim")

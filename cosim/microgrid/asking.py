@@ -1,0 +1,113 @@
+"""A microgrid's asking price for leaving its baseline: one rate upwards and one downwards.
+
+Each rate covers the dearest order in its direction, and is little above that.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cosim.grid.devices.base import Offer
+from cosim.microgrid.controller import NEGLIGIBLE_MW, Controller, Dispatch
+from cosim.microgrid.parts import Microgrid
+
+Commitment = tuple[int, ...]
+
+CELLS = 8
+MAX_SPLITS = 2
+# Starting a diesel for a tiny order costs without bound for each MWh. If the first cell is this many times
+# dearer than the rest, it is taken out of the offer instead.
+MAX_NEAR_PREMIUM = 2.0
+
+
+def extra_costs(microgrid: Microgrid, dispatch: Dispatch, baseline: Dispatch) -> tuple[float, float]:
+    """What a dispatch costs above the baseline: to run, and in the worth of the battery energy that it uses."""
+    pairs = [(baseline.sides[name], dispatch.sides[name], side.battery) for name, side in microgrid.sides.items()]
+    running = sum(done.cost - base.cost for base, done, _ in pairs)
+    stored = sum(
+        battery.worth_per_mwh * (base.energy_mwh - done.energy_mwh) for base, done, battery in pairs if battery
+    )
+    return running, stored
+
+
+def priced_offer(controller: Controller, baseline: Dispatch, hours: float) -> Offer:
+    offer, base_mw = controller.offer(baseline), baseline.export_mw
+    ranges, rates = list(offer.ranges_mw), []
+    for end_mw in (ranges[-1][1], ranges[0][0]):
+        near_end_mw = base_mw + (end_mw - base_mw) / CELLS
+        near = far = 0.0
+        for p_mw, cost in _Ceiling(controller, baseline, hours).corners(end_mw):
+            distance_mw = abs(p_mw - base_mw)
+            rate = cost / (hours * distance_mw) if distance_mw > NEGLIGIBLE_MW else math.inf if cost > 1e-9 else 0.0
+            if distance_mw < abs(near_end_mw - base_mw):
+                near = max(near, rate)
+            else:
+                far = max(far, rate)
+        if near > MAX_NEAR_PREMIUM * far + 1e-9:
+            ranges, near = _without(ranges, *sorted((base_mw, near_end_mw))), 0.0
+        rates.append(max(near, far))
+    return replace(offer, ranges_mw=tuple(ranges), ask_up_per_mwh=rates[0], ask_down_per_mwh=rates[1])
+
+
+class _Ceiling:
+    """A line that no order's extra cost exceeds. Energy that an order leaves in a battery earns no discount.
+
+    While the diesels stay as they are, the running cost is convex in P, so it lies below its chord. Battery use
+    only grows with P, and by at most a MW for a MW.
+    """
+
+    def __init__(self, controller: Controller, baseline: Dispatch, hours: float) -> None:
+        self._controller, self._baseline = controller, baseline
+        self._known: dict[tuple[Commitment, float], tuple[float, float]] = {}
+        batteries = [side.battery for side in controller.microgrid.sides.values() if side.battery]
+        self._steepest = max((hours * battery.worth_per_mwh / battery.efficiency for battery in batteries), default=0)
+
+    def corners(self, end_mw: float) -> Iterator[tuple[float, float]]:
+        """Powers from the baseline to `end_mw`, each with its cost."""
+        base_mw, spans = self._baseline.export_mw, self._controller.ranges_by_commitment_mw()
+        edges = {*np.linspace(base_mw, end_mw, CELLS + 1).tolist(), *itertools.chain(*spans.values())}
+        points = sorted(edge for edge in edges if min(base_mw, end_mw) <= edge <= max(base_mw, end_mw))
+        # A cell of no width stands for a point that may lie alone between two holes.
+        for cell in (*itertools.pairwise(points), *zip(points, points, strict=True)):
+            possible = [
+                commitment
+                for commitment, (low, high) in spans.items()
+                if low - NEGLIGIBLE_MW <= cell[0] and cell[1] <= high + NEGLIGIBLE_MW
+            ]
+            for commitment in {min(possible, key=partial(self._costs, p_mw=p_mw)) for p_mw in cell if possible}:
+                yield from self._cell_corners(commitment, *cell, MAX_SPLITS)
+
+    def _cell_corners(
+        self, commitment: Commitment, low_mw: float, high_mw: float, splits: int
+    ) -> Iterator[tuple[float, float]]:
+        running_low, stored_low = self._costs(commitment, low_mw)
+        running_high, stored_high = self._costs(commitment, high_mw)
+        yield low_mw, running_low + max(stored_low, 0.0)
+        yield high_mw, running_high + max(stored_high, 0.0)
+        # At worst, all of the cell's battery use comes first.
+        knee_mw = low_mw + (stored_high - stored_low) / self._steepest if self._steepest else low_mw
+        if not low_mw + NEGLIGIBLE_MW < knee_mw < high_mw - NEGLIGIBLE_MW:
+            return
+        if splits:
+            yield from self._cell_corners(commitment, low_mw, knee_mw, splits - 1)
+            yield from self._cell_corners(commitment, knee_mw, high_mw, splits - 1)
+        else:
+            running = float(np.interp(knee_mw, (low_mw, high_mw), (running_low, running_high)))
+            yield knee_mw, running + max(stored_high, 0.0)
+
+    def _costs(self, commitment: Commitment, p_mw: float) -> tuple[float, float]:
+        if (commitment, p_mw) not in self._known:
+            dispatch = self._controller.dispatch(p_mw, commitment)
+            assert dispatch is not None, "the power lies in this commitment's range"
+            self._known[commitment, p_mw] = extra_costs(self._controller.microgrid, dispatch, self._baseline)
+        return self._known[commitment, p_mw]
+
+
+def _without(ranges: list[tuple[float, float]], below: float, above: float) -> list[tuple[float, float]]:
+    """The ranges less everything strictly between two powers."""
+    parts = (part for low, high in ranges for part in ((low, min(high, below)), (max(low, above), high)))
+    return [(low, high) for low, high in parts if low <= high]

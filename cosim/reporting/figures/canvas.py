@@ -1,0 +1,165 @@
+"""What all figures share: the data, the colours, the time axis and the style."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from cosim.arrays import Floats
+from cosim.inputs.timeline import HOUR_S
+from cosim.reporting.wording import CONTROL_NAMES, Summary
+from cosim.runs.run import Run
+from cosim.runs.stored_inputs import read_inputs
+
+WIDTH_IN = 9.0
+MAX_LABEL_LENGTH = 24
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart. It is kept for entities alone.
+ENTITY_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
+OTHERS, OTHERS_COLOUR = "Others", "#9A9A9A"
+CONTROL_COLOURS = {"off": "#A6A6A6", "vvc": "#111111"}
+LIMIT_STYLE: dict[str, Any] = {"color": "#882255", "linestyle": "--", "linewidth": 0.9}
+
+STYLE: dict[str, Any] = {
+    "font.size": 9,
+    "font.family": ["DejaVu Sans", "sans-serif"],
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "savefig.dpi": 200,
+    "svg.fonttype": "none",  # Text stays text, in whatever script the reader's fonts cover.
+    "svg.hashsalt": "cosim",
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # A $ in a name is not mathematics.
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+
+class Canvas:
+    """Runs of one scenario, the last of which is shown in detail."""
+
+    def __init__(self, runs: Sequence[Run], summary: Summary) -> None:
+        self.runs = {str(run.summary["control"]): run for run in runs}
+        self.run, self.summary = runs[-1], summary
+        self.inputs = read_inputs(self.run._files, self.run.folder or Path())
+        self.timeline = self.inputs.profiles.timeline
+        self.edges_h: Floats = self.timeline.edges_s / HOUR_S
+        self.tolerance_pu = self.inputs.settings.voltage.tolerance_pu
+        self.buses = [bus.label for bus in self.inputs.network.buses]
+        self.v_pu = {
+            control: self.matrix(run.voltages, "bus", "v_pu", self.buses) for control, run in self.runs.items()
+        }
+
+        # Past seven, colours cannot be told apart, so the best paid keep theirs and the rest are grey.
+        payments = summary["payments"]
+        best_paid = sorted(payments, key=lambda entity: -abs(payments[entity]))[: len(ENTITY_COLOURS)]
+        self.colours = dict(zip((entity for entity in payments if entity in best_paid), ENTITY_COLOURS, strict=False))
+        self.entities: list[str] = list(payments)
+
+    def colour(self, entity: str) -> str:
+        return self.colours.get(entity, OTHERS_COLOUR)
+
+    def matrix(self, table: pd.DataFrame, key: str, column: str, names: Sequence[str]) -> Floats:
+        """A column as `[name, interval]`."""
+        wide = table.astype({key: str}).pivot(index=key, columns="interval", values=column)
+        return np.asarray(wide.reindex(index=list(names), columns=range(len(self.timeline))).astype(float))
+
+    def by_control(self, column: str, base_column: str) -> dict[str, Floats]:
+        """A figure of each interval. A lone controlled run is shown beside its own baselines."""
+        series = {control: run.intervals[column].to_numpy() for control, run in self.runs.items()}
+        return {"off": self.run.intervals[base_column].to_numpy()} | series
+
+    def stairs(self, axes: Axes, values: Floats, **style: Any) -> None:
+        axes.stairs(values, self.edges_h, **{"baseline": None, "linewidth": 1.5, **style})
+
+    def stack(self, axes: Axes, layers: Iterable[tuple[Floats, Mapping[str, Any]]]) -> None:
+        """Positive values pile up from zero, and negative ones down."""
+        tops = {sign: np.zeros(len(self.timeline)) for sign in (1, -1)}
+        for values, style in layers:
+            for sign, top in tops.items():
+                part = sign * np.maximum(sign * np.nan_to_num(values), 0)
+                if part.any():
+                    axes.stairs(top + part, self.edges_h, baseline=top.copy(), fill=True, linewidth=0, **style)
+                    top += part
+        axes.use_sticky_edges = False
+        axes.axhline(0, color="black", linewidth=0.6)
+
+    def limits(self, axes: Axes) -> None:
+        for sign in (-1, 1):
+            axes.axhline(1 + sign * self.tolerance_pu, **LIMIT_STYLE)
+
+    def time_axis(self, axes: Axes, *, ticks: int = 8, labelled: bool = True) -> None:
+        span_s = self.timeline.span_s
+        step_s = 60 * next((m for m in (1, 5, 15, 30, 60, 120, 180, 240, 360) if span_s <= 60 * m * ticks), 720)
+        times_s = range(0, span_s + 1, step_s)
+        labels = [self.timeline.label_at(time_s).split(" ")[-1][:5] for time_s in times_s]
+        axes.set_xticks([time_s / HOUR_S for time_s in times_s], labels if labelled else [""] * len(labels))
+        axes.set(xlim=(0, span_s / HOUR_S), xlabel="Time (hh:mm)" if labelled else "")
+
+    def panels(self, count: int, height_in: float, *, share_y: bool = False) -> tuple[Figure, list[Axes]]:
+        """Small plots over the day, in rows of up to four."""
+        rows = math.ceil(count / 4)
+        columns = math.ceil(count / rows)
+        figure = new_figure(0.7 + height_in * rows)
+        panels: list[Axes] = []
+        for at in range(count):
+            panels.append(figure.add_subplot(rows, columns, at + 1, sharey=panels[0] if share_y and panels else None))
+            self.time_axis(panels[-1], ticks={1: 8, 4: 2}.get(columns, 4), labelled=at >= count - columns)
+        return figure, panels
+
+    def entity_keys(self, entities: Iterable[str]) -> list[tuple[Artist, str]]:
+        shown = set(entities)
+        keys: list[tuple[Artist, str]] = [(Patch(color=c), e) for e, c in self.colours.items() if e in shown]
+        return keys + [(Patch(color=OTHERS_COLOUR), OTHERS)] * bool(shown - set(self.colours))
+
+
+def new_figure(height_in: float) -> Figure:
+    return Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
+
+
+def line_key(label: str, **style: Any) -> tuple[Artist, str]:
+    return Line2D([], [], **style), label
+
+
+def control_keys(controls: Iterable[str]) -> list[tuple[Artist, str]]:
+    return [line_key(CONTROL_NAMES[control], color=CONTROL_COLOURS[control], linewidth=2) for control in controls]
+
+
+def add_legend(figure: Figure, keys: Sequence[tuple[Artist, str]]) -> None:
+    """Above the plots, in as many columns as fit."""
+    labels = [short(label) for _, label in keys]
+    columns = max(1, min(len(keys), 110 // (max(map(len, labels)) + 7)))
+    legend = figure.legend([handle for handle, _ in keys], ["x"] * len(keys), loc="outside upper right", ncols=columns)
+    # Set afterwards, since Matplotlib drops labels that start with an underscore.
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
+def short(name: str) -> str:
+    return name if len(name) <= MAX_LABEL_LENGTH else name[: MAX_LABEL_LENGTH - 1] + "…"
+
+
+def label_rows(axes: Axes, names: Sequence[str], most: int) -> None:
+    """Name the rows of a heat map, or as many as there is room for."""
+    rows = range(0, len(names), math.ceil(len(names) / most))
+    axes.set_yticks(list(rows), [short(names[row]) for row in rows], fontsize=7)
+    axes.set_ylim(len(names) - 0.5, -0.5)

@@ -1,0 +1,100 @@
+"""The feeder as a tree, coloured by voltage, with its devices."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.transforms import offset_copy
+
+from cosim.grid.devices import DEVICE_KINDS
+from cosim.grid.devices.base import Device
+from cosim.grid.network import Network
+from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, line_key, new_figure
+from cosim.reporting.figures.voltages import add_voltage_bar, voltage_scale
+from cosim.reporting.wording import CONTROL_NAMES
+
+MAX_LABELLED_BUSES = 70
+MARKERS = "Ds^vPX"
+
+
+def tree_layout(network: Network) -> dict[str, tuple[int, int]]:
+    """Each bus's column and row. The longest path runs straight, and no two branches cross."""
+    children: dict[str | None, list[str]] = defaultdict(list)
+    reach = dict.fromkeys(network.feeds, 0)
+    for bus, feed in reversed(network.feeds.items()):
+        children[feed.parent].insert(0, bus)
+        if feed.parent is not None:
+            reach[feed.parent] = max(reach[feed.parent], reach[bus] + 1)
+
+    places: dict[str, tuple[int, int]] = {}
+    lowest_row: dict[int, int] = defaultdict(lambda: -1)  # In each column, of the buses placed so far.
+    waiting = [(source, 0) for source in reversed(children[None])]
+    while waiting:
+        bus, column = waiting.pop()
+        columns = range(column, column + reach[bus] + 1)
+        # Below all that it would run into, so that short laterals can share a row.
+        row = 1 + max(lowest_row[at] for at in (*columns, columns[-1] + 1))
+        for at in columns:
+            places[bus], lowest_row[at] = (at, row), row
+            if children[bus]:
+                bus, *laterals = sorted(children[bus], key=lambda child: -reach[child])
+                waiting += [(lateral, at + 1) for lateral in reversed(laterals)]
+    return places
+
+
+def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
+    network, devices = canvas.inputs.network, canvas.inputs.network_devices()
+    places = tree_layout(network)
+    columns, rows = np.max(list(places.values()), axis=0) + 1
+    edges = [
+        [places[feed.parent], (places[feed.parent][0], places[bus][1]), places[bus]]
+        for bus, feed in network.feeds.items()
+        if feed.parent is not None
+    ]
+    height_in = min(4.5, 0.5 + 0.55 * rows)
+    size_pt = float(np.clip(min(72 * 7.5 / columns, 72 * height_in / rows) * 0.55, 2.5, 15))
+    numbers = {bus: number for number, bus in enumerate(canvas.buses)}
+    v_pu = {control: v[[numbers[bus] for bus in places], interval] for control, v in canvas.v_pu.items()}
+    scale = voltage_scale(canvas, np.array(list(v_pu.values())))
+
+    figure = new_figure(0.7 + height_in * len(v_pu))
+    for axes, (control, values) in zip(figure.subplots(len(v_pu), squeeze=False)[:, 0], v_pu.items(), strict=True):
+        axes.add_collection(LineCollection(edges, colors="#777777", linewidths=min(0.8, size_pt / 8), zorder=1))
+        x, y = np.transpose(list(places.values()))
+        axes.scatter(x, y, size_pt**2, scale.to_rgba(values), edgecolors="#333333", linewidths=size_pt / 30, zorder=2)
+        if len(places) <= MAX_LABELLED_BUSES:
+            for bus, place in places.items():
+                below = {"xytext": (2, -size_pt / 2 - 1), "textcoords": "offset points", "va": "top"}
+                axes.annotate(bus[: max(3, 100 // columns)], place, fontsize=7, color="#444444", **below)
+        _add_devices(canvas, axes, places, size_pt)
+        axes.set(xlim=(-0.5, columns - 0.2), ylim=(rows - 0.5, -0.6))
+        axes.set_title(CONTROL_NAMES[control], pad=12)
+        axes.set_axis_off()
+
+    add_voltage_bar(canvas, figure, scale)
+    if devices:
+        kinds = dict(map(_kind, devices))
+        keys = [line_key(kind, marker=marker, color="#444444", linestyle="") for kind, marker in kinds.items()]
+        add_legend(figure, keys + canvas.entity_keys(device.owner for device in devices))
+    caption = "The source is on the left. Devices stand above their buses, in their owners' colours."
+    yield Plot("feeder", f"The feeder at {canvas.timeline.starts[interval]}", caption, figure)
+
+
+def _add_devices(canvas: Canvas, axes: Axes, places: dict[str, tuple[int, int]], size_pt: float) -> None:
+    devices = canvas.inputs.network_devices()
+    totals, drawn = Counter(device.bus for device in devices), Counter[str]()
+    for device in devices:
+        across_pt = 8 * (drawn[device.bus] - (totals[device.bus] - 1) / 2)
+        drawn[device.bus] += 1
+        above = offset_copy(axes.transData, axes.figure, across_pt, size_pt / 2 + 5, "points")  # type: ignore[arg-type]
+        colour, marker = canvas.colour(device.owner), _kind(device)[1]
+        axes.plot(*places[device.bus], marker, color=colour, markersize=6, transform=above, clip_on=False)
+
+
+def _kind(device: Device) -> tuple[str, str]:
+    for number, (name, kind) in enumerate(DEVICE_KINDS.items()):
+        if isinstance(device, kind):
+            return name.replace("_", " ").capitalize(), MARKERS[number % len(MARKERS)]
+    return "Microgrid", "h"

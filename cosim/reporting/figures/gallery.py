@@ -1,0 +1,82 @@
+"""Every figure of a report, in order, as files."""
+
+import io
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import matplotlib.style
+import numpy as np
+
+from cosim.errors import InputError, Mistake, suggest
+from cosim.reporting.figures import devices, payments, voltages
+from cosim.reporting.figures.canvas import STYLE, Canvas, Plot
+from cosim.reporting.figures.feeder import feeder
+from cosim.reporting.wording import Summary
+from cosim.runs.run import Run
+
+MAX_BUSES = 16
+# Without dates, the same run always gives the same files.
+METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+
+_STYLE_LOCK = threading.Lock()  # Matplotlib's style is global.
+
+
+@dataclass(frozen=True)
+class Drawing:
+    section: str
+    name: str
+    title: str
+    caption: str
+    files: dict[str, bytes]  # By format.
+
+
+def draw_all(
+    runs: Sequence[Run], summary: Summary, formats: Sequence[str], buses: Sequence[str], interval: int | None
+) -> list[Drawing]:
+    canvas, drawings = Canvas(runs, summary), []
+    _check_choices(canvas, buses, interval)
+    with _STYLE_LOCK, matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A browser draws the SVG with its own fonts.
+        for number, (section, plots) in enumerate(_contents(canvas, buses, interval), 1):
+            for plot in plots:
+                files = {kind: _saved(plot, kind) for kind in formats}
+                drawings.append(Drawing(section, f"{number:02}-{plot.name}", plot.title, plot.caption, files))
+    return drawings
+
+
+def _contents(canvas: Canvas, buses: Sequence[str], interval: int | None) -> Iterator[tuple[str, Iterator[Plot]]]:
+    if interval is None:
+        interval = int(np.nan_to_num(canvas.run.intervals.vq_base.to_numpy(), nan=-1).argmax())
+    controlled = canvas.summary["control"] != "off"
+    yield "Voltages", voltages.envelope(canvas)
+    yield "Voltages", voltages.quality(canvas)
+    yield "Voltages", feeder(canvas, interval)
+    yield "Voltages", voltages.heat_map(canvas)
+    yield "Voltages", voltages.chosen_buses(canvas, buses)
+    yield "Payments", payments.contributions(canvas) if controlled else iter(())
+    yield "Payments", payments.against_costs(canvas) if controlled else iter(())
+    yield "Payments", payments.front(canvas, interval) if controlled else iter(())
+    yield "Devices", devices.switches(canvas)
+    yield "Devices", devices.powers(canvas)
+    yield "Microgrids", devices.dispatch(canvas)
+    yield "Inputs", voltages.profiles(canvas)
+
+
+def _saved(plot: Plot, kind: str) -> bytes:
+    file = io.BytesIO()
+    plot.figure.savefig(file, format=kind, metadata=METADATA[kind])
+    return file.getvalue()
+
+
+def _check_choices(canvas: Canvas, buses: Sequence[str], interval: int | None) -> None:
+    unknown = [bus for bus in buses if bus not in canvas.buses]
+    mistakes = [Mistake("--bus", "", f"the network has no bus {bus}", suggest(bus, canvas.buses)) for bus in unknown]
+    if len(buses) > MAX_BUSES:
+        mistakes.append(Mistake("--bus", "", f"{len(buses)} buses do not fit", f"Choose at most {MAX_BUSES}."))
+    if interval is not None and not 0 <= interval < len(canvas.timeline):
+        fix = f"Choose from 0 to {len(canvas.timeline) - 1}."
+        mistakes.append(Mistake("--interval", "", f"the run has no interval {interval}", fix))
+    if mistakes:
+        raise InputError(*mistakes)

@@ -1,0 +1,56 @@
+"""The HTML pages. Each is one file that needs nothing from elsewhere, and runs no script."""
+
+import base64
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jinja2
+
+from cosim.auditing.statement import Statement
+from cosim.reporting import audit_wording, wording
+from cosim.runs.contents import FIGURES, REPORT
+from cosim.runs.run import Run
+from cosim.version import __version__
+
+FORMATS = ("svg", "pdf", "png")
+
+
+def report_files(
+    runs: Sequence[Run],
+    summaries: Sequence[wording.Summary],
+    *,
+    formats: Sequence[str] = (),
+    buses: Sequence[str] = (),
+    interval: int | None = None,
+) -> dict[str, bytes]:
+    """The page and its figures, by path. The last run is the one shown in detail."""
+    from cosim.reporting.figures.gallery import draw_all  # Matplotlib is slow to import, and statements need none.
+
+    drawings = draw_all(runs, summaries[-1], list(dict.fromkeys(["svg", *formats])), buses, interval)
+    files = {f"{FIGURES}/{drawing.name}.{kind}": data for drawing in drawings for kind, data in drawing.files.items()}
+    page = _render(
+        "report.html",
+        summaries=summaries,
+        summary=summaries[-1],
+        drawings=drawings,
+        sources={drawing.name: base64.b64encode(drawing.files["svg"]).decode() for drawing in drawings},
+    )
+    return {REPORT: page, **files}
+
+
+def statement_files(statement: Statement, audit: Mapping[str, Any]) -> dict[str, bytes]:
+    page = _render("statement.html", statement=statement, audit=audit)
+    return {f"{statement.file_stem}.csv": statement.to_csv(), f"{statement.file_stem}.html": page}
+
+
+def _render(template: str, **values: Any) -> bytes:
+    return _templates().get_template(template).render(values).encode()
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("cosim.reporting")
+    templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    templates.globals.update(wording=wording, audit_wording=audit_wording, version=__version__)
+    return templates

@@ -1,0 +1,169 @@
+"""Summaries as sentences and tables of text, the same on the terminal and on a page."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Summary = Mapping[str, Any]
+
+CONTROL_NAMES = {"off": "No control", "vvc": "With control"}
+MAX_STRETCHES_LISTED = 6
+MAX_NAMES_LISTED = 4
+
+EXTRA_COST_OF_RUN = (
+    "Extra cost is a microgrid's running cost above its own baseline's in each interval, plus the worth of the "
+    "battery energy that this used."
+)
+EXTRA_COST_OF_COMPARISON = (
+    "Extra cost is the day's running cost above that without control, plus the worth of the energy by which the "
+    "batteries end lower."
+)
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """The first column holds names, and the others figures."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    total: Sequence[str] = ()
+
+
+def setting(summary: Summary) -> str:
+    when = f"{counted(summary['intervals'], 'interval')} of {summary['step_hours'] * 60:g} min from {summary['start']}"
+    if summary["control"] == "off":
+        return f"{when}, control off"
+    return f"{when}, control on ({summary['optimiser']}, {summary['decision']}, {summary['allocation']})"
+
+
+def by_control(summaries: Sequence[Summary]) -> dict[str, Summary]:
+    """A lone controlled run is shown beside its own baselines."""
+    columns = {summary["control"]: summary for summary in summaries}
+    if "off" in columns:
+        return columns
+    summary = summaries[-1]
+    base = {key.removeprefix("base_"): value for key, value in summary.items() if key.startswith("base_")}
+    return {"off": base | {"vq": summary["vq_base"]}, **columns}
+
+
+def network_table(summaries: Sequence[Summary]) -> TextTable:
+    columns, tolerance_pu = by_control(summaries), summaries[-1]["tolerance_pu"]
+    labels = {
+        "vq": ("Voltage quality (VQ, lower is better)", 2),
+        "bus_hours_outside": (f"Bus-hours outside {1 - tolerance_pu:g} to {1 + tolerance_pu:g} p.u.", 1),
+        "v_min_pu": ("Lowest voltage (p.u.)", 4),
+        "v_max_pu": ("Highest voltage (p.u.)", 4),
+        "loss_mwh": ("Losses (MWh)", 3),
+        "curtailed_mwh": ("Curtailed energy (MWh)", 3),
+        "switching_operations": ("Switching operations", 0),
+    }
+    rows = [
+        (label, *figures([column[key] for column in columns.values()], decimals))
+        for key, (label, decimals) in labels.items()
+        if all(key in column for column in columns.values())
+    ]
+    return TextTable(("", *(CONTROL_NAMES[control] for control in columns)), rows)
+
+
+def entity_figures(summary: Summary) -> dict[str, dict[str, float]]:
+    """Each entity's payment, extra cost and net gain: against the day without control, where there is one."""
+    if "against_off" in summary:
+        return dict(summary["against_off"])
+    keys = {"payment": "payments", "running_cost": "costs", "extra_cost": "extra_costs", "net_gain": "net_gains"}
+    return {entity: {name: summary[key][entity] for name, key in keys.items()} for entity in summary["payments"]}
+
+
+def entity_table(summary: Summary) -> TextTable:
+    headings = {
+        "payment": "Payment",
+        "running_cost": "Running cost",
+        "extra_running_cost": "Extra running cost",
+        "battery_used_mwh": "Battery used (MWh)",
+        "extra_cost": "Extra cost",
+        "net_gain": "Net gain",
+    }
+    entities = entity_figures(summary)
+    present = [key for key in headings if key in next(iter(entities.values()))]
+    columns = {headings[key]: [row[key] for row in entities.values()] for key in present}
+    if summary["decision"] == "no-loss" and any(summary["shortfalls"].values()):
+        columns["Shortfall"] = list(summary["shortfalls"].values())
+    cells = {heading: figures([*values, math.fsum(values)], 2) for heading, values in columns.items()}
+    if any(summary["payment_errors"].values()):
+        cells["Sampling error"] = [*(f"{error:.2g}" for error in summary["payment_errors"].values()), ""]
+    *rows, total = zip([*entities, "Total"], *cells.values(), strict=True)
+    return TextTable(("Entity", *cells), rows, total)
+
+
+def extra_cost_note(summary: Summary) -> str:
+    return EXTRA_COST_OF_COMPARISON if "against_off" in summary else EXTRA_COST_OF_RUN
+
+
+def headline(summaries: Sequence[Summary]) -> list[str]:
+    """The answer, in a few sentences."""
+    summary, before = summaries[-1], by_control(summaries)["off"]
+    if summary["vq"] is None:
+        return ["The network has no solution in any interval."]
+    band = f"{1 - summary['tolerance_pu']:g} to {1 + summary['tolerance_pu']:g} p.u."
+    outside = counted(len(summary["violated_intervals"]), "interval")
+    voltages = f"Voltages range from {summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} p.u., and " + (
+        f"leave the band of {band} in {outside}." if summary["violated_intervals"] else f"stay within {band}"
+    )
+    if summary["control"] == "off" or before["unsolved_intervals"] != summary["unsolved_intervals"]:
+        # Totals over different intervals cannot be set against each other.
+        vq, loss_mwh = figures([summary["vq"]], 2)[0], figures([summary["loss_mwh"]], 2)[0]
+        sentences = [f"{CONTROL_NAMES[summary['control']]}: the day's VQ is {vq}, and losses are {loss_mwh} MWh."]
+    else:
+        vq, loss_mwh = (" to ".join(figures([before[key], summary[key]], 2)) for key in ("vq", "loss_mwh"))
+        sentences = [f"Control takes the day's VQ from {vq} (lower is better), and losses from {loss_mwh} MWh."]
+    if summary["control"] == "off":
+        return [*sentences, voltages]
+
+    entities = entity_figures(summary)
+    paid, cost = figures([math.fsum(row[key] for row in entities.values()) for key in ("payment", "extra_cost")], 2)
+    losers = [entity for entity, row in entities.items() if row["net_gain"] < -1e-9]
+    named = ", ".join(losers[:MAX_NAMES_LISTED]) + " and others" * (len(losers) > MAX_NAMES_LISTED)
+    outcome = f"{named} would have done better not to take part." if losers else "Nobody ends the day at a loss."
+    return [*sentences, voltages, f"Payments come to {paid}, against extra costs of {cost}.", outcome]
+
+
+def warnings(summary: Summary) -> list[str]:
+    found = []
+    if unsettled := summary["unsettled_intervals"]:
+        text = f"The totals are incomplete. Nobody is paid in {_listed(unsettled)} (unsettled)"
+        if unsolved := summary["unsolved_intervals"]:
+            text += f"; the network has no solution in {_listed(unsolved)}, so no figure counts that time"
+        if only_base := sorted(set(summary["base_unsolved_intervals"]) - set(unsolved)):
+            text += f"; it has none without control in {_listed(only_base)}, so the baseline's figures omit that time"
+        always = len(unsettled) == summary["intervals"]
+        found.append(f"{text}." + " Check that loads are in MW, and that profiles are factors near 1." * always)
+    if summary["control"] != "off" and (violated := summary["violated_intervals"]):
+        found.append(f"No set-points were found that keep every bus within limits in {_listed(violated)}.")
+    if summary["decision"] == "no-loss" and (shortfall := math.fsum(summary["shortfalls"].values())):
+        amount = figures([shortfall], 2)[0]
+        found.append(f"The voltage limits left a shortfall of {amount}: see the negative net gains in ledger.csv.")
+    return found
+
+
+def figures(values: Iterable[float | None], decimals: int) -> list[str]:
+    """With more decimals where a feeder of kilowatts would otherwise show only zeros."""
+    values = list(values)
+    largest = max((abs(value) for value in values if value), default=0.0)
+    if decimals and largest > 1e-7:
+        decimals = max(decimals, 2 - math.floor(math.log10(largest)))
+    return ["no solution" if value is None else f"{value:z,.{decimals}f}" for value in values]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _listed(intervals: Sequence[int]) -> str:
+    """Ascending intervals, with each unbroken stretch as its two ends."""
+    stretches = []
+    for _, pairs in itertools.groupby(enumerate(intervals), key=lambda pair: pair[1] - pair[0]):
+        first, *rest = (interval for _, interval in pairs)
+        stretches.append(f"{first} to {rest[-1]}" if rest else str(first))
+    shown = ", ".join(stretches[:MAX_STRETCHES_LISTED]) + " and others" * (len(stretches) > MAX_STRETCHES_LISTED)
+    return f"interval{'s' * (len(intervals) > 1)} {shown}"

@@ -1,0 +1,147 @@
+"""Reading the files of a run from a folder or a zip archive, which may be a stranger's."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError, Mistake, collecting
+from cosim.inputs.files import as_text, read_file
+from cosim.runs.contents import COMPARISON, FILE_NAMES, MANIFEST, MESSAGES, RUN_FORMAT, digest
+from cosim.simulation.day import CONTROLS
+
+MAX_FILE_BYTES = 1_000_000_000
+COPY_AGAIN = "Copy the whole run folder again from its source."
+
+
+def damaged(folder: Path, name: str, detail: str) -> InputError:
+    return InputError(Mistake(str(folder), name, f"it is damaged ({detail})", COPY_AGAIN))
+
+
+def read_run(source: Path) -> dict[str, bytes]:
+    """The files as they are, once it is clear that they are a whole run of a known format."""
+    if not source.is_file() or not zipfile.is_zipfile(source):
+        return _read_files(source, lambda name: _folder_file(source / name))
+    try:
+        with zipfile.ZipFile(source) as archive:
+            # An archive holds the run at its top or in one folder, so others are those of a comparison.
+            roots = [name.removesuffix(MANIFEST) for name in archive.namelist() if f"/{name}".endswith(f"/{MANIFEST}")]
+            if len(roots) > 1:
+                raise InputError(Mistake(str(source), "", "it holds several runs", "Unpack it, and name one."))
+            return _read_files(source, lambda name: _archived_file(archive, "".join(roots) + name))
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+        raise damaged(source, "", str(error)) from None
+
+
+def read_controls(folder: Path, newest_format: int) -> list[str]:
+    """The runs that a comparison holds."""
+    controls = _read_manifest(folder, COMPARISON, read_file(folder / COMPARISON).text.encode(), newest_format).get(
+        "controls"
+    )
+    if not isinstance(controls, list) or "off" not in controls or not all(control in CONTROLS for control in controls):
+        raise damaged(folder, COMPARISON, "it does not list its controls")
+    return controls
+
+
+def _read_manifest(source: Path, name: str, data: bytes, newest_format: int) -> dict[str, Any]:
+    try:
+        manifest: dict[str, Any] = json.loads(data)
+        if manifest["format"] <= newest_format:
+            return manifest
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise damaged(source, name, "it is cut short, or has no format number") from None
+    cause = f"format {manifest['format']} is newer than the {newest_format} that this version reads"
+    raise InputError(Mistake(str(source), name, cause, "Upgrade cosim."))
+
+
+def digest_of(files: Mapping[str, bytes]) -> str:
+    return digest(json.loads(files[MANIFEST]), {name: data for name, data in files.items() if name != MANIFEST})
+
+
+def is_unedited(files: Mapping[str, bytes]) -> bool:
+    """Whether the files match the digest that they carry, line ends aside. It shows accidents, not forgery."""
+    return bool(digest_of(with_plain_line_ends(files)) == json.loads(files[MANIFEST])["summary"].get("digest"))
+
+
+def with_plain_line_ends(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    return {name: as_text(name, data).text.encode() for name, data in files.items()}
+
+
+def _folder_file(path: Path) -> bytes | None:
+    """None if there is no such file. A link could make the audit quote a file from outside the run."""
+    if not path.is_file() or path.is_symlink():
+        return None
+    _check_size(path.stat().st_size)
+    return path.read_bytes()
+
+
+def _archived_file(archive: zipfile.ZipFile, name: str) -> bytes | None:
+    if name not in archive.namelist():
+        return None
+    _check_size(archive.getinfo(name).file_size)
+    return archive.read(name)
+
+
+def _check_size(size_bytes: int) -> None:
+    if size_bytes > MAX_FILE_BYTES:
+        raise OSError(0, f"it is larger than the limit of {MAX_FILE_BYTES // 10**9} GB")
+
+
+def _read_files(source: Path, read: Callable[[str], bytes | None]) -> dict[str, bytes]:
+    def load(name: str) -> bytes | None:
+        try:
+            return read(name)
+        except OSError as error:
+            raise InputError(Mistake(str(source), name, f"it cannot be read ({error.strerror})", COPY_AGAIN)) from None
+
+    # The manifest comes first, since a newer format may have other files.
+    if (data := load(MANIFEST)) is None:
+        if load(COMPARISON) is not None:
+            fix = f"Name one of its runs, such as {source / CONTROLS[-1]}."
+            raise InputError(Mistake(str(source), "", "this is a comparison, not a run folder", fix))
+        cause = f"this is not a run folder: {f'it has no {MANIFEST}' if source.exists() else 'it does not exist'}"
+        raise InputError(Mistake(str(source), "", cause, "Give the folder that cosim run wrote, or a zip of it."))
+    manifest = _read_manifest(source, MANIFEST, data, RUN_FORMAT)
+    lines = _check_manifest(source, manifest)
+
+    files, mistakes = {MANIFEST: data}, list[Mistake]()
+    for name in FILE_NAMES[1:]:
+        with collecting(mistakes):
+            if (content := load(name)) is None:
+                raise InputError(Mistake(str(source), name, "the run is cut short: this file is missing", COPY_AGAIN))
+            files[name] = content
+            text = as_text(str(source / name), content).text
+            if _is_cut_short(name, text, lines[name], manifest["summary"]["intervals"]):
+                raise InputError(Mistake(str(source), name, "it is cut short", COPY_AGAIN))
+    if mistakes:
+        raise InputError(*mistakes)
+    return files
+
+
+def _check_manifest(source: Path, manifest: Mapping[str, Any]) -> dict[str, int]:
+    """The number of lines that each file was written with."""
+    try:
+        counts = {name: manifest["lines"][name] for name in FILE_NAMES[1:]}
+        whole = all(isinstance(count, int) for count in [*counts.values(), manifest["summary"]["intervals"]])
+        if whole and manifest["control"] in CONTROLS:
+            return counts
+    except (LookupError, TypeError):
+        pass
+    raise damaged(source, MANIFEST, "it lacks its control, its summary or its files' lengths")
+
+
+def _is_cut_short(name: str, text: str, written: int, intervals: int) -> bool:
+    """Whether the file's end is lost. Single rows that were taken out are for the audit to find."""
+    lines = text.splitlines()
+    if not lines:
+        return written > 0
+    if not text.endswith("\n"):
+        broken = not lines[-1].endswith("}}") if name == MESSAGES else lines[-1].count(",") < lines[0].count(",")
+        if len(lines) < written or (broken and not name.endswith(".toml")):
+            return True
+    if name.startswith("inputs/"):
+        return name.endswith(".csv") and len(lines) < written
+    reaches_the_end = f'"interval": {intervals - 1},' in lines[-1] or lines[-1].startswith(f"{intervals - 1},")
+    return len(lines) < written - 1 and not reaches_the_end

@@ -1,0 +1,148 @@
+import base64
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.colors import to_hex
+
+import cosim
+from cosim.reporting.figures import devices, gallery, payments, voltages
+from cosim.reporting.figures.canvas import STYLE, Canvas
+from cosim.reporting.figures.feeder import tree_layout
+from tests.support.builders import folder_bytes, invoke, random_network, two_bus_scenario, write
+
+
+@pytest.fixture
+def canvas(morning_run):
+    with mpl.rc_context(STYLE):
+        yield Canvas([morning_run], morning_run.summary)
+
+
+def figure_texts(page):
+    sources = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)
+    return [" ".join(ElementTree.fromstring(base64.b64decode(source)).itertext()) for source in sources]
+
+
+def test_the_page_is_one_file_that_starts_with_the_answer_and_can_be_written_again(morning):
+    style = dict(mpl.rcParams)
+    summary = cosim.compare(morning, out="out").summary
+    page = Path("out/report.html").read_text("utf-8")
+    assert dict(mpl.rcParams) == style
+    assert f"VQ from {summary['off']['vq']:.2f} to {summary['vvc']['vq']:.2f}" in page[: page.index("<table>")]
+    assert not re.search(r'(src|href)="(?!data:)|<script|<link', page)
+    names = [path.stem[3:] for path in sorted(Path("out/figures").iterdir())]
+    assert names == [
+        *("envelope", "quality", "feeder", "heat-map", "buses", "contributions", "payments", "front"),
+        *("switches", "active-power", "reactive-power", "dispatch", "profiles"),
+    ]
+    assert len(figure_texts(page)) == len(names)
+
+    before = folder_bytes("out")
+    Path("out/report.html").unlink()
+    assert invoke("report", "out").stdout == "Report: out/report.html\n"
+    assert folder_bytes("out") == before
+
+
+def test_every_axis_with_numbers_has_a_unit(canvas):
+    for _, plots in gallery._contents(canvas, [], None):
+        for plot in plots:
+            for axes in filter(lambda axes: axes.axison, plot.figure.axes):
+                for axis in (axes.xaxis, axes.yaxis):
+                    if any(label.get_text() for label in axis.get_ticklabels()):
+                        assert re.search(r"\(.+\)$|^(Bus|Entity)$", axis.get_label_text()), plot.name
+
+
+def test_figures_show_the_tables_and_an_entity_keeps_its_colour(canvas, morning_run):
+    (quality,), (bars,), (active, _) = voltages.quality(canvas), payments.against_costs(canvas), devices.powers(canvas)
+    drawn = [patch.get_data().values for patch in quality.figure.axes[0].patches]
+    assert np.array_equal(drawn, morning_run.intervals[["vq_base", "vq"]].T)
+
+    paid = dict(zip(canvas.entities, bars.figure.axes[0].containers[0], strict=True))
+    assert {entity: bar.get_width() for entity, bar in paid.items()} == pytest.approx(morning_run.summary["payments"])
+    assert len({bar.get_facecolor() for bar in paid.values()}) == 5
+    for axes in active.figure.axes:
+        own = morning_run.setpoints[morning_run.setpoints.device == axes.get_title("left").split(",")[0]]
+        assert np.array_equal(axes.patches[0].get_data().values, own.p_mw)
+        assert to_hex(axes.patches[0].get_edgecolor()) == to_hex(paid[own.entity.iloc[0]].get_facecolor())
+
+
+def test_each_sides_stacked_supply_and_demand_differ_by_its_load(canvas):
+    (plot,) = devices.dispatch(canvas)
+    sides = [axes for axes in plot.figure.axes if axes.get_title("left").endswith("side")]
+    assert len(sides) == 6
+    for axes in sides:
+        *layers, load = (patch.get_data() for patch in axes.patches)
+        assert sum(layer.values - layer.baseline for layer in layers) == pytest.approx(load.values)
+
+
+def test_names_stay_text_in_the_page_and_in_its_figures(morning):
+    names = {"MG1": "<script>x</script>", "MG2": "_$\\frac$ 电", "MG3": "a/b"}
+    changes = {f"microgrid.{old}.name": new for old, new in names.items()}
+    cosim.run(morning, set={**changes, "name": "<img src=x>"}, out="run", report=True)
+    page = Path("run/report.html").read_text("utf-8")
+    assert "<script" not in page
+    assert "<img src=x" not in page
+    assert all(name in figure_texts(page)[5] for name in names.values())
+    assert {path.parent.name for path in Path("run").rglob("*.svg")} == {"figures"}
+
+
+@pytest.mark.parametrize("load", [[1], [30], [1, 30, 1]])
+def test_a_day_without_devices_or_solutions_has_a_report(load):
+    cosim.run(two_bus_scenario(load=load), out="run", report=True)
+    page = Path("run/report.html").read_text("utf-8")
+    assert ("The totals are incomplete" in page) == (30 in load)
+    assert not re.search(r"\bnan\b", re.sub(r'src="[^"]+"', "", page) + " ".join(figure_texts(page)))
+
+
+def test_many_entities_and_intervals(morning):
+    parts = {"transformer_mva": 0.2, "ac": {"diesel": {"max_mw": 0.1}}}
+    microgrids = [{"name": f"M{bus}", "bus": bus, **parts} for bus in range(10, 21)]
+    cosim.run(
+        morning, control="vvc", optimiser="milp", step="10min", set={"microgrid": microgrids}, out="run", report=True
+    )
+    texts = " ".join(figure_texts(Path("run/report.html").read_text("utf-8")))
+    assert "Others" in texts
+    assert all(f"{microgrid['name']}, AC side" in texts for microgrid in microgrids)
+
+
+def test_options_choose_buses_interval_formats_and_folder(morning):
+    cosim.run(two_bus_scenario(load=[2, 1]), out="run")
+    assert (
+        invoke("report", "run", "--bus", 2, "--interval", 1, "--format", "pdf", "--format=png", "--out", "o").exit_code
+        == 0
+    )
+    page = Path("o/report.html").read_text("utf-8")
+    assert "The feeder at 01:00" in page
+    assert ("Bus 2" in figure_texts(page)[4], "Bus 1" in figure_texts(page)[4]) == (True, False)
+    assert Path("o/figures/01-envelope.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("o/figures/01-envelope.png").read_bytes().startswith(b"\x89PNG")
+    for option, words in {
+        "--bus=9": "no bus 9",
+        "--interval=2": "no interval 2",
+        "--format=gif": "not a figure",
+    }.items():
+        assert words in invoke("report", "run", option).stderr
+
+
+def test_an_edited_run_gets_no_report():
+    cosim.run(two_bus_scenario(), out="run")
+    write("run/ledger.csv", "interval,entity,payment\n0,DNO,5\n")
+    assert "were edited after the run" in invoke("report", "run").stderr
+
+
+@given(st.integers(6, 150), st.integers(0, 10**6), st.integers(1, 3))
+def test_in_the_tree_no_two_buses_share_a_place_and_no_branches_cross(buses, seed, sources):
+    network = random_network(buses, seed, sources)
+    places = tree_layout(network)
+    assert len(set(places.values())) == buses
+    taken = {place: bus for bus, place in places.items()}
+    for bus, feed in network.feeds.items():
+        if feed.parent:
+            (column, top), (next_column, row) = places[feed.parent], places[bus]
+            assert (next_column, row >= top) == (column + 1, True)
+            assert not any((column, between) in taken for between in range(top + 1, row + 1))
