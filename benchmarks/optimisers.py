@@ -20,9 +20,8 @@ def main():
         payments = ", ".join(f"{payment:.0f}" for payment in summary["payments"].values())
         costs = ", ".join(f"{cost:.1f}" for cost in summary["extra_costs"].values())
         voltages = f"{summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f}"
-        print(
-            f"  {optimiser:<7}{decision:<10}seed {seed}  {summary['vq']:6.2f}  {voltages}  {payments:<20}{costs:<23}{worst:5.2f}"
-        )
+        case = f"{optimiser:<7}{decision:<10}seed {seed}"
+        print(f"  {case}  {summary['vq']:6.2f}  {voltages}  {payments:<20}{costs:<23}{worst:5.2f}")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import shlex
 import pytest
 import typer
 
+import cosim
 from cosim.cli import app
 from cosim.inputs.equipment import KINDS
 from cosim.inputs.settings import NetworkSettings, ProfileSettings, Settings
@@ -56,6 +57,10 @@ def test_every_option_is_documented():
     commands = typer.main.get_command(app).commands.values()
     options = {option for each in commands for parameter in each.params for option in parameter.opts}
     assert {option for option in options if option.startswith("--")} <= words_in_code("docs/interface.md")
+
+
+def test_every_column_of_a_statement_is_documented(morning_run):
+    assert set(cosim.audit(morning_run, entity="MG1").statement) <= words_in_code("docs/audit.md")
 
 
 def test_every_column_and_summary_key_is_documented(uncontrolled_day):
