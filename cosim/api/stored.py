@@ -7,9 +7,9 @@ from pathlib import Path
 from cosim.auditing.audit import Audit, audit_files
 from cosim.errors import InputError, Mistake, suggest
 from cosim.runs.comparison import COMPARISON_FORMAT, Comparison
-from cosim.runs.contents import COMPARISON, REPORT
+from cosim.runs.contents import COMPARISON, DERIVED, FIGURES, INPUT_NAMES, REPORT
 from cosim.runs.folder import write_files
-from cosim.runs.opening import is_unedited, read_controls, read_run
+from cosim.runs.opening import is_unedited, read_controls, read_run, with_plain_line_ends
 from cosim.runs.run import Run, StrPath
 from cosim.schema import clean_label
 
@@ -89,40 +89,41 @@ def report(
         raise InputError(
             Mistake("--format", "", f"{unknown[0]!r} is not a figure format", suggest(unknown[0], FORMATS))
         )
-    result = run if isinstance(run, Run | Comparison) else _open(Path(run).expanduser())
+    result = (
+        _checked(run) if isinstance(run, Run) else run if isinstance(run, Comparison) else _open(Path(run).expanduser())
+    )
     folder = result.folder if out is None else Path(out).expanduser()
     if folder is None or folder.is_file():
         raise InputError(Mistake(str(folder or "report"), "", "there is no folder to write to", "Give one with --out."))
 
     runs = list(result.runs.values()) if isinstance(result, Comparison) else [result]
     summaries = list(result.summary.values()) if isinstance(result, Comparison) else [result.summary]
-    for each in runs:
-        _refuse_edited(each)
     labels = [clean_label(str(bus)) for bus in ([buses] if isinstance(buses, str) else buses)]
+    # Formats that were asked for earlier are drawn again too, or they would no longer match the page.
+    earlier = [name for path in folder.glob(f"{FIGURES}/*") if DERIVED.fullmatch(name := f"{FIGURES}/{path.name}")]
+    formats += sorted({name.rsplit(".", 1)[1] for name in earlier})
     files = report_files(runs, summaries, formats=formats, buses=labels, interval=interval)
     write_files(files, folder, force=force or out is None)
+    for name in set(earlier) - set(files) if force or out is None else ():
+        (folder / name).unlink()
     return folder / REPORT
 
 
 def _open(folder: Path) -> Run | Comparison:
     if not (folder / COMPARISON).is_file():
-        return Run(read_run(folder), folder)
-    runs = {name: Run(read_run(folder / name), folder / name) for name in read_controls(folder, COMPARISON_FORMAT)}
-    for run in runs.values():
-        _refuse_edited(run)
-    if (
-        len({str(sorted((n, d) for n, d in run._files.items() if n.startswith("inputs/"))) for run in runs.values()})
-        > 1
-    ):
-        raise InputError(Mistake(str(folder), "", "its runs have different inputs", "Run cosim compare again."))
+        return _checked(Run(read_run(folder), folder))
+    controls = read_controls(folder, COMPARISON_FORMAT)
+    runs = {control: _checked(Run(read_run(folder / control), folder / control)) for control in controls}
+    inputs = [with_plain_line_ends({name: run._files[name] for name in INPUT_NAMES}) for run in runs.values()]
+    if any(each != inputs[0] for each in inputs) or [run.summary["control"] for run in runs.values()] != controls:
+        cause = "its runs are not the same inputs under each control"
+        raise InputError(Mistake(str(folder), "", cause, "Run cosim compare again."))
     return Comparison(runs, folder)
 
 
-def _refuse_edited(run: Run) -> None:
-    """A report would show the run's digest beside figures that it does not stand for."""
-    if not is_unedited(run._files):
-        cause, fix = (
-            "its files were edited after the run",
-            "See how with cosim audit, and copy it again from its source.",
-        )
-        raise InputError(Mistake(str(run.folder), "", cause, fix))
+def _checked(run: Run) -> Run:
+    """A page must not lend weight to edited figures. Files that were only saved again pass the audit."""
+    if not is_unedited(run._files) and not audit(run).ok:
+        fix = "See how with cosim audit, and copy it again from its source."
+        raise InputError(Mistake(str(run.folder), "", "its files were edited after the run", fix))
+    return run

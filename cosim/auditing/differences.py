@@ -45,8 +45,11 @@ class Differences:
 
     def find(self) -> Iterator[Finding]:
         for name, rows in TABLES.items():
+            header, *cells = rows(self._day)
+            for column in self._recorded.headers[name]:
+                if column not in header:
+                    yield Finding(None, None, name, f"it has a column {column[:60]!r}, but there should be none")
             if name != "fronts.csv":
-                header, *cells = rows(self._day)
                 found = self._in_rows(name, [dict(zip(map(str, header), row, strict=True)) for row in cells])
                 yield from _one_for_each_interval(found) if name == "voltages.csv" else found
         yield from self._in_rows(MESSAGES, list(map(flatten, message_records(self._day))))
@@ -64,6 +67,7 @@ class Differences:
             elif len(rows) > 1:
                 yield self._finding(name, key, f"the row is recorded {len(rows)} times; once is right")
             for row in rows[:1]:
+                yield from self._surplus(name, key, row, right)
                 wrong = [f for f in fields if not self.agree(f, row.get(f), right[f], hours[right["interval"]])]
                 if known and wrong:
                     yield self._finding(name, key, "; ".join(_mismatch(f, row.get(f), right[f]) for f in wrong))
@@ -73,6 +77,11 @@ class Differences:
             if key not in right_by_key:
                 yield self._finding(name, key, "this row is recorded, but there should be none")
 
+    def _surplus(self, name: str, key: Key, row: Record, known: Collection[str]) -> Iterator[Finding]:
+        for field, cell in row.items():
+            if field not in known and field not in self._recorded.headers[name]:
+                yield self._finding(name, key, f"{field[:60]} is recorded as {_shown(cell)}, but there should be none")
+
     def _in_fronts(self) -> Iterator[Finding]:
         """The search is not repeated, so only the chosen point's VQ can be recomputed."""
         name, by_interval = "fronts.csv", defaultdict[str, list[Record]](list)
@@ -80,6 +89,7 @@ class Differences:
             by_interval[key[0]] += rows
             if len(rows) > 1:
                 yield self._finding(name, key, f"the row is recorded {len(rows)} times; once is right")
+            yield from self._surplus(name, key, rows[0], ())
             for field, cell in rows[0].items():
                 if field != "chosen" and (cell or field in ("vq", "violation_pu")) and math.isnan(number(cell)):
                     yield self._finding(name, key, f"{field} is recorded as {_shown(cell)}; a number is right")
@@ -99,14 +109,17 @@ class Differences:
     def _in_manifest(self) -> Iterator[Finding]:
         manifest, inputs = self._recorded.manifest, self._day.inputs
         for field, right in (("scenario", resolved_scenario(inputs)), ("seed", inputs.settings.seed)):
-            for path, recorded, value in _unequal(field, manifest.get(field), right):
-                message = f"{path} is recorded as {_shown(recorded)}, but inputs/ has {_shown(value)}"
-                yield Finding(
-                    None, self._owners.get(path.split(".")[2] if path.count(".") > 2 else ""), MANIFEST, message
-                )
+            for path, recorded, value in _unequal((field,), manifest.get(field), right):
+                message = f"{'.'.join(path)} is recorded as {_shown(recorded)}, but inputs/ has {_shown(value)}"
+                # Only a device's keys lie this deep: scenario, kind, name, key.
+                yield Finding(None, self._owners.get(path[2]) if len(path) > 3 else None, MANIFEST, message)
 
         summary, hours = manifest["summary"], inputs.profiles.timeline.span_s / 3600
-        for field, right in () if self._unknown else summarise(self._day).items():
+        right_summary = summarise(self._day)
+        for field in summary:
+            if field not in (*right_summary, *NOT_REPEATABLE):
+                yield Finding(None, None, MANIFEST, f"the summary has {field[:60]!r}, but there should be no such key")
+        for field, right in () if self._unknown else right_summary.items():
             recorded = summary.get(field)
             if isinstance(right, dict) and isinstance(recorded, dict):
                 values = [(entity, recorded.get(entity), right.get(entity)) for entity in {**right, **recorded}]
@@ -140,13 +153,13 @@ def _one_for_each_interval(findings: Iterator[Finding]) -> Iterator[Finding]:
         yield Finding(interval, None, first.file, first.message + f" ({len(others)} more buses too)" * bool(others))
 
 
-def _unequal(path: str, recorded: Any, right: Any) -> Iterator[tuple[str, Any, Any]]:
+def _unequal(path: Key, recorded: Any, right: Any) -> Iterator[tuple[Key, Any, Any]]:
     if isinstance(right, list) and isinstance(recorded, list) and len(right) == len(recorded):
         for ours, theirs in zip(right, recorded, strict=True):
-            yield from _unequal(f"{path}.{ours['name']}", theirs, ours)
+            yield from _unequal((*path, ours["name"]), theirs, ours)
     elif isinstance(right, dict) and isinstance(recorded, dict):
         for key in {**right, **recorded}:
-            yield from _unequal(f"{path}.{key}", recorded.get(key), right.get(key))
+            yield from _unequal((*path, key), recorded.get(key), right.get(key))
     elif recorded != right:
         recorded, right = ("a table" if isinstance(value, Mapping | list) else value for value in (recorded, right))
         yield path, recorded, right

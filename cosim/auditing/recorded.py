@@ -1,8 +1,10 @@
 """A run's records, read without believing any of them."""
 
 import csv
+import io
 import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,10 +13,12 @@ from typing import Any
 
 from cosim.cells import unguard
 from cosim.runs.contents import MANIFEST, MESSAGES
-from cosim.runs.opening import damaged, with_plain_line_ends
+from cosim.runs.opening import damaged, strict_json, with_plain_line_ends
 
 Key = tuple[str, ...]
 Record = Mapping[str, Any]
+
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 # The columns that identify a row, in each file that has rows.
 KEYS = {
@@ -42,9 +46,12 @@ class Recorded:
     def __init__(self, files: Mapping[str, bytes], source: Path) -> None:
         self.manifest: dict[str, Any] = json.loads(files[MANIFEST])
         self.rows: dict[str, dict[Key, list[Record]]] = {}
+        self.headers: dict[str, list[str]] = {MESSAGES: []}
         for name, data in with_plain_line_ends({name: files[name] for name in KEYS}).items():
-            lines = [line for line in data.decode().split("\n") if line.strip()]
-            records = list(map(_message, lines)) if name == MESSAGES else _table(lines, name, source)
+            if name == MESSAGES:
+                records = [_message(line) for line in data.decode().split("\n") if line.strip()]
+            else:
+                self.headers[name], records = _table(data.decode(), name, source)
             self.rows[name] = defaultdict(list)
             for record in records:
                 self.rows[name][key_of(name, record)].append(record)
@@ -60,31 +67,34 @@ def key_of(name: str, record: Record) -> Key:
 
 
 def number(cell: Any) -> float:
-    """NaN for anything that is not a finite number."""
-    try:
-        value = float(cell)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan
-    return value if math.isfinite(value) and not isinstance(cell, bool) else math.nan
+    """NaN for anything that is not a finite number to every reader. Python alone would accept 1_000."""
+    value = float(str(cell)) if NUMBER.fullmatch(str(cell)) else math.nan
+    return value if math.isfinite(value) else math.nan
 
 
 def flatten(message: Mapping[str, Any]) -> Record:
-    return {**{key: value for key, value in message.items() if key != "content"}, **message["content"]}
+    envelope = {key: value for key, value in message.items() if key != "content"}
+    return envelope | {f"content.{key}" if key in envelope else key: value for key, value in message["content"].items()}
 
 
 def _message(line: str) -> Record:
     try:
-        return flatten(json.loads(line))
+        return flatten(strict_json(line))
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         return {"kind": line[:60]}  # No right message has such a key, so it is reported as one too many.
 
 
-def _table(lines: list[str], name: str, source: Path) -> list[Record]:
+def _table(text: str, name: str, source: Path) -> tuple[list[str], list[Record]]:
+    """Read strictly, since a spreadsheet must not be able to show other figures than the audit checked."""
     try:
-        header, *rows = [[unguard(cell) for cell in next(csv.reader([line]))] for line in lines]
+        header, *rows = (list(map(unguard, row)) for row in csv.reader(io.StringIO(text), strict=True) if any(row))
     except (csv.Error, ValueError) as error:
-        raise damaged(source, name, str(error)) from None
-    # With a column twice, a spreadsheet and the audit could each read another.
-    if not set(KEYS[name]) <= set(header) or len(set(header)) < len(header):
-        raise damaged(source, name, f"its header must name each column once, {' and '.join(KEYS[name])} among them")
-    return [dict(zip(header, row + [""] * len(header), strict=False)) for row in rows]
+        raise damaged(source, name, f"it is not valid CSV: {error}") from None
+    if not set(KEYS[name]) <= set(header):
+        raise damaged(
+            source, name, "its first line is not the header as written; a spreadsheet may have saved it again"
+        )
+    if len(set(header)) < len(header):
+        raise damaged(source, name, "its header names a column twice")
+    surplus = [f"cell {at + 1}" for at in range(len(header), max(map(len, rows), default=0))]
+    return header, [dict(zip(header + surplus, row + [""] * (len(header) - len(row)), strict=False)) for row in rows]

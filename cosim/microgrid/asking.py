@@ -26,11 +26,10 @@ MAX_NEAR_PREMIUM = 2.0
 
 def extra_costs(microgrid: Microgrid, dispatch: Dispatch, baseline: Dispatch) -> tuple[float, float]:
     """What a dispatch costs above the baseline: to run, and in the worth of the battery energy that it uses."""
-    pairs = [(baseline.sides[name], dispatch.sides[name], side.battery) for name, side in microgrid.sides.items()]
-    running = sum(done.cost - base.cost for base, done, _ in pairs)
-    stored = sum(
-        battery.worth_per_mwh * (base.energy_mwh - done.energy_mwh) for base, done, battery in pairs if battery
-    )
+    base, done = baseline.sides, dispatch.sides
+    running = sum(done[name].cost - base[name].cost for name in base)
+    values = microgrid.stored_values_per_mwh()
+    stored = sum(value * (base[name].energy_mwh - done[name].energy_mwh) for name, value in values.items())
     return running, stored
 
 
@@ -63,8 +62,9 @@ class _Ceiling:
     def __init__(self, controller: Controller, baseline: Dispatch, hours: float) -> None:
         self._controller, self._baseline = controller, baseline
         self._known: dict[tuple[Commitment, float], tuple[float, float]] = {}
-        batteries = [side.battery for side in controller.microgrid.sides.values() if side.battery]
-        self._steepest = max((hours * battery.worth_per_mwh / battery.efficiency for battery in batteries), default=0)
+        values, sides = controller.microgrid.stored_values_per_mwh(), controller.microgrid.sides
+        slopes = (hours * values[name] / side.battery.efficiency for name, side in sides.items() if side.battery)
+        self._steepest = max(slopes, default=0.0)
 
     def corners(self, end_mw: float) -> Iterator[tuple[float, float]]:
         """Powers from the baseline to `end_mw`, each with its cost."""

@@ -44,11 +44,6 @@ class Battery(Table):
     cost_per_mwh: Number = 0.5
     value_per_mwh: NonNegative | None = None
 
-    @property
-    def worth_per_mwh(self) -> float:
-        """Of stored energy. By default the cost of charging it back in, since imports have no price."""
-        return max(self.cost_per_mwh, 0.0) / self.efficiency if self.value_per_mwh is None else self.value_per_mwh
-
     @model_validator(mode="after")
     def _check_order(self) -> Self:
         if not self.min_mwh <= self.start_mwh <= self.max_mwh:
@@ -87,6 +82,19 @@ class Microgrid(Table):
     def sides(self) -> dict[str, Side]:
         """The AC side is always there, even with no parts, since the transformer connects to it."""
         return {"ac": self.ac} if self.dc is None else {"ac": self.ac, "dc": self.dc}
+
+    def stored_values_per_mwh(self) -> dict[str, float]:
+        """What a MWh in each side's battery is worth. By default that is the cost of charging it back in or,
+        if more, the most that it can save later in diesel and conversion."""
+        dearest = max((side.diesel.cost_per_mwh for side in self.sides.values() if side.diesel), default=0.0)
+        dearest += self.converter_cost_per_mwh if self.dc else 0.0
+        values = {}
+        for name, side in self.sides.items():
+            if battery := side.battery:
+                price, efficiency = battery.cost_per_mwh, battery.efficiency
+                default = max(0.0, price / efficiency, efficiency * (dearest - price))
+                values[name] = default if battery.value_per_mwh is None else battery.value_per_mwh
+        return values
 
     def connection(self) -> Connection:
         """The part that the DNO may know."""

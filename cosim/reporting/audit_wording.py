@@ -16,7 +16,9 @@ RULES = {
 def verdict(summary: Mapping[str, Any]) -> str:
     if summary["ok"]:
         flows = counted(summary["power_flows"], "power flow")
-        files = " The files are the ones that the digest stands for." * summary["digest_checked"]
+        files = (
+            " The tables, messages and inputs match the digest; it does not cover any page." * summary["digest_checked"]
+        )
         return f"The audit passed. Every baseline and payment was recomputed, with {flows} by a second solver.{files}"
     others = summary["other_findings"]
     hidden = f", of which {others} about other entities {'is' if others == 1 else 'are'} not shown" * bool(others)

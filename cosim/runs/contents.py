@@ -19,7 +19,8 @@ RUN_FORMAT = 1
 MANIFEST = "run.json"
 MESSAGES = "messages.jsonl"
 COMPARISON = "compare.json"
-FILE_NAMES = (MANIFEST, *TABLES, MESSAGES, SCENARIO, BUSES, BRANCHES, PROFILES)
+INPUT_NAMES = (SCENARIO, BUSES, BRANCHES, PROFILES)
+FILE_NAMES = (MANIFEST, *TABLES, MESSAGES, *INPUT_NAMES)
 
 # Made from those files, so outside the digest, and stale once they are replaced.
 REPORT, FIGURES, STATEMENTS = "report.html", "figures", "statements"

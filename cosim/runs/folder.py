@@ -73,6 +73,10 @@ def write_files(files: Mapping[str, bytes], folder: Path, *, force: bool) -> Non
     staged = {name: (folder / name).with_name(f".{Path(name).name}.{token}") for name in files}
     with _write_errors(folder):
         for name, data in files.items():
+            # A stranger's folder could hold a link that leads our files elsewhere.
+            if (folder / name).is_dir() or any((folder / part).is_symlink() for part in Path(name).parents[:-1]):
+                fix = "Remove it, or choose another --out."
+                raise InputError(Mistake(str(folder / name), "", "a folder or a link is in the way", fix))
             if not force and (folder / name).exists() and (folder / name).read_bytes() != data:
                 fix = "Add --force to replace it, or choose another --out."
                 raise InputError(Mistake(str(folder / name), "", "a different file is already there", fix))

@@ -28,6 +28,7 @@ def to_table(files: Mapping[str, bytes], name: str) -> "pd.DataFrame":
     known = {"time": "text"} if name == PROFILES else KINDS  # Users name the profiles.
     # Read as text, since older versions of pandas parse some floats to the wrong last digit.
     table = pd.read_csv(io.BytesIO(files[name]), dtype=object, keep_default_na=False, na_values=[""])
+    table = table.dropna(how="all").reset_index(drop=True)
     for column, cells in table.items():
         match known.get(str(column)):
             case "bus" if _has_numbered_buses(files[BUSES]):

@@ -20,6 +20,17 @@ def damaged(folder: Path, name: str, detail: str) -> InputError:
     return InputError(Mistake(str(folder), name, f"it is damaged ({detail})", COPY_AGAIN))
 
 
+def strict_json(text: str | bytes) -> Any:
+    """Refuses a repeated key, of which two readers could each take another value."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(table := dict(pairs)) < len(pairs):
+            raise ValueError("a key is repeated")
+        return table
+
+    return json.loads(text, object_pairs_hook=without_repeats)
+
+
 def read_run(source: Path) -> dict[str, bytes]:
     """The files as they are, once it is clear that they are a whole run of a known format."""
     if not source.is_file() or not zipfile.is_zipfile(source):
@@ -47,11 +58,11 @@ def read_controls(folder: Path, newest_format: int) -> list[str]:
 
 def _read_manifest(source: Path, name: str, data: bytes, newest_format: int) -> dict[str, Any]:
     try:
-        manifest: dict[str, Any] = json.loads(data)
+        manifest: dict[str, Any] = strict_json(data)
         if manifest["format"] <= newest_format:
             return manifest
     except (ValueError, LookupError, TypeError, RecursionError):
-        raise damaged(source, name, "it is cut short, or has no format number") from None
+        raise damaged(source, name, "it is cut short, repeats a key, or has no format number") from None
     cause = f"format {manifest['format']} is newer than the {newest_format} that this version reads"
     raise InputError(Mistake(str(source), name, cause, "Upgrade cosim."))
 

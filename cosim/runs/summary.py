@@ -64,8 +64,8 @@ def _network_figures(states: Sequence[NetworkState], hours: Sequence[float], tol
 
 def _entity_figures(day: Day) -> dict[str, Floats]:
     def stored(microgrid: Microgrid, record: MicrogridRecord, *, worth: bool) -> float:
-        batteries = ((name, side.battery) for name, side in microgrid.sides.items() if side.battery)
-        return sum(record.dispatch.sides[n].energy_mwh * (b.worth_per_mwh if worth else 1) for n, b in batteries)
+        values = microgrid.stored_values_per_mwh()
+        return sum(record.dispatch.sides[name].energy_mwh * (value if worth else 1) for name, value in values.items())
 
     payments = np.array([record.ledger.payment for record in day.intervals])
     extra_costs = day.by_owner(lambda _, record: record.extra_cost)

@@ -248,3 +248,35 @@ def test_no_damage_gives_a_traceback(morning_run, name, where, removed, inserted
     Path("run", name).write_bytes(data)
     assert ("Error: ", "The audit failed", "The audit passed")[2 - result.exit_code] in result.output
     assert "\x1b" not in result.output
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("run.json", '"summary": {', '"summary": {"against_off": {},', "the summary has 'against_off'"),
+        ("run.json", '"summary": {', '"summary": {"payments": {},', "repeats a key"),
+        ("ledger.csv", "net_gain\n", "net_gain,payment \n", "it has a column 'payment '"),
+        ("ledger.csv", "\n0,Farm,", ",=1+1\n0,Farm,", "cell 10 is recorded as '=1+1'"),
+        ("ledger.csv", "\n0,Farm,", '\n0,Farm,"', "not valid CSV"),
+        ("ledger.csv", ",0.0,", ",0.0_0,", "recorded as '0.0_0'"),
+        ("ledger.csv", "interval,entity,", "interval;entity;", "a spreadsheet may have saved it again"),
+        (
+            "messages.jsonl",
+            '"MG1", "content": {"kind": "payment"',
+            '"MG2", "content": {"receiver": "MG1", "kind": "payment"',
+            "is missing",
+        ),
+    ],
+)
+def test_a_file_that_another_reader_would_read_differently(name, old, new, words):
+    edit(name, lambda text: text.replace(old, new, 1))
+    result = invoke("audit", "run")
+    assert result.exit_code in (1, 2)
+    assert words in result.output
+
+
+def test_a_finding_about_a_microgrid_with_a_dot_in_its_name_stays_out_of_anothers_audit(morning):
+    cosim.run(morning, set={"microgrid.MG1.name": "St. Mary"}, out="run", force=True)
+    edit("run.json", lambda text: text.replace('"max_mwh": 2.0', '"max_mwh": 3.0', 1))
+    assert places() == {(None, "St. Mary")}
+    assert cosim.audit("run", entity="MG2").findings.empty

@@ -186,9 +186,8 @@ def test_the_asking_price_covers_every_order(seed, hours):
     for p_mw in np.concatenate([[low, high, *rng.uniform(low, high, 15)] for low, high in offer.ranges_mw]):
         dispatch, move_mw = random.dispatch(p_mw), p_mw - baseline.export_mw
         worth = sum(
-            side.battery.cost_per_mwh / 0.9 * (baseline.sides[name].energy_mwh - dispatch.sides[name].energy_mwh)
-            for name, side in random.microgrid.sides.items()
-            if side.battery
+            value * (baseline.sides[name].energy_mwh - dispatch.sides[name].energy_mwh)
+            for name, value in random.microgrid.stored_values_per_mwh().items()
         )
         asked = hours * (offer.ask_up_per_mwh * move_mw if move_mw > 0 else -offer.ask_down_per_mwh * move_mw)
         assert cost(dispatch) - cost(baseline) + max(worth, 0) <= asked + 1e-9

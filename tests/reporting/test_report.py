@@ -121,6 +121,9 @@ def test_options_choose_buses_interval_formats_and_folder(morning):
     assert ("Bus 2" in figure_texts(page)[4], "Bus 1" in figure_texts(page)[4]) == (True, False)
     assert Path("o/figures/01-envelope.pdf").read_bytes().startswith(b"%PDF")
     assert Path("o/figures/01-envelope.png").read_bytes().startswith(b"\x89PNG")
+    first_pdf = Path("o/figures/03-feeder.pdf").read_bytes()
+    cosim.report("run", out="o", force=True, interval=0)
+    assert Path("o/figures/03-feeder.pdf").read_bytes() != first_pdf
     for option, words in {
         "--bus=9": "no bus 9",
         "--interval=2": "no interval 2",
@@ -129,10 +132,28 @@ def test_options_choose_buses_interval_formats_and_folder(morning):
         assert words in invoke("report", "run", option).stderr
 
 
-def test_an_edited_run_gets_no_report():
+def test_an_edited_run_gets_no_report_but_one_that_was_only_saved_again_does():
     cosim.run(two_bus_scenario(), out="run")
-    write("run/ledger.csv", "interval,entity,payment\n0,DNO,5\n")
+    ledger = Path("run/ledger.csv").read_text()
+    write("run/ledger.csv", ledger.replace("0.0", "5", 1))
     assert "were edited after the run" in invoke("report", "run").stderr
+    write("run/ledger.csv", ledger.replace("0.0", "0") + ",,,\n")
+    assert invoke("report", "run").exit_code == 0
+
+
+def test_a_link_in_the_folder_leads_no_figure_elsewhere():
+    cosim.run(two_bus_scenario(), out="run")
+    mine = write("outside/01-envelope.svg", "mine")
+    Path("run/figures").symlink_to(mine.parent.resolve())
+    assert "a link is in the way" in invoke("report", "run").stderr
+    assert folder_bytes("outside") == {Path(mine.name): b"mine"}
+
+
+@pytest.mark.parametrize("changes", [{}, {"control": "off", "seed": 1}])
+def test_a_comparison_of_unlike_runs_gets_no_report(changes):
+    cosim.compare(two_bus_scenario(), out="both", report=False)
+    cosim.run(two_bus_scenario(), out="both/off", force=True, **changes)
+    assert "not the same inputs under each control" in invoke("report", "both").stderr
 
 
 @given(st.integers(6, 150), st.integers(0, 10**6), st.integers(1, 3))

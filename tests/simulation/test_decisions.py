@@ -71,3 +71,17 @@ def test_fair_raises_the_share_of_the_worst_off(morning, morning_run):
     assert least_share(run) > least_share(morning_run)
     assert run.summary["vq"] > morning_run.summary["vq"]
     check_run(run)
+
+
+def test_no_loss_prices_battery_energy_at_the_diesel_that_it_would_have_saved():
+    # Left alone, the battery serves the last hour's 0.1 MW above the transformer, at 1 instead of the diesel's 300.
+    microgrid = DIESEL.replace("transformer_mva = 9", "transformer_mva = 0.5").replace("50", "300")
+    microgrid += "ac.load.peak_mw = 0.3\n"
+    microgrid += "ac.battery = { max_mwh = 1, start_mwh = 0.125, power_mw = 1, efficiency = 0.8, cost_per_mwh = 1 }\n"
+    scenario = two_bus_scenario(microgrid, load=[1.5, 2])
+    changes = {**NO_LOSS, "reward.price": 100}
+    default, undervalued = (
+        cosim.compare(scenario, set={**changes, **value}).entities.net_gain.iloc[-1]
+        for value in ({}, {"microgrid.M.ac.battery.value_per_mwh": 1.25})
+    )
+    assert undervalued < 0 <= default
