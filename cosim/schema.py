@@ -67,4 +67,3 @@ Name = Annotated[str, BeforeValidator(_whole_number_as_text), AfterValidator(_ch
 Number = Annotated[float, BeforeValidator(_check_magnitude), AfterValidator(_check_magnitude)]
 Whole = Annotated[int, BeforeValidator(_check_magnitude), AfterValidator(_check_magnitude)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Positive = Annotated[Number, Field(gt=0)]

@@ -89,9 +89,7 @@ def report(
         raise InputError(
             Mistake("--format", "", f"{unknown[0]!r} is not a figure format", suggest(unknown[0], FORMATS))
         )
-    result = (
-        _checked(run) if isinstance(run, Run) else run if isinstance(run, Comparison) else _open(Path(run).expanduser())
-    )
+    result = _open(run)
     folder = result.folder if out is None else Path(out).expanduser()
     if folder is None or folder.is_file():
         raise InputError(Mistake(str(folder or "report"), "", "there is no folder to write to", "Give one with --out."))
@@ -103,13 +101,20 @@ def report(
     earlier = [name for path in folder.glob(f"{FIGURES}/*") if DERIVED.fullmatch(name := f"{FIGURES}/{path.name}")]
     formats += sorted({name.rsplit(".", 1)[1] for name in earlier})
     files = report_files(runs, summaries, formats=formats, buses=labels, interval=interval)
-    write_files(files, folder, force=force or out is None)
-    for name in set(earlier) - set(files) if force or out is None else ():
-        (folder / name).unlink()
+    replacing = force or out is None
+    write_files(files, folder, force=replacing)
+    if replacing:
+        for name in set(earlier) - set(files):
+            (folder / name).unlink()
     return folder / REPORT
 
 
-def _open(folder: Path) -> Run | Comparison:
+def _open(source: StrPath | Run | Comparison) -> Run | Comparison:
+    if isinstance(source, Comparison):
+        return source
+    if isinstance(source, Run):
+        return _checked(source)
+    folder = Path(source).expanduser()
     if not (folder / COMPARISON).is_file():
         return _checked(Run(read_run(folder), folder))
     controls = read_controls(folder, COMPARISON_FORMAT)

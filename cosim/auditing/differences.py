@@ -64,21 +64,23 @@ class Differences:
             if not rows:
                 values = ", ".join(f"{field} {_shown(right[field])}" for field in fields[:6])
                 yield self._finding(name, key, "the row is missing" + f"; it should have {values}" * known)
-            elif len(rows) > 1:
-                yield self._finding(name, key, f"the row is recorded {len(rows)} times; once is right")
-            for row in rows[:1]:
-                yield from self._surplus(name, key, row, right)
-                wrong = [f for f in fields if not self.agree(f, row.get(f), right[f], hours[right["interval"]])]
-                if known and wrong:
-                    yield self._finding(name, key, "; ".join(_mismatch(f, row.get(f), right[f]) for f in wrong))
-                elif blank := [f for f in wrong if math.isnan(number(row.get(f)))]:
-                    yield self._finding(name, key, f"{', '.join(blank)} should be recorded as numbers, and are not")
+                continue
+            yield from self._surplus(name, key, rows, right)
+            row = rows[0]
+            wrong = [f for f in fields if not self.agree(f, row.get(f), right[f], hours[right["interval"]])]
+            if known and wrong:
+                yield self._finding(name, key, "; ".join(_mismatch(f, row.get(f), right[f]) for f in wrong))
+            elif blank := [f for f in wrong if math.isnan(number(row.get(f)))]:
+                yield self._finding(name, key, f"{', '.join(blank)} should be recorded as numbers, and are not")
         for key in self._recorded.rows[name]:
             if key not in right_by_key:
                 yield self._finding(name, key, "this row is recorded, but there should be none")
 
-    def _surplus(self, name: str, key: Key, row: Record, known: Collection[str]) -> Iterator[Finding]:
-        for field, cell in row.items():
+    def _surplus(self, name: str, key: Key, rows: list[Record], known: Collection[str]) -> Iterator[Finding]:
+        """Copies of a row, and cells in it that belong to no column."""
+        if len(rows) > 1:
+            yield self._finding(name, key, f"the row is recorded {len(rows)} times; once is right")
+        for field, cell in rows[0].items():
             if field not in known and field not in self._recorded.headers[name]:
                 yield self._finding(name, key, f"{field[:60]} is recorded as {_shown(cell)}, but there should be none")
 
@@ -87,9 +89,7 @@ class Differences:
         name, by_interval = "fronts.csv", defaultdict[str, list[Record]](list)
         for key, rows in self._recorded.rows[name].items():
             by_interval[key[0]] += rows
-            if len(rows) > 1:
-                yield self._finding(name, key, f"the row is recorded {len(rows)} times; once is right")
-            yield from self._surplus(name, key, rows[0], ())
+            yield from self._surplus(name, key, rows, ())
             for field, cell in rows[0].items():
                 if field != "chosen" and (cell or field in ("vq", "violation_pu")) and math.isnan(number(cell)):
                     yield self._finding(name, key, f"{field} is recorded as {_shown(cell)}; a number is right")

@@ -21,6 +21,11 @@ def violation_pu(v_pu: Floats, tolerance_pu: float) -> Floats:
     return _summed_excess(v_pu, tolerance_pu, ROUNDING_PU)
 
 
+def nodes_outside(v_pu: Floats, tolerance_pu: float) -> int:
+    """How many of one flow's voltages add to its violation."""
+    return int((np.abs(v_pu - 1.0) - tolerance_pu > ROUNDING_PU).sum())
+
+
 def _summed_excess(v_pu: Floats, band_pu: float, ignored_pu: float) -> Floats:
     """Summed node by node on either path. NumPy's `sum` changes its order with the shape, and so its rounding,
     and an idle entity must get exactly nothing."""

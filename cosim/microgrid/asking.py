@@ -35,11 +35,11 @@ def extra_costs(microgrid: Microgrid, dispatch: Dispatch, baseline: Dispatch) ->
 
 def priced_offer(controller: Controller, baseline: Dispatch, hours: float) -> Offer:
     offer, base_mw = controller.offer(baseline), baseline.export_mw
-    ranges, rates = list(offer.ranges_mw), []
+    ranges, rates, ceiling = list(offer.ranges_mw), [], _Ceiling(controller, baseline, hours)
     for end_mw in (ranges[-1][1], ranges[0][0]):
         near_end_mw = base_mw + (end_mw - base_mw) / CELLS
         near = far = 0.0
-        for p_mw, cost in _Ceiling(controller, baseline, hours).corners(end_mw):
+        for p_mw, cost in ceiling.corners(end_mw):
             distance_mw = abs(p_mw - base_mw)
             rate = cost / (hours * distance_mw) if distance_mw > NEGLIGIBLE_MW else math.inf if cost > 1e-9 else 0.0
             if distance_mw < abs(near_end_mw - base_mw):
@@ -61,6 +61,7 @@ class _Ceiling:
 
     def __init__(self, controller: Controller, baseline: Dispatch, hours: float) -> None:
         self._controller, self._baseline = controller, baseline
+        self._spans_mw = controller.ranges_by_commitment_mw()
         self._known: dict[tuple[Commitment, float], tuple[float, float]] = {}
         values, sides = controller.microgrid.stored_values_per_mwh(), controller.microgrid.sides
         slopes = (hours * values[name] / side.battery.efficiency for name, side in sides.items() if side.battery)
@@ -68,7 +69,7 @@ class _Ceiling:
 
     def corners(self, end_mw: float) -> Iterator[tuple[float, float]]:
         """Powers from the baseline to `end_mw`, each with its cost."""
-        base_mw, spans = self._baseline.export_mw, self._controller.ranges_by_commitment_mw()
+        base_mw, spans = self._baseline.export_mw, self._spans_mw
         edges = {*np.linspace(base_mw, end_mw, CELLS + 1).tolist(), *itertools.chain(*spans.values())}
         points = sorted(edge for edge in edges if min(base_mw, end_mw) <= edge <= max(base_mw, end_mw))
         # A cell of no width stands for a point that may lie alone between two holes.

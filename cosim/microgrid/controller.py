@@ -34,6 +34,10 @@ class Dispatch:
     export_mw: float
     sides: Mapping[str, SideDispatch]
 
+    @property
+    def stored_mwh(self) -> float:
+        return sum(side.energy_mwh for side in self.sides.values())
+
 
 class Controller:
     """Holds one microgrid's model and the energy in its batteries."""

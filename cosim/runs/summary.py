@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.grid.quality import ROUNDING_PU
+from cosim.grid.quality import nodes_outside
 from cosim.microgrid.parts import Microgrid
 from cosim.simulation.day import Day
 from cosim.simulation.microgrid_agent import MicrogridRecord
@@ -50,7 +50,7 @@ def summarise(day: Day) -> dict[str, Any]:
 
 def _network_figures(states: Sequence[NetworkState], hours: Sequence[float], tolerance_pu: float) -> dict[str, Any]:
     solved = [(state, length) for state, length in zip(states, hours, strict=True) if not math.isnan(state.vq)]
-    outside = [length * (np.abs(state.v_pu - 1) - tolerance_pu > ROUNDING_PU).sum() for state, length in solved]
+    outside = [length * nodes_outside(state.v_pu, tolerance_pu) for state, length in solved]
     return {
         "vq": math.fsum(state.vq * length for state, length in solved) if solved else None,
         "loss_mwh": math.fsum(state.loss_mw * length for state, length in solved) if solved else None,
@@ -63,10 +63,12 @@ def _network_figures(states: Sequence[NetworkState], hours: Sequence[float], tol
 
 
 def _entity_figures(day: Day) -> dict[str, Floats]:
-    def stored(microgrid: Microgrid, record: MicrogridRecord, *, worth: bool) -> float:
+    def stored_worth(microgrid: Microgrid, record: MicrogridRecord) -> float:
         values = microgrid.stored_values_per_mwh()
-        return sum(record.dispatch.sides[name].energy_mwh * (value if worth else 1) for name, value in values.items())
+        return sum(record.dispatch.sides[name].energy_mwh * value for name, value in values.items())
 
+    owners = {microgrid.connection().owner for microgrid in day.inputs.microgrids}
+    owns_microgrid = np.array([entity in owners for entity in day.entities])
     payments = np.array([record.ledger.payment for record in day.intervals])
     extra_costs = day.by_owner(lambda _, record: record.extra_cost)
     losses = extra_costs - payments
@@ -79,10 +81,9 @@ def _entity_figures(day: Day) -> dict[str, Floats]:
         "costs": day.by_owner(lambda _, record: sum(side.cost for side in record.dispatch.sides.values())).sum(axis=0),
         "extra_costs": extra_costs.sum(axis=0),
         "net_gains": -losses.sum(axis=0),
-        "shortfalls": np.where(losses > NEGLIGIBLE_AMOUNT, losses, 0.0).sum(axis=0)
-        * (day.by_owner(lambda *_: 1)[0] > 0),
-        "stored_mwh": day.by_owner(lambda microgrid, record: stored(microgrid, record, worth=False))[-1],
-        "stored_worth": day.by_owner(lambda microgrid, record: stored(microgrid, record, worth=True))[-1],
+        "shortfalls": np.where(owns_microgrid & (losses > NEGLIGIBLE_AMOUNT), losses, 0.0).sum(axis=0),
+        "stored_mwh": day.by_owner(lambda _, record: record.dispatch.stored_mwh)[-1],
+        "stored_worth": day.by_owner(stored_worth)[-1],
     }
 
 

@@ -60,8 +60,7 @@ class MicrogridAgent:
             f"it cannot serve its own load in interval {interval} ({self._profiles.timeline.starts[interval]}): "
             f"the shortfall is {sum(shortfall_mw.values()):.4g} MW, on the {sides} side"
         )
-        if self.records:
-            left_mwh = sum(side.energy_mwh for side in self.records[-1].dispatch.sides.values())
-            cause += f", with {left_mwh:.4g} MWh left in its batteries" if left_mwh else ""
+        if self.records and (left_mwh := self.records[-1].dispatch.stored_mwh):
+            cause += f", with {left_mwh:.4g} MWh left in its batteries"
         fix = "Lower its load, or enlarge its diesel, battery, converter or transformer."
         return InputError(Mistake(self._scenario_file, f"microgrid.{self.name}", cause, fix))
