@@ -15,7 +15,7 @@ lint: .venv/with-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmarks: .venv/with-test
+benchmarks: .venv/with-benchmarks
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

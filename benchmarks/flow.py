@@ -8,7 +8,7 @@ from benchmarks.peers import PowerGridModel
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.sweep import RadialSweep
 from cosim.inputs.bundled import bundled
-from cosim.inputs.network_tables import read_network
+from cosim.inputs.networks.tables import read_network
 
 LANES = 9_000
 ROUNDS = 7

@@ -7,7 +7,8 @@ import typer
 import cosim
 from cosim.cli import app
 from cosim.inputs.equipment import KINDS
-from cosim.inputs.settings import NetworkSettings, ProfileSettings, Settings
+from cosim.inputs.networks.settings import NetworkSettings
+from cosim.inputs.settings import ProfileSettings, Settings
 from cosim.microgrid import parts
 from tests.support.builders import ROOT, command, write
 

@@ -31,7 +31,7 @@ class TextFile:
 
 def locate(kind: Kind, reference: str, folders: Sequence[Path], file: str, place: str) -> Path:
     """The path that `reference` names from one of `folders`, or else the bundled item of that name."""
-    exists = os.path.isdir if kind == "network" else os.path.isfile
+    exists = os.path.exists if kind == "network" else os.path.isfile
     for folder in folders:
         for spelling in (reference, reference.replace("\\", "/")):
             path = folder / os.path.expanduser(spelling)  # noqa: PTH111 (pathlib's raises for an unknown user)
@@ -42,7 +42,7 @@ def locate(kind: Kind, reference: str, folders: Sequence[Path], file: str, place
     known = bundled(kind)
     if reference in known:
         return known[reference]
-    what = "folder with buses.csv and branches.csv" if kind == "network" else "file"
+    what = "file, a folder of tables" if kind == "network" else "file"
     cause = f"{reference!r} is neither a {what} nor a bundled {kind}"
     raise InputError(Mistake(file, place, cause, f"Check the path, or name a bundled one. {suggest(reference, known)}"))
 

@@ -66,12 +66,6 @@ def _one_of(known: Collection[str], what: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-class NetworkSettings(Table):
-    file: str
-    load_scale: NonNegative = 1.0
-    load_profile: Name = "load"
-
-
 class ProfileSettings(Table):
     file: str | None = None
     column: Name | None = None

@@ -11,8 +11,8 @@ from cosim.errors import InputError, Mistake
 from cosim.inputs.document import parse_document
 from cosim.inputs.equipment import KINDS
 from cosim.inputs.files import TextFile, as_text
-from cosim.inputs.network_tables import BRANCH_COLUMNS, BUS_COLUMNS, read_network
-from cosim.inputs.profiles import LENGTH_HEADING
+from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS, read_network
+from cosim.inputs.profiles.day import LENGTH_HEADING
 from cosim.inputs.scenario import Inputs, check_scenario
 from cosim.runs.csv_files import to_csv
 

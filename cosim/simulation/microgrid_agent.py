@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cosim.errors import InputError, Mistake
 from cosim.grid.devices.base import DNO
-from cosim.inputs.profiles import Profiles
+from cosim.inputs.profiles.day import Profiles
 from cosim.microgrid.asking import extra_costs, priced_offer
 from cosim.microgrid.controller import Controller, Dispatch
 from cosim.microgrid.parts import Microgrid

@@ -1,7 +1,7 @@
 import pytest
 
 from cosim import InputError
-from cosim.inputs.network_tables import MAX_BUSES, read_network
+from cosim.inputs.networks.tables import MAX_BUSES, read_network
 from tests.support.builders import REFERENCE, TWO_BUS_TABLES, TWO_BUSES, write_network
 
 BUSES, BRANCHES = TWO_BUS_TABLES.values()

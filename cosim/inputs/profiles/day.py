@@ -12,9 +12,9 @@ from cosim.arrays import Floats
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.files import TextFile
 from cosim.inputs.numbers import Numbers
+from cosim.inputs.profiles.stamps import read_day
 from cosim.inputs.settings import MIN_STEP_S
 from cosim.inputs.sheet import Row, Sheet, read_sheet
-from cosim.inputs.stamps import read_day
 from cosim.inputs.timeline import HOUR_S, Timeline, is_dated
 
 # An optional column, which lets a profile have a single row or a shorter last one.
@@ -37,6 +37,7 @@ class Request:
 class Profiles:
     timeline: Timeline
     values: Mapping[str, Floats]
+    notes: tuple[str, ...] = ()  # What was filled in or assumed, in sentences for the summary and the report.
 
     def only(self, names: Iterable[str]) -> "Profiles":
         return replace(self, values={name: self.values[name] for name in names})

@@ -1,0 +1,1 @@
+"""Networks: from each kind of file to one checked `Network`."""

@@ -1,0 +1,1 @@
+"""Profiles: from files as their publishers save them to factors on one timeline."""
