@@ -53,9 +53,13 @@ def shown(path: Path) -> str:
 
 
 def read_file(path: Path, max_bytes: int = MAX_BYTES) -> TextFile:
+    return as_text(shown(path), read_bytes(path, max_bytes))
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
     try:
         if path.stat().st_size <= max_bytes:
-            return as_text(shown(path), path.read_bytes())
+            return path.read_bytes()
         cause, fix = f"it is larger than the limit of {max_bytes // 10**6} MB", "Cut it to what is needed."
     except OSError as error:
         cause, fix = f"it cannot be read ({error.strerror})", "Check its name and permissions."
