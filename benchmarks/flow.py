@@ -5,10 +5,11 @@ import time
 import numpy as np
 
 from benchmarks.peers import PowerGridModel
+from cosim.grid.circuit import Circuit
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.sweep import RadialSweep
 from cosim.inputs.bundled import bundled
-from cosim.inputs.networks.tables import read_network
+from cosim.inputs.networks.reading import read_network
 
 LANES = 9_000
 ROUNDS = 7
@@ -23,14 +24,15 @@ def seconds_per_flow():
     network = read_network(bundled("network")["ieee33"])
     p_mw, q_mvar = np.random.default_rng(0).uniform(-0.25, 1.0, (2, len(BUSES), LANES))
     channels = [Channel(quantity, bus) for quantity in (Quantity.P_MW, Quantity.Q_MVAR) for bus in BUSES]
-    sweep, values = RadialSweep(network, channels, threads=1), np.vstack([p_mw, q_mvar])
+    circuit = Circuit(network)
+    sweep, values = RadialSweep(circuit, channels, threads=1), np.vstack([p_mw, q_mvar])
     peer = PowerGridModel(network, BUSES, LOAD_SCALE)
     batch = peer.batch(p_mw, q_mvar)
 
-    solvers = {"cosim": lambda: sweep.solve(LOAD_SCALE, values).v_pu}
+    solvers = {"cosim": lambda: sweep.solve(circuit.demand_mva(LOAD_SCALE), values).v_pu}
     solvers |= {method: lambda method=method: peer.solve(batch, method) for method in METHODS}
     v_pu = {name: solve() for name, solve in solvers.items()}
-    ours = v_pu["cosim"][[sweep.nodes.index(label) for label in peer.labels]]
+    ours = v_pu["cosim"][[circuit.buses.index(label) for label in peer.labels]]
     difference_pu = max(np.abs(ours - v_pu[method]).max() for method in METHODS)
 
     times = {name: [] for name in solvers}

@@ -10,22 +10,27 @@ from cosim.errors import InputError
 from cosim.version import __version__
 
 if TYPE_CHECKING:
+    from cosim.api.networks import flow, init
     from cosim.api.scenarios import Scenario, load_scenario
     from cosim.api.simulating import compare, run
     from cosim.api.stored import audit, load_run, report
     from cosim.auditing.audit import Audit
     from cosim.runs.comparison import Comparison
     from cosim.runs.run import Run
+    from cosim.runs.single_flow import Flow
 
 __all__ = [
     "Audit",
     "Comparison",
+    "Flow",
     "InputError",
     "Run",
     "Scenario",
     "__version__",
     "audit",
     "compare",
+    "flow",
+    "init",
     "load_run",
     "load_scenario",
     "report",
@@ -35,7 +40,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `cosim --help` imports none of the numeric stack.
-    for module in ("simulating", "stored") if name in __all__ else ():
+    for module in ("simulating", "networks", "stored") if name in __all__ else ():
         if found := getattr(importlib.import_module(f"cosim.api.{module}"), name, None):
             return found
     raise AttributeError(f"module 'cosim' has no attribute {name!r}")

@@ -19,6 +19,8 @@ COMMON_OPTIONS: Options = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+# Presolving takes time with the square of the columns that share a row, and large programs here have many such.
+MAX_COLUMNS_TO_PRESOLVE = 500
 
 
 class Program:
@@ -30,7 +32,8 @@ class Program:
         for name, value in {**COMMON_OPTIONS, **options}.items():
             self._highs.setOptionValue(name, value)
         self._integer = integer
-        self._integrality = [highspy.HighsVarType(int(flag)) for flag in integer]
+        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+        self._integrality = [kinds[flag] for flag in integer.tolist()]
 
         self._model = model = highspy.HighsLp()
         model.num_col_ = model.a_matrix_.num_col_ = len(integer)
@@ -48,7 +51,7 @@ class Program:
         model.col_lower_, model.col_upper_ = (side.tolist() for side in bounds)
         model.row_lower_, model.row_upper_ = (side.tolist() for side in row_bounds)
         model.integrality_ = self._integrality if mixed else []
-        highs.setOptionValue("presolve", "on" if mixed else "off")
+        highs.setOptionValue("presolve", "on" if mixed and len(cost) <= MAX_COLUMNS_TO_PRESOLVE else "off")
         if highs.passModel(model) == highspy.HighsStatus.kError:
             return None
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.document import Document, read_document
+from cosim.inputs.networks.reading import network_of_object
 from cosim.inputs.scenario import Inputs, check_scenario
 from cosim.runs import stored_inputs
 from cosim.runs.frames import to_table
@@ -17,6 +18,8 @@ from cosim.runs.run import StrPath
 
 if TYPE_CHECKING:
     import pandas as pd
+
+KEY_OF = {"seed": "seed", "optimiser": "control.optimiser", "date": "time.date", "step": "time.step"}
 
 
 class Scenario:
@@ -55,6 +58,7 @@ class Scenario:
 def load_scenario(
     scenario: StrPath | Scenario,
     *,
+    network: StrPath | Mapping[str, Any] | None = None,
     seed: int | None = None,
     optimiser: str | None = None,
     profile: StrPath | None = None,
@@ -66,6 +70,7 @@ def load_scenario(
 
     Args:
         scenario: A TOML file, a bundled name, or a loaded scenario to vary.
+        network: Replaces the key `network.file`. It can also be a pandapower network.
         seed: Replaces the key `seed`.
         optimiser: Replaces the key `control.optimiser`.
         profile: A file or bundled name to take all profiles from.
@@ -76,30 +81,38 @@ def load_scenario(
     Raises:
         InputError: With every mistake that was found.
     """
-    named = {
-        "seed": (seed, "--seed"),
-        "control.optimiser": (optimiser, "--optimiser"),
-        "time.date": (date, "--date"),
-        "time.step": (step, "--step"),
-    }
-    changes = [(key, value, "--set") for key, value in (set or {}).items()]
-    changes += [(key, value, option) for key, (value, option) in named.items() if value is not None]
-    if isinstance(scenario, Scenario) and not changes and profile is None:
+    options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step}
+    if isinstance(scenario, Scenario) and not set and all(value is None for value in (network, *options.values())):
         return scenario
-
-    document = scenario._inputs.document if isinstance(scenario, Scenario) else read_document(os.fspath(scenario))
     mistakes: list[Mistake] = []
-    if profile is not None:
-        with collecting(mistakes):
-            document = _with_profile_file(document, os.fspath(profile))
-    for key, value, option in changes:
-        with collecting(mistakes):
-            document = document.overridden(key, _plain(value), option)
+    document = changed_document(document_of(scenario), mistakes, network=network, set=set, **options)
     with collecting(mistakes):
         inputs = check_scenario(document)
     if mistakes:
         raise InputError(*mistakes)
     return Scenario(inputs)
+
+
+def document_of(scenario: StrPath | Scenario) -> Document:
+    return scenario._inputs.document if isinstance(scenario, Scenario) else read_document(os.fspath(scenario))
+
+
+def changed_document(document: Document, mistakes: list[Mistake], **options: Any) -> Document:
+    """With the options of `load_scenario` applied."""
+    if (network := options.get("network")) is not None:
+        is_path = isinstance(network, str | os.PathLike)
+        document = document.overridden("network.file", os.fspath(network) if is_path else "network", "network")
+        if not is_path:
+            document.contents["network", "file"] = network_of_object(network)
+    if options.get("profile") is not None:
+        with collecting(mistakes):
+            document = _with_profile_file(document, os.fspath(options["profile"]))
+    changes = [(key, value, "--set") for key, value in (options.get("set") or {}).items()]
+    changes += [(key, options[name], f"--{name}") for name, key in KEY_OF.items() if options.get(name) is not None]
+    for key, value, option in changes:
+        with collecting(mistakes):
+            document = document.overridden(key, _plain(value), option)
+    return document
 
 
 def _with_profile_file(document: Document, file: str) -> Document:

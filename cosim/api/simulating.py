@@ -25,6 +25,7 @@ def run(
     out: StrPath | None = None,
     force: bool = False,
     report: bool = False,
+    network: StrPath | Mapping[str, Any] | None = None,
     seed: int | None = None,
     optimiser: str | None = None,
     profile: StrPath | None = None,
@@ -51,7 +52,7 @@ def run(
     if report and out is None:
         mistakes.append(Mistake("report", "", "there is no folder to write it to", "Give out as well."))
     options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
-    inputs, folder = _prepare(scenario, options, out, force, mistakes)
+    inputs, folder = _prepare(scenario, {**options, "network": network}, out, force, mistakes)
 
     result = Run(render(simulate(inputs, control, progress)), folder)
     if folder:
@@ -65,6 +66,7 @@ def compare(
     out: StrPath | None = None,
     force: bool = False,
     report: bool = True,
+    network: StrPath | Mapping[str, Any] | None = None,
     seed: int | None = None,
     optimiser: str | None = None,
     profile: StrPath | None = None,
@@ -78,7 +80,7 @@ def compare(
     With `out`, each control's run folder is written inside it, and beside them one report on all.
     """
     options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
-    inputs, folder = _prepare(scenario, options, out, force, [])
+    inputs, folder = _prepare(scenario, {**options, "network": network}, out, force, [])
 
     def overall(earlier_runs: int, done: int, total: int) -> None:
         if progress:

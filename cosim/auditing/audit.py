@@ -16,6 +16,10 @@ from cosim.auditing.replay import ReplayPolicy
 from cosim.auditing.statement import Statement, make_statement
 from cosim.control.feeder import entities_of
 from cosim.errors import InputError, Mistake, suggest
+from cosim.grid.circuit import Circuit
+from cosim.grid.flow import Channel
+from cosim.grid.solvers import fastest_solver
+from cosim.grid.sweep import radial_paths
 from cosim.runs.opening import digest_of, with_plain_line_ends
 from cosim.runs.stored_inputs import read_inputs
 from cosim.simulation.day import Day, simulate
@@ -78,7 +82,7 @@ def audit_files(files: Mapping[str, bytes], source: Path, entity: str | None, di
 
     replay, statement = ReplayPolicy(recorded), None
     try:
-        day = simulate(inputs, recorded.manifest["control"], policy=replay, solver=NewtonRaphson)
+        day = simulate(inputs, recorded.manifest["control"], policy=replay, solver=second_solver)
     except InputError as error:
         message = f"these inputs and orders cannot have given a whole day: {error.mistakes[0].cause}"
         owners = {f"microgrid.{device.name}": device.owner for device in inputs.network_devices()}
@@ -91,6 +95,10 @@ def audit_files(files: Mapping[str, bytes], source: Path, entity: str | None, di
         if entity is not None and not replay.unknown_intervals:
             statement = _statement(day, recorded, differences, entity)
     return Audit(findings, entity, facts, statement)
+
+
+def second_solver(circuit: Circuit, channels: Sequence[Channel]) -> NewtonRaphson:
+    return NewtonRaphson(circuit, channels, None if radial_paths(circuit) else fastest_solver(circuit, channels))
 
 
 def _check_digest(files: Mapping[str, bytes], digest: str) -> list[Finding]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from cosim.auditing.recorded import KEYS, Finding, Key, Record, Recorded, flatten, key_of, number
 from cosim.runs.contents import MANIFEST, MESSAGES
+from cosim.runs.formats import absent_from
 from cosim.runs.stored_inputs import resolved_scenario
 from cosim.runs.summary import summarise
 from cosim.runs.tables import TABLES, message_records
@@ -16,7 +17,10 @@ from cosim.simulation.day import Day
 SOLVER_ERROR_PU = 1e-11
 VQ_FIELDS = {"vq", "vq_base", "first", "last", "contribution", "standard_error"}
 MONEY_FIELDS = {"payment", "net_gain", "payments", "payment_errors", "net_gains", "shortfalls"}
-NOT_REPEATABLE = ("power_flows", "digest")
+# A very short branch's current is a difference of two voltages that are equal in most of their digits.
+LOADING_ERROR_PERCENT = 1e-4
+PLURALS = {"voltages.csv": "buses", "loading.csv": "branches"}
+NOT_REPEATABLE = ("power_flows", "digest", "notes")
 
 
 class Differences:
@@ -24,8 +28,9 @@ class Differences:
         self._day, self._recorded, self._unknown = day, recorded, unknown_intervals
         self._owners = {device.name: device.owner for device in day.inputs.network_devices()}
         settings = day.inputs.settings
-        self._vq_error = 4 * SOLVER_ERROR_PU * len(day.nodes) / settings.voltage.tolerance_pu
+        self._vq_error = 4 * SOLVER_ERROR_PU * len(day.inputs.circuit.buses) / settings.voltage.tolerance_pu
         self._price = settings.reward.price
+        self._absent = absent_from(recorded.manifest["format"])
 
     def agree(self, field: str, recorded: Any, right: Any, hours: float) -> bool:
         """Whether a value for this length of time is right, as far as rounding lets the audit tell."""
@@ -41,17 +46,21 @@ class Differences:
             slack += self._vq_error * max(hours, 1)
         elif field in MONEY_FIELDS:
             slack += self._price * hours * self._vq_error
+        elif field.endswith("loading_percent"):
+            slack += LOADING_ERROR_PERCENT
         return bool(abs(number(recorded) - right) <= slack)
 
     def find(self) -> Iterator[Finding]:
         for name, rows in TABLES.items():
+            if name in self._absent:
+                continue
             header, *cells = rows(self._day)
             for column in self._recorded.headers[name]:
-                if column not in header:
+                if column not in header or column in self._absent:
                     yield Finding(None, None, name, f"it has a column {column[:60]!r}, but there should be none")
             if name != "fronts.csv":
                 found = self._in_rows(name, [dict(zip(map(str, header), row, strict=True)) for row in cells])
-                yield from _one_for_each_interval(found) if name == "voltages.csv" else found
+                yield from _one_for_each_interval(found) if name in PLURALS else found
         yield from self._in_rows(MESSAGES, list(map(flatten, message_records(self._day))))
         yield from self._in_fronts()
         yield from self._in_manifest()
@@ -60,7 +69,7 @@ class Differences:
         right_by_key, hours = {key_of(name, row): row for row in right_rows}, self._day.inputs.profiles.timeline.hours
         for key, right in right_by_key.items():
             rows, known = self._recorded.rows[name].get(key, []), right["interval"] not in self._unknown
-            fields = [field for field in right if field not in KEYS[name]]
+            fields = [field for field in right if field not in KEYS[name] and field not in self._absent]
             if not rows:
                 values = ", ".join(f"{field} {_shown(right[field])}" for field in fields[:6])
                 yield self._finding(name, key, "the row is missing" + f"; it should have {values}" * known)
@@ -110,12 +119,14 @@ class Differences:
         manifest, inputs = self._recorded.manifest, self._day.inputs
         for field, right in (("scenario", resolved_scenario(inputs)), ("seed", inputs.settings.seed)):
             for path, recorded, value in _unequal((field,), manifest.get(field), right):
+                if path[-1] in self._absent and recorded is None:
+                    continue
                 message = f"{'.'.join(path)} is recorded as {_shown(recorded)}, but inputs/ has {_shown(value)}"
                 # Only a device's keys lie this deep: scenario, kind, name, key.
                 yield Finding(None, self._owners.get(path[2]) if len(path) > 3 else None, MANIFEST, message)
 
         summary, hours = manifest["summary"], inputs.profiles.timeline.span_s / 3600
-        right_summary = summarise(self._day)
+        right_summary = {field: value for field, value in summarise(self._day).items() if field not in self._absent}
         for field in summary:
             if field not in (*right_summary, *NOT_REPEATABLE):
                 yield Finding(None, None, MANIFEST, f"the summary has {field[:60]!r}, but there should be no such key")
@@ -150,7 +161,8 @@ def _one_for_each_interval(findings: Iterator[Finding]) -> Iterator[Finding]:
     for finding in findings:
         by_interval[finding.interval].append(finding)
     for interval, (first, *others) in by_interval.items():
-        yield Finding(interval, None, first.file, first.message + f" ({len(others)} more buses too)" * bool(others))
+        more = f" ({len(others)} more {PLURALS[first.file]} too)" * bool(others)
+        yield Finding(interval, None, first.file, first.message + more)
 
 
 def _unequal(path: Key, recorded: Any, right: Any) -> Iterator[tuple[Key, Any, Any]]:

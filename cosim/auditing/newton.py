@@ -1,115 +1,143 @@
-"""The audit's own power flow: plain Newton-Raphson, on a base of 1 MVA.
+"""The audit's own power flow: Newton-Raphson, on a base of 1 MVA.
 
-The unknowns are bus voltages and branch currents, in rectangular form. Keeping the currents lets a branch have
-no impedance at all, where an admittance matrix would be infinite.
+The unknowns are node voltages and branch currents in rectangular form, and the equations are Kirchhoff's and
+Ohm's laws. The run's solvers use neither these unknowns nor these equations.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from cosim.arrays import Floats
-from cosim.grid.flow import TOLERANCE_PU, Channel, Flows, Quantity
-from cosim.grid.network import Network
+from cosim.arrays import Complexes, Floats
+from cosim.grid.circuit import Circuit
+from cosim.grid.flow import TOLERANCE_PU, Channel, Flows, PowerFlow, lane_inputs
 
 MAX_ITERATIONS = 30
-MAX_UNKNOWNS_AT_ONCE = 20_000
-# Convergence is quadratic, so after a step this small the error is down to rounding.
+MAX_UNKNOWNS_AT_ONCE = 200_000
+# With a fresh Jacobian convergence is quadratic, so after a step this small the error is down to rounding.
 LAST_STEP_PU = 1e-9
-
-Complexes = NDArray[np.complex128]
+ROUNDING_PU = 1e-13
+# An old Jacobian is given up once its steps shrink by less than this.
+SLOWEST_SHRINK = 0.4
 
 
 class NewtonRaphson:
-    """A `PowerFlow`. It always solves to rounding, whatever tolerance is asked for."""
+    """A `PowerFlow`. It always solves to rounding, whatever tolerance is asked for.
 
-    def __init__(self, network: Network, channels: Sequence[Channel]) -> None:
-        self.nodes = tuple(network.feeds)
+    A meshed network has several solutions, and from afar this method may find another than the run did. There, a
+    `guide` says where each lane starts. What comes out still has to satisfy the equations here.
+    """
+
+    def __init__(self, circuit: Circuit, channels: Sequence[Channel], guide: PowerFlow | None = None) -> None:
         self.flows_solved = 0
-        self._node_of = {label: node for node, label in enumerate(self.nodes)}
-        self._channels = tuple(channels)
-        buses = sorted(
-            (bus for bus in network.buses if bus.label in self._node_of), key=lambda bus: self._node_of[bus.label]
+        self._circuit, self._channels, self._guide = circuit, tuple(channels), guide
+        nodes, branches = circuit.nodes, len(circuit.z_pu)
+        self._factors: SuperLU | None = None
+        self._is_source = np.arange(nodes) < circuit.sources
+        self._holds = np.isin(np.arange(nodes), circuit.held_nodes)
+
+        # A node's row sums the currents that leave it, or holds a source's voltage. A branch's row is Ohm's law.
+        places = np.tile(np.arange(branches), 2), np.concatenate([circuit.starts, circuit.ends])
+        across = sparse.coo_array((np.append(1 / circuit.taps, -np.ones(branches)), places), shape=(branches, nodes))
+        own = sparse.diags_array(np.where(self._is_source, 1, circuit.shunt_pu))
+        leaving = sparse.diags_array(~self._is_source * 1.0) @ across.T.conj()
+        linear = sparse.block_array(
+            [[own, leaving], [across, sparse.diags_array(-circuit.z_pu, shape=(branches,) * 2)]]
         )
-        lines = [branch for branch in network.branches if branch.in_service and branch.from_bus in self._node_of]
-        starts = [self._node_of[line.from_bus] for line in lines]
-        ends = [self._node_of[line.to_bus] for line in lines]
-
-        self._load_mva = np.array([complex(bus.load_mw, bus.load_mvar) for bus in buses])
-        self._source_v_pu = np.array([bus.source_v_pu or 1.0 for bus in buses])
-        self._is_source = np.array([bus.source_v_pu is not None for bus in buses])
-        base_ohm = np.array([buses[start].base_kv ** 2 for start in starts])
-        self._z_pu = np.array([complex(line.r_ohm, line.x_ohm) for line in lines]) / base_ohm
-
-        # A bus's row sums the currents that leave it, or holds a source's voltage. A branch's row is Ohm's law.
-        numbers = list(range(len(lines)))
-        signs = [1.0] * len(lines) + [-1.0] * len(lines)
-        leaving = sparse.coo_array((signs, (starts + ends, numbers * 2)), shape=(len(buses), len(lines)))
-        held, free = sparse.diags_array(self._is_source * 1.0), sparse.diags_array(~self._is_source * 1.0)
-        linear = sparse.block_array([[held, free @ leaving], [leaving.T, sparse.diags_array(-self._z_pu)]])
         self._linear = sparse.csr_array(linear, dtype=complex)
         real, imag = self._linear.real, self._linear.imag
         self._linear_real = sparse.coo_array(sparse.block_array([[real, -imag], [imag, real]]))
+        if guide is None:
+            self._unloaded = splu(self._linear.tocsc())
 
-    def solve(self, load_scale: float, values: Floats, tolerance_pu: float = TOLERANCE_PU) -> Flows:
-        lanes, nodes = values.shape[1], len(self.nodes)
+    def solve(
+        self, demand_mva: Complexes, values: Floats, tolerance_pu: float = TOLERANCE_PU, *, phasors: bool = False
+    ) -> Flows:
+        circuit, lanes = self._circuit, values.shape[1]
         self.flows_solved += lanes
-        injected_mva = np.tile(-load_scale * self._load_mva, (lanes, 1))
-        held_pu = np.tile(self._source_v_pu, (lanes, 1))
-        for channel, row in zip(self._channels, values, strict=True):
-            if channel.quantity is Quantity.SOURCE_V_PU:
-                held_pu[:, self._node_of[channel.bus]] = row
-            else:
-                injected_mva[:, self._node_of[channel.bus]] += row * (1 if channel.quantity is Quantity.P_MW else 1j)
+        injected_mva, source_v_pu = lane_inputs(circuit, self._channels, demand_mva, values)
         injected_mva[:, self._is_source] = 0
 
-        parts = np.array_split(np.arange(lanes), min(lanes, 1 + lanes * 4 * nodes // MAX_UNKNOWNS_AT_ONCE))
+        size = 2 * self._linear.shape[0]
+        parts = np.array_split(np.arange(lanes), min(lanes, 1 + lanes * size // MAX_UNKNOWNS_AT_ONCE))
         with np.errstate(all="ignore"):
-            state = np.vstack([self._iterate(injected_mva[part], held_pu[part]) for part in parts])
-        converged = np.isfinite(state[:, 0])
-        loss_mw = (self._z_pu.real * np.abs(state[:, nodes:]) ** 2).sum(axis=1)
-        return Flows(np.abs(state[:, :nodes]).T, np.where(converged, loss_mw, np.nan), converged)
+            start_pu = np.hstack([source_v_pu, self._start(demand_mva, values, source_v_pu)[circuit.sources :].T])
+            for lane in range(lanes) if len(circuit.held_nodes) else ():
+                injected_mva.imag[lane, self._holds] = circuit.node_powers_mva(start_pu[lane]).imag[self._holds]
+            state = np.vstack([self._solve_lanes(injected_mva[part], start_pu[part]) for part in parts])
+        v_pu, currents_pu = state[:, : circuit.nodes], state[:, circuit.nodes :]
+        loss_mw = (circuit.z_pu.real * np.abs(currents_pu) ** 2).sum(axis=1)
+        loss_mw += (circuit.leakage_pu * np.abs(v_pu) ** 2).sum(axis=1)
+        return Flows(np.abs(v_pu[:, circuit.bus_nodes]).T, loss_mw, v_pu.T if phasors else None)
 
-    def _iterate(self, injected_mva: Complexes, held_pu: Floats) -> Complexes:
-        """Voltages and then currents, as `[lane, unknown]`; NaN for a lane that does not converge."""
-        lanes, nodes = injected_mva.shape
-        state = np.hstack([held_pu, np.zeros((lanes, len(self._z_pu)))]).astype(complex)
-        solved, live = np.full_like(state, np.nan), np.arange(lanes)
-        for _ in range(MAX_ITERATIONS):
-            v_pu = state[live, :nodes]
-            mismatch = (self._linear @ state[live].T).T
-            mismatch[:, :nodes] -= np.where(self._is_source, held_pu[live], np.conj(injected_mva[live] / v_pu))
-            step = self._step(mismatch, np.conj(injected_mva[live] / v_pu**2))
-            state[live] -= step
+    def _start(self, demand_mva: Complexes, values: Floats, source_v_pu: Complexes) -> Complexes:
+        """As `[node, lane]`. Without load the laws are linear, and the voltages follow every ratio and shift."""
+        if self._guide:
+            return np.asarray(self._guide.solve(demand_mva, values, phasors=True).phasors_pu)
+        held_pu = np.zeros((self._linear.shape[0], len(source_v_pu)), dtype=complex)
+        held_pu[: self._circuit.sources] = source_v_pu.T
+        return np.asarray(self._unloaded.solve(held_pu)[: self._circuit.nodes])
 
-            size_pu = np.abs(step[:, :nodes]).max(axis=1)
-            solved[live[size_pu < LAST_STEP_PU]] = state[live[size_pu < LAST_STEP_PU]]
-            live = live[(size_pu >= LAST_STEP_PU) & (size_pu < 1e6)]
-            if not len(live):
-                break
+    def _solve_lanes(self, injected_mva: Complexes, start_pu: Complexes) -> Complexes:
+        """Voltages and then currents, as `[lane, unknown]`; NaN for a lane that does not converge.
+
+        Factorising takes most of the time, so the last Jacobian serves every lane that it brings to a solution.
+        """
+        start = np.hstack([start_pu, np.zeros((len(start_pu), len(self._circuit.z_pu)))])
+        solved, waiting = np.full_like(start, np.nan), np.flatnonzero(np.isfinite(start).all(axis=1))
+        is_new = True
+        while len(waiting):
+            if is_new and self._factors:
+                solved[waiting] = self._iterate(injected_mva[waiting], start[waiting], self._factors)
+                waiting = waiting[np.isnan(solved[waiting, 0])]
+            first, waiting = waiting[:1], waiting[1:]
+            solved[first] = self._iterate(injected_mva[first], start[first], None)
+            is_new = bool(np.isfinite(solved[first]).all())
         return solved
 
-    def _step(self, mismatch: Complexes, slope: Complexes) -> Complexes:
-        """Solve the lanes' Jacobians as one block-diagonal matrix. A bus's row also changes by slope × conj(dV)."""
-        (lanes, size), linear = mismatch.shape, self._linear_real
-        re, im = np.arange(slope.shape[1]), size + np.arange(slope.shape[1])
-        offsets = 2 * size * np.arange(lanes)[:, np.newaxis]
-        rows = offsets + np.concatenate([linear.row, re, re, im, im])
-        columns = offsets + np.concatenate([linear.col, re, im, re, im])
-        entries = np.hstack([np.tile(linear.data, (lanes, 1)), slope.real, slope.imag, slope.imag, -slope.real])
-        jacobian = sparse.csc_array((entries.ravel(), (rows.ravel(), columns.ravel())), shape=(2 * size * lanes,) * 2)
+    def _iterate(self, injected_mva: Complexes, start: Complexes, old_factors: SuperLU | None) -> Complexes:
+        """Without `old_factors` there is one lane, whose Jacobian is made anew at each step."""
+        circuit, nodes, held, size = self._circuit, self._circuit.nodes, self._circuit.held_nodes, start.shape[1]
+        state, solved, live = start.copy(), np.full_like(start, np.nan), np.arange(len(start))
+        last_pu = np.full(len(start), np.nan)
+        for _ in range(MAX_ITERATIONS):
+            v_pu, power_mva = state[live, :nodes], injected_mva[live]
+            if not len(live) or not (factors := old_factors or self._factorise(v_pu[0], power_mva[0])):
+                break
+            mismatch = (self._linear @ state[live].T).T
+            mismatch[:, :nodes] -= np.where(self._is_source, start[live, :nodes], np.conj(power_mva / v_pu))
+            excess = (np.abs(v_pu[:, held]) ** 2 - circuit.held_v_pu**2) / 2
+            parts = factors.solve(np.hstack([mismatch.real, mismatch.imag, excess]).T).T
+            step = parts[:, :size] + 1j * parts[:, size : 2 * size]
+            state[live] -= step
+            injected_mva[np.ix_(live, held)] -= 1j * parts[:, 2 * size :]
+
+            size_pu = np.abs(step[:, :nodes]).max(axis=1)
+            shrink, last_pu[live] = size_pu / last_pu[live], size_pu
+            done = np.fmin(shrink, 1) * size_pu < ROUNDING_PU if old_factors else size_pu < LAST_STEP_PU
+            solved[live[done]] = state[live[done]]
+            if done.any():
+                self._factors = factors
+            live = live[~done & (size_pu < 1e6) & ~(bool(old_factors) & (shrink > SLOWEST_SHRINK))]
+        return solved
+
+    def _factorise(self, v_pu: Complexes, power_mva: Complexes) -> SuperLU | None:
+        """The Jacobian, or None if it is singular.
+
+        A node's row also changes by slope × conj(dV). One that holds its voltage adds its reactive power as an
+        unknown, and its magnitude as an equation.
+        """
+        size, linear, held = self._linear.shape[0], self._linear_real, self._circuit.held_nodes
+        slope, by_q = np.conj(power_mva / v_pu**2), 1j / np.conj(v_pu[held])
+        re, im, q = np.arange(len(v_pu)), size + np.arange(len(v_pu)), 2 * size + np.arange(len(held))
+        rows = np.concatenate([linear.row, re, re, im, im, held, size + held, q, q])
+        columns = np.concatenate([linear.col, re, im, re, im, q, q, held, size + held])
+        entries = [linear.data, slope.real, slope.imag, slope.imag, -slope.real]
+        entries += [by_q.real, by_q.imag, v_pu[held].real, v_pu[held].imag]
         try:
             # A feeder's matrix has no dense blocks, and looking for them takes most of SuperLU's time.
-            step = (
-                splu(jacobian, relax=1, panel_size=1)
-                .solve(np.hstack([mismatch.real, mismatch.imag]).ravel())
-                .reshape(lanes, 2, size)
-            )
-        except RuntimeError:  # Some lane is singular, and must not take the others with it.
-            if lanes == 1:
-                return np.full_like(mismatch, np.nan)
-            return np.vstack([self._step(mismatch[[lane]], slope[[lane]]) for lane in range(lanes)])
-        return np.asarray(step[:, 0] + 1j * step[:, 1])
+            return splu(sparse.csc_array((np.concatenate(entries), (rows, columns))), relax=1, panel_size=1)
+        except RuntimeError:
+            return None

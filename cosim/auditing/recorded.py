@@ -24,6 +24,7 @@ NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 KEYS = {
     "intervals.csv": ("interval",),
     "voltages.csv": ("interval", "bus"),
+    "loading.csv": ("interval", "branch"),
     "setpoints.csv": ("interval", "device"),
     "dispatch.csv": ("interval", "microgrid", "side"),
     "ledger.csv": ("interval", "entity"),
@@ -47,7 +48,7 @@ class Recorded:
         self.manifest: dict[str, Any] = json.loads(files[MANIFEST])
         self.rows: dict[str, dict[Key, list[Record]]] = {}
         self.headers: dict[str, list[str]] = {MESSAGES: []}
-        for name, data in with_plain_line_ends({name: files[name] for name in KEYS}).items():
+        for name, data in with_plain_line_ends({name: files[name] for name in KEYS if name in files}).items():
             if name == MESSAGES:
                 records = [_message(line) for line in data.decode().split("\n") if line.strip()]
             else:

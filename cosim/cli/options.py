@@ -11,6 +11,7 @@ from cosim.errors import InputError, Mistake
 Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a name from `cosim list`.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write. By default a new one under runs/.")]
 Force = Annotated[bool, Option("--force", help="Replace an earlier run in that folder.")]
+ForceFiles = Annotated[bool, Option("--force", help="Replace different files that are already in --out.")]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random numbers.")]
 Optimiser = Annotated[str | None, Option(metavar="NAME", help="hybrid, moead or milp.")]
 Profile = Annotated[str | None, Option(metavar="FILE", help="Take all profiles from this CSV file.")]

@@ -14,15 +14,13 @@ from cosim.cli.shell import console, reporting_errors
 EXIT_FINDINGS = 1
 MAX_FINDINGS_SHOWN = 50
 
-Force = Annotated[bool, Option("--force", help="Replace different files that are already in --out.")]
-
 
 def audit(
     run: Annotated[Path, Argument(metavar="RUN", help="A run folder, or a zip archive of one.")],
     entity: Annotated[str | None, Option(metavar="NAME", help="Give this entity's statement.")] = None,
     digest: Annotated[str | None, Option(metavar="HEX", help="The digest that the run printed.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="For the statement. By default RUN/statements.")] = None,
-    force: Force = False,
+    force: options.ForceFiles = False,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only findings.")] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -45,7 +43,7 @@ def audit(
 def report(
     run: Annotated[Path, Argument(metavar="RUN", help="The folder of a run or of a comparison.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. By default RUN.")] = None,
-    force: Force = False,
+    force: options.ForceFiles = False,
     formats: Annotated[list[str] | None, Option("--format", metavar="pdf|png", help="Beside SVG. Repeatable.")] = None,
     buses: Annotated[list[str] | None, Option("--bus", metavar="LABEL", help="A bus to plot. Repeatable.")] = None,
     interval: Annotated[int | None, Option(metavar="N", help="The interval of the feeder and the front.")] = None,

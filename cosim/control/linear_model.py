@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Complexes, Floats, Ints
 from cosim.control.cover import Cover
 from cosim.control.space import ControlSpace
+from cosim.control.voltage_rows import NEGLIGIBLE_SLOPE, VIOLATION_WEIGHT, VoltageRows
 from cosim.grid.devices.base import Circle
 from cosim.highs import Options, Program
 
@@ -16,17 +18,15 @@ from cosim.highs import Options, Program
 OPERATION_VQ = 0.002
 # and a power must gain this much over its whole range, so that a device that cannot help is left alone.
 FULL_RANGE_VQ = 0.0005
-# A voltage outside the band counts this many times as much as one inside it, so the limits come first.
-VIOLATION_WEIGHT = 1e4
-# Aim this far inside the band, since the true voltages differ a little from the linear ones.
-MARGIN_PU = 1e-6
-# Likewise for a payment below its asking price: it counts for more than VQ, and for less than the limits.
+# A payment below its asking price counts for more than VQ, and for less than the limits.
 SHORTFALL_WEIGHT = 100.0
 POLYGON_SIDE_RAD = math.pi / 12
+# A rating is a circle. Tangents are added where an answer leaves it, until half of this margin is left.
+LOADING_MARGIN = 5e-4
+MAX_TANGENT_ROUNDS = 10
 
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
 OPTIONS: Options = {
-    "mip_abs_gap": OPERATION_VQ / 2,
     "mip_rel_gap": 0.0,
     "mip_max_nodes": 200,
     "mip_allow_restart": False,
@@ -56,65 +56,119 @@ class Payments:
     margin: float  # To aim for, in the units of `cover`.
 
 
+@dataclass(frozen=True)
+class Ratings:
+    """The rated branches' complex loading near a point."""
+
+    loading: Complexes  # [end, branch]
+    slopes: Complexes  # [end, branch, variable]
+
+    def after(self, move: Floats) -> tuple[Complexes, Ints]:
+        """The loading of each branch's fuller end, and which end that is."""
+        loading = self.loading + np.einsum("ebv,v->eb", self.slopes, move)
+        ends = np.abs(loading).argmax(axis=0)
+        return loading[ends, np.arange(len(ends))], ends
+
+
 class LinearModel:
-    """Its first columns are the variables of `space`. `slopes_pu` is `[node, variable]`, at the point `x`."""
+    """Its first columns are the variables of `space`. All else is as it is near the point `x`."""
 
     def __init__(
         self,
         space: ControlSpace,
         x: Floats,
-        v_pu: Floats,
-        slopes_pu: Floats,
+        voltages: VoltageRows,
         tolerance_pu: float,
         payments: Payments | None,
+        ratings: Ratings | None,
     ) -> None:
-        self._space = space
+        self._space, self._x, self._ratings = space, x, ratings
+        self._overload_cost = VIOLATION_WEIGHT / tolerance_pu
+        self._overload_columns: dict[int, int] = {}  # By branch.
         self._columns = [(0.0, low, high) for low, high in zip(space.low, space.high, strict=True)]
         self._integer = space.integer.tolist()
         self._rows: list[tuple[Ints, Floats]] = []
         self._row_bounds: list[tuple[float, float]] = []
 
-        self._add_voltages(x, v_pu, slopes_pu, tolerance_pu)
+        self._least_cost = voltages.least_cost
+        self._add_voltages(x, voltages)
         vq_columns = range(len(x), len(self._columns))
         self._add_actions()
         if payments:
-            self._add_cover(payments, x, vq_columns, range(vq_columns.stop, len(self._columns)))
+            self._add_cover(payments, x, voltages, vq_columns, range(vq_columns.stop, len(self._columns)))
         for circle in space.circles:
             self._add_polygon(circle, x)
         for hole in space.holes:
             self._add_hole(*hole)
-        self._program = Program(self._rows, np.array(self._integer), OPTIONS)
+        if ratings:
+            self._add_tangents(ratings, x, 0.0)
 
-    def solve(self, low: Floats, high: Floats, *, relaxed: bool) -> tuple[Floats, float] | None:
-        """The best point between `low` and `high`, and its predicted merit."""
-        cost, column_low, column_high = np.array(self._columns).T
-        column_low[: len(low)] = np.maximum(column_low[: len(low)], low)
-        column_high[: len(high)] = np.minimum(column_high[: len(high)], high)
-        row_low, row_high = np.array(self._row_bounds).T
-        solution = self._program.solve(cost, (column_low, column_high), (row_low, row_high), relaxed=relaxed)
-        return None if solution is None else (solution[: len(low)], float((cost * solution).sum()))
+    def solve(self, low: Floats, high: Floats, *, gap_vq: float | None = None) -> tuple[Floats, float] | None:
+        """The best point between `low` and `high`, and its predicted merit.
 
-    def _add_voltages(self, x: Floats, v_pu: Floats, slopes_pu: Floats, tolerance_pu: float) -> None:
-        """(V - 1) / tolerance = above - below + far above - far below, of which the last two are violations."""
-        for voltage_pu, slopes in zip(v_pu.tolist(), slopes_pu / tolerance_pu, strict=True):
-            moving = np.flatnonzero(np.abs(slopes) > 1e-8)
-            # A voltage that only a tap moves is exactly linear, and may sit on the limit itself.
-            exact = self._space.integer[moving].all() and len(moving) <= 1
-            inside = 1.0 if exact else 1.0 - min(MARGIN_PU / tolerance_pu, 0.5)
-            parts = [self._add_column(1.0, inside) for _ in range(2)]
-            parts += [self._add_column(1.0 + VIOLATION_WEIGHT, math.inf) for _ in range(2)]
-            target = (slopes[moving] * x[moving]).sum() - (voltage_pu - 1) / tolerance_pu
-            self._add_row([*moving, *parts], [*slopes[moving], -1, 1, -1, 1], target, target)
+        With `gap_vq`, whole variables stay whole, and the answer may fall this far short of the best.
+        """
+        if self._ratings and gap_vq:
+            self.solve(low, high)  # Finds most of the tangents, and more cheaply.
+        for _ in range(MAX_TANGENT_ROUNDS):
+            cost, column_low, column_high = np.array(self._columns).T
+            column_low[: len(low)] = np.maximum(column_low[: len(low)], low)
+            column_high[: len(high)] = np.minimum(column_high[: len(high)], high)
+            row_low, row_high = np.array(self._row_bounds).T
+            options = {**OPTIONS, "mip_abs_gap": gap_vq or 0.0}
+            program = Program(self._rows, np.array(self._integer), options)
+            solution = program.solve(cost, (column_low, column_high), (row_low, row_high), relaxed=not gap_vq)
+            if solution is None:
+                return None
+            x, costs = solution[: len(low)], cost * solution
+            if not self._ratings:
+                return x, float(self._least_cost + costs.sum())
+
+            overloads, columns = np.zeros(self._ratings.loading.shape[1]), list(self._overload_columns.values())
+            overloads[list(self._overload_columns)], costs[columns] = solution[columns], 0.0
+            if not self._add_tangents(self._ratings, x, overloads):
+                break
+        overload = np.maximum(np.abs(self._ratings.after(x - self._x)[0]) - 1, 0).sum() if self._ratings else 0.0
+        return x, float(self._least_cost + costs.sum() + self._overload_cost * overload)
+
+    def _add_tangents(self, ratings: Ratings, x: Floats, overloads: Floats | float) -> bool:
+        """For the branches that `x` loads beyond their ratings by more than the model has counted."""
+        loading, ends = ratings.after(x - self._x)
+        branches = np.flatnonzero(np.abs(loading) - overloads > 1 - LOADING_MARGIN / 2).tolist()
+        for branch in branches:
+            if branch not in self._overload_columns:
+                self._overload_columns[branch] = self._add_column(self._overload_cost, math.inf)
+            size = abs(loading[branch])
+            slopes = (ratings.slopes[ends[branch], branch] * loading[branch].conjugate() / size).real
+            moving = np.flatnonzero(np.abs(slopes) > NEGLIGIBLE_SLOPE)
+            reach = 1 - LOADING_MARGIN - size + (slopes[moving] * x[moving]).sum()
+            self._add_row(
+                np.append(moving, self._overload_columns[branch]), np.append(slopes[moving], -1), -math.inf, reach
+            )
+        return bool(branches)
+
+    def _add_voltages(self, x: Floats, voltages: VoltageRows) -> None:
+        columns = len(self._columns) + np.arange(len(voltages.rows))
+        self._columns += zip(voltages.costs.tolist(), repeat(0.0), voltages.lengths.tolist(), strict=False)
+        self._integer += [False] * len(columns)
+        targets = ((voltages.slopes * x).sum(axis=1) - voltages.distances).tolist()
+        edges = pairwise(np.searchsorted(voltages.rows, np.arange(len(targets) + 1)).tolist())
+        for slopes, target, (first, stop) in zip(voltages.slopes, targets, edges, strict=True):
+            (moving,) = slopes.nonzero()
+            coefficients = np.concatenate([slopes[moving], -voltages.signs[first:stop]])
+            self._add_row(np.concatenate([moving, columns[first:stop]]), coefficients, target, target)
 
     def _add_actions(self) -> None:
         for column, (cost, resting) in enumerate(zip(action_costs_vq(self._space), self._space.resting, strict=True)):
             up, down = self._add_column(cost, math.inf), self._add_column(cost, math.inf)
             self._add_row([column, up, down], [1, -1, 1], resting, resting)
 
-    def _add_cover(self, payments: Payments, x: Floats, vq_columns: range, move_columns: range) -> None:
+    def _add_cover(
+        self, payments: Payments, x: Floats, voltages: VoltageRows, vq_columns: range, move_columns: range
+    ) -> None:
         """Payment - asking price + shortfall ≥ 0. The moves are each variable's up and down, in turn."""
         cover, vq = payments.cover, self._add_column(0.0, math.inf)
-        self._add_row([vq, *vq_columns], [-1.0] + [1.0] * len(vq_columns), 0.0, 0.0)
+        self._add_row([vq, *vq_columns], [1.0, *-voltages.vq_slopes], voltages.least_vq, voltages.least_vq)
         for entity, ask_up, ask_down in zip(cover.entities, cover.ask_up, cover.ask_down, strict=True):
             slopes, asks = cover.price * payments.slopes[entity], np.column_stack([ask_up, ask_down]).ravel()
             columns = [*range(len(x)), *move_columns, vq, self._add_column(SHORTFALL_WEIGHT, math.inf)]
@@ -160,6 +214,6 @@ class LinearModel:
         self._integer.append(integer)
         return len(self._columns) - 1
 
-    def _add_row(self, columns: list[int], coefficients: list[float], low: float, high: float) -> None:
+    def _add_row(self, columns: ArrayLike, coefficients: ArrayLike, low: float, high: float) -> None:
         self._rows.append((np.array(columns, dtype=np.int64), np.array(coefficients, dtype=float)))
         self._row_bounds.append((low, high))

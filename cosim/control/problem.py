@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.arrays import Flags, Floats
+from cosim.arrays import Complexes, Flags, Floats
 from cosim.control.cover import Cover
-from cosim.control.feeder import Feeder
+from cosim.control.feeder import Feeder, Readings
 from cosim.control.space import ControlSpace
 from cosim.grid.devices.base import SetPoint
-from cosim.grid.flow import EXACT_PU, TOLERANCE_PU, Flows
-from cosim.grid.quality import voltage_quality
+from cosim.grid.flow import EXACT_PU, TOLERANCE_PU
 from cosim.search.problem import Population
 from cosim.settlement.game import Allocation, Margins, Shares
 from cosim.settlement.midpoint import allocate_midpoint, midpoint_contributions
@@ -38,18 +37,18 @@ class VoltVarProblem:
 
     If the baseline has no solution there is nothing to share, and the one objective is VQ itself.
 
-    A candidate's violation is 1 plus its voltages' if they leave the band. Otherwise it is below 1, and grows
-    with the shortfall of payments against asking prices. So the voltage limits always come first.
+    A candidate's violation is 1 plus the network's if that breaks a limit. Otherwise it is below 1, and grows
+    with the shortfall of payments against asking prices. So the network's limits always come first.
     """
 
-    def __init__(self, feeder: Feeder, space: ControlSpace, load_scale: float, terms: Terms) -> None:
-        self.feeder, self.space, self.load_scale, self.terms = feeder, space, load_scale, terms
+    def __init__(self, feeder: Feeder, space: ControlSpace, demand_mva: Complexes, terms: Terms) -> None:
+        self.feeder, self.space, self.demand_mva, self.terms = feeder, space, demand_mva, terms
         self.cover = Cover(space, feeder.entities, terms.price) if space.asking.any() else None
         self.verified: list[Population] = []
         self._baseline_values = self._values(space.baseline[np.newaxis])
-        self.baseline_flow = feeder.flow.solve(load_scale, self._baseline_values, EXACT_PU)
-        self.vq_base = float(voltage_quality(self.baseline_flow.v_pu, feeder.tolerance_pu)[0])
-        self.shared = bool(self.baseline_flow.converged[0])
+        self.baseline_readings = feeder.read(demand_mva, self._baseline_values, EXACT_PU)
+        self.vq_base = float(self.baseline_readings.vq[0])
+        self.shared = not np.isnan(self.vq_base)
 
     def evaluate(self, x: Floats, tolerance_pu: float = TOLERANCE_PU) -> Population:
         coalitions = self.feeder.marginal_coalitions
@@ -62,7 +61,7 @@ class VoltVarProblem:
         return self.screen(population, self.contributions(population)) if self.cover else population
 
     def screen(self, population: Population, contributions: Floats) -> Population:
-        """Rank the candidates within the voltage limits by their shortfall, were these their contributions."""
+        """Rank the candidates within the network's limits by their shortfall, were these their contributions."""
         violation, within = population.violation.copy(), population.violation < 1
         if self.cover:
             shortfall = self.cover.shortfall(population.x[within], contributions[within])
@@ -80,7 +79,7 @@ class VoltVarProblem:
         setpoints, entities = self.space.setpoints(x), len(self.feeder.entities)
         if self.shared:
             return self.settle(setpoints)[1].contribution
-        if not self.meter(setpoints).converged[0]:
+        if np.isnan(self.meter(setpoints).vq[0]):
             raise Collapse(np.ones(entities, dtype=bool))
         return np.zeros(entities)
 
@@ -95,13 +94,13 @@ class VoltVarProblem:
     def violation_pu(self, population: Population) -> Floats:
         return np.maximum(population.violation - 1, 0.0)
 
-    def solve(self, x: Floats, tolerance_pu: float = TOLERANCE_PU) -> Flows:
+    def solve(self, x: Floats, tolerance_pu: float = TOLERANCE_PU) -> Readings:
         """The network under each candidate, which need not be an allowed one."""
-        return self.feeder.flow.solve(self.load_scale, self._values(x), tolerance_pu)
+        return self.feeder.read(self.demand_mva, self._values(x), tolerance_pu)
 
-    def meter(self, setpoints: Sequence[SetPoint]) -> Flows:
+    def meter(self, setpoints: Sequence[SetPoint]) -> Readings:
         """The network under set-points as they were delivered."""
-        return self.feeder.flow.solve(self.load_scale, self.feeder.channel_values(setpoints), EXACT_PU)
+        return self.feeder.read(self.demand_mva, self.feeder.channel_values(setpoints), EXACT_PU)
 
     def settle(self, setpoints: Sequence[SetPoint]) -> tuple[Margins, Shares]:
         """Each entity's contribution. Raises `Collapse` if there is none."""
@@ -127,4 +126,4 @@ class VoltVarProblem:
         return self.feeder.channel_values(self.space.setpoints(x), len(x))
 
     def _solve_coalitions(self, values: Floats, members: Flags, tolerance_pu: float) -> tuple[Floats, Floats]:
-        return self.feeder.solve_coalitions(self.load_scale, self._baseline_values, values, members, tolerance_pu)
+        return self.feeder.solve_coalitions(self.demand_mva, self._baseline_values, values, members, tolerance_pu)

@@ -9,26 +9,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.control.cover import Cover
 from cosim.control.linear_model import (
     OPERATION_VQ,
     SHORTFALL_WEIGHT,
-    VIOLATION_WEIGHT,
     LinearModel,
     Payments,
+    Ratings,
     action_costs_vq,
 )
 from cosim.control.problem import Collapse, VoltVarProblem
 from cosim.control.space import ControlSpace
+from cosim.control.voltage_rows import VIOLATION_WEIGHT, group_buses, voltage_rows
 from cosim.grid.flow import EXACT_PU
-from cosim.grid.quality import violation_pu, voltage_quality
 from cosim.search.problem import draw_uniform
 
 MAX_MILP_ROUNDS = 4
 MAX_LP_ROUNDS = 12
 RELAXED_GAIN_VQ = 0.02
 POLISHED_GAIN_VQ = 1e-4
+BUSES_OF_A_SMALL_NETWORK = 64
 START_SAMPLES = 512
 RESCUE_LOAD_SHARES = (0.8, 0.95)
 # Slopes are central differences over this share of each variable's range.
@@ -42,7 +43,6 @@ COVER_MARGIN = 1e-4
 @dataclass(frozen=True)
 class _Point:
     x: Floats
-    v_pu: Floats
     contributions: Floats  # Known only where payments must cover asking prices.
     merit: float  # The linear model's objective at the true voltages; infinite with no solution.
 
@@ -67,20 +67,22 @@ def refine_to_cover(problem: VoltVarProblem, x: Floats) -> Floats:
     return points
 
 
-@dataclass(frozen=True)
 class _Descent:
-    problem: VoltVarProblem
-    cover: Cover | None
+    def __init__(self, problem: VoltVarProblem, cover: Cover | None) -> None:
+        self.problem, self.cover = problem, cover
+        # VQ is a sum over the buses, so on a large network only a larger gain is worth another round.
+        self._size = max(1.0, len(problem.feeder.circuit.buses) / BUSES_OF_A_SMALL_NETWORK)
+        self._groups: Ints | None = None
 
     def search(self, start: _Point) -> Floats:
         space = self.problem.space
         if start.merit == np.inf:
             return np.empty((0, len(space.low)))
-        found = [start]
+        found, close_vq = [start], self._size * OPERATION_VQ
         point = self.descend(start, space.low, space.high, RELAXED_GAIN_VQ)
         for _ in range(MAX_MILP_ROUNDS):
             best_merit = min(known.merit for known in found)
-            answer = self._linearise(point, COVER_MARGIN).solve(space.low, space.high, relaxed=False)
+            answer = self._linearise(point, COVER_MARGIN).solve(space.low, space.high, gap_vq=close_vq / 2)
             # Without an answer from the MILP, rounding still gives an allowed point.
             x = space.repair((point.x if answer is None else answer[0])[np.newaxis])
             low, high = _piece_around(space, x[0])
@@ -91,7 +93,7 @@ class _Descent:
             if point.merit == np.inf:
                 break
             found.append(point)
-            as_predicted = answer is not None and abs(point.merit - answer[1]) < OPERATION_VQ
+            as_predicted = answer is not None and abs(point.merit - answer[1]) < close_vq
             if as_predicted or point.merit >= best_merit:
                 break
         return np.array([known.x for known in sorted(found, key=lambda known: known.merit)])
@@ -101,8 +103,8 @@ class _Descent:
         best, reach, margin = point, high - low, COVER_MARGIN
         for _ in range(MAX_LP_ROUNDS if point.merit < np.inf else 0):
             box = np.maximum(low, point.x - reach), np.minimum(high, point.x + reach)
-            answer = self._linearise(point, margin).solve(*box, relaxed=True)
-            if answer is None or best.merit - answer[1] < least_gain_vq:
+            answer = self._linearise(point, margin).solve(*box)
+            if answer is None or best.merit - answer[1] < self._size * least_gain_vq:
                 break
             trial = self.best_of(answer[0][np.newaxis])
             if trial.merit < best.merit:
@@ -116,10 +118,10 @@ class _Descent:
 
     def best_of(self, x: Floats) -> _Point:
         space, tolerance_pu = self.problem.space, self.problem.feeder.tolerance_pu
-        v_pu = self.problem.solve(x).v_pu
+        readings = self.problem.solve(x)
         merits = (
-            voltage_quality(v_pu, tolerance_pu)
-            + VIOLATION_WEIGHT * violation_pu(v_pu, tolerance_pu) / tolerance_pu
+            readings.vq
+            + VIOLATION_WEIGHT * readings.violation_pu / tolerance_pu
             + (np.abs(x - space.resting) * action_costs_vq(space)).sum(axis=1)
         )
         contributions = np.full((len(x), len(self.problem.feeder.entities)), np.nan)
@@ -131,7 +133,7 @@ class _Descent:
             merits += SHORTFALL_WEIGHT * shortfall + ANY_SHORTFALL_VQ * (shortfall > 0)
         merits[np.isnan(merits)] = np.inf
         best = merits.argmin()
-        return _Point(x[best], v_pu[:, best], contributions[best], float(merits[best]))
+        return _Point(x[best], contributions[best], float(merits[best]))
 
     def _linearise(self, point: _Point, margin: float) -> LinearModel:
         problem, space = self.problem, self.problem.space
@@ -146,15 +148,22 @@ class _Descent:
             smooth = problem.contributions(near).T + vq_share * vq
             level, margin = point.contributions + vq_share * vq[0], margin * self.cover.price * problem.shared
             payments = Payments(self.cover, level, _slopes(smooth, steps), vq_share, margin)
-        slopes_pu = _slopes(problem.solve(nudged, EXACT_PU).v_pu, steps)
-        return LinearModel(space, point.x, point.v_pu, slopes_pu, problem.feeder.tolerance_pu, payments)
+        readings, ratings = problem.solve(nudged, EXACT_PU), None
+        if problem.feeder.enforces_ratings:
+            loading = readings.complex_loading
+            ratings = Ratings(loading[..., 0], _slopes(loading.real, steps) + 1j * _slopes(loading.imag, steps))
+        slopes_pu, tolerance_pu = _slopes(readings.v_pu, steps), problem.feeder.tolerance_pu
+        if self._groups is None:
+            self._groups = group_buses(slopes_pu * (space.high - space.low))
+        voltages = voltage_rows(readings.v_pu[:, 0], slopes_pu, self._groups, tolerance_pu, space.integer)
+        return LinearModel(space, point.x, voltages, tolerance_pu, payments, ratings)
 
 
 def _slopes(values: Floats, steps: Floats) -> Floats:
     """From columns at a point, a step up in each variable, and a step down in each."""
-    up, down = np.split(values[:, 1:], 2, axis=1)
+    up, down = np.split(values[..., 1:], 2, axis=-1)
     # On the edge of collapse one side has no solution, and the other must do.
-    sides = np.array([up - values[:, :1], values[:, :1] - down])
+    sides = np.array([up - values[..., :1], values[..., :1] - down])
     slopes: Floats = np.nansum(sides, axis=0) / np.maximum(np.isfinite(sides).sum(axis=0), 1) / steps
     return slopes
 
@@ -182,7 +191,7 @@ def _rescue(descent: _Descent, rng: np.random.Generator) -> _Point:
     for share in RESCUE_LOAD_SHARES:
         if (start := descent.best_of(x)).merit < np.inf:
             return start
-        lighter = _Descent(VoltVarProblem(problem.feeder, space, share * problem.load_scale, problem.terms), None)
+        lighter = _Descent(VoltVarProblem(problem.feeder, space, share * problem.demand_mva, problem.terms), None)
         helpful = lighter.descend(lighter.best_of(x), space.low, space.high, RELAXED_GAIN_VQ)
         x = np.vstack([x, space.repair(helpful.x[np.newaxis])])
     return descent.best_of(x)

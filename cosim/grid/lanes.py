@@ -11,10 +11,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from cosim.arrays import Floats
+from cosim.compiled import inlined
 
 LANES = 16
 
@@ -65,6 +69,15 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
 
 def _holds_rows_of_floats(array: Any, index: Any) -> bool:
     return bool(array.dtype == types.float64 and array.layout == "C" and array.ndim == len(index))
+
+
+@inlined
+def aligned_rows(rows: int, fields: int) -> Floats:
+    """Room for `[row, field, lane]`. Rows that start on cache lines load about twice as fast."""
+    size = rows * fields * LANES
+    raw = np.empty(size + 8)
+    skip = (64 - np.int64(raw.ctypes.data) % 64) % 64 // 8
+    return raw[skip : skip + size].reshape((rows, fields, LANES))
 
 
 @intrinsic
@@ -134,4 +147,5 @@ _define(operator.mul, NUMBERS, lambda builder, a, b: builder.fmul(a, b, flags=_F
 _define(operator.truediv, NUMBERS, lambda builder, a, b: builder.fdiv(a, b))
 _define(operator.lt, MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
 _define(operator.le, MASK, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
+_define(operator.gt, MASK, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
 _define(operator.and_, MASK, ir.IRBuilder.and_)

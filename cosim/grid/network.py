@@ -1,26 +1,55 @@
-"""A balanced distribution network, in the user's own units and labels."""
+"""A balanced network, in the user's own units and labels."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
 from functools import cached_property
 
 
 @dataclass(frozen=True)
 class Bus:
     label: str
-    base_kv: float
+    base_kv: float | None  # None where a file is in per unit alone.
     load_mw: float = 0.0
     load_mvar: float = 0.0
     source_v_pu: float | None = None
+    source_angle_deg: float = 0.0
+    generation_mw: float = 0.0  # Of generators that nobody controls.
+    generation_mvar: float = 0.0
+    held_v_pu: float | None = None  # They hold this voltage, with whatever reactive power it takes.
+    shunt_mw: float = 0.0  # Drawn at 1 p.u.
+    shunt_mvar: float = 0.0  # Given at 1 p.u., as by a capacitor.
+    load_profile: str | None = None
+    generation_profile: str | None = None
+    in_service: bool = True
+
+    @property
+    def base_ohm(self) -> float:
+        """On 1 MVA. Without a nominal voltage it is 1, so that a branch's ohms are then per unit."""
+        return (self.base_kv or 1.0) ** 2
 
 
 @dataclass(frozen=True)
 class Branch:
+    """From `from_bus`: an ideal transformer, and then a pi section whose figures are referred to `to_bus`."""
+
     from_bus: str
     to_bus: str
     r_ohm: float
     x_ohm: float
     in_service: bool = True
+    label: str | None = None
+    b_us: float = 0.0  # Of both ends together.
+    g_us: float = 0.0
+    ratio: float = 1.0  # Of the voltages in per unit, with no load.
+    shift_deg: float = 0.0  # By which `to_bus` lags.
+    open_at: str | None = None  # The bus at which a switch is open. The other end still charges the branch.
+    rating_mva: float | None = None
+    rating_a: float | None = None  # At `from_bus`.
+    to_rating_a: float | None = None  # Where it is not the same in per unit.
+
+    @property
+    def has_impedance(self) -> bool:
+        return bool(self.r_ohm or self.x_ohm)
 
 
 @dataclass(frozen=True)
@@ -35,24 +64,48 @@ class Feed:
 class Network:
     buses: tuple[Bus, ...]
     branches: tuple[Branch, ...]
+    notes: tuple[str, ...] = field(default=(), compare=False)  # What its reader assumed or left aside.
+
+    @cached_property
+    def by_label(self) -> dict[str, Bus]:
+        return {bus.label: bus for bus in self.buses}
 
     @cached_property
     def feeds(self) -> dict[str, Feed]:
-        """Every bus that a source reaches: the sources first, and each other bus after its parent."""
+        """Every bus that a source reaches, by its fewest branches: the sources first, and parents before children."""
         neighbours = defaultdict(list)
         for number, branch in enumerate(self.branches):
-            if branch.in_service:
+            if branch.in_service and branch.open_at is None:
                 neighbours[branch.from_bus].append((branch.to_bus, number))
                 neighbours[branch.to_bus].append((branch.from_bus, number))
 
-        reached = [bus.label for bus in self.buses if bus.source_v_pu is not None]
+        reached = [bus.label for bus in self.buses if bus.source_v_pu is not None and bus.in_service]
         feeds = dict.fromkeys(reached, Feed(None, None))
         for label in reached:
             for neighbour, number in neighbours[label]:
-                if neighbour not in feeds:
+                if neighbour not in feeds and self.by_label[neighbour].in_service:
                     feeds[neighbour] = Feed(label, number)
                     reached.append(neighbour)
         return feeds
+
+    @cached_property
+    def branch_labels(self) -> tuple[str, ...]:
+        """One of its own for each branch. Without a given one it is `1-2`, and `1-2 (2)` for the next in parallel."""
+        taken = {branch.label for branch in self.branches}
+        labels, copies = [], Counter[str]()
+        for branch in self.branches:
+            label, stem = branch.label, f"{branch.from_bus}-{branch.to_bus}"
+            while label is None or (branch.label is None and label in taken):
+                copies[stem] += 1
+                label = stem if copies[stem] == 1 else f"{stem} ({copies[stem]})"
+            taken.add(label)
+            labels.append(label)
+        return tuple(labels)
+
+    def is_live(self, branch: Branch) -> bool:
+        """Whether it is in service, with a supplied bus at each end that is not open."""
+        closed = {branch.from_bus, branch.to_bus} - {branch.open_at}
+        return branch.in_service and bool(closed) and all(bus in self.feeds for bus in closed)
 
     def loop_branches(self) -> list[int]:
         """The branches that close a loop or join two sources. A radial network has none."""
@@ -60,5 +113,5 @@ class Network:
         return [
             number
             for number, branch in enumerate(self.branches)
-            if branch.in_service and branch.from_bus in self.feeds and number not in feeding
+            if number not in feeding and branch.open_at is None and self.is_live(branch)
         ]

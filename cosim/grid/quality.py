@@ -1,4 +1,4 @@
-"""How good a set of voltages is. Both measures are NaN for a flow that did not converge."""
+"""How good a state of the network is. Each measure is NaN for a flow that did not converge."""
 
 import numpy as np
 
@@ -19,6 +19,11 @@ def voltage_quality(v_pu: Floats, tolerance_pu: float) -> Floats:
 def violation_pu(v_pu: Floats, tolerance_pu: float) -> Floats:
     """How far the voltages of each lane lie outside the band, summed over the nodes."""
     return _summed_excess(v_pu, tolerance_pu, ROUNDING_PU)
+
+
+def overload_pu(loading: Floats) -> Floats:
+    """How far `loading[branch, lane]` lies above the ratings, as shares of them summed over the branches."""
+    return _summed_excess(np.maximum(loading, 1.0), 0.0, ROUNDING_PU)
 
 
 def nodes_outside(v_pu: Floats, tolerance_pu: float) -> int:

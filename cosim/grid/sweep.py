@@ -2,82 +2,100 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats
-from cosim.compiled import spread, thread_count
+from cosim.arrays import Complexes, Floats, Ints
+from cosim.compiled import thread_count
 from cosim.grid import sweep_kernel as kernel
+from cosim.grid.blocks import Results, in_parts, run_blocks
+from cosim.grid.circuit import Circuit
 from cosim.grid.flow import TOLERANCE_PU, Channel, Flows, Quantity
-from cosim.grid.lanes import LANES
-from cosim.grid.network import Network
 
 FIELD_OF = {Quantity.P_MW: kernel.P, Quantity.Q_MVAR: kernel.Q, Quantity.SOURCE_V_PU: kernel.V_RE}
 
-# Below this many nodes × lanes, waking a thread takes longer than its share of the work.
-MIN_WORK_PER_THREAD = 100_000
+# Shunts that move a voltage by more than this share slow the sweep down, and can make it diverge.
+MAX_SHUNT_EFFECT = 0.2
+
+
+class Paths(NamedTuple):
+    """A radial circuit without its transformers. A node's voltage is measured in units of its `gains`."""
+
+    parents: Ints  # [node]; a source is its own parent
+    z_pu: Complexes  # [node], of the branches that feed it
+    shunt_pu: Complexes
+    gains: Complexes
+
+
+def radial_paths(circuit: Circuit) -> Paths | None:
+    """None unless each node has one path to one source, on which nothing else holds a voltage."""
+    if len(circuit.held_nodes):
+        return None
+    feeds: dict[int, tuple[int, complex]] = {}
+    for start, end, tap in zip(circuit.starts.tolist(), circuit.ends.tolist(), circuit.taps.tolist(), strict=True):
+        feed = (start, 1 / tap) if start < end else (end, tap)
+        # Branches in parallel are one path if their ratios agree.
+        if start == end or max(start, end) < circuit.sources or feeds.setdefault(max(start, end), feed) != feed:
+            return None
+
+    parents, gains = np.arange(circuit.nodes), np.ones(circuit.nodes, dtype=complex)
+    gains[: circuit.sources] = np.exp(1j * circuit.source_angles_rad)
+    for node, (parent, gain) in sorted(feeds.items()):
+        parents[node], gains[node] = parent, gains[parent] * gain
+    squared, fed = np.abs(gains) ** 2, np.maximum(circuit.starts, circuit.ends)
+    y_pu, z_pu = circuit.at_nodes(fed, squared[circuit.ends] / circuit.z_pu), np.zeros_like(gains)
+    if not y_pu[fed].all():
+        return None
+    z_pu[fed] = 1 / y_pu[fed]
+    paths = Paths(parents, z_pu, circuit.shunt_pu * squared, gains)
+    return paths if _shunt_effect(paths) <= MAX_SHUNT_EFFECT else None
+
+
+def _shunt_effect(paths: Paths) -> float:
+    parents, beyond, effects = paths.parents.tolist(), np.abs(paths.shunt_pu).tolist(), np.abs(paths.z_pu).tolist()
+    for node in reversed(range(len(parents))):
+        beyond[parents[node]] += beyond[node]
+    for node, parent in enumerate(parents):
+        effects[node] = effects[parent] + effects[node] * beyond[node]
+    return float(max(effects))
 
 
 class RadialSweep:
-    """A `PowerFlow` for networks in which each supplied bus has one path to one source."""
+    """A `PowerFlow` for circuits that have `radial_paths`."""
 
-    def __init__(self, network: Network, channels: Sequence[Channel], threads: int | None = None) -> None:
-        if network.loop_branches():
+    def __init__(self, circuit: Circuit, channels: Sequence[Channel], threads: int | None = None) -> None:
+        if (paths := radial_paths(circuit)) is None:
             raise ValueError("the sweep needs a radial network")
-        self.nodes = tuple(network.feeds)
         self.flows_solved = 0
-        self._threads = threads or thread_count()
-        self._tree = _tree(network, channels)
+        self._circuit, self._gains, self._threads = circuit, paths.gains, threads or thread_count()
+        shunts = np.column_stack([in_parts(paths.shunt_pu), circuit.leakage_pu * np.abs(paths.gains) ** 2])
+        self._tree = kernel.Tree(
+            parent=paths.parents,
+            r_pu=paths.z_pu.real.copy(),
+            x_pu=paths.z_pu.imag.copy(),
+            shunts=shunts if shunts.any() else shunts[:0],
+            source_v_pu=circuit.source_v_pu,
+            channel_node=np.array([circuit.node_of[channel.bus] for channel in channels], dtype=np.int64),
+            channel_field=np.array([FIELD_OF[channel.quantity] for channel in channels], dtype=np.int64),
+            output_nodes=circuit.bus_nodes,
+            output_gains=np.abs(paths.gains[circuit.bus_nodes]),
+        )
 
-    def solve(self, load_scale: float, values: Floats, tolerance_pu: float = TOLERANCE_PU) -> Flows:
+    def solve(
+        self, demand_mva: Complexes, values: Floats, tolerance_pu: float = TOLERANCE_PU, *, phasors: bool = False
+    ) -> Flows:
         if len(values) != len(self._tree.channel_node):
             raise ValueError("values needs one row for each channel")
         self.flows_solved += values.shape[1]
+        circuit, demand = self._circuit, np.ascontiguousarray(demand_mva).view(float).reshape(-1, 2)
+
+        def sweep(lanes: Floats, shrink: float, patience: int) -> Results:
+            blocks = partial(kernel.sweep_blocks, self._tree, demand, tolerance_pu, shrink, patience)
+            return run_blocks(blocks, circuit, lanes, phasors=phasors, work=circuit.nodes, threads=self._threads)
 
         # Lanes that converge slowly or not at all drop out early, so that they hold up no others.
-        v_pu, loss_mw = self._sweep(load_scale, values, tolerance_pu, shrink=0.5, patience=1)
-        hard = np.flatnonzero(np.isnan(loss_mw))
-        if len(hard):
-            again = self._sweep(load_scale, values[:, hard], tolerance_pu, shrink=1.0, patience=8)
-            v_pu[:, hard], loss_mw[hard] = again
-        return Flows(v_pu, loss_mw, ~np.isnan(loss_mw))
-
-    def _sweep(
-        self, load_scale: float, values: Floats, tolerance_pu: float, shrink: float, patience: int
-    ) -> tuple[Floats, Floats]:
-        nodes, lanes = len(self.nodes), values.shape[1]
-        blocks = -(-lanes // LANES)
-        # The kernel reads and writes whole blocks, so the last is filled up with copies of the last lane.
-        padded = np.empty((len(values), blocks * LANES))
-        padded[:, :lanes], padded[:, lanes:] = values, values[:, -1:]
-        v_pu, loss_mw = np.empty((nodes, blocks * LANES)), np.empty(blocks * LANES)
-
-        arguments = (self._tree, float(load_scale), padded, tolerance_pu, shrink, patience, v_pu, loss_mw)
-        threads = max(1, min(self._threads, blocks, nodes * lanes // MIN_WORK_PER_THREAD))
-        spread(partial(kernel.sweep_blocks, *arguments), blocks, threads)
-        return v_pu[:, :lanes], loss_mw[:lanes]
-
-
-def _tree(network: Network, channels: Sequence[Channel]) -> kernel.Tree:
-    node_of = {label: node for node, label in enumerate(network.feeds)}
-    by_label = {bus.label: bus for bus in network.buses}
-    buses = [by_label[label] for label in network.feeds]
-
-    parent = np.arange(len(buses), dtype=np.int64)
-    r_pu, x_pu = np.zeros(len(buses)), np.zeros(len(buses))
-    for node, feed in enumerate(network.feeds.values()):
-        if feed.parent is not None and feed.branch is not None:
-            branch, base_ohm = network.branches[feed.branch], buses[node].base_kv ** 2
-            parent[node] = node_of[feed.parent]
-            r_pu[node], x_pu[node] = branch.r_ohm / base_ohm, branch.x_ohm / base_ohm
-
-    return kernel.Tree(
-        parent=parent,
-        r_pu=r_pu,
-        x_pu=x_pu,
-        load_mw=np.array([bus.load_mw for bus in buses], dtype=float),
-        load_mvar=np.array([bus.load_mvar for bus in buses], dtype=float),
-        source_v_pu=np.array([bus.source_v_pu for bus in buses if bus.source_v_pu is not None], dtype=float),
-        channel_node=np.array([node_of[channel.bus] for channel in channels], dtype=np.int64),
-        channel_field=np.array([FIELD_OF[channel.quantity] for channel in channels], dtype=np.int64),
-    )
+        results = sweep(values, shrink=0.5, patience=1)
+        if len(hard := np.flatnonzero(np.isnan(results.loss_mw))):
+            results.replace_lanes(hard, sweep(values[:, hard], shrink=1.0, patience=8))
+        return results.flows(lambda ours: np.multiply(ours, self._gains[:, np.newaxis], out=ours))

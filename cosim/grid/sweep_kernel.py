@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.compiled import compiled, inlined
-from cosim.grid.lanes import LANES, Lanes, any_lane, load, repeat, sqrt, store, where
+from cosim.grid.lanes import LANES, Lanes, aligned_rows, any_lane, load, repeat, sqrt, store, where
 
 MAX_PASSES = 5000
 
@@ -23,34 +23,36 @@ class Tree(NamedTuple):
     parent: Ints  # [node]; a source is its own parent
     r_pu: Floats  # [node], of the feeding branch
     x_pu: Floats
-    load_mw: Floats  # [node]
-    load_mvar: Floats
+    shunts: Floats  # [node, 3]: the admittance in two parts, and the leakage; no rows if there are none
     source_v_pu: Floats  # [source]
     channel_node: Ints  # [channel]
     channel_field: Ints
+    output_nodes: Ints  # [row of the results]
+    output_gains: Floats
 
 
 @compiled
 def sweep_blocks(
     tree: Tree,
-    load_scale: float,
-    values: Floats,
+    demand: Floats,
     tolerance_pu: float,
     shrink: float,
     patience: int,
+    values: Floats,
     v_pu: Floats,
     loss_mw: Floats,
+    phasors: Floats,
     first_block: int,
     stop_block: int,
 ) -> None:
-    """Solve some blocks of `values[channel, lane]` into `v_pu` and `loss_mw`, with NaN for a failed lane.
+    """Solve some blocks of `values[channel, lane]` from `demand[node, 2]`, with NaN for a failed lane.
 
     A lane is given up after `patience` passes in a row whose step is not below `shrink` times its best one.
     """
-    work = _aligned_work(len(tree.parent))
+    work = aligned_rows(len(tree.parent), FIELDS)
     for block in range(first_block, stop_block):
         first_lane = block * LANES
-        _start_flat(tree, load_scale, values, first_lane, work)
+        _start_flat(tree, demand, values, first_lane, work)
 
         last_step = best_step = repeat(np.inf)
         stalls = repeat(0.0)
@@ -69,23 +71,14 @@ def sweep_blocks(
                 break
 
         _sum_currents(tree, work)
-        _write_results(tree, work, failure, first_lane, v_pu, loss_mw)
+        _write_results(tree, work, failure, first_lane, v_pu, loss_mw, phasors)
 
 
 @inlined
-def _aligned_work(nodes: int) -> Floats:
-    """Rows that start on cache lines load about twice as fast."""
-    size = nodes * FIELDS * LANES
-    raw = np.empty(size + 8)
-    skip = (64 - np.int64(raw.ctypes.data) % 64) % 64 // 8
-    return raw[skip : skip + size].reshape((nodes, FIELDS, LANES))
-
-
-@inlined
-def _start_flat(tree: Tree, load_scale: float, values: Floats, first_lane: int, work: Floats) -> None:
+def _start_flat(tree: Tree, demand: Floats, values: Floats, first_lane: int, work: Floats) -> None:
     for node in range(len(work)):
-        store(work, (node, P, 0), load_scale * tree.load_mw[node])
-        store(work, (node, Q, 0), load_scale * tree.load_mvar[node])
+        store(work, (node, P, 0), demand[node, 0])
+        store(work, (node, Q, 0), demand[node, 1])
     for node in range(len(tree.source_v_pu)):
         store(work, (node, V_RE, 0), tree.source_v_pu[node])
     for channel in range(len(values)):
@@ -105,6 +98,11 @@ def _start_flat(tree: Tree, load_scale: float, values: Floats, first_lane: int, 
 @inlined
 def _sum_currents(tree: Tree, work: Floats) -> None:
     """The backward pass: turn each node's own current into that of its feeding branch."""
+    for node in range(len(tree.shunts)):
+        g, b = tree.shunts[node, 0], tree.shunts[node, 1]
+        v_re, v_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
+        store(work, (node, I_RE, 0), load(work, (node, I_RE, 0)) + g * v_re - b * v_im)
+        store(work, (node, I_IM, 0), load(work, (node, I_IM, 0)) + g * v_im + b * v_re)
     for node in range(len(work) - 1, len(tree.source_v_pu) - 1, -1):
         up = tree.parent[node]
         store(work, (up, I_RE, 0), load(work, (up, I_RE, 0)) + load(work, (node, I_RE, 0)))
@@ -136,11 +134,21 @@ def _drop_voltages(tree: Tree, work: Floats, live: Lanes) -> Lanes:
 
 
 @inlined
-def _write_results(tree: Tree, work: Floats, failure: Lanes, first_lane: int, v_pu: Floats, loss_mw: Floats) -> None:
+def _write_results(
+    tree: Tree, work: Floats, failure: Lanes, first_lane: int, v_pu: Floats, loss_mw: Floats, phasors: Floats
+) -> None:
     loss = failure
-    for node in range(len(work)):
-        v_re, v_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
+    for node in range(len(tree.source_v_pu), len(work)):
         i_re, i_im = load(work, (node, I_RE, 0)), load(work, (node, I_IM, 0))
-        store(v_pu, (node, first_lane), sqrt(v_re * v_re + v_im * v_im) + failure)
         loss = loss + tree.r_pu[node] * (i_re * i_re + i_im * i_im)
+    for node in range(len(tree.shunts)):
+        v_re, v_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
+        loss = loss + tree.shunts[node, 2] * (v_re * v_re + v_im * v_im)
     store(loss_mw, (first_lane,), loss)
+
+    for row in range(len(v_pu)):
+        v_re, v_im = load(work, (tree.output_nodes[row], V_RE, 0)), load(work, (tree.output_nodes[row], V_IM, 0))
+        store(v_pu, (row, first_lane), tree.output_gains[row] * sqrt(v_re * v_re + v_im * v_im) + failure)
+    for node in range(len(phasors)):
+        store(phasors, (node, 0, first_lane), load(work, (node, V_RE, 0)) + failure)
+        store(phasors, (node, 1, first_lane), load(work, (node, V_IM, 0)) + failure)

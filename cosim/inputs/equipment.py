@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ConfigDict, ValidationError
 
 from cosim.errors import InputError, Mistake, suggest
+from cosim.grid.circuit import joined_nodes
 from cosim.grid.devices import DEVICE_KINDS
 from cosim.grid.devices.base import DNO, Device
 from cosim.grid.flow import Quantity
@@ -105,7 +106,7 @@ def _check_owners(entries: list[Entry], document: Document) -> Iterator[Mistake]
 
 def _check_sources(entries: list[Entry], network: Network, document: Document) -> Iterator[Mistake]:
     sources = [bus.label for bus in network.buses if bus.source_v_pu is not None]
-    holders: dict[str, str] = {}
+    node_of, holders = joined_nodes(network), dict[int, str]()
     for entry in entries:
         if not isinstance(entry.item, Device):
             continue
@@ -115,10 +116,10 @@ def _check_sources(entries: list[Entry], network: Network, document: Document) -
             if channel.bus not in sources:
                 cause = f"it sets a source's voltage, but bus {channel.bus} is not a source"
                 yield document.mistake((*entry.key, "bus"), cause, suggest("", sources))
-            elif channel.bus in holders:
-                cause = f"{holders[channel.bus]!r} already sets the voltage of bus {channel.bus}"
+            elif node_of[channel.bus] in holders:
+                cause = f"{holders[node_of[channel.bus]]!r} already sets the voltage of bus {channel.bus}"
                 yield document.mistake((*entry.key, "bus"), cause, "Remove one of the two.")
-            holders.setdefault(channel.bus, entry.item.name)
+            holders.setdefault(node_of[channel.bus], entry.item.name)
 
 
 def _named_profiles(data: Any, key: tuple[str, ...]) -> Iterator[ProfileUse]:

@@ -2,23 +2,32 @@
 
 import logging
 from dataclasses import dataclass
+from datetime import datetime, time
+from functools import cached_property
 
+import numpy as np
+
+from cosim.arrays import Complexes, Floats, Ints
 from cosim.errors import InputError, Mistake, collecting
+from cosim.grid.circuit import Circuit
 from cosim.grid.devices.base import Device
 from cosim.grid.network import Network
-from cosim.inputs.document import Document, Key
+from cosim.inputs.document import Document
 from cosim.inputs.equipment import KINDS, read_equipment
-from cosim.inputs.networks.settings import NetworkSettings
-from cosim.inputs.networks.tables import read_network
+from cosim.inputs.networks.reading import read_network
+from cosim.inputs.networks.settings import NetworkSettings, check_buses_with_profiles, profile_uses
 from cosim.inputs.profiles.day import Profiles
 from cosim.inputs.profiles.requests import load_profiles
 from cosim.inputs.settings import SCENARIO_FORMAT, Settings
+from cosim.inputs.timeline import HOUR_S, UNDATED, Timeline
 from cosim.inputs.validation import validate
 from cosim.microgrid.parts import Microgrid
-from cosim.schema import ProfileUse
 
 log = logging.getLogger(__name__)
 
+# The voltages of a day are all held in memory, and written as rows.
+MAX_BUS_INTERVALS = 5_000_000
+ONE_HOUR = Timeline(datetime.combine(UNDATED, time()), HOUR_S, HOUR_S)
 TABLES_READ_APART = ("network", "profiles", *KINDS)
 
 
@@ -38,12 +47,38 @@ class Inputs:
     def name(self) -> str:
         return self.settings.name or self.document.path.stem
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.network.notes, *self.profiles.notes)
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        return Circuit(self.network)
+
+    def demand_mva(self, interval: int) -> Complexes:
+        """Each node's load less its fixed generation."""
+        return self.circuit.demand_mva(*self.scales(interval))
+
+    def scales(self, interval: int) -> tuple[Floats, Floats]:
+        """The factors on each supplied bus's load, and on its fixed generation."""
+        load, generation = np.array([*self.profiles.at(interval).values(), 1.0])[self._profile_numbers]
+        return self.network_settings.load_scale * load, generation
+
+    @cached_property
+    def _profile_numbers(self) -> Ints:
+        """Of each supplied bus's load and of its generation; -1 for none."""
+        settings, buses = self.network_settings, [self.network.by_label[label] for label in self.circuit.buses]
+        numbers: dict[str | None, int] = {name: number for number, name in enumerate(self.profiles.values)}
+        choices = settings.load_profile_of, settings.generation_profile_of
+        return np.array([[numbers.get(profile_of(bus), -1) for bus in buses] for profile_of in choices])
+
     def network_devices(self) -> tuple[Device, ...]:
         """Everything that the DNO sets, the microgrids' connections included."""
         return (*self.devices, *(microgrid.connection() for microgrid in self.microgrids))
 
 
-def check_scenario(document: Document) -> Inputs:
+def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs:
+    """If it needs no profiles, it has one interval, in which every factor is 1."""
     data, mistakes = document.data, list[Mistake]()
     if isinstance(data.get("format"), int) and data["format"] > SCENARIO_FORMAT:
         cause = f"format {data['format']} is newer than the {SCENARIO_FORMAT} that this version reads"
@@ -58,17 +93,23 @@ def check_scenario(document: Document) -> Inputs:
             network = document.load("network", ("network", "file"), network_settings.file, read_network)
 
     entries = read_equipment(document, network, mistakes)
-    load_profile = network_settings.load_profile if network_settings else "load"
-    # The network's load is a net one, and may turn into export.
-    uses: list[tuple[Key, ProfileUse]] = [(("network",), ProfileUse(("load_profile",), load_profile, least=-1000))]
+    if network_settings and network:
+        mistakes += check_buses_with_profiles(network_settings, network, document)
+    uses = profile_uses(network_settings or NetworkSettings(file=""), network)
     uses += [(entry.key, use) for entry in entries for use in entry.profile_uses()]
-    profiles = load_profiles(document, uses, settings.time, mistakes)
+    profiles: Profiles | None = Profiles(ONE_HOUR, {use.profile: np.ones(1) for _, use in uses})
+    if needs_profiles:
+        profiles = load_profiles(document, uses, settings.time, mistakes)
     if mistakes or network_settings is None or network is None or profiles is None:
         raise InputError(*mistakes)
 
-    if cut_off := [bus.label for bus in network.buses if bus.label not in network.feeds]:
-        listed = ", ".join(cut_off[:10]) + (f" and {len(cut_off) - 10} more" if len(cut_off) > 10 else "")
-        log.warning("No source supplies these buses, so they and their loads are left out: %s.", listed)
+    if len(network.buses) * len(profiles.timeline) > MAX_BUS_INTERVALS:
+        cause = f"{len(network.buses):,} buses in {len(profiles.timeline):,} intervals are above the limit"
+        fix = f"Choose a longer --step, so that buses × intervals is at most {MAX_BUS_INTERVALS:,}."
+        raise InputError(Mistake(document.file, "", cause, fix))
+
+    for note in network.notes:
+        log.warning("%s", note)
     devices = tuple(entry.item for entry in entries if isinstance(entry.item, Device))
     microgrids = tuple(entry.item for entry in entries if isinstance(entry.item, Microgrid))
     return Inputs(document, settings, network_settings, network, devices, microgrids, profiles)

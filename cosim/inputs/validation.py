@@ -24,6 +24,8 @@ TYPES = {
     "float": ("a number", "Write one without a unit, such as 0.5."),
     "finite": ("a finite number", "Write one, such as 0.5."),
     "string": ("text", "Write it in quotes."),
+    "bool": ("true or false", "Write one of the two."),
+    "dict": ("a table", 'Give a profile for each bus, as in { 18 = "shop" }.'),
     "model": ("a table", "Give it keys of its own, as in { key = value }."),
 }
 
@@ -87,7 +89,8 @@ def _without(data: Any, keys: list[Key]) -> Any:
     data = copy.deepcopy(data)
     for key in filter(None, keys):
         table = data
-        for parent in key[:-1]:
+        *parents, last = (part for part in key if part != "[key]")  # Pydantic's mark for a bad key.
+        for parent in parents:
             table = table.get(parent, {})
-        table.pop(key[-1], None)
+        table.pop(last, None)
     return data

@@ -55,10 +55,13 @@ def network_table(summaries: Sequence[Summary]) -> TextTable:
         "bus_hours_outside": (f"Bus-hours outside {1 - tolerance_pu:g} to {1 + tolerance_pu:g} p.u.", 1),
         "v_min_pu": ("Lowest voltage (p.u.)", 4),
         "v_max_pu": ("Highest voltage (p.u.)", 4),
+        "max_loading_percent": ("Highest branch loading (%)", 1),
         "loss_mwh": ("Losses (MWh)", 3),
         "curtailed_mwh": ("Curtailed energy (MWh)", 3),
         "switching_operations": ("Switching operations", 0),
     }
+    if all(column.get("max_loading_percent") is None for column in columns.values()):
+        del labels["max_loading_percent"]
     rows = [
         (label, *figures([column[key] for column in columns.values()], decimals))
         for key, (label, decimals) in labels.items()
@@ -110,6 +113,8 @@ def headline(summaries: Sequence[Summary]) -> list[str]:
     voltages = f"Voltages range from {summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} p.u., and " + (
         f"leave the band of {band} in {outside}." if summary["violated_intervals"] else f"stay within {band}"
     )
+    if (loading := summary.get("max_loading_percent")) is not None:
+        voltages += f" The fullest branch reaches {loading:.0f}% of its rating."
     if summary["control"] == "off" or before["unsolved_intervals"] != summary["unsolved_intervals"]:
         # Totals over different intervals cannot be set against each other.
         vq, loss_mwh = figures([summary["vq"]], 2)[0], figures([summary["loss_mwh"]], 2)[0]
@@ -140,19 +145,21 @@ def warnings(summary: Summary) -> list[str]:
         found.append(f"{text}." + " Check that loads are in MW, and that profiles are factors near 1." * always)
     if summary["control"] != "off" and (violated := summary["violated_intervals"]):
         found.append(f"No set-points were found that keep every bus within limits in {_listed(violated)}.")
+    if overloaded := summary.get("overloaded_intervals"):
+        found.append(f"A branch is loaded beyond its rating in {_listed(overloaded)}: see loading.csv.")
     if summary["decision"] == "no-loss" and (shortfall := math.fsum(summary["shortfalls"].values())):
         amount = figures([shortfall], 2)[0]
-        found.append(f"The voltage limits left a shortfall of {amount}: see the negative net gains in ledger.csv.")
+        found.append(f"The network's limits left a shortfall of {amount}: see the negative net gains in ledger.csv.")
     return found
 
 
-def figures(values: Iterable[float | None], decimals: int) -> list[str]:
+def figures(values: Iterable[float | None], decimals: int, missing: str = "no solution") -> list[str]:
     """With more decimals where a feeder of kilowatts would otherwise show only zeros."""
     values = list(values)
     largest = max((abs(value) for value in values if value), default=0.0)
     if decimals and largest > 1e-7:
         decimals = max(decimals, 2 - math.floor(math.log10(largest)))
-    return ["no solution" if value is None else f"{value:z,.{decimals}f}" for value in values]
+    return [missing if value is None else f"{value:z,.{decimals}f}" for value in values]
 
 
 def counted(count: int, noun: str) -> str:

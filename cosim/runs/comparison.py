@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 COMPARISON_FORMAT = 1
 NETWORK_FIGURES = (
     *("vq", "bus_hours_outside", "v_min_pu", "v_max_pu"),
-    *("loss_mwh", "curtailed_mwh", "switching_operations"),
+    *("loss_mwh", "curtailed_mwh", "switching_operations", "max_loading_percent"),
 )
 
 
@@ -39,7 +39,7 @@ class Comparison:
 
     @property
     def network(self) -> "pd.DataFrame":
-        """One row for each control: VQ, bus-hours outside the band, voltages, losses, curtailment, switching."""
+        """One row for each control: VQ, bus-hours outside the band, voltages, losses, curtailment and more."""
         import pandas as pd
 
         return pd.DataFrame(self.summary.values(), columns=["control", *NETWORK_FIGURES])

@@ -9,13 +9,13 @@ from importlib.metadata import version
 from typing import Any
 
 from cosim.runs.csv_files import to_csv
+from cosim.runs.formats import RUN_FORMAT
 from cosim.runs.stored_inputs import BRANCHES, BUSES, PROFILES, SCENARIO, input_files, resolved_scenario
 from cosim.runs.summary import summarise
 from cosim.runs.tables import TABLES, message_records
 from cosim.simulation.day import Day
 from cosim.version import __version__
 
-RUN_FORMAT = 1
 MANIFEST = "run.json"
 MESSAGES = "messages.jsonl"
 COMPARISON = "compare.json"

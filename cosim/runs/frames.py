@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 KINDS = {
     **dict.fromkeys(("bus", "from_bus", "to_bus"), "bus"),
     **dict.fromkeys(("start", "status", "device", "entity", "microgrid", "side"), "text"),
+    **dict.fromkeys(("branch", "open_at", "load_profile", "generation_profile"), "text"),
     **dict.fromkeys(("interval", "point"), "count"),
     **dict.fromkeys(("position", "base_position", "ordered_position"), "position"),
     **dict.fromkeys(("chosen", "in_service"), "flag"),

@@ -9,7 +9,8 @@ from typing import Any
 
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.files import as_text, read_file
-from cosim.runs.contents import COMPARISON, FILE_NAMES, MANIFEST, MESSAGES, RUN_FORMAT, digest
+from cosim.runs.contents import COMPARISON, FILE_NAMES, MANIFEST, MESSAGES, digest
+from cosim.runs.formats import RUN_FORMAT, absent_from
 from cosim.simulation.day import CONTROLS
 
 MAX_FILE_BYTES = 1_000_000_000
@@ -118,7 +119,7 @@ def _read_files(source: Path, read: Callable[[str], bytes | None]) -> dict[str, 
     lines = _check_manifest(source, manifest)
 
     files, mistakes = {MANIFEST: data}, list[Mistake]()
-    for name in FILE_NAMES[1:]:
+    for name in lines:
         with collecting(mistakes):
             if (content := load(name)) is None:
                 raise InputError(Mistake(str(source), name, "the run is cut short: this file is missing", COPY_AGAIN))
@@ -134,7 +135,9 @@ def _read_files(source: Path, read: Callable[[str], bytes | None]) -> dict[str, 
 def _check_manifest(source: Path, manifest: Mapping[str, Any]) -> dict[str, int]:
     """The number of lines that each file was written with."""
     try:
-        counts = {name: manifest["lines"][name] for name in FILE_NAMES[1:]}
+        counts = {
+            name: manifest["lines"][name] for name in FILE_NAMES[1:] if name not in absent_from(manifest["format"])
+        }
         whole = all(isinstance(count, int) for count in [*counts.values(), manifest["summary"]["intervals"]])
         if whole and manifest["control"] in CONTROLS:
             return counts

@@ -10,14 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError
 from cosim.runs.contents import MANIFEST, MESSAGES
+from cosim.runs.csv_files import to_csv
 from cosim.runs.folder import write_folder
 from cosim.runs.frames import to_table
 from cosim.runs.opening import damaged
+from cosim.runs.tables import LOADING_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 StrPath = str | os.PathLike[str]
+
+BEFORE_RATINGS = {"loading.csv": to_csv([LOADING_COLUMNS])}  # For a run of format 1.
 
 
 class Run:
@@ -45,6 +49,11 @@ class Run:
     def voltages(self) -> "pd.DataFrame":
         """Each bus's voltage in each interval."""
         return self._table("voltages.csv")
+
+    @cached_property
+    def loading(self) -> "pd.DataFrame":
+        """Each rated branch's loading in each interval."""
+        return self._table("loading.csv")
 
     @cached_property
     def setpoints(self) -> "pd.DataFrame":
@@ -84,7 +93,7 @@ class Run:
 
     def _table(self, name: str) -> "pd.DataFrame":
         try:
-            return to_table(self._files, name)
+            return to_table({**BEFORE_RATINGS, **self._files}, name)
         except (ValueError, TypeError) as error:
             raise self._damaged(name, error) from None
 

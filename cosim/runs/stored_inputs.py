@@ -1,7 +1,6 @@
 """A scenario's inputs as they were used, in the form that `cosim run` reads."""
 
 from collections.abc import Mapping
-from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,11 @@ from cosim.errors import InputError, Mistake
 from cosim.inputs.document import parse_document
 from cosim.inputs.equipment import KINDS
 from cosim.inputs.files import TextFile, as_text
-from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS, read_network
+from cosim.inputs.networks.tables import read_tables
 from cosim.inputs.profiles.day import LENGTH_HEADING
 from cosim.inputs.scenario import Inputs, check_scenario
 from cosim.runs.csv_files import to_csv
+from cosim.runs.network_files import network_files
 
 SCENARIO = "inputs/scenario.toml"
 BUSES = "inputs/network/buses.csv"
@@ -27,7 +27,7 @@ def resolved_scenario(inputs: Inputs) -> dict[str, Any]:
     """Every setting, defaults included. Date, step, columns and scaling are already applied to the profiles."""
     scenario = inputs.settings.model_dump(mode="json", exclude={"time"})
     scenario["name"] = inputs.name
-    scenario["network"] = inputs.network_settings.model_dump() | {"file": "network"}
+    scenario["network"] = inputs.network_settings.model_dump(exclude_none=True) | {"file": "network"}
     scenario["profiles"] = dict(PROFILES_TABLE)
     for kind, schema in KINDS.items():
         items = [item for item in (*inputs.devices, *inputs.microgrids) if type(item) is schema]
@@ -41,8 +41,7 @@ def input_files(inputs: Inputs) -> dict[str, bytes]:
     profile_rows = zip(timeline.starts, timeline.hours, *values.values(), strict=True)
     return {
         SCENARIO: tomli_w.dumps(resolved_scenario(inputs)).encode(),
-        BUSES: to_csv([BUS_COLUMNS, *map(astuple, inputs.network.buses)]),
-        BRANCHES: to_csv([BRANCH_COLUMNS, *map(astuple, inputs.network.branches)]),
+        **{f"inputs/network/{name}": data for name, data in network_files(inputs.network).items()},
         PROFILES: to_csv([("time", LENGTH_HEADING, *values), *profile_rows]),
     }
 
@@ -63,6 +62,6 @@ def read_inputs(files: Mapping[str, bytes], folder: Path) -> Inputs:
     ):
         cause = "it does not take its network and profiles from beside it, as a run's scenario does"
         raise InputError(Mistake(scenario.name, "", cause, "Copy the run folder again from its source."))
-    document.contents["network", "file"] = read_network((folder / BUSES).parent, text)
+    document.contents["network", "file"] = read_tables(text(folder / BUSES), text(folder / BRANCHES))
     document.contents["profiles", "file"] = text(folder / PROFILES)
     return check_scenario(document)

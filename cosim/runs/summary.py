@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.grid.quality import nodes_outside
+from cosim.grid.quality import ROUNDING_PU, nodes_outside
 from cosim.microgrid.parts import Microgrid
 from cosim.simulation.day import Day
 from cosim.simulation.microgrid_agent import MicrogridRecord
@@ -44,6 +44,7 @@ def summarise(day: Day) -> dict[str, Any]:
         },
         "complete": not unsettled,
         "unsettled_intervals": unsettled,
+        "notes": list(day.inputs.notes),
         "power_flows": day.power_flows,
     }
 
@@ -57,7 +58,9 @@ def _network_figures(states: Sequence[NetworkState], hours: Sequence[float], tol
         "v_min_pu": min((float(state.v_pu.min()) for state, _ in solved), default=None),
         "v_max_pu": max((float(state.v_pu.max()) for state, _ in solved), default=None),
         "bus_hours_outside": math.fsum(outside) if solved else None,
-        "violated_intervals": [interval for interval, state in enumerate(states) if state.violation_pu > 0],
+        "violated_intervals": [at for at, state in enumerate(states) if nodes_outside(state.v_pu, tolerance_pu)],
+        "max_loading_percent": max((s.max_loading_percent for s, _ in solved if len(s.loading)), default=None),
+        "overloaded_intervals": [at for at, state in enumerate(states) if (state.loading > 1 + ROUNDING_PU).any()],
         "unsolved_intervals": [interval for interval, state in enumerate(states) if math.isnan(state.vq)],
     }
 

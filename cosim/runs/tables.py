@@ -10,6 +10,8 @@ from cosim.runs.csv_files import Cell, Rows
 from cosim.simulation.day import Day
 from cosim.simulation.records import NetworkState
 
+LOADING_COLUMNS = ("interval", "branch", "loading_percent", "base_loading_percent")
+
 
 def interval_rows(day: Day) -> Rows:
     def figures(state: NetworkState) -> tuple[float, ...]:
@@ -17,7 +19,7 @@ def interval_rows(day: Day) -> Rows:
 
     yield (
         *("interval", "start", "hours", "vq_base", "vq", "loss_mw", "v_min_pu", "v_max_pu", "status"),
-        *("base_loss_mw", "base_v_min_pu", "base_v_max_pu"),
+        *("base_loss_mw", "base_v_min_pu", "base_v_max_pu", "max_loading_percent", "base_max_loading_percent"),
     )
     timeline = day.inputs.profiles.timeline
     for interval, record in enumerate(day.intervals):
@@ -26,15 +28,26 @@ def interval_rows(day: Day) -> Rows:
             record.base_state,
             record.state,
         )
-        yield interval, *when, base.vq, state.vq, *figures(state), record.status, *figures(base)
+        loading = state.max_loading_percent, base.max_loading_percent
+        yield interval, *when, base.vq, state.vq, *figures(state), record.status, *figures(base), *loading
 
 
 def voltage_rows(day: Day) -> Rows:
     yield "interval", "bus", "v_pu"
     for interval, record in enumerate(day.intervals):
-        v_pu = dict(zip(day.nodes, record.state.v_pu.tolist(), strict=True))
+        v_pu = dict(zip(day.inputs.circuit.buses, record.state.v_pu.tolist(), strict=True))
         for bus in day.inputs.network.buses:
             yield interval, bus.label, v_pu.get(bus.label)
+
+
+def loading_rows(day: Day) -> Rows:
+    yield LOADING_COLUMNS
+    circuit = day.inputs.circuit
+    labels = [day.inputs.network.branch_labels[number] for number in circuit.branch_numbers[circuit.rated]]
+    for interval, record in enumerate(day.intervals):
+        percents = ((100 * state.loading).tolist() for state in (record.state, record.base_state))
+        for row in zip(labels, *percents, strict=True):
+            yield interval, *row
 
 
 def setpoint_rows(day: Day) -> Rows:
@@ -105,6 +118,7 @@ def front_rows(day: Day) -> Rows:
 TABLES: dict[str, Callable[[Day], Rows]] = {
     "intervals.csv": interval_rows,
     "voltages.csv": voltage_rows,
+    "loading.csv": loading_rows,
     "setpoints.csv": setpoint_rows,
     "dispatch.csv": dispatch_rows,
     "ledger.csv": ledger_rows,

@@ -15,6 +15,8 @@ CROSSOVER_RATE = 0.6
 MUTATION_RATE = 0.2
 MUTATION_SPREAD = 0.1  # Standard deviation, as a share of a variable's range.
 MIN_WEIGHT = 1e-6  # With a weight of zero, a subproblem could not tell a dominated point from a better one.
+# With more objectives than this, a hundred vectors would nearly all be corners that each serve one entity alone.
+MANY_OBJECTIVES = 8
 
 
 @dataclass(frozen=True)
@@ -61,12 +63,14 @@ def decompose(objectives: int, count: int) -> tuple[Floats, Ints]:
     """Evenly spread weight vectors, the equal one first, and the nearest neighbours of each.
 
     A regular lattice has no size of 100 for four objectives, so the vectors are picked farthest first from
-    the simplex's centre, its corners and a fixed sample.
+    the simplex's centre, its corners and a fixed sample. With many objectives they then move halfway to the centre.
     """
     # A concentration below one puts some of the sample on the edges and faces, as a lattice has.
     sample = np.random.default_rng(0).dirichlet(np.full(objectives, 0.3), 50 * count)
     points = np.vstack([np.full(objectives, 1 / objectives), np.eye(objectives), sample])
     weights = points[spread_out(points, [0], count)]
+    if objectives > MANY_OBJECTIVES:
+        weights = (weights + 1 / objectives) / 2
 
     distances = np.array([np.square(weights - vector).sum(axis=1) for vector in weights]).round(12)
     # With one objective all vectors are equal, and the neighbours are those next in a ring.

@@ -12,7 +12,7 @@ from cosim.control.feeder import Feeder, Solver
 from cosim.control.optimisers import OPTIMISERS
 from cosim.control.policy import Policy, SearchPolicy
 from cosim.errors import InputError
-from cosim.grid.sweep import RadialSweep
+from cosim.grid.solvers import fastest_solver
 from cosim.inputs.scenario import Inputs
 from cosim.microgrid.parts import Microgrid
 from cosim.search.moead import Budget
@@ -30,7 +30,6 @@ class Day:
     inputs: Inputs
     control: str
     entities: Sequence[str]
-    nodes: Sequence[str]
     intervals: Sequence[IntervalRecord]
     microgrids: Mapping[str, Sequence[MicrogridRecord]]  # By name, then by interval.
     messages: Sequence[Message]
@@ -51,7 +50,7 @@ def simulate(
     progress: Callable[[int, int], None] | None = None,
     *,
     policy: Policy | None = None,
-    solver: Solver = RadialSweep,
+    solver: Solver = fastest_solver,
 ) -> Day:
     """`progress` is told how many intervals are done, and of how many. An audit brings its own `policy`."""
 
@@ -61,7 +60,7 @@ def simulate(
 
     clock = simpy.Environment()
     post = Post(clock)
-    feeder = Feeder(inputs.network, inputs.network_devices(), inputs.settings.voltage.tolerance_pu, solver)
+    feeder = build_feeder(inputs, solver)
     dno = DnoAgent(feeder, policy or _policy(inputs, control), _dno_knowledge(inputs), post)
     asks_price = control == "vvc" and DECISIONS[inputs.settings.control.decision].covers_costs
     agents = [
@@ -78,8 +77,14 @@ def simulate(
         raise InputError(*error.mistakes) from None  # Without SimPy's chain of copies.
 
     microgrids = {agent.name: agent.records for agent in agents}
-    flow = feeder.flow
-    return Day(inputs, control, feeder.entities, flow.nodes, dno.records, microgrids, post.log, flow.flows_solved)
+    return Day(inputs, control, feeder.entities, dno.records, microgrids, post.log, feeder.flow.flows_solved)
+
+
+def build_feeder(inputs: Inputs, solver: Solver = fastest_solver) -> Feeder:
+    devices, tolerance_pu = inputs.network_devices(), inputs.settings.voltage.tolerance_pu
+    return Feeder(
+        inputs.circuit, devices, tolerance_pu, solver, enforce_ratings=inputs.network_settings.enforce_ratings
+    )
 
 
 def _policy(inputs: Inputs, control: str) -> Policy:
@@ -94,11 +99,11 @@ def _policy(inputs: Inputs, control: str) -> Policy:
 
 
 def _dno_knowledge(inputs: Inputs) -> Knowledge:
-    network, profiles = inputs.network_settings, inputs.profiles
+    profiles = inputs.profiles
     own = profiles.only(use.profile for device in inputs.devices for use in device.profile_uses())
     return Knowledge(
         timeline=profiles.timeline,
-        load_scales=(network.load_scale * profiles.values[network.load_profile]).tolist(),
+        demand_mva=inputs.demand_mva,
         profiles=[own.at(interval) for interval in range(len(profiles.timeline))],
         price=inputs.settings.reward.price,
         allocation=ALLOCATIONS[inputs.settings.reward.allocation],

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cosim.arrays import Complexes
 from cosim.control.feeder import Feeder
 from cosim.control.policy import Choice, Policy
 from cosim.control.problem import Collapse, Terms, VoltVarProblem
@@ -23,7 +24,7 @@ class Knowledge:
     """What the DNO knows of the day without being told."""
 
     timeline: Timeline
-    load_scales: list[float]
+    demand_mva: Callable[[int], Complexes]  # Of each node, in an interval.
     profiles: list[dict[str, float]]  # Those of the devices that it sets directly.
     price: float
     allocation: Allocation
@@ -68,7 +69,7 @@ class DnoAgent:
         space = ControlSpace(devices, Conditions(knowledge.profiles[interval], offers, positions))
         # Sampling has random numbers of its own, so that payments can be recomputed without the search.
         terms = Terms(knowledge.price, knowledge.allocation, (knowledge.seed, interval, 1))
-        return VoltVarProblem(self._feeder, space, knowledge.load_scales[interval], terms)
+        return VoltVarProblem(self._feeder, space, knowledge.demand_mva(interval), terms)
 
     def _settle(
         self,
@@ -78,8 +79,8 @@ class DnoAgent:
         ordered: list[SetPoint],
         delivered: list[SetPoint],
     ) -> IntervalRecord:
-        entities, tolerance_pu = len(self._feeder.entities), self._feeder.tolerance_pu
-        state = NetworkState.of(problem.meter(delivered), tolerance_pu)
+        entities = len(self._feeder.entities)
+        state = NetworkState.of(problem.meter(delivered))
         status: Status = "violated" if state.violation_pu else "ok"
         try:
             margins, shares = problem.settle(delivered)
@@ -97,7 +98,7 @@ class DnoAgent:
             front = Front(contributions, problem.vq(points), problem.violation_pu(points), choice.chosen)
         return IntervalRecord(
             status=status,
-            base_state=NetworkState.of(problem.baseline_flow, tolerance_pu),
+            base_state=NetworkState.of(problem.baseline_readings),
             state=state,
             base=problem.space.setpoints(problem.space.baseline),
             ordered=ordered,

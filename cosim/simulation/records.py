@@ -4,25 +4,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
+import numpy as np
+
 from cosim.arrays import Floats
+from cosim.control.feeder import Readings
 from cosim.grid.devices.base import SetPoint
-from cosim.grid.flow import Flows
-from cosim.grid.quality import violation_pu, voltage_quality
 
 Status = Literal["ok", "violated", "unsettled"]
 
 
 @dataclass(frozen=True)
 class NetworkState:
-    v_pu: Floats  # [node]
+    v_pu: Floats  # [bus]
+    loading: Floats  # [rated branch], as shares of the ratings
     vq: float
     violation_pu: float
     loss_mw: float
 
     @classmethod
-    def of(cls, flow: Flows, tolerance_pu: float) -> Self:
-        vq, violation = voltage_quality(flow.v_pu, tolerance_pu), violation_pu(flow.v_pu, tolerance_pu)
-        return cls(flow.v_pu[:, 0].copy(), float(vq[0]), float(violation[0]), float(flow.loss_mw[0]))
+    def of(cls, readings: Readings) -> Self:
+        figures = (float(values[0]) for values in (readings.vq, readings.violation_pu, readings.loss_mw))
+        return cls(readings.v_pu[:, 0].copy(), readings.loading[:, 0].copy(), *figures)
+
+    @property
+    def max_loading_percent(self) -> float:
+        return 100 * float(self.loading.max()) if len(self.loading) else np.nan
 
 
 @dataclass(frozen=True)

@@ -206,7 +206,7 @@ def half_the_lines(text):
     [
         ("run.json", None, "not a run folder"),
         ("run.json", lambda text: text[:200], "cut short"),
-        ("run.json", lambda text: '{"format": 2}', "format 2 is newer"),
+        ("run.json", lambda text: '{"format": 99}', "format 99 is newer"),
         ("run.json", lambda text: '{"format": 1}', "it is damaged"),
         ("ledger.csv", None, "cut short"),
         ("ledger.csv", lambda text: "", "cut short"),

@@ -8,7 +8,7 @@ from cosim.auditing.newton import NewtonRaphson
 from cosim.grid.flow import EXACT_PU, Channel, Quantity
 from cosim.grid.network import Branch, Bus, Network
 from cosim.grid.sweep import RadialSweep
-from tests.support.builders import REFERENCE, TWO_BUSES, random_network
+from tests.support.builders import REFERENCE, TWO_BUSES, Solved, random_network
 from tests.support.oracles import pandapower_flow
 
 
@@ -16,9 +16,9 @@ from tests.support.oracles import pandapower_flow
 @given(st.integers(6, 80), st.integers(0, 10**6), st.integers(1, 3))
 def test_agrees_with_pandapower(buses, seed, sources):
     network = random_network(buses, seed, sources)
-    solver = NewtonRaphson(network, [])
+    solver = Solved(NewtonRaphson, network, [])
     flow, (v_pu, loss_mw) = solver.solve(1.0, np.empty((0, 1))), pandapower_flow(network)
-    assert_allclose(flow.v_pu[:, 0], [v_pu[node] for node in solver.nodes], atol=1e-8, rtol=0)
+    assert_allclose(flow.v_pu[:, 0], [v_pu[node] for node in solver.buses], atol=1e-8, rtol=0)
     assert_allclose(flow.loss_mw, loss_mw, rtol=1e-6)
 
 
@@ -27,7 +27,7 @@ def test_agrees_with_the_sweep_on_which_lanes_collapse_and_within_the_audits_all
     rng = np.random.default_rng(0)
     values = np.vstack([rng.uniform(-2, 3, (4, 600)), rng.uniform(0.95, 1.05, 600)])
     ours, theirs = (
-        solver(REFERENCE.network, [*channels, Channel(Quantity.SOURCE_V_PU, "1")]).solve(2.0, values, EXACT_PU)
+        Solved(solver, REFERENCE.network, [*channels, Channel(Quantity.SOURCE_V_PU, "1")]).solve(2.0, values, EXACT_PU)
         for solver in (NewtonRaphson, RadialSweep)
     )
     assert 0.05 < 1 - ours.converged.mean() < 0.5
@@ -36,5 +36,7 @@ def test_agrees_with_the_sweep_on_which_lanes_collapse_and_within_the_audits_all
 
 def test_a_branch_without_impedance():
     buses = (TWO_BUSES.buses[0], Bus("2", 10), Bus("3", 10, 1.0, 0.5))
-    flow = NewtonRaphson(Network(buses, (*TWO_BUSES.branches, Branch("2", "3", 0, 0))), []).solve(1.0, np.empty((0, 1)))
+    flow = Solved(NewtonRaphson, Network(buses, (*TWO_BUSES.branches, Branch("2", "3", 0, 0))), []).solve(
+        1.0, np.empty((0, 1))
+    )
     assert_allclose(flow.v_pu[:, 0], [1, 0.979463, 0.979463], atol=5e-7)

@@ -15,6 +15,7 @@ from cosim.control.policy import SearchPolicy
 from cosim.control.problem import Collapse, Terms, VoltVarProblem
 from cosim.control.refinement import refine
 from cosim.control.space import ControlSpace
+from cosim.grid.circuit import Circuit
 from cosim.grid.devices import Capacitor, Generator, TapChanger
 from cosim.grid.devices.base import Conditions, Offer
 from cosim.grid.devices.connection import Connection
@@ -34,7 +35,8 @@ def rng():
 
 def pose(network, devices, load_scale=1.0, profiles=SEVEN_O_CLOCK, rule="midpoint", **conditions):
     space = ControlSpace(devices, Conditions(profiles, **conditions))
-    return VoltVarProblem(Feeder(network, devices, 0.05), space, load_scale, Terms(allocation=ALLOCATIONS[rule]))
+    feeder = Feeder(Circuit(network), devices, 0.05)
+    return VoltVarProblem(feeder, space, feeder.circuit.demand_mva(load_scale), Terms(allocation=ALLOCATIONS[rule]))
 
 
 def seven_o_clock(ranges_mw=((-2.0, 2.0),), **conditions):
@@ -205,8 +207,8 @@ def test_the_network_is_controlled_even_if_its_baseline_collapses(optimiser):
 def test_an_entity_can_own_any_devices_and_a_dno_without_any_is_no_entity():
     farm = Generator(name="G", bus=2, rating_mva=1, profile="wind", owner="Farm")
     bank = Capacitor(name="C", bus=2, steps=1, step_mvar=1)
-    assert Feeder(TWO_BUSES, [farm, bank], 0.05).entities == ("DNO", "Farm")
-    assert Feeder(TWO_BUSES, [farm], 0.05).entities == ("Farm",)
+    assert Feeder(Circuit(TWO_BUSES), [farm, bank], 0.05).entities == ("DNO", "Farm")
+    assert Feeder(Circuit(TWO_BUSES), [farm], 0.05).entities == ("Farm",)
 
 
 def test_fair_gives_the_worst_off_the_largest_share_of_their_best():

@@ -7,15 +7,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.peers import PowerGridModel
-from cosim.grid import sweep
+from cosim.grid import blocks
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Branch, Bus, Network
 from cosim.grid.quality import violation_pu, voltage_quality
 from cosim.grid.sweep import RadialSweep
-from tests.support.builders import REFERENCE, TWO_BUSES, random_network
+from tests.support.builders import NO_DEVICES, REFERENCE, TWO_BUSES, Solved, random_network
 from tests.support.oracles import pandapower_flow
-
-NO_DEVICES = np.empty((0, 1))
 
 
 def power_channels(buses):
@@ -23,13 +21,13 @@ def power_channels(buses):
 
 
 def two_bus_lanes(load_scales):
-    return RadialSweep(TWO_BUSES, power_channels("2")).solve(0.0, -np.outer([1.0, 0.5], load_scales))
+    return Solved(RadialSweep, TWO_BUSES, power_channels("2")).solve(0.0, -np.outer([1.0, 0.5], load_scales))
 
 
 def test_published_feeder_at_its_published_load():
-    solver = RadialSweep(REFERENCE.network, [])
+    solver = Solved(RadialSweep, REFERENCE.network, [])
     flow = solver.solve(1.0, NO_DEVICES)
-    assert solver.nodes[flow.v_pu.argmin()] == "18"
+    assert solver.buses[flow.v_pu.argmin()] == "18"
     assert voltage_quality(flow.v_pu, 0.05) == pytest.approx(34.02, abs=0.005)
     # MATPOWER 8.1's own results for case33bw.
     assert flow.v_pu.min() == pytest.approx(0.9130905, abs=1e-7)
@@ -37,7 +35,7 @@ def test_published_feeder_at_its_published_load():
 
 
 def test_published_feeder_collapses_just_above_3_62_times_its_load():
-    solver = RadialSweep(REFERENCE.network, [])
+    solver = Solved(RadialSweep, REFERENCE.network, [])
     assert solver.solve(3.62, NO_DEVICES).converged[0]
     assert not solver.solve(3.63, NO_DEVICES).converged[0]
 
@@ -48,16 +46,16 @@ def test_agrees_with_pandapower_and_power_grid_model(buses, seed, sources):
     network, rng = random_network(buses, seed, sources), np.random.default_rng(seed)
     at = [str(label) for label in rng.choice([bus.label for bus in network.buses], 4)]
     p_mw, q_mvar = rng.uniform(-1, 1, (2, 4, 21)) * 0.005 * network.buses[0].base_kv ** 2
-    solver = RadialSweep(network, power_channels(at))
+    solver = Solved(RadialSweep, network, power_channels(at))
     flow = solver.solve(1.0, np.vstack([p_mw, q_mvar]))
     assert flow.converged.all()
 
     peer = PowerGridModel(network, at)
     expected = peer.solve(peer.batch(p_mw, q_mvar), tolerance_pu=1e-10)
-    assert_allclose(flow.v_pu, expected[[peer.labels.index(node) for node in solver.nodes]], atol=1e-7, rtol=0)
+    assert_allclose(flow.v_pu, expected[[peer.labels.index(node) for node in solver.buses]], atol=1e-7, rtol=0)
 
     v_pu, loss_mw = pandapower_flow(network, 1.0, zip(at, p_mw[:, -1], q_mvar[:, -1], strict=True))
-    assert_allclose(flow.v_pu[:, -1], [v_pu[node] for node in solver.nodes], atol=1e-7, rtol=0)
+    assert_allclose(flow.v_pu[:, -1], [v_pu[node] for node in solver.buses], atol=1e-7, rtol=0)
     assert flow.loss_mw[-1] == pytest.approx(loss_mw, rel=1e-6)
 
 
@@ -86,9 +84,10 @@ def test_a_lane_does_not_depend_on_its_neighbours(scales):
 
 def test_threads_change_nothing():
     values = np.random.default_rng(0).uniform(-3, 2, (4, 10_001))
-    assert values.shape[1] * 33 > 3 * sweep.MIN_WORK_PER_THREAD
+    assert values.shape[1] * 33 > 3 * blocks.MIN_WORK_PER_THREAD
     one, three = (
-        RadialSweep(REFERENCE.network, power_channels(["18", "33"]), threads).solve(1.0, values) for threads in (1, 3)
+        Solved(RadialSweep, REFERENCE.network, power_channels(["18", "33"]), threads).solve(1.0, values)
+        for threads in (1, 3)
     )
     assert 0 < one.converged.mean() < 1
     assert_array_equal(one.v_pu, three.v_pu)
@@ -96,23 +95,23 @@ def test_threads_change_nothing():
 
 
 def test_source_voltage_is_set_lane_by_lane():
-    solver = RadialSweep(REFERENCE.network, [Channel(Quantity.SOURCE_V_PU, "1")])
+    solver = Solved(RadialSweep, REFERENCE.network, [Channel(Quantity.SOURCE_V_PU, "1")])
     flow = solver.solve(2.0, np.array([[0.95, 1.05]]))
     for lane, source_v_pu in enumerate([0.95, 1.05]):
         expected, _ = pandapower_flow(REFERENCE.network, 2.0, source_v_pu=source_v_pu)
-        assert_allclose(flow.v_pu[:, lane], [expected[node] for node in solver.nodes], atol=1e-7, rtol=0)
+        assert_allclose(flow.v_pu[:, lane], [expected[node] for node in solver.buses], atol=1e-7, rtol=0)
 
 
 def test_a_bus_behind_an_open_branch_is_left_out():
     branches = (*TWO_BUSES.branches, Branch("2", "3", 1, 1, in_service=False))
-    solver = RadialSweep(Network((*TWO_BUSES.buses, Bus("3", 10, 5, 5)), branches), [])
-    assert solver.nodes == ("1", "2")
+    solver = Solved(RadialSweep, Network((*TWO_BUSES.buses, Bus("3", 10, 5, 5)), branches), [])
+    assert solver.buses == ("1", "2")
     assert solver.solve(1.0, NO_DEVICES).v_pu[1] == pytest.approx(0.979463, abs=5e-7)
 
 
 def test_a_loop_is_refused():
     with pytest.raises(ValueError, match="radial"):
-        RadialSweep(replace(TWO_BUSES, branches=TWO_BUSES.branches * 2), [])
+        Solved(RadialSweep, replace(TWO_BUSES, branches=(*TWO_BUSES.branches, Branch("1", "2", 1, 2, ratio=1.01))), [])
 
 
 def test_a_voltage_on_the_limit_is_inside_the_band():

@@ -67,6 +67,7 @@ def test_a_run_of_format_1_opens_whole():
     run = cosim.load_run(FIXTURES / "run-1")
     assert run.summary == json.loads((FIXTURES / "run-1/run.json").read_text("utf-8"))["summary"]
     assert [len(getattr(run, name)) for name in [*COLUMNS, "messages"]] == [3, 12, 12, 6, 9, 15, 15]
+    assert run.loading.empty
     check_run(run)
 
 
@@ -77,7 +78,8 @@ def test_a_comparison_of_format_1_opens_whole():
 
 def test_a_scenario_of_format_1_still_means_the_same():
     stored, fresh = cosim.load_run(FIXTURES / "run-1"), cosim.run(FIXTURES / "scenario-1/day.toml")
-    assert_frame_equal(fresh.intervals.filter(like="base"), stored.intervals.filter(like="base"))
+    baselines = stored.intervals.filter(like="base")
+    assert_frame_equal(fresh.intervals[baselines.columns], baselines)
     assert fresh.summary["vq"] == pytest.approx(stored.summary["vq"], abs=0.01)
 
 

@@ -59,7 +59,7 @@ def test_the_limits_win_and_the_shortfall_is_shown(optimiser):
     check_run(run)
 
     options = [f"--set={key}={value}" for key, value in changes.items()]
-    assert "The voltage limits left a shortfall of" in invoke("run", scenario, "--no-report", *options).stdout
+    assert "The network's limits left a shortfall of" in invoke("run", scenario, "--no-report", *options).stdout
 
 
 def test_fair_raises_the_share_of_the_worst_off(morning, morning_run):

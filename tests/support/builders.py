@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import cosim
 from cosim.cli import app
+from cosim.grid.circuit import Circuit
 from cosim.grid.network import Branch, Bus, Network
 from cosim.inputs.bundled import bundled
 from cosim.inputs.document import read_document
@@ -20,6 +21,7 @@ ROOT = Path(__file__).resolve().parents[2]
 REFERENCE = check_scenario(read_document("ieee33-day"))
 REFERENCE_TOML = bundled("scenario")["ieee33-day"].read_text()
 SEVEN_O_CLOCK = {"load": 0.7095, "wind": 0.872, "solar": 0.324}
+NO_DEVICES = np.empty((0, 1))
 SMALL_SEARCH = {"control.population": 20, "control.generations": 10}
 
 # 1 MW and 0.5 Mvar behind 0.1 + 0.2j p.u. on 10 MVA. By the quadratic for two buses, V2 = 0.979463.
@@ -75,6 +77,17 @@ def random_network(buses, seed, sources=1):
         parent = at - sources if at < 2 * sources else rng.integers(max(0, at - 6), at)
         branches.append(Branch(*map(str, rng.permutation([labels[parent], labels[at]])), *rng.uniform(0.02, 0.6, 2)))
     return Network(tuple(rows[at] for at in rng.permutation(buses)), tuple(branches))
+
+
+class Solved:
+    """A network with one kind of solver, which is called with a scale for the load."""
+
+    def __init__(self, solver, network, channels=(), *options):
+        self.circuit = Circuit(network)
+        self.solver, self.buses = solver(self.circuit, channels, *options), self.circuit.buses
+
+    def solve(self, load_scale=1.0, values=NO_DEVICES, *tolerance_pu, **options):
+        return self.solver.solve(self.circuit.demand_mva(load_scale), values, *tolerance_pu, **options)
 
 
 def refusal(scenario="ieee33-day", **options):

@@ -19,7 +19,7 @@ def check_run(run):
         run.save(Path(scratch, "run"))
         scenario = json.loads(Path(scratch, "run/run.json").read_text("utf-8"))["scenario"]
         profiles = pd.read_csv(Path(scratch, "run/inputs/profiles.csv"))
-    check_voltages(run, scenario["voltage"]["tolerance_pu"])
+    check_limits(run, scenario["voltage"]["tolerance_pu"], scenario["network"].get("enforce_ratings"))
     check_payments(run, scenario["reward"]["price"])
     check_fronts(run)
     assert cosim.audit(run).summary["findings"] == []
@@ -28,12 +28,14 @@ def check_run(run):
         check_microgrid(run, microgrid, profiles)
 
 
-def check_voltages(run, tolerance_pu):
+def check_limits(run, tolerance_pu, enforce_ratings):
     intervals = run.intervals
     deviation = (run.voltages.v_pu - 1).abs().groupby(run.voltages.interval)
     assert_allclose(intervals.vq, deviation.sum(min_count=1) / tolerance_pu, atol=SLACK)
-    assert (deviation.max()[intervals.status == "ok"] <= tolerance_pu + 1e-9).all()
-    assert (deviation.max()[intervals.status == "violated"] > tolerance_pu).all()
+    overloaded = intervals.interval.isin(run.loading.interval[run.loading.loading_percent > 100 + 1e-7])
+    broken = (deviation.max() > tolerance_pu + 1e-9) | (overloaded & bool(enforce_ratings))
+    assert not broken[intervals.status == "ok"].any()
+    assert broken[intervals.status == "violated"].all()
     assert (run.summary["vq"] or 0) == approx((intervals.vq * intervals.hours).sum())
 
 

@@ -16,6 +16,7 @@ class TapChanger(Device):
     positions: Annotated[Whole, Field(ge=2, le=1000)] = 21
     v_min_pu: SourceVoltage = 0.95
     v_max_pu: SourceVoltage = 1.05
+    base_v_pu: SourceVoltage | None = None
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -30,8 +31,9 @@ class TapChanger(Device):
 
     @property
     def neutral_position(self) -> int:
-        """The position nearest 1.0 p.u.; of two equally near, the lower."""
-        return min(range(self.positions), key=lambda at: round(abs(self.v_min_pu + at * self.step_pu - 1), 12))
+        """The position nearest `base_v_pu`, or else 1.0 p.u.; of two equally near, the lower."""
+        above_pu = (self.base_v_pu or 1.0) - self.v_min_pu
+        return min(range(self.positions), key=lambda at: round(abs(at * self.step_pu - above_pu), 12))
 
     def channels(self) -> tuple[Channel, ...]:
         return (Channel(Quantity.SOURCE_V_PU, self.bus),)

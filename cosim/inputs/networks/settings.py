@@ -1,9 +1,61 @@
-"""The `[network]` table of a scenario."""
+"""The `[network]` table of a scenario, and which profile it gives each bus."""
 
-from cosim.schema import Name, NonNegative, Table
+from collections.abc import Iterator
+
+from pydantic import Field
+
+from cosim.errors import Mistake, suggest
+from cosim.grid.network import Bus, Network
+from cosim.inputs.document import Document, Key
+from cosim.schema import Name, NonNegative, ProfileUse, Table
+
+# A bus's load is a net one and may turn into export, as its generation may into charging.
+LEAST_FACTOR = -1000.0
 
 
 class NetworkSettings(Table):
     file: str
     load_scale: NonNegative = 1.0
     load_profile: Name = "load"
+    load_profiles: dict[Name, Name] = Field(default_factory=dict)
+    generation_profile: Name | None = None
+    generation_profiles: dict[Name, Name] = Field(default_factory=dict)
+    enforce_ratings: bool = True
+
+    def load_profile_of(self, bus: Bus) -> str:
+        return self.load_profiles.get(bus.label) or bus.load_profile or self.load_profile
+
+    def generation_profile_of(self, bus: Bus) -> str | None:
+        return self.generation_profiles.get(bus.label) or bus.generation_profile or self.generation_profile
+
+
+def profile_uses(settings: NetworkSettings, network: Network | None) -> list[tuple[Key, ProfileUse]]:
+    """Without a network, those that the settings name."""
+    keys: dict[str | None, tuple[str, ...]] = {settings.load_profile: ("load_profile",)}
+    keys.setdefault(settings.generation_profile, ("generation_profile",))
+    for table in ("load_profiles", "generation_profiles"):
+        for label, profile in getattr(settings, table).items():
+            keys.setdefault(profile, (table, label))
+    used = list(keys)
+    if network:
+        used = [settings.load_profile_of(bus) for bus in network.buses if bus.load_mw or bus.load_mvar]
+        used = [*(used or [settings.load_profile]), *list(keys)[1:]]
+        used += [
+            settings.generation_profile_of(bus) for bus in network.buses if bus.generation_mw or bus.generation_mvar
+        ]
+    return [
+        (("network",), ProfileUse(keys.get(profile, ("file",)), profile, least=LEAST_FACTOR))
+        for profile in dict.fromkeys(used)
+        if profile
+    ]
+
+
+def check_buses_with_profiles(settings: NetworkSettings, network: Network, document: Document) -> Iterator[Mistake]:
+    for what, profiles in (("load", settings.load_profiles), ("generation", settings.generation_profiles)):
+        for label in profiles:
+            key, bus = ("network", f"{what}_profiles", label), network.by_label.get(label)
+            if bus is None:
+                yield document.mistake(key, f"the network has no bus {label}", suggest(label, network.by_label))
+            elif not (getattr(bus, f"{what}_mw") or getattr(bus, f"{what}_mvar")):
+                fix = f"A profile multiplies the {what} in the network's file: give it there, or name another bus."
+                yield document.mistake(key, f"bus {label} has no {what}", fix)

@@ -1,79 +1,117 @@
-"""A network as a folder with `buses.csv` and `branches.csv`."""
+"""A network as two tables, of buses and of branches, in ohms or in per unit."""
 
 import math
 import re
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Mapping
 
-from cosim.errors import InputError, Mistake, collecting
+from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.grid.network import Branch, Bus, Network
-from cosim.inputs.files import TextFile, read_file
+from cosim.inputs.files import TextFile
+from cosim.inputs.networks.draft import Draft, Place, check_count, listed
 from cosim.inputs.numbers import Numbers
-from cosim.inputs.sheet import Row, Sheet, read_sheet
+from cosim.inputs.sheet import Row, column_key, read_sheet
 from cosim.schema import NAME_RULE, is_name
 
-MAX_BUSES = 10_000
-MAX_BRANCHES = 30_000
-
-BUS_COLUMNS = ("bus", "base_kv", "load_mw", "load_mvar", "source_v_pu")
-BRANCH_COLUMNS = ("from_bus", "to_bus", "r_ohm", "x_ohm", "in_service")
+BUS_COLUMNS = (
+    *("bus", "base_kv", "load_mw", "load_mvar", "source_v_pu", "source_angle_deg", "generation_mw", "generation_mvar"),
+    *("held_v_pu", "shunt_mw", "shunt_mvar", "load_profile", "generation_profile", "in_service"),
+)
+OHMIC, PER_UNIT = ("r_ohm", "x_ohm", "b_us", "g_us"), ("r_pu", "x_pu", "b_pu", "g_pu", "base_mva")
+BRANCH_COLUMNS = (
+    *("from_bus", "to_bus", *OHMIC[:2], "in_service", "branch", *OHMIC[2:], *PER_UNIT, "parallel"),
+    *("ratio", "shift_deg", "open_at", "rating_mva", "rating_a", "to_rating_a"),
+)
+TEXT_COLUMNS = ("bus", "load_profile", "generation_profile", "in_service", "from_bus", "to_bus", "branch", "open_at")
 IN_SERVICE = {
     **dict.fromkeys(("", "1", "true", "yes", "y", "on", "closed"), True),
     **dict.fromkeys(("0", "false", "no", "n", "off", "open"), False),
 }
 
 
-def read_network(folder: Path, read: Callable[[Path], TextFile] = read_file) -> Network:
-    mistakes: list[Mistake] = []
-    with collecting(mistakes):
-        bus_table = _Table(read(folder / "buses.csv"), BUS_COLUMNS, BUS_COLUMNS[1:], MAX_BUSES, mistakes)
-        buses = _read_buses(bus_table)
-    by_label = {} if mistakes else {bus.label: bus for bus in buses}
-    with collecting(mistakes):
-        branch_table = _Table(
-            read(folder / "branches.csv"), BRANCH_COLUMNS, BRANCH_COLUMNS[2:4], MAX_BRANCHES, mistakes
-        )
-        branches = [_read_branch(branch_table, row, by_label) for row in branch_table.sheet.rows]
-        if by_label:
-            _check_ends(branch_table, branches, by_label)
-    if mistakes:
-        raise InputError(*mistakes)
+def read_sheets(file: str, sheets: Mapping[str, TextFile]) -> Network:
+    """From a workbook."""
+    titles = {}
+    for name, singular in (("buses", "bus"), ("branches", "branch")):
+        if len(found := [title for title in sheets if column_key(title) in (name, singular)]) != 1:
+            fix = f"Name one sheet {name}. From pandapower, use to_json. {suggest(name, sheets)}"
+            raise InputError(Mistake(file, "", f"it has {'several sheets' if found else 'no sheet'} named {name}", fix))
+        titles[found[0]] = name
+    others = [title for title in sheets if title not in titles]
+    notes = [f"Only buses and branches are read from {file}, and not its sheet {listed(others)}."] * bool(others)
+    bus_file, branch_file = (sheets[title] for title in titles)
+    return read_tables(bus_file, branch_file, notes)
 
-    network = Network(tuple(buses), tuple(branches))
-    _check_shape(network, bus_table, branch_table)
-    if mistakes:
-        raise InputError(*mistakes)
-    return network
+
+def read_tables(bus_file: TextFile, branch_file: TextFile, notes: list[str] | None = None) -> Network:
+    source_fix = "Put the voltage of the substation's bus in the column source_v_pu, such as 1.0."
+    draft = Draft(bus_file.name, source_fix, our_columns=True)
+    draft.notes += notes or []
+    bus_table = branch_table = None
+    with collecting(draft.mistakes):
+        bus_table = _Table(bus_file, "buses", BUS_COLUMNS, draft)
+        bus_table.require("bus", "load_mw", "load_mvar", "source_v_pu")
+    with collecting(draft.mistakes):
+        branch_table = _Table(branch_file, "branches", BRANCH_COLUMNS, draft)
+        in_per_unit = branch_table.has("r_pu") or branch_table.has("x_pu")
+        branch_table.require("from_bus", "to_bus", *(("r_pu", "x_pu", "base_mva") if in_per_unit else OHMIC[:2]))
+    if draft.mistakes or not bus_table or not branch_table:
+        raise InputError(*draft.mistakes)
+
+    labels = [bus_table.text(row, "bus") for row in bus_table.sheet.rows]
+    if all(_whole(label).isdigit() for label in labels):
+        labels = list(map(_whole, labels))
+    for row, label in zip(bus_table.sheet.rows, labels, strict=True):
+        draft.buses.append((_read_bus(bus_table, row, label), bus_table.place(row)))
+    buses = {bus.label: bus for bus, _ in draft.buses}
+    draft.branches += [
+        (_read_branch(branch_table, row, buses), branch_table.place(row)) for row in branch_table.sheet.rows
+    ]
+    for bus, place in draft.untouched():
+        draft.refuse(place, f"no branch touches bus {bus.label!r}", "Add its branch, or remove the row.")
+    return draft.finish()
 
 
 class _Table:
-    """A sheet whose columns are fixed. Only `in_service` may be left out."""
-
-    def __init__(
-        self,
-        file: TextFile,
-        names: tuple[str, ...],
-        numeric: tuple[str, ...],
-        max_rows: int,
-        mistakes: list[Mistake],
-    ) -> None:
-        self.sheet: Sheet = read_sheet(file, names, optional=("source_v_pu", "in_service"))
-        self._mistakes = mistakes
-        if len(self.sheet.rows) > max_rows:
-            cause = f"it has {len(self.sheet.rows):,} rows, above the limit of {max_rows:,}"
-            raise InputError(Mistake(self.sheet.file, "", cause, "Simulate one part of the network at a time."))
+    def __init__(self, file: TextFile, what: str, names: tuple[str, ...], draft: Draft) -> None:
+        self.sheet, self._mistakes = read_sheet(file, names, optional=("source_v_pu", "in_service")), draft.mistakes
+        check_count(file.name, what, len(self.sheet.rows))
         self._columns = {name: at for name in names if (at := self.sheet.find(name)) is not None}
-        # A column that is skipped, a susceptance say, would change the answer without a word.
-        mistakes += self.sheet.unknown_columns(names)
-        if absent := [name for name in names if name not in self._columns and name != "in_service"]:
-            raise InputError(*map(self.sheet.missing, absent))
-        self._numbers = Numbers(self.sheet, [self._columns[name] for name in numeric], mistakes)
+        # A column that is skipped, a length say, would change the answer without a word.
+        self._mistakes += self.sheet.unknown_columns(names)
+        numeric = [at for name, at in self._columns.items() if name not in TEXT_COLUMNS]
+        self._numbers = Numbers(self.sheet, numeric, self._mistakes)
+
+    def has(self, name: str) -> bool:
+        return name in self._columns
+
+    def require(self, *names: str) -> None:
+        self._mistakes += [self.sheet.missing(name) for name in names if not self.has(name)]
 
     def text(self, row: Row, name: str) -> str:
-        return row.cells[self._columns[name]] if name in self._columns else ""
+        return row.cells[self._columns[name]] if self.has(name) else ""
 
     def number(self, row: Row, name: str, default: float | None = None) -> float:
-        return self._numbers.read(row, self._columns[name], default)
+        if self.has(name):
+            return self._numbers.read(row, self._columns[name], default)
+        if default is None:
+            self._mistakes.append(self.sheet.missing(name))
+        return math.nan if default is None else default
+
+    def number_or_none(self, row: Row, name: str) -> float | None:
+        return self.number(row, name) if self.text(row, name) else None
+
+    def name_or_none(self, row: Row, name: str) -> str | None:
+        if (text := self.text(row, name)) and not is_name(text):
+            self.refuse(row, name, f"{text[:40]!r} cannot be a name", NAME_RULE)
+        return text or None
+
+    def in_service(self, row: Row) -> bool:
+        if (state := _whole(self.text(row, "in_service")).casefold()) not in IN_SERVICE:
+            self.refuse(row, "in_service", f"{state!r} is neither in nor out of service", "Write 1 or 0.")
+        return IN_SERVICE.get(state, True)
+
+    def place(self, row: Row) -> Place:
+        return Place(self.sheet.file, f"line {row.line}")
 
     def refuse(self, row: Row, name: str | None, cause: str, fix: str) -> None:
         self._mistakes.append(self.sheet.mistake(row, self._columns[name] if name else None, cause, fix))
@@ -84,63 +122,83 @@ def _whole(text: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
-def _read_buses(table: _Table) -> list[Bus]:
-    buses, lines = [], dict[str, int]()
-    labels = [table.text(row, "bus") for row in table.sheet.rows]
-    if all(_whole(label).isdigit() for label in labels):
-        labels = list(map(_whole, labels))
-    for row, label in zip(table.sheet.rows, labels, strict=True):
-        base_kv = table.number(row, "base_kv")
-        source_v_pu = table.number(row, "source_v_pu") if table.text(row, "source_v_pu") else None
-        load_mw, load_mvar = table.number(row, "load_mw", 0.0), table.number(row, "load_mvar", 0.0)
-        buses.append(Bus(label, base_kv, load_mw, load_mvar, source_v_pu))
-
-        if not is_name(label):
-            table.refuse(row, "bus", f"{label[:40]!r} cannot be a bus's label", NAME_RULE)
-        elif label in lines:
-            table.refuse(row, "bus", f"bus {label!r} is also on line {lines[label]}", "Give each bus one row.")
-        lines.setdefault(label, row.line)
-        if base_kv < 0.01 or base_kv > 2000:
-            table.refuse(row, "base_kv", f"{base_kv:g} is not a nominal voltage", "Give it in kV, line to line.")
-        if source_v_pu is not None and abs(source_v_pu - 1) > 0.5:
-            fix = "Give 0.5 to 1.5 p.u. for a source, and leave the cell empty for any other bus."
-            table.refuse(row, "source_v_pu", f"{source_v_pu:g} is not a source's voltage", fix)
-    if all(bus.source_v_pu is None for bus in buses):
-        fix = "Put the voltage of the substation's bus in this column, such as 1.0."
-        table.refuse(table.sheet.header, "source_v_pu", "no bus is a source", fix)
-    return buses
-
-
-def _read_branch(table: _Table, row: Row, buses: dict[str, Bus]) -> Branch:
-    r_ohm, state = table.number(row, "r_ohm"), _whole(table.text(row, "in_service")).casefold()
-    if r_ohm < 0:
-        table.refuse(row, "r_ohm", f"the resistance {r_ohm:g} is negative", "Give 0 or more.")
-    if state not in IN_SERVICE:
-        table.refuse(row, "in_service", f"{state!r} is neither in nor out of service", "Write 1 or 0.")
-    start, end = (
-        text if text in buses else _whole(text) for text in (table.text(row, "from_bus"), table.text(row, "to_bus"))
+def _read_bus(table: _Table, row: Row, label: str) -> Bus:
+    bus = Bus(
+        label,
+        table.number_or_none(row, "base_kv") or None,
+        table.number(row, "load_mw", 0.0),
+        table.number(row, "load_mvar", 0.0),
+        source_v_pu=table.number_or_none(row, "source_v_pu"),
+        source_angle_deg=table.number(row, "source_angle_deg", 0.0),
+        generation_mw=table.number(row, "generation_mw", 0.0),
+        generation_mvar=table.number(row, "generation_mvar", 0.0),
+        held_v_pu=table.number_or_none(row, "held_v_pu"),
+        shunt_mw=table.number(row, "shunt_mw", 0.0),
+        shunt_mvar=table.number(row, "shunt_mvar", 0.0),
+        load_profile=table.name_or_none(row, "load_profile"),
+        generation_profile=table.name_or_none(row, "generation_profile"),
+        in_service=table.in_service(row),
     )
-    return Branch(start, end, r_ohm, table.number(row, "x_ohm"), IN_SERVICE.get(state, True))
+    if bus.source_v_pu is not None and bus.held_v_pu is not None:
+        table.refuse(row, "held_v_pu", "a source already holds its voltage", "Empty this cell, or source_v_pu.")
+    return bus
 
 
-def _check_ends(table: _Table, branches: list[Branch], buses: dict[str, Bus]) -> None:
-    for row, branch in zip(table.sheet.rows, branches, strict=True):
-        start, end = buses.get(branch.from_bus), buses.get(branch.to_bus)
-        for name, label in (("from_bus", branch.from_bus), ("to_bus", branch.to_bus)):
-            if label not in buses:
-                table.refuse(row, name, f"there is no bus {label!r}", "Add it to buses.csv, or correct the label.")
-        if start and end and branch.in_service and not math.isclose(start.base_kv, end.base_kv):
-            cause = f"it joins buses of {start.base_kv:g} and {end.base_kv:g} kV, and a branch has no ratio"
-            table.refuse(row, None, cause, "Refer all impedances to one voltage, and give it as every base_kv.")
+def _read_branch(table: _Table, row: Row, buses: Mapping[str, Bus]) -> Branch:
+    texts = (table.text(row, name) for name in ("from_bus", "to_bus", "open_at"))
+    start, end, open_at = (text if text in buses else _whole(text) for text in texts)
+    in_service, copies = table.in_service(row), table.number(row, "parallel", 1.0)
+    if copies < 1 or copies % 1 > 0:
+        table.refuse(row, "parallel", f"{copies:g} is not a number of circuits", "Give a whole number from 1.")
+        copies = 1.0
+    ends = [buses[label] for label in (start, end) if label in buses]
+    r_ohm, x_ohm, b_us, g_us = _impedances(table, row, ends if len(ends) == 2 else [], in_service)
+
+    # As in MATPOWER, a ratio or a rating of 0 means that there is none.
+    rating_mva, rating_a, to_rating_a = (
+        copies * table.number(row, name, 0.0) or None for name in ("rating_mva", "rating_a", "to_rating_a")
+    )
+    if (rating_mva and rating_a) or (to_rating_a and not rating_a):
+        table.refuse(row, None, "its ratings do not go together", "Give either rating_mva or rating_a.")
+    return Branch(
+        start,
+        end,
+        r_ohm / copies,
+        x_ohm / copies,
+        in_service,
+        label=table.text(row, "branch") or None,
+        b_us=b_us * copies,
+        g_us=g_us * copies,
+        ratio=table.number(row, "ratio", 1.0) or 1.0,
+        shift_deg=table.number(row, "shift_deg", 0.0),
+        open_at=open_at or None,
+        rating_mva=rating_mva,
+        rating_a=rating_a,
+        to_rating_a=to_rating_a,
+    )
 
 
-def _check_shape(network: Network, bus_table: _Table, branch_table: _Table) -> None:
-    touched = {label for branch in network.branches for label in (branch.from_bus, branch.to_bus)}
-    for row, bus in zip(bus_table.sheet.rows, network.buses, strict=True):
-        if bus.label not in touched:
-            bus_table.refuse(row, None, f"no branch touches bus {bus.label!r}", "Add its branch, or remove the row.")
-    for number in network.loop_branches():
-        branch = network.branches[number]
-        cause = f"the branch from {branch.from_bus} to {branch.to_bus} is part of a loop, or joins two sources"
-        fix = "Only radial networks are solved: set in_service to 0 for one branch of the loop."
-        branch_table.refuse(branch_table.sheet.rows[number], None, cause, fix)
+def _impedances(table: _Table, row: Row, ends: list[Bus], in_service: bool) -> list[float]:
+    """As the `OHMIC` columns would give them."""
+    in_ohms = any(table.text(row, name) for name in OHMIC)
+    in_per_unit = any(table.text(row, name) for name in PER_UNIT[:4])
+    if in_ohms and in_per_unit:
+        table.refuse(row, None, "it has figures both in ohms and in per unit", "Give each branch in one of the two.")
+    names = PER_UNIT if in_per_unit or not table.has("r_ohm") else OHMIC
+    r, x, b, g = (table.number(row, name, None if at < 2 else 0.0) for at, name in enumerate(names[:4]))
+    if names is PER_UNIT:
+        if (base_mva := table.number(row, "base_mva")) <= 0:
+            table.refuse(row, "base_mva", f"{base_mva:g} is not a base power", "Give it in MVA.")
+        base_ohm = (ends[1].base_ohm if ends else 1.0) / (base_mva or math.nan) or math.nan
+        return [r * base_ohm, x * base_ohm, b / base_ohm * 1e6, g / base_ohm * 1e6]
+
+    if r < 0:
+        table.refuse(row, "r_ohm", f"the resistance {r:g} is negative", "Give 0 or more, or an equivalent in per unit.")
+    if unknown := [bus.label for bus in ends if bus.base_kv is None]:
+        table.refuse(
+            row, None, f"it is in ohms, but bus {unknown[0]} has no base_kv", "Give the bus's nominal voltage."
+        )
+    elif ends and in_service and not table.text(row, "ratio") and abs(ends[0].base_ohm / ends[1].base_ohm - 1) > 1e-9:
+        cause = f"it joins buses of {ends[0].base_kv:g} and {ends[1].base_kv:g} kV, and has no ratio"
+        table.refuse(row, None, cause, "For a transformer give a ratio, such as 1, and the ohms as seen from to_bus.")
+    return [r, x, b, g]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.transforms import offset_copy
 
+from cosim.arrays import Floats
 from cosim.grid.devices import DEVICE_KINDS
 from cosim.grid.devices.base import Device
 from cosim.grid.network import Network
@@ -53,6 +54,12 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         for bus, feed in network.feeds.items()
         if feed.parent is not None
     ]
+    ends = ((network.branches[number].from_bus, network.branches[number].to_bus) for number in network.loop_branches())
+    loops = [
+        _arc(places[start], places[end])
+        for start, end in ends
+        if network.feeds[start].parent != end and network.feeds[end].parent != start  # Not merely in parallel.
+    ]
     height_in = min(4.5, 0.5 + 0.55 * rows)
     size_pt = float(np.clip(min(72 * 7.5 / columns, 72 * height_in / rows) * 0.55, 2.5, 15))
     numbers = {bus: number for number, bus in enumerate(canvas.buses)}
@@ -62,6 +69,9 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
     figure = new_figure(0.7 + height_in * len(v_pu))
     for axes, (control, values) in zip(figure.subplots(len(v_pu), squeeze=False)[:, 0], v_pu.items(), strict=True):
         axes.add_collection(LineCollection(edges, colors="#777777", linewidths=min(0.8, size_pt / 8), zorder=1))
+        axes.add_collection(
+            LineCollection(loops, colors="#777777", linewidths=min(0.9, size_pt / 8), linestyles=":", zorder=0)
+        )
         x, y = np.transpose(list(places.values()))
         axes.scatter(x, y, size_pt**2, scale.to_rgba(values), edgecolors="#333333", linewidths=size_pt / 30, zorder=2)
         if len(places) <= MAX_LABELLED_BUSES:
@@ -78,8 +88,16 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         kinds = dict(map(_kind, devices))
         keys = [line_key(kind, marker=marker, color="#444444", linestyle="") for kind, marker in kinds.items()]
         add_legend(figure, keys + canvas.entity_keys(device.owner for device in devices))
-    caption = "The source is on the left. Devices stand above their buses, in their owners' colours."
+    caption = "Sources are on the left. Devices stand above their buses, in their owners' colours."
+    caption += " Dotted branches close loops." * bool(loops)
     yield Plot("feeder", f"The feeder at {canvas.timeline.starts[interval]}", caption, figure)
+
+
+def _arc(start: tuple[int, int], end: tuple[int, int]) -> Floats:
+    """Bent, since a straight line would often run along a row or a column and through other buses."""
+    share, (across, down) = np.linspace(0, 1, 12)[:, np.newaxis], np.subtract(end, start)
+    bulge = np.array([0.9, 0]) if abs(down) > abs(across) else np.array([0, 1.6])
+    return np.asarray(start + share * [across, down] + share * (1 - share) * bulge)
 
 
 def _add_devices(canvas: Canvas, axes: Axes, places: dict[str, tuple[int, int]], size_pt: float) -> None:

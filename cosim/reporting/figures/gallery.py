@@ -13,6 +13,7 @@ from cosim.errors import InputError, Mistake, suggest
 from cosim.reporting.figures import devices, payments, voltages
 from cosim.reporting.figures.canvas import STYLE, Canvas, Plot
 from cosim.reporting.figures.feeder import feeder
+from cosim.reporting.figures.loading import loading
 from cosim.reporting.wording import Summary
 from cosim.runs.run import Run
 
@@ -55,6 +56,7 @@ def _contents(canvas: Canvas, buses: Sequence[str], interval: int | None) -> Ite
     yield "Voltages", feeder(canvas, interval)
     yield "Voltages", voltages.heat_map(canvas)
     yield "Voltages", voltages.chosen_buses(canvas, buses)
+    yield "Branches", loading(canvas)
     yield "Payments", payments.contributions(canvas) if controlled else iter(())
     yield "Payments", payments.against_costs(canvas) if controlled else iter(())
     yield "Payments", payments.front(canvas, interval) if controlled else iter(())

@@ -4,12 +4,23 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 
-from cosim.reporting.figures.canvas import OTHERS_COLOUR, Canvas, Plot, add_legend, line_key, new_figure, short
-from cosim.reporting.wording import entity_figures, extra_cost_note
+from cosim.reporting.figures.canvas import (
+    ENTITY_COLOURS,
+    OTHERS_COLOUR,
+    Canvas,
+    Plot,
+    add_legend,
+    line_key,
+    new_figure,
+    short,
+)
+from cosim.reporting.wording import entity_figures, extra_cost_note, figures
 
+MAX_PAYMENT_RATIO = 5
 COST_STYLE: dict[str, Any] = {"facecolor": "white", "edgecolor": "#333333", "hatch": "//////", "linewidth": 0.5}
 
 
@@ -32,11 +43,22 @@ def against_costs(canvas: Canvas) -> Iterator[Plot]:
     colours = [canvas.colour(entity) for entity in entities]
     axes.barh(rows - 0.2, [row["payment"] for row in entities.values()], 0.4, color=colours)
     axes.barh(rows + 0.2, [row["extra_cost"] for row in entities.values()], 0.4, **COST_STYLE)
+    _clip_outlier(axes, [(row["payment"], row["extra_cost"]) for row in entities.values()])
     axes.axvline(0, color="black", linewidth=0.6)
     axes.set_yticks(rows, map(short, entities))
     axes.set(ylim=(len(entities) - 0.4, -0.6), xlabel="Amount for the day (currency of the price)", ylabel="Entity")
     add_legend(figure, [(Patch(color="#555555"), "Payment"), (Patch(**COST_STYLE), "Extra cost")])
     yield Plot("payments", "Payments against costs", extra_cost_note(canvas.summary), figure)
+
+
+def _clip_outlier(axes: Axes, amounts: list[tuple[float, float]]) -> None:
+    """Among many entities, one payment that dwarfs the rest runs off the axis and is written on its bar."""
+    row = int(np.argmax([payment for payment, _ in amounts]))
+    others = np.delete(amounts, 2 * row)
+    if len(amounts) > len(ENTITY_COLOURS) and amounts[row][0] > MAX_PAYMENT_RATIO * others.max() > 0:
+        axes.set_xlim(1.1 * min(others.min(), 0), 1.3 * others.max())
+        text = f"{figures([amounts[row][0]], 0)[0]} →"
+        axes.text(1.29 * others.max(), row - 0.2, text, ha="right", va="center", backgroundcolor="white", fontsize=8)
 
 
 def front(canvas: Canvas, interval: int) -> Iterator[Plot]:
@@ -48,15 +70,19 @@ def front(canvas: Canvas, interval: int) -> Iterator[Plot]:
 
     figure = new_figure(3.4)
     lines, cloud = figure.subplots(1, 2, width_ratios=(3, 2))
-    across = np.arange(len(entities))
-    paths = [np.column_stack([across, point]) for point in gains]
+    across, lows, highs = np.arange(len(entities)), gains.min(axis=0), gains.max(axis=0)
+    # Each entity has its own scale, or a large one would flatten all the others.
+    heights = np.divide(gains - lows, highs - lows, out=np.full_like(gains, 0.5), where=highs - lows > 1e-9)
+    paths = [np.column_stack([across, point]) for point in heights]
     lines.add_collection(LineCollection(paths, colors="#999999", linewidths=0.5, alpha=0.4))
-    lines.plot(across, gains[chosen][0], color="black", linewidth=1.8)
+    lines.plot(across, heights[chosen][0], "*-", color="black", linewidth=1.8, markersize=11, zorder=4)
     for at, entity in enumerate(entities):
-        lines.vlines(at, gains[:, at].min(), gains[:, at].max(), color=canvas.colour(entity), linewidth=4, zorder=3)
-        lines.plot(at, gains[chosen][0, at], "*", color="black", markersize=11, zorder=4)
+        lines.vlines(at, 0, 1, color=canvas.colour(entity), linewidth=4, zorder=3)
+        for height, text in zip((-0.07, 1.07), figures([lows[at], highs[at]], 1), strict=True):
+            lines.text(at, height, text, ha="center", va="center", fontsize=8)
     lines.set_xticks(across, [short(entity)[: 60 // len(entities)] for entity in entities])
-    lines.set(xlim=(-0.3, len(entities) - 0.7), xlabel="Entity", ylabel="Contribution (VQ)")
+    lines.set(xlim=(-0.4, len(entities) - 0.6), ylim=(-0.14, 1.14), yticks=[], xlabel="Entity")
+    lines.set_ylabel("Contribution (VQ), from least to most")
 
     widest = int(np.ptp(gains, axis=0).argmax())
     cloud.scatter(gains[:, widest], points.vq, 12, canvas.colour(entities[widest]), linewidths=0)

@@ -1,0 +1,111 @@
+"""What can be done with a network alone: solve it, and start a scenario for it."""
+
+import datetime
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim.api.scenarios import Scenario, changed_document, document_of
+from cosim.errors import InputError, Mistake
+from cosim.inputs.bundled import bundled
+from cosim.inputs.document import Document, parse_document
+from cosim.inputs.files import locate
+from cosim.inputs.networks.reading import network_of_object, read_network
+from cosim.inputs.scenario import check_scenario
+from cosim.runs.folder import write_files
+from cosim.runs.network_files import network_files
+from cosim.runs.run import StrPath
+from cosim.runs.single_flow import Flow
+from cosim.simulation.snapshot import busiest_interval, take_snapshot
+
+
+def flow(
+    network: StrPath | Scenario | Mapping[str, Any],
+    *,
+    interval: int | None = None,
+    out: StrPath | None = None,
+    force: bool = False,
+    profile: StrPath | None = None,
+    date: str | datetime.date | None = None,
+    step: str | None = None,
+    set: Mapping[str, Any] | None = None,
+) -> Flow:
+    """Solve one power flow. The arguments that are not listed here are those of `load_scenario`.
+
+    Args:
+        network: A network's file or bundled name, a pandapower network, or a scenario to solve at its baselines.
+        interval: Of a scenario's day. By default the one with the greatest load.
+        out: A folder for `bus-results.csv` and `branch-results.csv`. Without it nothing is written.
+        force: Replace different files that are already in `out`.
+
+    Raises:
+        InputError: For bad input. A network with no solution is a result, and not an error.
+    """
+    mistakes: list[Mistake] = []
+    document = changed_document(_as_document(network), mistakes, profile=profile, date=date, step=step, set=set)
+    if mistakes:
+        raise InputError(*mistakes)
+    has_day = "profiles" in document.data
+    inputs = check_scenario(document, needs_profiles=has_day or "time" in document.data)
+    if interval is not None and not 0 <= interval < len(inputs.profiles.timeline):
+        fix = f"Choose from 0 to {len(inputs.profiles.timeline) - 1}." if has_day else "Give a scenario with profiles."
+        raise InputError(Mistake("--interval", "", f"there is no interval {interval}", fix))
+    interval = busiest_interval(inputs) if interval is None else interval
+    result = Flow(inputs, interval if has_day else None, take_snapshot(inputs, interval))
+    if out is not None:
+        write_files(result._files, Path(out).expanduser(), force=force)
+    return result
+
+
+def init(network: StrPath | Mapping[str, Any], out: StrPath, *, force: bool = False) -> Path:
+    """Write a commented scenario that runs as it stands, with example devices that fit the network.
+
+    Args:
+        network: A network's file or bundled name, or a pandapower network, whose tables are written beside `out`.
+        out: The TOML file to write.
+        force: Replace a different file that is already there.
+
+    Raises:
+        InputError: For bad input, or a file that cannot be written.
+    """
+    from cosim.starter.writing import first_scenario
+
+    target, files = Path(out).expanduser(), {}
+    if target.suffix.lower() != ".toml":
+        raise InputError(Mistake(str(target), "", "a scenario's name ends in .toml", "Give such a name with --out."))
+    if isinstance(network, str | os.PathLike):
+        path = locate("network", os.fspath(network), [Path.cwd()], "network", "")
+        grid, name, reference = read_network(path), path.stem, _reference(path, target.parent)
+    else:
+        grid, name, reference = network_of_object(network), target.stem, f"{target.stem}-network"
+        files = {f"{reference}/{table}": data for table, data in network_files(grid).items()}
+    text = first_scenario(grid, name, reference, {}, None)
+
+    document = parse_document(str(target), target, text)
+    document.contents["network", "file"] = grid
+    check_scenario(document)
+    write_files({**files, target.name: text.encode()}, target.parent, force=force)
+    return target
+
+
+def _as_document(source: StrPath | Scenario | Mapping[str, Any]) -> Document:
+    if isinstance(source, Scenario):
+        return document_of(source)
+    if not isinstance(source, str | os.PathLike):
+        return changed_document(Document("network", Path("network"), "", {}), [], network=source)
+    reference = os.fspath(source)
+    if reference.lower().endswith(".toml") or (reference in bundled("scenario") and not Path(reference).exists()):
+        return document_of(reference)
+    path = locate("network", reference, [Path.cwd()], "network", "")
+    return Document(reference, Path.cwd() / f"{path.stem}.toml", "", {"network": {"file": reference}})
+
+
+def _reference(path: Path, folder: Path) -> str:
+    """How a scenario in `folder` names this file."""
+    if path in (*bundled("network").values(), *bundled("profile").values()):
+        return path.stem
+    path, folder = path.resolve(), folder.resolve()
+    # A file nearby is likely to move with the scenario, and one far away to stay where it is.
+    nearby = any(path.is_relative_to(above) for above in (folder, *folder.parents[:2]) if above.name)
+    return (Path(os.path.relpath(path, folder)) if nearby else path).as_posix()

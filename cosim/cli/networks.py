@@ -1,0 +1,74 @@
+"""The commands that start from a network."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import cosim
+from cosim.cli import options
+from cosim.cli.shell import console, reporting_errors
+
+EXIT_NO_SOLUTION = 1
+KINDS = "MATPOWER .m or .mat, pandapower .json, a workbook, a folder of tables"
+
+
+def flow(
+    network: Annotated[str, Argument(metavar="NETWORK", help=f"{KINDS}, a scenario, or a bundled name.")],
+    interval: Annotated[int | None, Option(metavar="N", help="Of a scenario. By default that of most load.")] = None,
+    whole: Annotated[bool, Option("--all", help="Show every bus and branch of a large network.")] = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Also write the two tables there, as CSV.")] = None,
+    force: options.ForceFiles = False,
+    profile: options.Profile = None,
+    date: options.Date = None,
+    step: options.Step = None,
+    assignments: options.Set = None,
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Print no tables.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Solve one power flow of a network, or of a scenario at its baselines. Exits 1 if it has no solution."""
+    with reporting_errors():
+        changes = options.parse_assignments(assignments or [])
+        result = cosim.flow(
+            network, interval=interval, out=out, force=force, profile=profile, date=date, step=step, set=changes
+        )
+    if as_json:
+        print(json.dumps(result.summary, indent=2))
+    else:
+        _print_flow(result, tables=result.converged and not quiet, whole=whole)
+    raise typer.Exit(0 if result.converged else EXIT_NO_SOLUTION)
+
+
+def init(
+    network: Annotated[str, Argument(metavar="NETWORK", help=f"{KINDS}, or a bundled name.")],
+    out: Annotated[Path | None, Option(metavar="FILE", help="The scenario to write. By default NETWORK.toml.")] = None,
+    force: options.ForceFiles = False,
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write a commented scenario for a network, with example devices. It runs as it stands."""
+    with reporting_errors():
+        written = cosim.init(network, out or f"{Path(network).resolve().stem}.toml", force=force)
+    if as_json:
+        print(json.dumps({"out": str(written)}))
+    elif not quiet:
+        print(f"Written: {written}\nIts devices are examples, and its comments say what to change.")
+        print(f"Next: cosim compare {shlex.quote(str(written))}")
+
+
+def _print_flow(result: "cosim.Flow", *, tables: bool, whole: bool) -> None:
+    from cosim.cli.summary import print_table
+    from cosim.reporting import flow_wording
+
+    output, snapshot = console(), result._snapshot
+    for make, rows in ((flow_wording.bus_table, snapshot.buses), (flow_wording.branch_table, snapshot.branches)):
+        if tables:
+            title, table = make(rows, whole=whole)
+            output.print(title, style="bold")
+            print_table(table)
+    output.print(result.summary["name"], style="bold")
+    for sentence in flow_wording.headline(result.summary):
+        output.print(sentence)

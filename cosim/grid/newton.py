@@ -1,0 +1,118 @@
+"""The power flow of any network: meshed, or with generators that hold their voltages."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from cosim.arrays import Complexes, Floats
+from cosim.compiled import thread_count
+from cosim.grid import newton_kernel as kernel
+from cosim.grid.blocks import Results, in_parts, run_blocks
+from cosim.grid.circuit import Circuit
+from cosim.grid.elimination import Elimination, analyse, fill_reducing_order, slots
+from cosim.grid.first_guess import first_guess
+from cosim.grid.flow import EXACT_PU, TOLERANCE_PU, Channel, Flows, Quantity, lane_inputs
+from cosim.grid.pivoting import solve_with_pivoting
+
+FIELD_OF = {Quantity.P_MW: kernel.P, Quantity.Q_MVAR: kernel.Q, Quantity.SOURCE_V_PU: kernel.V_RE}
+
+# A pivot is bad below this share of the admittance that meets at its node.
+LEAST_PIVOT_SHARE = 1e-13
+# Beyond this many products in one factorisation, the pattern takes too much memory and SuperLU takes over.
+MAX_PRODUCTS = 20_000_000
+
+
+class SparseNewton:
+    """A `PowerFlow`. Lanes start from the solution with no device acting, which depends on the demand alone."""
+
+    def __init__(self, circuit: Circuit, channels: Sequence[Channel], threads: int | None = None) -> None:
+        self.flows_solved = self.flows_pivoted = 0
+        self._circuit, self._channels, self._threads = circuit, tuple(channels), threads or thread_count()
+        self._starts: tuple[Complexes, list[Complexes]] | None = None  # For the last demand.
+
+        count, sources = circuit.nodes - circuit.sources, circuit.sources
+        inner = np.minimum(circuit.starts, circuit.ends) >= sources
+        starts, ends = circuit.starts[inner], circuit.ends[inner]
+        order = fill_reducing_order(count, starts - sources, ends - sources)
+        self._place = np.concatenate([count + np.arange(sources), order])  # Of each node, in the kernel.
+        self._node_at = np.argsort(self._place)
+        self._pattern = analyse(count, self._place[starts], self._place[ends], MAX_PRODUCTS)
+        self._mesh = self._pattern and self._build_mesh(self._pattern)
+
+    def solve(
+        self, demand_mva: Complexes, values: Floats, tolerance_pu: float = TOLERANCE_PU, *, phasors: bool = False
+    ) -> Flows:
+        if len(values) != len(self._channels):
+            raise ValueError("values needs one row for each channel")
+        self.flows_solved += values.shape[1]
+        first, *others = self._starting_points(demand_mva)
+        results = self._solve_from(first, demand_mva, values, tolerance_pu, phasors)
+        for start in others:
+            if len(failed := np.flatnonzero(np.isnan(results.loss_mw))):
+                results.replace_lanes(
+                    failed, self._solve_from(start, demand_mva, values[:, failed], tolerance_pu, phasors)
+                )
+        return results.flows(lambda ours: ours[self._place])
+
+    def _starting_points(self, demand_mva: Complexes) -> list[Complexes]:
+        if self._starts is None or not np.array_equal(self._starts[0], demand_mva):
+            circuit, guess = self._circuit, first_guess(self._circuit, demand_mva)
+            idle = [
+                [circuit.source_v_pu[circuit.node_of[channel.bus]] if channel.quantity is Quantity.SOURCE_V_PU else 0.0]
+                for channel in self._channels
+            ]
+            results = self._solve_from(guess, demand_mva, np.reshape(idle, (-1, 1)), EXACT_PU, phasors=True)
+            solved = results.phasors[self._place, :, 0] @ np.array([1, 1j])
+            self._starts = demand_mva.copy(), [solved, guess] if np.isfinite(results.loss_mw[0]) else [guess]
+        return self._starts[1]
+
+    def _solve_from(
+        self, start_pu: Complexes, demand_mva: Complexes, values: Floats, tolerance_pu: float, phasors: bool
+    ) -> Results:
+        circuit, demand, start = self._circuit, in_parts(demand_mva[self._node_at]), in_parts(start_pu[self._node_at])
+        solve_blocks: Callable[..., None] = _leave_to_pivoting
+        if self._mesh and self._pattern:
+            solve_blocks = partial(kernel.newton_blocks, self._mesh, self._pattern, demand, start, tolerance_pu)
+        work = 10 * circuit.nodes + len(self._pattern.targets if self._pattern else ())
+        results = run_blocks(solve_blocks, circuit, values, phasors=phasors, work=work, threads=self._threads)
+        for lane in np.flatnonzero(np.isinf(results.loss_mw)).tolist():
+            self.flows_pivoted += 1
+            injected_mva, source_v_pu = lane_inputs(circuit, self._channels, demand_mva, values[:, [lane]])
+            v_pu = solve_with_pivoting(circuit, injected_mva[0], np.append(source_v_pu, start_pu[circuit.sources :]))
+            loss_mw = circuit.branch_powers_mva(v_pu).real.sum()
+            parts = in_parts(v_pu[self._node_at])[: len(results.phasors)]
+            results.replace_lanes(lane, Results(np.abs(v_pu[circuit.bus_nodes]), loss_mw, parts))
+        return results
+
+    def _build_mesh(self, pattern: Elimination) -> kernel.Mesh:
+        circuit, place, count = self._circuit, self._place, len(pattern.first_pair) - 1
+        starts, ends, spare = place[circuit.starts], place[circuit.ends], count + 2 * len(pattern.later)
+        # A branch that a switch shorts couples its node to itself, which belongs to the self-admittance.
+        shorted, y_pu = starts == ends, 1 / circuit.z_pu
+        coupled = (np.maximum(starts, ends) < count) & ~shorted
+        own_pu = circuit.self_admittances_pu() - circuit.at_nodes(
+            circuit.starts, shorted * y_pu * 2 * (1 / circuit.taps).real
+        )
+        free = np.ones(circuit.nodes)
+        free[circuit.held_nodes] = 0
+        meeting_pu = sum(circuit.at_nodes(nodes, np.abs(y_pu) + 0j).real for nodes in (circuit.starts, circuit.ends))
+        shunts = np.column_stack([in_parts(circuit.shunt_pu), in_parts(own_pu), circuit.leakage_pu])
+        return kernel.Mesh(
+            starts=starts,
+            ends=ends,
+            start_slots=np.where(coupled, slots(pattern, starts, ends), spare),
+            end_slots=np.where(coupled, slots(pattern, ends, starts), spare),
+            branches=np.column_stack([in_parts(y_pu), in_parts(1 / circuit.taps)]),
+            shunts=shunts[self._node_at],
+            free=free[self._node_at],
+            least_pivots=((LEAST_PIVOT_SHARE * meeting_pu) ** (1 + free))[self._node_at][:count],
+            source_turns=in_parts(np.exp(1j * circuit.source_angles_rad)),
+            channel_node=place[[circuit.node_of[channel.bus] for channel in self._channels]],
+            channel_field=np.array([FIELD_OF[channel.quantity] for channel in self._channels], dtype=np.int64),
+            output_nodes=place[circuit.bus_nodes],
+        )
+
+
+def _leave_to_pivoting(values: Floats, v_pu: Floats, loss_mw: Floats, *_: object) -> None:
+    loss_mw[:] = np.inf

@@ -1,0 +1,15 @@
+"""Which power flow a circuit gets."""
+
+from collections.abc import Sequence
+
+from cosim.grid.circuit import Circuit
+from cosim.grid.flow import Channel, PowerFlow
+from cosim.grid.sweep import RadialSweep, radial_paths
+
+
+def fastest_solver(circuit: Circuit, channels: Sequence[Channel]) -> PowerFlow:
+    if radial_paths(circuit):
+        return RadialSweep(circuit, channels)
+    from cosim.grid.newton import SparseNewton  # Only here, since SciPy's sparse matrices are slow to import.
+
+    return SparseNewton(circuit, channels)

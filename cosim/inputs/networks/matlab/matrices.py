@@ -1,0 +1,166 @@
+"""MATLAB's arithmetic and indexing, on two-dimensional NumPy arrays. What cannot be done raises ValueError."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Matrix = NDArray[Any]  # Of floats, or of flags that can select rows.
+Index = Matrix | None  # None is a colon.
+
+MAX_CELLS = 10_000_000
+
+CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan, "eps": 2.0**-52}
+CONSTANTS |= {"true": True, "false": False}
+OPERATORS: dict[str, Callable[[Matrix, Matrix], Any]] = {
+    **{"+": np.add, "-": np.subtract, ".*": np.multiply, "./": np.divide, ".^": np.power},
+    **{"==": np.equal, "~=": np.not_equal, "!=": np.not_equal},
+    **{"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal},
+    **{"&": np.logical_and, "&&": np.logical_and, "|": np.logical_or, "||": np.logical_or},
+}
+
+
+def matrix(value: object) -> Matrix:
+    result = np.atleast_2d(np.asarray(value))
+    return result if result.dtype == bool else result.astype(float, copy=False)
+
+
+def check_size(*lengths: float) -> None:
+    if not math.prod(max(length, 1) for length in lengths) <= MAX_CELLS:
+        raise ValueError(f"it makes a matrix above the limit of {MAX_CELLS:,} cells")
+
+
+def scalar(value: Matrix) -> float:
+    if value.size != 1:
+        raise ValueError(f"one number is needed where there are {value.size}")
+    return float(value.item())
+
+
+def combine(symbol: str, left: Matrix, right: Matrix) -> Matrix:
+    left, right = left.astype(float, copy=False), right.astype(float, copy=False)
+    by_cell = {"*": 1 in (left.size, right.size), "/": right.size == 1, "^": left.size == right.size == 1}
+    if not by_cell.get(symbol, True):
+        if symbol != "*" or left.shape[1] != right.shape[0]:
+            raise ValueError(f"{symbol} cannot join {_size(left)} and {_size(right)} cells, where .{symbol} may")
+        check_size(*left.shape, right.shape[1])
+        return matrix(left @ right)
+    if any(1 != ours != theirs != 1 for ours, theirs in zip(left.shape, right.shape, strict=True)):
+        raise ValueError(f"{symbol} cannot join {_size(left)} and {_size(right)} cells")
+    check_size(*map(max, left.shape, right.shape))
+    return matrix(OPERATORS["." + symbol if symbol in by_cell else symbol](left, right))
+
+
+def steps(bounds: Sequence[Matrix]) -> Matrix:
+    first, *between, last = map(scalar, bounds)
+    step = between[0] if between else 1.0
+    count = (last - first) / step + 1 + 1e-10 if step else 0
+    check_size(count)
+    return matrix(first + step * np.arange(int(max(count, 0))))
+
+
+def side_by_side(parts: Sequence[Matrix]) -> Matrix:
+    parts = [part for part in parts if part.size]
+    if len({len(part) for part in parts}) > 1:
+        raise ValueError("the parts of this row differ in height")
+    check_size(sum(part.size for part in parts))
+    return np.hstack(parts) if parts else np.empty((0, 0))
+
+
+def select(values: Matrix, indices: Sequence[Index]) -> Matrix:
+    if len(indices) == 1:
+        (index,), flat = indices, values.ravel(order="F")
+        picked = flat[_positions(index, len(flat))]
+        if index is not None and len(flat) > 1 and 1 in values.shape and 1 in index.shape:
+            return matrix(picked.reshape((1, -1) if len(values) == 1 else (-1, 1)))
+        return matrix(picked.reshape((-1, 1) if index is None or index.dtype == bool else index.shape, order="F"))
+    rows, columns = _rows_and_columns(values, indices, growing=False)
+    return matrix(values[np.ix_(rows, columns)])
+
+
+def assign(values: Matrix, indices: Sequence[Index], new: Matrix) -> Matrix:
+    """May change `values` in place. Like MATLAB, it fills up with zeros to reach a cell."""
+    if len(indices) == 1:
+        if len(values) > 1 < values.shape[1]:
+            flat = values.flatten(order="F").reshape(-1, 1)
+            _positions(indices[0], len(flat))
+            return assign(flat, indices, new).reshape(values.shape, order="F")
+        indices = [indices[0], matrix(1)] if len(values) > 1 else [matrix(1), indices[0]]
+    rows, columns = _rows_and_columns(values, indices, growing=True)
+    if new.size != 1 and [n for n in new.shape if n != 1] != [n for n in (len(rows), len(columns)) if n != 1]:
+        raise ValueError(f"{_size(new)} cells do not fit into {len(rows)} × {len(columns)}")
+    shape = max(len(values), rows.max(initial=-1) + 1), max(values.shape[1], columns.max(initial=-1) + 1)
+    if shape != values.shape or values.dtype == bool:
+        check_size(*map(int, shape))
+        grown = np.zeros(shape)
+        grown[: len(values), : values.shape[1]] = values
+        values = grown
+    values[np.ix_(rows, columns)] = new if new.size == 1 else new.reshape(len(rows), len(columns))
+    return values
+
+
+def delete(values: Matrix, indices: Sequence[Index]) -> Matrix:
+    rows, columns = _rows_and_columns(values, indices, growing=False)
+    if indices[0] is not None and indices[1] is not None:
+        raise ValueError("only whole rows or columns can be removed")
+    return np.delete(values, rows, axis=0) if indices[1] is None else np.delete(values, columns, axis=1)
+
+
+def _rows_and_columns(values: Matrix, indices: Sequence[Index], *, growing: bool) -> tuple[Matrix, Matrix]:
+    if len(indices) != 2:
+        raise ValueError("a row and a column are needed in the brackets")
+    rows, columns = (_positions(at, n, growing=growing) for at, n in zip(indices, values.shape, strict=True))
+    check_size(len(rows), len(columns))
+    return rows, columns
+
+
+def _positions(index: Index, length: int, *, growing: bool = False) -> Matrix:
+    if index is None:
+        return np.arange(length)
+    numbers = np.flatnonzero(index.T) + 1 if index.dtype == bool else index.ravel(order="F")
+    wrong = (numbers < 1) | (numbers != np.round(numbers)) | (numbers > (MAX_CELLS if growing else length))
+    if wrong.any():
+        raise ValueError(f"the index {numbers[wrong][0]:g} is not a whole number from 1 to {length}")
+    return np.asarray(numbers - 1, dtype=int)
+
+
+def _size(values: Matrix) -> str:
+    return "{} × {}".format(*values.shape)
+
+
+def _filled(value: float) -> Callable[..., Matrix]:
+    def fill(*sizes: Matrix) -> Matrix:
+        lengths = np.maximum(side_by_side(sizes).ravel(), 0).tolist()
+        rows, columns = lengths * 2 if len(lengths) == 1 else lengths
+        check_size(rows, columns)
+        return np.full((int(rows), int(columns)), value)
+
+    return fill
+
+
+def _lengths(values: Matrix, axis: Index = None) -> Matrix:
+    return select(matrix(values.shape), [matrix([1, 2]) if axis is None else axis])
+
+
+def _by_cell(function: Callable[[Matrix], Any]) -> Callable[[Matrix], Any]:
+    """NumPy would take a second argument as the place for its result."""
+    return lambda values: function(values.astype(float))
+
+
+def _by_column(function: Callable[..., Any]) -> Callable[[Matrix], Any]:
+    return lambda values: function(values.astype(float), axis=int(len(values) == 1), keepdims=True)
+
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: _by_cell(getattr(np, name)) for name in ("sqrt", "abs", "exp", "log", "log10", "floor", "ceil")},
+    **{name: _by_cell(getattr(np, name)) for name in ("sin", "cos", "tan", "deg2rad", "rad2deg", "isinf", "isnan")},
+    **{"a" + name: _by_cell(getattr(np, "arc" + name)) for name in ("sin", "cos", "tan")},
+    **{"sum": _by_column(np.sum), "max": _by_column(np.fmax.reduce), "min": _by_column(np.fmin.reduce)},
+    **{"zeros": _filled(0.0), "ones": _filled(1.0)},
+    "round": _by_cell(lambda values: np.trunc(values + np.copysign(0.5, values))),
+    "size": _lengths,
+    "length": lambda values: max(values.shape) * bool(values.size),
+    "numel": lambda values: values.size,
+    "find": lambda values: (np.flatnonzero(values.T) + 1).reshape((1, -1) if len(values) == 1 else (-1, 1)),
+}

@@ -1,0 +1,16 @@
+"""What each format of the run folder added, so that older folders still open and pass the audit."""
+
+RUN_FORMAT = 2
+
+# Files, columns, keys of the summary and keys of the scenario.
+ADDED_IN_FORMAT = {
+    2: (
+        *("loading.csv", "max_loading_percent", "base_max_loading_percent"),
+        *("overloaded_intervals", "base_overloaded_intervals", "notes"),
+        *("load_profiles", "generation_profiles", "enforce_ratings"),
+    ),
+}
+
+
+def absent_from(run_format: int) -> frozenset[str]:
+    return frozenset(name for number, names in ADDED_IN_FORMAT.items() if number > run_format for name in names)

@@ -1,0 +1,42 @@
+"""A network as our own two tables, from which it is read again unchanged."""
+
+from dataclasses import fields
+
+from cosim.grid.network import Branch, Bus, Network
+from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS
+from cosim.runs.csv_files import Cell, to_csv
+
+ALWAYS_WRITTEN = 5  # Of each table's first columns.
+
+
+def network_files(network: Network) -> dict[str, bytes]:
+    buses = [_given(bus, "bus") for bus in network.buses]
+    branches = [_branch_cells(branch, network) for branch in network.branches]
+    return {"buses.csv": _table(buses, BUS_COLUMNS), "branches.csv": _table(branches, BRANCH_COLUMNS)}
+
+
+def _given(item: Bus | Branch, label_column: str) -> dict[str, Cell]:
+    """Its first fields, and those others that are not at their defaults."""
+    return {
+        label_column if field.name == "label" else field.name: getattr(item, field.name)
+        for at, field in enumerate(fields(item))
+        if at < ALWAYS_WRITTEN or getattr(item, field.name) != field.default
+    }
+
+
+def _branch_cells(branch: Branch, network: Network) -> dict[str, Cell]:
+    cells, (start, end) = _given(branch, "branch"), (network.by_label[bus] for bus in (branch.from_bus, branch.to_bus))
+    if start.base_kv != end.base_kv:
+        cells["ratio"] = branch.ratio
+    if start.base_kv is None or end.base_kv is None or branch.r_ohm < 0:
+        cells |= {"r_pu": branch.r_ohm / end.base_ohm, "x_pu": branch.x_ohm / end.base_ohm, "base_mva": 1.0}
+        cells |= {"b_pu": branch.b_us / 1e6 * end.base_ohm, "g_pu": branch.g_us / 1e6 * end.base_ohm}
+        cells |= dict.fromkeys(("r_ohm", "x_ohm", "b_us", "g_us"))
+    return cells
+
+
+def _table(rows: list[dict[str, Cell]], known: tuple[str, ...]) -> bytes:
+    used = {*known[:ALWAYS_WRITTEN], *(column for row in rows for column, cell in row.items() if cell is not None)}
+    columns = [column for column in known if column in used]
+    defaults: dict[str, Cell] = {"in_service": True}
+    return to_csv([columns, *([row.get(column, defaults.get(column)) for column in columns] for row in rows)])

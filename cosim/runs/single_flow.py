@@ -1,0 +1,70 @@
+"""One solved power flow, as a summary and two tables."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from cosim.inputs.scenario import Inputs
+from cosim.runs.csv_files import to_csv
+from cosim.runs.frames import to_table
+from cosim.runs.stored_inputs import BUSES
+from cosim.simulation.snapshot import Row, Snapshot
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BUS_RESULTS, BRANCH_RESULTS = "bus-results.csv", "branch-results.csv"
+
+
+class Flow:
+    """The outcome of `cosim.flow`.
+
+    Attributes:
+        converged: Whether the network has a solution.
+        summary: The outcome, as `cosim flow --json` prints it.
+    """
+
+    def __init__(self, inputs: Inputs, interval: int | None, snapshot: Snapshot) -> None:
+        self._snapshot, buses, branches = snapshot, snapshot.buses, snapshot.branches
+        self.converged = not math.isnan(snapshot.loss_mw)
+        self.summary: dict[str, Any] = {
+            "name": inputs.name,
+            "interval": interval,
+            "start": None if interval is None else inputs.profiles.timeline.starts[interval],
+            "converged": self.converged,
+            "loss_mw": _known(snapshot.loss_mw),
+            "load_mw": math.fsum(_known(row["load_mw"]) or 0.0 for row in buses),
+            "source_mw": _known(snapshot.source_mva.real),
+            "source_mvar": _known(snapshot.source_mva.imag),
+            "v_pu": _by_label(buses, "bus", "v_pu"),
+            "angle_deg": _by_label(buses, "bus", "angle_deg"),
+            "current_a": _by_label(branches, "branch", "current_a"),
+            "loading_percent": _by_label(branches, "branch", "loading_percent"),
+            "notes": list(inputs.notes),
+        }
+
+    def __repr__(self) -> str:
+        return f"<cosim.Flow {self.summary['name']!r}: losses {self.summary['loss_mw']} MW>"
+
+    @cached_property
+    def buses(self) -> "pd.DataFrame":
+        """Each bus's voltage, load and generation."""
+        return to_table({**self._files, BUSES: self._files[BUS_RESULTS]}, BUS_RESULTS)
+
+    @cached_property
+    def branches(self) -> "pd.DataFrame":
+        """The power that enters each branch at either end, with its losses, current and loading."""
+        return to_table({**self._files, BUSES: self._files[BUS_RESULTS]}, BRANCH_RESULTS)
+
+    @cached_property
+    def _files(self) -> dict[str, bytes]:
+        tables = {BUS_RESULTS: self._snapshot.buses, BRANCH_RESULTS: self._snapshot.branches}
+        return {name: to_csv([list(rows[0]), *(list(row.values()) for row in rows)]) for name, rows in tables.items()}
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value + 0.0
+
+
+def _by_label(rows: list[Row], key: str, column: str) -> dict[str, float | None]:
+    return {row[key]: _known(row[column]) for row in rows}

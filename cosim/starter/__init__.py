@@ -1,0 +1,1 @@
+"""A first scenario for a network, with example devices that fit it."""

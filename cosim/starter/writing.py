@@ -1,0 +1,66 @@
+"""The text of a first scenario."""
+
+import math
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import tomli_w
+
+from cosim.errors import InputError, Mistake
+from cosim.grid.circuit import Circuit
+from cosim.grid.network import Network
+from cosim.grid.sweep import radial_paths
+from cosim.inputs.settings import SCENARIO_FORMAT
+from cosim.starter.survey import survey
+
+MAX_TAP_CHANGERS = 20
+# No control relieves this much, so such ratings are likely to be placeholders.
+MAX_CREDIBLE_LOADING = 1.5
+# Above this many nodes, MOEA/D's flows would take more than about half a minute for the day.
+MAX_NODES_FOR_SEARCH = {"radial": 800, "meshed": 150}
+
+
+def first_scenario(network: Network, name: str, file: str, load: Mapping[str, Any], date: object) -> str:
+    """`file` is the network's path as the scenario gives it, and `load` the keys of that profile."""
+    circuit = Circuit(network)
+    if not (found := survey(circuit, sites=4)):
+        fix = "Check the units of its impedances and its generation."
+        raise InputError(Mistake(file, "", "the network has no power-flow solution, even with next to no load", fix))
+    tapped = [network.by_label[label] for label in found.lone_sources[:MAX_TAP_CHANGERS]]
+    held_pu = [*circuit.source_v_pu, *circuit.held_v_pu]
+    has_default_load = any((bus.load_mw or bus.load_mvar) and not bus.load_profile for bus in network.buses)
+    own_profiles = {profile for bus in network.buses for profile in (bus.load_profile, bus.generation_profile)}
+
+    templates = jinja2.Environment(undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    templates.filters.update(toml=_toml, label=_label, rounded=lambda value: _toml(float(f"{value:.2g}")))
+    return templates.from_string(files(__package__).joinpath("scenario.toml.jinja").read_text("utf-8")).render(
+        format=SCENARIO_FORMAT,
+        name=name,
+        file=file,
+        survey=found,
+        load=load,
+        date=date,
+        has_default_load=has_default_load,
+        own_profiles=sorted(profile for profile in own_profiles - {"load", "solar"} if profile),
+        tapped=tapped,
+        has_generation=bool(circuit.generation_mva[circuit.bus_nodes >= circuit.sources].any()),
+        holds_voltages=bool(len(circuit.held_nodes)),
+        has_ratings=bool(len(circuit.rated)),
+        credible_ratings=found.max_loading <= MAX_CREDIBLE_LOADING,
+        tolerance_pu=max(1, math.ceil(max(abs(v_pu - 1) for v_pu in held_pu) * 20 - 1e-9)) / 20,
+        searches=circuit.nodes <= MAX_NODES_FOR_SEARCH["radial" if radial_paths(circuit) else "meshed"],
+    )
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(each)}" for key, each in value.items()) + " }"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").removesuffix("\n")
+
+
+def _label(label: str) -> str:
+    return (
+        label if label.isascii() and label.isdigit() and len(label) < 10 and str(int(label)) == label else _toml(label)
+    )
