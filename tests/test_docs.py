@@ -7,6 +7,8 @@ import typer
 import cosim
 from cosim.cli import app
 from cosim.inputs.equipment import KINDS
+from cosim.inputs.networks.matlab.matrices import FUNCTIONS
+from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS
 from cosim.inputs.networks.settings import NetworkSettings
 from cosim.inputs.settings import ProfileSettings, Settings
 from cosim.microgrid import parts
@@ -51,13 +53,13 @@ def test_every_scenario_key_is_documented():
     sections = [getattr(Settings(), name) for name in ("time", "voltage", "reward", "control")]
     schemas = [Settings, NetworkSettings, ProfileSettings, *map(type, sections), *KINDS.values()]
     schemas += [parts.Side, parts.Load, parts.Renewable, parts.Diesel, parts.Battery]
-    assert {key for schema in schemas for key in schema.model_fields} <= words_in_code("docs/scenarios.md")
+    assert {key for schema in schemas for key in schema.model_fields} <= words_in_code("docs/scenarios.md") | words_in_code("docs/profiles.md")
 
 
 def test_every_option_is_documented():
     commands = typer.main.get_command(app).commands.values()
     options = {option for each in commands for parameter in each.params for option in parameter.opts}
-    assert {option for option in options if option.startswith("--")} <= words_in_code("docs/interface.md")
+    assert {option for option in options if option.startswith("--")} <= words_in_code("docs/interface.md") | words_in_code("docs/profiles.md")
 
 
 def test_every_column_of_a_statement_is_documented(morning_run):
@@ -65,6 +67,11 @@ def test_every_column_of_a_statement_is_documented(morning_run):
 
 
 def test_every_column_and_summary_key_is_documented(uncontrolled_day):
-    tables = ("intervals", "voltages", "setpoints", "dispatch", "ledger", "fronts", "messages")
+    tables = ("intervals", "voltages", "loading", "setpoints", "dispatch", "ledger", "fronts", "messages")
     names = {column for table in tables for column in getattr(uncontrolled_day, table)} | set(uncontrolled_day.summary)
     assert {name for name in names if not name.startswith("contribution_")} <= words_in_code("docs/run-folder.md")
+
+
+def test_every_column_of_a_network_and_every_function_of_a_case_file_is_documented():
+    names = {*BUS_COLUMNS, *BRANCH_COLUMNS, *FUNCTIONS} - {"asin", "acos", "atan"}
+    assert names <= words_in_code("docs/networks.md")

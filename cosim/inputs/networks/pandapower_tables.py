@@ -88,6 +88,7 @@ def from_json(file: TextFile) -> Net:
         content = json.loads(content) if isinstance(content, str) else content  # As early versions 2 wrote it.
         entries = content.items() if isinstance(content, dict) else ()
         tables = {name: _rows(value) for name, value in entries if _is_table(name, value)}
+        settings = {name: _unwrapped(value) for name, value in entries if name not in tables}
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}" if error.doc is file.text else "a table"
         raise InputError(Mistake(file.name, place, f"it is not whole JSON ({error.msg})", SAVE_AGAIN)) from None
@@ -97,7 +98,7 @@ def from_json(file: TextFile) -> Net:
         raise InputError(Mistake(file.name, "", "one of its tables is damaged", SAVE_AGAIN)) from None
     if "bus" not in tables:
         raise InputError(Mistake(file.name, "", "it is JSON, but has no pandapower table of buses", SAVE_AGAIN))
-    return Net(file.name, tables, {name: _unwrapped(value) for name, value in entries if name not in tables})
+    return Net(file.name, tables, settings)
 
 
 def from_object(net: Any) -> Net:
@@ -123,7 +124,12 @@ def _is_table(name: str, value: Any) -> bool:
 
 
 def _unwrapped(value: Any) -> Any:
-    return value["_object"] if isinstance(value, dict) and "_object" in value else value
+    """pandapower wraps NumPy's numbers and flags, and writes some of them as text."""
+    if not isinstance(value, dict) or "_object" not in value:
+        return value
+    if value.get("_module") == "numpy" and isinstance(value["_object"], str):
+        return json.loads(value["_object"].lower().replace("nan", "null").replace("inf", "Infinity"))
+    return value["_object"]
 
 
 def _rows(frame: dict[str, Any]) -> list[tuple[Any, dict[str, Any]]]:
