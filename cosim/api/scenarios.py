@@ -11,6 +11,7 @@ import numpy as np
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.document import Document, read_document
 from cosim.inputs.scenario import Inputs, check_scenario
+from cosim.inputs.settings import ProfileSettings
 from cosim.runs import stored_inputs
 from cosim.runs.frames import to_table
 from cosim.runs.run import StrPath
@@ -103,11 +104,12 @@ def load_scenario(
 
 
 def _with_profile_file(document: Document, file: str) -> Document:
-    """Every profile now comes from this file. Each keeps its column and scaling."""
+    """Every profile now comes from this file. Each keeps its column and scaling, but not how its own file was read."""
     document = document.overridden("profiles.file", file, "--profile")
     for table in document.data["profiles"].values():
-        if isinstance(table, dict):
-            table.pop("file", None)
+        if isinstance(table, dict) and "file" in table:
+            for key in set(table) & set(ProfileSettings.model_fields) - {"column", "scaling"}:
+                del table[key]
     return document
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli import options, simulating, stored
+from cosim.cli import options, profile, simulating, stored
 from cosim.version import __version__
 
 app = typer.Typer(
@@ -42,7 +42,7 @@ def _root(
     pass
 
 
-for command in (simulating.run, simulating.compare, stored.audit, stored.report):
+for command in (simulating.run, simulating.compare, stored.audit, stored.report, profile.profile):
     app.command()(command)
 
 

@@ -67,29 +67,31 @@ def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
 
 
 def as_text(name: str, data: bytes) -> TextFile:
-    try:
-        text = _decode(data, name)
-    except UnicodeDecodeError:
-        text = None
-    if text is None or "\0" in text:
-        fix = "Save it as text in UTF-8; from a spreadsheet, as CSV."
-        raise InputError(Mistake(name, "", "it is not a text file", fix))
-    return TextFile(name, text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"))
+    file, guessed = decode(name, data)
+    if guessed:
+        log.warning("%s is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.", name)
+    return file
 
 
-def _decode(data: bytes, name: str) -> str:
-    for mark, encoding in ENCODING_BY_MARK.items():
-        if data.startswith(mark):
-            return data.decode(encoding)
+def decode(name: str, data: bytes, encoding: str | None = None) -> tuple[TextFile, bool]:
+    """The text, and whether its encoding was a guess. A byte-order mark overrules `encoding`."""
+    marked = next((known for mark, known in ENCODING_BY_MARK.items() if data.startswith(mark)), None)
+    for choice in [marked] if marked else [encoding] if encoding else _likely_encodings(data):
+        try:
+            text = data.decode(choice)
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            text = text.lstrip("\ufeff").rstrip("\x1a")
+            text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+            return TextFile(name, text), choice == "cp1252" and not encoding
+    cause = f"it is not text in {encoding}" if encoding else "it is not a text file"
+    raise InputError(Mistake(name, "", cause, "Save it as text in UTF-8; from a spreadsheet, as CSV."))
+
+
+def _likely_encodings(data: bytes) -> list[str]:
     head = data[:200]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > 0.75 * len(zeros) > 0:
-            return data.decode(encoding)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        if b"\0" in data:
-            raise
-        text = data.decode("cp1252")
-    log.warning("%s is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.", name)
-    return text
+            return [encoding]
+    return ["utf-8", "cp1252"]

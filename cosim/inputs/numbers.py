@@ -32,7 +32,7 @@ class Numbers:
         cell = row.cells[column]
         if not cell and default is not None:
             return default
-        value = _parse(cell, self._mark)
+        value = parse_number(cell, self._mark)
         # Between semicolons, 1,200 among decimal points may as well have been pasted from elsewhere.
         doubtful = (
             self._sheet.separator != "," and LONE_GROUP[self._mark].fullmatch(cell) and not self._groups_thousands
@@ -58,7 +58,7 @@ class Numbers:
         return any(cell.count(".") + cell.count(",") > 1 for cell in cells)
 
 
-def _parse(cell: str, mark: str) -> float | None:
+def parse_number(cell: str, mark: str) -> float | None:
     cell = cell.replace("\u2212", "-")
     if not PATTERN_BY_MARK[mark].fullmatch(cell):
         return None
@@ -71,7 +71,7 @@ def _decimal_mark(sheet: Sheet, columns: list[int]) -> str:
     doubtful = None
     for row in sheet.rows:
         for column in columns:
-            by_point, by_comma = (_parse(row.cells[column], mark) for mark in ".,")
+            by_point, by_comma = (parse_number(row.cells[column], mark) for mark in ".,")
             if (by_point is None) != (by_comma is None):
                 return "." if by_comma is None else ","
             usual = sheet.separator == "," and "," not in row.cells[column]

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidatorFunctionWr
 from cosim.control.decisions import DECISIONS
 from cosim.control.optimisers import OPTIMISERS
 from cosim.errors import suggest
+from cosim.inputs.zones import find_zone
 from cosim.schema import Name, NonNegative, Number, Table, Whole, refusal
 from cosim.settlement import ALLOCATIONS
 
@@ -23,14 +24,49 @@ SECONDS_IN = {
 }
 
 
-def step_seconds(text: object) -> int:
+POWER_UNITS = ("W", "kW", "MW", "GW", "var", "kvar", "Mvar", "VA", "kVA", "MVA")
+ENERGY_UNITS = ("Wh", "kWh", "MWh", "GWh", "varh", "kvarh", "Mvarh")
+UNITS = (*POWER_UNITS, *ENERGY_UNITS, "pu")
+
+
+def step_seconds(text: object, least_s: int = MIN_STEP_S, most_s: int = MAX_STEP_S) -> int:
     match = re.fullmatch(r"(\d{1,6}(?:\.\d*)?|\.\d+)\s*([a-z]+)", str(text).strip().lower())
     if not match or match[2] not in SECONDS_IN:
         raise refusal(f"{text!r} is not a length of time", "Write it like 15min, 1h or 90s.")
     seconds = round(float(match[1]) * SECONDS_IN[match[2]])
-    if not MIN_STEP_S <= seconds <= MAX_STEP_S:
-        raise refusal(f"a step of {text} is out of range", "Choose from 1min to 1h.")
+    if not least_s <= seconds <= most_s:
+        raise refusal(f"a step of {text} is out of range", f"Choose from {duration(least_s)} to {duration(most_s)}.")
     return seconds
+
+
+def duration(seconds: int) -> str:
+    """As `step_seconds` reads it."""
+    return f"{seconds}s" if seconds % 60 else f"{seconds // 60}min" if seconds % 3600 else f"{seconds // 3600}h"
+
+
+def row_seconds(text: object) -> int:
+    """A file's rows can be closer together or further apart than a run's intervals."""
+    return step_seconds(text, 1, 24 * 3600)
+
+
+def _check_zone(name: str) -> str:
+    if find_zone(name) is None:
+        raise refusal(f"{name!r} is not a time zone", "Write it like Europe/Berlin, UTC or +01:00.")
+    return name
+
+
+def _check_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise refusal(f"{name!r} is not an encoding", "Write it like utf-8, cp1250 or shift_jis.") from None
+    return name
+
+
+def _check_filter(value: Any) -> Any:
+    if not isinstance(value, dict):
+        raise refusal(f"{value!r} does not give a column and a value", 'Write it like { area = "North" }.')
+    return value
 
 
 def _check_step(value: Any) -> str:
@@ -59,22 +95,42 @@ def _one_line(text: str) -> str:
 
 def _one_of(known: Collection[str], what: str) -> AfterValidator:
     def check(name: str) -> str:
-        if name.strip().lower() not in known:
-            raise refusal(f"{name!r} is not {what}", suggest(name, known))
-        return name.strip().lower()
+        for choice in known:
+            if choice.lower() == name.strip().lower():
+                return choice
+        raise refusal(f"{name!r} is not {what}", suggest(name, known))
 
     return AfterValidator(check)
+
+
+Date = Annotated[datetime.date, BeforeValidator(_check_date)]
+Zone = Annotated[str, AfterValidator(_check_zone)]
 
 
 class ProfileSettings(Table):
     file: str | None = None
     column: Name | None = None
     scaling: Annotated[Number | Literal["peak"], WrapValidator(_check_scaling)] = 1.0
+    sheet: Name | None = None
+    where: Annotated[dict[str, Name], BeforeValidator(_check_filter)] | None = None
+    encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
+    separator: Annotated[str, _one_of(["comma", "semicolon", "tab", "bar", "space"], "a separator")] | None = None
+    decimal: Annotated[str, _one_of(["point", "comma"], "a decimal mark")] | None = None
+    time_column: Name | None = None
+    date_order: Annotated[str, _one_of(["dmy", "mdy", "ymd"], "an order of day, month and year")] | None = None
+    zone: Zone | None = None
+    stamps: Annotated[str, _one_of(["start", "middle", "end"], "a place in an interval")] | None = None
+    step: Annotated[str, BeforeValidator(lambda value: duration(row_seconds(value)))] | None = None
+    unit: Annotated[str, _one_of(UNITS, "a unit")] | None = None
+    fill: Annotated[str, _one_of(["linear", "previous", "zero"], "a way to fill gaps")] | None = None
+    date: Date | None = None
+    day: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
 
 
 class TimeSettings(Table):
     step: Annotated[str, BeforeValidator(_check_step)] | None = None
-    date: Annotated[datetime.date, BeforeValidator(_check_date)] | None = None
+    date: Date | None = None
+    zone: Zone | None = None
 
 
 class VoltageSettings(Table):

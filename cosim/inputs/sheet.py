@@ -65,7 +65,7 @@ def read_sheet(file: TextFile, landmarks: Collection[str], optional: Collection[
     """The header is the first row that holds `landmarks`. A row may stop short of `optional` columns."""
     try:
         separator, header = _find_header(file, {column_key(name) for name in landmarks})
-        rows = [row for row in _rows(file.text, separator, strict=True) if row.line > header.line]
+        rows = [row for row in split_rows(file.text, separator, strict=True) if row.line > header.line]
     except csv.Error as error:
         raise InputError(Mistake(file.name, "", f"it is not valid CSV ({error})", "Close every quote.")) from None
 
@@ -99,7 +99,7 @@ def _find_header(file: TextFile, landmarks: set[str]) -> tuple[str, Row]:
     found = [
         (hits, separator, row)
         for separator in SEPARATORS
-        for row in islice(_rows(file.text[:100_000], separator, strict=False), MAX_ROWS_ABOVE_HEADER)
+        for row in islice(split_rows(file.text[:100_000], separator, strict=False), MAX_ROWS_ABOVE_HEADER)
         if (hits := len(landmarks & set(map(column_key, row.cells))))
     ]
     if not found:
@@ -111,7 +111,7 @@ def _find_header(file: TextFile, landmarks: set[str]) -> tuple[str, Row]:
     return separator, header
 
 
-def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
+def split_rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
     """Rows that hold something, without their trailing empty cells."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1

@@ -1,7 +1,7 @@
 """The intervals of a day, and profiles resampled onto them."""
 
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, timezone
 from functools import cached_property
 
 import numpy as np
@@ -29,9 +29,10 @@ def label(moment: datetime) -> str:
 class Timeline:
     """Equal steps from `start`. The last interval is shorter if the step does not divide the span."""
 
-    start: datetime
+    start: datetime  # With a fixed UTC offset, or none.
     step_s: int
     span_s: int
+    clock_changes: tuple[tuple[int, int], ...] = ()  # Seconds from the start, and seconds that the clocks go forward.
 
     @cached_property
     def edges_s(self) -> Ints:
@@ -48,20 +49,28 @@ class Timeline:
     def __len__(self) -> int:
         return len(self.edges_s) - 1
 
+    def clock_shift_s(self, elapsed_s: float) -> int:
+        """How far the clocks have been put forward since the start."""
+        return sum(shift_s for at_s, shift_s in self.clock_changes if at_s <= elapsed_s)
+
     def label_at(self, elapsed_s: float) -> str:
-        text = label(self.start + timedelta(seconds=elapsed_s))
+        shift = timedelta(seconds=self.clock_shift_s(elapsed_s))
+        moment = self.start + timedelta(seconds=elapsed_s) + shift
+        if (offset := self.start.utcoffset()) is not None:
+            moment = moment.replace(tzinfo=timezone(offset + shift))
+        text = label(moment)
         return "24:00" if text == "00:00" and elapsed_s == self.span_s else text
 
-    def covers_same_time(self, other: "Timeline") -> bool:
-        first, second = self.start, other.start
-        if not (is_dated(first) and is_dated(second)):
-            first, second = (datetime.combine(UNDATED, moment.timetz()) for moment in (first, second))
-        return first == second and self.span_s == other.span_s
+    def with_step(self, step_s: int) -> "Timeline":
+        """Clock changes move to the next interval's start, so that `starts` alone can restore the timeline."""
+        moved = ((-(-at_s // step_s) * step_s, shift_s) for at_s, shift_s in self.clock_changes)
+        return Timeline(self.start, step_s, self.span_s, tuple(each for each in moved if each[0] < self.span_s))
 
-    def resample(self, values: Floats, source: "Timeline") -> Floats:
+    def resample(self, values: Floats, source_edges_s: Ints) -> Floats:
         """The mean over each interval, so a finer profile is averaged, a coarser one held, and energy kept."""
-        edges_s = np.union1d(self.edges_s, source.edges_s)
-        pieces = values[np.searchsorted(source.edges_s, edges_s[:-1], side="right") - 1]
+        source_edges_s = np.clip(source_edges_s, 0, self.span_s)
+        edges_s = np.union1d(self.edges_s, source_edges_s)
+        pieces = values[np.searchsorted(source_edges_s, edges_s[:-1], side="right") - 1]
         interval = np.searchsorted(self.edges_s, edges_s[:-1], side="right") - 1
         means = np.bincount(interval, pieces * (np.diff(edges_s) / np.diff(self.edges_s)[interval]))
         # Rounding must not lift a mean of ones above one.

@@ -1,24 +1,21 @@
-"""Profiles: factors over the day, read from CSV files and brought onto one timeline."""
+"""Profiles: factors over the day, taken from users' files and brought onto one timeline."""
 
-import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 
 import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import InputError, Mistake, collecting
-from cosim.inputs.files import TextFile
-from cosim.inputs.numbers import Numbers
-from cosim.inputs.profiles.stamps import read_day
-from cosim.inputs.settings import MIN_STEP_S
-from cosim.inputs.sheet import Row, Sheet, read_sheet
-from cosim.inputs.timeline import HOUR_S, Timeline, is_dated
+from cosim.inputs.profiles.aligning import Placed, align
+from cosim.inputs.profiles.headings import LENGTH_HEADING, is_energy
+from cosim.inputs.profiles.options import Options
+from cosim.inputs.profiles.series import Series, Taken
+from cosim.inputs.profiles.source import Source
+from cosim.inputs.settings import MIN_STEP_S, TimeSettings, duration, step_seconds
+from cosim.inputs.timeline import HOUR_S, Timeline
 
-# An optional column, which lets a profile have a single row or a shorter last one.
-LENGTH_HEADING = "interval_hours"
+__all__ = ["LENGTH_HEADING", "Profiles", "Request", "read_profiles"]
 
 
 @dataclass(frozen=True)
@@ -26,9 +23,9 @@ class Request:
     """Where to find one profile, and the values that its users allow."""
 
     name: str
-    file: TextFile
-    column: str
-    scaling: float | str
+    source: Source
+    options: Options
+    alone: bool  # No other profile shares its `file` key, so a file with one column of values needs no name.
     least: float
     greatest: float
 
@@ -46,97 +43,74 @@ class Profiles:
         return {name: float(values[interval]) for name, values in self.values.items()}
 
 
-def read_profiles(requests: Sequence[Request], step_s: int | None, day: date | None) -> Profiles:
-    """Without `step_s`, the step is the finest among the files, but not below a minute."""
-    by_file = defaultdict(list)
+def read_profiles(requests: Sequence[Request], time: TimeSettings) -> Profiles:
+    """Without a step in `time`, it is the finest among the files, but not below a minute."""
+    mistakes: list[Mistake] = []
+    found = {}
     for request in requests:
-        by_file[request.file].append(request)
-    mistakes: list[Mistake] = []
-    parts = {}
-    for file, wanted in by_file.items():
+        column = request.options.given.column
         with collecting(mistakes):
-            sheet = read_sheet(file, ["time", *(request.column for request in wanted)])
-            parts[sheet.file] = _read_file(sheet, wanted, day)
-    if mistakes:
+            any_name = request.alone and not column
+            found[request.name] = request.source.series(
+                column or request.name, request.options, only_column_will_do=any_name
+            )
+    if not found:
         raise InputError(*mistakes)
-
-    timeline = _common_timeline({file: part.timeline for file, part in parts.items()}, day)
-    finest_s = min(part.timeline.step_s for part in parts.values())
-    timeline = replace(timeline, step_s=step_s or max(finest_s, MIN_STEP_S))
-    resampled = {
-        name: timeline.resample(values, part.timeline)
-        for part in parts.values()
-        for name, values in part.values.items()
-    }
-    return Profiles(timeline, {request.name: resampled[request.name] for request in requests})
-
-
-def _common_timeline(timelines: Mapping[str, Timeline], day: date | None) -> Timeline:
-    def span(timeline: Timeline) -> str:
-        return f"{timeline.starts[0]} to {timeline.label_at(timeline.span_s)}"
-
-    main = max(timelines, key=lambda file: is_dated(timelines[file].start))
-    mistakes = [
-        Mistake(
-            file,
-            "",
-            f"it covers {span(timeline)}, but {main} covers {span(timelines[main])}",
-            "Make all profiles cover the same time.",
-        )
-        for file, timeline in timelines.items()
-        if not timeline.covers_same_time(timelines[main])
-    ]
-    zoned = [file for file, timeline in timelines.items() if timeline.start.tzinfo]
-    if plain := [file for file in timelines if zoned and file not in zoned]:
-        cause, fix = f"its times have no UTC offset, but those of {zoned[0]} do", "Give offsets in all files or none."
-        mistakes = [Mistake(file, "", cause, fix) for file in plain]
-    if day is not None and not is_dated(timelines[main].start):
-        mistakes.append(Mistake(main, "", f"it has no dates, so {day} cannot be picked", "Leave out the date."))
-    if mistakes:
-        raise InputError(*mistakes)
-    return timelines[main]
-
-
-def _read_file(sheet: Sheet, requests: Sequence[Request], day: date | None) -> Profiles:
-    mistakes: list[Mistake] = []
-    columns = {request: at for request in requests if (at := sheet.find(request.column)) is not None}
-    mistakes += [sheet.missing(request.column) for request in requests if request not in columns]
-    length_column = sheet.find(LENGTH_HEADING)
-    numbers = Numbers(sheet, [*columns.values(), *([] if length_column is None else [length_column])], mistakes)
-
-    rows = sheet.rows
     with collecting(mistakes):
-        rows, timeline = read_day(sheet, day, known_starts=length_column is not None)
-        if length_column is not None:
-            timeline = _with_lengths(sheet, rows, length_column, numbers, timeline)
-    values = {}
-    for request, column in columns.items():
-        with collecting(mistakes):
-            values[request.name] = _read_values(sheet, rows, column, numbers, request)
+        timeline, placed = align(found, time)
+        finest_s = min(series.axis.step_s for series in found.values())
+        timeline = timeline.with_step(step_seconds(time.step) if time.step else max(finest_s, MIN_STEP_S))
+        values, notes = {}, []
+        for request in (request for request in requests if request.name in found):
+            part = placed[request.name]
+            with collecting(mistakes):
+                factors, own_notes = _factors(request, part)
+                values[request.name] = timeline.resample(factors[part.slots], part.edges_s)
+                notes += [f"{part.series.file}: {note}." for note in (*part.series.notes, *part.notes)]
+                notes += [f"Profile {request.name}, from {part.series.file}: {note}." for note in own_notes]
     if mistakes:
         raise InputError(*mistakes)
-    return Profiles(timeline, values)
+    return Profiles(timeline, values, tuple(dict.fromkeys(notes)))
 
 
-def _with_lengths(sheet: Sheet, rows: list[Row], column: int, numbers: Numbers, timeline: Timeline) -> Timeline:
-    lengths_s = np.rint([HOUR_S * numbers.read(row, column) for row in rows])
-    step_s = timeline.step_s if len(rows) > 1 else min(lengths_s[0], 24 * HOUR_S)
-    for row, length_s in zip(rows, lengths_s, strict=True):
-        if not (length_s >= 1 and (length_s == step_s or (row is rows[-1] and length_s < step_s))):
-            fix = "Only the last interval can be shorter than the step. Correct this column, or remove it."
-            raise InputError(sheet.mistake(row, column, "this length does not fit the times", fix))
-    return Timeline(timeline.start, int(step_s), int(lengths_s.sum()))
-
-
-def _read_values(sheet: Sheet, rows: list[Row], column: int, numbers: Numbers, request: Request) -> Floats:
-    values = np.array([numbers.read(row, column) for row in rows])
-    if isinstance(request.scaling, str):
-        # The whole file's peak, so that a quiet day stays quiet.
-        peak = max((numbers.read(row, column, -math.inf) for row in sheet.rows), default=0.0)
-        values = values / peak if peak > 0 else values
+def _factors(request: Request, part: Placed) -> tuple[Floats, list[str]]:
+    series, scaling = part.series, request.options.given.scaling
+    taken = series.take(part.window)
+    mistakes = taken.mistakes + (series.unreadable(series.axis.entries) if scaling == "peak" else [])
+    if mistakes:
+        raise InputError(*mistakes)
+    notes = list(taken.notes)
+    if isinstance(scaling, str):
+        # The whole file's peak, so that a quiet day stays quiet. Energy and power then give the same shares.
+        peak = np.nanmax(series.values)
+        values = taken.values / peak if peak > 0 else taken.values
     else:
-        values = values * request.scaling
+        values = taken.values * _power_per_value(series, notes) * scaling
+    _check_range(request, series, taken, values)
+    return np.minimum(values, request.greatest), notes
 
+
+def _power_per_value(series: Series, notes: list[str]) -> float:
+    unit, options, per_hour = series.unit or "", series.options, HOUR_S / series.axis.step_s
+    if not is_energy(unit) or per_hour == 1:
+        return 1.0
+    if options.given.unit:
+        return per_hour
+    if series.axis.lengths_s is not None and series.choice.by_heading:
+        return 1.0  # A run's own file holds factors, whatever they are named.
+    step, as_energy = duration(series.axis.step_s), options.spell("unit", unit.split("/")[0])
+    # Scenarios have always taken a plain file's column as it stands, and must give the results that they gave.
+    if series.table.times.plain and series.choice.by_heading and not series.choice.filter:
+        notes.append(
+            f"its values were taken as they stand. If they are {unit} for each {step}, use {as_energy} to multiply "
+            f"them by {per_hour:g}; if not, {options.spell('unit', 'pu')}"
+        )
+        return 1.0
+    notes.append(f"{unit} for each {step} was multiplied by {per_hour:g} to give {unit.replace('h', '', 1)}")
+    return per_hour
+
+
+def _check_range(request: Request, series: Series, taken: Taken, values: Floats) -> None:
     # Scaling 49 by 1/49 must give a share that counts as one.
     outside = np.flatnonzero((values < request.least) | (values > request.greatest * (1 + 1e-9)))
     if len(outside):
@@ -148,5 +122,4 @@ def _read_values(sheet: Sheet, rows: list[Row], column: int, numbers: Numbers, r
             cause = f"is above {request.greatest:g}"
             fix = f'Give shares of the rating, or set profiles.{request.name}.scaling to a factor or to "peak".'
         cause = f"the profile's value {value:g} {cause}{also}"
-        raise InputError(sheet.mistake(rows[outside[0]], column, cause, fix))
-    return np.asarray(np.minimum(values, request.greatest))
+        raise InputError(series.mistake(int(taken.entries[outside[0]]), cause, fix))

@@ -1,148 +1,189 @@
-"""The time column of a profile: which rows make up the day, and whether any are missing."""
+"""Dates and times of day in their usual spellings."""
 
 import re
-from collections import Counter
-from datetime import date, datetime, time, timedelta
-from itertools import pairwise
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
-from cosim.errors import InputError
-from cosim.inputs.sheet import Row, Sheet, column_key
-from cosim.inputs.timeline import DAY_S, HOUR_S, UNDATED, Timeline, is_dated, label
+import numpy as np
 
-TIME_HEADINGS = ("time", "timestamp", "datetime", "date_time", "start", "hour", "date")
-MAX_SPAN_S = 25 * HOUR_S  # The day when clocks go back.
+from cosim.arrays import Flags, Ints
+from cosim.inputs.profiles.cells import Cells, as_bytes, commonest, shapes
+from cosim.inputs.profiles.headings import folded
+from cosim.inputs.timeline import DAY_S, HOUR_S
 
-STAMP = re.compile(
-    r"(?:(?P<year>[12]\d{3})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)(?:[T\s]+|$))?"
-    r"(?:(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]0+)?)?"
-    r"\s*(?:(?P<half>[AP])\.?M\.?)?\s*(?P<zone>Z|UTC|[+-]\d\d:?(?:\d\d)?)?)?",
-    re.IGNORECASE,
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio januari janeiro janner",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz maerz mrz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
 )
+# Only those that mean one offset.
+OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
+OFFSET_HOURS |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+
+# How a date's two small numbers are to be taken.
+NO_DATE, MONTH_THEN_DAY, DOTTED, EITHER_ORDER = range(4)
+
+_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
+_DATES = [
+    (kind, re.compile(rf"\s*(?:[^\W\d_]{{2,10}}\.?,?\s+)??{pattern}(?:T|,?\s+(?:-\s+)?|[_:]|$)", re.IGNORECASE))
+    for kind, pattern in (
+        (MONTH_THEN_DAY, r"(?P<year>1111)[-/.年](?P<first>11?)[-/.月](?P<second>11?)日?"),
+        (MONTH_THEN_DAY, r"(?P<year>1111)(?P<first>11)(?P<second>11)"),
+        (DOTTED, r"(?P<first>11?)\. ?(?P<second>11?)\.(?: ?(?P<year>1111)|(?P<short>11))?"),
+        (EITHER_ORDER, r"(?P<first>11?)[-/](?P<second>11?)(?:[-/](?:(?P<year>1111)|(?P<short>11)))?"),
+        (MONTH_THEN_DAY, rf"(?P<second>11?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}(?:,?[-/ ]?(?:(?P<year>1111)|(?P<short>11)(?!:11(?::11)?(?:\s|$))))?"),
+        (MONTH_THEN_DAY, rf"{_NAME}[-/ ](?P<second>11?)(?:st|nd|rd|th)?(?:,?[-/ ](?P<year>1111))?"),
+        (MONTH_THEN_DAY, rf"(?P<year>1111)[-/ ]{_NAME}[-/ ](?P<second>11?)"),
+    )
+]  # fmt: skip
+_HALF = r"(?P<half>[AP])\.?M\.?"
+_ZONE = (
+    rf"\s*(?:Uhr)?(?:\(?(?P<zone>{'|'.join(OFFSET_HOURS)})\)?)?"
+    r"(?:(?P<sign>[+-])(?P<zone_hour>11?):?(?P<zone_minute>11)?)?(?P<until>\s*(?:[-–]|to|bis)\s*1.*)?\s*"
+)
+_CLOCKS = [
+    re.compile(rf"\s*{pattern}{_ZONE}", re.IGNORECASE)
+    for pattern in (
+        rf"(?P<hour>11?)[:h](?P<minute>11)(?::(?P<second>11)(?:[.,](?P<tenth>1)1*)?)?\s*(?:{_HALF})?",
+        rf"(?P<hour>11?)\s*(?:{_HALF}|h)",
+        # Without a date before them, these would be numbers.
+        r"(?P<hour>11?)(?:\.?(?P<minute>11)(?:\.?(?P<second>11))?)?",
+    )
+]
 
 
-class _Stamp(NamedTuple):
-    moment: datetime
-    row: Row
-    written_24: bool = False
+class Spelling(NamedTuple):
+    """Where the parts of one shape of cell are, in bytes."""
+
+    date_kind: int
+    month: int  # If it is written as a name.
+    date_spans: dict[str, tuple[int, int]]
+    clock_spans: dict[str, tuple[int, int]]
+    words: dict[str, str]
 
 
-def read_day(sheet: Sheet, day: date | None, *, known_starts: bool) -> tuple[list[Row], Timeline]:
-    """The rows of one day in order, and their timeline. A sheet with one row lasts an hour."""
-    column = next((at for name in TIME_HEADINGS if (at := sheet.find(name)) is not None), 0)
-    # Pandas leaves its index unnamed. Any other heading might mean that the times end their intervals.
-    if column_key(sheet.header.cells[column]) not in (*TIME_HEADINGS, ""):
-        raise InputError(sheet.missing("time"))
-    stamps = _in_order(sheet, column, _read_stamps(sheet, column))
-    steps = Counter(after.moment - before.moment for before, after in pairwise(stamps))
-    del steps[timedelta(0)]
-    step = min(steps, key=lambda size: (-steps[size], size), default=timedelta(hours=1))
-    stamps = stamps if known_starts else _as_starts(sheet, column, stamps, step)
+@dataclass(frozen=True)
+class Stamps:
+    """One entry for each cell."""
 
-    day = day if is_dated(stamps[0].moment) else None
-    chosen = [stamp for stamp in stamps if day in (None, stamp.moment.date())]
-    span = f"it runs from {label(stamps[0].moment)} to {label(stamps[-1].moment)} in steps of {step}"
-    if not chosen:
-        raise InputError(sheet.mistake(sheet.header, column, f"{span}, without {day}", "Pick one of its days."))
-    if (chosen[-1].moment + step - chosen[0].moment).total_seconds() > MAX_SPAN_S:
-        fix = "Cut it to one day or, if it has dates, pick one with --date YYYY-MM-DD."
-        raise InputError(sheet.mistake(sheet.header, column, f"{span}, which is more than a day", fix))
-    _check_steps(sheet, column, stamps, step, day)
-    step_s = int(step.total_seconds())
-    return [stamp.row for stamp in chosen], Timeline(chosen[0].moment, step_s, step_s * len(chosen))
+    readable: Flags
+    dates: Ints  # As `pack_date` gives them, or 0.
+    clock_s: Ints
+    has_clock: Flags
+    offsets_s: Ints
+    has_offset: Flags
+    are_ranges: bool  # Such as 00:00-00:15, of which the start is kept.
 
 
-def _read_stamps(sheet: Sheet, column: int) -> list[_Stamp]:
-    date_column = sheet.find("date")
-    counts_hours = column_key(sheet.header.cells[column]) == "hour"
-    stamps, mistakes = [], []
-    for row in sheet.rows:
-        text = row.cells[column]
-        if counts_hours and text.isdigit():
-            text += ":00"
-        if date_column not in (None, column) and not re.match(r"\d{4}", text):
-            text = f"{row.cells[date_column or 0]} {text}"
-        try:
-            stamps.append(_parse(text, row))
-        except ValueError:
-            cause = f"{text[:40]!r} is not a time" if text else "the time is missing"
-            mistakes.append(sheet.mistake(row, column, cause, "Write it like 07:15 or 2024-06-01 07:15."))
-    if mistakes:
-        raise InputError(*(mistakes if stamps else mistakes[:1]))
-
-    for stamp in stamps:
-        if len({(is_dated(s.moment), bool(s.moment.tzinfo)) for s in (stamps[0], stamp)}) > 1:
-            cause = f"this time is written differently from that on line {stamps[0].row.line}"
-            fix = "Give every row a date or none, and every row a UTC offset or none."
-            raise InputError(sheet.mistake(stamp.row, column, cause, fix))
-    return stamps
+def pack_date(kind: int, year: Ints | int, first: Ints | int, second: Ints | int) -> Ints:
+    """A year of 0 is none, and one of 100 to 199 was written with two digits."""
+    return np.asarray(((kind * 10_000 + year) * 100 + first) * 100 + second, np.int64)
 
 
-def _parse(text: str, row: Row) -> _Stamp:
-    match = STAMP.fullmatch(text)
-    if not match or not text:
-        raise ValueError(text)
-    day = date(*map(int, match.group("year", "month", "day"))) if match["year"] else UNDATED
-    hour, minute, second = (int(part or 0) for part in match.group("hour", "minute", "second"))
-    if match["half"]:
-        if not 1 <= hour <= 12:
-            raise ValueError(text)
-        hour = hour % 12 + (12 if match["half"].upper() == "P" else 0)
-    written_24 = (hour, minute, second) == (24, 0, 0)
-    zone = time.fromisoformat("00:00" + (match["zone"] or "").upper().replace("UTC", "Z")).tzinfo
-    moment = datetime.combine(day, time(0 if written_24 else hour, minute, second, tzinfo=zone))
-    return _Stamp(moment + timedelta(days=written_24), row, written_24)
+@lru_cache(maxsize=4096)
+def month_number(name: str) -> int:
+    """Or 0. A name can be cut short."""
+    name = folded(name).strip().rstrip(".")
+    found = [at for at, names in enumerate(_MONTH_NAMES, 1) if any(each.startswith(name) for each in names.split())]
+    return found[0] if len(found) == 1 and len(name) >= 3 else 0
 
 
-def _in_order(sheet: Sheet, column: int, stamps: list[_Stamp]) -> list[_Stamp]:
-    """Sorted, except that undated times which rise through midnight (06:00 ... 05:00) go on to the next day."""
-    falls = [at for at in range(1, len(stamps)) if stamps[at].moment < stamps[at - 1].moment]
-    if len(falls) == 1 and not is_dated(stamps[0].moment) and stamps[-1].moment < stamps[0].moment:
-        across_midnight = stamps[falls[0] - 1].moment - stamps[falls[0]].moment > timedelta(seconds=DAY_S / 2)
-        if across_midnight:
-            later = [stamp._replace(moment=stamp.moment + timedelta(days=1)) for stamp in stamps[falls[0] :]]
-            return stamps[: falls[0]] + later
-    return sorted(stamps, key=lambda stamp: stamp.moment)
+def spelling_of(cell: str) -> Spelling | None:
+    """None if it is no date or time. Eight digits alone count as a number."""
+    return None if cell.isdigit() or len(cell) > 80 else _spelling(re.sub("[0-9]", "1", cell))
 
 
-def _as_starts(sheet: Sheet, column: int, stamps: list[_Stamp], step: timedelta) -> list[_Stamp]:
-    """Times that run up to 24:00 end their intervals. Where that cannot be told, ask."""
-    midnights = [stamp for stamp in stamps if stamp.moment.time() == time(0)]
-    last = stamps[-1]
-    if any(stamp.written_24 for stamp in midnights):
-        if all(stamp.written_24 for stamp in midnights):
-            return [stamp._replace(moment=stamp.moment - step) for stamp in stamps]
-        cause = "there are rows for both 00:00 and 24:00"
-        fix = "Remove 24:00 if each time starts its interval, or 00:00 if it ends it."
-        raise InputError(sheet.mistake(last.row, column, cause, fix))
-    if len(stamps) > 2 and last.moment.time() == (stamps[0].moment - step).time() == time(0):
-        cause = f"times from {label(stamps[0].moment)} to midnight may start their intervals or end them"
-        fix = "If they end them, write midnight as 24:00. If not, make 00:00 the first row."
-        raise InputError(sheet.mistake(last.row, column, cause, fix))
-    return stamps
+@lru_cache(maxsize=4096)
+def _spelling(shape: str) -> Spelling | None:
+    def spans(match: re.Match[str]) -> dict[str, tuple[int, int]]:
+        digits = [name for name, text in match.groupdict().items() if text and not text.strip("1")]
+        return {name: (len(shape[: match.start(name)].encode()), len(match[name])) for name in digits}
 
+    def words(match: re.Match[str]) -> dict[str, str]:
+        return {name: text.upper() for name, text in match.groupdict().items() if text and text.strip("1")}
 
-def _check_steps(sheet: Sheet, column: int, stamps: list[_Stamp], step: timedelta, day: date | None) -> None:
-    mistakes = []
-    for before, after in pairwise(stamps):
-        apart = after.moment - before.moment
-        if apart == step:
+    for kind, pattern in _DATES:
+        if not (date := pattern.match(shape)):
             continue
-        first, last = sorted((before.moment + step, after.moment - step)) if apart > step else (after.moment,) * 2
-        if day is not None and not first.date() <= day <= last.date():
+        name = date.groupdict().get("name")
+        month = month_number(name) if name else 0
+        if name and not month:
             continue
-        if not apart:
-            cause = f"{label(after.moment)} is also on line {before.row.line}"
-            fix = "Remove one row. For several days, or one when clocks change, add dates and UTC offsets."
-        elif apart % step:
-            cause = f"{label(after.moment)} is {apart} after the row before, but the usual step is {step}"
-            fix = "Use one step throughout."
-        else:
-            missing = label(first) if first == last else f"{label(first)} to {label(last)}"
-            cause, fix = (
-                f"there is a gap before this row, with no values for {missing}",
-                "Add the missing rows.",
-            )
-        mistakes.append(sheet.mistake(after.row, column, cause, fix))
-    if mistakes:
-        raise InputError(*mistakes)
+        if not shape[date.end() :].strip():
+            return Spelling(kind, month, spans(date), {}, {})
+        for clock in filter(None, (each.fullmatch(shape, date.end()) for each in _CLOCKS)):
+            return Spelling(kind, month, spans(date), spans(clock), words(clock))
+    for clock in filter(None, (each.fullmatch(shape) for each in _CLOCKS[:2])):
+        return Spelling(NO_DATE, 0, {}, spans(clock), words(clock))
+    return None
+
+
+def parse_stamps(cells: Cells) -> Stamps:
+    groups, matrix = shapes(cells), as_bytes(cells)
+    dates, clock_s, offsets_s = np.zeros((3, len(cells)), np.int64)
+    readable, has_clock, has_offset, ranges = np.zeros((4, len(cells)), bool)
+    order = np.argsort(groups.of_row, kind="stable") if len(groups.texts) > 1 else None
+    bounds = np.append(0, np.cumsum(np.bincount(groups.of_row)))
+    for at, shape in enumerate(groups.texts):
+        if not (spelling := _spelling(shape)):
+            continue
+        rows = slice(None) if order is None else order[bounds[at] : bounds[at + 1]]
+        date, clock = (_digits(matrix[rows], spans) for spans in (spelling.date_spans, spelling.clock_spans))
+        readable[rows] = True
+        if date:
+            year = date["short"] + 100 if "short" in date else date.get("year", 0)
+            dates[rows] = pack_date(spelling.date_kind, year, spelling.month or date["first"], date["second"])
+            readable[rows] = (date["year"] >= 1000) & (date["year"] < 3000) if "year" in date else True
+        if clock:
+            clock_s[rows], valid = _seconds(clock, spelling.words.get("half"))
+            readable[rows] &= valid
+            has_clock[rows], ranges[rows] = True, "until" in spelling.words
+        if "zone" in spelling.words or "sign" in spelling.words:
+            written_s = HOUR_S * clock.get("zone_hour", 0) + 60 * clock.get("zone_minute", 0)
+            named_s = HOUR_S * OFFSET_HOURS[spelling.words.get("zone", "Z")]
+            offsets_s[rows] = named_s + (-written_s if spelling.words.get("sign") == "-" else written_s)
+            has_offset[rows] = True
+
+    if has_offset.all() and _are_ends(clock_s, -offsets_s):
+        return Stamps(readable, dates, clock_s, has_clock, 0 * offsets_s, ~has_offset, are_ranges=True)
+    if has_offset.any():
+        readable &= np.abs(offsets_s) < DAY_S
+    return Stamps(readable, dates, clock_s, has_clock, offsets_s, has_offset, bool(ranges.any()))
+
+
+def _digits(matrix: np.ndarray, spans: dict[str, tuple[int, int]]) -> dict[str, Ints]:
+    numbers = {}
+    for name, (start, length) in spans.items():
+        number = np.zeros(len(matrix), np.int16)
+        for at in range(start, start + length):
+            number = number * np.int16(10) + (matrix[:, at] - np.uint8(ord("0")))
+        numbers[name] = number.astype(np.int64)
+    return numbers
+
+
+def _seconds(clock: dict[str, Ints], half: str | None) -> tuple[Ints, Flags]:
+    hour, minute, second = clock["hour"], clock.get("minute", 0), clock.get("second", 0)
+    valid = np.ones(len(hour), bool) & (minute < 60) & (second < 60)
+    if half:
+        valid &= (hour >= 1) & (hour <= 12)
+        hour = hour % 12 + (12 if half == "P" else 0)
+    seconds = hour * HOUR_S + minute * 60 + (second + (clock.get("tenth", 0) >= 5))
+    return seconds, valid & (seconds <= DAY_S)
+
+
+def _are_ends(clock_s: Ints, after_dash_s: Ints) -> bool:
+    """In 05:00-06:00, the second time is no UTC offset if it keeps pace with the first."""
+    if after_dash_s.min() < 0 or np.ptp(after_dash_s) == 0:
+        return False
+    lengths_s = (after_dash_s - clock_s) % DAY_S
+    return bool(np.mean(lengths_s == commonest(lengths_s)) > 0.8)

@@ -1,0 +1,46 @@
+"""How one profile is to be read, and how to name an option to the user who can set it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from cosim.inputs.settings import ProfileSettings
+
+# These change how a file is parsed. The others only choose from what was parsed.
+PARSING = ("encoding", "separator", "decimal", "time_column", "date_order", "zone", "stamps", "step")
+
+
+@dataclass(frozen=True)
+class Options:
+    given: ProfileSettings
+    table: str | None = None  # The scenario's table that takes the options, or None for the flags of `cosim profile`.
+
+    @property
+    def in_scenario(self) -> bool:
+        return self.table is not None
+
+    @property
+    def parsing(self) -> tuple[object, ...]:
+        return (self.in_scenario, *(getattr(self.given, key) for key in PARSING))
+
+    def spell(self, key: str, value: str | int | Mapping[str, str]) -> str:
+        """An option with its value, as it can be typed."""
+        if self.table is not None:
+            if isinstance(value, Mapping):
+                pairs = ", ".join(f"{_quoted(column)} = {_quoted(cell)}" for column, cell in value.items())
+                return f"{self.table}.{key} = {{ {pairs} }}"
+            return f"{self.table}.{key} = {_quoted(value)}"
+        texts = [f"{column}={cell}" for column, cell in value.items()] if isinstance(value, Mapping) else [str(value)]
+        simple = [text if all(c.isalnum() or c in "_-+=/:." for c in text) else _quoted(text) for text in texts]
+        return " ".join(f"--{key.replace('_', '-')} {text}" for text in simple)
+
+    def either(self, key: str, *values: str) -> str:
+        return " or ".join(self.spell(key, value) for value in values)
+
+
+def _quoted(value: str | int) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def listed(names: list[str], most: int = 20) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

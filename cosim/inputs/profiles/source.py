@@ -1,0 +1,151 @@
+"""A profile file, parsed once for each way of reading it, and the series that a name picks from it."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from cosim.errors import InputError, Mistake, suggest
+from cosim.inputs.files import TextFile, decode, read_bytes, shown
+from cosim.inputs.profiles.grid import read_grid
+from cosim.inputs.profiles.options import Options, listed
+from cosim.inputs.profiles.series import Series
+from cosim.inputs.profiles.table import Choice, Table, splits
+from cosim.inputs.sheet import column_key
+from cosim.inputs.workbook import Workbook, is_workbook
+
+MAX_BYTES = 300_000_000
+
+
+class Source:
+    def __init__(self, name: str, content: bytes | TextFile | Workbook) -> None:
+        self.name, self._content = name, content
+        self._sheets: Mapping[str, TextFile] = content if isinstance(content, Workbook) else {}
+        self._tables: dict[tuple[object, ...], Table | InputError] = {}
+
+    def table(self, sheet: str | None, options: Options) -> Table:
+        key = (sheet, *options.parsing)
+        if key not in self._tables:
+            try:
+                self._tables[key] = self._parse(sheet, options)
+            except InputError as error:
+                self._tables[key] = error  # Hundreds of profiles may ask for it.
+        table = self._tables[key]
+        if isinstance(table, InputError):
+            raise InputError(*table.mistakes)
+        return table
+
+    def _parse(self, sheet: str | None, options: Options) -> Table:
+        guessed = False
+        if isinstance(self._content, bytes):
+            file, guessed = self._decode(self._content, options)
+        else:
+            file = self._content if isinstance(self._content, TextFile) else self._content[sheet or ""]
+        grid = read_grid(file, options, from_workbook=sheet is not None)
+        if guessed:
+            option = options.spell("encoding", "cp1250")
+            note = f"it is not UTF-8 and was read as Windows-1252. If names look wrong, use an option like {option}"
+            grid = replace(grid, notes=(note, *grid.notes))
+        return Table(grid, options)
+
+    def _decode(self, data: bytes, options: Options) -> tuple[TextFile, bool]:
+        try:
+            return decode(self.name, data, options.given.encoding)
+        except InputError:
+            if b"\0" in data or options.given.encoding:
+                raise
+        from charset_normalizer import from_bytes
+
+        likely = from_bytes(data[:100_000]).best()
+        fix = f"Name its encoding, as in {options.spell('encoding', likely.encoding if likely else 'cp1250')}."
+        raise InputError(Mistake(self.name, "", "it is neither UTF-8 nor Windows-1252", fix))
+
+    def tables(self, options: Options) -> dict[str | None, Table]:
+        """By sheet. Sheets that hold no profile, such as one of notes, are left out."""
+        if wanted := options.given.sheet:
+            titles = [title for title in self._sheets if title == wanted]
+            titles = titles or [title for title in self._sheets if column_key(title) == column_key(wanted)]
+            if not titles:
+                fix = suggest(wanted, self._sheets) if self._sheets else "Only a workbook has sheets: leave that out."
+                raise InputError(Mistake(self.name, "", f"it has no sheet {wanted!r}", fix))
+            return {titles[0]: self.table(titles[0], options)}
+        if not isinstance(self._content, Workbook):
+            return {None: self.table(None, options)}
+        tables: dict[str | None, Table] = {}
+        for title in self._sheets:
+            with suppress(InputError):
+                tables[title] = self.table(title, options)
+        if not tables and self._sheets:
+            self.table(max(self._sheets, key=self._size), options)  # The largest is the one whose fault matters.
+        if not tables:
+            raise InputError(Mistake(self.name, "", "it has no sheets of cells", "Add one with the profile."))
+        return tables
+
+    def _size(self, title: str) -> int:
+        return len(self._sheets[title].text)
+
+    def series(self, name: str | None, options: Options, *, only_column_will_do: bool = False) -> Series:
+        """The series of this name: a heading, a long table's label, a sheet, or one of those with a heading."""
+        tables = self.tables(options)
+        found = self._choices(name, tables, options) if name else []
+        notes = []
+        if not found and (only_column_will_do or not name):
+            found = self._choices(None, tables, options)
+            found = found if len(found) == 1 or not name else []
+        if len(found) != 1:
+            raise InputError(self._unsettled(name, found, tables, options))
+        sheet, choice = found[0]
+        if sheet and not options.given.sheet and (unread := [each for each in self._sheets if each not in tables]):
+            unread = [title for title in unread if name and name.casefold() in self._text(title)[:5000].casefold()]
+            notes += [f"sheet {title} could not be read. If it is meant, use {options.spell('sheet', title)}" for title in unread]  # fmt: skip
+        return Series.of(tables[sheet], choice, options, tuple(notes))
+
+    def _text(self, title: str) -> str:
+        try:
+            return self._sheets[title].text
+        except InputError:
+            return ""
+
+    def _choices(
+        self, name: str | None, tables: dict[str | None, Table], options: Options
+    ) -> list[tuple[str | None, Choice]]:
+        def within(sheet: str | None, name: str | None) -> list[tuple[str | None, Choice]]:
+            table = tables[sheet]
+            filter = table.filter(options.given.where or {})
+            every = [Choice(column, filter) for column in table.value_columns if column not in dict(filter)]
+            return [(sheet, choice) for choice in (table.choices(name, filter) if name else every)]
+
+        found = [each for sheet in tables for each in within(sheet, name)]
+        for title, rest in splits(name) if name and not found else ():
+            sheets = [sheet for sheet in tables if sheet and column_key(sheet) == column_key(title)]
+            found += [each for sheet in sheets for each in within(sheet, rest)]
+        return list(dict.fromkeys(found))
+
+    def _unsettled(
+        self,
+        name: str | None,
+        found: list[tuple[str | None, Choice]],
+        tables: dict[str | None, Table],
+        options: Options,
+    ) -> Mistake:
+        sheets = [sheet for sheet in dict.fromkeys(sheet for sheet, _ in found) or tables if sheet]
+        if len(sheets) > 1:
+            cause = f"{name!r} is on" if name and found else f"there is no column {name!r} on" if name else "it has"
+            fix = f"Pick one, as in {options.spell('sheet', sheets[0])}."
+            return Mistake(self.name, "", f"{cause} the sheets {listed(sheets)}", fix)
+        table = tables[sheets[0] if sheets else None]
+        columns = [table.name(column) for column in [choice.column for _, choice in found] or table.value_columns]
+        if not columns:
+            return table.grid.header_mistake("it has no column of numbers", "Add one.")
+        if name and not found:
+            nearest = suggest(name, columns)
+            nearest = f"{nearest} " if nearest.startswith("Did") else ""
+            return table.grid.missing(name, f"{nearest}Name one, as in {options.spell('column', columns[0])}.")
+        cause = f"{name!r} can mean" if name else "it has"
+        fix = f"Pick one, as in {options.spell('column', columns[0])}."
+        return table.grid.header_mistake(f"{cause} the columns {listed(columns)}", fix)
+
+
+def read_source(path: Path) -> Source:
+    name, data = shown(path), read_bytes(path, MAX_BYTES)
+    return Source(name, Workbook(name, data) if is_workbook(path, data) else data)

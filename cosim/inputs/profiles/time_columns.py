@@ -1,0 +1,179 @@
+"""Which of a grid's columns tell the time."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
+
+from cosim.errors import InputError
+from cosim.inputs.numbers import parse_number
+from cosim.inputs.profiles.cells import as_cells
+from cosim.inputs.profiles.grid import Grid
+from cosim.inputs.profiles.header import kind_of, looks_like_time
+from cosim.inputs.profiles.headings import (
+    LENGTH_HEADING,
+    PLAIN_TIME_HEADINGS,
+    remarks_on,
+    stamp_place,
+    time_role,
+    words,
+    zone_in,
+)
+from cosim.inputs.profiles.options import Options
+from cosim.inputs.profiles.stamps import month_number, parse_stamps, spelling_of
+from cosim.inputs.sheet import column_key
+
+MIN_WIDE_COLUMNS = 4
+MIN_WIDE_NUMBERS = 23
+
+
+@dataclass
+class TimeColumns:
+    main: int | None = None  # It has the time of day, and maybe the date.
+    date: int | None = None
+    parts: dict[str, int] = field(default_factory=dict)  # Year, month, day and minute, where each has a column.
+    utc_twin: int | None = None  # The same times in UTC.
+    across: list[int] = field(default_factory=list)  # In a wide table, those whose headings are times or dates.
+    others: list[int] = field(default_factory=list)  # Further columns of times, which are not used.
+
+    @property
+    def used(self) -> list[int]:
+        return [at for at in (*self.parts.values(), self.date, self.main) if at is not None]
+
+
+def stated_zone(grid: Grid, column: int, *, remarks: bool = True) -> tzinfo | None:
+    texts = [grid.headings[column], grid.subheadings[column]]
+    texts += remarks_on(grid.headings[column], grid.remarks) if remarks else []
+    return next(filter(None, map(zone_in, texts)), None)
+
+
+def is_plain(grid: Grid, column: int) -> bool:
+    """A plain file has a heading such as `time`, over cells such as 07:15 or 2024-06-01 07:15."""
+    first = grid.body.cell(0, column)
+    key = column_key(grid.headings[column])
+    spelling = spelling_of(first)
+    year_first = spelling and (not spelling.date_spans or (first[:4].isdigit() and not first[:5].isdigit()))
+    simple = bool(year_first) or (key == "hour" and first.isdigit())
+    return simple and not grid.from_workbook and (key in PLAIN_TIME_HEADINGS or (not key and column == 0))
+
+
+def find_time_columns(grid: Grid, options: Options) -> TimeColumns:
+    stamped = [at for at, kind in enumerate(grid.kinds) if kind == "stamp"]
+    contents = {at: _contents(grid, at) for at in stamped}
+    clocks = sorted((at for at in stamped if "clock" in contents[at]), key=lambda at: _rank(grid, at, options))
+    dates = sorted((at for at in stamped if contents[at] == {"date"}), key=lambda at: _rank(grid, at, options))
+    numbered: dict[str, int] = {}
+    for at, heading in enumerate(grid.headings):
+        role = time_role(heading) if column_key(heading) != LENGTH_HEADING else None
+        named_months = role == "month" and all(map(month_number, grid.samples[at]))
+        if role and (grid.kinds[at] == "number" or named_months) and _fits(role, grid.samples[at]):
+            holds_date = role == "time" and bool({"date", "datum", "fecha"} & set(words(heading)))
+            numbered.setdefault("date" if holds_date else role, at)
+
+    found = TimeColumns()
+    if options.given.time_column:
+        found.main = grid.require(options.given.time_column, "Name the one that has the times.")
+    elif clocks:
+        found.main = clocks[0]
+    else:
+        found.across = _across(grid)
+        roles = () if found.across else ("hour", "time", "minute", "period", "second")
+        found.main = next((numbered[role] for role in roles if role in numbered), None)
+    if found.main is None or "date" not in contents.get(found.main, ()):
+        _add_date(grid, found, [*dates, *(at for at in clocks if "date" in contents[at])], numbered, contents)
+    if found.main is None and not found.across:
+        found.main, found.date = found.date, None
+        _check_untimed(grid, found, options)
+    if found.main in clocks and stated_zone(grid, found.main) != UTC:
+        twins = (at for at in clocks if at != found.main and stated_zone(grid, at) == UTC and "date" in contents[at])
+        found.utc_twin = next(twins, None)
+    found.others = [at for at in (*stamped, *numbered.values()) if at not in found.used]
+    return found
+
+
+def _contents(grid: Grid, column: int) -> set[str]:
+    cells = [cell for cell in grid.samples[column] if kind_of(cell) == "stamp"]
+    stamps = parse_stamps(as_cells(cells or ["00:00"]))
+    # Spreadsheets often write a date with a time of midnight. A sample can also hit midnight every time.
+    at_midnight = stamps.dates.any() and not stamps.clock_s.any()
+    if at_midnight and not parse_stamps(grid.body.only(slice(2000)).column(column)).clock_s.any():
+        return {"date"}
+    return {"clock", "date"} if stamps.dates.any() else {"clock"}
+
+
+def _rank(grid: Grid, column: int, options: Options) -> tuple[int, ...]:
+    heading = grid.headings[column]
+    key = column_key(heading)
+    order = PLAIN_TIME_HEADINGS.index(key) if key in PLAIN_TIME_HEADINGS else len(PLAIN_TIME_HEADINGS)
+    # Scenarios have always taken a plain file's own time column, and must give the results that they gave.
+    settled = options.in_scenario and key in PLAIN_TIME_HEADINGS and is_plain(grid, column)
+    ends, in_utc = stamp_place(heading) == "end", stated_zone(grid, column) == UTC
+    if settled:
+        return (0, order)
+    return (1, ends, in_utc, "local" not in words(heading), order, time_role(heading) is None)
+
+
+def _fits(role: str, cells: list[str]) -> bool:
+    """A profile can be named `day` too."""
+    limits = {"year": (1900, 2200), "month": (1, 12), "day": (1, 366)}
+    if role not in limits:
+        return True
+    numbers = [parse_number(cell, ".") or month_number(cell) for cell in cells]
+    return 2 * sum(limits[role][0] <= number <= limits[role][1] and number % 1 == 0 for number in numbers) > len(cells)
+
+
+def _add_date(
+    grid: Grid, found: TimeColumns, dates: list[int], numbered: dict[str, int], contents: dict[int, set[str]]
+) -> None:
+    if found.main not in contents and "minute" in numbered and found.main == numbered.get("hour", -1):
+        found.parts["minute"] = numbered["minute"]
+    if any(column_key(heading) == LENGTH_HEADING for heading in grid.headings):
+        found.date = grid.find("date") if grid.find("date") != found.main else None
+        return  # It is a run's own file, whose other columns are profiles of any name.
+    dates = [at for at in (*dates, numbered.get("date")) if at is not None and at != found.main]
+    times_repeat = found.main is not None and len(set(grid.body.only(slice(2000)).column(found.main).tolist())) < len(
+        grid.body.only(slice(2000))
+    )
+    if dates:
+        found.date = dates[0]
+    elif "day" in numbered and ("month" in numbered or times_repeat or found.across):
+        roles = ("year", "month", "day") if "month" in numbered else ("day",)
+        found.parts = {role: numbered[role] for role in roles if role in numbered} | found.parts
+    if found.across and _are_dates(grid, found.across):
+        found.across = []
+    elif found.main is not None and found.date is None and not found.parts:
+        dated = [at for at, heading in enumerate(grid.headings) if kind_of(heading) == "stamp"]
+        found.across = dated if len(dated) > 1 and _are_dates(grid, dated) else []
+
+
+def _are_dates(grid: Grid, columns: list[int]) -> bool:
+    stamps = parse_stamps(as_cells([grid.headings[at] for at in columns]))
+    return bool(stamps.dates.all() and not stamps.clock_s.any())
+
+
+def heading_number(heading: str) -> float | None:
+    """As in 0.5, HE01 or Hour 24."""
+    name = heading.rstrip("0123456789.,")
+    if name and time_role(name.strip(" _")) not in ("hour", "period"):
+        return None
+    return parse_number(heading[len(name) :].replace(",", "."), ".")
+
+
+def _across(grid: Grid) -> list[int]:
+    if grid.header_line is None:
+        return []
+    clocks = [at for at, heading in enumerate(grid.headings) if kind_of(heading) == "stamp"]
+    numbers = [at for at, heading in enumerate(grid.headings) if heading_number(heading) is not None]
+    counted = any(time_role(heading) in ("hour", "period") for heading in grid.headings if not heading[-1:].isdigit())
+    if len(clocks) >= MIN_WIDE_COLUMNS and not _are_dates(grid, clocks):
+        return clocks
+    return numbers if len(numbers) >= MIN_WIDE_NUMBERS and not counted else []
+
+
+def _check_untimed(grid: Grid, found: TimeColumns, options: Options) -> None:
+    """Times in a spelling that is not understood must not make a file pass for one without times."""
+    for at, heading in enumerate(grid.headings) if found.main is None else ():
+        unread = grid.kinds[at] == "text" and all(map(looks_like_time, grid.samples[at]))
+        if unread or (time_role(heading) == "time" and grid.kinds[at] != "number"):
+            raise InputError(grid.mistake(0, at, "{cell} is not a time", "Write it like 07:15 or 2024-06-01 07:15."))
+    if found.parts:
+        fix = f"Add a column of hours, or name it with {options.spell('time_column', 'NAME')}."
+        raise InputError(grid.header_mistake("it has days, but no times of day", fix))
