@@ -34,11 +34,12 @@ def print_description(description: Description) -> None:
     layout = [facts["layout"], facts["separator"] and f"{facts['separator']}s between cells"]
     layout += [facts["header_line"] and f"headings on line {facts['header_line']}"]
     times = ", ".join(facts["time_columns"]) or "none"
+    place = f"; a time is its interval's {facts['stamps']}" if facts["stamps"] else ""
     changes = [f"{change['hours']:+g} h at {change['at']}" for change in facts["clock_changes"]]
     lines = {
         "File": [facts["file"]],
         "Layout": ["; ".join(filter(None, layout))],
-        "Time column": [f"{times}{CALENDARS[facts['calendar']]}; a time is its interval's {facts['stamps']}"],
+        "Time column": [f"{times}{CALENDARS[facts['calendar']]}{place}"],
         "Zone": [facts["zone"] or "not stated"],
         "Clock changes": changes,
         "Step": [duration(round(60 * facts["step_minutes"]))],

@@ -49,12 +49,8 @@ class Timeline:
     def __len__(self) -> int:
         return len(self.edges_s) - 1
 
-    def clock_shift_s(self, elapsed_s: float) -> int:
-        """How far the clocks have been put forward since the start."""
-        return sum(shift_s for at_s, shift_s in self.clock_changes if at_s <= elapsed_s)
-
     def label_at(self, elapsed_s: float) -> str:
-        shift = timedelta(seconds=self.clock_shift_s(elapsed_s))
+        shift = timedelta(seconds=sum(shift_s for at_s, shift_s in self.clock_changes if at_s <= elapsed_s))
         moment = self.start + timedelta(seconds=elapsed_s) + shift
         if (offset := self.start.utcoffset()) is not None:
             moment = moment.replace(tzinfo=timezone(offset + shift))

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
-from cosim.inputs import files
+from cosim.inputs.profiles import source
 from tests.support.builders import refusal, two_bus_scenario, write, write_profile
 
 CLEAN = "time,load\n11:30,0.5\n12:00,1.25\n12:30,0.75\n"
@@ -62,7 +62,6 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(text):
         ),
         (rows("00:00", "01:00", "01:00"), "line 4, column time: 01:00 is also on line 3"),
         (rows("00:00", "01:00", "02:00", "02:40"), "line 5, column time: 02:40 is 0:40:00 after the row before"),
-        (rows("00:00", "12:00", "24:00"), "both 00:00 and 24:00"),
         (rows("06:00", "12:00", "18:00", "00:00"), "may start their intervals or end them"),
         (rows("00:00", "25:00"), "line 3, column time: '25:00' is not a time"),
         (rows("00:00", "2024-01-01 01:00"), "line 3, column time: this time is written differently"),
@@ -72,7 +71,7 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(text):
         ("time,load\n00:00,0,5\n", "line 2: it has 3 cells, but the header has 2"),
         ("time;load\n00:00;1.234\n", "line 2, column load: '1.234' can mean 1.234 or 1234"),
         ("time;load\n00:00;0,5\n01:00;0.5\n", "line 3, column load: '0.5' is not a number"),
-        ("time,lod\n00:00,1\n", "line 1: there is no column 'load', only time, lod"),
+        ("time,lod,sun\n00:00,1,1\n", "line 1: there is no column 'load', only time, lod, sun. Did you mean 'lod'?"),
         ("time,load,load\n00:00,1,2\n", "two columns are named 'load'"),
         ("time,load,interval_hours\n00:00,1,0.5\n01:00,1,1\n", "line 2, column interval_hours"),
         ('time,load\n00:00,"1\n01:00,1\n02:00,1\n03:00,1\n', "a quote opened on line 2"),
@@ -80,7 +79,6 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(text):
         ("time,load,wind\n00:00,0.2\n", "line 2: it has 2 cells, but the header has 3"),
         ("time;load\n00:00;0.5\n01:00;1,200\n", "line 3, column load: '1,200' may have a thousands separator"),
         ("time;load\n00:00;0,5\n01:00;1.200\n", "line 3, column load: '1.200' may have a thousands separator"),
-        ("period_end,load\n00:30,1\n01:00,1\n", "there is no column 'time', only period_end, load"),
         ("time,load\n00:00,1\ntime,load,notes\n01:00,1\n", "line 3: it has 3 cells"),
         (rows("00:00", "23:00"), "more than a day"),
         ("time,load\n", "no rows"),
@@ -96,8 +94,8 @@ def test_a_bad_file_is_refused_with_its_place_and_cause(text, message):
 def test_a_file_above_the_limit_is_refused():
     scenario = two_bus_scenario()
     with write("huge.csv", "").open("wb") as file:
-        file.truncate(files.MAX_BYTES + 1)
-    assert "larger than the limit of 50 MB" in refusal(scenario, profile="huge.csv")
+        file.truncate(source.MAX_BYTES + 1)
+    assert "larger than the limit of 300 MB" in refusal(scenario, profile="huge.csv")
 
 
 def test_a_share_above_one_or_below_zero_is_refused():

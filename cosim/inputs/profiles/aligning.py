@@ -1,6 +1,7 @@
 """Series from several files on one day: by instant where they have its date, and otherwise by the time on the wall."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
@@ -53,6 +54,8 @@ def clock_change_notes(series: Series, timeline: Timeline) -> list[str]:
 
 
 class _Day:
+    timeline: Timeline
+
     def __init__(self, all_series: Mapping[str, Series], time: TimeSettings) -> None:
         self._date, self._zone = time.date, find_zone(time.zone or "")
         self._reread: dict[Axis, Axis] = {}
@@ -63,20 +66,20 @@ class _Day:
         if time.date and all(each.axis.calendar == "undated" and not each.is_undated_year for each in candidates):
             main.window(time.date)  # This refuses the date.
         main = self._in_zone(main)
-        self._lead(main)
+        self._lead(main, self._own_day(main, self._date))
         if anchored and not main.axis.clock.zone and not self.timeline.clock_changes:
             # If only another file shows that the clocks change, it is this one that has a gap.
             for other in {each.axis: each for each in anchored if not each.axis.clock.zone}.values():
                 day = self.timeline.start.date()
                 if any(other.axis.clock.moment(each.at_s).date() == day for each in other.axis.clock.changes):
                     self._first = other
-                    self._lead(other)
+                    self._lead(other, day)
                     break
         if time.date and not anchored and not self.timeline.clock_changes:
             self.timeline = replace(self.timeline, start=datetime.combine(time.date, self.timeline.start.timetz()))
 
-    def _lead(self, main: Series) -> None:
-        self._main, self._window = main, main.window(self._own_day(main, self._date))
+    def _lead(self, main: Series, day: date | int | None) -> None:
+        self._main, self._window = main, main.window(day)
         self.timeline = main.timeline(self._window)
 
     def _is_anchored(self, series: Series) -> bool:
@@ -85,13 +88,10 @@ class _Day:
 
     @staticmethod
     def _own_day(series: Series, day: date | None) -> date | int | None:
-        typical = series.axis.calendar == "undated" and not series.is_undated_year
-        own = series.options.given.day or series.options.given.date
-        return (
-            None
-            if typical and series.is_one_day and not series.options.given.day
-            else own or (None if typical else day)
-        )
+        given = series.options.given
+        if given.day or series.axis.calendar != "undated" or series.is_undated_year:
+            return given.day or given.date or day
+        return None  # A typical day serves for any date.
 
     def _in_zone(self, series: Series) -> Series:
         if not self._zone or series.axis.calendar != "dated":
@@ -108,7 +108,9 @@ class _Day:
         if series.axis is self._first.axis and own_day == self._own_day(main, self._date):
             edges_s = main.timeline(self._window).edges_s
             notes = clock_change_notes(main, self.timeline)
-            if not main.is_one_day and self.timeline.span_s + sum(dict(self.timeline.clock_changes).values()) < DAY_S:
+            at_edge = self._window.start_s == main.axis.starts_s[0] or self._window.end_s == main.axis.end_s
+            on_wall_s = self.timeline.span_s + sum(shift_s for _, shift_s in self.timeline.clock_changes)
+            if at_edge and not main.is_one_day and on_wall_s < DAY_S:
                 notes.append(f"it has only part of the day, {self._span(self.timeline)}")
             series = replace(series, axis=main.axis)
             return Placed(series, self._window, edges_s, np.arange(len(edges_s) - 1), tuple(notes))
@@ -124,8 +126,6 @@ class _Day:
             series = replace(series, axis=self._reread[series.axis])
         axis, step_s = series.axis, series.axis.step_s
         first, last = axis.starts_s.searchsorted([day.start_s - step_s + 1, day.end_s]).tolist()
-        if first == last:
-            series.window(self.timeline.start.date())  # This says which days it has.
         whole = Window(int(axis.starts_s[0]), axis.end_s)
         in_step_s = int(axis.starts_s[min(first, len(axis.starts_s) - 1)])
         start_s, end_s = day.start_s - (day.start_s - in_step_s) % step_s, day.end_s
@@ -133,16 +133,24 @@ class _Day:
         # Times at half past leave a day's file half an hour short of a day that starts on the hour.
         lacking_s = max(whole.start_s - day.start_s, day.end_s - whole.end_s)
         long_enough = whole.end_s - whole.start_s >= day.end_s - day.start_s
+        both_one_day = main.is_one_day and series.is_one_day and first < last
+        differs = lacking_s > 0 or (both_one_day and whole != day and self._picked(series) != day)
         notes = []
-        if 0 < lacking_s < max(step_s, main.axis.step_s) and long_enough:
+        if 0 < lacking_s < max(step_s, main.axis.step_s) and long_enough and first < last:
             start_s, end_s = max(start_s, whole.start_s), min(end_s, whole.end_s)
             notes.append(f"its nearest value was held for the {lacking_s / 60:g} minutes of the day that it lacks")
-        elif first == last or (series.is_one_day and whole != day and not series.options.given.fill):
-            if lacking_s > 0 or main.is_one_day:
-                raise InputError(self._other_cover(series, series.timeline(whole), whole))
+        elif series.is_one_day and (first == last or (differs and not series.options.given.fill)):
+            raise InputError(self._other_cover(series, series.timeline(whole), whole))
+        elif first == last:
+            raise InputError(self._other_cover(series, series.timeline(series.window(self.timeline.start.date()))))
         edges_s = np.append(np.arange(start_s, end_s, step_s), end_s) - day.start_s
         edges_s[0], edges_s[-1] = 0, day.end_s - day.start_s
         return Placed(series, Window(start_s, end_s), edges_s, np.arange(len(edges_s) - 1), tuple(notes))
+
+    def _picked(self, series: Series) -> Window | None:
+        with suppress(InputError):
+            return series.window(self._date)
+        return None
 
     def _check_zones(self, series: Series) -> None:
         if bool(series.axis.clock.zone) != bool(self._main.axis.clock.zone):
@@ -176,7 +184,8 @@ class _Day:
             fix = f"Give it a day of 24 hours with {options.spell('date', 'YYYY-MM-DD')}."
             raise InputError(Mistake(series.file, "", f"its clocks change on {day}, but not on the run's day", fix))
         if changes:
-            notes.append(f"it has 24 hours, so the hour of the clock change was {'left out' if changes[0][1] > 0 else 'used twice'}")  # fmt: skip
+            fate = "left out" if changes[0][1] > 0 else "used twice"
+            notes.append(f"its day has no clock change, so the hour of the change was {fate}")
 
         shifts_s = np.cumsum([0, *(shift_s for _, shift_s in changes)])
         borders_s = [at_s for at_s, _ in changes]

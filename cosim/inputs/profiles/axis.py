@@ -133,7 +133,9 @@ def _on_own_clock(
     if offsets_s is not None:
         starts_s = wall_s - offsets_s - written.lead_s
         order = np.argsort(starts_s, kind="stable")
-        clock = written_clock(starts_s[order] + written.lead_s, offsets_s[order], times.zone and str(times.zone))
+        clock = written_clock(
+            starts_s[order] + written.lead_s, offsets_s[order], str(times.zone) if times.zone else None
+        )
         clock = zone_clock(given, starts_s) if given else clock
     elif zone := given or (times.zone if times.calendar == "dated" else None):
         clock = zone_clock(zone, wall_s)
@@ -171,14 +173,15 @@ def _through_midnight(wall_s: Ints, lengths_s: Ints | None) -> Ints:
     """Undated times that rise through midnight (06:00 ... 05:00) go on to the next day."""
     falls = np.flatnonzero(np.diff(wall_s) < 0)
     if lengths_s is not None and not ((np.diff(wall_s) - lengths_s[:-1]) % DAY_S).any():
-        return wall_s[0] + np.append(0, np.cumsum(lengths_s[:-1]))
+        return np.asarray(wall_s[0] + np.append(0, np.cumsum(lengths_s[:-1])))
     if len(falls) == 1 and wall_s[-1] < wall_s[0] and wall_s[falls[0]] - wall_s[falls[0] + 1] > DAY_S / 2:
-        return wall_s + DAY_S * (np.arange(len(wall_s)) > falls[0])
+        return np.asarray(wall_s + DAY_S * (np.arange(len(wall_s)) > falls[0]))
     return wall_s
 
 
 def _step_s(times_s: Ints, options: Options) -> int:
-    apart_s = np.diff(np.sort(times_s, kind="stable"))
+    ordered_s = np.sort(times_s, kind="stable")
+    apart_s = ordered_s[1:] - ordered_s[:-1]
     if apart_s.any():
         return commonest(apart_s[apart_s > 0])
     return row_seconds(options.given.step) if options.given.step else HOUR_S

@@ -16,11 +16,13 @@ from cosim.inputs.timeline import DAY_S, HOUR_S
 SECONDS_BY_ROLE = {"hour": HOUR_S, "minute": 60, "second": 1}
 USUAL_STEPS_S = (HOUR_S, 1800, 900, 600, 300, 60)
 SERIAL_OF_1970 = 25_569
-STEP_IN_NAME = re.compile(r"(?<![\d.])(\d{1,2})[ _-]?(minutes?|mins?|sec|hour|h)(?![a-z])|(?<![a-z])(?:(half|quarter)[ _-]?)?hourly")  # fmt: skip
+STEP_IN_NAME = re.compile(
+    r"(?<![\d.])(\d{1,2})[ _-]?(minutes?|mins?|sec|hour|h)(?![a-z])|(?<![a-z])(?:(half|quarter)[ _-]?)?hourly"
+)
 
 
 def untimed_step_s(file: str, count: int, options: Options, notes: list[str]) -> int:
-    """The step of rows that have no times: as given, as the file's name says, or such that they fill a day or a year."""
+    """The step of rows without times: as given, as the file's name says, or such that they fill a day or a year."""
     if options.given.step:
         return row_seconds(options.given.step)
     fitting = [step_s for step_s in USUAL_STEPS_S if count * step_s in (DAY_S, 365 * DAY_S, 366 * DAY_S)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.errors import InputError, Mistake
-from cosim.inputs.document import Document, Override
+from cosim.inputs.document import Document, Key, Override
 from cosim.inputs.files import locate
 from cosim.inputs.profiles.aligning import clock_change_notes
 from cosim.inputs.profiles.header import SEPARATORS
@@ -68,7 +68,7 @@ def describe(reference: str, flags: Mapping[str, Any]) -> Description:
     facts = {
         **_layout(first),
         "zone": axis.clock.zone,
-        "stamps": axis.written.place,
+        "stamps": axis.written.place if first.table.times.step_s is None else None,
         "step_minutes": step_s / 60,
         "start": axis.label(starts_s[0]),
         "end": axis.label(end_s).replace("00:00", "24:00", axis.calendar == "undated" and first.is_one_day),
@@ -80,18 +80,16 @@ def describe(reference: str, flags: Mapping[str, Any]) -> Description:
         "units": {name: each.unit for name, each in found.items()},
         "gaps": {name: _gaps(found[name], part) for name, part in shown.items()},
         "problems": list(dict.fromkeys(str(mistake) for part in parts for mistake in part.mistakes)),
-        "notes": [
-            f"{note[0].upper()}{note[1:]}." if ": " not in note[:40] else f"{note}." for note in dict.fromkeys(notes)
-        ],
+        "notes": [f"{note}." for note in dict.fromkeys(notes)],
     }
     return Description(facts, np.minimum(end_s - starts_s, step_s) / HOUR_S, columns)
 
 
 def _checked(flags: Mapping[str, Any]) -> ProfileSettings:
     given = {key: value for key, value in flags.items() if value is not None}
-    overrides = {(key,): Override(f"--{key.replace('_', '-')}", Path.cwd()) for key in given}
+    overrides: dict[Key, Override] = {(key,): Override(f"--{key.replace('_', '-')}", Path.cwd()) for key in given}
     mistakes: list[Mistake] = []
-    settings = validate(ProfileSettings, given, (), Document("", Path(), "", given, dict(overrides.items())), mistakes)
+    settings = validate(ProfileSettings, given, (), Document("", Path(), "", given, overrides), mistakes)
     if mistakes or settings is None:
         raise InputError(*(Mistake(mistake.file, "", mistake.cause, mistake.fix) for mistake in mistakes))
     return settings

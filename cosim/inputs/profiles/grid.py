@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
 
 import numpy as np
 
@@ -156,7 +155,7 @@ def _without_footer(body: Body, header: Header) -> tuple[Body, dict[int, list[st
 
 def _headings(header: Header, body: Body) -> tuple[list[str], list[str]]:
     if not header.rows:
-        width = min(int(body.written[0]), int(body.written.max()))
+        width = int(body.written[0])
         while width > 1 and not body.spans(width - 1)[1].any():
             width -= 1
         return [str(number) for number in range(1, width + 1)], [""] * width
@@ -168,7 +167,9 @@ def _headings(header: Header, body: Body) -> tuple[list[str], list[str]]:
         top, below = [*above, *[""] * (width - len(above))], [top]
     subheadings = [" ".join(filter(None, cells)) for cells in zip([""] * width, *below, strict=True)]
     # A merged cell holds its text in the first of its columns.
-    spread = list(accumulate(top, lambda left, cell: cell or left)) if below else top
+    spread = list(top)
+    for at in range(1, width):
+        spread[at] = spread[at] or spread[at - 1]
     top = [wider if sub else own for own, wider, sub in zip(top, spread, subheadings, strict=True)]
     counts = Counter(top)
     headings = [

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 from typing import Literal
 
 from cosim.errors import InputError, Mistake
@@ -83,7 +83,10 @@ def _search(head: str, separator: str) -> Header | None:
     rows: list[Row] = []
     with suppress(csv.Error):
         rows.extend(islice(split_rows(head, separator, strict=False), MAX_ROWS_ABOVE_HEADER + MAX_HEADING_ROWS + 1))
-    return _below_time_heading(rows, separator) or _at_first_numbers(rows, separator)
+    named = _below_time_heading(rows, separator)
+    if named and (len(named.rows) == 1 or not _has_values(named.rows[0])):
+        return named
+    return _at_first_numbers(rows, separator) or named
 
 
 def _cell(row: Row, column: int) -> str:
@@ -94,12 +97,16 @@ def _is_time(cell: str) -> bool:
     return kind_of(cell) in ("stamp", "number") or bool(month_number(cell))
 
 
+def _has_values(row: Row) -> bool:
+    return any(kind_of(cell) in ("number", "stamp") for cell in row.cells)
+
+
 def _has_numbers(row: Row) -> bool:
     return any(kind_of(cell) == "number" for cell in row.cells)
 
 
 def _below_time_heading(rows: list[Row], separator: str) -> Header | None:
-    """The first heading of a time with times below it. A lone number below one may be part of a preamble."""
+    """The first heading of a time with times below it. A preamble can say "Date, 2024-06-01" too."""
     doubtful = None
     for at, row in enumerate(rows[:MAX_ROWS_ABOVE_HEADER]):
         if len(row.cells) < 2 or _is_data(row, dated=True):
@@ -112,9 +119,8 @@ def _below_time_heading(rows: list[Row], separator: str) -> Header | None:
                 continue
             first = rows[below]
             header = Header(separator, rows[:at], rows[at:below], first, column, names_time=True)
-            if _is_data(first, dated=True) or any(
-                _is_time(_cell(each, column)) for each in rows[below + 1 : below + 2]
-            ):
+            goes_on = any(_is_time(_cell(each, column)) for each in rows[below + 1 : below + 2])
+            if (goes_on or _is_data(first, dated=True)) and (below == at + 1 or not _has_values(row)):
                 return header
             doubtful = doubtful or header
     return doubtful
@@ -141,7 +147,9 @@ def _is_data(row: Row, *, dated: bool = False) -> bool:
     numbers = kinds.count("number")
     if "stamp" in kinds and numbers:
         return kinds[0] != "text" or not time_role(row.cells[0])
-    return not dated and numbers > 0 and ("text" not in kinds or numbers > 2 * kinds.count("text"))
+    # Times in a spelling that is not known are data too, so that the message can name them.
+    texts = sum(kind == "text" and not cell[:4].isdigit() for kind, cell in zip(kinds, row.cells, strict=True))
+    return not dated and numbers > 2 * texts
 
 
 def _counts_through_day(row: Row) -> bool:
@@ -158,8 +166,10 @@ def _key_column(row: Row) -> int:
 
 
 def _at_first_numbers(rows: list[Row], separator: str) -> Header | None:
+    # Where rows have times, numbers without any above them are part of a preamble.
+    dated = _is_data(rows[-1], dated=True) if rows else False
     for at, row in enumerate(rows[: MAX_ROWS_ABOVE_HEADER + 1]):
-        if not _is_data(row):
+        if not _is_data(row) or (dated and not _is_data(row, dated=True) and _has_heading_below(rows, at)):
             continue
         column = _key_column(row)
         following = [_cell(each, column) for each in rows[at + 1 : at + 3]]
@@ -178,6 +188,11 @@ def _at_first_numbers(rows: list[Row], separator: str) -> Header | None:
             return None
         return Header(separator, rows[:top], rows[top:at], rows[at], column, names_time=False)
     return None
+
+
+def _has_heading_below(rows: list[Row], at: int) -> bool:
+    above_times = takewhile(lambda row: not _is_data(row, dated=True), rows[at + 1 :])
+    return any(not _has_values(row) for row in above_times)
 
 
 def _lacks_values(row: Row, data: Row) -> bool:

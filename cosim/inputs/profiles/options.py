@@ -1,6 +1,7 @@
 """How one profile is to be read, and how to name an option to the user who can set it."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -13,11 +14,12 @@ PARSING = ("encoding", "separator", "decimal", "time_column", "date_order", "zon
 @dataclass(frozen=True)
 class Options:
     given: ProfileSettings
-    table: str | None = None  # The scenario's table that takes the options, or None for the flags of `cosim profile`.
+    profile: str | None = None  # Its name in a scenario, or None for the flags of `cosim profile`.
+    shared: bool = False  # Its file is the one under [profiles], so the options for the file belong there too.
 
     @property
     def in_scenario(self) -> bool:
-        return self.table is not None
+        return self.profile is not None
 
     @property
     def parsing(self) -> tuple[object, ...]:
@@ -25,11 +27,13 @@ class Options:
 
     def spell(self, key: str, value: str | int | Mapping[str, str]) -> str:
         """An option with its value, as it can be typed."""
-        if self.table is not None:
+        if self.profile is not None:
+            name = self.profile if re.fullmatch(r"[\w-]+", self.profile, re.ASCII) else _quoted(self.profile)
+            table = "profiles" if self.shared and key in (*PARSING, "fill") else f"profiles.{name}"
             if isinstance(value, Mapping):
                 pairs = ", ".join(f"{_quoted(column)} = {_quoted(cell)}" for column, cell in value.items())
-                return f"{self.table}.{key} = {{ {pairs} }}"
-            return f"{self.table}.{key} = {_quoted(value)}"
+                return f"{table}.{key} = {{ {pairs} }}"
+            return f"{table}.{key} = {_quoted(value)}"
         texts = [f"{column}={cell}" for column, cell in value.items()] if isinstance(value, Mapping) else [str(value)]
         simple = [text if all(c.isalnum() or c in "_-+=/:." for c in text) else _quoted(text) for text in texts]
         return " ".join(f"--{key.replace('_', '-')} {text}" for text in simple)

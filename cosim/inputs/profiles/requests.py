@@ -69,7 +69,7 @@ def _profile_requests(document: Document, uses: list[tuple[Key, ProfileUse]], mi
             if isinstance(stored := document.contents.get(key), TextFile):
                 document.contents[key] = Source(stored.name, stored)
             source = document.load("profile", key, file, open_once)
-            options = Options(given, f"profiles.{name}")
+            options = Options(given, name, shared=name in sharing)
             requests.append(Request(name, source, options, sharing == [name] or name not in sharing, least, greatest))
     return requests
 

@@ -74,11 +74,11 @@ class Series:
     def unreadable(self, entries: Ints) -> list[Mistake]:
         """For those of these entries that hold something other than a number."""
         wrong = self.table.numbers(self.choice.column)[1]
-        wrong = wrong[np.isin(wrong, entries)][:MAX_MISTAKES].tolist() if len(wrong) else []
-        return [self.table.values.mistake(*self.table.place(entry, self.choice.column)) for entry in wrong]
+        listed = wrong[np.isin(wrong, entries)][:MAX_MISTAKES].tolist() if len(wrong) else []
+        return [self.table.values.mistake(*self.table.place(entry, self.choice.column)) for entry in listed]
 
     def window(self, day: date | int | None) -> Window:
-        """A day by its date, or by its number from the file's first. None is the whole file, if that is a day at most."""
+        """A day by its date, or by its number from the file's first. None is a file of a day at most."""
         axis, step_s = self.axis, self.axis.step_s
         if day is None:
             if not self.is_one_day:
@@ -162,15 +162,17 @@ class Series:
             return self._filled(taken, slots_s)
         gaps &= ~(present & np.isin(taken.entries, self.table.numbers(self.choice.column)[1]))
         fill = f"ask for gaps to be filled with {self.options.spell('fill', 'linear')}"
-        for early, late in runs(gaps & ~present):
+        for early, late in runs(gaps & ~present)[:MAX_MISTAKES]:
             side = "before" if axis.starts_s[rows[early]] > slots_s[early] else "after"
             cause = f"there is a gap {side} this row, with no values for {self.span(slots_s[early], slots_s[late])}"
-            taken.mistakes.append(self.table.time_mistake(taken.entries[early], cause, f"Add the rows, or {fill}."))
-        for early, late in runs(gaps & present):
-            entry = int(taken.entries[early])
+            taken.mistakes.append(
+                self.table.time_mistake(taken.entries[early], cause, f"Add the missing rows, or {fill}.")
+            )
+        for slot in np.flatnonzero(gaps & present)[:MAX_MISTAKES].tolist():
+            entry = int(taken.entries[slot])
             cell = self.table.grid.body.cell(*self.table.place(entry, self.choice.column))
             cause = "{cell} is not a number, which leaves a gap" if cell else "the value is missing"
-            cause += f" for {self.span(slots_s[early], slots_s[late])}"
+            cause += f" for {self.span(slots_s[slot], slots_s[slot])}"
             taken.mistakes.append(self.mistake(entry, cause, f"Fill in the gap, or {fill}."))
         return taken
 

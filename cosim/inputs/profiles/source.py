@@ -88,23 +88,28 @@ class Source:
         """The series of this name: a heading, a long table's label, a sheet, or one of those with a heading."""
         tables = self.tables(options)
         found = self._choices(name, tables, options) if name else []
-        notes = []
-        if not found and (only_column_will_do or not name):
+        stands_in = not found and (only_column_will_do or not name)
+        if stands_in:
             found = self._choices(None, tables, options)
             found = found if len(found) == 1 or not name else []
+        unread = {} if options.given.sheet else self._unread_sheets(tables, options)
         if len(found) != 1:
-            raise InputError(self._unsettled(name, found, tables, options))
+            faults = [mistake for error in unread.values() for mistake in error.mistakes]
+            raise InputError(self._unsettled(name, found, tables, options), *([] if found else faults))
         sheet, choice = found[0]
-        if sheet and not options.given.sheet and (unread := [each for each in self._sheets if each not in tables]):
-            unread = [title for title in unread if name and name.casefold() in self._text(title)[:5000].casefold()]
-            notes += [f"sheet {title} could not be read. If it is meant, use {options.spell('sheet', title)}" for title in unread]  # fmt: skip
+        notes = [f"sheet {title} was not read. If it is meant, use {options.spell('sheet', title)}" for title in unread]
+        if stands_in and options.shared:
+            notes.append(f"it has no column {name!r}, so its only one, {tables[sheet].name(choice.column)}, was used")
         return Series.of(tables[sheet], choice, options, tuple(notes))
 
-    def _text(self, title: str) -> str:
-        try:
-            return self._sheets[title].text
-        except InputError:
-            return ""
+    def _unread_sheets(self, tables: dict[str | None, Table], options: Options) -> dict[str, InputError]:
+        """Those that may hold a profile with a fault, and not just a few notes."""
+        unread = {}
+        for title in self._sheets.keys() - tables.keys():
+            error = self._tables[title, *options.parsing]
+            if isinstance(error, InputError) and any(mistake.place for mistake in error.mistakes):
+                unread[title] = error
+        return dict(sorted(unread.items()))
 
     def _choices(
         self, name: str | None, tables: dict[str | None, Table], options: Options

@@ -64,7 +64,7 @@ class Body:
 
     def holds_something(self) -> Flags:
         """False for rows of nothing but separators."""
-        return self.edges[self.firsts + self.written] - self.edges[self.firsts] > self.written
+        return np.asarray(self.edges[self.firsts + self.written] - self.edges[self.firsts] > self.written)
 
 
 def split_body(file: TextFile, separator: str, first_line: int) -> Body:

@@ -34,6 +34,7 @@ OFFSET_HOURS |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7
 NO_DATE, MONTH_THEN_DAY, DOTTED, EITHER_ORDER = range(4)
 
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
+_YEAR_AFTER_NAME = r"(?:,?[-/ ]?(?:(?P<year>1111)|(?P<short>11)(?!:11(?::11)?(?:\s|$))))?"
 _DATES = [
     (kind, re.compile(rf"\s*(?:[^\W\d_]{{2,10}}\.?,?\s+)??{pattern}(?:T|,?\s+(?:-\s+)?|[_:]|$)", re.IGNORECASE))
     for kind, pattern in (
@@ -41,11 +42,11 @@ _DATES = [
         (MONTH_THEN_DAY, r"(?P<year>1111)(?P<first>11)(?P<second>11)"),
         (DOTTED, r"(?P<first>11?)\. ?(?P<second>11?)\.(?: ?(?P<year>1111)|(?P<short>11))?"),
         (EITHER_ORDER, r"(?P<first>11?)[-/](?P<second>11?)(?:[-/](?:(?P<year>1111)|(?P<short>11)))?"),
-        (MONTH_THEN_DAY, rf"(?P<second>11?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}(?:,?[-/ ]?(?:(?P<year>1111)|(?P<short>11)(?!:11(?::11)?(?:\s|$))))?"),
+        (MONTH_THEN_DAY, rf"(?P<second>11?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}{_YEAR_AFTER_NAME}"),
         (MONTH_THEN_DAY, rf"{_NAME}[-/ ](?P<second>11?)(?:st|nd|rd|th)?(?:,?[-/ ](?P<year>1111))?"),
         (MONTH_THEN_DAY, rf"(?P<year>1111)[-/ ]{_NAME}[-/ ](?P<second>11?)"),
     )
-]  # fmt: skip
+]
 _HALF = r"(?P<half>[AP])\.?M\.?"
 _ZONE = (
     rf"\s*(?:Uhr)?(?:\(?(?P<zone>{'|'.join(OFFSET_HOURS)})\)?)?"

@@ -52,7 +52,8 @@ def is_plain(grid: Grid, column: int) -> bool:
     spelling = spelling_of(first)
     year_first = spelling and (not spelling.date_spans or (first[:4].isdigit() and not first[:5].isdigit()))
     simple = bool(year_first) or (key == "hour" and first.isdigit())
-    return simple and not grid.from_workbook and (key in PLAIN_TIME_HEADINGS or (not key and column == 0))
+    one_heading_row = not grid.from_workbook and not any(grid.subheadings)
+    return simple and one_heading_row and (key in PLAIN_TIME_HEADINGS or (not key and column == 0))
 
 
 def find_time_columns(grid: Grid, options: Options) -> TimeColumns:
@@ -68,17 +69,24 @@ def find_time_columns(grid: Grid, options: Options) -> TimeColumns:
             holds_date = role == "time" and bool({"date", "datum", "fecha"} & set(words(heading)))
             numbered.setdefault("date" if holds_date else role, at)
 
+    hour = numbered.get("hour")
+    if clocks and hour is not None and _is_settled(grid, hour, options):
+        clocks = sorted([*clocks, hour], key=lambda at: _rank(grid, at, options))
+        contents[hour] = {"clock"}
+    in_full = [at for at in clocks if "date" in contents[at]]
+
     found = TimeColumns()
     if options.given.time_column:
         found.main = grid.require(options.given.time_column, "Name the one that has the times.")
     elif clocks:
-        found.main = clocks[0]
+        lacks_date = "date" not in contents[clocks[0]] and not dates
+        found.main = in_full[0] if in_full and lacks_date and _times_repeat(grid, clocks[0]) else clocks[0]
     else:
         found.across = _across(grid)
         roles = () if found.across else ("hour", "time", "minute", "period", "second")
         found.main = next((numbered[role] for role in roles if role in numbered), None)
     if found.main is None or "date" not in contents.get(found.main, ()):
-        _add_date(grid, found, [*dates, *(at for at in clocks if "date" in contents[at])], numbered, contents)
+        _add_date(grid, found, dates, numbered)
     if found.main is None and not found.across:
         found.main, found.date = found.date, None
         _check_untimed(grid, found, options)
@@ -94,19 +102,28 @@ def _contents(grid: Grid, column: int) -> set[str]:
     stamps = parse_stamps(as_cells(cells or ["00:00"]))
     # Spreadsheets often write a date with a time of midnight. A sample can also hit midnight every time.
     at_midnight = stamps.dates.any() and not stamps.clock_s.any()
-    if at_midnight and not parse_stamps(grid.body.only(slice(2000)).column(column)).clock_s.any():
+    is_a_time = len(grid.body) == 1 and stamps.has_clock.any() and column_key(grid.headings[column]) != "date"
+    if at_midnight and not is_a_time and not parse_stamps(grid.body.only(slice(2000)).column(column)).clock_s.any():
         return {"date"}
     return {"clock", "date"} if stamps.dates.any() else {"clock"}
+
+
+def _is_settled(grid: Grid, column: int, options: Options) -> bool:
+    """Scenarios have always taken a plain file's own time column, and must give the results that they gave."""
+    return options.in_scenario and is_plain(grid, column)
+
+
+def _times_repeat(grid: Grid, column: int) -> bool:
+    first_times = grid.body.only(slice(2000)).column(column).tolist()
+    return len(set(first_times)) < len(first_times)
 
 
 def _rank(grid: Grid, column: int, options: Options) -> tuple[int, ...]:
     heading = grid.headings[column]
     key = column_key(heading)
     order = PLAIN_TIME_HEADINGS.index(key) if key in PLAIN_TIME_HEADINGS else len(PLAIN_TIME_HEADINGS)
-    # Scenarios have always taken a plain file's own time column, and must give the results that they gave.
-    settled = options.in_scenario and key in PLAIN_TIME_HEADINGS and is_plain(grid, column)
     ends, in_utc = stamp_place(heading) == "end", stated_zone(grid, column) == UTC
-    if settled:
+    if _is_settled(grid, column, options):
         return (0, order)
     return (1, ends, in_utc, "local" not in words(heading), order, time_role(heading) is None)
 
@@ -120,18 +137,14 @@ def _fits(role: str, cells: list[str]) -> bool:
     return 2 * sum(limits[role][0] <= number <= limits[role][1] and number % 1 == 0 for number in numbers) > len(cells)
 
 
-def _add_date(
-    grid: Grid, found: TimeColumns, dates: list[int], numbered: dict[str, int], contents: dict[int, set[str]]
-) -> None:
-    if found.main not in contents and "minute" in numbered and found.main == numbered.get("hour", -1):
-        found.parts["minute"] = numbered["minute"]
+def _add_date(grid: Grid, found: TimeColumns, dates: list[int], numbered: dict[str, int]) -> None:
     if any(column_key(heading) == LENGTH_HEADING for heading in grid.headings):
         found.date = grid.find("date") if grid.find("date") != found.main else None
         return  # It is a run's own file, whose other columns are profiles of any name.
+    if "minute" in numbered and found.main == numbered.get("hour", -1):
+        found.parts["minute"] = numbered["minute"]
     dates = [at for at in (*dates, numbered.get("date")) if at is not None and at != found.main]
-    times_repeat = found.main is not None and len(set(grid.body.only(slice(2000)).column(found.main).tolist())) < len(
-        grid.body.only(slice(2000))
-    )
+    times_repeat = found.main is not None and _times_repeat(grid, found.main)
     if dates:
         found.date = dates[0]
     elif "day" in numbered and ("month" in numbered or times_repeat or found.across):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class _Part:
     offsets_s: Ints | None = None
     place: str | None = None
     counts: Floats | None = None  # Numbers of periods, in place of `seconds`.
+    period_s: int | None = None
 
 
 def read_times(grid: Grid, options: Options) -> Times:
@@ -94,10 +95,11 @@ class _Reader:
         if clock.counts is not None:
             first = 0 if clock.counts.min() == 0 else 1
             step_s = counters.period_step_s(clock.counts, midnights_s) if day.midnights_s is not None else None
-            if given.step or not step_s:
+            step_s = clock.period_s or step_s
+            if not step_s or (given.step and not clock.period_s):
                 count = int(np.ptp(clock.counts)) + 1
                 step_s = counters.untimed_step_s(self._grid.file, count, self._options, self._notes)
-            seconds, place = np.rint((clock.counts - first) * step_s).astype(np.int64), "start"
+            seconds, place = np.rint(np.clip(clock.counts - first, -1, 1e10) * step_s).astype(np.int64), "start"
         if seconds.min() < 0 or seconds.max() > (MAX_UNDATED_S if day.midnights_s is None else DAY_S + HOUR_S):
             row = int(seconds.argmin() if seconds.min() < 0 else seconds.argmax()) // max(len(self._columns.across), 1)
             self._refuse(np.arange(len(self._grid.body)) == row, self._columns.main or 0)
@@ -191,17 +193,23 @@ class _Reader:
         if role in ("hour", "time", None) and counters.is_military(numbers):
             return _Part((numbers // 100 * HOUR_S + numbers % 100 * 60).astype(np.int64))
         unit_s = counters.seconds_per_count(numbers, role)
-        has_days = self._columns.date is not None or "day" in self._columns.parts
-        # Hours numbered from 1 under a date are a market's periods, of which a day can have 23 or 25.
-        as_periods = has_days and unit_s == HOUR_S and numbers.min() == 1 and numbers.max() in (23, 24, 25)
-        as_periods &= not (numbers % 1).any() and not self._options.given.stamps and "minute" not in self._columns.parts
-        as_periods &= numbers.max() != 23 or stamp_place(self._grid.headings[self._columns.main or 0]) == "end"
-        if unit_s is None or as_periods or (self._options.given.step and role not in counters.SECONDS_BY_ROLE):
+        if unit_s == HOUR_S and self._are_numbered_hours(numbers):
+            return _Part(np.zeros(len(numbers), np.int64), counts=numbers, period_s=HOUR_S)
+        if unit_s is None or (self._options.given.step and role not in counters.SECONDS_BY_ROLE):
             return _Part(np.zeros(len(numbers), np.int64), counts=numbers)
-        seconds = numbers * unit_s
-        minutes = np.rint(seconds / 60) * 60  # Ten minutes are written as 0.17 hours.
-        rounded = minutes if unit_s >= HOUR_S and np.abs(seconds - minutes).max() < 20 else np.rint(seconds)
-        return _Part(rounded.astype(np.int64))
+        exact_s = numbers * unit_s
+        minutes_s = np.rint(exact_s / 60) * 60  # Ten minutes are written as 0.17 hours.
+        rounded_s = minutes_s if unit_s >= HOUR_S and np.abs(exact_s - minutes_s).max() < 20 else np.rint(exact_s)
+        return _Part(rounded_s.astype(np.int64))
+
+    def _are_numbered_hours(self, numbers: Floats) -> bool:
+        """Hours from 1 under a date are a market's periods, of which a day can have 23 or 25."""
+        columns = self._columns
+        if (columns.date is None and "day" not in columns.parts) or "minute" in columns.parts:
+            return False
+        ending = stamp_place(self._grid.headings[columns.main or 0]) == "end"
+        whole = numbers.min() == 1 and not (numbers % 1).any() and not self._options.given.stamps
+        return bool(whole and numbers.max() in ((23, 24, 25) if ending else (24, 25)))
 
     def _headings(self) -> _Part:
         headings = [self._grid.headings[at] for at in self._columns.across]
@@ -231,7 +239,8 @@ class _Reader:
         numbers = {}
         for role, most in (("year", 2999), ("month", 12), ("day", 31 if "month" in parts else 100_000)):
             values = self._numbers(parts[role]) if role in parts else np.zeros(1)
-            if role in parts and (wrong := (values % 1 > 0) | (values < (1000 if role == "year" else 1)) | (values > most)).any():  # fmt: skip
+            wrong = (values % 1 > 0) | (values < (1000 if role == "year" else 1)) | (values > most)
+            if role in parts and wrong.any():
                 self._refuse(wrong, parts[role])
             numbers[role] = values.astype(np.int64)
         if "month" not in parts:
@@ -257,6 +266,9 @@ def _split_compact(cells: Cells) -> Cells:
 
 def _spread(part: _Part, count: int, *, tile: bool = False) -> _Part:
     """From one for each row, or with `tile` one for each column, to one for each cell."""
-    names = [name for name in ("seconds", "midnights_s", "offsets_s", "counts") if getattr(part, name) is not None]
-    spread = np.tile if tile else np.repeat
-    return replace(part, **{name: spread(getattr(part, name), count) for name in names})
+
+    def spread(values: Any) -> Any:
+        return None if values is None else np.tile(values, count) if tile else np.repeat(values, count)
+
+    seconds, midnights_s, offsets_s, counts = map(spread, (part.seconds, part.midnights_s, part.offsets_s, part.counts))
+    return replace(part, seconds=seconds, midnights_s=midnights_s, offsets_s=offsets_s, counts=counts)

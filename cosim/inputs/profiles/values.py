@@ -127,7 +127,7 @@ def _only_mark(shape: str) -> str | None:
 def _first_mark(groups: Groups) -> str | None:
     marks = [_only_mark(text) for text in groups.texts]
     telling = np.array([mark is not None for mark in marks])[groups.of_row]
-    return marks[groups.of_row[telling.argmax()]]
+    return marks[int(groups.of_row[telling.argmax()])]
 
 
 def _plain(cells: Cells, others: set[str], mark: str) -> Cells:
