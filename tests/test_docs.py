@@ -53,13 +53,17 @@ def test_every_scenario_key_is_documented():
     sections = [getattr(Settings(), name) for name in ("time", "voltage", "reward", "control")]
     schemas = [Settings, NetworkSettings, ProfileSettings, *map(type, sections), *KINDS.values()]
     schemas += [parts.Side, parts.Load, parts.Renewable, parts.Diesel, parts.Battery]
-    assert {key for schema in schemas for key in schema.model_fields} <= words_in_code("docs/scenarios.md") | words_in_code("docs/profiles.md")
+    assert {key for schema in schemas for key in schema.model_fields} <= words_in_code(
+        "docs/scenarios.md"
+    ) | words_in_code("docs/profiles.md")
 
 
 def test_every_option_is_documented():
     commands = typer.main.get_command(app).commands.values()
     options = {option for each in commands for parameter in each.params for option in parameter.opts}
-    assert {option for option in options if option.startswith("--")} <= words_in_code("docs/interface.md") | words_in_code("docs/profiles.md")
+    assert {option for option in options if option.startswith("--")} <= words_in_code(
+        "docs/interface.md"
+    ) | words_in_code("docs/profiles.md")
 
 
 def test_every_column_of_a_statement_is_documented(morning_run):
