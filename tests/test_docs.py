@@ -8,8 +8,8 @@ import cosim
 from cosim.cli import app
 from cosim.inputs.equipment import KINDS
 from cosim.inputs.networks.matlab.matrices import FUNCTIONS
-from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS
 from cosim.inputs.networks.settings import NetworkSettings
+from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS
 from cosim.inputs.settings import ProfileSettings, Settings
 from cosim.microgrid import parts
 from tests.support.builders import ROOT, command, write

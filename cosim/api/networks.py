@@ -58,13 +58,26 @@ def flow(
     return result
 
 
-def init(network: StrPath | Mapping[str, Any], out: StrPath, *, force: bool = False) -> Path:
+def init(
+    network: StrPath | Mapping[str, Any],
+    out: StrPath,
+    *,
+    force: bool = False,
+    profile: StrPath | None = None,
+    column: str | None = None,
+    date: str | datetime.date | None = None,
+    set: Mapping[str, Any] | None = None,
+) -> Path:
     """Write a commented scenario that runs as it stands, with example devices that fit the network.
 
     Args:
         network: A network's file or bundled name, or a pandapower network, whose tables are written beside `out`.
         out: The TOML file to write.
         force: Replace a different file that is already there.
+        profile: A file of measurements, which the load is to follow.
+        column: Its column, if it has several.
+        date: Its day. By default that of its greatest value.
+        set: Other keys of `profiles.load`, such as `{"profiles.load.date_order": "dmy"}`.
 
     Raises:
         InputError: For bad input, or a file that cannot be written.
@@ -80,13 +93,36 @@ def init(network: StrPath | Mapping[str, Any], out: StrPath, *, force: bool = Fa
     else:
         grid, name, reference = network_of_object(network), target.stem, f"{target.stem}-network"
         files = {f"{reference}/{table}": data for table, data in network_files(grid).items()}
-    text = first_scenario(grid, name, reference, {}, None)
+    load, day = _measured_load(profile, target.parent, {"column": column, "date": date}, set or {})
+    text = first_scenario(grid, name, reference, load, day)
 
-    document = parse_document(str(target), target, text)
+    document = parse_document(str(target), target.resolve(), text)
     document.contents["network", "file"] = grid
     check_scenario(document)
     write_files({**files, target.name: text.encode()}, target.parent, force=force)
     return target
+
+
+def _measured_load(
+    profile: StrPath | None, folder: Path, named: Mapping[str, Any], assignments: Mapping[str, Any]
+) -> tuple[dict[str, Any], datetime.date | None]:
+    """The keys of `[profiles.load]`, and the day to simulate."""
+    from cosim.starter.measurements import day_to_take
+
+    keys = {key: value for key, value in named.items() if value is not None}
+    for key, value in assignments.items():
+        if not key.startswith("profiles.load.") or key.count(".") > 2:
+            fix = "Only the keys of profiles.load can be set here. Change others in the written file."
+            raise InputError(Mistake("--set", key, "init cannot set this key", fix))
+        keys[key.removeprefix("profiles.load.")] = value
+    if profile is None:
+        if keys:
+            raise InputError(Mistake("--profile", "", f"{next(iter(keys))} is given, but no file", "Name the file."))
+        return {}, None
+    path = locate("profile", os.fspath(profile), [Path.cwd()], "--profile", "")
+    day = day_to_take(path, keys)
+    keys = {"file": _reference(path, folder), **{key: value for key, value in keys.items() if key != "date"}}
+    return ({**keys, "day": day}, None) if isinstance(day, int) else (keys, day)
 
 
 def _as_document(source: StrPath | Scenario | Mapping[str, Any]) -> Document:

@@ -17,7 +17,7 @@ def catalogue() -> dict[str, dict[str, str]]:
     }
     profiles = {}
     for name, path in bundled("profile").items():
-        header, *rows = path.read_text("utf-8").splitlines()
+        header, *rows = (line for line in path.read_text("utf-8").splitlines() if not line.startswith("#"))
         profiles[name] = f"{len(rows)} intervals of {', '.join(header.split(',')[1:])}"
     return {"scenarios": scenarios, "networks": networks, "profiles": profiles}
 

@@ -108,3 +108,25 @@ def test_a_pandapower_object_can_start_a_scenario_or_replace_its_network():
     assert short_day(scenario).summary["vq"] == pytest.approx(short_day(scenario, network=net).summary["vq"], abs=1e-9)
     net.load.scaling = 2.0
     assert short_day(scenario, network=net).summary["loss_mwh"] > 2 * short_day(scenario).summary["loss_mwh"]
+
+
+def test_init_takes_the_day_of_the_peak_from_a_file_of_measurements():
+    times = pd.date_range("2024-03-01", periods=24 * 14, freq="h")
+    table = pd.DataFrame({"When": times.strftime("%d/%m/%Y %H:%M"), "Volts": 230, "Load [kW]": 100.0})
+    table.loc[times == "2024-03-05 18:00", "Load [kW]"] = 400
+    table.to_csv("meter.csv", sep=";", index=False)
+    arguments = "init", "ieee33", "--profile", "meter.csv", "--out", "study/day.toml"
+    assert 'profiles.load.column = "Volts". Here, give that with --set.' in invoke(*arguments).stderr
+
+    assert invoke(*arguments, "--column", "Load", "--set", "profiles.load.zone=UTC").exit_code == 0
+    profiles = cosim.load_scenario("study/day.toml").profiles
+    assert (profiles.time[18], profiles.load[17:19].tolist()) == ("2024-03-05 18:00+00:00", [0.25, 1])
+    assert cosim.load_scenario("study/day.toml", date="2024-03-09").profiles.load.max() == 0.25
+
+
+@pytest.mark.parametrize(("date", "intervals"), [("2016-01-27", 96), ("2016-03-27", 92), ("2016-10-30", 100)])
+def test_the_simbench_days_run_with_their_own_lengths(date, intervals):
+    assert len(cosim.load_scenario("ieee33-simbench", date=date).profiles) == intervals
+    run = cosim.run("ieee33-simbench", date=date, step="1h", optimiser="milp")
+    assert (run.summary["hours"], set(run.intervals.status), run.summary["notes"]) == (intervals / 4, {"ok"}, [])
+    assert cosim.audit(run).ok

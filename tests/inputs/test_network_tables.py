@@ -32,6 +32,8 @@ def test_the_bundled_feeder_has_its_published_totals():
     "tables",
     [
         {},
+        {"buses": BUSES.replace("\n", "\n-,[kV],(MW),MVAr,p.u.\n", 1) + "Total:,20,1,0.5,1\n"},
+        {"branches": BRANCHES.replace("\n", "\n,,\u2126,Ohm\n", 1) + "Sum,,1,2\n"},
         {"branches": "from_bus,to_bus,r_pu,x_pu,base_mva\n1,2,0.1,0.2,10\n"},
         {"branches": "from_bus,to_bus,r_ohm,x_ohm,parallel,ratio,rating_mva\n1,2,2,4,2,0,0\n"},
         {"buses": BUSES.replace("\n1,", "\n1.0,").replace("\n2,", "\n2.0,")},
@@ -52,7 +54,9 @@ def test_labels_match_however_their_accents_and_spaces_were_saved():
     ("tables", "message"),
     [
         ({"buses": BUSES + "2,10,0,0,\n"}, "buses.csv, line 4, column bus: bus '2' is also on line 3"),
-        ({"buses": BUSES + "Total,20,1,0.5,\n"}, "buses.csv, line 4: no branch touches bus 'Total'"),
+        ({"buses": BUSES + "Mill,20,1,0.5,\n"}, "buses.csv, line 4: no branch touches bus 'Mill'"),
+        ({"buses": BUSES.replace("\n", "\n,kV,kW,kvar,\n", 1)}, "line 2, column load_mw: the unit 'kW' is not that"),
+        ({"branches": BRANCHES.replace("\n", "\n,,Ω/km,Ω\n", 1)}, "column r_ohm: the unit 'Ω/km' is not that"),
         ({"buses": BUSES.replace("0,1.0\n", "0,\n")}, "no bus is a source"),
         ({"buses": BUSES.replace("0,1.0\n", "0,10\n")}, "line 2, column source_v_pu: 10 is not a source's voltage"),
         ({"buses": BUSES.replace("load_mw", "load_kw")}, "Did you mean 'load_mw'? Then convert from kilo to mega"),

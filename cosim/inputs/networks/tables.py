@@ -22,6 +22,12 @@ BRANCH_COLUMNS = (
     *("ratio", "shift_deg", "open_at", "rating_mva", "rating_a", "to_rating_a"),
 )
 TEXT_COLUMNS = ("bus", "load_profile", "generation_profile", "in_service", "from_bus", "to_bus", "branch", "open_at")
+TOTALS = ("total", "totals", "sum", "summe", "gesamt", "somme", "totale", "suma")
+# As they are written in a row of units, and as they end a column's name. Those that end none are still recognised.
+UNITS = {
+    **{unit: unit for unit in ("kv", "mw", "mvar", "mva", "pu", "deg", "ohm", "us", "a", "kw", "kvar", "kva", "v")},
+    **{"\u03c9": "ohm", "ohms": "ohm", "\u03bcs": "us", "°": "deg"},
+}
 IN_SERVICE = {
     **dict.fromkeys(("", "1", "true", "yes", "y", "on", "closed"), True),
     **dict.fromkeys(("0", "false", "no", "n", "off", "open"), False),
@@ -37,7 +43,7 @@ def read_sheets(file: str, sheets: Mapping[str, TextFile]) -> Network:
             raise InputError(Mistake(file, "", f"it has {'several sheets' if found else 'no sheet'} named {name}", fix))
         titles[found[0]] = name
     others = [title for title in sheets if title not in titles]
-    notes = [f"Only buses and branches are read from {file}, and not its sheet {listed(others)}."] * bool(others)
+    notes = [f"Only buses and branches are read from the workbook, and not its sheet {listed(others)}."] * bool(others)
     bus_file, branch_file = (sheets[title] for title in titles)
     return read_tables(bus_file, branch_file, notes)
 
@@ -57,6 +63,10 @@ def read_tables(bus_file: TextFile, branch_file: TextFile, notes: list[str] | No
     if draft.mistakes or not bus_table or not branch_table:
         raise InputError(*draft.mistakes)
 
+    last, ends = bus_table.sheet.rows[-1:], ("from_bus", "to_bus")
+    touched = {branch_table.text(row, name) for row in branch_table.sheet.rows for name in ends}
+    if last and bus_table.is_total(last[0], "bus") and bus_table.text(last[0], "bus") not in touched:
+        del bus_table.sheet.rows[-1]
     labels = [bus_table.text(row, "bus") for row in bus_table.sheet.rows]
     if all(_whole(label).isdigit() for label in labels):
         labels = list(map(_whole, labels))
@@ -78,8 +88,29 @@ class _Table:
         self._columns = {name: at for name in names if (at := self.sheet.find(name)) is not None}
         # A column that is skipped, a length say, would change the answer without a word.
         self._mistakes += self.sheet.unknown_columns(names)
+        self._drop_units_and_totals()
         numeric = [at for name, at in self._columns.items() if name not in TEXT_COLUMNS]
         self._numbers = Numbers(self.sheet, numeric, self._mistakes)
+
+    def _drop_units_and_totals(self) -> None:
+        rows, numeric = self.sheet.rows, [name for name in self._columns if name not in TEXT_COLUMNS]
+        units = {name: re.sub(r"[\s()\[\].]", "", self.text(rows[0], name)).casefold() for name in numeric}
+        if any(unit in UNITS for unit in units.values()) and not re.search(r"\d", "".join(units.values())):
+            for name, unit in units.items():
+                if unit.strip("-") and UNITS.get(unit) != (expected := name.rsplit("_", 1)[-1]):
+                    cause = f"the unit {self.text(rows[0], name)[:20]!r} is not that of the column"
+                    self.refuse(rows[0], name, cause, f"Convert the column to {expected}, or correct this row.")
+            del rows[0]
+        if (
+            len(rows) > 1
+            and not self.has("bus")
+            and self.is_total(rows[-1], "from_bus")
+            and not self.text(rows[-1], "to_bus")
+        ):
+            del rows[-1]
+
+    def is_total(self, row: Row, name: str) -> bool:
+        return column_key(self.text(row, name)).rstrip(":") in TOTALS
 
     def has(self, name: str) -> bool:
         return name in self._columns

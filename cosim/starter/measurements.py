@@ -1,0 +1,47 @@
+"""The day of a file of measurements that a first scenario takes."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import InputError, Mistake
+from cosim.inputs.document import Document, Override
+from cosim.inputs.profiles.options import Options
+from cosim.inputs.profiles.source import read_source
+from cosim.inputs.settings import ProfileSettings
+from cosim.inputs.timeline import DAY_S
+from cosim.inputs.validation import validate
+
+# For a file without years. It is a leap year, so that it has every day.
+ANY_YEAR = 2024
+
+
+def day_to_take(path: Path, keys: Mapping[str, Any]) -> datetime.date | int | None:
+    """The one that `keys` name, or else that of the greatest value: by its date, or by its number if it has none."""
+    mistakes: list[Mistake] = []
+    document = Document("", path, "", {}, {("profiles",): Override("init", Path.cwd())})
+    settings = validate(ProfileSettings, dict(keys), ("profiles", "load"), document, mistakes)
+    if mistakes or settings is None:
+        raise InputError(*mistakes)
+    try:
+        series = read_source(path).series(settings.column, Options(settings, "load"))
+    except InputError as error:
+        raise InputError(*map(_for_init, error.mistakes)) from None
+    if settings.day or settings.date or series.is_one_day:
+        return settings.day or settings.date
+
+    starts_s = series.axis.starts_s
+    peak_s = int(starts_s[np.nan_to_num(series.values, nan=-np.inf).argmax()])
+    if series.axis.calendar == "undated":
+        return 1 + (peak_s - int(starts_s[0])) // DAY_S
+    day = series.axis.clock.moment(peak_s).date()
+    return day if series.axis.calendar == "dated" else day.replace(year=ANY_YEAR)
+
+
+def _for_init(mistake: Mistake) -> Mistake:
+    """There is no scenario yet to put a key in."""
+    return replace(mistake, fix=mistake.fix + " Here, give that with --set." * ("profiles.load." in mistake.fix))
