@@ -116,6 +116,15 @@ def test_a_hole_in_a_bare_column_is_a_gap_and_shifts_nothing(text, time):
     assert f"for {time}" in complaint(day, load={"text": text, "step": "1h"})
 
 
+@pytest.mark.parametrize("first", ["inf", "#DIV/0!", "about 0.5", "0.5 kW"])
+def test_a_spoilt_first_value_is_not_taken_for_a_heading(first):
+    assert f"line 1, column 1: {first!r} is not" in complaint(day, load={"text": f"{first}\n2\n3\n", "step": "1h"})
+
+
+def test_a_wide_table_with_a_spoilt_heading_is_refused():
+    assert "23 headings from 1 to 23 do not divide a day" in complaint(shown, wide(["x", *range(1, 24)]))
+
+
 def test_day_and_month_are_settled_by_the_rows_or_else_by_an_option():
     for spelling in ("%d/%m/%Y %R", "%m/%d/%Y %R", "%y-%m-%d %R"):
         assert values(numbered(TIMES, spelling), date="2024-06-02") == SECOND_DAY

@@ -41,15 +41,17 @@ def align(all_series: Mapping[str, Series], time: TimeSettings) -> tuple[Timelin
     return day.timeline, placed
 
 
-def clock_change_notes(series: Series, timeline: Timeline) -> list[str]:
+def clock_change_notes(series: Series, window: Window) -> list[str]:
     """Where the zone is not known, a clock change was read from the times alone."""
     if series.axis.clock.zone or series.axis.lengths_s is not None:
         return []
-    option = series.options.spell("zone", "UTC")
+    clock, option = series.axis.clock, series.options.spell("zone", "UTC")
+    shifts_s = [each.after_s - each.before_s for each in clock.changes if window.start_s <= each.at_s < window.end_s]
+    day = clock.moment(window.start_s).date()
     return [
-        f"its times {'skip' if shift_s > 0 else 'repeat'} an hour on {timeline.start.date()}, which was read as a "
+        f"its times {'skip' if shift_s > 0 else 'repeat'} an hour on {day}, which was read as a "
         f"clock change, so the day has {24 - shift_s / 3600:g} hours. If it is none, name the zone, as in {option}"
-        for _, shift_s in timeline.clock_changes
+        for shift_s in shifts_s
     ]
 
 
@@ -107,7 +109,7 @@ class _Day:
         own_day = self._own_day(series, self._date)
         if series.axis is self._first.axis and own_day == self._own_day(main, self._date):
             edges_s = main.timeline(self._window).edges_s
-            notes = clock_change_notes(main, self.timeline)
+            notes = clock_change_notes(main, self._window)
             at_edge = self._window.start_s == main.axis.starts_s[0] or self._window.end_s == main.axis.end_s
             on_wall_s = self.timeline.span_s + sum(shift_s for _, shift_s in self.timeline.clock_changes)
             if at_edge and not main.is_one_day and on_wall_s < DAY_S:
@@ -197,7 +199,7 @@ class _Day:
         if within_s.max() >= source.span_s or (partial and not is_dated(target.start)):
             raise InputError(self._other_cover(series, source))
         if partial:
-            notes.append(f"only {self._span(target)} of it was used, since {self._main.file} covers no more")
+            notes.append(f"only {self._span(target)} of it was used, since {self._main.file_name} covers no more")
         return Placed(series, window, edges_s, within_s // source.step_s, tuple(notes))
 
     def _other_cover(self, series: Series, own: Timeline, window: Window | None = None) -> Mistake:

@@ -53,7 +53,7 @@ class Axis:
 
     @property
     def end_s(self) -> int:
-        last_s = self.step_s if self.lengths_s is None else min(self.lengths_s[self.entries[-1]], self.step_s)
+        last_s = self.step_s if self.lengths_s is None else np.clip(self.lengths_s[self.entries[-1]], 1, self.step_s)
         return int(self.starts_s[-1] + last_s)
 
     def label(self, instant_s: int) -> str:

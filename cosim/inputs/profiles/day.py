@@ -66,8 +66,8 @@ def read_profiles(requests: Sequence[Request], time: TimeSettings) -> Profiles:
             with collecting(mistakes):
                 factors, own_notes = _factors(request, part)
                 values[request.name] = timeline.resample(factors[part.slots], part.edges_s)
-                notes += [f"{part.series.file}: {note}." for note in (*part.series.notes, *part.notes)]
-                notes += [f"Profile {request.name}, from {part.series.file}: {note}." for note in own_notes]
+                notes += [f"{part.series.file_name}: {note}." for note in (*part.series.notes, *part.notes)]
+                notes += [f"Profile {request.name}, from {part.series.file_name}: {note}." for note in own_notes]
     if mistakes:
         raise InputError(*mistakes)
     return Profiles(timeline, values, tuple(dict.fromkeys(notes)))

@@ -62,7 +62,7 @@ def describe(reference: str, flags: Mapping[str, Any]) -> Description:
         columns[name][starts_s.searchsorted(part.starts_s)] = part.values
         notes += [*found[name].notes, *(f"{name}: {note}" for note in part.notes)]
     if day or first.is_one_day:
-        notes += clock_change_notes(first, first.timeline(first.window(day)))
+        notes += clock_change_notes(first, first.window(day))
 
     axis = first.axis
     facts = {

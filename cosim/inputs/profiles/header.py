@@ -21,6 +21,7 @@ SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": 
 MAX_HEADING_ROWS = 4
 HEAD_CHARACTERS = 2_000_000
 MAX_COLUMNS = 20_000
+SPOILT_NUMBER = re.compile(r"#\S+[!?]|-?inf(inity)?|([^\W\d]+ )?[^\w\s]?\d+[.,\uff0e]\d+ ?\S{0,3}", re.IGNORECASE)
 
 Kind = Literal["missing", "number", "stamp", "text"]
 
@@ -175,8 +176,8 @@ def _at_first_numbers(rows: list[Row], separator: str) -> Header | None:
         following = [_cell(each, column) for each in rows[at + 1 : at + 3]]
         if following and not any(looks_like_time(cell) or cell.casefold() in ("nan", "n/a") for cell in following):
             continue
-        # Rows whose values are missing are data too.
-        while at and all(kind_of(cell) != "text" for cell in rows[at - 1].cells) and _lacks_values(rows[at - 1], row):
+        # Rows whose values are missing or spoilt are data too. Taken for headings, they would shift the rest.
+        while at and _lacks_values(rows[at - 1], row):
             at -= 1
         top = at
         while top and at - top < MAX_HEADING_ROWS and _heads(rows[top - 1], row, only=top == at):
@@ -197,6 +198,8 @@ def _has_heading_below(rows: list[Row], at: int) -> bool:
 
 def _lacks_values(row: Row, data: Row) -> bool:
     kinds = [kind_of(cell) for cell in row.cells]
+    if any(kind == "text" and not SPOILT_NUMBER.fullmatch(cell) for kind, cell in zip(kinds, row.cells, strict=True)):
+        return False
     return row.written == data.written and kinds.count("stamp") <= sum(kind_of(c) == "stamp" for c in data.cells)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from pathlib import PurePath
 
 import numpy as np
 
@@ -54,6 +55,11 @@ class Series:
     @property
     def file(self) -> str:
         return self.table.grid.file
+
+    @property
+    def file_name(self) -> str:
+        """Without its folder, since notes are stored with a run, which must not depend on where it was made."""
+        return PurePath(self.file).name
 
     @property
     def unit(self) -> str | None:

@@ -164,7 +164,7 @@ def _are_dates(grid: Grid, columns: list[int]) -> bool:
 
 def heading_number(heading: str) -> float | None:
     """As in 0.5, HE01 or Hour 24."""
-    name = heading.rstrip("0123456789.,")
+    name = "" if kind_of(heading) == "number" else heading.rstrip("0123456789.,")
     if name and time_role(name.strip(" _")) not in ("hour", "period"):
         return None
     return parse_number(heading[len(name) :].replace(",", "."), ".")

@@ -85,6 +85,8 @@ class _Reader:
         spaced = len(self._grid.headings) > 1 or len(apart) == 0 or apart.min() > 1
         places = np.arange(len(lines)) if spaced else lines - lines[0]
         step_s = counters.untimed_step_s(self._grid.file, int(places[-1]) + 1, self._options, self._notes)
+        if lines[0] > 1 and self._grid.header_line is None and not self._grid.remarks:
+            self._notes.append(f"its day was taken to start on line {lines[0]}, below empty lines")
         wall_s, never = UNDATED_S + places * step_s, np.zeros(len(lines), bool)
         return Times(self._columns, wall_s, "undated", never, place="start", step_s=step_s, notes=tuple(self._notes))
 
@@ -214,7 +216,12 @@ class _Reader:
     def _headings(self) -> _Part:
         headings = [self._grid.headings[at] for at in self._columns.across]
         if heading_number(headings[0]) is not None:
-            return self._numbered(np.array([heading_number(heading) for heading in headings]), None)
+            part = self._numbered(numbers := np.array([heading_number(heading) for heading in headings]), None)
+            steps_s = [step_s for step_s in counters.USUAL_STEPS_S if len(numbers) * step_s in (DAY_S, DAY_S + HOUR_S)]
+            if part.counts is not None and not (steps_s and (np.diff(numbers) == 1).all()):
+                cause = f"its {len(numbers)} headings from {headings[0]} to {headings[-1]} do not divide a day evenly"
+                raise InputError(self._grid.header_mistake(cause, "Head each column with its time, such as 07:15."))
+            return part
 
         def blame(at: int, cause: str, fix: str) -> Mistake:
             return self._grid.header_mistake(cause.replace("{cell}", repr(headings[at])), fix)
