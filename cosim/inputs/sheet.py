@@ -14,6 +14,7 @@ from cosim.schema import clean_label
 
 MAX_ROWS_ABOVE_HEADER = 100
 SEPARATORS = ",;\t|"
+ERROR_VALUE = re.compile(r"#N/A|#NV|#[A-Z/0]+[!?]")  # As a spreadsheet writes it.
 NOTE_COLUMNS = ("name", "id", "note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 
@@ -111,15 +112,15 @@ def _find_header(file: TextFile, landmarks: set[str]) -> tuple[str, Row]:
     return separator, header
 
 
-def split_rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
-    """Rows that hold something, without their trailing empty cells."""
+def split_rows(text: str, separator: str, *, strict: bool, keep_errors: bool = False) -> Iterator[Row]:
+    """Rows that hold something, without their trailing empty cells. A lone #N/A is a comment unless it is kept."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
     for raw in reader:
         cells = [unguard(clean_label(cell)) for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
-        comment = len(cells) == 1 and cells[0].startswith("#")
+        comment = len(cells) == 1 and cells[0].startswith("#") and not (keep_errors and ERROR_VALUE.fullmatch(cells[0]))
         if strict and any(cell.count("\n") > 2 for cell in raw):
             raise csv.Error(f"a quote opened on line {line} runs over the following lines")
         if cells and not comment:

@@ -116,7 +116,7 @@ def test_a_hole_in_a_bare_column_is_a_gap_and_shifts_nothing(text, time):
     assert f"for {time}" in complaint(day, load={"text": text, "step": "1h"})
 
 
-@pytest.mark.parametrize("first", ["inf", "#DIV/0!", "about 0.5", "0.5 kW"])
+@pytest.mark.parametrize("first", ["inf", "#N/A", "#DIV/0!", "about 0.5", "0.5 kW"])
 def test_a_spoilt_first_value_is_not_taken_for_a_heading(first):
     assert f"line 1, column 1: {first!r} is not" in complaint(day, load={"text": f"{first}\n2\n3\n", "step": "1h"})
 

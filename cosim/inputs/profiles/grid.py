@@ -12,7 +12,7 @@ from cosim.inputs.profiles.cells import text_of
 from cosim.inputs.profiles.header import Header, Kind, find_header, kind_of, looks_like_time
 from cosim.inputs.profiles.options import Options, listed
 from cosim.inputs.profiles.splitting import Body, split_body
-from cosim.inputs.sheet import NOTE_COLUMNS, column_key
+from cosim.inputs.sheet import ERROR_VALUE, NOTE_COLUMNS, column_key
 
 MAX_FOOTER_ROWS = 100
 MAX_MISTAKES = 100
@@ -122,15 +122,10 @@ def _without_remarks(body: Body, header: Header) -> Body:
     keep = np.ones(len(body), bool)
     for row in rows.tolist():
         cells = _trimmed(body.row(row))
-        comment = bool(cells) and cells[0].startswith("#") and not _is_error_value(cells[0])
+        comment = bool(cells) and cells[0].startswith("#") and not ERROR_VALUE.fullmatch(cells[0])
         timed = header.key_column > 0 and any(map(looks_like_time, cells[header.key_column :][:1]))
         keep[row] = bool(cells) and (timed or not comment) and all(cells != each.cells for each in header.rows)
     return body if keep.all() or not keep.any() else body.only(keep)
-
-
-def _is_error_value(cell: str) -> bool:
-    """A spreadsheet's, such as #N/A or #DIV/0!."""
-    return kind_of(cell) == "missing" or (cell.isupper() and cell.endswith(("!", "?")))
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -146,7 +141,7 @@ def _without_footer(body: Body, header: Header) -> tuple[Body, dict[int, list[st
         key = cells[header.key_column] if header.key_column < len(cells) else ""
         is_sentence = len(cells) == 1 < len(header.first.cells) and kind_of(cells[0]) == "text" and " " in cells[0]
         is_sum = kind_of(key) == "number" and header.key_column > 0 and _is_summary(cells[:1])
-        wordless = "text" not in map(kind_of, cells) or _is_error_value(key or "text")
+        wordless = "text" not in map(kind_of, cells) or ERROR_VALUE.fullmatch(key)
         if (looks_like_time(key) or wordless) and not is_sentence and not is_sum:
             break
         footer[int(body.lines[row])] = cells

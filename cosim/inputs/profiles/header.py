@@ -83,7 +83,8 @@ def _no_table(file: TextFile, head: str) -> Mistake:
 def _search(head: str, separator: str) -> Header | None:
     rows: list[Row] = []
     with suppress(csv.Error):
-        rows.extend(islice(split_rows(head, separator, strict=False), MAX_ROWS_ABOVE_HEADER + MAX_HEADING_ROWS + 1))
+        every = split_rows(head, separator, strict=False, keep_errors=True)
+        rows.extend(islice(every, MAX_ROWS_ABOVE_HEADER + MAX_HEADING_ROWS + 1))
     named = _below_time_heading(rows, separator)
     if named and (len(named.rows) == 1 or not _has_values(named.rows[0])):
         return named
