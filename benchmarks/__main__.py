@@ -1,7 +1,8 @@
-from benchmarks import audit, day, flow, meshed, microgrid, optimisers
+from benchmarks import audit, day, flow, meshed, microgrid, optimisers, profile
 
 day.main(flow.main())
 meshed.main()
+profile.main()
 audit.main()
 microgrid.main()
 optimisers.main()

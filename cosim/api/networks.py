@@ -3,15 +3,17 @@
 import datetime
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from cosim.api.scenarios import Scenario, changed_document, document_of
 from cosim.errors import InputError, Mistake
 from cosim.inputs.bundled import bundled
-from cosim.inputs.document import Document, parse_document
+from cosim.inputs.document import Document, Key, parse_document
 from cosim.inputs.files import locate
 from cosim.inputs.networks.reading import network_of_object, read_network
+from cosim.inputs.profiles.source import read_source
 from cosim.inputs.scenario import check_scenario
 from cosim.runs.folder import write_files
 from cosim.runs.network_files import network_files
@@ -82,6 +84,7 @@ def init(
     Raises:
         InputError: For bad input, or a file that cannot be written.
     """
+    from cosim.starter.measurements import day_to_take
     from cosim.starter.writing import first_scenario
 
     target, files = Path(out).expanduser(), {}
@@ -93,36 +96,33 @@ def init(
     else:
         grid, name, reference = network_of_object(network), target.stem, f"{target.stem}-network"
         files = {f"{reference}/{table}": data for table, data in network_files(grid).items()}
-    load, day = _measured_load(profile, target.parent, {"column": column, "date": date}, set or {})
+    contents: dict[Key, Any] = {("network", "file"): grid}
+    load, day = _load_keys(column, date, set or {}, has_file=profile is not None), None
+    if profile is not None:
+        path = locate("profile", os.fspath(profile), [Path.cwd()], "--profile", "")
+        contents["profiles", "load", "file"] = source = read_source(path)
+        day = day_to_take(source, load)
+        load = {"file": _reference(path, target.parent), **{key: load[key] for key in load if key != "date"}}
+        load, day = ({**load, "day": day}, None) if isinstance(day, int) else (load, day)
     text = first_scenario(grid, name, reference, load, day)
 
-    document = parse_document(str(target), target.resolve(), text)
-    document.contents["network", "file"] = grid
+    document = replace(parse_document(str(target), target, text), contents=contents)
     check_scenario(document)
     write_files({**files, target.name: text.encode()}, target.parent, force=force)
     return target
 
 
-def _measured_load(
-    profile: StrPath | None, folder: Path, named: Mapping[str, Any], assignments: Mapping[str, Any]
-) -> tuple[dict[str, Any], datetime.date | None]:
-    """The keys of `[profiles.load]`, and the day to simulate."""
-    from cosim.starter.measurements import day_to_take
-
-    keys = {key: value for key, value in named.items() if value is not None}
+def _load_keys(column: str | None, date: object, assignments: Mapping[str, Any], *, has_file: bool) -> dict[str, Any]:
+    """Those of `[profiles.load]`."""
+    keys = {key: value for key, value in (("column", column), ("date", date)) if value is not None}
     for key, value in assignments.items():
         if not key.startswith("profiles.load.") or key.count(".") > 2:
             fix = "Only the keys of profiles.load can be set here. Change others in the written file."
             raise InputError(Mistake("--set", key, "init cannot set this key", fix))
         keys[key.removeprefix("profiles.load.")] = value
-    if profile is None:
-        if keys:
-            raise InputError(Mistake("--profile", "", f"{next(iter(keys))} is given, but no file", "Name the file."))
-        return {}, None
-    path = locate("profile", os.fspath(profile), [Path.cwd()], "--profile", "")
-    day = day_to_take(path, keys)
-    keys = {"file": _reference(path, folder), **{key: value for key, value in keys.items() if key != "date"}}
-    return ({**keys, "day": day}, None) if isinstance(day, int) else (keys, day)
+    if keys and not has_file:
+        raise InputError(Mistake("--profile", "", f"{next(iter(keys))} is given, but no file", "Name the file."))
+    return keys
 
 
 def _as_document(source: StrPath | Scenario | Mapping[str, Any]) -> Document:

@@ -14,7 +14,7 @@ Force = Annotated[bool, Option("--force", help="Replace an earlier run in that f
 ForceFiles = Annotated[bool, Option("--force", help="Replace different files that are already in --out.")]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random numbers.")]
 Optimiser = Annotated[str | None, Option(metavar="NAME", help="hybrid, moead or milp.")]
-Profile = Annotated[str | None, Option(metavar="FILE", help="Take all profiles from this CSV file.")]
+Profile = Annotated[str | None, Option(metavar="FILE", help="Take all profiles from this CSV file or workbook.")]
 Date = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day to take from dated profiles.")]
 Step = Annotated[str | None, Option(metavar="15min", help="From 1min to 1h. By default the profile's own.")]
 Set = Annotated[

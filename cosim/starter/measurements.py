@@ -11,7 +11,7 @@ import numpy as np
 from cosim.errors import InputError, Mistake
 from cosim.inputs.document import Document, Override
 from cosim.inputs.profiles.options import Options
-from cosim.inputs.profiles.source import read_source
+from cosim.inputs.profiles.source import Source
 from cosim.inputs.settings import ProfileSettings
 from cosim.inputs.timeline import DAY_S
 from cosim.inputs.validation import validate
@@ -20,15 +20,15 @@ from cosim.inputs.validation import validate
 ANY_YEAR = 2024
 
 
-def day_to_take(path: Path, keys: Mapping[str, Any]) -> datetime.date | int | None:
+def day_to_take(source: Source, keys: Mapping[str, Any]) -> datetime.date | int | None:
     """The one that `keys` name, or else that of the greatest value: by its date, or by its number if it has none."""
     mistakes: list[Mistake] = []
-    document = Document("", path, "", {}, {("profiles",): Override("init", Path.cwd())})
+    document = Document("", Path(), "", {}, {("profiles",): Override("init", Path.cwd())})
     settings = validate(ProfileSettings, dict(keys), ("profiles", "load"), document, mistakes)
     if mistakes or settings is None:
         raise InputError(*mistakes)
     try:
-        series = read_source(path).series(settings.column, Options(settings, "load"))
+        series = source.series(settings.column, Options(settings, "load"))
     except InputError as error:
         raise InputError(*map(_for_init, error.mistakes)) from None
     if settings.day or settings.date or series.is_one_day:

@@ -149,15 +149,10 @@ def test_energy_for_each_quarter_hour_times_four_is_power(table):
     assert values(table["text"]) == [1, 2]
 
 
-def test_a_plain_file_gives_what_it_always_gave_and_says_what_else_it_could_mean():
-    energy = day(load={"text": "time,kWh\n00:00,1\n00:15,2\n", "column": "kWh"})
-    assert energy.values["load"].tolist() == [1, 2]
-    assert 'profiles.load.unit = "kWh" to multiply them by 4' in energy.notes[0]
-
+def test_a_scenario_converts_energy_and_prefers_local_time_in_the_simplest_file_too():
+    assert day(load={"text": "time,kWh\n00:00,1\n00:15,2\n", "column": "kWh"}).values["load"].tolist() == [4, 8]
     text = "# time in UTC\ntime,local_time,load\n2024-06-01 10:00,2024-06-01 12:00,1\n"
-    assert day(load=text).timeline.starts == ["2024-06-01 10:00"]
-    assert 'profiles.load.time_column = "local_time"' in day(load=text).notes[0]
-    assert day(load={"text": text, "time_column": "local_time"}).timeline.starts == ["2024-06-01 12:00+02:00"]
+    assert day(load=text).timeline.starts == ["2024-06-01 12:00+02:00"]
 
 
 def test_100_kw_for_four_quarter_hours_at_20_cents_costs_20():

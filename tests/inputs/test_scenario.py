@@ -39,9 +39,10 @@ def test_all_mistakes_are_listed_together_with_place_and_fix():
         "has it. Give each device a name of its own.",
         f"day.toml, line {line_of('bus = 8')}, generator.DG2.bus: the network has no bus 88. "
         "Choose from: 1, 2, 3, 4, 5, 6, 7, 8, ..., 33.",
-        "gappy.csv, line 1: there is no column 'solar', only time, load, wind. Add or rename one.",
+        "gappy.csv, line 1: there is no column 'solar', only time, load, wind. "
+        'Add it, or name one, as in profiles.solar.column = "load".',
         "gappy.csv, line 4, column time: there is a gap before this row, with no values for 02:00. "
-        "Add the missing rows.",
+        'Add the missing rows, or ask for gaps to be filled with profiles.fill = "linear".',
     ]
 
 

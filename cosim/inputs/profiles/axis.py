@@ -199,7 +199,7 @@ def _place(
 ) -> str:
     """Times that run up to midnight, and not from it, end their intervals. Where that cannot be told, ask."""
     closes = times.closes_day[entries]
-    if closes.any() and (times.plain or times.place != "start"):
+    if closes.any() and times.place != "start":
         return "end"
     if times.place:
         return times.place

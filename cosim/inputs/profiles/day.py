@@ -43,7 +43,7 @@ class Profiles:
         return {name: float(values[interval]) for name, values in self.values.items()}
 
 
-def read_profiles(requests: Sequence[Request], time: TimeSettings) -> Profiles:
+def read_profiles(requests: Sequence[Request], time: TimeSettings, *, some_missing: bool = False) -> Profiles:
     """Without a step in `time`, it is the finest among the files, but not below a minute."""
     mistakes: list[Mistake] = []
     found = {}
@@ -56,6 +56,8 @@ def read_profiles(requests: Sequence[Request], time: TimeSettings) -> Profiles:
             )
     if not found:
         raise InputError(*mistakes)
+    if (mistakes or some_missing) and all(series.axis.calendar == "undated" for series in found.values()):
+        time = time.model_copy(update={"date": None})  # It was likely meant for a file that could not be read.
     with collecting(mistakes):
         timeline, placed = align(found, time)
         finest_s = min(series.axis.step_s for series in found.values())
@@ -98,14 +100,7 @@ def _power_per_value(series: Series, notes: list[str]) -> float:
         return per_hour
     if series.axis.lengths_s is not None and series.choice.by_heading:
         return 1.0  # A run's own file holds factors, whatever they are named.
-    step, as_energy = duration(series.axis.step_s), options.spell("unit", unit.split("/")[0])
-    # Scenarios have always taken a plain file's column as it stands, and must give the results that they gave.
-    if series.table.times.plain and series.choice.by_heading and not series.choice.filter:
-        notes.append(
-            f"its values were taken as they stand. If they are {unit} for each {step}, use {as_energy} to multiply "
-            f"them by {per_hour:g}; if not, {options.spell('unit', 'pu')}"
-        )
-        return 1.0
+    step = duration(series.axis.step_s)
     notes.append(f"{unit} for each {step} was multiplied by {per_hour:g} to give {unit.replace('h', '', 1)}")
     return per_hour
 

@@ -8,8 +8,8 @@ from functools import lru_cache
 from cosim.inputs.settings import ENERGY_UNITS, POWER_UNITS
 from cosim.inputs.zones import PREVAILING, find_zone
 
-# The headings of a plain file's time column, the strongest first.
-PLAIN_TIME_HEADINGS = ("time", "timestamp", "datetime", "date_time", "start", "hour", "date")
+# The usual headings of a time column, the strongest first.
+USUAL_TIME_HEADINGS = ("time", "timestamp", "datetime", "date_time", "start", "hour", "date")
 # An optional column, which lets a profile have a single row or a shorter last one.
 LENGTH_HEADING = "interval_hours"
 

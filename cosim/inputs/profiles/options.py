@@ -23,7 +23,7 @@ class Options:
 
     @property
     def parsing(self) -> tuple[object, ...]:
-        return (self.in_scenario, *(getattr(self.given, key) for key in PARSING))
+        return tuple(getattr(self.given, key) for key in PARSING)
 
     def spell(self, key: str, value: str | int | Mapping[str, str]) -> str:
         """An option with its value, as it can be typed."""

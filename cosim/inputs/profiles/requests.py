@@ -26,7 +26,7 @@ def load_profiles(
     """None if there are mistakes. Each use comes with the key of the table that holds it."""
     with collecting(mistakes):
         if requests := _profile_requests(document, uses, mistakes):
-            profiles = read_profiles(requests, time)
+            profiles = read_profiles(requests, time, some_missing=len(requests) < len({use.profile for _, use in uses}))
             for note in profiles.notes:
                 log.warning("%s", note)
             return profiles

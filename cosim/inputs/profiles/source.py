@@ -145,7 +145,9 @@ class Source:
         if name and not found:
             nearest = suggest(name, columns)
             nearest = f"{nearest} " if nearest.startswith("Did") else ""
-            return table.grid.missing(name, f"{nearest}Name one, as in {options.spell('column', columns[0])}.")
+            return table.grid.missing(
+                name, f"{nearest}Add it, or name one, as in {options.spell('column', columns[0])}."
+            )
         cause = f"{name!r} can mean" if name else "it has"
         fix = f"Pick one, as in {options.spell('column', columns[0])}."
         return table.grid.header_mistake(f"{cause} the columns {listed(columns)}", fix)

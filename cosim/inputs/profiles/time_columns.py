@@ -10,7 +10,7 @@ from cosim.inputs.profiles.grid import Grid
 from cosim.inputs.profiles.header import kind_of, looks_like_time
 from cosim.inputs.profiles.headings import (
     LENGTH_HEADING,
-    PLAIN_TIME_HEADINGS,
+    USUAL_TIME_HEADINGS,
     remarks_on,
     stamp_place,
     time_role,
@@ -18,7 +18,7 @@ from cosim.inputs.profiles.headings import (
     zone_in,
 )
 from cosim.inputs.profiles.options import Options
-from cosim.inputs.profiles.stamps import month_number, parse_stamps, spelling_of
+from cosim.inputs.profiles.stamps import month_number, parse_stamps
 from cosim.inputs.sheet import column_key
 
 MIN_WIDE_COLUMNS = 4
@@ -45,22 +45,11 @@ def stated_zone(grid: Grid, column: int, *, remarks: bool = True) -> tzinfo | No
     return next(filter(None, map(zone_in, texts)), None)
 
 
-def is_plain(grid: Grid, column: int) -> bool:
-    """A plain file has a heading such as `time`, over cells such as 07:15 or 2024-06-01 07:15."""
-    first = grid.body.cell(0, column)
-    key = column_key(grid.headings[column])
-    spelling = spelling_of(first)
-    year_first = spelling and (not spelling.date_spans or (first[:4].isdigit() and not first[:5].isdigit()))
-    simple = bool(year_first) or (key == "hour" and first.isdigit())
-    one_heading_row = not grid.from_workbook and not any(grid.subheadings)
-    return simple and one_heading_row and (key in PLAIN_TIME_HEADINGS or (not key and column == 0))
-
-
 def find_time_columns(grid: Grid, options: Options) -> TimeColumns:
     stamped = [at for at, kind in enumerate(grid.kinds) if kind == "stamp"]
     contents = {at: _contents(grid, at) for at in stamped}
-    clocks = sorted((at for at in stamped if "clock" in contents[at]), key=lambda at: _rank(grid, at, options))
-    dates = sorted((at for at in stamped if contents[at] == {"date"}), key=lambda at: _rank(grid, at, options))
+    clocks = sorted((at for at in stamped if "clock" in contents[at]), key=lambda at: _rank(grid, at))
+    dates = sorted((at for at in stamped if contents[at] == {"date"}), key=lambda at: _rank(grid, at))
     numbered: dict[str, int] = {}
     for at, heading in enumerate(grid.headings):
         role = time_role(heading) if column_key(heading) != LENGTH_HEADING else None
@@ -69,10 +58,6 @@ def find_time_columns(grid: Grid, options: Options) -> TimeColumns:
             holds_date = role == "time" and bool({"date", "datum", "fecha"} & set(words(heading)))
             numbered.setdefault("date" if holds_date else role, at)
 
-    hour = numbered.get("hour")
-    if clocks and hour is not None and _is_settled(grid, hour, options):
-        clocks = sorted([*clocks, hour], key=lambda at: _rank(grid, at, options))
-        contents[hour] = {"clock"}
     in_full = [at for at in clocks if "date" in contents[at]]
 
     found = TimeColumns()
@@ -108,24 +93,17 @@ def _contents(grid: Grid, column: int) -> set[str]:
     return {"clock", "date"} if stamps.dates.any() else {"clock"}
 
 
-def _is_settled(grid: Grid, column: int, options: Options) -> bool:
-    """Scenarios have always taken a plain file's own time column, and must give the results that they gave."""
-    return options.in_scenario and is_plain(grid, column)
-
-
 def _times_repeat(grid: Grid, column: int) -> bool:
     first_times = grid.body.only(slice(2000)).column(column).tolist()
     return len(set(first_times)) < len(first_times)
 
 
-def _rank(grid: Grid, column: int, options: Options) -> tuple[int, ...]:
+def _rank(grid: Grid, column: int) -> tuple[int, ...]:
     heading = grid.headings[column]
     key = column_key(heading)
-    order = PLAIN_TIME_HEADINGS.index(key) if key in PLAIN_TIME_HEADINGS else len(PLAIN_TIME_HEADINGS)
+    order = USUAL_TIME_HEADINGS.index(key) if key in USUAL_TIME_HEADINGS else len(USUAL_TIME_HEADINGS)
     ends, in_utc = stamp_place(heading) == "end", stated_zone(grid, column) == UTC
-    if _is_settled(grid, column, options):
-        return (0, order)
-    return (1, ends, in_utc, "local" not in words(heading), order, time_role(heading) is None)
+    return (ends, in_utc, "local" not in words(heading), order, time_role(heading) is None)
 
 
 def _fits(role: str, cells: list[str]) -> bool:

@@ -16,7 +16,7 @@ from cosim.inputs.profiles.grid import MAX_MISTAKES, Grid
 from cosim.inputs.profiles.headings import stamp_place, time_role
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.stamps import MONTH_THEN_DAY, Stamps, month_number, pack_date, parse_stamps
-from cosim.inputs.profiles.time_columns import TimeColumns, find_time_columns, heading_number, is_plain, stated_zone
+from cosim.inputs.profiles.time_columns import TimeColumns, find_time_columns, heading_number, stated_zone
 from cosim.inputs.timeline import DAY_S, HOUR_S
 from cosim.inputs.zones import find_zone
 
@@ -33,7 +33,6 @@ class Times:
     zone: tzinfo | None = None  # As the file states it.
     place: str | None = None  # Whether times start or end their intervals, if the file says.
     step_s: int | None = None  # If it does not follow from the times.
-    plain: bool = False
     notes: tuple[str, ...] = ()
 
 
@@ -114,24 +113,16 @@ class _Reader:
 
     def _with_statements(self, times: Times) -> Times:
         """Add what the headings, the remarks and a second column in UTC say about the times."""
-        grid, options, main = self._grid, self._options, self._columns.main
+        grid, main = self._grid, self._columns.main
         if main is None:
             return replace(times, notes=tuple(self._notes))
-        plain = is_plain(grid, main) and not self._columns.across
-        as_written = plain and options.in_scenario and not (options.given.zone or options.given.time_column)
         zone, offsets_s, place = stated_zone(grid, main), times.offsets_s, times.place
-        if as_written and zone and offsets_s is None:
-            fix = options.spell("zone", "Europe/Berlin")
-            local = [at for at in self._columns.others if "local" in grid.headings[at].casefold()]
-            fix = options.spell("time_column", grid.headings[local[0]]) if local else fix
-            self._notes.append(f"its times were taken as written, which it says is {zone}. For local time, use {fix}")
         place = place or stamp_place(f"{grid.headings[main]} {grid.subheadings[main]}")
-        if self._columns.utc_twin is not None and offsets_s is None and not as_written and times.calendar == "dated":
+        if self._columns.utc_twin is not None and offsets_s is None and times.calendar == "dated":
             offsets_s, utc_s = self._offsets_from_twin(times.wall_s, self._columns.utc_twin, place)
             # A UTC day in local time can run from 01:00 to midnight, and so look like times that end their hours.
             place = place or ("start" if offsets_s is not None and utc_s % DAY_S == 0 else None)
-        zone = None if as_written else zone
-        return replace(times, offsets_s=offsets_s, zone=zone, place=place, plain=plain, notes=tuple(self._notes))
+        return replace(times, offsets_s=offsets_s, zone=zone, place=place, notes=tuple(self._notes))
 
     def _offsets_from_twin(self, wall_s: Ints, twin: int, place: str | None) -> tuple[Ints | None, int]:
         """The offsets, if the two columns do show the same instants, and the first time in UTC."""
