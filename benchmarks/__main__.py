@@ -1,6 +1,7 @@
-from benchmarks import audit, day, flow, meshed, microgrid, optimisers, profile
+from benchmarks import audit, day, district, flow, meshed, microgrid, optimisers, profile
 
 day.main(flow.main())
+district.main()
 meshed.main()
 profile.main()
 audit.main()

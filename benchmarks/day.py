@@ -26,16 +26,20 @@ def run_day():
     return seconds, json.loads(output)
 
 
+def peak_mb():
+    """Of the largest command so far."""
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
 def main(peer_s_per_flow):
     run_day()  # Fills the cache of compiled code.
     runs = [run_day() for _ in range(ROUNDS)]
     times_s, summary = [seconds for seconds, _ in runs], runs[0][1]
     day_s, peer_s = statistics.median(times_s), peer_s_per_flow * PAPER_FLOWS
-    peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     print(f"The default day: {summary['power_flows']:,} flows, VQ {summary['vq']:.2f}")
     print(f"  {'cosim run ieee33-day':<38}{day_s:8.2f} s  ({min(times_s):.2f} to {max(times_s):.2f})")
     print(f"  {f'power-grid-model, {PAPER_FLOWS:,} flows':<38}{peer_s:8.2f} s  (extrapolated from the batch)")
-    print(f"  {peer_s / day_s:.1f} x as fast; at most {peak_mb:.0f} MB of memory\n")
+    print(f"  {peer_s / day_s:.1f} x as fast; at most {peak_mb():.0f} MB of memory\n")
 
 
 if __name__ == "__main__":

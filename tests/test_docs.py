@@ -77,5 +77,5 @@ def test_every_column_and_summary_key_is_documented(uncontrolled_day):
 
 
 def test_every_column_of_a_network_and_every_function_of_a_case_file_is_documented():
-    names = {*BUS_COLUMNS, *BRANCH_COLUMNS, *FUNCTIONS} - {"asin", "acos", "atan"}
+    names = {*BUS_COLUMNS, *BRANCH_COLUMNS, *(re.sub("a?(sin|cos|tan)d?", r"\1", name) for name in FUNCTIONS)}
     assert names <= words_in_code("docs/networks.md")

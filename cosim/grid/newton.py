@@ -13,7 +13,7 @@ from cosim.grid.circuit import Circuit
 from cosim.grid.elimination import Elimination, analyse, fill_reducing_order, slots
 from cosim.grid.first_guess import first_guess
 from cosim.grid.flow import EXACT_PU, TOLERANCE_PU, Channel, Flows, Quantity, lane_inputs
-from cosim.grid.pivoting import solve_with_pivoting
+from cosim.grid.pivoting import jacobian_sign, solve_with_pivoting
 
 FIELD_OF = {Quantity.P_MW: kernel.P, Quantity.Q_MVAR: kernel.Q, Quantity.SOURCE_V_PU: kernel.V_RE}
 
@@ -38,6 +38,7 @@ class SparseNewton:
         self._place = np.concatenate([count + np.arange(sources), order])  # Of each node, in the kernel.
         self._node_at = np.argsort(self._place)
         self._pattern = analyse(count, self._place[starts], self._place[ends], MAX_PRODUCTS)
+        self._sign = jacobian_sign(circuit, first_guess(circuit, circuit.demand_mva(0, 0)))
         self._mesh = self._pattern and self._build_mesh(self._pattern)
 
     def solve(
@@ -79,7 +80,9 @@ class SparseNewton:
         for lane in np.flatnonzero(np.isinf(results.loss_mw)).tolist():
             self.flows_pivoted += 1
             injected_mva, source_v_pu = lane_inputs(circuit, self._channels, demand_mva, values[:, [lane]])
-            v_pu = solve_with_pivoting(circuit, injected_mva[0], np.append(source_v_pu, start_pu[circuit.sources :]))
+            v_pu = solve_with_pivoting(
+                circuit, injected_mva[0], np.append(source_v_pu, start_pu[circuit.sources :]), self._sign
+            )
             loss_mw = circuit.branch_powers_mva(v_pu).real.sum()
             parts = in_parts(v_pu[self._node_at])[: len(results.phasors)]
             results.replace_lanes(lane, Results(np.abs(v_pu[circuit.bus_nodes]), loss_mw, parts))
@@ -107,6 +110,7 @@ class SparseNewton:
             shunts=shunts[self._node_at],
             free=free[self._node_at],
             least_pivots=((LEAST_PIVOT_SHARE * meeting_pu) ** (1 + free))[self._node_at][:count],
+            sign=float(self._sign),
             source_turns=in_parts(np.exp(1j * circuit.source_angles_rad)),
             channel_node=place[[circuit.node_of[channel.bus] for channel in self._channels]],
             channel_field=np.array([FIELD_OF[channel.quantity] for channel in self._channels], dtype=np.int64),

@@ -37,6 +37,7 @@ class Mesh(NamedTuple):
     shunts: Floats  # [node, 5]: the shunt admittance and the self-admittance in two parts, and the leakage
     free: Floats  # [node]: 0 where the magnitude is held, and else 1
     least_pivots: Floats  # [unknown]
+    sign: float  # Of the Jacobian's determinant at a true solution, or 0 if that is not known.
     source_turns: Floats  # [source, 2]: the cosine and sine of its angle
     channel_node: Ints  # [channel]
     channel_field: Ints
@@ -71,14 +72,16 @@ def newton_blocks(
         live = stalls < PATIENCE
         for _ in range(MAX_ITERATIONS):
             _linearise(mesh, work, jacobian)
-            bad_pivot = _eliminate(mesh, pattern, work, jacobian) < 0.0
+            bad_pivot, beyond_collapse = _eliminate(mesh, pattern, work, jacobian)
             step = _substitute(pattern, work, jacobian)
             _move(count, work, where(live, where(step > 1.0, 1.0 / step, 1.0), 0.0))
 
             # What is left is below the next step, and that shrinks by at least as much as this one did.
             step = step * MAX_ANGLE_STEP_RAD
             done = where(step < LAST_STEP_PU, 0.0, step * step) <= tolerance_pu * last_step
-            failure = where(live, where(bad_pivot, np.inf, where(done, 0.0, np.nan)), failure)
+            failure = where(
+                live, where(bad_pivot, np.inf, where(done, where(beyond_collapse, np.nan, 0.0), np.nan)), failure
+            )
             stalls = where(bad_pivot, np.inf, where(done, np.inf, where(step < best_step, 0.0, stalls + 1.0)))
             last_step, best_step = where(step < 1.0, step, 1.0), where(step < best_step, step, best_step)
             live = live & (stalls < PATIENCE)
@@ -145,14 +148,17 @@ def _add_coupling(jacobian: Floats, slot: int, p: Lanes, q: Lanes, free: float) 
 
 
 @inlined
-def _eliminate(mesh: Mesh, pattern: Elimination, work: Floats, jacobian: Floats) -> Lanes:
-    """Divide each row by its pivot and take it from the later rows. Negative for a lane that met a bad pivot."""
-    count, product, margin = len(mesh.least_pivots), 0, repeat(0.0)
+def _eliminate(mesh: Mesh, pattern: Elimination, work: Floats, jacobian: Floats) -> tuple[Lanes, Lanes]:
+    """Divide each row by its pivot and take it from the later rows.
+
+    Returns which lanes met a bad pivot, and which have a determinant of the wrong sign.
+    """
+    count, product, margin, sign = len(mesh.least_pivots), 0, repeat(0.0), repeat(mesh.sign)
     for node in range(count):
         a, b, c, d = _get_block(jacobian, node)
         determinant = a * d - b * c
         margin = where(determinant * determinant < mesh.least_pivots[node] ** 2, -1.0, margin)
-        scale = 1.0 / determinant
+        scale, sign = 1.0 / determinant, where(determinant < 0.0, 0.0 - sign, sign)
         inverse = d * scale, (0.0 - b) * scale, (0.0 - c) * scale, a * scale
         p, q = _get(work, node, ANGLE)
         x, y = inverse[0] * p + inverse[1] * q, inverse[2] * p + inverse[3] * q
@@ -171,7 +177,7 @@ def _eliminate(mesh: Mesh, pattern: Elimination, work: Floats, jacobian: Floats)
                 taken = _times(below, _get_block(jacobian, count + 2 * other))
                 _put_block(jacobian, target, (a - taken[0], b - taken[1], c - taken[2], d - taken[3]))
                 product += 1
-    return margin
+    return margin < 0.0, sign < 0.0
 
 
 @inlined

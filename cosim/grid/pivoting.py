@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import SuperLU, splu
 
-from cosim.arrays import Complexes
+from cosim.arrays import Complexes, Flags
 from cosim.grid.circuit import Circuit
 
 MAX_ITERATIONS = 40
@@ -12,33 +13,56 @@ MAX_STEP = 0.4
 LAST_STEP_PU = 1e-9
 
 
-def solve_with_pivoting(circuit: Circuit, injected_mva: Complexes, start_pu: Complexes) -> Complexes:
-    """Each node's voltage, or NaN. Those of sources and the held magnitudes stay as they are in `start_pu`."""
-    free = np.ones((2, circuit.nodes), dtype=bool)  # Angles, and then magnitudes.
-    free[:, : circuit.sources] = free[1, circuit.held_nodes] = False
-    unknowns, admittances, v_pu = np.flatnonzero(free), _admittances(circuit), start_pu
+def solve_with_pivoting(circuit: Circuit, injected_mva: Complexes, start_pu: Complexes, sign: int) -> Complexes:
+    """Each node's voltage, or NaN. Those of sources and the held magnitudes stay as they are in `start_pu`.
+
+    A solution whose `jacobian_sign` is the opposite of `sign` does not count.
+    """
+    free, v_pu = _unknowns(circuit), start_pu
     with np.errstate(all="ignore"):
         for _ in range(MAX_ITERATIONS):
-            power_mva = circuit.node_powers_mva(v_pu)
-            terms = sparse.diags_array(v_pu) @ (admittances @ sparse.diags_array(v_pu)).conj()
-            by_angle, by_magnitude = 1j * (sparse.diags_array(power_mva) - terms), sparse.diags_array(power_mva) + terms
-            blocks = [[by_angle.real, by_magnitude.real], [by_angle.imag, by_magnitude.imag]]
-            jacobian = sparse.block_array(blocks, format="csr")[unknowns][:, unknowns]
-            missing_mva, step = injected_mva - power_mva, np.zeros(free.shape)
+            missing_mva, step = injected_mva - circuit.node_powers_mva(v_pu), np.zeros(free.shape)
             if not np.isfinite(missing_mva).all():
                 break
-            mismatch = np.concatenate([missing_mva.real, missing_mva.imag])[unknowns]
-            try:
-                step[free] = splu(jacobian.tocsc()).solve(mismatch)
-            except RuntimeError:
-                # With resistance alone, power does not change with an angle until there is one.
-                step[free] = MAX_STEP / 10 * np.sign(mismatch)
+            mismatch, factors = np.array([missing_mva.real, missing_mva.imag])[free], _factorise(circuit, v_pu)
+            # With resistance alone, power does not change with an angle until there is one.
+            step[free] = factors.solve(mismatch) if factors else MAX_STEP / 10 * np.sign(mismatch)
             size = np.abs(step).max()
             step *= MAX_STEP / max(MAX_STEP, np.abs(step[1]).max(), np.abs(step[0]).max() / 8)
             v_pu = v_pu * (1 + step[1]) * np.exp(1j * step[0])
             if size < LAST_STEP_PU:
-                return np.asarray(v_pu)
+                return np.asarray(v_pu if jacobian_sign(circuit, v_pu) * sign >= 0 else v_pu * np.nan)
     return np.full_like(v_pu, np.nan)
+
+
+def jacobian_sign(circuit: Circuit, v_pu: Complexes) -> int:
+    """Of its determinant. It changes at the point of collapse, so it tells a false solution beyond from a true one."""
+    if not (factors := _factorise(circuit, v_pu)):
+        return 0
+    order = factors.perm_r[np.argsort(factors.perm_c)]
+    cycles = connected_components(sparse.coo_array((np.ones(len(order)), (np.arange(len(order)), order))))[0]
+    return -1 if (len(order) - cycles + (factors.U.diagonal() < 0).sum()) % 2 else 1
+
+
+def _unknowns(circuit: Circuit) -> Flags:
+    """As `[angle or magnitude, node]`."""
+    free = np.ones((2, circuit.nodes), dtype=bool)
+    free[:, : circuit.sources] = free[1, circuit.held_nodes] = False
+    return free
+
+
+def _factorise(circuit: Circuit, v_pu: Complexes) -> SuperLU | None:
+    """The Jacobian, or None if it is singular."""
+    unknowns, powers = np.flatnonzero(_unknowns(circuit)), sparse.diags_array(circuit.node_powers_mva(v_pu))
+    terms = sparse.diags_array(v_pu) @ (_admittances(circuit) @ sparse.diags_array(v_pu)).conj()
+    by_angle, by_magnitude = 1j * (powers - terms), powers + terms
+    jacobian = sparse.block_array(
+        [[by_angle.real, by_magnitude.real], [by_angle.imag, by_magnitude.imag]], format="csr"
+    )
+    try:
+        return splu(jacobian[unknowns][:, unknowns].tocsc()) if len(unknowns) else None
+    except RuntimeError:
+        return None
 
 
 def _admittances(circuit: Circuit) -> sparse.csr_array:

@@ -67,6 +67,9 @@ def network_table(summaries: Sequence[Summary]) -> TextTable:
         for key, (label, decimals) in labels.items()
         if all(key in column for column in columns.values())
     ]
+    if any(column["unsolved_intervals"] for column in columns.values()):
+        solved = (summaries[-1]["intervals"] - len(column["unsolved_intervals"]) for column in columns.values())
+        rows.insert(0, ("Intervals that these figures cover", *map(str, solved)))
     return TextTable(("", *(CONTROL_NAMES[control] for control in columns)), rows)
 
 
@@ -145,6 +148,8 @@ def warnings(summary: Summary) -> list[str]:
         found.append(f"{text}." + " Check that loads are in MW, and that profiles are factors near 1." * always)
     if summary["control"] != "off" and (violated := summary["violated_intervals"]):
         found.append(f"No set-points were found that keep every bus within limits in {_listed(violated)}.")
+        if set(violated) & set(summary.get("overloaded_intervals", ())):
+            found[-1] += " Overloads compete with voltages there, unless network.enforce_ratings is false."
     if overloaded := summary.get("overloaded_intervals"):
         found.append(f"A branch is loaded beyond its rating in {_listed(overloaded)}: see loading.csv.")
     if summary["decision"] == "no-loss" and (shortfall := math.fsum(summary["shortfalls"].values())):

@@ -1,5 +1,6 @@
 """The text of a first scenario."""
 
+import logging
 import math
 from collections.abc import Mapping
 from importlib.resources import files
@@ -15,6 +16,8 @@ from cosim.grid.sweep import radial_paths
 from cosim.inputs.settings import SCENARIO_FORMAT
 from cosim.starter.survey import survey
 
+log = logging.getLogger(__name__)
+
 MAX_TAP_CHANGERS = 20
 # No control relieves this much, so such ratings are likely to be placeholders.
 MAX_CREDIBLE_LOADING = 1.5
@@ -28,9 +31,14 @@ def first_scenario(network: Network, name: str, file: str, load: Mapping[str, An
     if not (found := survey(circuit, sites=4)):
         fix = "Check the units of its impedances and its generation."
         raise InputError(Mistake(file, "", "the network has no power-flow solution, even with next to no load", fix))
+    if found.load_scale < 1:
+        log.warning(
+            "The network has no solution at its own load, so load_scale is %g. Check its units.", found.load_scale
+        )
+    if found.max_loading > MAX_CREDIBLE_LOADING:
+        log.warning("A branch is at %.0f%% of its rating, so enforce_ratings is false.", 100 * found.max_loading)
     tapped = [network.by_label[label] for label in found.lone_sources[:MAX_TAP_CHANGERS]]
     held_pu = [*circuit.source_v_pu, *circuit.held_v_pu]
-    has_default_load = any((bus.load_mw or bus.load_mvar) and not bus.load_profile for bus in network.buses)
     own_profiles = {profile for bus in network.buses for profile in (bus.load_profile, bus.generation_profile)}
 
     templates = jinja2.Environment(undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
@@ -42,7 +50,6 @@ def first_scenario(network: Network, name: str, file: str, load: Mapping[str, An
         survey=found,
         load=load,
         date=date,
-        has_default_load=has_default_load,
         own_profiles=sorted(profile for profile in own_profiles - {"load", "solar"} if profile),
         tapped=tapped,
         has_generation=bool(circuit.generation_mva[circuit.bus_nodes >= circuit.sources].any()),

@@ -12,6 +12,7 @@ from cosim.grid import newton
 from cosim.grid.flow import EXACT_PU, Channel, Quantity
 from cosim.grid.network import Branch, Bus, Network
 from cosim.grid.newton import SparseNewton
+from cosim.grid.pivoting import solve_with_pivoting
 from cosim.grid.solvers import fastest_solver
 from cosim.grid.sweep import RadialSweep
 from tests.support.builders import NO_DEVICES, TWO_BUSES, Solved
@@ -128,3 +129,13 @@ def test_two_sources_joined_by_one_line(solver):
     # 0.02 p.u. across 0.01 + 0.02j p.u. drives 0.8 ** 0.5 p.u. of current.
     network = replace(TWO_BUSES, buses=(TWO_BUSES.buses[0], Bus("2", 10, source_v_pu=1.02)))
     assert Solved(solver, network).solve().loss_mw[0] == pytest.approx(0.8 * 0.01)
+
+
+def test_a_false_solution_beyond_collapse_is_none(monkeypatch):
+    # The lower root of the two buses' quadratic is 0.0255 p.u., and from here Newton's method finds it.
+    solved, low_start = Solved(SparseNewton, TWO_BUSES), np.array([1, 0.0255 * np.exp(-0.63j)])
+    demand_mva = solved.circuit.demand_mva()
+    assert abs(solve_with_pivoting(solved.circuit, -demand_mva, low_start, 0)[1]) == pytest.approx(0.0255, abs=1e-4)
+    assert np.isnan(solve_with_pivoting(solved.circuit, -demand_mva, low_start, 1)).all()
+    monkeypatch.setattr(newton, "first_guess", lambda *_: low_start)
+    assert not solved.solve().converged[0]

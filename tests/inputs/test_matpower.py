@@ -113,8 +113,10 @@ IN_KW, IN_OHMS = BUS_ROWS.replace("1 0.5", "1000 500"), BRANCH_ROW.replace("0.1 
             branch=f"%{{\n{BRANCH_ROW}\n%}}\n% {BRANCH_ROW}\n1, 2, 0.1 ... split\n .2,0,0,0,0,0,0,+1 -360 360 % ]"
         ),
         case_text().replace("mpc", "net").replace("\n", "\t\r\n"),
-        case_text().replace("function mpc = small", "clc; clear all"),
-        case_text().replace("function mpc", "function [baseMVA, bus, gen, branch]").replace("mpc.", ""),
+        case_text().replace(
+            "function mpc = small", "clc; clear all\nformat long\nmpc = struct(); mpc.bus_name{1} = 'A';"
+        ),
+        case_text().replace("function mpc", "function [baseMVA, bus, ...\n gen, branch]").replace("mpc.", ""),
     ],
 )
 def test_the_language_of_case_files(text):
@@ -131,6 +133,8 @@ def test_the_language_of_case_files(text):
         ("[1:3, 10:-4:1]", [[1, 2, 3, 10, 6, 2]]),
         ("[round(2.5) round(-0.5) sum([1 2 3]) max([4; 5]) pi > 3 & ~0]", [[3, -1, 6, 5, 1]]),
         ("[1 2; 3 4]; x(x(:, 1) > 1, :) = 0; x(3) = 7", [[1, 7], [0, 0]]),
+        ("[max([1 5], 2) sum([1 2; 3 4], 2)' repmat([7 8], 1, 2) round(acosd(0.5))]", [[2, 5, 3, 7, 7, 8, 7, 8, 60]]),
+        ("[1 2; 3 4]; x(1, 1:end) = []", [[3, 4]]),
         ("[5 6 7]; x = [x (1) x(find(x == 6)) x(end)]", [[5, 6, 7, 1, 6, 7]]),
     ],
 )

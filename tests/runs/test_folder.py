@@ -71,6 +71,13 @@ def test_a_run_of_format_1_opens_whole():
     check_run(run)
 
 
+def test_a_run_of_format_2_opens_whole():
+    run = cosim.load_run(FIXTURES / "run-2")
+    assert (list(run.loading.branch[:2]), len(run.summary["notes"])) == (["T1", "Yard-Süd"], 2)
+    check_run(run)
+    assert "1 missing value was filled" in cosim.report(run, out="page").read_text("utf-8")
+
+
 def test_a_comparison_of_format_1_opens_whole():
     assert "Mill works" in cosim.report(FIXTURES / "compare-1", out="page").read_text("utf-8")
     assert all(cosim.audit(FIXTURES / "compare-1" / control).ok for control in ("off", "vvc"))

@@ -70,13 +70,14 @@ class Draft:
                 self.refuse(place, cause, "Give each branch a label of its own.")
         self.stop_at_mistakes()
 
+        in_service = [label for label, bus in buses.items() if bus.in_service]
         buses |= {bus.label: replace(bus, in_service=False) for bus, _ in self.untouched()}
         network = Network(tuple(buses.values()), tuple(branch for branch, _ in self.branches))
         self._check_held_voltages(network)
         self.stop_at_mistakes()
         if negative := [network.branch_labels[at] for at, branch in enumerate(network.branches) if branch.r_ohm < 0]:
             self.notes.append(f"These branches have a negative resistance, as only equivalents do: {listed(negative)}.")
-        if cut_off := [label for label in buses if label not in network.feeds]:
+        if cut_off := [label for label in in_service if label not in network.feeds]:
             self.notes.append(
                 f"No source supplies these buses, so they and their loads are left out: {listed(cut_off)}."
             )

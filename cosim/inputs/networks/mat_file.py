@@ -17,7 +17,7 @@ SAVE_AGAIN = "In MATLAB or Octave, write the case alone with save -v7, or as an 
 
 
 def read_variables(file: str, data: bytes) -> dict[Path, Variable]:
-    """Its real matrices, and those that are fields of a structure."""
+    """Its matrices, and those that are fields of a structure. A complex number becomes NaN."""
     from scipy.io import loadmat
 
     if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
@@ -40,8 +40,8 @@ def _flatten(path: Path, value: Any) -> Iterator[tuple[Path, Variable]]:
     if value.dtype.names and value.size == 1 and len(path) == 1:
         for name in value.dtype.names:
             yield from _flatten((*path, name), value[name].item())
-    elif value.dtype.kind in "fiub" and value.ndim == 2:
-        yield path, Variable(value.astype(float))
+    elif value.dtype.kind in "fiubc" and value.ndim == 2:
+        yield path, Variable(np.where(value.imag == 0, value.real, np.nan).astype(float))
 
 
 def _unpacks_beyond_limit(data: bytes) -> bool:

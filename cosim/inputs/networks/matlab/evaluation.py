@@ -72,7 +72,7 @@ class _Evaluator:
             case "command", ("define_constants",):
                 for numbers in self._constants.values():
                     self.variables |= {(name,): Variable(matrix(number)) for name, number in numbers.items()}
-            case "command", ("clear" | "clear all",):
+            case "command", ("clear" | "clear all" | "clearvars",):
                 self.variables.clear()
         return statement.parts != ("return",)
 
@@ -94,6 +94,10 @@ class _Evaluator:
             value = value.copy() if isinstance(value, np.ndarray) else value
             lines = [row.line for row in source.parts] if source.kind == "matrix" else []
             self._set(target.parts, Variable(value, target.line, lines))
+            return
+        if target.kind == "cell":
+            self._value(source)
+            self._set(target.parts[0].parts, Variable(None, target.line))
             return
         if target.kind != "index":
             raise ValueError("the left side of this statement is not a variable")
@@ -176,7 +180,7 @@ class _Evaluator:
                 for cell in (cell for row in rows if row.kind == "row" for cell in row.parts):
                     self._value(cell)
                 return None
-        raise ValueError("a colon stands outside an index")
+        raise ValueError("a cell array cannot be read" if node.kind == "cell" else "a colon stands outside an index")
 
     def _named(self, path: Path) -> Matrix | str | None:
         name = ".".join(path)

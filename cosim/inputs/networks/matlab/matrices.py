@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -102,9 +103,11 @@ def assign(values: Matrix, indices: Sequence[Index], new: Matrix) -> Matrix:
 
 def delete(values: Matrix, indices: Sequence[Index]) -> Matrix:
     rows, columns = _rows_and_columns(values, indices, growing=False)
-    if indices[0] is not None and indices[1] is not None:
+    if indices[0] is not None and len(set(columns)) == values.shape[1]:
+        return np.delete(values, rows, axis=0)
+    if len(set(rows)) < len(values):
         raise ValueError("only whole rows or columns can be removed")
-    return np.delete(values, rows, axis=0) if indices[1] is None else np.delete(values, columns, axis=1)
+    return np.delete(values, columns, axis=1)
 
 
 def _rows_and_columns(values: Matrix, indices: Sequence[Index], *, growing: bool) -> tuple[Matrix, Matrix]:
@@ -148,16 +151,38 @@ def _by_cell(function: Callable[[Matrix], Any]) -> Callable[[Matrix], Any]:
     return lambda values: function(values.astype(float))
 
 
-def _by_column(function: Callable[..., Any]) -> Callable[[Matrix], Any]:
-    return lambda values: function(values.astype(float), axis=int(len(values) == 1), keepdims=True)
+def _reduced(function: np.ufunc, values: Matrix, axis: Index = None) -> Any:
+    along = int(len(values) == 1) if axis is None else int(_positions(matrix(scalar(axis)), 2)[0])
+    return function.reduce(values.astype(float), axis=along, keepdims=True)
+
+
+def _extreme(function: np.ufunc, values: Matrix, other: Index = None) -> Any:
+    if other is None:
+        return _reduced(function, values)
+    check_size(*map(max, values.shape, other.shape))
+    return function(values, other)
+
+
+def _repeated(values: Matrix, *counts: Matrix) -> Matrix:
+    rows, columns = _filled(0.0)(*counts).shape
+    check_size(rows, columns, values.size)
+    return np.tile(values, (rows, columns))
+
+
+def _trigonometry(name: str) -> dict[str, Callable[..., Any]]:
+    forward, inverse = getattr(np, name), getattr(np, "arc" + name)
+    in_degrees = {name + "d": lambda x: forward(np.radians(x)), f"a{name}d": lambda x: np.degrees(inverse(x))}
+    return {key: _by_cell(function) for key, function in {name: forward, "a" + name: inverse, **in_degrees}.items()}
 
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _by_cell(getattr(np, name)) for name in ("sqrt", "abs", "exp", "log", "log10", "floor", "ceil")},
-    **{name: _by_cell(getattr(np, name)) for name in ("sin", "cos", "tan", "deg2rad", "rad2deg", "isinf", "isnan")},
-    **{"a" + name: _by_cell(getattr(np, "arc" + name)) for name in ("sin", "cos", "tan")},
-    **{"sum": _by_column(np.sum), "max": _by_column(np.fmax.reduce), "min": _by_column(np.fmin.reduce)},
+    **{name: _by_cell(getattr(np, name)) for name in ("deg2rad", "rad2deg", "isinf", "isnan")},
+    **(_trigonometry("sin") | _trigonometry("cos") | _trigonometry("tan")),
+    **{"sum": partial(_reduced, np.add), "max": partial(_extreme, np.fmax), "min": partial(_extreme, np.fmin)},
     **{"zeros": _filled(0.0), "ones": _filled(1.0)},
+    "repmat": _repeated,
+    "struct": lambda: np.empty((0, 0)),
     "round": _by_cell(lambda values: np.trunc(values + np.copysign(0.5, values))),
     "size": _lengths,
     "length": lambda values: max(values.shape) * bool(values.size),

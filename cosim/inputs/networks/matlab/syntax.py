@@ -15,8 +15,8 @@ BLOCK_COMMENT_MARK = re.compile(r"^[^\S\n]*+[%#]([{}])[^\S\n]*+$", re.MULTILINE)
 # Nearly every row is only numbers. Taking such a row at once is many times faster than parsing its cells.
 _CELL = r"[+-]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?\d++)?+|Inf)"
 PLAIN_ROW = re.compile(rf"({_CELL}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_CELL})*+)[ \t]*+(?=[;\n%\]])", re.ASCII)
-HEADER = re.compile(r"function\b\s*(?:\[([\w\s,]*)\]|(\w+))\s*=[^\n;%]*")
-COMMAND = re.compile(r"(define_constants|return|clc|close all|clear all|clear)[ \t]*(?=[;,\n%]|$)")
+HEADER = re.compile(r"function\b\s*(?:\[([\w\s,.]*)\]|(\w+))\s*=[^\n;%]*")
+COMMAND = re.compile(r"(define_constants|return|clc|close all|clear all|clearvars|clear|format \w+)[ \t]*(?=[;,\n%]|$)")
 OUTPUTS = re.compile(r"\[((?:[\w\s,~]|\.\.\.[^\n]*+)*+)\]\s*=(?!=)")
 BLOCK_END = re.compile(r"(elseif|else|end(?:if|for|function)?)\b")
 
@@ -160,6 +160,8 @@ class _Parser:
                 self._at, node = field.end(), Node("name", node.line, (*node.parts, field[0]))
             elif node.kind == "name" and self._next() == "(":
                 node = Node("index", node.line, (node, self._arguments()))
+            elif node.kind == "name" and self._next() == "{":
+                node = Node("cell", node.line, (node, self._arguments("}")))
             else:
                 return node
 
@@ -177,10 +179,10 @@ class _Parser:
             return self._matrix(line)
         raise self._failure()
 
-    def _arguments(self) -> list[Node]:
+    def _arguments(self, closing: str = ")") -> list[Node]:
         outside, self._in_matrix, self._at = self._in_matrix, False, self._at + 1
         arguments: list[Node] = []
-        while not self._symbol(")"):
+        while not self._symbol(closing):
             if arguments and not self._symbol(","):
                 raise self._failure()
             arguments.append(Node("all", self._line()) if self._symbol(":") else self._expression())
