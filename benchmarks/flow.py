@@ -1,10 +1,9 @@
 """One power flow in a batch, on one core, against power-grid-model."""
 
-import time
-
 import numpy as np
 
 from benchmarks.peers import PowerGridModel
+from benchmarks.timing import median_seconds
 from cosim.grid.circuit import Circuit
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.sweep import RadialSweep
@@ -12,7 +11,6 @@ from cosim.inputs.bundled import bundled
 from cosim.inputs.networks.reading import read_network
 
 LANES = 9_000
-ROUNDS = 7
 LOAD_SCALE = 2.4  # The reference day's mean.
 BUSES = ("24", "8", "30", "14", "16", "21", "32")
 # Its linear methods are quicker, but are approximations that do not reach the tolerance.
@@ -34,14 +32,7 @@ def seconds_per_flow():
     v_pu = {name: solve() for name, solve in solvers.items()}
     ours = v_pu["cosim"][[circuit.buses.index(label) for label in peer.labels]]
     difference_pu = max(np.abs(ours - v_pu[method]).max() for method in METHODS)
-
-    times = {name: [] for name in solvers}
-    for _ in range(ROUNDS):
-        for name, solve in solvers.items():
-            started = time.perf_counter()
-            solve()
-            times[name].append((time.perf_counter() - started) / LANES)
-    return {name: float(np.median(seconds)) for name, seconds in times.items()}, difference_pu
+    return {name: batch_s / LANES for name, batch_s in median_seconds(solvers).items()}, difference_pu
 
 
 def main():

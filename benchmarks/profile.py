@@ -1,16 +1,15 @@
 """One day out of a year of minutes, against the time that pandas needs just to read the file."""
 
-import statistics
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import cosim
+from benchmarks.timing import median_seconds
 
-ROUNDS = 7
 DAY = "2023-06-21"
 SCENARIO = '[network]\nfile = "ieee33"\n[profiles]\nfile = "year.csv"\nscaling = {scaling}\n'
 # For each spelling, that of the times and the arguments that pandas needs to write and read it.
@@ -18,12 +17,6 @@ SPELLINGS = {
     "ISO times, commas": ("%Y-%m-%d %H:%M:%S", {}),
     "d.m.Y, semicolons, decimal commas": ("%d.%m.%Y %H:%M", {"sep": ";", "decimal": ","}),
 }
-
-
-def seconds(function, *arguments, **options):
-    started = time.perf_counter()
-    function(*arguments, **options)
-    return time.perf_counter() - started
 
 
 def main():
@@ -38,11 +31,10 @@ def main():
                 scenario.write_text(SCENARIO.format(scaling=scaling))
                 day = cosim.load_scenario(scenario, date=DAY).profiles.load
                 np.testing.assert_allclose(day, load[times.normalize() == DAY] / divisor)
-                rounds = [
-                    (seconds(cosim.load_scenario, scenario, date=DAY), seconds(pd.read_csv, file, **dialect))
-                    for _ in range(ROUNDS)
-                ]
-                ours_s, pandas_s = map(statistics.median, zip(*rounds, strict=True))
+                ours = partial(cosim.load_scenario, scenario, date=DAY)
+                ours_s, pandas_s = median_seconds(
+                    {"cosim": ours, "pandas": partial(pd.read_csv, file, **dialect)}
+                ).values()
                 label = f"{name}, scaling {scaling}"
                 print(f"  {label:<52}{ours_s:6.2f} s, pandas.read_csv {pandas_s:.2f} s, ratio {ours_s / pandas_s:.2f}")
     print()

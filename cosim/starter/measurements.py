@@ -21,7 +21,7 @@ ANY_YEAR = 2024
 
 
 def day_to_take(source: Source, keys: Mapping[str, Any]) -> datetime.date | int | None:
-    """The one that `keys` name, or else that of the greatest value: by its date, or by its number if it has none."""
+    """The one that `keys` name, or else the whole day with the greatest value. Without dates it is a number."""
     mistakes: list[Mistake] = []
     document = Document("", Path(), "", {}, {("profiles",): Override("init", Path.cwd())})
     settings = validate(ProfileSettings, dict(keys), ("profiles", "load"), document, mistakes)
@@ -35,7 +35,10 @@ def day_to_take(source: Source, keys: Mapping[str, Any]) -> datetime.date | int 
         return settings.day or settings.date
 
     starts_s = series.axis.starts_s
-    peak_s = int(starts_s[np.nan_to_num(series.values, nan=-np.inf).argmax()])
+    days = np.unique((starts_s + series.axis.clock.offsets_s(starts_s)) // DAY_S, return_inverse=True)[1]
+    rows_in_day = np.bincount(days, ~np.isnan(series.values))[days]
+    is_whole = rows_in_day >= np.median(rows_in_day)
+    peak_s = int(starts_s[np.nan_to_num(np.where(is_whole, series.values, np.nan), nan=-np.inf).argmax()])
     if series.axis.calendar == "undated":
         return 1 + (peak_s - int(starts_s[0])) // DAY_S
     day = series.axis.clock.moment(peak_s).date()

@@ -116,7 +116,7 @@ def test_init_takes_the_day_of_the_peak_from_a_file_of_measurements():
     table.loc[times == "2024-03-05 18:00", "Load [kW]"] = 400
     table.to_csv("meter.csv", sep=";", index=False)
     arguments = "init", "ieee33", "--profile", "meter.csv", "--out", "study/day.toml"
-    assert 'profiles.load.column = "Volts". Here, give that with --set.' in invoke(*arguments).stderr
+    assert 'profiles.load.column = "Load [kW]". Here, give that with --set.' in invoke(*arguments).stderr
 
     assert invoke(*arguments, "--column", "Load", "--set", "profiles.load.zone=UTC").exit_code == 0
     profiles = cosim.load_scenario("study/day.toml").profiles

@@ -18,7 +18,7 @@ Cells = NDArray[np.bytes_]  # In UTF-8, padded to a multiple of eight bytes.
 ONE_FOR_EACH_DIGIT = bytes.maketrans(b"0123456789", b"1" * 10)
 MISSING = frozenset(
     ("", "-", "--", "–", "\u2014", "?", "na", "n/a", "n.a.", "n/e", "nan", "null", "none", "#n/a", "#nv", "missing")
-)
+) | {"unavailable", "unknown", "no data", "n/d"}
 
 
 def is_missing(cell: str) -> bool:

@@ -55,6 +55,9 @@ def read_dates(packed: Ints, options: Options, blame: Blame) -> Days:
         orders = [options.given.date_order]
     elif any(kind == EITHER_ORDER for kind, *_ in fields):
         orders = ["dmy", "mdy"] + ["ymd"] * all(100 <= year < 200 for _, year, _, _ in fields)
+    elif all(kind == DOTTED and 100 <= year < 200 for kind, year, _, _ in fields) and len(fields) > 1:
+        # Days of one month, read day first, would be one day from each of several years.
+        orders += ["ymd"] * (len({(first, second) for _, _, first, second in fields}) <= 1 + len(fields) // 28)
     readings = {order: _days(fields, order) for order in orders}
     valid = {order: [day for day in days if day] for order, days in readings.items() if all(days)}
     if not valid:

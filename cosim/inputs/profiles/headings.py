@@ -31,6 +31,7 @@ _FILLERS |= {"no", "number", "unix", "stamp", "lst", "est", "cet", "cest", "ept"
 
 _UNIT_BY_FOLDED = {unit.casefold(): unit for unit in (*POWER_UNITS, *ENERGY_UNITS)}
 _UNIT = re.compile(rf"(?<![^\W_])(?<!/)({'|'.join(_UNIT_BY_FOLDED)})(/h|/m\^?[2²])?(?![^\W_])", re.IGNORECASE)
+_SPELT_OUT = re.compile(r"(kilo|mega|giga)?watts?[ _-]?(hours?|stunden?)?", re.IGNORECASE)
 _ZONE = re.compile(
     rf"(?<![a-z])(?:{'|'.join(PREVAILING)}|(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?"
     r"|(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific)(?:/[\w-]+)+)(?![a-z])",
@@ -74,11 +75,18 @@ def _role_of(found: tuple[str, ...]) -> str | None:
 
 def stamp_place(heading: str) -> str | None:
     """Whether the heading says that its times start their intervals or end them."""
-    starts, ends = (bool(known & set(words(heading))) for known in (START_WORDS, END_WORDS))
+    starts = any(
+        word in START_WORDS or re.match(r"start|begin|anfang|iniz|inici|van$", word) for word in words(heading)
+    )
+    ends = any(
+        word in END_WORDS or re.match(r"e(i)?nd|\w+ende$|fin(e|al)$|tot$|hasta$", word) for word in words(heading)
+    )
     return "start" if starts else "end" if ends else None
 
 
 def unit_in(text: str) -> str | None:
+    text = _SPELT_OUT.sub(lambda match: f" {(match[1] or '')[:1]}W{'h' * bool(match[2])}", text)
+    text = re.sub(r"(?<=[Ww])[ ·⋅*.-]h(?![^\W_])", "h", re.sub(r"(?<=[a-z])(?=[kKMG]W)", " ", text))
     if not (matches := list(_UNIT.finditer(text))):
         return None
     unit, per = _UNIT_BY_FOLDED.get(matches[-1][1].casefold()), (matches[-1][2] or "").lower()
@@ -90,7 +98,7 @@ def is_energy(unit: str | None) -> bool:
 
 
 def zone_in(text: str) -> tzinfo | None:
-    match = _ZONE.search(text)
+    match = _ZONE.search(re.sub(r"(?<=[a-z])(?=UTC|GMT)", " ", text))
     return find_zone(match[0]) if match else None
 
 

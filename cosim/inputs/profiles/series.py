@@ -12,12 +12,13 @@ from cosim.errors import InputError, Mistake
 from cosim.inputs.profiles.axis import Axis
 from cosim.inputs.profiles.dates import UNDATED_S, midnight_s, moment_at
 from cosim.inputs.profiles.grid import MAX_MISTAKES
-from cosim.inputs.profiles.headings import LENGTH_HEADING
+from cosim.inputs.profiles.headings import LENGTH_HEADING, is_energy, words
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.table import Choice, Table
 from cosim.inputs.timeline import DAY_S, HOUR_S, UNDATED, Timeline
 
 MAX_SPAN_S = 25 * HOUR_S  # The day when clocks go back.
+MIN_ROWS_OF_A_TOTAL = 20
 FILLED_HOW = {"linear": "on a straight line", "previous": "with the value before", "zero": "with zero"}
 
 
@@ -50,7 +51,24 @@ class Series:
     @classmethod
     def of(cls, table: Table, choice: Choice, options: Options, notes: tuple[str, ...] = ()) -> "Series":
         axis = table.axis(choice.filter, options)
-        return cls(table, choice, axis, options, (*notes, *table.grid.notes, *axis.notes))
+        series = cls(table, choice, axis, options, (*notes, *table.grid.notes, *axis.notes))
+        series._refuse_running_total()
+        return series
+
+    def _refuse_running_total(self) -> None:
+        named = {"reading", "register", "cumulative", "zahlerstand"} & set(words(self.table.name(self.choice.column)))
+        if self.options.given.unit or self.axis.lengths_s is not None or not (is_energy(self.unit) or named):
+            return
+        known = self.values[~np.isnan(self.values)]
+        if (
+            len(known) >= MIN_ROWS_OF_A_TOTAL
+            and (np.diff(known) >= 0).all()
+            and known[-1] > known[0] > np.diff(known).max()
+        ):
+            option = self.options.spell("unit", self.unit or "pu")
+            fix = f"Give the differences between its rows or, if it is no total, use {option}."
+            cause = "its values never fall, like a meter's running total"
+            raise InputError(self.mistake(int(self.axis.entries[0]), cause, fix))
 
     @property
     def file(self) -> str:
@@ -63,7 +81,7 @@ class Series:
 
     @property
     def unit(self) -> str | None:
-        return self.options.given.unit or self.table.unit(self.choice.column)
+        return self.options.given.unit or self.table.unit(self.choice.column, self.choice.filter)
 
     @property
     def values(self) -> Floats:

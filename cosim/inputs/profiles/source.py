@@ -8,6 +8,7 @@ from pathlib import Path
 from cosim.errors import InputError, Mistake, suggest
 from cosim.inputs.files import TextFile, decode, read_bytes, shown
 from cosim.inputs.profiles.grid import read_grid
+from cosim.inputs.profiles.headings import unit_in
 from cosim.inputs.profiles.options import Options, listed
 from cosim.inputs.profiles.series import Series
 from cosim.inputs.profiles.table import Choice, Table, splits
@@ -142,14 +143,13 @@ class Source:
         columns = [table.name(column) for column in [choice.column for _, choice in found] or table.value_columns]
         if not columns:
             return table.grid.header_mistake("it has no column of numbers", "Add one.")
+        example = next((column for column in columns if unit_in(column)), columns[0])
         if name and not found:
             nearest = suggest(name, columns)
             nearest = f"{nearest} " if nearest.startswith("Did") else ""
-            return table.grid.missing(
-                name, f"{nearest}Add it, or name one, as in {options.spell('column', columns[0])}."
-            )
+            return table.grid.missing(name, f"{nearest}Add it, or name one, as in {options.spell('column', example)}.")
         cause = f"{name!r} can mean" if name else "it has"
-        fix = f"Pick one, as in {options.spell('column', columns[0])}."
+        fix = f"Pick one, as in {options.spell('column', example)}."
         return table.grid.header_mistake(f"{cause} the columns {listed(columns)}", fix)
 
 

@@ -38,7 +38,7 @@ _YEAR_AFTER_NAME = r"(?:,?[-/ ]?(?:(?P<year>1111)|(?P<short>11)(?!:11(?::11)?(?:
 _DATES = [
     (kind, re.compile(rf"\s*(?:[^\W\d_]{{2,10}}\.?,?\s+)??{pattern}(?:T|,?\s+(?:-\s+)?|[_:]|$)", re.IGNORECASE))
     for kind, pattern in (
-        (MONTH_THEN_DAY, r"(?P<year>1111)[-/.年](?P<first>11?)[-/.月](?P<second>11?)日?"),
+        (MONTH_THEN_DAY, r"(?P<year>1111)(?:[-/.年]|\. )(?P<first>11?)(?:[-/.月]|\. )(?P<second>11?)[日.]?"),
         (MONTH_THEN_DAY, r"(?P<year>1111)(?P<first>11)(?P<second>11)"),
         (DOTTED, r"(?P<first>11?)\. ?(?P<second>11?)\.(?: ?(?P<year>1111)|(?P<short>11))?"),
         (EITHER_ORDER, r"(?P<first>11?)[-/](?P<second>11?)(?:[-/](?:(?P<year>1111)|(?P<short>11)))?"),
@@ -49,7 +49,7 @@ _DATES = [
 ]
 _HALF = r"(?P<half>[AP])\.?M\.?"
 _ZONE = (
-    rf"\s*(?:Uhr)?(?:\(?(?P<zone>{'|'.join(OFFSET_HOURS)})\)?)?"
+    rf"\s*(?:Uhr|DST)?(?:\(?(?P<zone>{'|'.join(OFFSET_HOURS)})\)?)?"
     r"(?:(?P<sign>[+-])(?P<zone_hour>11?):?(?P<zone_minute>11)?)?(?P<until>\s*(?:[-–]|to|bis)\s*1.*)?\s*"
 )
 _CLOCKS = [

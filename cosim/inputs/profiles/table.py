@@ -58,14 +58,28 @@ class Table:
     def name(self, column: int) -> str:
         return WIDE_NAME if column == WIDE else self.grid.name(column)
 
-    def unit(self, column: int) -> str | None:
-        """From the column's heading, a row of units, a remark, or the table's corner."""
+    def unit(self, column: int, filter: Filter) -> str | None:
+        """From the column's heading, a row of units, a remark, the table's corner, or a column of units."""
         grid = self.grid
         texts = [] if column == WIDE else [grid.headings[column], grid.subheadings[column]]
         texts += remarks_on(texts[0], grid.remarks) if texts else []
         texts += [text for at in self.times.columns.used for text in (grid.headings[at], grid.subheadings[at])]
         texts += [line for line in grid.remarks if re.fullmatch(r"(?i)[#\s]*(units?|einheit)\W+\w+\W*", line)]
-        return next(filter(None, map(unit_in, texts)), None)
+        return next((unit for unit in map(unit_in, texts) if unit), None) or self._unit_beside(column, filter)
+
+    def _unit_beside(self, column: int, filter: Filter) -> str | None:
+        for at in self._other_columns:
+            is_meant = len(self.value_columns) == 1 or abs(at - column) == 1
+            if is_meant and self.grid.kinds[at] == "text" and all(map(_is_unit, self.grid.samples[at])):
+                groups, rows = self.labels(at), self._rows(filter)
+                units = np.array([unit_in(text) or "" for text in groups.texts])[groups.of_row[rows]]
+                if len(odd := np.flatnonzero((units != units[0]) & (units != ""))):
+                    fix = "Convert all rows to one unit."
+                    raise InputError(
+                        self.grid.mistake(rows[odd[0]], at, f"the unit changes from {units[0]} to {{cell}}", fix)
+                    )
+                return str(units[0]) or None
+        return None
 
     def place(self, entry: int, column: int) -> tuple[int, int]:
         """The row and column of an entry's cell."""
@@ -219,6 +233,11 @@ class Table:
             return bool(np.isnan(self._wide_numbers[0][entries]).all())
         rows = map(self.grid.body.row, entries.tolist())
         return all(is_missing(row[at]) for row in rows for at in self.value_columns if at < len(row))
+
+
+def _is_unit(cell: str) -> bool:
+    """Or nothing, or that of another series in a long table."""
+    return len(words(cell)) <= 2 and bool(not cell or unit_in(cell) or cell.casefold().endswith(("var", "varh")))
 
 
 def splits(name: str) -> Iterator[tuple[str, str]]:

@@ -1,11 +1,15 @@
 """Which of a grid's columns tell the time."""
 
+import re
 from dataclasses import dataclass, field
-from datetime import UTC, tzinfo
+from datetime import UTC, timezone, tzinfo
 
+import numpy as np
+
+from cosim.arrays import Ints
 from cosim.errors import InputError
 from cosim.inputs.numbers import parse_number
-from cosim.inputs.profiles.cells import as_cells
+from cosim.inputs.profiles.cells import as_cells, labels
 from cosim.inputs.profiles.grid import Grid
 from cosim.inputs.profiles.header import kind_of, looks_like_time
 from cosim.inputs.profiles.headings import (
@@ -18,18 +22,26 @@ from cosim.inputs.profiles.headings import (
     zone_in,
 )
 from cosim.inputs.profiles.options import Options
-from cosim.inputs.profiles.stamps import month_number, parse_stamps
+from cosim.inputs.profiles.stamps import OFFSET_HOURS, month_number, parse_stamps
 from cosim.inputs.sheet import column_key
+from cosim.inputs.zones import find_zone
 
 MIN_WIDE_COLUMNS = 4
 MIN_WIDE_NUMBERS = 23
+PERIODS_IN_AN_HOUR = (2, 4, 6, 12)
+
+ZONE_HEADING = re.compile(r"time_?zone|tz|(utc|gmt)_?offset|zeitzone")
+ON_THE_ZONE = re.compile(r"time ?zone|zeitzone|\btimes\b|\btime ?stamps\b", re.IGNORECASE)
+COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
 @dataclass
 class TimeColumns:
     main: int | None = None  # It has the time of day, and maybe the date.
     date: int | None = None
-    parts: dict[str, int] = field(default_factory=dict)  # Year, month, day and minute, where each has a column.
+    parts: dict[str, int] = field(
+        default_factory=dict
+    )  # Year, month, day, minute, period and AM/PM, where each has a column.
     utc_twin: int | None = None  # The same times in UTC.
     across: list[int] = field(default_factory=list)  # In a wide table, those whose headings are times or dates.
     others: list[int] = field(default_factory=list)  # Further columns of times, which are not used.
@@ -42,7 +54,24 @@ class TimeColumns:
 def stated_zone(grid: Grid, column: int, *, remarks: bool = True) -> tzinfo | None:
     texts = [grid.headings[column], grid.subheadings[column]]
     texts += remarks_on(grid.headings[column], grid.remarks) if remarks else []
+    texts += [line for line in grid.remarks if remarks and ON_THE_ZONE.search(line)]
     return next(filter(None, map(zone_in, texts)), None)
+
+
+def zone_labels(grid: Grid) -> tuple[tzinfo | None, Ints | None] | None:
+    """What a column of zones says: one zone for all rows, or else each row's offset."""
+    for at, heading in enumerate(grid.headings):
+        if ZONE_HEADING.fullmatch(column_key(heading)):
+            groups = labels(grid.body.column(at))
+            names = (
+                f"{OFFSET_HOURS[text.upper()]:+}" if text.upper() in OFFSET_HOURS else text for text in groups.texts
+            )
+            zones = [find_zone(name) or find_zone(f"+{name}") for name in names]
+            if len(offsets := [zone.utcoffset(None) for zone in zones if isinstance(zone, timezone)]) == len(zones):
+                return None, np.array([int(offset.total_seconds()) for offset in offsets])[groups.of_row]
+            if len(zones) == 1 and zones[0]:
+                return zones[0], None
+    return None
 
 
 def find_time_columns(grid: Grid, options: Options) -> TimeColumns:
@@ -57,6 +86,8 @@ def find_time_columns(grid: Grid, options: Options) -> TimeColumns:
         if role and (grid.kinds[at] == "number" or named_months) and _fits(role, grid.samples[at]):
             holds_date = role == "time" and bool({"date", "datum", "fecha"} & set(words(heading)))
             numbered.setdefault("date" if holds_date else role, at)
+        elif grid.kinds[at] == "number" and all(map(COMPACT_DATE.fullmatch, grid.samples[at])):
+            numbered.setdefault("date", at)
 
     in_full = [at for at in clocks if "date" in contents[at]]
 
@@ -78,7 +109,12 @@ def find_time_columns(grid: Grid, options: Options) -> TimeColumns:
     if found.main in clocks and stated_zone(grid, found.main) != UTC:
         twins = (at for at in clocks if at != found.main and stated_zone(grid, at) == UTC and "date" in contents[at])
         found.utc_twin = next(twins, None)
-    found.others = [at for at in (*stamped, *numbered.values()) if at not in found.used]
+    for at, cells in enumerate(grid.samples) if found.main in clocks and not found.across else ():
+        if cells and {cell.upper().replace(".", "") for cell in cells} <= {"AM", "PM"}:
+            found.parts["half"] = at
+    zones = [at for at, heading in enumerate(grid.headings) if ZONE_HEADING.fullmatch(column_key(heading))]
+    zones = zones if grid.find(LENGTH_HEADING) is None else []
+    found.others = [at for at in (*stamped, *numbered.values(), *zones) if at not in found.used]
     return found
 
 
@@ -121,6 +157,12 @@ def _add_date(grid: Grid, found: TimeColumns, dates: list[int], numbered: dict[s
         return  # It is a run's own file, whose other columns are profiles of any name.
     if "minute" in numbered and found.main == numbered.get("hour", -1):
         found.parts["minute"] = numbered["minute"]
+    elif "period" in numbered and found.main == numbered.get("hour", -1):
+        periods = labels(grid.body.column(numbered["period"])).texts
+        if len(periods) in PERIODS_IN_AN_HOUR and {text.lstrip("0") for text in periods} == {
+            *map(str, range(1, len(periods) + 1))
+        }:
+            found.parts["period"] = numbered["period"]
     dates = [at for at in (*dates, numbered.get("date")) if at is not None and at != found.main]
     times_repeat = found.main is not None and _times_repeat(grid, found.main)
     if dates:
@@ -143,7 +185,8 @@ def _are_dates(grid: Grid, columns: list[int]) -> bool:
 def heading_number(heading: str) -> float | None:
     """As in 0.5, HE01 or Hour 24."""
     name = "" if kind_of(heading) == "number" else heading.rstrip("0123456789.,")
-    if name and time_role(name.strip(" _")) not in ("hour", "period"):
+    half_or_quarter = column_key(name) in ("hh", "half_hour", "qh", "sp")
+    if name and not half_or_quarter and time_role(name.strip(" _")) not in ("hour", "period"):
         return None
     return parse_number(heading[len(name) :].replace(",", "."), ".")
 

@@ -9,14 +9,14 @@ import numpy as np
 from cosim.arrays import Flags, Floats, Ints
 from cosim.errors import InputError, Mistake
 from cosim.inputs.numbers import parse_number
-from cosim.inputs.profiles import counters
+from cosim.inputs.profiles import counters, habits
 from cosim.inputs.profiles.cells import Cells, as_cells, labels
 from cosim.inputs.profiles.dates import UNDATED_S, Blame, Calendar, read_dates
 from cosim.inputs.profiles.grid import MAX_MISTAKES, Grid
-from cosim.inputs.profiles.headings import stamp_place, time_role
+from cosim.inputs.profiles.headings import LENGTH_HEADING, stamp_place, time_role, words
 from cosim.inputs.profiles.options import Options
-from cosim.inputs.profiles.stamps import MONTH_THEN_DAY, Stamps, month_number, pack_date, parse_stamps
-from cosim.inputs.profiles.time_columns import TimeColumns, find_time_columns, heading_number, stated_zone
+from cosim.inputs.profiles.stamps import MONTH_THEN_DAY, OFFSET_HOURS, Stamps, month_number, pack_date, parse_stamps
+from cosim.inputs.profiles.time_columns import TimeColumns, find_time_columns, heading_number, stated_zone, zone_labels
 from cosim.inputs.timeline import DAY_S, HOUR_S
 from cosim.inputs.zones import find_zone
 
@@ -72,9 +72,18 @@ class _Reader:
         else:
             clock = self._column(columns.main)
             day = self._date() if clock.midnights_s is None else None
-        if "minute" in columns.parts:
-            minutes = np.rint(60 * self._numbers(columns.parts["minute"])).astype(np.int64)
-            clock = replace(clock, seconds=clock.seconds + minutes, counts=None)
+        if role := next((role for role in ("minute", "period") if role in columns.parts), None):
+            hours_end = stamp_place(grid.headings[columns.main or 0]) == "end"
+            parts = self._numbers(columns.parts[role])
+            if parts.any() or self._options.given.stamps != "end":
+                seconds, place = habits.within_hours(
+                    clock.seconds, parts, are_periods=role == "period", hours_end=hours_end
+                )
+                clock = replace(clock, seconds=seconds, place=place, counts=None)
+        if "half" in columns.parts:
+            halves = labels(grid.body.column(columns.parts["half"]))
+            afternoon = np.array([text[:1] in ("p", "P") for text in halves.texts])[halves.of_row]
+            clock = replace(clock, seconds=clock.seconds % (DAY_S // 2) + afternoon * (DAY_S // 2))
         return self._with_statements(self._joined(clock, day or clock))
 
     def _untimed(self) -> Times:
@@ -93,14 +102,17 @@ class _Reader:
         midnights_s = np.full(len(clock.seconds), UNDATED_S) if day.midnights_s is None else day.midnights_s
         seconds, place, step_s = clock.seconds, clock.place, None
         given = self._options.given
+        if clock.counts is None and self._grid.find(LENGTH_HEADING) is None:
+            seconds, place = self._as_meant(seconds, day.midnights_s, place)
         if clock.counts is not None:
+            counts = habits.extra_hour_in_place(clock.counts, midnights_s) if clock.period_s else clock.counts
             first = 0 if clock.counts.min() == 0 else 1
             step_s = counters.period_step_s(clock.counts, midnights_s) if day.midnights_s is not None else None
             step_s = clock.period_s or step_s
             if not step_s or (given.step and not clock.period_s):
                 count = int(np.ptp(clock.counts)) + 1
                 step_s = counters.untimed_step_s(self._grid.file, count, self._options, self._notes)
-            seconds, place = np.rint(np.clip(clock.counts - first, -1, 1e10) * step_s).astype(np.int64), "start"
+            seconds, place = np.rint(np.clip(counts - first, -1, 1e10) * step_s).astype(np.int64), "start"
         if seconds.min() < 0 or seconds.max() > (MAX_UNDATED_S if day.midnights_s is None else DAY_S + HOUR_S):
             row = int(seconds.argmin() if seconds.min() < 0 else seconds.argmax()) // max(len(self._columns.across), 1)
             self._refuse(np.arange(len(self._grid.body)) == row, self._columns.main or 0)
@@ -111,6 +123,18 @@ class _Reader:
         closes_day = (seconds == last_s) & (step_s is None) & (seconds.max() == last_s)
         return Times(self._columns, wall_s, day.calendar, closes_day, clock.offsets_s, place=place, step_s=step_s)
 
+    def _as_meant(self, seconds: Ints, midnights_s: Ints | None, place: str | None) -> tuple[Ints, str | None]:
+        if (rounded_s := habits.whole_minutes(seconds)) is not None:
+            self._notes.append("its times were rounded to whole minutes")
+            seconds, place = rounded_s, "end" if (rounded_s - seconds == 1).all() else place
+        if midnights_s is None or "start" in (self._options.given.stamps, place):
+            return seconds, place
+        if (moved_s := habits.closing_midnights(seconds, midnights_s)) is not None:
+            option = self._options.spell("stamps", "start")
+            self._notes.append(f"00:00 comes last in each date, and was taken to end it. If not, use {option}")
+            return moved_s, "end"
+        return seconds, place
+
     def _with_statements(self, times: Times) -> Times:
         """Add what the headings, the remarks and a second column in UTC say about the times."""
         grid, main = self._grid, self._columns.main
@@ -118,6 +142,14 @@ class _Reader:
             return replace(times, notes=tuple(self._notes))
         zone, offsets_s, place = stated_zone(grid, main), times.offsets_s, times.place
         place = place or stamp_place(f"{grid.headings[main]} {grid.subheadings[main]}")
+        if offsets_s is None and times.calendar == "dated" and not self._columns.across:
+            zone, offsets_s = zone_labels(grid) or (zone, None)
+        fixed = [word.upper() for word in words(grid.headings[main]) if OFFSET_HOURS.get(word.upper())]
+        if fixed and not zone and offsets_s is None and "/" in (self._options.given.zone or ""):
+            option = self._options.spell("zone", f"{OFFSET_HOURS[fixed[0]]:+03}:00")
+            self._notes.append(
+                f"its times were taken to follow summer time. If they are {fixed[0]} all year, use {option}"
+            )
         if self._columns.utc_twin is not None and offsets_s is None and times.calendar == "dated":
             offsets_s, utc_s = self._offsets_from_twin(times.wall_s, self._columns.utc_twin, place)
             # A UTC day in local time can run from 01:00 to midnight, and so look like times that end their hours.
@@ -149,6 +181,8 @@ class _Reader:
 
     def _column(self, column: int) -> _Part:
         cells = self._grid.body.column(column)
+        if column == self._columns.date and not self._columns.across and (blank := cells == b"").any():
+            cells = cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]  # Written once for a day.
         first = cells[0].strip()
         compact = first.isdigit() and len(first) in (8, 10, 12, 14) and first[:2] in (b"19", b"20")
         if self._grid.kinds[column] == "number" and not compact:
@@ -198,7 +232,7 @@ class _Reader:
     def _are_numbered_hours(self, numbers: Floats) -> bool:
         """Hours from 1 under a date are a market's periods, of which a day can have 23 or 25."""
         columns = self._columns
-        if (columns.date is None and "day" not in columns.parts) or "minute" in columns.parts:
+        if (columns.date is None and "day" not in columns.parts) or {"minute", "period"} & set(columns.parts):
             return False
         ending = stamp_place(self._grid.headings[columns.main or 0]) == "end"
         whole = numbers.min() == 1 and not (numbers % 1).any() and not self._options.given.stamps
