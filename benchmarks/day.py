@@ -1,7 +1,6 @@
 """The default day, from start to exit, against the time that power-grid-model needs for its flows alone."""
 
 import json
-import resource
 import statistics
 import subprocess
 import sys
@@ -12,6 +11,12 @@ from benchmarks import flow
 
 PAPER_FLOWS = 24 * 100 * 100 * 9
 ROUNDS = 5
+# A child's peak memory starts at its parent's, so the parent must be a small one.
+MEMORY_PROBE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], capture_output=True, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+"""
 
 
 def timed_command(folder, *arguments):
@@ -20,15 +25,16 @@ def timed_command(folder, *arguments):
     return time.perf_counter() - started, result.stdout
 
 
-def run_day():
+def run_day(*options):
     with tempfile.TemporaryDirectory() as folder:
-        seconds, output = timed_command(folder, "run", "ieee33-day", "--json")
+        seconds, output = timed_command(folder, "run", "ieee33-day", "--json", *options)
     return seconds, json.loads(output)
 
 
-def peak_mb():
-    """Of the largest command so far."""
-    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+def peak_mb(scenario):
+    command = [sys.executable, "-c", MEMORY_PROBE, sys.executable, "-m", "cosim", "run", scenario, "--json"]
+    with tempfile.TemporaryDirectory() as folder:
+        return float(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
 
 
 def main(peer_s_per_flow):
@@ -39,7 +45,7 @@ def main(peer_s_per_flow):
     print(f"The default day: {summary['power_flows']:,} flows, VQ {summary['vq']:.2f}")
     print(f"  {'cosim run ieee33-day':<38}{day_s:8.2f} s  ({min(times_s):.2f} to {max(times_s):.2f})")
     print(f"  {f'power-grid-model, {PAPER_FLOWS:,} flows':<38}{peer_s:8.2f} s  (extrapolated from the batch)")
-    print(f"  {peer_s / day_s:.1f} x as fast; at most {peak_mb():.0f} MB of memory\n")
+    print(f"  {peer_s / day_s:.1f} x as fast; at most {peak_mb('ieee33-day'):.0f} MB of memory\n")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ def main():
     print(f"The district: {summary['power_flows']:,} flows, VQ {summary['vq_base']:,.0f} to {summary['vq']:,.0f}")
     print(f"  {'cosim run district-day':<38}{day_s:8.2f} s\n  {'its audit':<38}{audit_s:8.2f} s")
     print(f"  {'cosim run ieee33-day':<38}{reference_s:8.2f} s")
-    print(f"  {day_s / reference_s:.1f} x as long, for 15.6 x the buses; at most {peak_mb():.0f} MB of memory\n")
+    print(f"  {day_s / reference_s:.1f} x as long, for 15.6 x the buses; at most {peak_mb('district-day'):.0f} MB\n")
 
 
 if __name__ == "__main__":

@@ -44,7 +44,8 @@ def test_a_sheet_is_text_whose_lines_are_its_rows():
 
 def test_a_formula_counts_only_with_a_stored_value():
     def text(stored):
-        return read_workbook(edited(save(A=[[2, "=A1*2"]]), b"</f><v></v>", b"</f><v>%b</v>" % stored))["A"].text
+        empty = b"</f><v></v>" if openpyxl.LXML else b"</f><v />"
+        return read_workbook(edited(save(A=[[2, "=A1*2"]]), empty, b"</f><v>%b</v>" % stored))["A"].text
 
     assert text(b"4") == "2,4\n"
     for stored in (b"", b"0"):
