@@ -6,6 +6,7 @@ Only the names listed here are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from cosim.agents import Agent, Delivery, Interval, Offer
 from cosim.errors import InputError
 from cosim.version import __version__
 
@@ -20,10 +21,14 @@ if TYPE_CHECKING:
     from cosim.runs.single_flow import Flow
 
 __all__ = [
+    "Agent",
     "Audit",
     "Comparison",
+    "Delivery",
     "Flow",
     "InputError",
+    "Interval",
+    "Offer",
     "Run",
     "Scenario",
     "__version__",

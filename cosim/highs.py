@@ -54,7 +54,15 @@ class Program:
         highs.setOptionValue("presolve", "on" if mixed and len(cost) <= MAX_COLUMNS_TO_PRESOLVE else "off")
         if highs.passModel(model) == highspy.HighsStatus.kError:
             return None
+        return self._run()
 
+    def solve_again(self, column: int, low: float, high: float) -> Floats | None:
+        """The last linear program with other bounds on one column, starting from its solution."""
+        self._highs.changeColBounds(column, low, high)
+        return self._run()
+
+    def _run(self) -> Floats | None:
+        highs = self._highs
         if highs.run() == highspy.HighsStatus.kError:
             # HiGHS refuses to change a thread count that the calling program has set; 0 accepts any.
             highs.setOptionValue("threads", 0)

@@ -10,6 +10,7 @@ from pydantic_core import PydanticCustomError
 MAX_NAME_LENGTH = 100
 NAME_RULE = f"Use 1 to {MAX_NAME_LENGTH} characters on one line."
 MAX_MAGNITUDE = 1e9
+MAX_PRICE_FACTOR = 1e6
 
 
 class Table(BaseModel):
@@ -26,6 +27,7 @@ class ProfileUse:
     profile: str
     least: float = 0.0
     greatest: float = 1000.0
+    is_price: bool = False  # Prices are announced, so they have no forecast error unless it is asked for.
 
 
 def refusal(cause: str, fix: str) -> PydanticCustomError:

@@ -20,7 +20,13 @@ from cosim.runs.run import StrPath
 if TYPE_CHECKING:
     import pandas as pd
 
-KEY_OF = {"seed": "seed", "optimiser": "control.optimiser", "date": "time.date", "step": "time.step"}
+KEY_OF = {
+    "seed": "seed",
+    "optimiser": "control.optimiser",
+    "date": "time.date",
+    "step": "time.step",
+    "days": "time.days",
+}
 
 
 class Scenario:
@@ -65,6 +71,7 @@ def load_scenario(
     profile: StrPath | None = None,
     date: str | datetime.date | None = None,
     step: str | None = None,
+    days: int | None = None,
     set: Mapping[str, Any] | None = None,
 ) -> Scenario:
     """Read and check a scenario, with its network and profiles.
@@ -77,12 +84,13 @@ def load_scenario(
         profile: A file or bundled name to take all profiles from.
         date: The day to take from dated profiles.
         step: The length of an interval, from "1min" to "1h".
+        days: How many days to run in a row.
         set: Values for any other keys, such as `{"capacitor.CB1.steps": 5}`.
 
     Raises:
         InputError: With every mistake that was found.
     """
-    options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step}
+    options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "days": days}
     if isinstance(scenario, Scenario) and not set and all(value is None for value in (network, *options.values())):
         return scenario
     mistakes: list[Mistake] = []

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cosim.agents import Agent
+from cosim.api.own_agents import check_agents, copied
 from cosim.api.scenarios import Scenario, load_scenario
 from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.inputs.scenario import Inputs
@@ -31,16 +33,20 @@ def run(
     profile: StrPath | None = None,
     date: str | datetime.date | None = None,
     step: str | None = None,
+    days: int | None = None,
     set: Mapping[str, Any] | None = None,
+    agents: Mapping[str, Agent] | None = None,
     progress: Progress | None = None,
 ) -> Run:
     """Simulate a day. The arguments that are not listed here are those of `load_scenario`.
 
     Args:
-        control: "vvc" for volt/var control, or "off" to leave every device at its baseline.
+        control: "vvc" for volt/var control, "local" to let each device answer its own voltage, or "off" to leave
+            every device at its baseline.
         out: The run folder to write. Without it nothing is written.
         force: Replace an earlier run in `out`.
         report: Also draw `report.html` and its figures into `out`.
+        agents: Your own `Agent` for any of the microgrids, by name. `compare` gives each control a copy of it.
         progress: Called with the number of intervals done and their total.
 
     Raises:
@@ -52,9 +58,9 @@ def run(
     if report and out is None:
         mistakes.append(Mistake("report", "", "there is no folder to write it to", "Give out as well."))
     options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
-    inputs, folder = _prepare(scenario, {**options, "network": network}, out, force, mistakes)
+    inputs, folder = _prepare(scenario, {**options, "network": network, "days": days}, agents, out, force, mistakes)
 
-    result = Run(render(simulate(inputs, control, progress)), folder)
+    result = Run(render(simulate(inputs, control, progress, own_agents=agents)), folder)
     if folder:
         write_folder({**result._files, **(_report([result], [result.summary]) if report else {})}, folder, force=force)
     return result
@@ -72,7 +78,9 @@ def compare(
     profile: StrPath | None = None,
     date: str | datetime.date | None = None,
     step: str | None = None,
+    days: int | None = None,
     set: Mapping[str, Any] | None = None,
+    agents: Mapping[str, Agent] | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
     """Simulate the same day under each control. The arguments are those of `run`.
@@ -80,16 +88,16 @@ def compare(
     With `out`, each control's run folder is written inside it, and beside them one report on all.
     """
     options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
-    inputs, folder = _prepare(scenario, {**options, "network": network}, out, force, [])
+    inputs, folder = _prepare(scenario, {**options, "network": network, "days": days}, agents, out, force, [])
 
     def overall(earlier_runs: int, done: int, total: int) -> None:
         if progress:
             progress(earlier_runs * total + done, len(CONTROLS) * total)
 
-    runs = {
-        control: Run(render(simulate(inputs, control, partial(overall, number))), folder and folder / control)
-        for number, control in enumerate(CONTROLS)
-    }
+    runs = {}
+    for number, control in enumerate(CONTROLS):
+        day = simulate(inputs, control, partial(overall, number), own_agents=copied(agents or {}))
+        runs[control] = Run(render(day), folder and folder / control)
     comparison = Comparison(runs, folder)
     if folder:
         page = _report(list(runs.values()), list(comparison.summary.values())) if report else {}
@@ -98,11 +106,17 @@ def compare(
 
 
 def _prepare(
-    scenario: StrPath | Scenario, options: Mapping[str, Any], out: StrPath | None, force: bool, mistakes: list[Mistake]
+    scenario: StrPath | Scenario,
+    options: Mapping[str, Any],
+    agents: Mapping[str, Agent] | None,
+    out: StrPath | None,
+    force: bool,
+    mistakes: list[Mistake],
 ) -> tuple[Inputs, Path | None]:
     folder = None if out is None else Path(out).expanduser()
     with collecting(mistakes):
         inputs = load_scenario(scenario, **options)._inputs
+        check_agents(agents or {}, inputs)
     if folder:
         with collecting(mistakes):
             check_destination(folder, force=force)

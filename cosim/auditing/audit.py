@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,8 @@ from cosim.auditing.differences import Differences
 from cosim.auditing.newton import NewtonRaphson
 from cosim.auditing.recorded import Finding, Recorded, number
 from cosim.auditing.replay import ReplayPolicy
+from cosim.auditing.replay_agent import UNCHECKED, recorded_agents
+from cosim.auditing.replay_plan import ReplayPlan
 from cosim.auditing.statement import Statement, make_statement
 from cosim.control.feeder import entities_of
 from cosim.errors import InputError, Mistake, suggest
@@ -22,7 +25,8 @@ from cosim.grid.solvers import fastest_solver
 from cosim.grid.sweep import radial_paths
 from cosim.runs.opening import digest_of, with_plain_line_ends
 from cosim.runs.stored_inputs import read_inputs
-from cosim.simulation.day import Day, simulate
+from cosim.simulation.day import simulate
+from cosim.simulation.history import Day
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,17 +82,25 @@ def audit_files(files: Mapping[str, bytes], source: Path, entity: str | None, di
     if entity is not None and entity not in entities:
         raise InputError(Mistake("--entity", "", f"the run has no entity {entity!r}", suggest(entity, entities)))
     findings = _check_digest(files, digest) if digest is not None else []
-    facts = {"name": inputs.name, "digest": digest_of(files), "digest_checked": digest is not None, "power_flows": 0}
+    facts: dict[str, Any] = {
+        "name": inputs.name,
+        "digest": digest_of(files),
+        "digest_checked": digest is not None,
+        "power_flows": 0,
+    }
 
-    replay, statement = ReplayPolicy(recorded), None
+    agents = recorded_agents(inputs, recorded)
+    facts["unchecked"] = [UNCHECKED.format(name=name) for name in agents]
+    replay, statement = ReplayPolicy(recorded, delivered_as_ordered=not (inputs.is_uncertain or agents)), None
+    planner, control = partial(ReplayPlan, recorded), recorded.manifest["control"]
     try:
-        day = simulate(inputs, recorded.manifest["control"], policy=replay, solver=second_solver)
+        day = simulate(inputs, control, own_agents=agents, policy=replay, planner=planner, solver=second_solver)
     except InputError as error:
         message = f"these inputs and orders cannot have given a whole day: {error.mistakes[0].cause}"
         owners = {f"microgrid.{device.name}": device.owner for device in inputs.network_devices()}
         findings += [*replay.findings, Finding(None, owners.get(error.mistakes[0].place), "inputs", message)]
     else:
-        differences = Differences(day, recorded, replay.unknown_intervals)
+        differences = Differences(day, recorded, replay)
         in_rows = [*replay.findings, *check_balances(inputs, recorded), *differences.find()]
         findings += sorted(in_rows, key=lambda finding: (finding.interval is None, finding.interval))
         facts["power_flows"] = day.power_flows

@@ -6,12 +6,13 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from cosim.auditing.recorded import KEYS, Finding, Key, Record, Recorded, flatten, key_of, number
+from cosim.auditing.replay import ReplayPolicy
 from cosim.runs.contents import MANIFEST, MESSAGES
 from cosim.runs.formats import absent_from
 from cosim.runs.stored_inputs import resolved_scenario
 from cosim.runs.summary import summarise
 from cosim.runs.tables import TABLES, message_records
-from cosim.simulation.day import Day
+from cosim.simulation.history import Day
 
 # The two solvers' voltages agree within this. It bounds how far their VQ and payments can differ.
 SOLVER_ERROR_PU = 1e-11
@@ -20,16 +21,19 @@ MONEY_FIELDS = {"payment", "net_gain", "payments", "payment_errors", "net_gains"
 # A very short branch's current is a difference of two voltages that are equal in most of their digits.
 LOADING_ERROR_PERCENT = 1e-4
 PLURALS = {"voltages.csv": "buses", "loading.csv": "branches"}
+NO_ROUND = ("round", "None")
+NOT_BY_ENTITY = ("switching_steps", "forecast_errors", "events")
 NOT_REPEATABLE = ("power_flows", "digest", "notes")
 
 
 class Differences:
-    def __init__(self, day: Day, recorded: Recorded, unknown_intervals: Collection[int]) -> None:
-        self._day, self._recorded, self._unknown = day, recorded, unknown_intervals
+    def __init__(self, day: Day, recorded: Recorded, replay: ReplayPolicy) -> None:
+        self._day, self._recorded = day, recorded
+        self._unknown, self._expected_vq = replay.unknown_intervals, replay.expected_vq
         self._owners = {device.name: device.owner for device in day.inputs.network_devices()}
         settings = day.inputs.settings
         self._vq_error = 4 * SOLVER_ERROR_PU * len(day.inputs.circuit.buses) / settings.voltage.tolerance_pu
-        self._price = settings.reward.price
+        self._price = max(day.inputs.prices)
         self._absent = absent_from(recorded.manifest["format"])
 
     def agree(self, field: str, recorded: Any, right: Any, hours: float) -> bool:
@@ -37,6 +41,9 @@ class Differences:
         if isinstance(right, list | tuple):
             same_length = isinstance(recorded, list) and len(recorded) == len(right)
             return same_length and all(self.agree(field, *pair, hours) for pair in zip(recorded, right, strict=True))
+        if isinstance(right, dict):
+            same_keys = isinstance(recorded, dict) and recorded.keys() == right.keys()
+            return same_keys and all(self.agree(field, recorded[key], right[key], hours) for key in right)
         if _is_blank(right):
             return recorded in (None, "")
         if isinstance(right, str | bool):
@@ -106,14 +113,16 @@ class Differences:
         if count != written:
             yield Finding(None, None, name, f"it has {count} rows, but {MANIFEST} says that {written} were written")
 
-        for interval, record in enumerate(self._day.intervals):
+        for interval in range(len(self._day.intervals)):
             chosen = [row for row in by_interval[str(interval)] if str(row.get("chosen")).lower() == "true"]
-            if interval in self._unknown or math.isnan(record.state.vq):
+            if (vq := self._expected_vq.get(interval)) is None and by_interval[str(interval)]:
+                yield Finding(interval, None, name, "a front is recorded, but local control has none")
+            if vq is None or interval in self._unknown or math.isnan(vq):
                 continue
             if len(chosen) != 1:
                 yield Finding(interval, None, name, f"{len(chosen)} points are marked as chosen; one is right")
-            elif not self.agree("vq", chosen[0].get("vq"), record.state.vq, 1):
-                yield Finding(interval, None, name, _mismatch("the chosen vq", chosen[0].get("vq"), record.state.vq))
+            elif not self.agree("vq", chosen[0].get("vq"), vq, 1):
+                yield Finding(interval, None, name, _mismatch("the chosen vq", chosen[0].get("vq"), vq))
 
     def _in_manifest(self) -> Iterator[Finding]:
         manifest, inputs = self._recorded.manifest, self._day.inputs
@@ -137,14 +146,18 @@ class Differences:
             else:
                 values = [] if field in NOT_REPEATABLE else [(None, recorded, right)]
             for entity, cell, value in values:
-                if isinstance(value, dict) or not self.agree(field, cell, value, hours):
+                if self.agree(field, cell, value, hours):
+                    continue
+                if field in NOT_BY_ENTITY and entity is not None:
+                    yield Finding(None, None, MANIFEST, _mismatch(f"the summary's {field}.{entity[:60]}", cell, value))
+                else:
                     shown = "a table" if isinstance(value, dict) else value
                     yield Finding(None, entity, MANIFEST, _mismatch(f"the summary's {field}", cell, shown))
 
     def _finding(self, name: str, key: Key, message: str) -> Finding:
-        named = dict(zip(KEYS[name], key, strict=True))
+        named = {column: value for column, value in zip(KEYS[name], key, strict=True) if (column, value) != NO_ROUND}
         # A message is between the DNO and one other party, who is a microgrid or, for a payment, an entity.
-        party = named.get("sender" if named.get("kind") in ("offer", "delivery") else "receiver")
+        party = named.get("sender" if named.get("kind") in ("outlook", "offer", "delivery") else "receiver")
         device = named.get("device") or named.get("microgrid") or (party if named.get("kind") != "payment" else None)
         entity = self._owners.get(device or "") or named.get("entity") or party
         subject = ", ".join(
@@ -167,8 +180,8 @@ def _one_for_each_interval(findings: Iterator[Finding]) -> Iterator[Finding]:
 
 def _unequal(path: Key, recorded: Any, right: Any) -> Iterator[tuple[Key, Any, Any]]:
     if isinstance(right, list) and isinstance(recorded, list) and len(right) == len(recorded):
-        for ours, theirs in zip(right, recorded, strict=True):
-            yield from _unequal((*path, ours["name"]), theirs, ours)
+        for at, (ours, theirs) in enumerate(zip(right, recorded, strict=True), 1):
+            yield from _unequal((*path, ours.get("name", str(at)) if isinstance(ours, dict) else str(at)), theirs, ours)
     elif isinstance(right, dict) and isinstance(recorded, dict):
         for key in {**right, **recorded}:
             yield from _unequal((*path, key), recorded.get(key), right.get(key))

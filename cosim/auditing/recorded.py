@@ -29,7 +29,9 @@ KEYS = {
     "dispatch.csv": ("interval", "microgrid", "side"),
     "ledger.csv": ("interval", "entity"),
     "fronts.csv": ("interval", "point"),
-    MESSAGES: ("interval", "sender", "receiver", "kind"),
+    "events.csv": ("interval", "device", "event"),
+    "agents.csv": ("interval", "microgrid"),
+    MESSAGES: ("interval", "sender", "receiver", "kind", "round"),
 }
 
 
@@ -46,7 +48,7 @@ class Finding:
 class Recorded:
     def __init__(self, files: Mapping[str, bytes], source: Path) -> None:
         self.manifest: dict[str, Any] = json.loads(files[MANIFEST])
-        self.rows: dict[str, dict[Key, list[Record]]] = {}
+        self.rows: dict[str, dict[Key, list[Record]]] = {name: {} for name in KEYS}
         self.headers: dict[str, list[str]] = {MESSAGES: []}
         for name, data in with_plain_line_ends({name: files[name] for name in KEYS if name in files}).items():
             if name == MESSAGES:

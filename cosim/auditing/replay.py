@@ -4,9 +4,11 @@ from collections import Counter
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.auditing.recorded import Finding, Recorded, number
 from cosim.control.policy import Choice
 from cosim.control.problem import VoltVarProblem
+from cosim.control.space import ControlSpace
 from cosim.grid.devices.base import DNO, Conditions, Device, SetPoint
 from cosim.runs.contents import MESSAGES
 
@@ -16,18 +18,21 @@ LIMIT_SLACK = 1e-7
 class ReplayPolicy:
     """The orders are all that an audit takes from the records, and only as far as the devices can follow them."""
 
-    def __init__(self, recorded: Recorded) -> None:
-        self._recorded = recorded
+    def __init__(self, recorded: Recorded, *, delivered_as_ordered: bool) -> None:
+        self._recorded, self._delivered_as_ordered = recorded, delivered_as_ordered
+        self.expected_vq: dict[int, float] = {}  # Of each interval's orders, on the forecast.
         self.findings: list[Finding] = []
         self.unknown_intervals: set[int] = set()  # Those in which some order is recorded nowhere.
 
     def choose(self, problem: VoltVarProblem, interval: int) -> Choice:
         space = problem.space
-        if self._recorded.manifest["control"] == "off":
-            return Choice(space.baseline)
+        x = space.idle if self._recorded.manifest["control"] == "off" else self._orders(space, interval)
+        self.expected_vq[interval] = float(problem.meter(space.setpoints(x)).vq[0])
+        return Choice(x)
 
+    def _orders(self, space: ControlSpace, interval: int) -> Floats:
         orders = [self._order(device, space.conditions, interval) for device in space.devices]
-        ordered = space.baseline.copy()
+        ordered = space.idle.copy()
         for columns, order in zip(space.columns, orders, strict=True):
             ordered[columns] = order or ordered[columns]
         allowed = space.repair(ordered[np.newaxis])[0]
@@ -40,14 +45,14 @@ class ReplayPolicy:
                 self.findings.append(Finding(interval, device.owner, "setpoints.csv", message))
         if None in orders:
             self.unknown_intervals.add(interval)
-        return Choice(allowed)
+        return np.asarray(allowed)
 
     def _order(self, device: Device, conditions: Conditions, interval: int) -> tuple[float, ...] | None:
         """What most of the records agree on, so that one forged copy is reported, and not its consequences."""
         row = self._recorded.row("setpoints.csv", interval, device.name)
-        message = self._recorded.row(MESSAGES, interval, DNO, device.name, "order")
+        message = self._recorded.row(MESSAGES, interval, DNO, device.name, "order", None)
         copies: Counter[tuple[float, ...]] = Counter()
-        for record, prefix in ((row, ""), (row, "ordered_"), (message, "")):
+        for record, prefix in [(row, "")] * self._delivered_as_ordered + [(row, "ordered_"), (message, "")]:
             setpoint = SetPoint(*(number(record.get(prefix + name)) for name in SetPoint._fields))
             values = np.array(device.values(setpoint, conditions), dtype=float)
             if np.isfinite(values).all():

@@ -9,7 +9,7 @@ from typing import Any
 from cosim.arrays import Floats
 from cosim.auditing.cents import round_table
 from cosim.runs.csv_files import to_csv
-from cosim.simulation.day import Day
+from cosim.simulation.history import Day
 from cosim.simulation.records import IntervalRecord
 
 MAX_TERMS_SHOWN = 8
@@ -44,12 +44,13 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
     rows = []
     for interval, record in enumerate(day.intervals):
         ledger, hours, payment = record.ledger, timeline.hours[interval], int(cents[interval, at]) / 100
+        price = day.inputs.prices[interval]
         stages = {"base_": record.base, "ordered_": record.ordered, "": record.delivered}
         sums = "unsettled: no power-flow solution", "nobody is paid"
         if record.status != "unsettled":
             # Enough decimals for a reader's own multiplication to give the cent.
-            form = f"z.{4 + math.floor(math.log10(max(reward.price * hours, 1)))}f"
-            product = f"{ledger.contribution[at]:{form}} × {reward.price:.10g} × {hours:.8g}"
+            form = f"z.{4 + math.floor(math.log10(max(price * hours, 1)))}f"
+            product = f"{ledger.contribution[at]:{form}} × {price:.10g} × {hours:.8g}"
             sums = _contribution_sum(record, at, reward.allocation, form), product
         rows.append(
             {
@@ -74,7 +75,7 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
                 "first": float(ledger.first[at]),
                 "last": float(ledger.last[at]),
                 "contribution": float(ledger.contribution[at]),
-                "price": reward.price,
+                "price": price,
                 "payment": payment,
                 "exact_payment": float(due[interval, at]),
                 "recorded_payment": float(recorded[interval, at]),

@@ -17,6 +17,7 @@ Optimiser = Annotated[str | None, Option(metavar="NAME", help="hybrid, moead or 
 Profile = Annotated[str | None, Option(metavar="FILE", help="Take all profiles from this CSV file or workbook.")]
 Date = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day to take from dated profiles.")]
 Step = Annotated[str | None, Option(metavar="15min", help="From 1min to 1h. By default the profile's own.")]
+Days = Annotated[int | None, Option(metavar="N", help="Run this many days in a row.")]
 Set = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Set any scenario key, as in capacitor.CB1.steps=5. Repeatable."),
@@ -32,10 +33,11 @@ def scenario_changes(
     date: str | None,
     step: str | None,
     assignments: list[str] | None,
+    days: int | None = None,
 ) -> dict[str, Any]:
     """As the arguments of `load_scenario`."""
     named = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step}
-    return {**named, "set": parse_assignments(assignments or [])}
+    return {**named, **({} if days is None else {"days": days}), "set": parse_assignments(assignments or [])}
 
 
 def parse_assignments(assignments: list[str]) -> dict[str, Any]:

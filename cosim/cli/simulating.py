@@ -16,7 +16,7 @@ from cosim.cli.shell import progress_bar, reporting_errors
 def run(
     scenario: options.Scenario,
     control: Annotated[
-        str, typer.Option(metavar="NAME", help="vvc for volt/var control, or off for the baselines.")
+        str, typer.Option(metavar="NAME", help="vvc for volt/var control, local, or off for the baselines.")
     ] = "vvc",
     out: options.Out = None,
     force: options.Force = False,
@@ -26,6 +26,7 @@ def run(
     profile: options.Profile = None,
     date: options.Date = None,
     step: options.Step = None,
+    days: options.Days = None,
     assignments: options.Set = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
@@ -34,7 +35,7 @@ def run(
     started, report = time.perf_counter(), not as_json if report is None else report
     with reporting_errors(), progress_bar(shown=not quiet) as progress:
         out = out or _default_folder(scenario, control, force=force)
-        changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments)
+        changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)
         result = cosim.run(scenario, control=control, out=out, force=force, report=report, progress=progress, **changes)
     _show([result.summary], {**result.summary, "out": str(out)} if as_json else None, out, report, quiet, started)
 
@@ -49,15 +50,16 @@ def compare(
     profile: options.Profile = None,
     date: options.Date = None,
     step: options.Step = None,
+    days: options.Days = None,
     assignments: options.Set = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> None:
-    """Simulate a day with control off and on, and set the two side by side."""
+    """Simulate a day with no control, local control and volt/var control, side by side."""
     started = time.perf_counter()
     with reporting_errors(), progress_bar(shown=not quiet) as progress:
         out = out or _default_folder(scenario, "compare", force=force)
-        changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments)
+        changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)
         result = cosim.compare(scenario, out=out, force=force, report=report, progress=progress, **changes)
     printed = {control: {**summary, "out": str(out / control)} for control, summary in result.summary.items()}
     _show(list(result.summary.values()), printed if as_json else None, out, report, quiet, started)
@@ -79,6 +81,6 @@ def _show(
     if as_json:
         print(json.dumps(as_json, indent=2))
     if as_json or quiet:
-        print_warnings(summaries[-1])
+        print_warnings(summaries)
     else:
         print_summary(summaries, out, out / REPORT if report else None, time.perf_counter() - started)

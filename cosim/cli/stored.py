@@ -79,5 +79,7 @@ def _print_audit(result: "cosim.Audit", *, with_statement: bool) -> None:
         output.print(f"  - {audit_wording.finding_line(finding)}", soft_wrap=True)
     if len(summary["findings"]) > MAX_FINDINGS_SHOWN:
         output.print(f"  ... and {len(summary['findings']) - MAX_FINDINGS_SHOWN} more, which --json lists.")
+    for text in summary["unchecked"]:
+        output.print(f"Not checked: {text}", style="yellow")
     if not summary["digest_checked"]:
         output.print("Add --digest to prove that these files are the ones that were handed over.", style="dim")

@@ -1,26 +1,25 @@
 """Results on the terminal, for a person."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from rich import box
 from rich.table import Table
 
 from cosim.cli.shell import console
-from cosim.reporting import wording
+from cosim.reporting import remarks, wording
 
 
 def print_summary(summaries: Sequence[wording.Summary], folder: Path, page: Path | None, seconds: float) -> None:
     """Of one run or, with the last in detail, of a comparison."""
     output, summary = console(), summaries[-1]
     output.print(summary["name"], style="bold")
-    output.print(wording.setting(summary), end="\n\n")
+    output.print("\n".join([wording.setting(summary), *remarks.operation(summary)]), end="\n\n")
     print_table(wording.network_table(summaries))
     print_table(wording.entity_table(summary))
     if summary["control"] != "off":
         output.print(wording.extra_cost_note(summary), style="dim", end="\n\n")
-    for warning in wording.warnings(summary):
+    for warning in remarks.warnings(summaries):
         output.print(f"Warning: {warning}", style="yellow", end="\n\n")
 
     output.print(f"{sum(each['power_flows'] for each in summaries):,} power flows in {seconds:.1f} s")
@@ -32,8 +31,8 @@ def print_summary(summaries: Sequence[wording.Summary], folder: Path, page: Path
         output.print(f"{label} {each['digest']}", soft_wrap=True, style="dim")
 
 
-def print_warnings(summary: Mapping[str, Any]) -> None:
-    for warning in wording.warnings(summary):
+def print_warnings(summaries: Sequence[wording.Summary]) -> None:
+    for warning in remarks.warnings(summaries):
         console(stderr=True).print(f"Warning: {warning}", style="yellow", soft_wrap=True)
 
 

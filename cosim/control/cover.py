@@ -18,11 +18,11 @@ class Cover:
         self.price = price / unit
         self.ask_up: Floats = owned[self.entities] * space.ask_up / unit  # [covered entity, variable]
         self.ask_down: Floats = owned[self.entities] * space.ask_down / unit
-        self._baseline = space.baseline
+        self._resting = space.resting
 
     def shortfall(self, x: Floats, contributions: Floats) -> Floats:
         """For each candidate, the sum of what the entities' payments leave of their asking prices."""
-        moves = x - self._baseline
+        moves = x - self._resting
         # Not a matrix product, whose rounding can depend on the number of threads.
         asked = np.einsum("cv,ev->ce", np.maximum(moves, 0), self.ask_up)
         asked += np.einsum("cv,ev->ce", np.maximum(-moves, 0), self.ask_down)

@@ -1,5 +1,6 @@
 """The network with its devices and their owners: from set-points and coalitions to voltages and loading."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -50,12 +51,22 @@ class Feeder:
     ) -> None:
         self.circuit, self.devices, self.tolerance_pu = circuit, tuple(devices), tolerance_pu
         self.enforces_ratings = enforce_ratings and bool(len(circuit.rated))
+        self.limits_pu: Floats = np.full(len(circuit.buses), tolerance_pu)  # How far each bus may lie from 1 p.u.
+        self._narrowed = np.zeros(len(circuit.buses), dtype=bool)
         self.entities = entities_of(devices)
         self.marginal_coalitions = MarginalCoalitions(len(self.entities))
 
         channels = [(device.owner, channel) for device in devices for channel in device.channels()]
         self._channel_entity = np.array([self.entities.index(owner) for owner, _ in channels], dtype=int)
         self.flow = solver(circuit, [channel for _, channel in channels])
+
+    def with_margin(self, margin_pu: float) -> "Feeder":
+        """The same, with a narrower band for the buses whose voltage is not held. VQ keeps its scale."""
+        narrow, circuit = copy.copy(self), self.circuit
+        held = (circuit.bus_nodes < circuit.sources) | np.isin(circuit.bus_nodes, circuit.held_nodes)
+        narrow._narrowed = ~held & (margin_pu > 0)
+        narrow.limits_pu = self.tolerance_pu - margin_pu * narrow._narrowed
+        return narrow
 
     def channel_values(self, setpoints: Sequence[SetPoint], candidates: int = 1) -> Floats:
         """What the devices' set-points do to the network, as `[channel, candidate]`."""
@@ -69,7 +80,7 @@ class Feeder:
         flows = self.flow.solve(demand_mva, values, flow_tolerance_pu, phasors=bool(len(self.circuit.rated)))
         phasors_pu = np.empty((0, values.shape[1]), dtype=complex) if flows.phasors_pu is None else flows.phasors_pu
         loading, complex_loading = branch_loading(self.circuit, phasors_pu)
-        violation = violation_pu(flows.v_pu, self.tolerance_pu)
+        violation = self._outside_pu(flows.v_pu)
         if self.enforces_ratings:
             violation += overload_pu(loading)
         vq = voltage_quality(flows.v_pu, self.tolerance_pu)
@@ -99,5 +110,11 @@ class Feeder:
             last = self.read(demand_mva, lanes(members[-1:]), flow_tolerance_pu)
             vq, violation = [*vq, last.vq], last.violation_pu
         else:
-            violation = violation_pu(v_pu[:, -candidates:], self.tolerance_pu)
+            violation = self._outside_pu(v_pu[:, -candidates:])
         return np.concatenate(vq).reshape(-1, candidates).T, violation
+
+    def _outside_pu(self, v_pu: Floats) -> Floats:
+        if not self._narrowed.any():
+            return violation_pu(v_pu, self.tolerance_pu)
+        held_pu = violation_pu(v_pu[~self._narrowed], self.tolerance_pu)
+        return held_pu + violation_pu(v_pu[self._narrowed], float(self.limits_pu.min()))

@@ -1,6 +1,7 @@
 """The MILP "least VQ", with voltages linearised at one point."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, repeat
 
@@ -89,6 +90,7 @@ class LinearModel:
         self._integer = space.integer.tolist()
         self._rows: list[tuple[Ints, Floats]] = []
         self._row_bounds: list[tuple[float, float]] = []
+        self._loaded: tuple[Program, Floats] | None = None  # With its costs.
 
         self._least_cost = voltages.least_cost
         self._add_voltages(x, voltages)
@@ -110,14 +112,33 @@ class LinearModel:
         """
         if self._ratings and gap_vq:
             self.solve(low, high)  # Finds most of the tangents, and more cheaply.
+        return self._answer(low, high, gap_vq)
+
+    def merits(self, low: Floats, high: Floats, column: int, values: Sequence[float]) -> Floats:
+        """The least merit with one variable at each of these values, whatever its bounds, and the others relaxed."""
+        low, high, merits = low.copy(), high.copy(), list[float]()
+        for value in values:
+            low[column] = high[column] = value
+            answer = self._answer(low, high, None, column if merits else None)
+            merits.append(answer[1] if answer else np.nan)
+        self._loaded = None
+        return np.array(merits)
+
+    def _answer(
+        self, low: Floats, high: Floats, gap_vq: float | None, only_change: int | None = None
+    ) -> tuple[Floats, float] | None:
         for _ in range(MAX_TANGENT_ROUNDS):
-            cost, column_low, column_high = np.array(self._columns).T
-            column_low[: len(low)] = np.maximum(column_low[: len(low)], low)
-            column_high[: len(high)] = np.minimum(column_high[: len(high)], high)
-            row_low, row_high = np.array(self._row_bounds).T
-            options = {**OPTIONS, "mip_abs_gap": gap_vq or 0.0}
-            program = Program(self._rows, np.array(self._integer), options)
-            solution = program.solve(cost, (column_low, column_high), (row_low, row_high), relaxed=not gap_vq)
+            if only_change is None or self._loaded is None:
+                cost, column_low, column_high = np.array(self._columns).T
+                column_low[: len(low)] = np.maximum(column_low[: len(low)], low)
+                column_high[: len(high)] = np.minimum(column_high[: len(high)], high)
+                row_low, row_high = np.array(self._row_bounds).T
+                program = Program(self._rows, np.array(self._integer), {**OPTIONS, "mip_abs_gap": gap_vq or 0.0})
+                solution = program.solve(cost, (column_low, column_high), (row_low, row_high), relaxed=not gap_vq)
+                self._loaded = program, cost
+            else:
+                program, cost = self._loaded
+                solution = program.solve_again(only_change, low[only_change], high[only_change])
             if solution is None:
                 return None
             x, costs = solution[: len(low)], cost * solution
@@ -128,6 +149,7 @@ class LinearModel:
             overloads[list(self._overload_columns)], costs[columns] = solution[columns], 0.0
             if not self._add_tangents(self._ratings, x, overloads):
                 break
+            self._loaded = None
         overload = np.maximum(np.abs(self._ratings.after(x - self._x)[0]) - 1, 0).sum() if self._ratings else 0.0
         return x, float(self._least_cost + costs.sum() + self._overload_cost * overload)
 

@@ -27,7 +27,7 @@ def _refined_candidates(problem: VoltVarProblem, rng: np.random.Generator) -> Fl
     """The refinement's points and, in case a smaller coalition collapses under them, some milder ones."""
     space, x = problem.space, refine(problem, rng)
     if not len(x):
-        return space.baseline[np.newaxis]
+        return space.idle[np.newaxis]
     if problem.cover:
         x = np.vstack([refine_to_cover(problem, x[0]), x])
     retreats = [space.baseline + share * (x[0] - space.baseline) for share in RETREAT_SHARES]

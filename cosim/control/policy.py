@@ -38,7 +38,7 @@ class SearchPolicy:
 
     def choose(self, problem: VoltVarProblem, interval: int) -> Choice:
         space = problem.space
-        candidates = problem.evaluate(space.baseline[np.newaxis])
+        candidates = problem.evaluate(space.idle[np.newaxis])
         if self.optimiser is not None and len(space.low):
             rng = np.random.default_rng([self.seed, interval, 0])
             candidates = join([candidates, self.optimiser(problem, self.budget, rng)])
@@ -70,4 +70,4 @@ class SearchPolicy:
             overestimate = np.maximum(overestimate, problem.contributions(front)[chosen] - contributions)
             candidates = candidates.take((candidates.x != x).any(axis=1))
             candidates = problem.screen(candidates, problem.contributions(candidates) - overestimate)
-        return Choice(problem.space.baseline)
+        return Choice(problem.space.idle)

@@ -41,7 +41,7 @@ COVER_MARGIN = 1e-4
 
 
 @dataclass(frozen=True)
-class _Point:
+class Point:
     x: Floats
     contributions: Floats  # Known only where payments must cover asking prices.
     merit: float  # The linear model's objective at the true voltages; infinite with no solution.
@@ -49,9 +49,9 @@ class _Point:
 
 def refine(problem: VoltVarProblem, rng: np.random.Generator) -> Floats:
     """Allowed candidates met on the way to the least VQ, the best first. There are none if no flow converges."""
-    space, descent = problem.space, _Descent(problem, None)
+    space, descent = problem.space, Descent(problem, None)
     start = descent.best_of(space.repair(np.array([space.baseline, space.resting])))
-    return descent.search(start if start.merit < np.inf else _rescue(descent, rng))
+    return descent.search(start if start.merit < np.inf else rescue(descent, rng))
 
 
 def refine_to_cover(problem: VoltVarProblem, x: Floats) -> Floats:
@@ -59,22 +59,22 @@ def refine_to_cover(problem: VoltVarProblem, x: Floats) -> Floats:
 
     The points join the problem's verified ones, so that they are judged by the scenario's own allocation rule.
     """
-    descent = _Descent(problem, problem.cover)
-    points = descent.search(descent.best_of(np.array([x, problem.space.baseline])))
+    descent = Descent(problem, problem.cover)
+    points = descent.search(descent.best_of(np.array([x, problem.space.idle])))
     for point in (*points, x):
         with suppress(Collapse):
             problem.verify(point)
     return points
 
 
-class _Descent:
+class Descent:
     def __init__(self, problem: VoltVarProblem, cover: Cover | None) -> None:
         self.problem, self.cover = problem, cover
         # VQ is a sum over the buses, so on a large network only a larger gain is worth another round.
         self._size = max(1.0, len(problem.feeder.circuit.buses) / BUSES_OF_A_SMALL_NETWORK)
         self._groups: Ints | None = None
 
-    def search(self, start: _Point) -> Floats:
+    def search(self, start: Point) -> Floats:
         space = self.problem.space
         if start.merit == np.inf:
             return np.empty((0, len(space.low)))
@@ -82,7 +82,7 @@ class _Descent:
         point = self.descend(start, space.low, space.high, RELAXED_GAIN_VQ)
         for _ in range(MAX_MILP_ROUNDS):
             best_merit = min(known.merit for known in found)
-            answer = self._linearise(point, COVER_MARGIN).solve(space.low, space.high, gap_vq=close_vq / 2)
+            answer = self.linearise(point).solve(space.low, space.high, gap_vq=close_vq / 2)
             # Without an answer from the MILP, rounding still gives an allowed point.
             x = space.repair((point.x if answer is None else answer[0])[np.newaxis])
             low, high = _piece_around(space, x[0])
@@ -98,12 +98,12 @@ class _Descent:
                 break
         return np.array([known.x for known in sorted(found, key=lambda known: known.merit)])
 
-    def descend(self, point: _Point, low: Floats, high: Floats, least_gain_vq: float) -> _Point:
+    def descend(self, point: Point, low: Floats, high: Floats, least_gain_vq: float) -> Point:
         """Follow linear programs between `low` and `high`, with shorter steps after each that fails to improve."""
         best, reach, margin = point, high - low, COVER_MARGIN
         for _ in range(MAX_LP_ROUNDS if point.merit < np.inf else 0):
             box = np.maximum(low, point.x - reach), np.minimum(high, point.x + reach)
-            answer = self._linearise(point, margin).solve(*box)
+            answer = self.linearise(point, margin).solve(*box)
             if answer is None or best.merit - answer[1] < self._size * least_gain_vq:
                 break
             trial = self.best_of(answer[0][np.newaxis])
@@ -116,7 +116,7 @@ class _Descent:
                 point = trial
         return best
 
-    def best_of(self, x: Floats) -> _Point:
+    def best_of(self, x: Floats) -> Point:
         space, tolerance_pu = self.problem.space, self.problem.feeder.tolerance_pu
         readings = self.problem.solve(x)
         merits = (
@@ -133,9 +133,9 @@ class _Descent:
             merits += SHORTFALL_WEIGHT * shortfall + ANY_SHORTFALL_VQ * (shortfall > 0)
         merits[np.isnan(merits)] = np.inf
         best = merits.argmin()
-        return _Point(x[best], contributions[best], float(merits[best]))
+        return Point(x[best], contributions[best], float(merits[best]))
 
-    def _linearise(self, point: _Point, margin: float) -> LinearModel:
+    def linearise(self, point: Point, margin: float = COVER_MARGIN) -> LinearModel:
         problem, space = self.problem, self.problem.space
         steps = SLOPE_STEP * np.where(space.high > space.low, space.high - space.low, 1.0)
         nudged = point.x + np.vstack([np.zeros_like(steps), np.diag(steps), -np.diag(steps)])
@@ -155,7 +155,8 @@ class _Descent:
         slopes_pu, tolerance_pu = _slopes(readings.v_pu, steps), problem.feeder.tolerance_pu
         if self._groups is None:
             self._groups = group_buses(slopes_pu * (space.high - space.low))
-        voltages = voltage_rows(readings.v_pu[:, 0], slopes_pu, self._groups, tolerance_pu, space.integer)
+        limits = problem.feeder.limits_pu / tolerance_pu
+        voltages = voltage_rows(readings.v_pu[:, 0], slopes_pu, self._groups, tolerance_pu, space.integer, limits)
         return LinearModel(space, point.x, voltages, tolerance_pu, payments, ratings)
 
 
@@ -179,7 +180,7 @@ def _piece_around(space: ControlSpace, x: Floats) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _rescue(descent: _Descent, rng: np.random.Generator) -> _Point:
+def rescue(descent: Descent, rng: np.random.Generator) -> Point:
     """A start for when the baseline has no solution.
 
     It is looked for at random, often near full output, and then among the best points for a lighter load.
@@ -191,7 +192,7 @@ def _rescue(descent: _Descent, rng: np.random.Generator) -> _Point:
     for share in RESCUE_LOAD_SHARES:
         if (start := descent.best_of(x)).merit < np.inf:
             return start
-        lighter = _Descent(VoltVarProblem(problem.feeder, space, share * problem.demand_mva, problem.terms), None)
+        lighter = Descent(VoltVarProblem(problem.feeder, space, share * problem.demand_mva, problem.terms), None)
         helpful = lighter.descend(lighter.best_of(x), space.low, space.high, RELAXED_GAIN_VQ)
         x = np.vstack([x, space.repair(helpful.x[np.newaxis])])
     return descent.best_of(x)

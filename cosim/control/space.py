@@ -18,11 +18,13 @@ class ControlSpace:
         self.circles: list[Circle] = []
         self.owners: list[str] = []  # Of each variable.
         self.columns: list[slice] = []
+        self._first_columns: dict[str, int] = {}
         for device in devices:
             freedom, start = device.freedom(conditions), len(variables)
             variables += freedom.variables
             self.owners += [device.owner] * len(freedom.variables)
             self.columns.append(slice(start, len(variables)))
+            self._first_columns[device.name] = start
             self.circles += [
                 replace(circle, p_variable=start + circle.p_variable, q_variable=start + circle.q_variable)
                 for circle in freedom.circles
@@ -33,6 +35,8 @@ class ControlSpace:
         self.baseline = _floats(variable.baseline for variable in variables)
         self.resting = _floats(v.baseline if v.resting is None else v.resting for v in variables)
         self.integer = np.array([variable.integer for variable in variables], dtype=bool)
+        # The allowed candidate that is nearest to leaving everything alone.
+        self.idle: Floats = np.where(self.integer, np.clip(self.baseline, self.low, self.high), self.resting)
         self.asking = np.array([variable.ask_up is not None for variable in variables], dtype=bool)
         self.ask_up = _floats(variable.ask_up or 0.0 for variable in variables)
         self.ask_down = _floats(variable.ask_down or 0.0 for variable in variables)
@@ -55,6 +59,10 @@ class ControlSpace:
         room_mvar = np.sqrt(np.maximum(self._rating_mva**2 - p_mw**2, 0.0))
         x[:, self._q_columns] = np.clip(x[:, self._q_columns], -room_mvar, room_mvar)
         return x
+
+    def column_of(self, name: str) -> int:
+        """Of a device's first variable: a switch's position, or a microgrid's P."""
+        return self._first_columns[name]
 
     def operations(self, x: Floats) -> Floats:
         """How many steps of switching and of curtailment each candidate takes."""

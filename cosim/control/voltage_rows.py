@@ -43,9 +43,12 @@ def group_buses(swings_pu: Floats) -> Ints:
     return np.arange(buses) if buses <= count else cluster(swings_pu, count)
 
 
-def voltage_rows(v_pu: Floats, slopes_pu: Floats, groups: Ints, tolerance_pu: float, integer: Flags) -> VoltageRows:
+def voltage_rows(
+    v_pu: Floats, slopes_pu: Floats, groups: Ints, tolerance_pu: float, integer: Flags, limits: Floats | float = 1.0
+) -> VoltageRows:
+    """`limits` are the shares of the tolerance that each bus may use."""
     levels = (v_pu - 1) / tolerance_pu
-    groups = _with_extremes_apart(groups, levels)
+    groups = _with_extremes_apart(groups, levels / limits)
     sizes, order = np.bincount(groups), np.argsort(groups, kind="stable")
     slopes = np.add.reduceat(slopes_pu[order], sizes.cumsum() - sizes) / (sizes[:, np.newaxis] * tolerance_pu)
     slopes[np.abs(slopes) <= NEGLIGIBLE_SLOPE] = 0
@@ -53,7 +56,7 @@ def voltage_rows(v_pu: Floats, slopes_pu: Floats, groups: Ints, tolerance_pu: fl
     offsets = levels - means[groups]
     # A voltage that only a tap moves is exactly linear, and may sit on the limit itself.
     exact = ((slopes != 0).sum(axis=1) <= 1) & ~slopes[:, ~integer].any(axis=1)
-    inside = np.where(exact, 1.0, 1.0 - min(MARGIN_PU / tolerance_pu, 0.5))[groups]
+    inside = np.maximum(limits - np.where(exact, 0.0, MARGIN_PU / tolerance_pu)[groups], limits / 2)
 
     # Each bus bends its row's cost three times: at its two limits, and at 1 p.u.
     kinks, rows = np.concatenate([-inside - offsets, -offsets, inside - offsets]), np.tile(groups, 3)

@@ -1,8 +1,11 @@
 """A balanced network, in the user's own units and labels."""
 
+import math
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,19 @@ class Network:
             taken.add(label)
             labels.append(label)
         return tuple(labels)
+
+    def load_centre(self, source: str) -> str:
+        """Half of the load that this source feeds lies at most as far from it as this bus, by impedance."""
+        distances_pu = {source: 0.0}
+        for label, feed in self.feeds.items():
+            if feed.parent in distances_pu and feed.branch is not None:
+                branch = self.branches[feed.branch]
+                length_pu = math.hypot(branch.r_ohm, branch.x_ohm) / self.by_label[branch.to_bus].base_ohm
+                distances_pu[label] = distances_pu[feed.parent] + length_pu
+        labels = sorted(distances_pu, key=distances_pu.__getitem__)
+        sizes = [math.hypot(self.by_label[label].load_mw, self.by_label[label].load_mvar) for label in labels]
+        nearer = list(accumulate(sizes if any(sizes) else [1.0] * len(labels)))
+        return labels[bisect_left(nearer, nearer[-1] / 2)]
 
     def is_live(self, branch: Branch) -> bool:
         """Whether it is in service, with a supplied bus at each end that is not open."""

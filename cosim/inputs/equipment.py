@@ -1,7 +1,7 @@
 """The devices and microgrids of a scenario, checked against each other and against the network."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic import ConfigDict, ValidationError
@@ -10,6 +10,7 @@ from cosim.errors import InputError, Mistake, suggest
 from cosim.grid.circuit import joined_nodes
 from cosim.grid.devices import DEVICE_KINDS
 from cosim.grid.devices.base import DNO, Device
+from cosim.grid.devices.tap_changer import TapChanger
 from cosim.grid.flow import Quantity
 from cosim.grid.network import Network
 from cosim.inputs.document import Document, Key
@@ -29,6 +30,7 @@ class _Identity(Table):
     model_config = ConfigDict(extra="ignore")
     name: Name | None = None
     bus: Name | None = None
+    regulated_bus: Name | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,16 @@ def read_equipment(document: Document, network: Network | None, mistakes: list[M
     mistakes += _check_owners(entries, document)
     if network:
         mistakes += _check_sources(entries, network, document)
+        entries = [_with_regulated_bus(entry, network) for entry in entries]
     return entries
+
+
+def _with_regulated_bus(entry: Entry, network: Network) -> Entry:
+    """A tap changer that held its own source's voltage would never move."""
+    tap = entry.item
+    if isinstance(tap, TapChanger) and tap.regulated_bus is None and tap.bus in network.feeds:
+        return replace(entry, item=tap.model_copy(update={"regulated_bus": network.load_centre(tap.bus)}))
+    return entry
 
 
 def _check_identities(entries: list[Entry], network: Network | None, document: Document) -> Iterator[Mistake]:
@@ -73,7 +84,7 @@ def _check_identities(entries: list[Entry], network: Network | None, document: D
             identity = _Identity.model_validate(entry.data)
         except ValidationError:
             continue
-        name, bus = identity.name, identity.bus
+        name = identity.name
         if name in kind_by_name:
             cause = f"the name {name!r} is a duplicate: an earlier {kind_by_name[name]} has it"
             yield document.mistake((*entry.key, "name"), cause, "Give each device a name of its own.")
@@ -82,11 +93,12 @@ def _check_identities(entries: list[Entry], network: Network | None, document: D
         elif name:
             kind_by_name[name] = entry.key[0]
 
-        if network and bus and bus not in labels:
-            yield document.mistake((*entry.key, "bus"), f"the network has no bus {bus}", suggest(bus, labels))
-        elif network and bus and bus not in network.feeds:
-            fix = "Put a branch to it in service, or choose another bus."
-            yield document.mistake((*entry.key, "bus"), f"no source supplies bus {bus}", fix)
+        for key, bus in (("bus", identity.bus), ("regulated_bus", identity.regulated_bus)):
+            if network and bus and bus not in labels:
+                yield document.mistake((*entry.key, key), f"the network has no bus {bus}", suggest(bus, labels))
+            elif network and bus and bus not in network.feeds:
+                fix = "Put a branch to it in service, or choose another bus."
+                yield document.mistake((*entry.key, key), f"no source supplies bus {bus}", fix)
 
 
 def _check_owners(entries: list[Entry], document: Document) -> Iterator[Mistake]:
@@ -124,6 +136,6 @@ def _check_sources(entries: list[Entry], network: Network, document: Document) -
 
 def _named_profiles(data: Any, key: tuple[str, ...]) -> Iterator[ProfileUse]:
     for name, value in data.items() if isinstance(data, dict) else ():
-        if name == "profile" and isinstance(value, str):
+        if name.endswith("profile") and isinstance(value, str):
             yield ProfileUse((*key, name), value)
         yield from _named_profiles(value, (*key, name))

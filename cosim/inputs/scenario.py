@@ -1,7 +1,7 @@
 """From a scenario's document to everything that a simulation needs, with all mistakes reported together."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time
 from functools import cached_property
 
@@ -11,9 +11,11 @@ from cosim.arrays import Complexes, Floats, Ints
 from cosim.errors import InputError, Mistake, collecting
 from cosim.grid.circuit import Circuit
 from cosim.grid.devices.base import Device
+from cosim.grid.devices.switch import Switch, Wear
 from cosim.grid.network import Network
 from cosim.inputs.document import Document
 from cosim.inputs.equipment import KINDS, read_equipment
+from cosim.inputs.faults import Fault, FaultTables
 from cosim.inputs.networks.reading import read_network
 from cosim.inputs.networks.settings import NetworkSettings, check_buses_with_profiles, profile_uses
 from cosim.inputs.profiles.day import Profiles
@@ -22,13 +24,14 @@ from cosim.inputs.settings import SCENARIO_FORMAT, Settings
 from cosim.inputs.timeline import HOUR_S, UNDATED, Timeline
 from cosim.inputs.validation import validate
 from cosim.microgrid.parts import Microgrid
+from cosim.schema import MAX_PRICE_FACTOR, ProfileUse
 
 log = logging.getLogger(__name__)
 
 # The voltages of a day are all held in memory, and written as rows.
 MAX_BUS_INTERVALS = 5_000_000
 ONE_HOUR = Timeline(datetime.combine(UNDATED, time()), HOUR_S, HOUR_S)
-TABLES_READ_APART = ("network", "profiles", *KINDS)
+TABLES_READ_APART = ("network", "profiles", "forecast", "fault", "random_faults", *KINDS)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,8 @@ class Inputs:
     devices: tuple[Device, ...]
     microgrids: tuple[Microgrid, ...]
     profiles: Profiles
+    fault_tables: FaultTables
+    faults: tuple[Fault, ...] = ()
 
     @property
     def name(self) -> str:
@@ -50,6 +55,33 @@ class Inputs:
     @property
     def notes(self) -> tuple[str, ...]:
         return (*self.network.notes, *self.profiles.notes)
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether what happens can differ from what was ordered."""
+        return bool(self.faults or self.profiles.forecasts)
+
+    @property
+    def is_planned(self) -> bool:
+        return self.settings.control.horizon == "day"
+
+    @cached_property
+    def prices(self) -> list[float]:
+        """The reward's, in each interval."""
+        reward = self.settings.reward
+        factors = (
+            self.profiles.values[reward.price_profile] if reward.price_profile else np.ones(len(self.profiles.timeline))
+        )
+        return list((reward.price * factors).tolist())
+
+    @cached_property
+    def wear(self) -> dict[str, Wear]:
+        return {each.name: self.settings.control.wear(each) for each in self.devices if isinstance(each, Switch)}
+
+    @cached_property
+    def expected(self) -> "Inputs":
+        """With the forecasts in place of what happens."""
+        return replace(self, profiles=self.profiles.expected()) if self.profiles.forecasts else self
 
     @cached_property
     def circuit(self) -> Circuit:
@@ -97,9 +129,13 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
         mistakes += check_buses_with_profiles(network_settings, network, document)
     uses = profile_uses(network_settings or NetworkSettings(file=""), network)
     uses += [(entry.key, use) for entry in entries for use in entry.profile_uses()]
+    if price_profile := settings.reward.price_profile:
+        uses.append((("reward",), ProfileUse(("price_profile",), price_profile, 0.0, MAX_PRICE_FACTOR, is_price=True)))
+    fault_tables = FaultTables.read(document, mistakes)
     profiles: Profiles | None = Profiles(ONE_HOUR, {use.profile: np.ones(1) for _, use in uses})
     if needs_profiles:
-        profiles = load_profiles(document, uses, settings.time, mistakes)
+        owners = {entry.key: entry.item.owner or entry.item.name for entry in entries if entry.item}
+        profiles = load_profiles(document, uses, owners, settings, mistakes)
     if mistakes or network_settings is None or network is None or profiles is None:
         raise InputError(*mistakes)
 
@@ -112,4 +148,9 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
         log.warning("%s", note)
     devices = tuple(entry.item for entry in entries if isinstance(entry.item, Device))
     microgrids = tuple(entry.item for entry in entries if isinstance(entry.item, Microgrid))
-    return Inputs(document, settings, network_settings, network, devices, microgrids, profiles)
+    inputs = Inputs(document, settings, network_settings, network, devices, microgrids, profiles, fault_tables)
+    if not needs_profiles:
+        return inputs
+    return replace(
+        inputs, faults=fault_tables.faults(inputs.network_devices(), profiles.timeline, settings.seed, document)
+    )

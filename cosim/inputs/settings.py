@@ -3,24 +3,34 @@
 import datetime
 import re
 from collections.abc import Collection
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from cosim.control.decisions import DECISIONS
 from cosim.control.optimisers import OPTIMISERS
 from cosim.errors import suggest
+from cosim.grid.devices.switch import Switch, Wear
 from cosim.inputs.zones import find_zone
 from cosim.schema import Name, NonNegative, Number, Table, Whole, refusal
 from cosim.settlement import ALLOCATIONS
 
 SCENARIO_FORMAT = 1
 MIN_STEP_S, MAX_STEP_S = 60, 3600
+MAX_DAYS = 100
 
 SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
     **dict.fromkeys(("h", "hr", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86400),
 }
 
 
@@ -29,13 +39,13 @@ ENERGY_UNITS = ("Wh", "kWh", "MWh", "GWh", "varh", "kvarh", "Mvarh")
 UNITS = (*POWER_UNITS, *ENERGY_UNITS, "pu")
 
 
-def step_seconds(text: object, least_s: int = MIN_STEP_S, most_s: int = MAX_STEP_S) -> int:
+def step_seconds(text: object, least_s: int = MIN_STEP_S, most_s: int = MAX_STEP_S, what: str = "step") -> int:
     match = re.fullmatch(r"(\d{1,6}(?:\.\d*)?|\.\d+)\s*([a-z]+)", str(text).strip().lower())
     if not match or match[2] not in SECONDS_IN:
         raise refusal(f"{text!r} is not a length of time", "Write it like 15min, 1h or 90s.")
     seconds = round(float(match[1]) * SECONDS_IN[match[2]])
     if not least_s <= seconds <= most_s:
-        raise refusal(f"a step of {text} is out of range", f"Choose from {duration(least_s)} to {duration(most_s)}.")
+        raise refusal(f"a {what} of {text} is out of range", f"Choose from {duration(least_s)} to {duration(most_s)}.")
     return seconds
 
 
@@ -47,6 +57,11 @@ def duration(seconds: int) -> str:
 def row_seconds(text: object) -> int:
     """A file's rows can be closer together or further apart than a run's intervals."""
     return step_seconds(text, 1, 24 * 3600)
+
+
+def span_seconds(text: object) -> int:
+    """Of a delay, a fault or the like."""
+    return step_seconds(text, 1, MAX_DAYS * SECONDS_IN["d"], "time")
 
 
 def _check_zone(name: str) -> str:
@@ -93,7 +108,7 @@ def _one_line(text: str) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
 
 
-def _one_of(known: Collection[str], what: str) -> AfterValidator:
+def one_of(known: Collection[str], what: str) -> AfterValidator:
     def check(name: str) -> str:
         for choice in known:
             if choice.lower() == name.strip().lower():
@@ -105,6 +120,8 @@ def _one_of(known: Collection[str], what: str) -> AfterValidator:
 
 Date = Annotated[datetime.date, BeforeValidator(_check_date)]
 Zone = Annotated[str, AfterValidator(_check_zone)]
+Span = Annotated[str, BeforeValidator(lambda value: duration(span_seconds(value)))]
+Steps = Annotated[Whole, Field(ge=0)]
 
 
 class ProfileSettings(Table):
@@ -114,20 +131,26 @@ class ProfileSettings(Table):
     sheet: Name | None = None
     where: Annotated[dict[str, Name], BeforeValidator(_check_filter)] | None = None
     encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
-    separator: Annotated[str, _one_of(["comma", "semicolon", "tab", "bar", "space"], "a separator")] | None = None
-    decimal: Annotated[str, _one_of(["point", "comma"], "a decimal mark")] | None = None
+    separator: Annotated[str, one_of(["comma", "semicolon", "tab", "bar", "space"], "a separator")] | None = None
+    decimal: Annotated[str, one_of(["point", "comma"], "a decimal mark")] | None = None
     time_column: Name | None = None
-    date_order: Annotated[str, _one_of(["dmy", "mdy", "ymd"], "an order of day, month and year")] | None = None
+    date_order: Annotated[str, one_of(["dmy", "mdy", "ymd"], "an order of day, month and year")] | None = None
     zone: Zone | None = None
-    stamps: Annotated[str, _one_of(["start", "middle", "end"], "a place in an interval")] | None = None
+    stamps: Annotated[str, one_of(["start", "middle", "end"], "a place in an interval")] | None = None
     step: Annotated[str, BeforeValidator(lambda value: duration(row_seconds(value)))] | None = None
-    unit: Annotated[str, _one_of(UNITS, "a unit")] | None = None
-    fill: Annotated[str, _one_of(["linear", "previous", "zero"], "a way to fill gaps")] | None = None
+    unit: Annotated[str, one_of(UNITS, "a unit")] | None = None
+    fill: Annotated[str, one_of(["linear", "previous", "zero"], "a way to fill gaps")] | None = None
     date: Date | None = None
     day: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
 
 
+class ForecastSettings(ProfileSettings):
+    error: Annotated[Number, Field(ge=0, le=1)] | None = None
+    correlation: Span = "3h"
+
+
 class TimeSettings(Table):
+    days: Annotated[Whole, Field(ge=1, le=MAX_DAYS)] = 1
     step: Annotated[str, BeforeValidator(_check_step)] | None = None
     date: Date | None = None
     zone: Zone | None = None
@@ -135,20 +158,39 @@ class TimeSettings(Table):
 
 class VoltageSettings(Table):
     tolerance_pu: Annotated[Number, Field(ge=0.0001, le=0.5)] = 0.05
+    margin_pu: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _check_margin(self) -> Self:
+        if self.margin_pu >= self.tolerance_pu:
+            cause = f"margin_pu ({self.margin_pu:g}) leaves nothing of tolerance_pu ({self.tolerance_pu:g})"
+            raise refusal(cause, "The margin narrows the band on each side, so make it smaller.")
+        return self
 
 
 class RewardSettings(Table):
     price: NonNegative = 1.0
-    allocation: Annotated[str, _one_of(ALLOCATIONS, "an allocation rule")] = "midpoint"
+    price_profile: Name | None = None
+    allocation: Annotated[str, one_of(ALLOCATIONS, "an allocation rule")] = "midpoint"
 
 
 class ControlSettings(Table):
-    optimiser: Annotated[str, _one_of(OPTIMISERS, "an optimiser")] = "hybrid"
-    decision: Annotated[str, _one_of(DECISIONS, "a decision rule")] = "max-total"
-    horizon: Annotated[str, _one_of(["interval"], "a horizon")] = "interval"
+    optimiser: Annotated[str, one_of(OPTIMISERS, "an optimiser")] = "hybrid"
+    decision: Annotated[str, one_of(DECISIONS, "a decision rule")] = "max-total"
+    horizon: Annotated[str, one_of(["interval", "day"], "a horizon")] = "interval"
     population: Annotated[Whole, Field(ge=2, le=1000)] = 100
     generations: Annotated[Whole, Field(ge=0, le=1000)] = 100
     max_front_points: Annotated[Whole, Field(ge=1)] = 200
+    max_tap_steps: Steps | None = None
+    max_capacitor_steps: Steps | None = None
+    tap_step_cost: NonNegative = 0.0
+    capacitor_step_cost: NonNegative = 0.0
+    deadline: Span = "1min"
+
+    def wear(self, switch: Switch) -> Wear:
+        if switch.wears_as == "tap":
+            return Wear(self.max_tap_steps, self.tap_step_cost)
+        return Wear(self.max_capacitor_steps, self.capacitor_step_cost)
 
 
 class Settings(Table):

@@ -1,8 +1,10 @@
-"""The intervals of a day, and profiles resampled onto them."""
+"""The intervals of a run, and profiles resampled onto them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -33,6 +35,21 @@ class Timeline:
     step_s: int
     span_s: int
     clock_changes: tuple[tuple[int, int], ...] = ()  # Seconds from the start, and seconds that the clocks go forward.
+    midnights_s: tuple[int, ...] = ()  # Where a run of several days passes from one to the next.
+
+    @classmethod
+    def joined(cls, days: Sequence["Timeline"]) -> "Timeline":
+        *starts_s, span_s = accumulate((day.span_s for day in days), initial=0)
+        changes = (
+            (s + at_s, shift_s) for s, day in zip(starts_s, days, strict=True) for at_s, shift_s in day.clock_changes
+        )
+        return cls(days[0].start, days[0].step_s, span_s, tuple(changes), tuple(starts_s[1:]))
+
+    @cached_property
+    def days(self) -> list[range]:
+        """The intervals of each."""
+        firsts = [0, *(at_s // self.step_s for at_s in self.midnights_s), len(self)]
+        return [range(first, stop) for first, stop in pairwise(firsts)]
 
     @cached_property
     def edges_s(self) -> Ints:
@@ -49,13 +66,22 @@ class Timeline:
     def __len__(self) -> int:
         return len(self.edges_s) - 1
 
-    def label_at(self, elapsed_s: float) -> str:
+    def moment_at(self, elapsed_s: float) -> datetime:
+        """As the clock shows it."""
         shift = timedelta(seconds=sum(shift_s for at_s, shift_s in self.clock_changes if at_s <= elapsed_s))
         moment = self.start + timedelta(seconds=elapsed_s) + shift
-        if (offset := self.start.utcoffset()) is not None:
-            moment = moment.replace(tzinfo=timezone(offset + shift))
-        text = label(moment)
-        return "24:00" if text == "00:00" and elapsed_s == self.span_s else text
+        offset = self.start.utcoffset()
+        return moment if offset is None else moment.replace(tzinfo=timezone(offset + shift))
+
+    def label_at(self, elapsed_s: float) -> str:
+        text = label(self.moment_at(elapsed_s))
+        text = "24:00" if text == "00:00" and elapsed_s == self.span_s else text
+        if self.midnights_s and not is_dated(self.start):
+            return f"day {1 + sum(at_s <= elapsed_s for at_s in self.midnights_s)} {text}"
+        return text
+
+    def name(self, interval: int) -> str:
+        return f"interval {interval} ({self.starts[interval]})"
 
     def with_step(self, step_s: int) -> "Timeline":
         """Clock changes move to the next interval's start, so that `starts` alone can restore the timeline."""

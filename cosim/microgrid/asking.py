@@ -12,7 +12,8 @@ from functools import partial
 import numpy as np
 
 from cosim.grid.devices.base import Offer
-from cosim.microgrid.controller import NEGLIGIBLE_MW, Controller, Dispatch
+from cosim.microgrid.controller import Controller, Dispatch
+from cosim.microgrid.model import NEGLIGIBLE_MW
 from cosim.microgrid.parts import Microgrid
 
 Commitment = tuple[int, ...]
@@ -56,7 +57,7 @@ class _Ceiling:
     """A line that no order's extra cost exceeds. Energy that an order leaves in a battery earns no discount.
 
     While the diesels stay as they are, the running cost is convex in P, so it lies below its chord. Battery use
-    only grows with P, and by at most a MW for a MW.
+    only grows with P, and by at most a MW for a MW and the converter's loss. A tariff can bend the cost at P = 0.
     """
 
     def __init__(self, controller: Controller, baseline: Dispatch, hours: float) -> None:
@@ -65,12 +66,13 @@ class _Ceiling:
         self._known: dict[tuple[Commitment, float], tuple[float, float]] = {}
         values, sides = controller.microgrid.stored_values_per_mwh(), controller.microgrid.sides
         slopes = (hours * values[name] / side.battery.efficiency for name, side in sides.items() if side.battery)
-        self._steepest = max(slopes, default=0.0)
+        self._steepest = max(slopes, default=0.0) / controller.microgrid.converter_efficiency
 
     def corners(self, end_mw: float) -> Iterator[tuple[float, float]]:
         """Powers from the baseline to `end_mw`, each with its cost."""
         base_mw, spans = self._baseline.export_mw, self._spans_mw
         edges = {*np.linspace(base_mw, end_mw, CELLS + 1).tolist(), *itertools.chain(*spans.values())}
+        edges |= {0.0} if self._controller.microgrid.tariff else set()
         points = sorted(edge for edge in edges if min(base_mw, end_mw) <= edge <= max(base_mw, end_mw))
         # A cell of no width stands for a point that may lie alone between two holes.
         for cell in (*itertools.pairwise(points), *zip(points, points, strict=True)):

@@ -1,10 +1,11 @@
 """The microgrid's MILP for one interval, in Pyomo. An absent part is one of size zero."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pyomo.core as pyo
 
-from cosim.microgrid.parts import Battery, Diesel, Microgrid, Side
+from cosim.microgrid.parts import MAX_POWER_MW, Battery, Diesel, Microgrid, Side
 
 NO_DIESEL = Diesel(max_mw=0, cost_per_mwh=0)
 NO_BATTERY = Battery(max_mwh=0, start_mwh=0, power_mw=0, efficiency=1, cost_per_mwh=0)
@@ -13,24 +14,68 @@ NO_BATTERY = Battery(max_mwh=0, start_mwh=0, power_mw=0, efficiency=1, cost_per_
 # than a hundred-thousandth of the largest are therefore ties.
 COST_SCALE = 1e3
 TIE_SCALE = 1e-3
+# A MW of load that goes unserved outweighs this much of anything else.
+LOAD_FIRST = 1e3
+NEGLIGIBLE_MW = 1e-10
 
 
-def build_model(microgrid: Microgrid) -> Any:
-    """Everything that changes between intervals is a mutable parameter on the right of a constraint."""
+def build_model(microgrid: Microgrid, *, follows_plan: bool = False) -> Any:
+    """Everything that changes between intervals is a mutable parameter: a price, or on the right of a constraint."""
     model = pyo.ConcreteModel()
     model.hours = pyo.Param(mutable=True, initialize=1.0)
-    model.export_mw = pyo.Var(bounds=(-microgrid.transformer_mva, microgrid.transformer_mva))
-    model.side = pyo.Block(list(microgrid.sides))
-    for name, parts in microgrid.sides.items():
-        _add_load_and_renewable(model.side[name])
-        _add_diesel(model.side[name], parts.diesel or NO_DIESEL)
-        _add_battery(model.side[name], parts.battery or NO_BATTERY, model.hours)
-    _add_converter(model, microgrid)
-    for name, parts in microgrid.sides.items():
-        _add_balance(model.side[name], model.export_mw if name == "ac" else 0)
-        _add_cost(model.side[name], parts, microgrid.converter_cost_per_mwh)
-    _add_goals(model, microgrid)
+    add_interval(model, microgrid, model.hours)
+    model.cheapest = pyo.Expression(expr=COST_SCALE * model.relative_cost + TIE_SCALE * model.ties)
+    model.least_export = pyo.Expression(expr=model.export_mw + TIE_SCALE * model.ties)
+    model.most_export = pyo.Expression(expr=-model.export_mw + TIE_SCALE * model.ties)
+    model.least_unserved = pyo.Expression(expr=model.unserved_mw + TIE_SCALE * model.ties)
+    if follows_plan:
+        astray_mw = sum(_add_planned_flow(side) for side in model.side.values())
+        model.nearest_plan = pyo.Expression(expr=LOAD_FIRST * model.unserved_mw + astray_mw + TIE_SCALE * model.ties)
     return model
+
+
+def add_interval(block: Any, microgrid: Microgrid, hours: Any, *, chained: bool = False) -> None:
+    """With `chained`, the batteries' starting energy is a variable, for the caller to tie to the interval before."""
+    block.export_mw = pyo.Var(bounds=(-microgrid.transformer_mva, microgrid.transformer_mva))
+    block.side = pyo.Block(list(microgrid.sides))
+    for name, parts in microgrid.sides.items():
+        _add_load_and_renewable(block.side[name])
+        _add_diesel(block.side[name], parts.diesel or NO_DIESEL)
+        _add_battery(block.side[name], parts.battery or NO_BATTERY, hours, chained)
+    _add_converter(block, microgrid)
+    trade_per_hour = _add_trade(block, microgrid.transformer_mva) if microgrid.tariff else 0
+    for name, parts in microgrid.sides.items():
+        _add_balance(block.side[name], block.export_mw if name == "ac" else 0)
+        _add_cost(block.side[name], parts, microgrid.converter_cost_per_mwh, trade_per_hour if name == "ac" else 0)
+    _add_measures(block, microgrid)
+
+
+def set_conditions(block: Any, microgrid: Microgrid, profiles: Mapping[str, float], *, islanded: bool) -> None:
+    for name, parts in microgrid.sides.items():
+        side, load, renewable = block.side[name], parts.load, parts.renewable
+        side.load_mw = load.peak_mw * profiles[load.profile] if load else 0.0
+        side.available_mw = renewable.rating_mw * profiles[renewable.profile] if renewable else 0.0
+    if microgrid.tariff:
+        block.buy_per_mwh, block.sell_per_mwh = microgrid.tariff.prices_per_mwh(profiles)
+    reach_mw = 0.0 if islanded else microgrid.transformer_mva
+    block.export_mw.bounds = (-reach_mw, reach_mw)
+
+
+def keeps_either_or_rules(block: Any, microgrid: Microgrid) -> bool:
+    """Whether a solution with the binaries relaxed is also one of the MILP."""
+    sides = list(block.side.values())
+    pairs = [(side.charge_mw.value, side.discharge_mw.value) for side in sides]
+    for side, parts in zip(sides, microgrid.sides.values(), strict=True):
+        pairs += [(side.diesel_mw.value, parts.diesel.min_mw - side.diesel_mw.value)] if parts.diesel else []
+    pairs.append((sides[0].sent_mw.value, sides[-1].sent_mw.value))
+    pairs += [(block.bought_mw.value, block.sold_mw.value)] if microgrid.tariff else []
+    return all(min(pair) <= NEGLIGIBLE_MW for pair in pairs)
+
+
+def largest_price(microgrid: Microgrid) -> float:
+    prices = [price for parts in microgrid.sides.values() for price in _prices(parts)]
+    prices += [microgrid.tariff.buy_per_mwh, microgrid.tariff.sell_per_mwh] if microgrid.tariff else []
+    return max(map(abs, [*prices, microgrid.converter_cost_per_mwh])) or 1.0
 
 
 def _add_load_and_renewable(side: Any) -> None:
@@ -49,8 +94,11 @@ def _add_diesel(side: Any, diesel: Diesel) -> None:
     side.diesel_least = pyo.Constraint(expr=side.diesel_mw >= diesel.min_mw * side.diesel_on)
 
 
-def _add_battery(side: Any, battery: Battery, hours: Any) -> None:
-    side.energy_mwh = pyo.Param(mutable=True, initialize=battery.start_mwh)
+def _add_battery(side: Any, battery: Battery, hours: Any, chained: bool) -> None:
+    if chained:
+        side.energy_mwh = pyo.Var(bounds=(battery.min_mwh, battery.max_mwh))
+    else:
+        side.energy_mwh = pyo.Param(mutable=True, initialize=battery.start_mwh)
     side.floor_mwh = pyo.Param(mutable=True, initialize=battery.min_mwh)
     side.charge_mw = pyo.Var(bounds=(0, battery.power_mw))
     side.discharge_mw = pyo.Var(bounds=(0, battery.power_mw))
@@ -74,11 +122,31 @@ def _add_converter(model: Any, microgrid: Microgrid) -> None:
         return
     dc, rating_mw = model.side["dc"], microgrid.converter_mw
     ac.sent_mw, dc.sent_mw = pyo.Var(bounds=(0, rating_mw)), pyo.Var(bounds=(0, rating_mw))
-    ac.link_in_mw = pyo.Expression(expr=dc.sent_mw - ac.sent_mw)
-    dc.link_in_mw = pyo.Expression(expr=ac.sent_mw - dc.sent_mw)
+    ac.link_in_mw = pyo.Expression(expr=microgrid.converter_efficiency * dc.sent_mw - ac.sent_mw)
+    dc.link_in_mw = pyo.Expression(expr=microgrid.converter_efficiency * ac.sent_mw - dc.sent_mw)
     model.rectifying = pyo.Var(domain=pyo.Binary)
     model.only_to_dc = pyo.Constraint(expr=ac.sent_mw <= rating_mw * model.rectifying)
     model.only_to_ac = pyo.Constraint(expr=dc.sent_mw <= rating_mw * (1 - model.rectifying))
+
+
+def _add_planned_flow(side: Any) -> Any:
+    """Returns how far the battery's flow is from the planned one."""
+    side.planned_charge_mw = pyo.Param(mutable=True, initialize=0.0)
+    side.above_mw, side.below_mw = (pyo.Var(bounds=(0, 2 * MAX_POWER_MW)) for _ in range(2))
+    flow_mw = side.charge_mw - side.discharge_mw
+    side.astray = pyo.Constraint(expr=flow_mw - side.above_mw + side.below_mw == side.planned_charge_mw)
+    return side.above_mw + side.below_mw
+
+
+def _add_trade(block: Any, rating_mw: float) -> Any:
+    """Returns what the exchange costs in an hour. Selling may pay more than buying costs, so it takes a binary."""
+    block.buy_per_mwh, block.sell_per_mwh = (pyo.Param(mutable=True, initialize=0.0) for _ in range(2))
+    block.bought_mw, block.sold_mw = pyo.Var(bounds=(0, rating_mw)), pyo.Var(bounds=(0, rating_mw))
+    block.selling = pyo.Var(domain=pyo.Binary)
+    block.only_sell = pyo.Constraint(expr=block.sold_mw <= rating_mw * block.selling)
+    block.only_buy = pyo.Constraint(expr=block.bought_mw <= rating_mw * (1 - block.selling))
+    block.traded = pyo.Constraint(expr=block.sold_mw - block.bought_mw == block.export_mw)
+    return block.buy_per_mwh * block.bought_mw - block.sell_per_mwh * block.sold_mw
 
 
 def _add_balance(side: Any, export_mw: Any) -> None:
@@ -92,7 +160,7 @@ def _prices(parts: Side) -> tuple[float, float, float]:
     return (parts.diesel or NO_DIESEL).cost_per_mwh, (parts.battery or NO_BATTERY).cost_per_mwh, -credit
 
 
-def _add_cost(side: Any, parts: Side, converter_price: float) -> None:
+def _add_cost(side: Any, parts: Side, converter_price: float, trade_per_hour: Any) -> None:
     diesel_price, battery_price, renewable_price = _prices(parts)
     side.throughput_mw = pyo.Expression(expr=side.charge_mw + side.discharge_mw)
     side.cost_per_hour = pyo.Expression(
@@ -100,24 +168,20 @@ def _add_cost(side: Any, parts: Side, converter_price: float) -> None:
         + battery_price * side.throughput_mw
         + renewable_price * side.renewable_mw
         + converter_price * side.sent_mw
+        + trade_per_hour
     )
 
 
-def _add_goals(model: Any, microgrid: Microgrid) -> None:
-    """The expressions that can be minimised."""
+def _add_measures(block: Any, microgrid: Microgrid) -> None:
+    """What goals are made of, each for one hour."""
     # A MW of one source can only be swapped for a MW of another, so weights that halve give a strict order:
     # least battery throughput, then diesel, then curtailment, then conversion; the AC side before the DC.
     ties = sum(
         (1.0 if name == "ac" else 1.01)
         * (8 * side.throughput_mw + 4 * side.diesel_mw - 2 * side.renewable_mw + side.sent_mw)
-        for name, side in model.side.items()
+        for name, side in block.side.items()
     )
-    prices = [price for parts in microgrid.sides.values() for price in _prices(parts)]
-    largest_price = max(map(abs, [*prices, microgrid.converter_cost_per_mwh])) or 1.0
-    cost = sum(side.cost_per_hour for side in model.side.values()) / largest_price
-    unserved_mw = sum(side.unserved_mw for side in model.side.values())
-
-    model.cheapest = pyo.Expression(expr=COST_SCALE * cost + TIE_SCALE * ties)
-    model.least_export = pyo.Expression(expr=model.export_mw + TIE_SCALE * ties)
-    model.most_export = pyo.Expression(expr=-model.export_mw + TIE_SCALE * ties)
-    model.least_unserved = pyo.Expression(expr=unserved_mw + TIE_SCALE * ties)
+    block.ties = pyo.Expression(expr=ties + (0.25 * (block.bought_mw + block.sold_mw) if microgrid.tariff else 0))
+    cost = sum(side.cost_per_hour for side in block.side.values())
+    block.relative_cost = pyo.Expression(expr=cost / largest_price(microgrid))
+    block.unserved_mw = pyo.Expression(expr=sum(side.unserved_mw for side in block.side.values()))

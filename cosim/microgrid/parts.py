@@ -1,15 +1,18 @@
 """A microgrid's table in a scenario. Default costs are those of Qiao and Ma (2020)."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from cosim.grid.devices.connection import Connection
-from cosim.schema import Name, NonNegative, Number, ProfileUse, Table, refusal
+from cosim.grid.devices.local_rules import DEFAULT_VOLT_VAR, VoltVar
+from cosim.schema import MAX_PRICE_FACTOR, Name, NonNegative, Number, ProfileUse, Table, refusal
 
 MAX_POWER_MW = 1e4
 
 Power = Annotated[Number, Field(ge=0, le=MAX_POWER_MW)]
+Efficiency = Annotated[Number, Field(ge=0.01, le=1)]
 
 
 class Load(Table):
@@ -40,7 +43,7 @@ class Battery(Table):
     min_mwh: NonNegative = 0.0
     start_mwh: NonNegative
     power_mw: Power
-    efficiency: Annotated[Number, Field(ge=0.01, le=1)]
+    efficiency: Efficiency
     cost_per_mwh: Number = 0.5
     value_per_mwh: NonNegative | None = None
 
@@ -53,6 +56,26 @@ class Battery(Table):
             )
             raise refusal(cause, "Make min_mwh <= start_mwh <= max_mwh.")
         return self
+
+
+class Tariff(Table):
+    buy_per_mwh: Number = 0.0
+    sell_per_mwh: Number = 0.0
+    buy_profile: Name | None = None
+    sell_profile: Name | None = None
+
+    @model_validator(mode="after")
+    def _check_factors(self) -> Self:
+        for way in ("buy", "sell"):
+            if getattr(self, f"{way}_profile") and f"{way}_per_mwh" not in self.model_fields_set:
+                fix = f"Add {way}_per_mwh, which the profile multiplies: 1 if it holds the prices themselves."
+                raise refusal(f"it has a {way}_profile but no {way}_per_mwh", fix)
+        return self
+
+    def prices_per_mwh(self, profiles: Mapping[str, float]) -> tuple[float, float]:
+        """For buying and for selling."""
+        buy, sell = (profiles[name] if name else 1.0 for name in (self.buy_profile, self.sell_profile))
+        return self.buy_per_mwh * buy, self.sell_per_mwh * sell
 
 
 class Side(Table):
@@ -69,6 +92,9 @@ class Microgrid(Table):
     transformer_mva: Power
     converter_mw: Power | None = None
     converter_cost_per_mwh: Number = 0.5
+    converter_efficiency: Efficiency = 1.0
+    tariff: Tariff | None = None
+    volt_var: VoltVar = DEFAULT_VOLT_VAR
     ac: Side = Side()
     dc: Side | None = None
 
@@ -98,7 +124,7 @@ class Microgrid(Table):
 
     def connection(self) -> Connection:
         """The part that the DNO may know."""
-        return Connection(name=self.name, bus=self.bus, owner=self.owner or self.name)
+        return Connection(name=self.name, bus=self.bus, owner=self.owner or self.name, volt_var=self.volt_var)
 
     def profile_uses(self) -> tuple[ProfileUse, ...]:
         uses = []
@@ -107,4 +133,7 @@ class Microgrid(Table):
                 uses.append(ProfileUse((name, "load", "profile"), side.load.profile))
             if side.renewable:
                 uses.append(ProfileUse((name, "renewable", "profile"), side.renewable.profile, greatest=1.0))
+        for key in ("buy_profile", "sell_profile") if self.tariff else ():
+            if profile := getattr(self.tariff, key):
+                uses.append(ProfileUse(("tariff", key), profile, -MAX_PRICE_FACTOR, MAX_PRICE_FACTOR, is_price=True))
         return tuple(uses)

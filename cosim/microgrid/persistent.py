@@ -23,18 +23,21 @@ OPTIONS: Options = {
 
 
 class PersistentSolver:
-    """Reads the coefficients once, and the bounds, fixed variables and right-hand sides at each solve."""
+    """Reads the matrix once, and the bounds, fixed variables, right-hand sides and changing costs at each solve."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, options: Options = OPTIONS) -> None:
         self._variables = list(model.component_data_objects(pyo.Var))
         self._column = ComponentMap((variable, column) for column, variable in enumerate(self._variables))
-        self._costs: dict[int, Floats] = {}
+        self._costs: dict[int, tuple[Floats, dict[int, Any]]] = {}
         self._sides: list[tuple[Any, Any]] = []
 
-        rows = []
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            columns, coefficients, constant = self._terms(constraint.body)
-            rows.append((np.array(columns, dtype=np.int64), np.array(coefficients)))
+        rows, constraints = [], list(model.component_data_objects(pyo.Constraint, active=True))
+        for constraint, (terms, constant) in zip(
+            constraints, self._terms([each.body for each in constraints]), strict=True
+        ):
+            if not all(map(pyo.is_constant, terms.values())):
+                raise ValueError(f"not with constant coefficients: {constraint.name}")
+            rows.append((np.array(list(terms), dtype=np.int64), np.array(list(map(pyo.value, terms.values())))))
             lower, upper = constraint.lower, constraint.upper
             self._sides.append(
                 (
@@ -42,18 +45,21 @@ class PersistentSolver:
                     np.inf if upper is None else upper - constant,
                 )
             )
-        self._program = Program(rows, np.array([variable.is_integer() for variable in self._variables]), OPTIONS)
+        self._program = Program(rows, np.array([variable.is_integer() for variable in self._variables]), options)
 
     def minimise(self, goal: Any, *, relaxed: bool) -> bool:
         """Load the optimum into the model's variables. If there is none, clear them and return False."""
         if id(goal) not in self._costs:
-            columns, coefficients, _ = self._terms(goal.expr)
-            self._costs[id(goal)] = np.zeros(len(self._variables))
-            self._costs[id(goal)][columns] = coefficients
+            ((terms, _),) = self._terms([goal.expr])
+            cost = np.zeros(len(self._variables))
+            cost[list(terms)] = list(map(pyo.value, terms.values()))
+            self._costs[id(goal)] = cost, {column: term for column, term in terms.items() if not pyo.is_constant(term)}
+        cost, changing = self._costs[id(goal)]
+        cost[list(changing)] = list(map(pyo.value, changing.values()))
 
         low, high = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self._variables], float).T
         row_low, row_high = np.array([(pyo.value(a), pyo.value(b)) for a, b in self._sides], float).T
-        solution = self._program.solve(self._costs[id(goal)], (low, high), (row_low, row_high), relaxed=relaxed)
+        solution = self._program.solve(cost, (low, high), (row_low, row_high), relaxed=relaxed)
 
         values = [None] * len(low) if solution is None else np.clip(solution, low, high).tolist()
         for variable, value in zip(self._variables, values, strict=True):
@@ -61,15 +67,18 @@ class PersistentSolver:
                 variable.set_value(value, skip_validation=True)
         return solution is not None
 
-    def _terms(self, expression: Any) -> tuple[list[int], list[float], Any]:
+    def _terms(self, expressions: list[Any]) -> list[tuple[dict[int, Any], Any]]:
+        """Each one's coefficients by column, and its constant."""
         # Pyomo would fold a fixed variable into the constant, but it may be freed later.
         fixed = [variable for variable in self._variables if variable.fixed]
         for variable in fixed:
             variable.unfix()
-        terms = generate_standard_repn(expression, compute_values=False)
+        forms = [generate_standard_repn(expression, compute_values=False) for expression in expressions]
         for variable in fixed:
             variable.fix()
-        if not terms.is_linear() or not all(map(pyo.is_constant, terms.linear_coefs)):
-            raise ValueError(f"not linear with constant coefficients: {expression}")
-        columns = [self._column[variable] for variable in terms.linear_vars]
-        return columns, [pyo.value(coefficient) for coefficient in terms.linear_coefs], terms.constant
+        if not all(form.is_linear() for form in forms):
+            raise ValueError("the model is not linear")
+        return [
+            (dict(zip(map(self._column.__getitem__, form.linear_vars), form.linear_coefs, strict=True)), form.constant)
+            for form in forms
+        ]

@@ -17,7 +17,7 @@ def plan_reserves_mwh(
     rehearsal, drawn_mwh = Controller(microgrid), []
     for values, length in zip(profiles, hours, strict=True):
         rehearsal.begin_interval(values, length)
-        dispatch, _ = rehearsal.last_resort()
+        dispatch = rehearsal.last_resort()
         rehearsal.end_interval(dispatch)
         drawn_mwh.append({name: length * dispatch.sides[name].discharge_mw / eta for name, eta in efficiencies.items()})
 

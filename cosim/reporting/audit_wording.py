@@ -19,7 +19,8 @@ def verdict(summary: Mapping[str, Any]) -> str:
         files = (
             " The tables, messages and inputs match the digest; it does not cover any page." * summary["digest_checked"]
         )
-        return f"The audit passed. Every baseline and payment was recomputed, with {flows} by a second solver.{files}"
+        what = "payment" if summary["unchecked"] else "baseline and payment"
+        return f"The audit passed. Every {what} was recomputed, with {flows} by a second solver.{files}"
     others = summary["other_findings"]
     hidden = f", of which {others} about other entities {'is' if others == 1 else 'are'} not shown" * bool(others)
     return f"The audit failed, with {counted(len(summary['findings']) + others, 'finding')}{hidden}."

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from cosim.auditing.statement import Statement
-from cosim.reporting import audit_wording, wording
+from cosim.reporting import audit_wording, remarks, wording
 from cosim.runs.contents import FIGURES, REPORT
 from cosim.runs.run import Run
 from cosim.version import __version__
@@ -52,5 +52,5 @@ def _render(template: str, **values: Any) -> bytes:
 def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("cosim.reporting")
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    templates.globals.update(wording=wording, audit_wording=audit_wording, version=__version__)
+    templates.globals.update(wording=wording, remarks=remarks, audit_wording=audit_wording, version=__version__)
     return templates

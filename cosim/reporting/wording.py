@@ -1,6 +1,5 @@
 """Summaries as sentences and tables of text, the same on the terminal and on a page."""
 
-import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,8 +7,7 @@ from typing import Any
 
 Summary = Mapping[str, Any]
 
-CONTROL_NAMES = {"off": "No control", "vvc": "With control"}
-MAX_STRETCHES_LISTED = 6
+CONTROL_NAMES = {"off": "No control", "local": "Local control", "vvc": "With control"}
 MAX_NAMES_LISTED = 4
 
 EXTRA_COST_OF_RUN = (
@@ -35,6 +33,8 @@ def setting(summary: Summary) -> str:
     when = f"{counted(summary['intervals'], 'interval')} of {summary['step_hours'] * 60:g} min from {summary['start']}"
     if summary["control"] == "off":
         return f"{when}, control off"
+    if summary["control"] == "local":
+        return f"{when}, local control ({summary['allocation']})"
     return f"{when}, control on ({summary['optimiser']}, {summary['decision']}, {summary['allocation']})"
 
 
@@ -59,7 +59,10 @@ def network_table(summaries: Sequence[Summary]) -> TextTable:
         "loss_mwh": ("Losses (MWh)", 3),
         "curtailed_mwh": ("Curtailed energy (MWh)", 3),
         "switching_operations": ("Switching operations", 0),
+        "shed_mwh": ("Load shed in microgrids (MWh)", 3),
     }
+    if not any(column.get("shed_mwh") for column in columns.values()):
+        del labels["shed_mwh"]
     if all(column.get("max_loading_percent") is None for column in columns.values()):
         del labels["max_loading_percent"]
     rows = [
@@ -103,12 +106,14 @@ def entity_table(summary: Summary) -> TextTable:
 
 
 def extra_cost_note(summary: Summary) -> str:
-    return EXTRA_COST_OF_COMPARISON if "against_off" in summary else EXTRA_COST_OF_RUN
+    note = EXTRA_COST_OF_COMPARISON if "against_off" in summary else EXTRA_COST_OF_RUN
+    return note + " Running costs include the steps of taps and banks." * bool(summary.get("wear_cost"))
 
 
 def headline(summaries: Sequence[Summary]) -> list[str]:
     """The answer, in a few sentences."""
     summary, before = summaries[-1], by_control(summaries)["off"]
+    period = "day" if summary.get("days", 1) == 1 else "run"
     if summary["vq"] is None:
         return ["The network has no solution in any interval."]
     band = f"{1 - summary['tolerance_pu']:g} to {1 + summary['tolerance_pu']:g} p.u."
@@ -121,10 +126,14 @@ def headline(summaries: Sequence[Summary]) -> list[str]:
     if summary["control"] == "off" or before["unsolved_intervals"] != summary["unsolved_intervals"]:
         # Totals over different intervals cannot be set against each other.
         vq, loss_mwh = figures([summary["vq"]], 2)[0], figures([summary["loss_mwh"]], 2)[0]
-        sentences = [f"{CONTROL_NAMES[summary['control']]}: the day's VQ is {vq}, and losses are {loss_mwh} MWh."]
+        sentences = [f"{CONTROL_NAMES[summary['control']]}: the {period}'s VQ is {vq}, and losses are {loss_mwh} MWh."]
     else:
         vq, loss_mwh = (" to ".join(figures([before[key], summary[key]], 2)) for key in ("vq", "loss_mwh"))
-        sentences = [f"Control takes the day's VQ from {vq} (lower is better), and losses from {loss_mwh} MWh."]
+        who = "Local control" if summary["control"] == "local" else "Control"
+        sentences = [f"{who} takes the {period}'s VQ from {vq} (lower is better), and losses from {loss_mwh} MWh."]
+    for local in (each for each in summaries[:-1] if each["control"] == "local"):
+        if local["unsolved_intervals"] == summary["unsolved_intervals"]:
+            sentences.append(f"Local control reaches a VQ of {figures([local['vq']], 2)[0]}.")
     if summary["control"] == "off":
         return [*sentences, voltages]
 
@@ -132,30 +141,8 @@ def headline(summaries: Sequence[Summary]) -> list[str]:
     paid, cost = figures([math.fsum(row[key] for row in entities.values()) for key in ("payment", "extra_cost")], 2)
     losers = [entity for entity, row in entities.items() if row["net_gain"] < -1e-9]
     named = ", ".join(losers[:MAX_NAMES_LISTED]) + " and others" * (len(losers) > MAX_NAMES_LISTED)
-    outcome = f"{named} would have done better not to take part." if losers else "Nobody ends the day at a loss."
+    outcome = f"{named} would have done better not to take part." if losers else f"Nobody ends the {period} at a loss."
     return [*sentences, voltages, f"Payments come to {paid}, against extra costs of {cost}.", outcome]
-
-
-def warnings(summary: Summary) -> list[str]:
-    found = []
-    if unsettled := summary["unsettled_intervals"]:
-        text = f"The totals are incomplete. Nobody is paid in {_listed(unsettled)} (unsettled)"
-        if unsolved := summary["unsolved_intervals"]:
-            text += f"; the network has no solution in {_listed(unsolved)}, so no figure counts that time"
-        if only_base := sorted(set(summary["base_unsolved_intervals"]) - set(unsolved)):
-            text += f"; it has none without control in {_listed(only_base)}, so the baseline's figures omit that time"
-        always = len(unsettled) == summary["intervals"]
-        found.append(f"{text}." + " Check that loads are in MW, and that profiles are factors near 1." * always)
-    if summary["control"] != "off" and (violated := summary["violated_intervals"]):
-        found.append(f"No set-points were found that keep every bus within limits in {_listed(violated)}.")
-        if set(violated) & set(summary.get("overloaded_intervals", ())):
-            found[-1] += " Overloads compete with voltages there, unless network.enforce_ratings is false."
-    if overloaded := summary.get("overloaded_intervals"):
-        found.append(f"A branch is loaded beyond its rating in {_listed(overloaded)}: see loading.csv.")
-    if summary["decision"] == "no-loss" and (shortfall := math.fsum(summary["shortfalls"].values())):
-        amount = figures([shortfall], 2)[0]
-        found.append(f"The network's limits left a shortfall of {amount}: see the negative net gains in ledger.csv.")
-    return found
 
 
 def figures(values: Iterable[float | None], decimals: int, missing: str = "no solution") -> list[str]:
@@ -169,13 +156,3 @@ def figures(values: Iterable[float | None], decimals: int, missing: str = "no so
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def _listed(intervals: Sequence[int]) -> str:
-    """Ascending intervals, with each unbroken stretch as its two ends."""
-    stretches = []
-    for _, pairs in itertools.groupby(enumerate(intervals), key=lambda pair: pair[1] - pair[0]):
-        first, *rest = (interval for _, interval in pairs)
-        stretches.append(f"{first} to {rest[-1]}" if rest else str(first))
-    shown = ", ".join(stretches[:MAX_STRETCHES_LISTED]) + " and others" * (len(stretches) > MAX_STRETCHES_LISTED)
-    return f"interval{'s' * (len(intervals) > 1)} {shown}"

@@ -13,7 +13,7 @@ from cosim.runs.formats import RUN_FORMAT
 from cosim.runs.stored_inputs import BRANCHES, BUSES, PROFILES, SCENARIO, input_files, resolved_scenario
 from cosim.runs.summary import summarise
 from cosim.runs.tables import TABLES, message_records
-from cosim.simulation.day import Day
+from cosim.simulation.history import Day
 from cosim.version import __version__
 
 MANIFEST = "run.json"

@@ -8,6 +8,10 @@ ADDED_IN_FORMAT = {
         *("loading.csv", "max_loading_percent", "base_max_loading_percent"),
         *("overloaded_intervals", "base_overloaded_intervals", "notes"),
         *("load_profiles", "generation_profiles", "enforce_ratings"),
+        *("events.csv", "agents.csv", "switching_steps", "wear_cost", "days", "forecast_errors", "own_agents"),
+        "events",
+        *("shed_mwh", "horizon", "max_tap_steps", "max_capacitor_steps", "tap_step_cost", "capacitor_step_cost"),
+        *("deadline", "margin_pu", "volt_var", "band_pu", "regulated_bus", "converter_efficiency"),
     ),
 }
 

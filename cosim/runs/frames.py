@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # Every other column holds floats.
 KINDS = {
     **dict.fromkeys(("bus", "from_bus", "to_bus"), "bus"),
-    **dict.fromkeys(("start", "status", "device", "entity", "microgrid", "side"), "text"),
+    **dict.fromkeys(("start", "status", "device", "entity", "microgrid", "side", "event"), "text"),
     **dict.fromkeys(("branch", "open_at", "load_profile", "generation_profile"), "text"),
     **dict.fromkeys(("interval", "point"), "count"),
     **dict.fromkeys(("position", "base_position", "ordered_position"), "position"),

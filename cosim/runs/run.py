@@ -14,14 +14,16 @@ from cosim.runs.csv_files import to_csv
 from cosim.runs.folder import write_folder
 from cosim.runs.frames import to_table
 from cosim.runs.opening import damaged
-from cosim.runs.tables import LOADING_COLUMNS
+from cosim.runs.tables import AGENT_COLUMNS, EVENT_COLUMNS, LOADING_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 StrPath = str | os.PathLike[str]
 
-BEFORE_RATINGS = {"loading.csv": to_csv([LOADING_COLUMNS])}  # For a run of format 1.
+# For a run of format 1, which has no such files.
+HEADERS = {"loading.csv": LOADING_COLUMNS, "events.csv": EVENT_COLUMNS, "agents.csv": AGENT_COLUMNS}
+EMPTY_TABLES = {name: to_csv([header]) for name, header in HEADERS.items()}
 
 
 class Run:
@@ -76,14 +78,25 @@ class Run:
         return self._table("fronts.csv")
 
     @cached_property
+    def events(self) -> "pd.DataFrame":
+        """Faults, missed messages, new plans and the like, by interval and device."""
+        return self._table("events.csv")
+
+    @cached_property
+    def agents(self) -> "pd.DataFrame":
+        """What each of your own agents was asked and answered in each interval."""
+        return self._table("agents.csv")
+
+    @cached_property
     def messages(self) -> "pd.DataFrame":
         """Every message between the agents, in the order sent."""
         import pandas as pd
 
         try:
             records = [json.loads(line) for line in io.BytesIO(self._files[MESSAGES]) if line.strip()]
-            return pd.DataFrame(records, columns=["time", "interval", "sender", "receiver", "content"])
-        except ValueError as error:
+            rows = [{"lost": False, "delay_s": 0.0, **record} for record in records]
+            return pd.DataFrame(rows, columns=["time", "interval", "sender", "receiver", "content", "lost", "delay_s"])
+        except (ValueError, TypeError) as error:
             raise self._damaged(MESSAGES, error) from None
 
     def save(self, out: StrPath, *, force: bool = False) -> None:
@@ -93,7 +106,7 @@ class Run:
 
     def _table(self, name: str) -> "pd.DataFrame":
         try:
-            return to_table({**BEFORE_RATINGS, **self._files}, name)
+            return to_table({**EMPTY_TABLES, **self._files}, name)
         except (ValueError, TypeError) as error:
             raise self._damaged(name, error) from None
 

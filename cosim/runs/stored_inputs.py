@@ -1,5 +1,6 @@
 """A scenario's inputs as they were used, in the form that `cosim run` reads."""
 
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,13 @@ from cosim.inputs.document import parse_document
 from cosim.inputs.equipment import KINDS
 from cosim.inputs.files import TextFile, as_text
 from cosim.inputs.networks.tables import read_tables
-from cosim.inputs.profiles.day import LENGTH_HEADING
+from cosim.inputs.profiles.headings import LENGTH_HEADING
 from cosim.inputs.scenario import Inputs, check_scenario
+from cosim.inputs.sheet import column_key
+from cosim.inputs.timeline import label
 from cosim.runs.csv_files import to_csv
 from cosim.runs.network_files import network_files
+from cosim.schema import Table
 
 SCENARIO = "inputs/scenario.toml"
 BUSES = "inputs/network/buses.csv"
@@ -25,20 +29,43 @@ PROFILES_TABLE = {"file": "profiles.csv"}
 
 def resolved_scenario(inputs: Inputs) -> dict[str, Any]:
     """Every setting, defaults included. Date, step, columns and scaling are already applied to the profiles."""
-    scenario = inputs.settings.model_dump(mode="json", exclude={"time"})
+    scenario = inputs.settings.model_dump(mode="json", exclude={"time"}, exclude_none=True)
     scenario["name"] = inputs.name
+    if inputs.settings.time.days > 1:
+        scenario["time"] = {"days": inputs.settings.time.days}
     scenario["network"] = inputs.network_settings.model_dump(exclude_none=True) | {"file": "network"}
     scenario["profiles"] = dict(PROFILES_TABLE)
+    if columns := _forecast_columns(inputs):
+        scenario["forecast"] = {name: {"column": column} for name, column in columns.items()}
     for kind, schema in KINDS.items():
-        items = [item for item in (*inputs.devices, *inputs.microgrids) if type(item) is schema]
-        if items:
-            scenario[kind] = [item.model_dump(exclude_none=True) for item in items]
+        if items := [item for item in (*inputs.devices, *inputs.microgrids) if type(item) is schema]:
+            scenario[kind] = list(map(_keys, items))
+    if scripted := inputs.fault_tables.scripted:
+        scenario["fault"] = list(map(_keys, scripted.values()))
+    if random := inputs.fault_tables.random:
+        scenario["random_faults"] = _keys(random)
     return scenario
 
 
+def _keys(table: Table) -> dict[str, Any]:
+    return table.model_dump(mode="json", exclude_none=True)
+
+
+def _forecast_columns(inputs: Inputs) -> dict[str, str]:
+    """The heading of each profile's forecast, unlike that of any profile."""
+    taken, columns = set(map(column_key, inputs.profiles.values)), {}
+    for name in inputs.profiles.forecasts:
+        headings = (f"{name} forecast" + f" {number}" * (number > 1) for number in itertools.count(1))
+        columns[name] = next(heading for heading in headings if column_key(heading) not in taken)
+        taken.add(column_key(columns[name]))
+    return columns
+
+
 def input_files(inputs: Inputs) -> dict[str, bytes]:
-    timeline, values = inputs.profiles.timeline, inputs.profiles.values
-    profile_rows = zip(timeline.starts, timeline.hours, *values.values(), strict=True)
+    timeline, forecasts = inputs.profiles.timeline, inputs.profiles.forecasts
+    values = {**inputs.profiles.values, **{c: forecasts[name] for name, c in _forecast_columns(inputs).items()}}
+    starts = [label(timeline.moment_at(edge_s)) for edge_s in timeline.edges_s[:-1].tolist()]
+    profile_rows = zip(starts, timeline.hours, *values.values(), strict=True)
     return {
         SCENARIO: tomli_w.dumps(resolved_scenario(inputs)).encode(),
         **{f"inputs/network/{name}": data for name, data in network_files(inputs.network).items()},
@@ -57,6 +84,7 @@ def read_inputs(files: Mapping[str, bytes], folder: Path) -> Inputs:
     network = document.data.get("network")
     if (
         document.data.get("profiles") != PROFILES_TABLE
+        or not _names_only_columns(document.data.get("forecast", {}))
         or not isinstance(network, dict)
         or network.get("file") != "network"
     ):
@@ -65,3 +93,9 @@ def read_inputs(files: Mapping[str, bytes], folder: Path) -> Inputs:
     document.contents["network", "file"] = read_tables(text(folder / BUSES), text(folder / BRANCHES))
     document.contents["profiles", "file"] = text(folder / PROFILES)
     return check_scenario(document)
+
+
+def _names_only_columns(forecast: Any) -> bool:
+    return isinstance(forecast, dict) and all(
+        isinstance(table, dict) and set(table) == {"column"} for table in forecast.values()
+    )

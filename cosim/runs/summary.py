@@ -8,9 +8,9 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.grid.quality import ROUNDING_PU, nodes_outside
+from cosim.microgrid.operator import Outcome
 from cosim.microgrid.parts import Microgrid
-from cosim.simulation.day import Day
-from cosim.simulation.microgrid_agent import MicrogridRecord
+from cosim.simulation.history import Day
 from cosim.simulation.records import NetworkState
 
 # A net gain this far below zero is rounding in the microgrid's solver, and no shortfall.
@@ -23,6 +23,7 @@ def summarise(day: Day) -> dict[str, Any]:
     tolerance_pu, controlled = settings.voltage.tolerance_pu, day.control == "vvc"
     base = _network_figures([record.base_state for record in records], timeline.hours, tolerance_pu)
     unsettled = [interval for interval, record in enumerate(records) if record.status == "unsettled"]
+    steps = {name: int(each.sum()) for name, each in day.steps().items()}
     return {
         "name": day.inputs.name,
         "control": day.control,
@@ -38,7 +39,10 @@ def summarise(day: Day) -> dict[str, Any]:
         "vq_base": base.pop("vq"),
         **{f"base_{name}": value for name, value in base.items()},
         "curtailed_mwh": _curtailed_mwh(day),
-        "switching_operations": _switching_operations(day),
+        "switching_operations": sum(steps.values()),
+        "switching_steps": steps,
+        "wear_cost": float(day.wear_costs().sum()),
+        **_operation(day),
         **{
             key: dict(zip(day.entities, (row + 0.0).tolist(), strict=True)) for key, row in _entity_figures(day).items()
         },
@@ -66,25 +70,27 @@ def _network_figures(states: Sequence[NetworkState], hours: Sequence[float], tol
 
 
 def _entity_figures(day: Day) -> dict[str, Floats]:
-    def stored_worth(microgrid: Microgrid, record: MicrogridRecord) -> float:
+    def stored_worth(microgrid: Microgrid, record: Outcome) -> float:
         values = microgrid.stored_values_per_mwh()
-        return sum(record.dispatch.sides[name].energy_mwh * value for name, value in values.items())
+        return sum(side.energy_mwh * values.get(name, 0.0) for name, side in record.dispatch.sides.items())
 
     owners = {microgrid.connection().owner for microgrid in day.inputs.microgrids}
     owns_microgrid = np.array([entity in owners for entity in day.entities])
     payments = np.array([record.ledger.payment for record in day.intervals])
-    extra_costs = day.by_owner(lambda _, record: record.extra_cost)
+    extra_costs, timeline = day.extra_costs(), day.inputs.profiles.timeline
     losses = extra_costs - payments
-    hours = np.array(day.inputs.profiles.timeline.hours)[:, np.newaxis]
-    errors = day.inputs.settings.reward.price * hours * [record.ledger.standard_error for record in day.intervals]
+    # A plan spends in one interval to earn in another, so it is judged by the day.
+    judged = np.add.reduceat(losses, [each.start for each in timeline.days]) if day.inputs.is_planned else losses
+    worth = np.multiply(day.inputs.prices, timeline.hours)[:, np.newaxis]
+    errors = worth * [record.ledger.standard_error for record in day.intervals]
     return {
         "payments": payments.sum(axis=0),
         # Each interval draws its own samples, so their errors add as squares.
         "payment_errors": np.sqrt(np.nansum(errors**2, axis=0)),
-        "costs": day.by_owner(lambda _, record: sum(side.cost for side in record.dispatch.sides.values())).sum(axis=0),
+        "costs": (day.by_owner(lambda _, record: record.cost) + day.wear_costs()).sum(axis=0),
         "extra_costs": extra_costs.sum(axis=0),
         "net_gains": -losses.sum(axis=0),
-        "shortfalls": np.where(owns_microgrid & (losses > NEGLIGIBLE_AMOUNT), losses, 0.0).sum(axis=0),
+        "shortfalls": np.where(owns_microgrid & (judged > NEGLIGIBLE_AMOUNT), judged, 0.0).sum(axis=0),
         "stored_mwh": day.by_owner(lambda _, record: record.dispatch.stored_mwh)[-1],
         "stored_worth": day.by_owner(stored_worth)[-1],
     }
@@ -99,8 +105,29 @@ def _curtailed_mwh(day: Day) -> float:
     return math.fsum(totals_mw * day.inputs.profiles.timeline.hours)
 
 
-def _switching_operations(day: Day) -> int:
-    """Steps of taps and banks, which start the day at their baselines."""
-    states = [day.intervals[0].base, *(record.delivered for record in day.intervals)]
-    positions = np.array([[at.position or 0 for at in setpoints] for setpoints in states])
-    return int(np.abs(np.diff(positions, axis=0)).sum())
+def _operation(day: Day) -> dict[str, Any]:
+    """The options that take a run beyond the ideal day, and what came of them."""
+    inputs, control, hours = day.inputs, day.inputs.settings.control, day.inputs.profiles.timeline.hours
+    actual = inputs.profiles.values
+    return {
+        "days": len(inputs.profiles.timeline.days),
+        "horizon": control.horizon,
+        "max_tap_steps": control.max_tap_steps,
+        "max_capacitor_steps": control.max_capacitor_steps,
+        "margin_pu": inputs.settings.voltage.margin_pu,
+        "forecast_errors": {
+            name: float(np.sqrt(np.average((forecast - actual[name]) ** 2, weights=hours)))
+            for name, forecast in inputs.profiles.forecasts.items()
+        },
+        "own_agents": list(day.own_agents),
+        "events": _events(day),
+        "shed_mwh": math.fsum(hours[each.interval] * (each.value or 0) for each in day.events if each.event == "shed"),
+    }
+
+
+def _events(day: Day) -> dict[str, dict[str, list[int]]]:
+    """The intervals of each kind of event, by device."""
+    events: dict[str, dict[str, list[int]]] = {}
+    for each in day.events:
+        events.setdefault(each.event, {}).setdefault(each.device, []).append(each.interval)
+    return events

@@ -6,11 +6,15 @@ from typing import Any
 
 from cosim.grid.devices.base import SetPoint
 from cosim.microgrid.controller import SideDispatch
+from cosim.microgrid.own_operator import ANSWERS
 from cosim.runs.csv_files import Cell, Rows
-from cosim.simulation.day import Day
-from cosim.simulation.records import NetworkState
+from cosim.simulation.history import Day
+from cosim.simulation.messages import Message
+from cosim.simulation.records import Event, NetworkState
 
 LOADING_COLUMNS = ("interval", "branch", "loading_percent", "base_loading_percent")
+EVENT_COLUMNS = tuple(field.name for field in fields(Event))
+AGENT_COLUMNS = ("interval", "microgrid", *ANSWERS)
 
 
 def interval_rows(day: Day) -> Rows:
@@ -82,7 +86,7 @@ def dispatch_rows(day: Day) -> Rows:
 
 def ledger_rows(day: Day) -> Rows:
     yield "interval", "entity", "first", "last", "contribution", "payment", "standard_error", "extra_cost", "net_gain"
-    extra_costs = day.by_owner(lambda _, record: record.extra_cost)
+    extra_costs = day.extra_costs()
     for interval, record in enumerate(day.intervals):
         ledger = record.ledger
         columns = ledger.first, ledger.last, ledger.contribution, ledger.payment, ledger.standard_error
@@ -115,6 +119,18 @@ def front_rows(day: Day) -> Rows:
             )
 
 
+def event_rows(day: Day) -> Rows:
+    yield EVENT_COLUMNS
+    yield from map(astuple, day.events)
+
+
+def agent_rows(day: Day) -> Rows:
+    yield AGENT_COLUMNS
+    for interval in range(len(day.intervals)):
+        for microgrid in day.own_agents:
+            yield interval, microgrid, *day.microgrids[microgrid][interval].answers.values()
+
+
 TABLES: dict[str, Callable[[Day], Rows]] = {
     "intervals.csv": interval_rows,
     "voltages.csv": voltage_rows,
@@ -123,6 +139,8 @@ TABLES: dict[str, Callable[[Day], Rows]] = {
     "dispatch.csv": dispatch_rows,
     "ledger.csv": ledger_rows,
     "fronts.csv": front_rows,
+    "events.csv": event_rows,
+    "agents.csv": agent_rows,
 }
 
 
@@ -133,6 +151,7 @@ def message_records(day: Day) -> list[dict[str, Any]]:
             "interval": message.interval,
             "sender": message.sender,
             "receiver": message.receiver,
+            **_fate(message),
             "content": {
                 "kind": type(message.content).__name__.lower(),
                 **{key: value for key, value in asdict(message.content).items() if value is not None},
@@ -140,3 +159,7 @@ def message_records(day: Day) -> list[dict[str, Any]]:
         }
         for message in day.messages
     ]
+
+
+def _fate(message: Message) -> dict[str, Any]:
+    return {"lost": True} if message.lost else {"delay_s": message.delay_s} if message.delay_s else {}

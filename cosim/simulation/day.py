@@ -1,47 +1,37 @@
-"""Setting up the agents and running the clock through one day."""
+"""Setting up the agents and running the clock through the day, or several."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 
-import numpy as np
 import simpy
 
-from cosim.arrays import Floats
+from cosim.agents import Agent
 from cosim.control.decisions import DECISIONS
 from cosim.control.feeder import Feeder, Solver
 from cosim.control.optimisers import OPTIMISERS
+from cosim.control.plan import DayPlan, Planner
 from cosim.control.policy import Policy, SearchPolicy
-from cosim.errors import InputError
+from cosim.errors import InputError, Mistake
 from cosim.grid.solvers import fastest_solver
+from cosim.inputs.faults import Fault, worst
 from cosim.inputs.scenario import Inputs
-from cosim.microgrid.parts import Microgrid
+from cosim.inputs.settings import span_seconds
+from cosim.microgrid.milp_operator import MilpOperator
+from cosim.microgrid.operator import Calendar, Operator, Trouble
+from cosim.microgrid.own_operator import OwnOperator
 from cosim.search.moead import Budget
 from cosim.settlement import ALLOCATIONS
+from cosim.simulation.agenda import Agenda
 from cosim.simulation.dno import DnoAgent, Knowledge
-from cosim.simulation.messages import Message, Post
-from cosim.simulation.microgrid_agent import MicrogridAgent, MicrogridRecord
-from cosim.simulation.records import IntervalRecord
+from cosim.simulation.field import Field, Weather
+from cosim.simulation.history import Day
+from cosim.simulation.look_ahead import LookAhead
+from cosim.simulation.messages import Post
+from cosim.simulation.microgrid_agent import MicrogridAgent
+from cosim.simulation.mishaps import Mishaps
+from cosim.simulation.records import Event
 
-CONTROLS = ("off", "vvc")
-
-
-@dataclass(frozen=True)
-class Day:
-    inputs: Inputs
-    control: str
-    entities: Sequence[str]
-    intervals: Sequence[IntervalRecord]
-    microgrids: Mapping[str, Sequence[MicrogridRecord]]  # By name, then by interval.
-    messages: Sequence[Message]
-    power_flows: int
-
-    def by_owner(self, figure: Callable[[Microgrid, MicrogridRecord], float]) -> Floats:
-        """A figure of the microgrids, summed for each owner, as `[interval, entity]`."""
-        totals = np.zeros((len(self.intervals), len(self.entities)))
-        for microgrid in self.inputs.microgrids:
-            owner = self.entities.index(microgrid.connection().owner)
-            totals[:, owner] += [figure(microgrid, record) for record in self.microgrids[microgrid.name]]
-        return totals
+CONTROLS = ("off", "local", "vvc")
 
 
 def simulate(
@@ -49,35 +39,59 @@ def simulate(
     control: str,
     progress: Callable[[int, int], None] | None = None,
     *,
+    own_agents: Mapping[str, Agent] | None = None,
     policy: Policy | None = None,
+    planner: Planner = DayPlan,
     solver: Solver = fastest_solver,
 ) -> Day:
-    """`progress` is told how many intervals are done, and of how many. An audit brings its own `policy`."""
+    """`progress` is told how many intervals are done, and of how many. An audit brings its own last three."""
 
     def report(done: int) -> None:
         if progress:
             progress(done, len(inputs.profiles.timeline))
 
-    clock = simpy.Environment()
-    post = Post(clock)
-    feeder = build_feeder(inputs, solver)
-    dno = DnoAgent(feeder, policy or _policy(inputs, control), _dno_knowledge(inputs), post)
-    asks_price = control == "vvc" and DECISIONS[inputs.settings.control.decision].covers_costs
+    settings, clock, takes_orders = inputs.settings, simpy.Environment(), control != "local"
+    has_talks = control == "vvc" and (inputs.is_planned or any(wear.matters for wear in inputs.wear.values()))
+    agenda = Agenda(inputs.profiles.timeline, span_seconds(settings.control.deadline), has_talks)
+    mishaps = Mishaps(clock, inputs.faults, agenda)
+    post, feeder = Post(clock, mishaps), build_feeder(inputs, solver)
+    field = Field(feeder, _weather(inputs), inputs.wear, mishaps, is_local=not takes_orders)
+
+    covers_costs = control == "vvc" and DECISIONS[settings.control.decision].covers_costs
+    look_ahead = LookAhead(planner, field, post, agenda, inputs.prices, pays_bids=covers_costs) if has_talks else None
+    allocation, margin_pu = ALLOCATIONS[settings.reward.allocation], settings.voltage.margin_pu * (control == "vvc")
+    knowledge = Knowledge(agenda, _weather(inputs.expected), inputs.prices, allocation, margin_pu, settings.seed)
+    policy = (policy or _policy(inputs, control)) if takes_orders else None
+    dno = DnoAgent(feeder, policy, look_ahead, knowledge, field, post)
+    operators = _operators(inputs, own_agents or {}, takes_bids=has_talks, asks_price=covers_costs)
     agents = [
-        MicrogridAgent(microgrid, inputs.profiles, post, inputs.document.file, asks_price=asks_price)
-        for microgrid in inputs.microgrids
+        MicrogridAgent(microgrid, operator, agenda, field, post, mishaps, takes_orders=takes_orders)
+        for microgrid, operator in zip(inputs.microgrids, operators, strict=True)
     ]
 
     report(0)
-    for agent in agents:
-        clock.process(agent.live())
+    for process in (field.live(clock, agenda), *(agent.live() for agent in agents)):
+        clock.process(process)
     try:
         clock.run(until=clock.process(dno.live(report)))
-    except InputError as error:
-        raise InputError(*error.mistakes) from None  # Without SimPy's chain of copies.
+    except Trouble:
+        name, trouble = next((agent.name, agent.trouble) for agent in agents if agent.trouble)
+        cause = agenda.timeline.name(trouble.interval).join(trouble.cause.rsplit("{when}", 1))
+        mistake = Mistake(inputs.document.file, f"microgrid.{name}", cause, trouble.fix)
+        raise InputError(mistake) from trouble.__cause__
 
-    microgrids = {agent.name: agent.records for agent in agents}
-    return Day(inputs, control, feeder.entities, dno.records, microgrids, post.log, feeder.flow.flows_solved)
+    events = [*_fault_events(inputs.faults), *field.events, *dno.events, *(e for each in agents for e in each.events)]
+    return Day(
+        inputs=inputs,
+        control=control,
+        entities=feeder.entities,
+        intervals=dno.records,
+        microgrids={agent.name: agent.outcomes for agent in agents},
+        own_agents=[agent.name for agent in agents if agent.name in (own_agents or {})],
+        messages=post.log,
+        events=sorted(events),
+        power_flows=feeder.flow.flows_solved,
+    )
 
 
 def build_feeder(inputs: Inputs, solver: Solver = fastest_solver) -> Feeder:
@@ -98,14 +112,28 @@ def _policy(inputs: Inputs, control: str) -> Policy:
     )
 
 
-def _dno_knowledge(inputs: Inputs) -> Knowledge:
-    profiles = inputs.profiles
-    own = profiles.only(use.profile for device in inputs.devices for use in device.profile_uses())
-    return Knowledge(
-        timeline=profiles.timeline,
-        demand_mva=inputs.demand_mva,
-        profiles=[own.at(interval) for interval in range(len(profiles.timeline))],
-        price=inputs.settings.reward.price,
-        allocation=ALLOCATIONS[inputs.settings.reward.allocation],
-        seed=inputs.settings.seed,
-    )
+def _weather(inputs: Inputs) -> Weather:
+    own = inputs.profiles.only({use.profile: None for device in inputs.devices for use in device.profile_uses()})
+    return Weather(inputs.demand_mva, [own.at(interval) for interval in range(len(own.timeline))])
+
+
+def _operators(
+    inputs: Inputs, own_agents: Mapping[str, Agent], *, takes_bids: bool, asks_price: bool
+) -> list[Operator]:
+    timeline = inputs.profiles.timeline
+    expected, actual = ([each.profiles.at(at) for at in range(len(timeline))] for each in (inputs.expected, inputs))
+    calendar = Calendar(timeline.starts, timeline.hours, timeline.days, expected, actual)
+    return [
+        OwnOperator(microgrid, calendar, own_agents[microgrid.name], asks_price=asks_price)
+        if microgrid.name in own_agents
+        else MilpOperator(microgrid, calendar, plans=inputs.is_planned, takes_bids=takes_bids, asks_price=asks_price)
+        for microgrid in inputs.microgrids
+    ]
+
+
+def _fault_events(faults: Sequence[Fault]) -> list[Event]:
+    alike = defaultdict(list)
+    for fault in faults:
+        for interval in fault.intervals:
+            alike[interval, fault.device, fault.kind].append(fault)
+    return [Event(*key, worst(overlapping).value) for key, overlapping in alike.items()]

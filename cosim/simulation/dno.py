@@ -1,119 +1,139 @@
 """The distribution network operator's agent."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosim.arrays import Complexes
 from cosim.control.feeder import Feeder
-from cosim.control.policy import Choice, Policy
-from cosim.control.problem import Collapse, Terms, VoltVarProblem
+from cosim.control.policy import Policy
+from cosim.control.problem import Terms, VoltVarProblem
 from cosim.control.space import ControlSpace
-from cosim.grid.devices.base import DNO, Conditions, Offer, SetPoint
+from cosim.grid.devices.base import DNO, Conditions, Offer
 from cosim.grid.devices.connection import Connection
-from cosim.inputs.timeline import Timeline
 from cosim.settlement.game import Allocation
-from cosim.simulation.messages import Delivery, Order, Payment, Post, Process
-from cosim.simulation.records import Front, IntervalRecord, Ledger, NetworkState, Status
+from cosim.simulation.agenda import Agenda, until
+from cosim.simulation.field import Field, Weather
+from cosim.simulation.look_ahead import LookAhead
+from cosim.simulation.messages import Order, Payment, Post, Process
+from cosim.simulation.records import Event, IntervalRecord, Ledger
+from cosim.simulation.settling import Decided, settle
 
 
 @dataclass(frozen=True)
 class Knowledge:
     """What the DNO knows of the day without being told."""
 
-    timeline: Timeline
-    demand_mva: Callable[[int], Complexes]  # Of each node, in an interval.
-    profiles: list[dict[str, float]]  # Those of the devices that it sets directly.
-    price: float
+    agenda: Agenda
+    expected: Weather
+    prices: Sequence[float]
     allocation: Allocation
+    margin_pu: float
     seed: int
 
 
 class DnoAgent:
-    def __init__(self, feeder: Feeder, policy: Policy, knowledge: Knowledge, post: Post) -> None:
+    """Without a policy it gives no orders, and only meters and pays."""
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        policy: Policy | None,
+        look_ahead: LookAhead | None,
+        knowledge: Knowledge,
+        field: Field,
+        post: Post,
+    ) -> None:
         self.records: list[IntervalRecord] = []
-        self._feeder, self._policy, self._knowledge, self._post = feeder, policy, knowledge, post
+        self.events: list[Event] = []
+        self._feeder, self._policy, self._look_ahead = feeder, policy, look_ahead
+        self._knowledge, self._field, self._post = knowledge, field, post
+        self._aimed_at = feeder.with_margin(knowledge.margin_pu) if knowledge.margin_pu else feeder
         self._microgrids = {
             device.name: at for at, device in enumerate(feeder.devices) if isinstance(device, Connection)
         }
+        self._resting_mw = dict.fromkeys(self._microgrids, 0.0)  # What each last did, or would have, with no order.
 
     def live(self, on_settled: Callable[[int], None]) -> Process[None]:
-        post, timeline = self._post, self._knowledge.timeline
-        for interval in range(len(timeline)):
-            offers = {}
-            for name in self._microgrids:
-                offers[name] = yield from post.receive(name, DNO, Offer)
-
-            problem = self._pose(interval, offers)
-            choice = self._policy.choose(problem, interval)
-            ordered = problem.space.setpoints(choice.x)
-            for name, at in self._microgrids.items():
-                post.send(DNO, name, interval, Order(float(ordered[at].p_mw), float(ordered[at].q_mvar)))
-
-            yield post.clock.timeout(int(timeline.edges_s[interval + 1]) - post.clock.now)
-            delivered = list(ordered)
-            for name, at in self._microgrids.items():
-                delivery = yield from post.receive(name, DNO, Delivery)
-                delivered[at] = SetPoint(None, delivery.p_mw, delivery.q_mvar)
-
-            self.records.append(self._settle(interval, problem, choice, ordered, delivered))
+        agenda = self._knowledge.agenda
+        for interval, hours in enumerate(agenda.timeline.hours):
+            decided = (yield from self._decide(interval, self._policy)) if self._policy else None
+            yield until(self._post.clock, agenda[interval].end_s)
+            problem = yield from self._as_it_turned_out(interval, decided)
+            self.records.append(settle(problem, decided, self._field.metering.setpoints, hours))
             self._pay(interval, self.records[-1].ledger)
             on_settled(interval + 1)
 
-    def _pose(self, interval: int, offers: dict[str, Offer]) -> VoltVarProblem:
-        devices, knowledge = self._feeder.devices, self._knowledge
-        last = zip(devices, self.records[-1].delivered, strict=True) if self.records else ()
-        positions = {device.name: int(at.position) for device, at in last if at.position is not None}
-        space = ControlSpace(devices, Conditions(knowledge.profiles[interval], offers, positions))
-        # Sampling has random numbers of its own, so that payments can be recomputed without the search.
-        terms = Terms(knowledge.price, knowledge.allocation, (knowledge.seed, interval, 1))
-        return VoltVarProblem(self._feeder, space, knowledge.demand_mva(interval), terms)
+    def _decide(self, interval: int, policy: Policy) -> Process[Decided]:
+        """A microgrid whose offer is not in time gets no order, and is taken to go on as it last would have."""
+        post, look_ahead, offers, heard = self._post, self._look_ahead, {}, set()
+        if look_ahead and look_ahead.is_due(interval):
+            self.events.append(Event(interval, DNO, "planned"))
+            yield from look_ahead.talk(interval, self._resting_mw, self._pose_ahead)
+        for name in self._microgrids:
+            due_s = self._knowledge.agenda[interval].offers_due_s
+            if offer := (yield from post.receive(name, DNO, interval, Offer, due_s)):
+                self._resting_mw[name] = offer.resting_mw
+                heard.add(name)
+            else:
+                self.events.append(Event(interval, name, "no_offer"))
+            offers[name] = offer or Offer.of_nothing_but(self._resting_mw[name])
 
-    def _settle(
-        self,
-        interval: int,
-        problem: VoltVarProblem,
-        choice: Choice,
-        ordered: list[SetPoint],
-        delivered: list[SetPoint],
-    ) -> IntervalRecord:
-        entities = len(self._feeder.entities)
-        state = NetworkState.of(problem.meter(delivered))
-        status: Status = "violated" if state.violation_pu else "ok"
-        try:
-            margins, shares = problem.settle(delivered)
-            payment = self._knowledge.price * shares.contribution * self._knowledge.timeline.hours[interval]
-            ledger = Ledger(
-                margins.first, margins.last, shares.contribution, shares.standard_error, payment, shares.by_turn
-            )
-        except Collapse:
-            unknown = np.full(entities, np.nan)
-            status, ledger = "unsettled", Ledger(unknown, unknown, unknown, unknown, np.zeros(entities))
+        reach = self._field.reach() | (look_ahead.reach(interval, offers, heard) if look_ahead else {})
+        problem = self._pose(interval, offers, reach)
+        choice = policy.choose(problem, interval)
+        ordered = problem.space.setpoints(choice.x)
+        self._field.order(choice.x)
+        for name, at in self._microgrids.items():
+            if name in heard:
+                post.send(DNO, name, interval, Order(float(ordered[at].p_mw), float(ordered[at].q_mvar)))
+        return Decided(problem, choice, ordered, heard)
 
-        front = None
-        if points := choice.front:
-            contributions = problem.contributions(points) + (0.0 if problem.shared else np.nan)
-            front = Front(contributions, problem.vq(points), problem.violation_pu(points), choice.chosen)
-        return IntervalRecord(
-            status=status,
-            base_state=NetworkState.of(problem.baseline_readings),
-            state=state,
-            base=problem.space.setpoints(problem.space.baseline),
-            ordered=ordered,
-            delivered=delivered,
-            ledger=ledger,
-            front=front,
+    def _pose(self, interval: int, offers: Mapping[str, Offer], reach: Mapping[str, tuple[int, int]]) -> VoltVarProblem:
+        expected, field = self._knowledge.expected, self._field
+        conditions = Conditions(
+            expected.profiles[interval], offers, dict(field.positions), reach, field.failed("tripped")
         )
+        space = ControlSpace(self._feeder.devices, conditions)
+        return VoltVarProblem(self._aimed_at, space, expected.demand_mva(interval), self._terms(interval))
+
+    def _pose_ahead(self, interval: int, offers: Mapping[str, Offer]) -> VoltVarProblem:
+        """What is stuck or has tripped is taken to stay so."""
+        reach = self._field.reach()
+        return self._pose(interval, offers, {name: reach[name] for name in self._field.failed("stuck")})
+
+    def _as_it_turned_out(self, interval: int, decided: Decided | None) -> Process[VoltVarProblem]:
+        metering, offers = self._field.metering, {}
+        for name in self._microgrids:
+            delivery = yield from self._post.reading(name)
+            if delivery.baseline_mw is not None:
+                offers[name] = Offer.of_nothing_but(delivery.baseline_mw)
+            if decided and name not in decided.heard:
+                self._resting_mw[name] = delivery.p_mw
+            if delivery.off_plan and self._look_ahead:
+                self._look_ahead.discard_plan()
+        known = decided.problem.space.conditions.offers if decided else {}
+        space = ControlSpace(self._feeder.devices, replace(metering.conditions, offers={**known, **offers}))
+        if (
+            decided
+            and self._aimed_at is self._feeder
+            and np.array_equal(decided.problem.demand_mva, metering.demand_mva)
+        ):
+            before = decided.problem.space
+            if before.setpoints(before.baseline) == space.setpoints(space.baseline):
+                return decided.problem
+        return VoltVarProblem(self._feeder, space, metering.demand_mva, self._terms(interval))
+
+    def _terms(self, interval: int) -> Terms:
+        # Sampling has random numbers of its own, so that payments can be recomputed without the search.
+        knowledge = self._knowledge
+        return Terms(knowledge.prices[interval], knowledge.allocation, (knowledge.seed, interval, 1))
 
     def _pay(self, interval: int, ledger: Ledger) -> None:
         amounts = zip(self._feeder.entities, ledger.contribution.tolist(), ledger.payment.tolist(), strict=True)
         for entity, contribution, payment in amounts:
             if entity != DNO:
                 self._post.send(
-                    DNO,
-                    entity,
-                    interval,
-                    Payment(None if math.isnan(contribution) else contribution, payment),
+                    DNO, entity, interval, Payment(None if math.isnan(contribution) else contribution, payment)
                 )

@@ -1,66 +1,80 @@
 """A microgrid's agent. Its loads, costs and batteries never leave it in a message."""
 
-from dataclasses import dataclass
-
-from cosim.errors import InputError, Mistake
-from cosim.grid.devices.base import DNO
-from cosim.inputs.profiles.day import Profiles
-from cosim.microgrid.asking import extra_costs, priced_offer
-from cosim.microgrid.controller import Controller, Dispatch
+from cosim.grid.devices.base import DNO, Offer
+from cosim.grid.devices.talks import Enquiry
+from cosim.microgrid.operator import Operator, Outcome, Request, Trouble
 from cosim.microgrid.parts import Microgrid
-from cosim.microgrid.reserve import plan_reserves_mwh
+from cosim.simulation.agenda import Agenda, until
+from cosim.simulation.field import Field
 from cosim.simulation.messages import Delivery, Order, Post, Process
-
-
-@dataclass(frozen=True)
-class MicrogridRecord:
-    dispatch: Dispatch
-    extra_cost: float  # Above its baseline's, with the worth of the battery energy used.
+from cosim.simulation.mishaps import Mishaps
+from cosim.simulation.records import Event
 
 
 class MicrogridAgent:
+    """With no order in time, it does what it would do alone, and gives no reactive power."""
+
     def __init__(
-        self, microgrid: Microgrid, profiles: Profiles, post: Post, scenario_file: str, *, asks_price: bool
+        self,
+        microgrid: Microgrid,
+        operator: Operator,
+        agenda: Agenda,
+        field: Field,
+        post: Post,
+        mishaps: Mishaps,
+        *,
+        takes_orders: bool,
     ) -> None:
-        self.name = microgrid.name
-        self.records: list[MicrogridRecord] = []
-        self._controller, self._profiles, self._post = Controller(microgrid), profiles, post
-        self._scenario_file, self._asks_price = scenario_file, asks_price
+        self.name, self.outcomes, self.events = microgrid.name, list[Outcome](), list[Event]()
+        self.trouble: Trouble | None = None
+        self._rating_mva, self._operator, self._takes_orders = microgrid.transformer_mva, operator, takes_orders
+        self._agenda, self._field, self._post, self._mishaps = agenda, field, post, mishaps
 
     def live(self) -> Process[None]:
-        controller, post, timeline = self._controller, self._post, self._profiles.timeline
-        profiles = [self._profiles.at(interval) for interval in range(len(timeline))]
-        reserves_mwh = plan_reserves_mwh(controller.microgrid, profiles, timeline.hours)
-        for interval, hours in enumerate(timeline.hours):
-            # The load of this interval comes before any later one.
-            for reserve_mwh in (reserves_mwh[interval], None):
-                controller.begin_interval(profiles[interval], hours, reserve_mwh)
-                if baseline := controller.baseline():
-                    break
-            if baseline is None:
-                raise self._shortfall(interval)
-            offer = priced_offer(controller, baseline, hours) if self._asks_price else controller.offer(baseline)
-            post.send(self.name, DNO, interval, offer)
+        try:
+            for interval in range(len(self._agenda.timeline)):
+                yield from self._live_through(interval)
+        except Trouble as trouble:
+            self.trouble = trouble
+            raise
 
-            order = yield from post.receive(DNO, self.name, Order)
-            dispatch = baseline if order.p_mw == baseline.export_mw else controller.dispatch(order.p_mw)
-            if dispatch is None:
-                raise RuntimeError(f"{self.name} offered {order.p_mw} MW in interval {interval}, but cannot deliver it")
+    def _live_through(self, interval: int) -> Process[None]:
+        post, times, was_islanded = self._post, self._agenda[interval], self._is("islanded")
+        offer = order = None
+        if self._takes_orders and not self._is("silent"):
+            offer = yield from self._offer(interval)
+            order = yield from post.receive(DNO, self.name, interval, Order, times.orders_due_s)
+        if offer and not order:
+            self.events.append(Event(interval, self.name, "no_order"))
 
-            yield post.clock.timeout(int(timeline.edges_s[interval + 1]) - post.clock.now)
-            controller.end_interval(dispatch)
-            extra_cost = sum(extra_costs(controller.microgrid, dispatch, baseline))
-            self.records.append(MicrogridRecord(dispatch, extra_cost))
-            post.send(self.name, DNO, interval, Delivery(dispatch.export_mw, order.q_mvar))
+        yield until(post.clock, times.orders_due_s)
+        outcome = self._act(interval, order)
 
-    def _shortfall(self, interval: int) -> InputError:
-        _, shortfall_mw = self._controller.last_resort()
-        sides = " and ".join(side.upper() for side, missing_mw in shortfall_mw.items() if missing_mw > 0)
-        cause = (
-            f"it cannot serve its own load in interval {interval} ({self._profiles.timeline.starts[interval]}): "
-            f"the shortfall is {sum(shortfall_mw.values()):.4g} MW, on the {sides} side"
-        )
-        if self.records and (left_mwh := self.records[-1].dispatch.stored_mwh):
-            cause += f", with {left_mwh:.4g} MWh left in its batteries"
-        fix = "Lower its load, or enlarge its diesel, battery, converter or transformer."
-        return InputError(Mistake(self._scenario_file, f"microgrid.{self.name}", cause, fix))
+        yield until(post.clock, times.end_s)
+        as_offered = offer and order and outcome.baseline_mw == offer.baseline_mw
+        off_plan = self._agenda.has_talks and (outcome.off_plan or was_islanded != self._is("islanded"))
+        _, p_mw, q_mvar = self._field.meter(self.name)
+        delivery = Delivery(float(p_mw), float(q_mvar), None if as_offered else outcome.baseline_mw, off_plan or None)
+        post.send(self.name, DNO, interval, delivery)
+
+    def _offer(self, interval: int) -> Process[Offer]:
+        post, talks_end_s, islanded = self._post, self._agenda[interval].talks_end_s, self._is("islanded")
+        while enquiry := (yield from post.receive(DNO, self.name, interval, Enquiry, talks_end_s)):
+            post.send(self.name, DNO, interval, self._operator.outlook(interval, enquiry, islanded=islanded))
+        offer = self._operator.offer(interval, islanded=islanded)
+        post.send(self.name, DNO, interval, offer)
+        return offer
+
+    def _act(self, interval: int, order: Order | None) -> Outcome:
+        share, islanded = self._mishaps.value("partial", self.name, 1.0), self._is("islanded")
+        request = Request(order.p_mw, order.q_mvar, share) if order else None
+        self.outcomes.append(outcome := self._operator.deliver(interval, request, islanded=islanded))
+        # Under local control, its curve gets that share of the inverter.
+        rating_mva = 0.0 if islanded else share * self._rating_mva
+        self._field.exchange(self.name, outcome.dispatch.export_mw, outcome.q_mvar, rating_mva)
+        amounts = {"shed": sum(outcome.dispatch.unserved_mw.values()), "battery_short": outcome.short_mwh}
+        self.events += [Event(interval, self.name, event, amount) for event, amount in amounts.items() if amount]
+        return outcome
+
+    def _is(self, kind: str) -> bool:
+        return self._mishaps.holds(kind, self.name)

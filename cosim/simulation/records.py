@@ -61,3 +61,13 @@ class IntervalRecord:
     delivered: Sequence[SetPoint]
     ledger: Ledger
     front: Front | None
+
+
+@dataclass(frozen=True, order=True)
+class Event:
+    """A fault, or something else out of the ordinary."""
+
+    interval: int
+    device: str
+    event: str
+    value: float | None = None

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -8,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
-from cosim.microgrid.controller import Controller
+from cosim.microgrid.milp_operator import MilpOperator
 from cosim.runs.contents import FILE_NAMES
 from tests.support.builders import invoke, two_bus_scenario, write
 
@@ -60,13 +61,14 @@ def test_one_cent_moved_with_every_sum_kept(morning, price):
 
 
 def test_a_lowered_baseline_that_the_whole_run_believed(morning, morning_run, monkeypatch):
-    honest = Controller.offer
+    honest = MilpOperator.deliver
 
-    def understated(self, baseline):
-        return honest(self, self.dispatch(baseline.export_mw - 0.2) if self.microgrid.name == "MG1" else baseline)
+    def understated(self, *arguments, **options):
+        outcome = honest(self, *arguments, **options)
+        return replace(outcome, baseline_mw=outcome.baseline_mw - 0.2 * (self._microgrid.name == "MG1"))
 
     with monkeypatch.context() as patched:
-        patched.setattr(Controller, "offer", understated)
+        patched.setattr(MilpOperator, "deliver", understated)
         forged = cosim.run(morning, out="run", force=True)
     assert forged.summary["payments"]["MG1"] > morning_run.summary["payments"]["MG1"]
     assert (2, "MG1", "device MG1: base_p_mw is recorded as -0.45325, but -0.25325 is right") in findings()

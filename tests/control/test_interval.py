@@ -99,7 +99,7 @@ def test_a_repaired_candidate_stays_as_it_is(values):
     ("keys", "position"), [({}, 10), ({"positions": 20}, 9), ({"v_min_pu": 1.01}, 0), ({"v_max_pu": 1.15}, 5)]
 )
 def test_a_taps_baseline_is_the_position_nearest_one(keys, position):
-    assert TapChanger(name="T", bus=1, **keys).neutral_position == position
+    assert TapChanger(name="T", bus=1, **keys).base_position == position
 
 
 def test_refinement_finds_the_best_of_all_switch_positions():

@@ -92,7 +92,7 @@ def test_an_infeasible_microgrid_has_a_shortfall_and_no_stale_dispatch():
     overloaded.begin_interval({"load": 1.9, "wind": 1, "solar": 0}, 1.0)
     assert overloaded.baseline() is None
     assert overloaded.model.export_mw.value is None
-    assert overloaded.last_resort()[1] == pytest.approx({"ac": 0, "dc": 2.85 - 2.616})
+    assert overloaded.last_resort().unserved_mw == pytest.approx({"dc": 2.85 - 2.616})
     assert overloaded.baseline() is None
 
 

@@ -39,7 +39,7 @@ def test_the_figures_follow_from_the_tables(morning, morning_run):
             (generators.base_p_mw - generators.p_mw).sum() + run.dispatch.curtailed_mw.sum()
         )
         assert row.switching_operations == steps
-    assert (comparison.network.switching_operations > 0).tolist() == [False, True]
+    assert (comparison.network.switching_operations > 0).tolist() == [False, True, True]
 
 
 def test_the_extra_cost_counts_the_energy_that_the_batteries_end_without():
@@ -54,7 +54,7 @@ def test_the_extra_cost_counts_the_energy_that_the_batteries_end_without():
 
 def test_the_command_writes_both_runs_and_a_report_even_with_json():
     printed = json.loads(invoke("compare", two_bus_scenario(DEVICES, load=[4]), "--out", "out", "--json").stdout)
-    assert list(printed) == ["off", "vvc"]
+    assert list(printed) == ["off", "local", "vvc"]
     for control, summary in printed.items():
         assert cosim.load_run(summary["out"]).summary.items() <= summary.items()
         assert cosim.audit(f"out/{control}", digest=summary["digest"]).ok
@@ -66,6 +66,6 @@ def test_the_command_prints_the_controls_side_by_side_and_replaces_only_with_for
     cosim.run(scenario, out="out")
     assert invoke("compare", scenario, "--out", "out").exit_code == 2
     text = invoke("compare", scenario, "--out", "out", "--force", "--no-report").stdout
-    assert ["Switching", "operations", "0", "3"] in [line.split() for line in text.splitlines()]
+    assert ["Switching", "operations", "0", "3", "3"] in [line.split() for line in text.splitlines()]
     assert "Extra cost is the day's running cost above that without control" in text
-    assert sorted(path.name for path in Path("out").iterdir()) == ["compare.json", "off", "vvc"]
+    assert sorted(path.name for path in Path("out").iterdir()) == ["compare.json", "local", "off", "vvc"]

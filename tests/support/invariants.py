@@ -20,12 +20,29 @@ def check_run(run):
         scenario = json.loads(Path(scratch, "run/run.json").read_text("utf-8"))["scenario"]
         profiles = pd.read_csv(Path(scratch, "run/inputs/profiles.csv"))
     check_limits(run, scenario["voltage"]["tolerance_pu"], scenario["network"].get("enforce_ratings"))
-    check_payments(run, scenario["reward"]["price"])
-    check_fronts(run)
+    reward = scenario["reward"]
+    check_payments(run, reward["price"] * factors(profiles, reward.get("price_profile")))
+    is_certain = not (len(run.events.query("event != 'planned'")) or "forecast" in scenario or len(run.agents))
+    check_fronts(run, is_certain)
+    if is_certain:
+        delivered, ordered = (run.setpoints[[prefix + "p_mw", prefix + "q_mvar"]] for prefix in ("", "ordered_"))
+        assert_allclose(delivered, ordered, atol=SLACK)
+    check_switches(run, scenario)
     assert cosim.audit(run).summary["findings"] == []
     check_devices(run, scenario, profiles)
     for microgrid in scenario.get("microgrid", []):
-        check_microgrid(run, microgrid, profiles)
+        if microgrid["name"] not in run.summary.get("own_agents", ()):
+            check_microgrid(run, microgrid, profiles)
+
+
+def factors(profiles, name):
+    return profiles[name].to_numpy() if name else np.ones(len(profiles))
+
+
+def during(run, event, device):
+    """Whether it holds in each interval."""
+    events = run.events
+    return run.intervals.interval.isin(events.interval[(events.event == event) & (events.device == device)]).to_numpy()
 
 
 def check_limits(run, tolerance_pu, enforce_ratings):
@@ -44,24 +61,40 @@ def check_payments(run, price):
     owed = (price * (intervals.vq_base - intervals.vq) * intervals.hours).where(intervals.status != "unsettled", 0)
     assert_allclose(ledger.groupby("interval").payment.sum(), owed, atol=SLACK)
     hours = intervals.hours.to_numpy()[ledger.interval]
-    assert_allclose(ledger.payment, (price * ledger.contribution * hours).fillna(0), atol=SLACK)
+    assert_allclose(ledger.payment, (price[ledger.interval] * ledger.contribution * hours).fillna(0), atol=SLACK)
     assert run.summary["payments"] == approx(ledger.groupby("entity").payment.sum().to_dict())
 
 
-def check_fronts(run):
+def check_fronts(run, is_certain):
     for interval, front in run.fronts.groupby("interval"):
         (vq,) = front.vq[front.chosen]
-        assert vq == approx(run.intervals.vq[interval], abs=SLACK)
+        assert vq == approx(run.intervals.vq[interval], abs=SLACK) or not is_certain
         assert vq <= front.vq.min() + 0.001 + SLACK or run.summary["decision"] == "fair"
         gains = front.filter(like="contribution_").to_numpy()
         better = (gains[:, None] >= gains).all(axis=2) & (gains[:, None] > gains).any(axis=2)
         assert not better.any()
-    assert set(run.fronts.interval) == set(run.intervals.dropna(subset="vq").interval)
+    if run.summary["control"] == "local":
+        assert run.fronts.empty
+    elif is_certain:
+        assert set(run.fronts.interval) == set(run.intervals.dropna(subset="vq").interval)
+
+
+def check_switches(run, scenario):
+    day = (
+        (run.intervals.start.str[:-5].str[:10]).to_numpy()
+        if run.summary.get("days", 1) > 1
+        else np.zeros(len(run.intervals))
+    )
+    for kind, key in (("tap_changer", "max_tap_steps"), ("capacitor", "max_capacitor_steps")):
+        for switch in scenario.get(kind, []):
+            own = run.setpoints[run.setpoints.device == switch["name"]]
+            steps = pd.Series(np.abs(np.diff([own.base_position.iloc[0], *own.position])))
+            assert steps.groupby(day).sum().max() <= scenario["control"].get(key, np.inf)
+            assert not steps[during(run, "stuck", switch["name"])].any()
 
 
 def check_devices(run, scenario, profiles):
     rows = dict(list(run.setpoints.groupby("device")))
-    assert_allclose(run.setpoints[["p_mw", "q_mvar"]], run.setpoints[["ordered_p_mw", "ordered_q_mvar"]], atol=SLACK)
     for tap in scenario.get("tap_changer", []):
         assert rows[tap["name"]].position.between(0, tap["positions"] - 1).all()
     for bank in scenario.get("capacitor", []):
@@ -70,7 +103,9 @@ def check_devices(run, scenario, profiles):
         assert_allclose(own.q_mvar, own.position.astype(float) * bank["step_mvar"])
     for generator in scenario.get("generator", []):
         own, available_mw = rows[generator["name"]], generator["rating_mva"] * profiles[generator["profile"]].to_numpy()
-        assert (np.hypot(own.p_mw, own.q_mvar) <= generator["rating_mva"] + SLACK).all()
+        running = ~during(run, "tripped", generator["name"])
+        available_mw = available_mw * running
+        assert (np.hypot(own.p_mw, own.q_mvar) <= generator["rating_mva"] * running + SLACK).all()
         assert_allclose(own.base_p_mw, available_mw)
         allowed_mw = np.outer(available_mw, np.arange(1, generator["min_share"] - SLACK, -generator["share_step"]))
         assert (np.abs(allowed_mw - own.p_mw.to_numpy()[:, None]).min(axis=1) < SLACK).all()
@@ -78,9 +113,12 @@ def check_devices(run, scenario, profiles):
 
 def check_microgrid(run, microgrid, profiles):
     exchange, hours = run.setpoints[run.setpoints.device == microgrid["name"]], run.intervals.hours.to_numpy()
-    assert (np.hypot(exchange.p_mw, exchange.q_mvar) <= microgrid["transformer_mva"] + SLACK).all()
+    connected = ~during(run, "islanded", microgrid["name"])
+    assert (np.hypot(exchange.p_mw, exchange.q_mvar) <= microgrid["transformer_mva"] * connected + SLACK).all()
     dispatch = run.dispatch[run.dispatch.microgrid == microgrid["name"]]
-    assert_allclose(dispatch.groupby("interval").link_in_mw.sum(), 0, atol=SLACK)
+    link_mw = dispatch.groupby("interval").link_in_mw
+    assert_allclose(link_mw.max(), -microgrid.get("converter_efficiency", 1) * link_mw.min(), atol=SLACK)
+    served = ~during(run, "shed", microgrid["name"])
     assert (dispatch.link_in_mw.abs() <= microgrid.get("converter_mw", 0) + SLACK).all()
 
     for name, side in dispatch.groupby("side"):
@@ -89,7 +127,13 @@ def check_microgrid(run, microgrid, profiles):
         assert_allclose(supply_mw - side.load_mw, exchange.p_mw if name == "ac" else 0, atol=SLACK)
         cost = microgrid["converter_cost_per_mwh"] * (-side.link_in_mw).clip(lower=0)
         if load := parts.get("load"):
-            assert_allclose(side.load_mw, load["peak_mw"] * profiles[load["profile"]])
+            missing_mw = load["peak_mw"] * factors(profiles, load["profile"]) - side.load_mw.to_numpy()
+            assert_allclose(missing_mw[served], 0, atol=1e-9)
+            assert (missing_mw > -SLACK).all()
+        if name == "ac" and (tariff := microgrid.get("tariff")):
+            for way, sign in (("buy", -1), ("sell", 1)):
+                traded_mw = (sign * exchange.p_mw).clip(lower=0).to_numpy()
+                cost -= sign * traded_mw * tariff[f"{way}_per_mwh"] * factors(profiles, tariff.get(f"{way}_profile"))
         if source := parts.get("renewable"):
             assert_allclose(side.renewable_mw + side.curtailed_mw, source["rating_mw"] * profiles[source["profile"]])
             assert (side[["renewable_mw", "curtailed_mw"]] >= 0).all(axis=None)

@@ -10,7 +10,7 @@ from cosim import InputError
 from cosim.inputs.document import Document
 from cosim.inputs.profiles.description import describe
 from cosim.inputs.profiles.requests import load_profiles
-from cosim.inputs.settings import TimeSettings
+from cosim.inputs.settings import Settings
 from cosim.schema import ProfileUse
 from tests.support.builders import write
 
@@ -50,7 +50,7 @@ def day(time=None, common=None, **tables):
             data[name]["file"] = str(write(f"{name}.csv", data[name].pop("text")))
     document, mistakes = Document("day.toml", Path.cwd() / "day.toml", "", {"profiles": data}), []
     uses = [((), ProfileUse((), name, greatest=1e9)) for name in tables]
-    profiles = load_profiles(document, uses, TimeSettings(**(time or {})), mistakes)
+    profiles = load_profiles(document, uses, {}, Settings(time=time or {}), mistakes)
     if mistakes:
         raise InputError(*mistakes)
     return profiles

@@ -1,11 +1,12 @@
 """What a kind of device must say about itself. Power into the network is positive."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cosim.arrays import Floats
+from cosim.grid.devices.local_rules import Band, Curve
 from cosim.grid.flow import Channel, Quantity
 from cosim.schema import Name, ProfileUse, Table
 
@@ -28,9 +29,19 @@ class Offer:
     ranges_mw: tuple[tuple[float, float], ...]  # The powers it can deliver: ascending, with holes between.
     baseline_mw: float
     transformer_mva: float
-    # For each MWh above or below the baseline. Only the no-loss rule asks for these.
+    # For each MWh above or below `resting_mw`. Only the no-loss rule asks for these.
     ask_up_per_mwh: float | None = None
     ask_down_per_mwh: float | None = None
+    # With planned batteries, what it exchanges if it gets no order. The baseline may then lie outside the ranges.
+    planned_mw: float | None = None
+
+    @classmethod
+    def of_nothing_but(cls, p_mw: float, transformer_mva: float = 0.0) -> "Offer":
+        return cls(((p_mw, p_mw),), p_mw, transformer_mva)
+
+    @property
+    def resting_mw(self) -> float:
+        return self.baseline_mw if self.planned_mw is None else self.planned_mw
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,8 @@ class Conditions:
     profiles: Mapping[str, float]
     offers: Mapping[str, Offer] = field(default_factory=dict)
     positions: Mapping[str, int] = field(default_factory=dict)  # Where the last interval left each switch.
+    reach: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # Where one is held: its lowest and highest.
+    tripped: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -52,7 +65,7 @@ class Variable:
     integer: bool = False
     holes: tuple[tuple[float, float], ...] = ()  # Open ranges that it must stay out of.
     resting: float | None = None  # The value that needs no action, where that is not the baseline.
-    ask_up: float | None = None  # What its owner asks for each unit and hour above the baseline,
+    ask_up: float | None = None  # What its owner asks for each unit and hour above where it rests,
     ask_down: float | None = None  # and below it.
 
 
@@ -84,6 +97,10 @@ class Device(Table):
 
     def profile_uses(self) -> tuple[ProfileUse, ...]:
         return ()
+
+    def local_rule(self) -> Band | Curve | None:
+        """What it does under local control. With none it stays at its baseline."""
+        return None
 
     def channels(self) -> tuple[Channel, ...]:
         """Where the device acts on the network."""

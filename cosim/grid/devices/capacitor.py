@@ -5,14 +5,27 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cosim.grid.devices.base import Conditions, Device, Freedom, SetPoint, Value, Variable
+from cosim.grid.devices.base import Conditions, SetPoint, Value
+from cosim.grid.devices.local_rules import VoltageBand
+from cosim.grid.devices.switch import Switch
 from cosim.grid.flow import Channel, Quantity
 from cosim.schema import NonNegative, Whole
 
 
-class Capacitor(Device):
+class Capacitor(Switch):
+    wears_as = "capacitor"
+
     steps: Annotated[Whole, Field(ge=0, le=1000)]
     step_mvar: NonNegative
+    band_pu: VoltageBand = (0.98, 1.02)
+
+    @property
+    def highest_position(self) -> int:
+        return self.steps
+
+    @property
+    def base_position(self) -> int:
+        return 0
 
     def channels(self) -> tuple[Channel, ...]:
         return (Channel(Quantity.Q_MVAR, self.bus),)
@@ -20,12 +33,5 @@ class Capacitor(Device):
     def effect(self, setpoint: SetPoint) -> tuple[Value, ...]:
         return (setpoint.q_mvar,)
 
-    def freedom(self, conditions: Conditions) -> Freedom:
-        resting = conditions.positions.get(self.name)
-        return Freedom((Variable(0, self.steps, baseline=0, integer=True, resting=resting),))
-
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         return SetPoint(position=values[0], q_mvar=values[0] * self.step_mvar)
-
-    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
-        return (setpoint.position,)

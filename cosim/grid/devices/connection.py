@@ -4,9 +4,15 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from cosim.grid.devices.base import Circle, Conditions, Device, Freedom, SetPoint, Value, Variable
+from cosim.grid.devices.local_rules import DEFAULT_VOLT_VAR, Curve, VoltVar
 
 
 class Connection(Device):
+    volt_var: VoltVar = DEFAULT_VOLT_VAR
+
+    def local_rule(self) -> Curve:
+        return Curve(self.volt_var)
+
     def freedom(self, conditions: Conditions) -> Freedom:
         offer = conditions.offers[self.name]
         holes = tuple((below[1], above[0]) for below, above in pairwise(offer.ranges_mw))
@@ -15,6 +21,7 @@ class Connection(Device):
             offer.ranges_mw[-1][1],
             offer.baseline_mw,
             holes=holes,
+            resting=offer.planned_mw,
             ask_up=offer.ask_up_per_mwh,
             ask_down=offer.ask_down_per_mwh,
         )

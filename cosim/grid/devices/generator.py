@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from cosim.grid.devices.base import Circle, Conditions, Device, Freedom, SetPoint, Value, Variable
+from cosim.grid.devices.local_rules import DEFAULT_VOLT_VAR, Curve, VoltVar
 from cosim.schema import Name, NonNegative, Number, ProfileUse
 
 
@@ -15,16 +16,20 @@ class Generator(Device):
     profile: Name
     min_share: Annotated[Number, Field(ge=0, le=1)] = 0.5
     share_step: Annotated[Number, Field(ge=0.01, le=1)] = 0.1
+    volt_var: VoltVar = DEFAULT_VOLT_VAR
+
+    def local_rule(self) -> Curve:
+        return Curve(self.volt_var)
 
     def profile_uses(self) -> tuple[ProfileUse, ...]:
         return (ProfileUse(("profile",), self.profile, greatest=1.0),)
 
     def freedom(self, conditions: Conditions) -> Freedom:
-        available_mw = self._available_mw(conditions)
+        available_mw, rating_mva = self._available_mw(conditions), self._rating_mva(conditions)
         most_steps = math.floor((1 - self.min_share) / self.share_step + 1e-9) if available_mw else 0
         curtailed_steps = Variable(0, most_steps, baseline=0, integer=True)
-        q_mvar = Variable(-self.rating_mva, self.rating_mva, baseline=0)
-        circle = Circle(0, 1, self.rating_mva, available_mw, -self.share_step * available_mw)
+        q_mvar = Variable(-rating_mva, rating_mva, baseline=0)
+        circle = Circle(0, 1, rating_mva, available_mw, -self.share_step * available_mw)
         return Freedom((curtailed_steps, q_mvar), (circle,))
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
@@ -37,4 +42,7 @@ class Generator(Device):
         return (1 - setpoint.p_mw / available_mw) / self.share_step if available_mw else 0.0, setpoint.q_mvar
 
     def _available_mw(self, conditions: Conditions) -> float:
-        return self.rating_mva * conditions.profiles[self.profile]
+        return self._rating_mva(conditions) * conditions.profiles[self.profile]
+
+    def _rating_mva(self, conditions: Conditions) -> float:
+        return 0.0 if self.name in conditions.tripped else self.rating_mva

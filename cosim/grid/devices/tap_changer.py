@@ -1,22 +1,26 @@
 """An on-load tap changer, which sets the voltage of a source bus."""
 
-from collections.abc import Sequence
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from cosim.grid.devices.base import Conditions, Device, Freedom, SetPoint, Value, Variable
+from cosim.grid.devices.base import SetPoint, Value
+from cosim.grid.devices.local_rules import VoltageBand
+from cosim.grid.devices.switch import Switch
 from cosim.grid.flow import Channel, Quantity
 from cosim.schema import Number, Whole, refusal
 
 SourceVoltage = Annotated[Number, Field(ge=0.5, le=1.5)]
 
 
-class TapChanger(Device):
+class TapChanger(Switch):
+    wears_as = "tap"
+
     positions: Annotated[Whole, Field(ge=2, le=1000)] = 21
     v_min_pu: SourceVoltage = 0.95
     v_max_pu: SourceVoltage = 1.05
     base_v_pu: SourceVoltage | None = None
+    band_pu: VoltageBand = (0.99, 1.01)
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -30,7 +34,11 @@ class TapChanger(Device):
         return (self.v_max_pu - self.v_min_pu) / (self.positions - 1)
 
     @property
-    def neutral_position(self) -> int:
+    def highest_position(self) -> int:
+        return self.positions - 1
+
+    @property
+    def base_position(self) -> int:
         """The position nearest `base_v_pu`, or else 1.0 p.u.; of two equally near, the lower."""
         above_pu = (self.base_v_pu or 1.0) - self.v_min_pu
         return min(range(self.positions), key=lambda at: round(abs(at * self.step_pu - above_pu), 12))
@@ -41,13 +49,3 @@ class TapChanger(Device):
     def effect(self, setpoint: SetPoint) -> tuple[Value, ...]:
         assert setpoint.position is not None
         return (self.v_min_pu + setpoint.position * self.step_pu,)
-
-    def freedom(self, conditions: Conditions) -> Freedom:
-        resting = conditions.positions.get(self.name)
-        return Freedom((Variable(0, self.positions - 1, self.neutral_position, integer=True, resting=resting),))
-
-    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
-        return SetPoint(position=values[0])
-
-    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
-        return (setpoint.position,)

@@ -1,21 +1,19 @@
 """Profiles: factors over the day, taken from users' files and brought onto one timeline."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.profiles.aligning import Placed, align
-from cosim.inputs.profiles.headings import LENGTH_HEADING, is_energy
+from cosim.inputs.profiles.headings import is_energy
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.series import Series, Taken
 from cosim.inputs.profiles.source import Source
-from cosim.inputs.settings import MIN_STEP_S, TimeSettings, duration, step_seconds
+from cosim.inputs.settings import TimeSettings, duration
 from cosim.inputs.timeline import HOUR_S, Timeline
-
-__all__ = ["LENGTH_HEADING", "Profiles", "Request", "read_profiles"]
 
 
 @dataclass(frozen=True)
@@ -35,44 +33,46 @@ class Profiles:
     timeline: Timeline
     values: Mapping[str, Floats]
     notes: tuple[str, ...] = ()  # What was filled in or assumed, in sentences for the summary and the report.
+    forecasts: Mapping[str, Floats] = field(default_factory=dict)  # Of those that are not known beforehand.
 
-    def only(self, names: Iterable[str]) -> "Profiles":
-        return replace(self, values={name: self.values[name] for name in names})
+    def only(self, names: Collection[str]) -> "Profiles":
+        forecasts = {name: values for name, values in self.forecasts.items() if name in names}
+        return replace(self, values={name: self.values[name] for name in names}, forecasts=forecasts)
 
     def at(self, interval: int) -> dict[str, float]:
         return {name: float(values[interval]) for name, values in self.values.items()}
 
+    def expected(self) -> "Profiles":
+        """As the agents see them when they decide."""
+        return replace(self, values={**self.values, **self.forecasts}, forecasts={})
 
-def read_profiles(requests: Sequence[Request], time: TimeSettings, *, some_missing: bool = False) -> Profiles:
-    """Without a step in `time`, it is the finest among the files, but not below a minute."""
-    mistakes: list[Mistake] = []
-    found = {}
+
+def find_series(request: Request) -> Series:
+    column = request.options.given.column
+    any_name = request.alone and not column
+    return request.source.series(column or request.name, request.options, only_column_will_do=any_name)
+
+
+def read_day(requests: Sequence[Request], found: Mapping[str, Series], time: TimeSettings, step_s: int) -> Profiles:
+    """Each request's values, on the day that all the series which were found have in common."""
+    timeline, placed = align(found, time)
+    timeline, values, notes, mistakes = timeline.with_step(step_s), {}, [], list[Mistake]()
     for request in requests:
-        column = request.options.given.column
+        part = placed[request.name]
         with collecting(mistakes):
-            any_name = request.alone and not column
-            found[request.name] = request.source.series(
-                column or request.name, request.options, only_column_will_do=any_name
-            )
-    if not found:
-        raise InputError(*mistakes)
-    if (mistakes or some_missing) and all(series.axis.calendar == "undated" for series in found.values()):
-        time = time.model_copy(update={"date": None})  # It was likely meant for a file that could not be read.
-    with collecting(mistakes):
-        timeline, placed = align(found, time)
-        finest_s = min(series.axis.step_s for series in found.values())
-        timeline = timeline.with_step(step_seconds(time.step) if time.step else max(finest_s, MIN_STEP_S))
-        values, notes = {}, []
-        for request in (request for request in requests if request.name in found):
-            part = placed[request.name]
-            with collecting(mistakes):
-                factors, own_notes = _factors(request, part)
-                values[request.name] = timeline.resample(factors[part.slots], part.edges_s)
-                notes += [f"{part.series.file_name}: {note}." for note in (*part.series.notes, *part.notes)]
-                notes += [f"Profile {request.name}, from {part.series.file_name}: {note}." for note in own_notes]
+            factors, own_notes = _factors(request, part)
+            values[request.name] = timeline.resample(factors[part.slots], part.edges_s)
+            notes += [f"{part.series.file_name}: {note}." for note in (*part.series.notes, *part.notes)]
+            notes += [f"Profile {request.name}, from {part.series.file_name}: {note}." for note in own_notes]
     if mistakes:
         raise InputError(*mistakes)
     return Profiles(timeline, values, tuple(dict.fromkeys(notes)))
+
+
+def peak_scaling(series: Series) -> float:
+    """The number that does for this series what "peak" does."""
+    peak = float(np.nanmax(series.values))
+    return 1 / (peak * _power_per_value(series, [])) if peak > 0 else 1.0
 
 
 def _factors(request: Request, part: Placed) -> tuple[Floats, list[str]]:
@@ -115,6 +115,7 @@ def _check_range(request: Request, series: Series, taken: Taken, values: Floats)
             cause, fix = f"is below {request.least:g}", f"Replace it with {request.least:g} or more."
         else:
             cause = f"is above {request.greatest:g}"
-            fix = f'Give shares of the rating, or set profiles.{request.name}.scaling to a factor or to "peak".'
+            key = f"{request.options.table}.{request.name}.scaling"
+            fix = f'Give shares of the rating, or set {key} to a factor or to "peak".'
         cause = f"the profile's value {value:g} {cause}{also}"
         raise InputError(series.mistake(int(taken.entries[outside[0]]), cause, fix))

@@ -16,6 +16,7 @@ class Options:
     given: ProfileSettings
     profile: str | None = None  # Its name in a scenario, or None for the flags of `cosim profile`.
     shared: bool = False  # Its file is the one under [profiles], so the options for the file belong there too.
+    table: str = "profiles"  # The scenario's table that holds these options.
 
     @property
     def in_scenario(self) -> bool:
@@ -29,7 +30,7 @@ class Options:
         """An option with its value, as it can be typed."""
         if self.profile is not None:
             name = self.profile if re.fullmatch(r"[\w-]+", self.profile, re.ASCII) else _quoted(self.profile)
-            table = "profiles" if self.shared and key in (*PARSING, "fill") else f"profiles.{name}"
+            table = self.table if self.shared and key in (*PARSING, "fill") else f"{self.table}.{name}"
             if isinstance(value, Mapping):
                 pairs = ", ".join(f"{_quoted(column)} = {_quoted(cell)}" for column, cell in value.items())
                 return f"{table}.{key} = {{ {pairs} }}"

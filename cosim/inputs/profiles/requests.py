@@ -1,18 +1,24 @@
 """The `[profiles]` table of a scenario: where each profile that something uses is to be found."""
 
+import functools
 import logging
 from collections import defaultdict
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from cosim.errors import InputError, Mistake, collecting, suggest
+from cosim.errors import Mistake, collecting
+from cosim.grid.devices.base import DNO
 from cosim.inputs.document import Document, Key
 from cosim.inputs.files import TextFile
-from cosim.inputs.profiles.day import LENGTH_HEADING, Profiles, Request, read_profiles
+from cosim.inputs.profiles.day import Profiles, Request
+from cosim.inputs.profiles.days import read_profiles
+from cosim.inputs.profiles.forecasts import with_forecasts
+from cosim.inputs.profiles.headings import LENGTH_HEADING
 from cosim.inputs.profiles.options import Options
+from cosim.inputs.profiles.scenario_tables import option_tables
 from cosim.inputs.profiles.source import Source, read_source
-from cosim.inputs.settings import ProfileSettings, TimeSettings
+from cosim.inputs.settings import ProfileSettings, Settings
 from cosim.inputs.sheet import column_key
-from cosim.inputs.validation import validate
 from cosim.schema import ProfileUse
 
 log = logging.getLogger(__name__)
@@ -21,19 +27,33 @@ RESERVED_PROFILE_NAMES = ("time", "date", "file", LENGTH_HEADING)
 
 
 def load_profiles(
-    document: Document, uses: list[tuple[Key, ProfileUse]], time: TimeSettings, mistakes: list[Mistake]
+    document: Document,
+    uses: list[tuple[Key, ProfileUse]],
+    owners: Mapping[Key, str],
+    settings: Settings,
+    mistakes: list[Mistake],
 ) -> Profiles | None:
-    """None if there are mistakes. Each use comes with the key of the table that holds it."""
+    """None if there are mistakes. Each use comes with the key of the table that holds it, which may have an owner."""
+    open_once = functools.cache(read_source)
     with collecting(mistakes):
-        if requests := _profile_requests(document, uses, mistakes):
-            profiles = read_profiles(requests, time, some_missing=len(requests) < len({use.profile for _, use in uses}))
+        if requests := _profile_requests(document, uses, open_once, mistakes):
+            users: dict[str, dict[str, None]] = {use.profile: {} for _, use in uses}
+            some_missing = len(requests) < len(users)
+            profiles = read_profiles(requests, settings.time, some_missing=some_missing)
+            if "forecast" in document.data and not some_missing:
+                for key, use in (pair for pair in uses if not pair[1].is_price):
+                    users[use.profile][owners.get(key, DNO)] = None
+                names = {profile: list(entities) for profile, entities in users.items()}
+                profiles = with_forecasts(profiles, requests, names, document, settings, open_once)
             for note in profiles.notes:
                 log.warning("%s", note)
             return profiles
     return None
 
 
-def _profile_requests(document: Document, uses: list[tuple[Key, ProfileUse]], mistakes: list[Mistake]) -> list[Request]:
+def _profile_requests(
+    document: Document, uses: list[tuple[Key, ProfileUse]], open_once: Callable[[Path], Source], mistakes: list[Mistake]
+) -> list[Request]:
     uses_by_name: dict[str, list[ProfileUse]] = defaultdict(list)
     spellings: dict[str, str] = {}
     for key, use in uses:
@@ -47,14 +67,8 @@ def _profile_requests(document: Document, uses: list[tuple[Key, ProfileUse]], mi
         else:
             uses_by_name[use.profile].append(use)
 
-    common, own = _profile_tables(document, list(uses_by_name), mistakes)
+    common, own = option_tables(document, "profiles", ProfileSettings, list(uses_by_name), mistakes)
     sharing = [name for name in uses_by_name if not own[name].file]
-    opened: dict[Path, Source] = {}
-
-    def open_once(path: Path) -> Source:
-        if path not in opened:
-            opened[path] = read_source(path)
-        return opened[path]
 
     requests = []
     for name, its_uses in uses_by_name.items():
@@ -72,28 +86,3 @@ def _profile_requests(document: Document, uses: list[tuple[Key, ProfileUse]], mi
             options = Options(given, name, shared=name in sharing)
             requests.append(Request(name, source, options, sharing == [name] or name not in sharing, least, greatest))
     return requests
-
-
-def _profile_tables(
-    document: Document, used: list[str], mistakes: list[Mistake]
-) -> tuple[ProfileSettings, dict[str, ProfileSettings]]:
-    """The options for all profiles, and those of each."""
-    table = document.data.get("profiles", {})
-    if not isinstance(table, dict):
-        raise InputError(document.mistake(("profiles",), "this is not a table", 'Write [profiles], then file = "...".'))
-    common, own = {}, dict.fromkeys(used, ProfileSettings())
-    for name, value in table.items():
-        key = ("profiles", name)
-        is_option = name in ProfileSettings.model_fields
-        if name == "file" and not isinstance(value, str):
-            raise InputError(document.mistake(key, f"{value!r} is not a path", "Write it in quotes."))
-        if name in used and (isinstance(value, dict) or not is_option):
-            own[name] = validate(ProfileSettings, value, key, document, mistakes) or own[name]
-        elif is_option:
-            common[name] = value
-        elif isinstance(value, dict):
-            mistakes.append(document.mistake(key, "nothing uses a profile of this name", suggest(name, used)))
-        else:
-            fix = suggest(name, [*ProfileSettings.model_fields, *used])
-            mistakes.append(document.mistake(key, "this key is not known", fix))
-    return validate(ProfileSettings, common, ("profiles",), document, mistakes) or ProfileSettings(), own

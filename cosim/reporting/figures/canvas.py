@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cosim.arrays import Floats
-from cosim.inputs.timeline import HOUR_S
+from cosim.inputs.timeline import HOUR_S, is_dated
 from cosim.reporting.wording import CONTROL_NAMES, Summary
 from cosim.runs.run import Run
 from cosim.runs.stored_inputs import read_inputs
@@ -26,7 +26,7 @@ MAX_LABEL_LENGTH = 24
 # Okabe and Ito's palette, which colour-blind readers can tell apart. It is kept for entities alone.
 ENTITY_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
 OTHERS, OTHERS_COLOUR = "Others", "#9A9A9A"
-CONTROL_COLOURS = {"off": "#A6A6A6", "vvc": "#111111"}
+CONTROL_COLOURS = {"off": "#A6A6A6", "local": "#6F62B5", "vvc": "#111111"}
 LIMIT_STYLE: dict[str, Any] = {"color": "#882255", "linestyle": "--", "linewidth": 0.9}
 
 STYLE: dict[str, Any] = {
@@ -109,11 +109,24 @@ class Canvas:
 
     def time_axis(self, axes: Axes, *, ticks: int = 8, labelled: bool = True) -> None:
         span_s = self.timeline.span_s
+        if self.timeline.midnights_s:
+            self._day_axis(axes, ticks, labelled)
+            return
         step_s = 60 * next((m for m in (1, 5, 15, 30, 60, 120, 180, 240, 360) if span_s <= 60 * m * ticks), 720)
         times_s = range(0, span_s + 1, step_s)
         labels = [self.timeline.label_at(time_s).split(" ")[-1][:5] for time_s in times_s]
         axes.set_xticks([time_s / HOUR_S for time_s in times_s], labels if labelled else [""] * len(labels))
         axes.set(xlim=(0, span_s / HOUR_S), xlabel="Time (hh:mm)" if labelled else "")
+
+    def _day_axis(self, axes: Axes, ticks: int, labelled: bool) -> None:
+        timeline = self.timeline
+        midnights_s, every = [0, *timeline.midnights_s], math.ceil(len(timeline.days) / (ticks + 1))
+        dated = is_dated(timeline.start)
+        labels = [f"{timeline.moment_at(at_s):%m-%d}" if dated else str(n) for n, at_s in enumerate(midnights_s, 1)]
+        axes.set_xticks(np.divide(midnights_s[::every], HOUR_S), [label * labelled for label in labels[::every]])
+        if every == 1:
+            axes.set_xticks([at_s / HOUR_S + hour for at_s in midnights_s for hour in (6, 12, 18)], minor=True)
+        axes.set(xlim=(0, timeline.span_s / HOUR_S), xlabel=("Date (mm-dd)" if dated else "Day") * labelled)
 
     def panels(self, count: int, height_in: float, *, share_y: bool = False) -> tuple[Figure, list[Axes]]:
         """Small plots over the day, in rows of up to four."""

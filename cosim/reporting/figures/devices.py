@@ -1,6 +1,7 @@
 """What the devices and the microgrids did."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +16,8 @@ from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, label_rows,
 MAX_PANELS = 12
 MICROGRIDS_IN_A_FIGURE = 5
 BASELINE_STYLE = {"color": "#555555", "linewidth": 0.8, "linestyle": ":"}
+ORDER_STYLE: dict[str, Any] = {"color": "black", "linewidth": 0.8}
+SAME = 1e-6
 # From Paul Tol's muted palette, which is also safe for colour-blind readers, and unlike the entities'.
 SOURCES = {
     "Renewable": "#DDCC77",
@@ -57,7 +60,11 @@ def _device_plot(canvas: Canvas, devices: Sequence[Device], name: str, title: st
         return Plot(name, title, "How far each device was moved from its baseline.", figure)
 
     figure, panels = canvas.panels(len(devices), 1.4, share_y=column != "position")
-    for device, axes, delivered, base in zip(devices, panels, values, bases, strict=True):
+    orders = canvas.matrix(canvas.run.setpoints, "device", f"ordered_{column}", names)
+    missed = np.where(np.abs(orders - values) > SAME, orders, np.nan)
+    for device, axes, delivered, base, order in zip(devices, panels, values, bases, missed, strict=True):
+        if not np.isnan(order).all():
+            axes.hlines(order, canvas.edges_h[:-1], canvas.edges_h[1:], zorder=3, **ORDER_STYLE)
         canvas.stairs(axes, delivered, color=canvas.colour(device.owner))
         canvas.stairs(axes, base, **BASELINE_STYLE)
         axes.set(title=f"{short(device.name)}, bus {short(device.bus)}"[:28], ylabel=unit)
@@ -65,12 +72,13 @@ def _device_plot(canvas: Canvas, devices: Sequence[Device], name: str, title: st
             axes.set_ylim(min(*delivered, *base) - 0.6, max(*delivered, *base) + 0.6)
             axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     keys = canvas.entity_keys(device.owner for device in devices)
+    keys += [line_key("Order, if not met", **ORDER_STYLE)] * (not np.isnan(missed).all())
     add_legend(figure, [*keys, line_key("Baseline", **BASELINE_STYLE)])
     return Plot(name, title, "As delivered, in the owner's colour.", figure)
 
 
 def dispatch(canvas: Canvas) -> Iterator[Plot]:
-    microgrids = canvas.inputs.microgrids
+    microgrids = [each for each in canvas.inputs.microgrids if each.name not in canvas.summary.get("own_agents", ())]
     for first in range(0, len(microgrids), MICROGRIDS_IN_A_FIGURE):
         group = microgrids[first : first + MICROGRIDS_IN_A_FIGURE]
         figure = new_figure(0.8 + 1.6 * len(group))

@@ -5,6 +5,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import matplotlib.style
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from cosim.errors import InputError, Mistake, suggest
 from cosim.reporting.figures import devices, payments, voltages
 from cosim.reporting.figures.canvas import STYLE, Canvas, Plot
+from cosim.reporting.figures.events import events
 from cosim.reporting.figures.feeder import feeder
 from cosim.reporting.figures.loading import loading
 from cosim.reporting.wording import Summary
@@ -52,7 +54,7 @@ def _contents(canvas: Canvas, buses: Sequence[str], interval: int | None) -> Ite
         interval = int(np.nan_to_num(canvas.run.intervals.vq_base.to_numpy(), nan=-1).argmax())
     controlled = canvas.summary["control"] != "off"
     yield "Voltages", voltages.envelope(canvas)
-    yield "Voltages", voltages.quality(canvas)
+    yield "Voltages", chain(voltages.quality(canvas), events(canvas))
     yield "Voltages", feeder(canvas, interval)
     yield "Voltages", voltages.heat_map(canvas)
     yield "Voltages", voltages.chosen_buses(canvas, buses)

@@ -46,7 +46,7 @@ def against_costs(canvas: Canvas) -> Iterator[Plot]:
     _clip_outlier(axes, [(row["payment"], row["extra_cost"]) for row in entities.values()])
     axes.axvline(0, color="black", linewidth=0.6)
     axes.set_yticks(rows, map(short, entities))
-    axes.set(ylim=(len(entities) - 0.4, -0.6), xlabel="Amount for the day (currency of the price)", ylabel="Entity")
+    axes.set(ylim=(len(entities) - 0.4, -0.6), xlabel="Amount (currency of the price)", ylabel="Entity")
     add_legend(figure, [(Patch(color="#555555"), "Payment"), (Patch(**COST_STYLE), "Extra cost")])
     yield Plot("payments", "Payments against costs", extra_cost_note(canvas.summary), figure)
 
@@ -92,5 +92,6 @@ def front(canvas: Canvas, interval: int) -> Iterator[Plot]:
 
     caption = "Each line is one set of set-points, with contributions by the midpoint rule. On the right, the same "
     caption += "points for the entity with most at stake."
+    caption += " They are as expected when the DNO decided." * canvas.inputs.is_uncertain
     caption += f" Only the {len(entities)} best paid entities are shown." * (len(entities) < len(canvas.entities))
     yield Plot("front", f"The Pareto front at {canvas.timeline.starts[interval]}", caption, figure)

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from cosim.arrays import Floats
 from cosim.reporting.figures.canvas import (
@@ -24,6 +25,8 @@ from cosim.reporting.wording import CONTROL_NAMES
 
 LIMITS_KEY = "Limits"
 MAX_PROFILES = 12
+PROFILE_COLOUR = "#9CA3AF"
+FORECAST_STYLE = {"color": "black", "linewidth": 1.0}
 
 
 def envelope(canvas: Canvas) -> Iterator[Plot]:
@@ -31,7 +34,15 @@ def envelope(canvas: Canvas) -> Iterator[Plot]:
     lows, highs = canvas.by_control("v_min_pu", "base_v_min_pu"), canvas.by_control("v_max_pu", "base_v_max_pu")
     for control, colour in ((control, CONTROL_COLOURS[control]) for control in lows):
         low, high = (np.append(values[control], values[control][-1]) for values in (lows, highs))
-        axes.fill_between(canvas.edges_h, low, high, step="post", color=colour, alpha=0.35, linewidth=0)
+        axes.fill_between(
+            canvas.edges_h,
+            low,
+            high,
+            step="post",
+            color=colour,
+            alpha=0.15 if control == "local" else 0.35,
+            linewidth=0,
+        )
         canvas.stairs(axes, lows[control], color=colour)
         canvas.stairs(axes, highs[control], color=colour)
     canvas.limits(axes)
@@ -81,19 +92,24 @@ def heat_map(canvas: Canvas) -> Iterator[Plot]:
 
 
 def profiles(canvas: Canvas) -> Iterator[Plot]:
-    values = canvas.inputs.profiles.values
+    values, forecasts = canvas.inputs.profiles.values, canvas.inputs.profiles.forecasts
     if len(values) <= MAX_PROFILES:
-        figure, panels = canvas.panels(len(values), 1.5, share_y=True)
+        alike = all(0 <= factors.min() <= factors.max() <= 2 for factors in values.values())
+        figure, panels = canvas.panels(len(values), 1.5, share_y=alike)
         for (name, factors), axes in zip(values.items(), panels, strict=True):
-            canvas.stack(axes, [(factors, {"color": "#6B7280"})])
+            canvas.stack(axes, [(factors, {"color": PROFILE_COLOUR})])
+            if name in forecasts:
+                canvas.stairs(axes, forecasts[name], **FORECAST_STYLE)
             axes.set(title=short(name), ylabel="Factor (p.u.)")
+        if forecasts:
+            add_legend(figure, [(Patch(color=PROFILE_COLOUR), "What happened"), line_key("Forecast", **FORECAST_STYLE)])
     else:
         figure, (axes,) = canvas.panels(1, 4.0)
         mesh = axes.pcolormesh(canvas.edges_h, np.arange(len(values) + 1) - 0.5, list(values.values()), rasterized=True)
         label_rows(axes, list(values), 33)
         axes.set_ylabel("Profile")
         figure.colorbar(mesh, label="Factor (p.u.)")
-    yield Plot("profiles", "Profiles", "The factors on loads and on renewables' ratings.", figure)
+    yield Plot("profiles", "Profiles", "The factors on loads, on renewables' ratings and on any prices.", figure)
 
 
 def voltage_scale(canvas: Canvas, v_pu: Floats) -> ScalarMappable:

@@ -1,0 +1,51 @@
+"""A DNO that makes the recorded bids again, in place of planning."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from cosim.auditing.recorded import Recorded, number
+from cosim.control.plan import Ahead, Wearing
+from cosim.grid.devices.base import DNO, Offer
+from cosim.grid.devices.talks import MAX_BID_STEPS, Enquiry, Outlook
+from cosim.runs.contents import MESSAGES
+
+MAX_GAIN_PER_MWH = 1e15
+
+Rows = tuple[tuple[float, ...], ...]
+
+
+class ReplayPlan:
+    """A bid that no DNO could have made is left out, so that it is found as a message too many."""
+
+    def __init__(self, recorded: Recorded, ahead: Ahead) -> None:
+        self._recorded, self._ahead = recorded, ahead
+
+    def bid(self, name: str, round: int) -> Enquiry | None:
+        intervals = self._ahead.intervals
+        message = self._recorded.row(MESSAGES, intervals.start, DNO, name, "enquiry", round)
+        edges_mw, gains = (_rows(message.get(key), len(intervals)) for key in ("edges_mw", "gains_per_mwh"))
+        return Enquiry(round, edges_mw, gains, self._ahead.price) if _is_bid(edges_mw, gains) else None
+
+    def hear(self, name: str, outlook: Outlook) -> None:
+        """The bids are already known."""
+
+    def place_switches(self) -> None:
+        """Their positions are among the orders."""
+
+    def positions(self, interval: int, offers: Mapping[str, Offer], switches: Mapping[str, Wearing]) -> dict[str, int]:
+        return {}
+
+
+def _rows(cell: Any, count: int) -> Rows:
+    is_table = isinstance(cell, list) and len(cell) == count and all(isinstance(row, list) for row in cell)
+    return tuple(tuple(map(number, row)) for row in cell) if is_table else ()
+
+
+def _is_bid(edges_mw: Rows, gains: Rows) -> bool:
+    return bool(edges_mw and gains) and all(
+        1 <= len(slopes) == len(edges) - 1 <= MAX_BID_STEPS
+        and all(math.fabs(value) <= MAX_GAIN_PER_MWH for value in (*edges, *slopes))
+        and list(edges) == sorted(edges)
+        for edges, slopes in zip(edges_mw, gains, strict=True)
+    )

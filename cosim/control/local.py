@@ -1,0 +1,109 @@
+"""Local control: each device answers a voltage by itself, and nobody coordinates them.
+
+Inverters are quick, so they settle after every step of a switch. Switches move one step at a time, taps before
+banks, and never back into a state that the network has been in. So they cannot hunt.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.arrays import Complexes, Floats
+from cosim.control.feeder import Feeder
+from cosim.control.space import ControlSpace
+from cosim.control.volt_var import Inverters
+from cosim.grid.devices.switch import Switch
+from cosim.grid.flow import EXACT_PU
+
+# Voltages this close are equal, so that two solvers take the same steps.
+SAME_PU = 1e-9
+
+
+@dataclass(frozen=True)
+class LocalState:
+    x: Floats
+    between_steps: dict[str, float]  # Switches that stopped beside their band, with the voltage that they regulate.
+
+
+@dataclass(frozen=True)
+class _Regulator:
+    name: str
+    is_bank: bool
+    column: int
+    row: int
+    low_pu: float
+    high_pu: float
+
+    def excess_pu(self, v_pu: Floats) -> float:
+        """Negative below the band."""
+        excess_pu = float(v_pu[self.row] - np.clip(v_pu[self.row], self.low_pu, self.high_pu))
+        return excess_pu if abs(excess_pu) > SAME_PU else 0.0
+
+
+def settle_locally(feeder: Feeder, space: ControlSpace, demand_mva: Complexes) -> LocalState:
+    def voltages(x: Floats) -> Floats:
+        return feeder.flow.solve(demand_mva, feeder.channel_values(space.setpoints(x), len(x)), EXACT_PU).v_pu
+
+    buses, regulators = feeder.circuit.buses, []
+    for device in (device for device in space.devices if isinstance(device, Switch)):
+        band, is_bank = device.local_rule(), device.wears_as == "capacitor"
+        column, row = space.column_of(device.name), buses.index(band.bus)
+        regulators.append(_Regulator(device.name, is_bank, column, row, band.low_pu, band.high_pu))
+    inverters = Inverters(space, buses, voltages)
+
+    starts = _starts(space, inverters, regulators)
+    if (state := next(filter(None, map(inverters.settle, starts)), None)) is None:
+        return LocalState(starts[0], {})
+    return _Walk(space, inverters, regulators, *state).to_the_end()
+
+
+def _starts(space: ControlSpace, inverters: Inverters, regulators: list[_Regulator]) -> list[Floats]:
+    """As the last interval left them or, if the network collapses there, where a falling voltage drives them."""
+    resting = space.repair(space.resting[np.newaxis])[0]
+    starts = [resting, inverters.most_support(resting)]
+    for taps in (space.high, space.low):
+        starts.append(starts[1].copy())
+        for each in regulators:
+            starts[-1][each.column] = (space.high if each.is_bank else taps)[each.column]
+    return starts
+
+
+class _Walk:
+    def __init__(
+        self, space: ControlSpace, inverters: Inverters, regulators: list[_Regulator], x: Floats, v_pu: Floats
+    ) -> None:
+        self._space, self._inverters, self._regulators = space, inverters, regulators
+        self._x, self._v_pu = x, v_pu
+        self._visited = {self._positions(x)}
+        self._between: dict[str, float] = {}
+
+    def to_the_end(self) -> LocalState:
+        def urgency(each: _Regulator) -> tuple[bool, float]:
+            return each.is_bank, -round(abs(each.excess_pu(self._v_pu)), 7)
+
+        while any(self._step(each) for each in sorted(self._regulators, key=urgency)):
+            self._between.clear()
+        return LocalState(self._x, self._between)
+
+    def _step(self, regulator: _Regulator) -> bool:
+        """Both ways are tried, so it does not matter which way a position moves the voltage."""
+        excess_pu, column = regulator.excess_pu(self._v_pu), regulator.column
+        for move in (1, -1) if excess_pu < 0 else (-1, 1) if excess_pu else ():
+            x = self._x.copy()
+            x[column] += move
+            if not self._space.low[column] <= x[column] <= self._space.high[column]:
+                continue
+            if (state := self._inverters.settle(x)) is None:
+                continue
+            after_pu = regulator.excess_pu(state[1])
+            if abs(after_pu) < abs(excess_pu) - SAME_PU and self._positions(x) not in self._visited:
+                self._x, self._v_pu = state
+                self._visited.add(self._positions(x))
+                return True
+            if after_pu * excess_pu < 0 or abs(after_pu) < abs(excess_pu) - SAME_PU:
+                self._between[regulator.name] = float(self._v_pu[regulator.row])
+                break
+        return False
+
+    def _positions(self, x: Floats) -> tuple[float, ...]:
+        return tuple(x[each.column] for each in self._regulators)

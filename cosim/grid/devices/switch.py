@@ -1,0 +1,49 @@
+"""What taps and banks share: one whole position, which wears as it moves."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from cosim.grid.devices.base import Conditions, Device, Freedom, SetPoint, Value, Variable
+from cosim.grid.devices.local_rules import Band, VoltageBand
+from cosim.schema import Name
+
+
+@dataclass(frozen=True)
+class Wear:
+    max_steps: int | None  # In a day.
+    step_cost: float
+
+    @property
+    def matters(self) -> bool:
+        return self.max_steps is not None or self.step_cost > 0
+
+
+class Switch(Device):
+    wears_as: ClassVar[Literal["tap", "capacitor"]]
+
+    regulated_bus: Name | None = None
+    band_pu: VoltageBand
+
+    @property
+    @abstractmethod
+    def highest_position(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def base_position(self) -> int: ...
+
+    def local_rule(self) -> Band:
+        return Band(self.regulated_bus or self.bus, *self.band_pu)
+
+    def freedom(self, conditions: Conditions) -> Freedom:
+        low, high = conditions.reach.get(self.name, (0, self.highest_position))
+        resting = conditions.positions.get(self.name)
+        return Freedom((Variable(low, high, self.base_position, integer=True, resting=resting),))
+
+    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
+        return SetPoint(position=values[0])
+
+    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
+        return (setpoint.position,)

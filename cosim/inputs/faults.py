@@ -1,0 +1,178 @@
+"""A scenario's faults: those that it scripts, and those drawn from its seed. Each lasts for whole intervals."""
+
+import datetime
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from cosim.chance import Chance
+from cosim.errors import InputError, Mistake, collecting, suggest
+from cosim.grid.devices.base import Device
+from cosim.grid.devices.connection import Connection
+from cosim.grid.devices.generator import Generator
+from cosim.grid.devices.switch import Switch
+from cosim.inputs.document import Document, Key
+from cosim.inputs.settings import Span, one_of, span_seconds
+from cosim.inputs.timeline import DAY_S, Timeline
+from cosim.inputs.validation import validate
+from cosim.schema import Name, Number, Table, Whole, refusal
+
+MAX_SCRIPTED = 5000
+MESSAGE_KINDS = ("lost", "late")
+DIRECTIONS = ("to_dno", "from_dno")
+MICROGRID = (Connection, "a microgrid")
+# What each kind of fault can befall.
+VICTIMS: dict[str, tuple[type[Device], str]] = {
+    **dict.fromkeys((*MESSAGE_KINDS, "silent", "partial", "islanded"), MICROGRID),
+    "stuck": (Switch, "a tap changer or a capacitor bank"),
+    "tripped": (Generator, "a generator"),
+}
+
+Share = Annotated[Number, Field(ge=0, le=1)]
+PerDay = Annotated[Number, Field(ge=0, le=100)]
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str  # For messages, with its direction: "lost_to_dno".
+    device: str
+    intervals: range
+    value: float | None = None  # The share that is delivered, or the delay in seconds.
+
+
+def worst(alike: Sequence[Fault]) -> Fault:
+    """Of faults of one kind that overlap: the smallest share, or the longest delay."""
+    return (min if alike[0].kind == "partial" else max)(alike, key=lambda fault: fault.value or 0.0)
+
+
+def _check_time(value: Any) -> str:
+    match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:[0-5]\d)?", str(value).strip(), re.ASCII)
+    if not match:
+        raise refusal(f"{str(value)[:60]!r} is not a time of day", 'Write it like "07:30", and a later day as day = 2.')
+    return f"{int(match[1]):02}:{match[2]}{match[3] or ''}"
+
+
+class ScriptedFault(Table):
+    name: Name | None = None
+    kind: Annotated[str, one_of(VICTIMS, "a kind of fault")]
+    device: Name
+    day: Annotated[Whole, Field(ge=1)] = 1
+    start: Annotated[str, BeforeValidator(_check_time)] | None = None
+    duration: Span | None = None
+    share: Share | None = None
+    delay: Span | None = None
+    direction: Annotated[str, one_of(DIRECTIONS, "a direction")] | None = None
+
+    @model_validator(mode="after")
+    def _check_keys_of_the_kind(self) -> Self:
+        for key, kinds in {"share": ("partial",), "delay": ("late",), "direction": MESSAGE_KINDS}.items():
+            if getattr(self, key) is not None and self.kind not in kinds:
+                raise refusal(f"a fault of kind {self.kind} has no {key}", "Remove it.")
+            if getattr(self, key) is None and kinds == (self.kind,):
+                example = 'delay = "90s"' if key == "delay" else "share = 0.5"
+                raise refusal(f"a fault of kind {self.kind} needs its {key}", f"Add it, as in {example}.")
+        return self
+
+
+class RandomFaults(Table):
+    lost_share: Share = 0.0
+    late_share: Share = 0.0
+    delay: Span = "1min"
+    silent_per_day: PerDay = 0.0
+    partial_per_day: PerDay = 0.0
+    islanded_per_day: PerDay = 0.0
+    stuck_per_day: PerDay = 0.0
+    tripped_per_day: PerDay = 0.0
+    duration: Span = "2h"
+
+
+@dataclass(frozen=True)
+class FaultTables:
+    scripted: dict[Key, ScriptedFault]
+    random: RandomFaults | None
+
+    @classmethod
+    def read(cls, document: Document, mistakes: list[Mistake]) -> "FaultTables":
+        items, random = document.data.get("fault", []), None
+        if not isinstance(items, list) or len(items) > MAX_SCRIPTED:
+            fix = f"Start each with double brackets, [[fault]], and give at most {MAX_SCRIPTED:,}."
+            mistakes.append(document.mistake(("fault",), "this is not a list of faults that can be read", fix))
+            items = []
+        scripted: dict[Key, ScriptedFault] = {}
+        for at, data in enumerate(items):
+            if fault := validate(ScriptedFault, data, ("fault", at), document, mistakes):
+                scripted["fault", at] = fault
+        if "random_faults" in document.data:
+            random = validate(RandomFaults, document.data["random_faults"], ("random_faults",), document, mistakes)
+        return cls(scripted, random)
+
+    def faults(self, devices: Sequence[Device], timeline: Timeline, seed: int, document: Document) -> tuple[Fault, ...]:
+        faults, mistakes, by_name = list[Fault](), list[Mistake](), {device.name: device for device in devices}
+        for key, fault in self.scripted.items():
+            victim, words = VICTIMS[fault.kind]
+            if not isinstance(by_name.get(fault.device), victim):
+                fix = suggest(fault.device, (device.name for device in devices if isinstance(device, victim)))
+                cause = f"a fault of kind {fault.kind} befalls {words}, and {fault.device!r} is none"
+                mistakes.append(document.mistake((*key, "device"), cause, fix))
+            with collecting(mistakes):
+                faults += _scripted(fault, _start_s(fault, timeline, key, document), timeline)
+        if mistakes:
+            raise InputError(*mistakes)
+        for device in devices if self.random else ():
+            faults += _drawn(self.random or RandomFaults(), device, timeline, seed)
+        return tuple(faults)
+
+
+def _start_s(fault: ScriptedFault, timeline: Timeline, key: Key, document: Document) -> int:
+    if fault.day > len(timeline.days):
+        fix = "Choose an earlier one, or raise time.days."
+        raise InputError(document.mistake((*key, "day"), f"the run has no day {fault.day}", fix))
+    edges_s, day = timeline.edges_s.tolist(), timeline.days[fault.day - 1]
+    if fault.start is None:
+        return int(edges_s[day.start])
+    for interval in day:
+        moment = timeline.moment_at(edges_s[interval]).replace(tzinfo=None)
+        wanted = datetime.datetime.combine(moment.date(), datetime.time.fromisoformat(fault.start))
+        if (start_s := edges_s[interval] + (wanted - moment).seconds) < edges_s[interval + 1]:
+            return int(start_s)
+    fix = f"Choose a time from {timeline.starts[day.start]} to {timeline.label_at(edges_s[day.stop])}."
+    raise InputError(document.mistake((*key, "start"), f"the day has no {fault.start}", fix))
+
+
+def _intervals(start_s: float, duration_s: float, timeline: Timeline) -> range:
+    """All that the time touches."""
+    return range(
+        int(start_s // timeline.step_s), min(math.ceil((start_s + duration_s) / timeline.step_s), len(timeline))
+    )
+
+
+def _scripted(fault: ScriptedFault, start_s: int, timeline: Timeline) -> Iterator[Fault]:
+    intervals = _intervals(start_s, span_seconds(fault.duration) if fault.duration else timeline.span_s, timeline)
+    if fault.kind not in MESSAGE_KINDS:
+        yield Fault(fault.kind, fault.device, intervals, fault.share)
+        return
+    for direction in [fault.direction] if fault.direction else DIRECTIONS:
+        yield Fault(
+            f"{fault.kind}_{direction}", fault.device, intervals, span_seconds(fault.delay) if fault.delay else None
+        )
+
+
+def _drawn(rates: RandomFaults, device: Device, timeline: Timeline, seed: int) -> Iterator[Fault]:
+    """Messages fail independently in each interval. Other faults arrive as a Poisson process."""
+    for kind in (kind for kind, (victim, _) in VICTIMS.items() if isinstance(device, victim)):
+        chance = Chance(seed, "fault", kind, device.name)
+        if kind in MESSAGE_KINDS:
+            for interval in range(len(timeline)):
+                for direction in DIRECTIONS:
+                    if chance.uniform() < getattr(rates, f"{kind}_share"):
+                        delay_s = math.ceil(chance.exponential(span_seconds(rates.delay))) if kind == "late" else None
+                        yield Fault(f"{kind}_{direction}", device.name, range(interval, interval + 1), delay_s)
+            continue
+        per_day, start_s = getattr(rates, f"{kind}_per_day"), 0.0
+        while per_day and (start_s := start_s + chance.exponential(DAY_S / per_day)) < timeline.span_s:
+            intervals = _intervals(start_s, chance.exponential(span_seconds(rates.duration)), timeline)
+            yield Fault(kind, device.name, intervals, chance.uniform() if kind == "partial" else None)

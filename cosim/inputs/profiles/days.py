@@ -1,0 +1,85 @@
+"""Profiles for all the days of a run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from datetime import time as clock_time
+
+import numpy as np
+
+from cosim.errors import InputError, Mistake, collecting
+from cosim.inputs.profiles.day import Profiles, Request, find_series, read_day
+from cosim.inputs.profiles.series import Series
+from cosim.inputs.settings import MIN_STEP_S, TimeSettings, duration, step_seconds
+from cosim.inputs.timeline import DAY_S, Timeline
+
+
+def read_profiles(requests: Sequence[Request], time: TimeSettings, *, some_missing: bool = False) -> Profiles:
+    """Without a step in `time`, it is the finest among the files, but not below a minute."""
+    mistakes: list[Mistake] = []
+    found = {}
+    for request in requests:
+        with collecting(mistakes):
+            found[request.name] = find_series(request)
+    if not found:
+        raise InputError(*mistakes)
+    if (mistakes or some_missing) and all(series.axis.calendar == "undated" for series in found.values()):
+        time = time.model_copy(update={"date": None})  # It was likely meant for a file that could not be read.
+    finest_s = min(series.axis.step_s for series in found.values())
+    step_s = step_seconds(time.step) if time.step else max(finest_s, MIN_STEP_S)
+    with collecting(mistakes):
+        profiles = read_days([request for request in requests if request.name in found], found, time, step_s)
+    if mistakes:
+        raise InputError(*mistakes)
+    return profiles
+
+
+def read_days(requests: Sequence[Request], found: Mapping[str, Series], time: TimeSettings, step_s: int) -> Profiles:
+    if time.days == 1:
+        return read_day(requests, found, time, step_s)
+    first, days = time.date or _first_date(found), []
+    for later in range(time.days):
+        on_that_day = {name: _moved(series, later, first) for name, series in found.items()}
+        that_time = time.model_copy(update={"date": first and first + timedelta(days=later)})
+        days.append(read_day(requests, on_that_day, that_time, step_s))
+        _check_whole(days[-1].timeline, next(iter(found.values())).file)
+
+    repeated = [found[request.name].file_name for request in requests if _is_typical_day(found[request.name])]
+    notes = [f"{file}: it holds one day, which was used for each of the {time.days}." for file in repeated]
+    notes += [note for day in days for note in day.notes]
+    values = {name: np.concatenate([day.values[name] for day in days]) for name in days[0].values}
+    return Profiles(Timeline.joined([day.timeline for day in days]), values, tuple(dict.fromkeys(notes)))
+
+
+def _first_date(found: Mapping[str, Series]) -> date | None:
+    for series in found.values():
+        if series.axis.calendar == "dated" and not series.options.given.date and not series.options.given.day:
+            return series.axis.clock.moment(int(series.axis.starts_s[0])).date()
+    return None
+
+
+def _is_typical_day(series: Series) -> bool:
+    given = series.options.given
+    return series.is_one_day and (series.axis.calendar != "dated" or bool(given.date or given.day))
+
+
+def _moved(series: Series, later: int, first: date | None) -> Series:
+    """A profile that has a day of its own goes on from that day."""
+    given, has_dates = series.options.given, series.axis.calendar != "undated" or series.is_undated_year
+    if _is_typical_day(series):
+        return series
+    if given.date:
+        given = given.model_copy(update={"date": given.date + timedelta(days=later)})
+    elif given.day or not (first and has_dates):
+        given = given.model_copy(update={"day": (given.day or 1) + later})
+    return replace(series, options=replace(series.options, given=given))
+
+
+def _check_whole(day: Timeline, file: str) -> None:
+    if day.start.time() != clock_time() or day.span_s + sum(shift_s for _, shift_s in day.clock_changes) != DAY_S:
+        cause = f"one of the run's days would last from {day.label_at(0)} to {day.label_at(day.span_s)}"
+        fix = "Several days in a row must each go from midnight to midnight: pick others, or lower time.days."
+        raise InputError(Mistake(file, "", cause, fix))
+    if day.span_s % day.step_s:
+        cause = f"a step of {duration(day.step_s)} does not divide a day of {duration(day.span_s)}"
+        raise InputError(Mistake("time.step", "", cause, "For several days in a row, choose one that does."))

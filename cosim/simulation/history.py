@@ -1,0 +1,54 @@
+"""All that happened in a run."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints
+from cosim.inputs.scenario import Inputs
+from cosim.microgrid.operator import Outcome
+from cosim.microgrid.parts import Microgrid
+from cosim.simulation.messages import Message
+from cosim.simulation.records import Event, IntervalRecord
+
+
+@dataclass(frozen=True)
+class Day:
+    inputs: Inputs
+    control: str
+    entities: Sequence[str]
+    intervals: Sequence[IntervalRecord]
+    microgrids: Mapping[str, Sequence[Outcome]]  # By name, then by interval.
+    own_agents: Sequence[str]  # The microgrids that a user's agent ran.
+    messages: Sequence[Message]
+    events: Sequence[Event]
+    power_flows: int
+
+    def by_owner(self, figure: Callable[[Microgrid, Outcome], float]) -> Floats:
+        """A figure of the microgrids, summed for each owner, as `[interval, entity]`."""
+        totals = np.zeros((len(self.intervals), len(self.entities)))
+        for microgrid in self.inputs.microgrids:
+            owner = self.entities.index(microgrid.connection().owner)
+            totals[:, owner] += [figure(microgrid, record) for record in self.microgrids[microgrid.name]]
+        return totals
+
+    def steps(self) -> dict[str, Ints]:
+        """Of each tap and bank in each interval. They start from their baselines."""
+        states = [self.intervals[0].base, *(record.delivered for record in self.intervals)]
+        return {
+            device.name: np.abs(np.diff(np.array([setpoints[at].position for setpoints in states], dtype=np.int64)))
+            for at, device in enumerate(self.inputs.devices)
+            if device.name in self.inputs.wear
+        }
+
+    def wear_costs(self) -> Floats:
+        """As `[interval, entity]`."""
+        costs, steps = np.zeros((len(self.intervals), len(self.entities))), self.steps()
+        for device in (device for device in self.inputs.devices if device.name in steps):
+            costs[:, self.entities.index(device.owner)] += self.inputs.wear[device.name].step_cost * steps[device.name]
+        return costs
+
+    def extra_costs(self) -> Floats:
+        """Above the baselines', as `[interval, entity]`."""
+        return self.by_owner(lambda _, outcome: outcome.extra_cost) + self.wear_costs()

@@ -1,0 +1,83 @@
+"""The DNO's side of the talks about the rest of the day, and when it holds them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from statistics import fmean
+
+from cosim.control.plan import BID_ROUNDS, Ahead, Plan, Planner, Wearing
+from cosim.control.problem import VoltVarProblem
+from cosim.grid.devices.base import DNO, Offer
+from cosim.grid.devices.talks import Enquiry, Outlook
+from cosim.simulation.agenda import Agenda
+from cosim.simulation.field import Field
+from cosim.simulation.messages import Post, Process
+
+# Even where the reward is next to nothing, VQ counts for this share of its mean worth.
+LEAST_WEIGHT = 0.05
+
+Pose = Callable[[int, Mapping[str, Offer]], VoltVarProblem]
+
+
+class LookAhead:
+    def __init__(
+        self, planner: Planner, field: Field, post: Post, agenda: Agenda, prices: Sequence[float], *, pays_bids: bool
+    ) -> None:
+        self._planner, self._field, self._post, self._agenda = planner, field, post, agenda
+        self._prices, self._pays_bids = prices, pays_bids
+        self._plan: Plan | None = None
+        self._intervals = range(0)
+        self._failures: object = None
+        self._unheard: set[str] = set()
+        self._price = 1.0
+
+    def is_due(self, interval: int) -> bool:
+        return self._plan is None or interval not in self._intervals or self._failures != self._failures_now()
+
+    def discard_plan(self) -> None:
+        self._plan = None
+
+    def talk(self, interval: int, last_mw: Mapping[str, float], pose: Pose) -> Process[None]:
+        """`last_mw` names the microgrids, each with the exchange that it is taken to keep if it does not answer."""
+        post, times, timeline = self._post, self._agenda[interval], self._agenda.timeline
+        day = next(day for day in timeline.days if interval in day)
+        self._intervals = rest = range(interval, day.stop)
+        self._failures, self._unheard, outlooks = self._failures_now(), set(), {}
+        for name in last_mw:
+            post.send(DNO, name, interval, Enquiry(0))
+        for name, p_mw in last_mw.items():
+            outlook = yield from post.receive(name, DNO, interval, Outlook, times.outlooks_due_s)
+            outlooks[name] = outlook or Outlook.steady(len(rest), p_mw, p_mw, p_mw, 0.0)
+            self._unheard |= set() if outlook else {name}
+
+        mean_price = fmean(self._prices[day.start : day.stop])
+        self._price = mean_price or 1.0
+        weights = [max(self._prices[at] / mean_price, LEAST_WEIGHT) if mean_price else 1.0 for at in rest]
+        hours, price = timeline.hours[interval : day.stop], mean_price if self._pays_bids else None
+        self._plan = plan = self._planner(Ahead(rest, hours, weights, pose, outlooks, self._wearing(), price))
+
+        bidders = [name for name, outlook in outlooks.items() if outlook.takes_bids]
+        for number in range(1, 1 + (BID_ROUNDS if bidders else 1)):
+            for name in bidders:
+                if post.clock.now < times.talks_end_s and (bid := plan.bid(name, number)):
+                    post.send(DNO, name, interval, bid)
+                    if answer := (yield from post.receive(name, DNO, interval, Outlook, times.talks_end_s)):
+                        plan.hear(name, answer)
+            plan.place_switches()
+
+    def reach(self, interval: int, offers: Mapping[str, Offer], heard: set[str]) -> dict[str, tuple[int, int]]:
+        """Holds each switch that wears where the plan wants it."""
+        assert self._plan, "talks come before an interval's offers"
+        positions = self._plan.positions(interval, offers, self._wearing())
+        if heard & self._unheard:
+            self.discard_plan()
+        return {name: (position, position) for name, position in positions.items()}
+
+    def _failures_now(self) -> object:
+        return self._field.failed("stuck"), self._field.failed("tripped")
+
+    def _wearing(self) -> dict[str, Wearing]:
+        field, stuck = self._field, self._field.failed("stuck")
+        return {
+            name: Wearing(field.positions[name], field.steps_left(name), wear.step_cost / self._price)
+            for name, wear in field.wear.items()
+            if wear.matters and name not in stuck
+        }
