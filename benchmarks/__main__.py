@@ -1,4 +1,4 @@
-from benchmarks import audit, day, district, flow, meshed, microgrid, optimisers, profile
+from benchmarks import audit, day, district, flow, meshed, microgrid, optimisers, plan, profile, rough_days
 
 day.main(flow.main())
 district.main()
@@ -7,3 +7,5 @@ profile.main()
 audit.main()
 microgrid.main()
 optimisers.main()
+plan.main()
+rough_days.main()

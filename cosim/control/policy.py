@@ -64,10 +64,16 @@ class SearchPolicy:
                 continue
             if exact.violation[0] <= violation + (SAME_VIOLATION if violation else 0.0):
                 front.objectives[chosen], front.violation[chosen] = exact.objectives[0], exact.violation[0]
-                kept = thin(front.objectives, self.max_front_points, chosen)
-                return Choice(x, front.take(kept), int(np.searchsorted(kept, chosen)))
+                return Choice(x, *self._as_stored(front, chosen))
 
             overestimate = np.maximum(overestimate, problem.contributions(front)[chosen] - contributions)
             candidates = candidates.take((candidates.x != x).any(axis=1))
             candidates = problem.screen(candidates, problem.contributions(candidates) - overestimate)
         return Choice(problem.space.idle)
+
+    def _as_stored(self, front: Population, chosen: int) -> tuple[Population, int]:
+        """The chosen point's figures are now exact, so a near twin may dominate it or be dominated, and must go."""
+        gaps = front.objectives - front.objectives[chosen]
+        rows = np.flatnonzero((gaps < 0).any(axis=1) == (gaps > 0).any(axis=1))
+        kept = rows[thin(front.objectives[rows], self.max_front_points, int(np.searchsorted(rows, chosen)))]
+        return front.take(kept), int(np.searchsorted(kept, chosen))

@@ -112,7 +112,7 @@ class DnoAgent:
             if decided and name not in decided.heard:
                 self._resting_mw[name] = delivery.p_mw
             if delivery.off_plan and self._look_ahead:
-                self._look_ahead.discard_plan()
+                self._look_ahead.outdate_plan()
         known = decided.problem.space.conditions.offers if decided else {}
         space = ControlSpace(self._feeder.devices, replace(metering.conditions, offers={**known, **offers}))
         if (

@@ -13,6 +13,8 @@ from cosim.simulation.messages import Post, Process
 
 # Even where the reward is next to nothing, VQ counts for this share of its mean worth.
 LEAST_WEIGHT = 0.05
+# A plan that microgrids have left is kept this long, so that shorter intervals do not mean more plans.
+MIN_PLAN_LIFE_S = 3600
 
 Pose = Callable[[int, Mapping[str, Offer]], VoltVarProblem]
 
@@ -24,22 +26,26 @@ class LookAhead:
         self._planner, self._field, self._post, self._agenda = planner, field, post, agenda
         self._prices, self._pays_bids = prices, pays_bids
         self._plan: Plan | None = None
-        self._intervals = range(0)
+        self._intervals, self._is_outdated = range(0), False
         self._failures: object = None
         self._unheard: set[str] = set()
         self._price = 1.0
 
     def is_due(self, interval: int) -> bool:
-        return self._plan is None or interval not in self._intervals or self._failures != self._failures_now()
+        if interval not in self._intervals or self._failures != self._failures_now():
+            return True
+        age_s = self._agenda[interval].start_s - self._agenda[self._intervals.start].start_s
+        return self._is_outdated and age_s >= MIN_PLAN_LIFE_S
 
-    def discard_plan(self) -> None:
-        self._plan = None
+    def outdate_plan(self) -> None:
+        self._is_outdated = True
 
     def talk(self, interval: int, last_mw: Mapping[str, float], pose: Pose) -> Process[None]:
         """`last_mw` names the microgrids, each with the exchange that it is taken to keep if it does not answer."""
         post, times, timeline = self._post, self._agenda[interval], self._agenda.timeline
         day = next(day for day in timeline.days if interval in day)
         self._intervals = rest = range(interval, day.stop)
+        self._is_outdated = False
         self._failures, self._unheard, outlooks = self._failures_now(), set(), {}
         for name in last_mw:
             post.send(DNO, name, interval, Enquiry(0))
@@ -68,7 +74,7 @@ class LookAhead:
         assert self._plan, "talks come before an interval's offers"
         positions = self._plan.positions(interval, offers, self._wearing())
         if heard & self._unheard:
-            self.discard_plan()
+            self.outdate_plan()
         return {name: (position, position) for name, position in positions.items()}
 
     def _failures_now(self) -> object:
