@@ -7,12 +7,13 @@ import typer
 import cosim
 from cosim.cli import app
 from cosim.inputs.equipment import KINDS
+from cosim.inputs.faults import RandomFaults, ScriptedFault
 from cosim.inputs.networks.matlab.matrices import FUNCTIONS
 from cosim.inputs.networks.settings import NetworkSettings
 from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS
-from cosim.inputs.settings import ProfileSettings, Settings
+from cosim.inputs.settings import ForecastSettings, ProfileSettings, Settings
 from cosim.microgrid import parts
-from tests.support.builders import ROOT, command, write
+from tests.support.builders import REFERENCE_TOML, ROOT, command, reference_profile, write, write_profile
 
 # A code block, with the file name that may stand on the line above it.
 BLOCK = re.compile(r"(?:^`([^`\n]+)`\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -34,6 +35,11 @@ def test_examples_run_and_links_lead_somewhere(page):
             write(file_name, code)
         elif language == "python":
             exec(code, {})
+        elif language == "toml" and page.name == "operation.md":
+            write_profile(name="wind-forecast.csv", wind=reference_profile().wind)
+            cosim.load_scenario(
+                write("options.toml", REFERENCE_TOML.replace("[voltage]\ntolerance_pu = 0.05", "") + code)
+            )
         elif language == "sh":
             for program, *arguments in map(shlex.split, code.splitlines()):
                 result = command(*arguments)
@@ -52,10 +58,12 @@ def test_the_readme_shows_what_the_demo_gives(controlled_day):
 def test_every_scenario_key_is_documented():
     sections = [getattr(Settings(), name) for name in ("time", "voltage", "reward", "control")]
     schemas = [Settings, NetworkSettings, ProfileSettings, *map(type, sections), *KINDS.values()]
-    schemas += [parts.Side, parts.Load, parts.Renewable, parts.Diesel, parts.Battery]
-    assert {key for schema in schemas for key in schema.model_fields} <= words_in_code(
-        "docs/scenarios.md"
-    ) | words_in_code("docs/profiles.md")
+    schemas += [parts.Side, parts.Load, parts.Renewable, parts.Diesel, parts.Battery, parts.Tariff]
+    schemas += [ForecastSettings, ScriptedFault, RandomFaults]
+    pages = ("scenarios", "profiles", "operation")
+    assert {key for schema in schemas for key in schema.model_fields} <= set().union(
+        *(words_in_code(f"docs/{page}.md") for page in pages)
+    )
 
 
 def test_every_option_is_documented():
@@ -71,7 +79,18 @@ def test_every_column_of_a_statement_is_documented(morning_run):
 
 
 def test_every_column_and_summary_key_is_documented(uncontrolled_day):
-    tables = ("intervals", "voltages", "loading", "setpoints", "dispatch", "ledger", "fronts", "messages")
+    tables = (
+        "intervals",
+        "voltages",
+        "loading",
+        "setpoints",
+        "dispatch",
+        "ledger",
+        "fronts",
+        "events",
+        "agents",
+        "messages",
+    )
     names = {column for table in tables for column in getattr(uncontrolled_day, table)} | set(uncontrolled_day.summary)
     assert {name for name in names if not name.startswith("contribution_")} <= words_in_code("docs/run-folder.md")
 

@@ -282,3 +282,26 @@ def test_a_finding_about_a_microgrid_with_a_dot_in_its_name_stays_out_of_another
     edit("run.json", lambda text: text.replace('"max_mwh": 2.0', '"max_mwh": 3.0', 1))
     assert places() == {(None, "St. Mary")}
     assert cosim.audit("run", entity="MG2").findings.empty
+
+
+@pytest.fixture
+def rough(morning):
+    fault = {"kind": "partial", "device": "MG1", "start": "02:00", "duration": "1h", "share": 0.5}
+    options = {"control.horizon": "day", "control.max_tap_steps": 1, "forecast.error": 0.05, "fault": [fault]}
+    return cosim.run(morning, optimiser="milp", set=options, out="run", force=True)
+
+
+def test_a_fault_that_is_made_up_or_hidden(rough):
+    edit("events.csv", lambda text: text.replace("2,MG1,partial", "1,MG3,partial"))
+    assert places() == {(1, "MG3"), (2, "MG1")}
+
+
+def test_a_step_beyond_the_budget(rough):
+    for column in ("position", "ordered_position"):
+        forge("setpoints", "interval == 3 and device == 'OLTC'", column, lambda cells: cells + 3)
+    assert any(finding[:2] == (3, "DNO") and "beyond its limits" in finding[2] for finding in findings())
+
+
+def test_an_outlook_that_the_microgrid_did_not_send(rough):
+    edit("messages.jsonl", lambda text: text.replace('"most_mw": [', '"most_mw": [9, ', 1))
+    assert places() == {(0, "MG1")}
