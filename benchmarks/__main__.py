@@ -1,4 +1,4 @@
-from benchmarks import audit, day, district, flow, meshed, microgrid, optimisers, plan, profile, rough_days
+from benchmarks import audit, day, district, flow, meshed, microgrid, optimisers, plan, profile, rough_days, study
 
 day.main(flow.main())
 district.main()
@@ -7,5 +7,6 @@ profile.main()
 audit.main()
 microgrid.main()
 optimisers.main()
+study.main()
 plan.main()
 rough_days.main()

@@ -15,10 +15,12 @@ if TYPE_CHECKING:
     from cosim.api.scenarios import Scenario, load_scenario
     from cosim.api.simulating import compare, run
     from cosim.api.stored import audit, load_run, report
+    from cosim.api.studying import load_study, optimise
     from cosim.auditing.audit import Audit
     from cosim.runs.comparison import Comparison
     from cosim.runs.run import Run
     from cosim.runs.single_flow import Flow
+    from cosim.studies.study import Study
 
 __all__ = [
     "Agent",
@@ -31,6 +33,7 @@ __all__ = [
     "Offer",
     "Run",
     "Scenario",
+    "Study",
     "__version__",
     "audit",
     "compare",
@@ -38,6 +41,8 @@ __all__ = [
     "init",
     "load_run",
     "load_scenario",
+    "load_study",
+    "optimise",
     "report",
     "run",
 ]
@@ -45,7 +50,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `cosim --help` imports none of the numeric stack.
-    for module in ("simulating", "networks", "stored") if name in __all__ else ():
+    for module in ("simulating", "networks", "stored", "studying") if name in __all__ else ():
         if found := getattr(importlib.import_module(f"cosim.api.{module}"), name, None):
             return found
     raise AttributeError(f"module 'cosim' has no attribute {name!r}")

@@ -6,12 +6,14 @@ import typer
 
 import cosim
 from cosim.cli import app
+from cosim.control.objectives import OBJECTIVES
+from cosim.control.optimisers import OPTIMISERS
 from cosim.inputs.equipment import KINDS
 from cosim.inputs.faults import RandomFaults, ScriptedFault
 from cosim.inputs.networks.matlab.matrices import FUNCTIONS
 from cosim.inputs.networks.settings import NetworkSettings
 from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS
-from cosim.inputs.settings import ForecastSettings, ProfileSettings, Settings
+from cosim.inputs.settings import ForecastSettings, ProfileSettings, Settings, StudySettings
 from cosim.microgrid import parts
 from tests.support.builders import REFERENCE_TOML, ROOT, command, reference_profile, write, write_profile
 
@@ -59,9 +61,9 @@ def test_every_scenario_key_is_documented():
     sections = [getattr(Settings(), name) for name in ("time", "voltage", "reward", "control")]
     schemas = [Settings, NetworkSettings, ProfileSettings, *map(type, sections), *KINDS.values()]
     schemas += [parts.Side, parts.Load, parts.Renewable, parts.Diesel, parts.Battery, parts.Tariff]
-    schemas += [ForecastSettings, ScriptedFault, RandomFaults]
-    pages = ("scenarios", "profiles", "operation")
-    assert {key for schema in schemas for key in schema.model_fields} <= set().union(
+    schemas += [ForecastSettings, ScriptedFault, RandomFaults, StudySettings]
+    pages = ("scenarios", "profiles", "operation", "studies")
+    assert {*KINDS, *(key for schema in schemas for key in schema.model_fields)} <= set().union(
         *(words_in_code(f"docs/{page}.md") for page in pages)
     )
 
@@ -98,3 +100,9 @@ def test_every_column_and_summary_key_is_documented(uncontrolled_day):
 def test_every_column_of_a_network_and_every_function_of_a_case_file_is_documented():
     names = {*BUS_COLUMNS, *BRANCH_COLUMNS, *(re.sub("a?(sin|cos|tan)d?", r"\1", name) for name in FUNCTIONS)}
     assert names <= words_in_code("docs/networks.md")
+
+
+def test_every_objective_optimiser_and_part_of_a_study_is_documented():
+    study = cosim.load_study(ROOT / "tests/fixtures/study-1")
+    names = {*OBJECTIVES, *OPTIMISERS, *study.summary, *study.summary["compromises"][0], *study.searches}
+    assert names | {name for name in study.front if "." not in name} <= words_in_code("docs/studies.md")

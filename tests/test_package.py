@@ -12,8 +12,32 @@ from tests.support.builders import ROOT
 
 def test_the_public_names():
     assert dir(cosim) == [
-        *("Agent", "Audit", "Comparison", "Delivery", "Flow", "InputError", "Interval", "Offer", "Run", "Scenario"),
-        *("__version__", "audit", "compare", "flow", "init", "load_run", "load_scenario", "report", "run"),
+        *(
+            "Agent",
+            "Audit",
+            "Comparison",
+            "Delivery",
+            "Flow",
+            "InputError",
+            "Interval",
+            "Offer",
+            "Run",
+            "Scenario",
+            "Study",
+        ),
+        *(
+            "__version__",
+            "audit",
+            "compare",
+            "flow",
+            "init",
+            "load_run",
+            "load_scenario",
+            "load_study",
+            "optimise",
+            "report",
+            "run",
+        ),
     ]
     assert all(hasattr(cosim, name) for name in dir(cosim))
 

@@ -16,6 +16,7 @@ from cosim.inputs.settings import ProfileSettings
 from cosim.runs import stored_inputs
 from cosim.runs.frames import to_table
 from cosim.runs.run import StrPath
+from cosim.search.pymoo_adapter import is_algorithm
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +68,7 @@ def load_scenario(
     *,
     network: StrPath | Mapping[str, Any] | None = None,
     seed: int | None = None,
-    optimiser: str | None = None,
+    optimiser: str | object | None = None,
     profile: StrPath | None = None,
     date: str | datetime.date | None = None,
     step: str | None = None,
@@ -80,7 +81,7 @@ def load_scenario(
         scenario: A TOML file, a bundled name, or a loaded scenario to vary.
         network: Replaces the key `network.file`. It can also be a pandapower network.
         seed: Replaces the key `seed`.
-        optimiser: Replaces the key `control.optimiser`.
+        optimiser: Replaces the key `control.optimiser`. It can also be a pymoo algorithm.
         profile: A file or bundled name to take all profiles from.
         date: The day to take from dated profiles.
         step: The length of an interval, from "1min" to "1h".
@@ -116,11 +117,15 @@ def changed_document(document: Document, mistakes: list[Mistake], **options: Any
     if options.get("profile") is not None:
         with collecting(mistakes):
             document = _with_profile_file(document, os.fspath(options["profile"]))
+    algorithm = options["optimiser"] if is_algorithm(options.get("optimiser")) else None
+    options |= {} if algorithm is None else {"optimiser": "pymoo"}
     changes = [(key, value, "--set") for key, value in (options.get("set") or {}).items()]
     changes += [(key, options[name], f"--{name}") for name, key in KEY_OF.items() if options.get(name) is not None]
     for key, value, option in changes:
         with collecting(mistakes):
             document = document.overridden(key, _plain(value), option)
+    if algorithm is not None:
+        document.contents["control", "optimiser"] = algorithm
     return document
 
 

@@ -7,11 +7,12 @@ from pathlib import Path
 from cosim.auditing.audit import Audit, audit_files
 from cosim.errors import InputError, Mistake, suggest
 from cosim.runs.comparison import COMPARISON_FORMAT, Comparison
-from cosim.runs.contents import COMPARISON, DERIVED, FIGURES, INPUT_NAMES, REPORT
+from cosim.runs.contents import COMPARISON, DERIVED, FIGURES, INPUT_NAMES, REPORT, STUDY
 from cosim.runs.folder import write_files
 from cosim.runs.opening import is_unedited, read_controls, read_run, with_plain_line_ends
 from cosim.runs.run import Run, StrPath
 from cosim.schema import clean_label
+from cosim.studies.study import Study, read_study
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +65,7 @@ def audit(
 
 
 def report(
-    run: StrPath | Run | Comparison,
+    run: StrPath | Run | Comparison | Study,
     *,
     out: StrPath | None = None,
     force: bool = False,
@@ -75,14 +76,14 @@ def report(
     """Draw `report.html` and its figures, and return the page's path.
 
     Args:
-        run: A run or a comparison, or the folder of one.
+        run: A run, a comparison or a study, or the folder of one.
         out: Where to write. By default that folder, whose earlier report is replaced.
         force: Replace a different report that is already in `out`.
         formats: "pdf" or "png", for figures in these formats beside the SVG.
         buses: The buses to plot over the day.
         interval: The one whose feeder and front are drawn. By default that with the worst baseline.
     """
-    from cosim.reporting.pages import FORMATS, report_files
+    from cosim.reporting.pages import FORMATS, report_files, study_files
 
     formats = [formats] if isinstance(formats, str) else list(formats)
     if unknown := [kind for kind in formats if kind not in FORMATS]:
@@ -94,13 +95,20 @@ def report(
     if folder is None or folder.is_file():
         raise InputError(Mistake(str(folder or "report"), "", "there is no folder to write to", "Give one with --out."))
 
-    runs = list(result.runs.values()) if isinstance(result, Comparison) else [result]
-    summaries = list(result.summary.values()) if isinstance(result, Comparison) else [result.summary]
     labels = [clean_label(str(bus)) for bus in ([buses] if isinstance(buses, str) else buses)]
     # Formats that were asked for earlier are drawn again too, or they would no longer match the page.
     earlier = [name for path in folder.glob(f"{FIGURES}/*") if DERIVED.fullmatch(name := f"{FIGURES}/{path.name}")]
     formats += sorted({name.rsplit(".", 1)[1] for name in earlier})
-    files = report_files(runs, summaries, formats=formats, buses=labels, interval=interval)
+    if not isinstance(result, Study):
+        runs = list(result.runs.values()) if isinstance(result, Comparison) else [result]
+        summaries = list(result.summary.values()) if isinstance(result, Comparison) else [result.summary]
+        files = report_files(runs, summaries, formats=formats, buses=labels, interval=interval)
+    elif labels or interval is not None:
+        raise InputError(
+            Mistake("--bus" if labels else "--interval", "", "a study has no day to pick from", "Leave it out.")
+        )
+    else:
+        files = study_files(result, formats)
     replacing = force or out is None
     write_files(files, folder, force=replacing)
     if replacing:
@@ -109,12 +117,14 @@ def report(
     return folder / REPORT
 
 
-def _open(source: StrPath | Run | Comparison) -> Run | Comparison:
-    if isinstance(source, Comparison):
+def _open(source: StrPath | Run | Comparison | Study) -> Run | Comparison | Study:
+    if isinstance(source, Comparison | Study):
         return source
     if isinstance(source, Run):
         return _checked(source)
     folder = Path(source).expanduser()
+    if (folder / STUDY).is_file():
+        return read_study(folder)
     if not (folder / COMPARISON).is_file():
         return _checked(Run(read_run(folder), folder))
     controls = read_controls(folder, COMPARISON_FORMAT)

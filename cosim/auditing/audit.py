@@ -17,12 +17,14 @@ from cosim.auditing.replay import ReplayPolicy
 from cosim.auditing.replay_agent import UNCHECKED, recorded_agents
 from cosim.auditing.replay_plan import ReplayPlan
 from cosim.auditing.statement import Statement, make_statement
+from cosim.auditing.varied_newton import VariedNewton
 from cosim.control.feeder import entities_of
 from cosim.errors import InputError, Mistake, suggest
 from cosim.grid.circuit import Circuit
-from cosim.grid.flow import Channel
+from cosim.grid.flow import Channel, PowerFlow
 from cosim.grid.solvers import fastest_solver
 from cosim.grid.sweep import radial_paths
+from cosim.grid.variation import Variation
 from cosim.runs.opening import digest_of, with_plain_line_ends
 from cosim.runs.stored_inputs import read_inputs
 from cosim.simulation.day import simulate
@@ -109,7 +111,9 @@ def audit_files(files: Mapping[str, bytes], source: Path, entity: str | None, di
     return Audit(findings, entity, facts, statement)
 
 
-def second_solver(circuit: Circuit, channels: Sequence[Channel]) -> NewtonRaphson:
+def second_solver(circuit: Circuit, channels: Sequence[Channel]) -> PowerFlow:
+    if len(Variation(circuit, channels).structural):
+        return VariedNewton(circuit, channels, fastest_solver(circuit, channels))
     return NewtonRaphson(circuit, channels, None if radial_paths(circuit) else fastest_solver(circuit, channels))
 
 

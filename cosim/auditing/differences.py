@@ -22,7 +22,7 @@ MONEY_FIELDS = {"payment", "net_gain", "payments", "payment_errors", "net_gains"
 LOADING_ERROR_PERCENT = 1e-4
 PLURALS = {"voltages.csv": "buses", "loading.csv": "branches"}
 NO_ROUND = ("round", "None")
-NOT_BY_ENTITY = ("switching_steps", "forecast_errors", "events")
+NOT_BY_ENTITY = ("limits", "switching_steps", "forecast_errors", "events")
 NOT_REPEATABLE = ("power_flows", "digest", "notes")
 
 

@@ -12,7 +12,8 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from cosim.arrays import Complexes, Floats
 from cosim.grid.circuit import Circuit
-from cosim.grid.flow import TOLERANCE_PU, Channel, Flows, PowerFlow, lane_inputs
+from cosim.grid.flow import TOLERANCE_PU, Channel, Flows, PowerFlow
+from cosim.grid.variation import Variation
 
 MAX_ITERATIONS = 30
 MAX_UNKNOWNS_AT_ONCE = 200_000
@@ -32,7 +33,7 @@ class NewtonRaphson:
 
     def __init__(self, circuit: Circuit, channels: Sequence[Channel], guide: PowerFlow | None = None) -> None:
         self.flows_solved = 0
-        self._circuit, self._channels, self._guide = circuit, tuple(channels), guide
+        self._circuit, self._variation, self._guide = circuit, Variation(circuit, channels), guide
         nodes, branches = circuit.nodes, len(circuit.z_pu)
         self._factors: SuperLU | None = None
         self._is_source = np.arange(nodes) < circuit.sources
@@ -57,7 +58,7 @@ class NewtonRaphson:
     ) -> Flows:
         circuit, lanes = self._circuit, values.shape[1]
         self.flows_solved += lanes
-        injected_mva, source_v_pu = lane_inputs(circuit, self._channels, demand_mva, values)
+        injected_mva, source_v_pu = self._variation.lane_inputs(demand_mva, values)
         injected_mva[:, self._is_source] = 0
 
         size = 2 * self._linear.shape[0]

@@ -63,4 +63,7 @@ class ReplayPolicy:
 def _words(setpoint: SetPoint) -> str:
     if setpoint.position is not None:
         return f"position {setpoint.position:g}"
-    return f"{setpoint.p_mw:.7g} MW and {setpoint.q_mvar:.7g} Mvar"
+    if setpoint.v_pu is not None:
+        return f"{setpoint.v_pu:.7g} p.u."
+    far_end = "" if setpoint.to_q_mvar is None else f", with {setpoint.to_q_mvar:.7g} Mvar at its other end"
+    return f"{setpoint.p_mw:.7g} MW and {setpoint.q_mvar:.7g} Mvar{far_end}"

@@ -59,14 +59,17 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
                 "hours": hours,
                 "status": record.status,
                 **{
-                    prefix + name: math.fsum(getattr(setpoints[number], name) for number in own)
+                    prefix + name: math.fsum(
+                        getattr(setpoints[number], end + name) or 0.0 for number in own for end in ("", "to_")
+                    )
                     for prefix, setpoints in stages.items()
                     for name in ("p_mw", "q_mvar")
                 },
                 "positions": "; ".join(
-                    f"{name} " + "/".join(f"{setpoints[number].position:g}" for setpoints in stages.values())
+                    f"{name} " + "/".join(f"{getattr(setpoints[number], field):g}" for setpoints in stages.values())
                     for number, name in own.items()
-                    if record.base[number].position is not None
+                    for field in ("position", "v_pu")
+                    if getattr(record.base[number], field) is not None
                 ),
                 "vq_base": record.base_state.vq,
                 "vq_alone": record.base_state.vq - float(ledger.first[at]),

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli import networks, options, profile, simulating, stored
+from cosim.cli import networks, options, profile, simulating, stored, studying
 from cosim.version import __version__
 
 app = typer.Typer(
@@ -46,6 +46,7 @@ for command in (
     networks.init,
     simulating.run,
     simulating.compare,
+    studying.optimise,
     stored.audit,
     stored.report,
     networks.flow,

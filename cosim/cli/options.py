@@ -13,7 +13,9 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write. By
 Force = Annotated[bool, Option("--force", help="Replace an earlier run in that folder.")]
 ForceFiles = Annotated[bool, Option("--force", help="Replace different files that are already in --out.")]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random numbers.")]
-Optimiser = Annotated[str | None, Option(metavar="NAME", help="hybrid, moead or milp.")]
+OPTIMISERS = "hybrid, milp, moead, cpsmoea, mopso-taxicab or pymoo."
+Optimiser = Annotated[str | None, Option(metavar="NAME", help=OPTIMISERS)]
+ReportUnlessJson = Annotated[bool | None, Option(help="Draw report.html. By default yes, but not with --json.")]
 Profile = Annotated[str | None, Option(metavar="FILE", help="Take all profiles from this CSV file or workbook.")]
 Date = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day to take from dated profiles.")]
 Step = Annotated[str | None, Option(metavar="15min", help="From 1min to 1h. By default the profile's own.")]
@@ -24,6 +26,13 @@ Set = Annotated[
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print no progress and no summary, only warnings.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def default_folder(scenario: str, suffix: str, *, force: bool) -> Path:
+    from cosim.runs.folder import unused_folder
+
+    folder = Path("runs", f"{Path(scenario).stem}-{suffix}")
+    return folder if force else unused_folder(folder)
 
 
 def scenario_changes(

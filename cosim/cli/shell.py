@@ -53,7 +53,7 @@ def reporting_errors() -> Iterator[None]:
 
 
 @contextmanager
-def progress_bar(*, shown: bool) -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(*, shown: bool, stage: str = "Simulating intervals") -> Iterator[Callable[[int, int], None] | None]:
     """A bar on standard error, if that is a terminal."""
     output = console(stderr=True)
     if not shown or not output.is_terminal:
@@ -67,7 +67,7 @@ def progress_bar(*, shown: bool) -> Iterator[Callable[[int, int], None] | None]:
         task = bar.add_task("Starting (the first run compiles)", total=None)
 
         def update(done: int, total: int) -> None:
-            stage = "Writing the results" if done == total else "Simulating intervals" if done else None
-            bar.update(task, completed=done, total=total, description=stage)
+            text = "Writing the results" if done == total else stage if done else None
+            bar.update(task, completed=done, total=total, description=text)
 
         yield update

@@ -20,7 +20,7 @@ def run(
     ] = "vvc",
     out: options.Out = None,
     force: options.Force = False,
-    report: Annotated[bool | None, typer.Option(help="Draw report.html. By default yes, but not with --json.")] = None,
+    report: options.ReportUnlessJson = None,
     seed: options.Seed = None,
     optimiser: options.Optimiser = None,
     profile: options.Profile = None,
@@ -34,7 +34,7 @@ def run(
     """Simulate a day, and write its tables and report to a run folder."""
     started, report = time.perf_counter(), not as_json if report is None else report
     with reporting_errors(), progress_bar(shown=not quiet) as progress:
-        out = out or _default_folder(scenario, control, force=force)
+        out = out or options.default_folder(scenario, control, force=force)
         changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)
         result = cosim.run(scenario, control=control, out=out, force=force, report=report, progress=progress, **changes)
     _show([result.summary], {**result.summary, "out": str(out)} if as_json else None, out, report, quiet, started)
@@ -58,18 +58,11 @@ def compare(
     """Simulate a day with no control, local control and volt/var control, side by side."""
     started = time.perf_counter()
     with reporting_errors(), progress_bar(shown=not quiet) as progress:
-        out = out or _default_folder(scenario, "compare", force=force)
+        out = out or options.default_folder(scenario, "compare", force=force)
         changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)
         result = cosim.compare(scenario, out=out, force=force, report=report, progress=progress, **changes)
     printed = {control: {**summary, "out": str(out / control)} for control, summary in result.summary.items()}
     _show(list(result.summary.values()), printed if as_json else None, out, report, quiet, started)
-
-
-def _default_folder(scenario: str, suffix: str, *, force: bool) -> Path:
-    from cosim.runs.folder import unused_folder
-
-    folder = Path("runs", f"{Path(scenario).stem}-{suffix}")
-    return folder if force else unused_folder(folder)
 
 
 def _show(

@@ -7,7 +7,10 @@ from rich import box
 from rich.table import Table
 
 from cosim.cli.shell import console
-from cosim.reporting import remarks, wording
+from cosim.reporting import remarks, study_wording, wording
+from cosim.runs.contents import REPORT
+
+MAX_SETPOINTS_PRINTED = 24
 
 
 def print_summary(summaries: Sequence[wording.Summary], folder: Path, page: Path | None, seconds: float) -> None:
@@ -29,6 +32,25 @@ def print_summary(summaries: Sequence[wording.Summary], folder: Path, page: Path
     for each in summaries:
         label = f"Digest of {each['control']}:" if len(summaries) > 1 else "Digest: "
         output.print(f"{label} {each['digest']}", soft_wrap=True, style="dim")
+
+
+def print_study(summary: wording.Summary, folder: Path, has_report: bool, seconds: float) -> None:
+    output, setpoints = console(), study_wording.setpoint_table(summary)
+    output.print(summary["name"], style="bold")
+    output.print(study_wording.setting(summary), end="\n\n")
+    output.print(" ".join(study_wording.headline(summary)), style="" if summary["feasible"] else "yellow", end="\n\n")
+    print_table(study_wording.compromise_table(summary))
+    if summary["least_violation"]:
+        print_table(study_wording.broken_table(summary["least_violation"]))
+    if study_wording.has_scores(summary):
+        print_table(study_wording.score_table(summary))
+        output.print(study_wording.score_note(summary), style="dim", end="\n\n")
+    elif len(setpoints.rows) <= MAX_SETPOINTS_PRINTED:
+        print_table(setpoints)
+    output.print(f"{summary['evaluations']:,} evaluations in {seconds:.1f} s")
+    output.print(f"Front:  {folder / 'front.csv'}", soft_wrap=True)
+    if has_report:
+        output.print(f"Report: {folder / REPORT}", soft_wrap=True)
 
 
 def print_warnings(summaries: Sequence[wording.Summary]) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.control.problem import VoltVarProblem
+from cosim.search.grey import compromises
 from cosim.search.problem import Population
 
 Decision = Callable[[VoltVarProblem, Population], int]
@@ -36,6 +37,15 @@ def fair(problem: VoltVarProblem, front: Population) -> int:
     return int(rows[np.lexsort((problem.vq(front)[rows], -least_share))[0]])
 
 
+def grey(problem: VoltVarProblem, front: Population) -> int:
+    """Of the compromises that favour each entity, the one of least VQ."""
+    weights = np.array([problem.terms.weights.get(entity, 1.0) for entity in problem.feeder.entities])
+    if not problem.shared:
+        return max_total(problem, front)
+    rows = np.array(list(compromises(front.objectives, weights, len(weights)).rows.values()))
+    return int(rows[problem.vq(front)[rows].argmin()])
+
+
 @dataclass(frozen=True)
 class DecisionRule:
     pick: Decision
@@ -46,4 +56,5 @@ DECISIONS = {
     "max-total": DecisionRule(max_total),
     "no-loss": DecisionRule(max_total, covers_costs=True),
     "fair": DecisionRule(fair),
+    "grey": DecisionRule(grey),
 }

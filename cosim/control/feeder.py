@@ -7,18 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.arrays import Complexes, Flags, Floats
+from cosim.control.limits import Limits, ReactiveLimits, banded_buses
 from cosim.grid.circuit import Circuit
 from cosim.grid.devices.base import DNO, Device, SetPoint
-from cosim.grid.flow import Channel, PowerFlow
+from cosim.grid.flow import Channel, PowerFlow, Quantity
 from cosim.grid.loading import branch_loading
 from cosim.grid.quality import overload_pu, violation_pu, voltage_quality
 from cosim.grid.solvers import fastest_solver
+from cosim.grid.variation import Variation
 from cosim.settlement.game import MarginalCoalitions
 
 Solver = Callable[[Circuit, Sequence[Channel]], PowerFlow]
 
 # Batches are cut into parts of this many voltages, so that memory does not grow with entities × buses.
 MAX_VOLTAGES_AT_ONCE = 2**21
+# No voltage lies this far from 1 p.u. The linear programs need a finite figure.
+NO_LIMIT_PU = 2.0
+ALL_LIMITS = Limits()
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,11 @@ class Readings:
     complex_loading: Complexes  # [end, rated branch, lane]
     loss_mw: Floats  # [lane]
     vq: Floats
-    violation_pu: Floats  # Voltages beyond the band and, where ratings are enforced, loading beyond 1.
+    violation_pu: Floats  # Summed over the limits that are enforced.
+    reactive_mvar: Floats  # [generator with limits, lane]
+    further_excess_pu: Floats  # [limit, lane], of those beside the voltages and ratings; negative while they are kept
+    values: Floats  # [channel, lane]
+    phasors_pu: Complexes  # [node, lane], or with no nodes
 
 
 def entities_of(devices: Sequence[Device]) -> tuple[str, ...]:
@@ -47,25 +56,28 @@ class Feeder:
         tolerance_pu: float,
         solver: Solver = fastest_solver,
         *,
-        enforce_ratings: bool = True,
+        limits: Limits = ALL_LIMITS,
     ) -> None:
         self.circuit, self.devices, self.tolerance_pu = circuit, tuple(devices), tolerance_pu
-        self.enforces_ratings = enforce_ratings and bool(len(circuit.rated))
-        self.limits_pu: Floats = np.full(len(circuit.buses), tolerance_pu)  # How far each bus may lie from 1 p.u.
-        self._narrowed = np.zeros(len(circuit.buses), dtype=bool)
+        self.enforces_ratings, self.enforces_reactive = limits.current and bool(len(circuit.rated)), limits.reactive
+        self.reactive_limits = ReactiveLimits(circuit, devices)
+        banded = banded_buses(circuit, devices) & limits.voltage
+        self._set_band(np.where(banded, tolerance_pu, NO_LIMIT_PU))
         self.entities = entities_of(devices)
         self.marginal_coalitions = MarginalCoalitions(len(self.entities))
 
         channels = [(device.owner, channel) for device in devices for channel in device.channels()]
         self._channel_entity = np.array([self.entities.index(owner) for owner, _ in channels], dtype=int)
-        self.flow = solver(circuit, [channel for _, channel in channels])
+        self.variation = Variation(circuit, [channel for _, channel in channels])
+        self.flow = solver(circuit, self.variation.channels)
+        self._link_rows = np.flatnonzero(
+            [device.is_link and each.quantity is Quantity.P_MW for device in devices for each in device.channels()]
+        )
 
     def with_margin(self, margin_pu: float) -> "Feeder":
         """The same, with a narrower band for the buses whose voltage is not held. VQ keeps its scale."""
-        narrow, circuit = copy.copy(self), self.circuit
-        held = (circuit.bus_nodes < circuit.sources) | np.isin(circuit.bus_nodes, circuit.held_nodes)
-        narrow._narrowed = ~held & (margin_pu > 0)
-        narrow.limits_pu = self.tolerance_pu - margin_pu * narrow._narrowed
+        narrow = copy.copy(self)
+        narrow._set_band(self.limits_pu - margin_pu * (~self.circuit.is_held & (self.limits_pu < NO_LIMIT_PU)))
         return narrow
 
     def channel_values(self, setpoints: Sequence[SetPoint], candidates: int = 1) -> Floats:
@@ -76,15 +88,36 @@ class Feeder:
             values[channel] = value
         return values
 
-    def read(self, demand_mva: Complexes, values: Floats, flow_tolerance_pu: float) -> Readings:
-        flows = self.flow.solve(demand_mva, values, flow_tolerance_pu, phasors=bool(len(self.circuit.rated)))
-        phasors_pu = np.empty((0, values.shape[1]), dtype=complex) if flows.phasors_pu is None else flows.phasors_pu
-        loading, complex_loading = branch_loading(self.circuit, phasors_pu)
-        violation = self._outside_pu(flows.v_pu)
+    def read(
+        self, demand_mva: Complexes, values: Floats, flow_tolerance_pu: float, *, phasors: bool = False
+    ) -> Readings:
+        limited, lanes = self.reactive_limits.nodes, values.shape[1]
+        flows = self.flow.solve(
+            demand_mva, values, flow_tolerance_pu, phasors=phasors or bool(len(self.circuit.rated) + len(limited))
+        )
+        phasors_pu = np.empty((0, lanes), dtype=complex) if flows.phasors_pu is None else flows.phasors_pu
+        loading, complex_loading = branch_loading(self.variation, phasors_pu, values)
+        violation, reactive_mvar = self._outside_pu(flows.v_pu), np.empty((0, lanes))
+        further = reactive_mvar
         if self.enforces_ratings:
             violation += overload_pu(loading)
+        if len(limited):
+            reactive_mvar = self.variation.held_mvar(limited, demand_mva, phasors_pu, values)
+        if len(limited) and self.enforces_reactive:
+            further = self.reactive_limits.excess_pu(reactive_mvar)
+            violation += overload_pu(1 + further)
+        loss_mw = flows.loss_mw - sum(values[self._link_rows])
         vq = voltage_quality(flows.v_pu, self.tolerance_pu)
-        return Readings(flows.v_pu, loading, complex_loading, flows.loss_mw, vq, violation)
+        return Readings(
+            flows.v_pu, loading, complex_loading, loss_mw, vq, violation, reactive_mvar, further, values, phasors_pu
+        )
+
+    def excess_pu(self, readings: Readings) -> Floats:
+        """A row for every limit that is enforced, which is negative while that is kept."""
+        banded = self.limits_pu < NO_LIMIT_PU
+        deviations, limits = readings.v_pu[banded] - 1, self.limits_pu[banded, np.newaxis]
+        overloads = readings.loading[: None if self.enforces_ratings else 0] - 1
+        return np.vstack([deviations - limits, -deviations - limits, overloads, readings.further_excess_pu])
 
     def solve_coalitions(
         self, demand_mva: Complexes, baseline: Floats, values: Floats, members: Flags, flow_tolerance_pu: float
@@ -100,21 +133,25 @@ class Feeder:
             mixed = np.where(acting[:, :, np.newaxis], values[:, np.newaxis, :], baseline[:, :, np.newaxis])
             return mixed.reshape(channels, len(coalitions) * candidates)
 
-        # Only the last coalition needs its loading, so it is solved apart.
-        plain, vq = members[:-1] if self.enforces_ratings else members, []
+        # Only the last coalition needs its currents, so it is solved apart.
+        in_detail = self.enforces_ratings or (self.enforces_reactive and len(self.reactive_limits.nodes))
+        plain, vq = members[:-1] if in_detail else members, []
         at_once = max(1, MAX_VOLTAGES_AT_ONCE // (max(len(self.circuit.buses), channels) * candidates))
         for start in range(0, len(plain), at_once):
             v_pu = self.flow.solve(demand_mva, lanes(plain[start : start + at_once]), flow_tolerance_pu).v_pu
             vq.append(voltage_quality(v_pu, self.tolerance_pu))
-        if self.enforces_ratings:
+        if in_detail:
             last = self.read(demand_mva, lanes(members[-1:]), flow_tolerance_pu)
             vq, violation = [*vq, last.vq], last.violation_pu
         else:
             violation = self._outside_pu(v_pu[:, -candidates:])
         return np.concatenate(vq).reshape(-1, candidates).T, violation
 
+    def _set_band(self, limits_pu: Floats) -> None:
+        self.limits_pu = limits_pu  # How far each bus may lie from 1 p.u.
+        self._bands = [(limit_pu, limits_pu == limit_pu) for limit_pu in np.unique(limits_pu).tolist()]
+
     def _outside_pu(self, v_pu: Floats) -> Floats:
-        if not self._narrowed.any():
-            return violation_pu(v_pu, self.tolerance_pu)
-        held_pu = violation_pu(v_pu[~self._narrowed], self.tolerance_pu)
-        return held_pu + violation_pu(v_pu[self._narrowed], float(self.limits_pu.min()))
+        if len(self._bands) == 1:
+            return violation_pu(v_pu, self._bands[0][0])
+        return np.asarray(sum(violation_pu(v_pu[buses], limit_pu) for limit_pu, buses in self._bands))

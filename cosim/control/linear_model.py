@@ -25,6 +25,7 @@ POLYGON_SIDE_RAD = math.pi / 12
 # A rating is a circle. Tangents are added where an answer leaves it, until half of this margin is left.
 LOADING_MARGIN = 5e-4
 MAX_TANGENT_ROUNDS = 10
+LIMIT_MARGIN_PU = 1e-5
 
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
 OPTIONS: Options = {
@@ -82,11 +83,14 @@ class LinearModel:
         tolerance_pu: float,
         payments: Payments | None,
         ratings: Ratings | None,
+        further_limits: tuple[Floats, Floats],
     ) -> None:
+        """`further_limits` are how far each is passed, and the slopes of that."""
         self._space, self._x, self._ratings = space, x, ratings
         self._overload_cost = VIOLATION_WEIGHT / tolerance_pu
         self._overload_columns: dict[int, int] = {}  # By branch.
-        self._columns = [(0.0, low, high) for low, high in zip(space.low, space.high, strict=True)]
+        bounds = (np.where(space.sliding, bound, x) for bound in (space.low, space.high))
+        self._columns = [(0.0, low, high) for low, high in zip(*bounds, strict=True)]
         self._integer = space.integer.tolist()
         self._rows: list[tuple[Ints, Floats]] = []
         self._row_bounds: list[tuple[float, float]] = []
@@ -102,6 +106,8 @@ class LinearModel:
             self._add_polygon(circle, x)
         for hole in space.holes:
             self._add_hole(*hole)
+        for excess_pu, slopes in zip(*further_limits, strict=True):
+            self._add_limit(x, excess_pu, slopes)
         if ratings:
             self._add_tangents(ratings, x, 0.0)
 
@@ -168,6 +174,14 @@ class LinearModel:
                 np.append(moving, self._overload_columns[branch]), np.append(slopes[moving], -1), -math.inf, reach
             )
         return bool(branches)
+
+    def _add_limit(self, x: Floats, excess_pu: float, slopes: Floats) -> None:
+        moving, beyond = (
+            np.flatnonzero(np.abs(slopes) > NEGLIGIBLE_SLOPE),
+            self._add_column(self._overload_cost, math.inf),
+        )
+        reach = (slopes[moving] * x[moving]).sum() - excess_pu - LIMIT_MARGIN_PU
+        self._add_row(np.append(moving, beyond), np.append(slopes[moving], -1), -math.inf, reach)
 
     def _add_voltages(self, x: Floats, voltages: VoltageRows) -> None:
         columns = len(self._columns) + np.arange(len(voltages.rows))

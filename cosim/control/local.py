@@ -46,7 +46,9 @@ def settle_locally(feeder: Feeder, space: ControlSpace, demand_mva: Complexes) -
 
     buses, regulators = feeder.circuit.buses, []
     for device in (device for device in space.devices if isinstance(device, Switch)):
-        band, is_bank = device.local_rule(), device.wears_as == "capacitor"
+        if (band := device.local_rule()) is None:
+            continue
+        is_bank = device.wears_as == "capacitor"
         column, row = space.column_of(device.name), buses.index(band.bus)
         regulators.append(_Regulator(device.name, is_bank, column, row, band.low_pu, band.high_pu))
     inverters = Inverters(space, buses, voltages)

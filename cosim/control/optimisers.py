@@ -1,26 +1,46 @@
-"""The optimisers, by their names in a scenario. Each returns every candidate that it evaluated."""
+"""The optimisers, by their names in a scenario. Each returns the candidates from which its front is taken."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from cosim.arrays import Floats
 from cosim.control.problem import VoltVarProblem
 from cosim.control.refinement import refine, refine_to_cover
-from cosim.search.moead import Budget, moead
-from cosim.search.problem import Population
+from cosim.control.study_problem import StudyProblem
+from cosim.search.cpsmoea import cpsmoea
+from cosim.search.front import pareto_front, thin
+from cosim.search.moead import moead
+from cosim.search.mopso_taxicab import mopso_taxicab
+from cosim.search.problem import Budget, Population, join
+from cosim.search.pymoo_adapter import search_with_pymoo
 
-Optimiser = Callable[[VoltVarProblem, Budget, np.random.Generator], Population]
+Problem = VoltVarProblem | StudyProblem
+Search = Callable[[Problem, Budget, np.random.Generator], Population]
 
 RETREAT_SHARES = (0.9, 0.75, 0.5, 0.25)
 
 
-def _milp(problem: VoltVarProblem, budget: Budget, rng: np.random.Generator) -> Population:
-    return problem.evaluate(_refined_candidates(problem, rng))
+@dataclass(frozen=True)
+class Optimiser:
+    search: Search
+    budget: Budget = field(default_factory=Budget)  # Unless the scenario gives another.
 
 
-def _hybrid(problem: VoltVarProblem, budget: Budget, rng: np.random.Generator) -> Population:
-    return moead(problem, budget, rng, seeds=_refined_candidates(problem, rng))
+def _milp(problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
+    if isinstance(problem, VoltVarProblem):
+        return problem.evaluate(_refined_candidates(problem, rng))
+    from cosim.control.front_refinement import refine_front  # Only here, so that a day does not load its solver.
+
+    return refine_front(problem, rng)
+
+
+def _hybrid(problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
+    if isinstance(problem, VoltVarProblem):
+        return moead(problem, budget, rng, seeds=_refined_candidates(problem, rng))
+    front = pareto_front(_milp(problem, budget, rng))
+    return join([front, moead(problem, budget, rng, seeds=front.x[thin(front.objectives, budget.population, 0)])])
 
 
 def _refined_candidates(problem: VoltVarProblem, rng: np.random.Generator) -> Floats:
@@ -36,8 +56,11 @@ def _refined_candidates(problem: VoltVarProblem, rng: np.random.Generator) -> Fl
     return np.vstack([x, space.repair(np.array(retreats))])
 
 
-OPTIMISERS: dict[str, Optimiser] = {
-    "hybrid": _hybrid,
-    "moead": moead,
-    "milp": _milp,
+OPTIMISERS = {
+    "hybrid": Optimiser(_hybrid),
+    "moead": Optimiser(moead),
+    "milp": Optimiser(_milp),
+    "cpsmoea": Optimiser(cpsmoea),
+    "mopso-taxicab": Optimiser(mopso_taxicab, Budget(50, 30)),
+    "pymoo": Optimiser(search_with_pymoo),
 }

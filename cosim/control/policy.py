@@ -7,12 +7,11 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.control.decisions import Decision
-from cosim.control.optimisers import Optimiser
+from cosim.control.optimisers import Search
 from cosim.control.problem import Collapse, VoltVarProblem
 from cosim.control.refinement import refine_to_cover
 from cosim.search.front import pareto_front, thin
-from cosim.search.moead import Budget
-from cosim.search.problem import Population, join
+from cosim.search.problem import Budget, Population, join
 
 SAME_VIOLATION = 1e-6
 
@@ -30,7 +29,7 @@ class Policy(Protocol):
 
 @dataclass(frozen=True)
 class SearchPolicy:
-    optimiser: Optimiser | None  # None leaves every device at its baseline.
+    optimiser: Search | None  # None leaves every device at its baseline.
     budget: Budget
     decision: Decision
     max_front_points: int

@@ -1,7 +1,7 @@
 """One interval of volt/var control as a search problem, and the contributions that its outcome earns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,11 +18,12 @@ from cosim.settlement.midpoint import allocate_midpoint, midpoint_contributions
 
 @dataclass(frozen=True)
 class Terms:
-    """How an interval is paid."""
+    """How an interval is paid, and how much each entity counts where a rule weighs them."""
 
     price: float = 1.0
     allocation: Allocation = allocate_midpoint
     sampling_seed: tuple[int, ...] = (0,)
+    weights: Mapping[str, float] = field(default_factory=dict)
 
 
 class Collapse(Exception):
@@ -49,6 +50,14 @@ class VoltVarProblem:
         self.baseline_readings = feeder.read(demand_mva, self._baseline_values, EXACT_PU)
         self.vq_base = float(self.baseline_readings.vq[0])
         self.shared = not np.isnan(self.vq_base)
+
+    @property
+    def objective_count(self) -> int:
+        return len(self.feeder.entities) if self.shared else 1
+
+    @property
+    def flows_per_candidate(self) -> int:
+        return len(self.feeder.marginal_coalitions.members) if self.shared else 1
 
     def evaluate(self, x: Floats, tolerance_pu: float = TOLERANCE_PU) -> Population:
         coalitions = self.feeder.marginal_coalitions

@@ -20,13 +20,14 @@ from cosim.control.linear_model import (
     action_costs_vq,
 )
 from cosim.control.problem import Collapse, VoltVarProblem
-from cosim.control.space import ControlSpace
+from cosim.control.slopes import Nudges
 from cosim.control.voltage_rows import VIOLATION_WEIGHT, group_buses, voltage_rows
 from cosim.grid.flow import EXACT_PU
 from cosim.search.problem import draw_uniform
 
 MAX_MILP_ROUNDS = 4
 MAX_LP_ROUNDS = 12
+MAX_TREES = 4
 RELAXED_GAIN_VQ = 0.02
 POLISHED_GAIN_VQ = 1e-4
 BUSES_OF_A_SMALL_NETWORK = 64
@@ -75,6 +76,22 @@ class Descent:
         self._groups: Ints | None = None
 
     def search(self, start: Point) -> Floats:
+        """Switches that make a tree have no slopes, so they take turns with all else."""
+        found = self._search_one_tree(start := self._exchange(start))
+        for _ in range(MAX_TREES if len(self.problem.space.edges) and len(found) else 0):
+            if (start := self._exchange(best := self.best_of(found[:1]))) is best:
+                break
+            found = np.vstack([self._search_one_tree(start), found])
+        return found
+
+    def _exchange(self, point: Point) -> Point:
+        while len(trees := self.problem.space.other_trees(point.x)):
+            if not (best := self.best_of(trees)).merit < point.merit - POLISHED_GAIN_VQ:
+                break
+            point = best
+        return point
+
+    def _search_one_tree(self, start: Point) -> Floats:
         space = self.problem.space
         if start.merit == np.inf:
             return np.empty((0, len(space.low)))
@@ -85,7 +102,7 @@ class Descent:
             answer = self.linearise(point).solve(space.low, space.high, gap_vq=close_vq / 2)
             # Without an answer from the MILP, rounding still gives an allowed point.
             x = space.repair((point.x if answer is None else answer[0])[np.newaxis])
-            low, high = _piece_around(space, x[0])
+            low, high = space.piece_around(x[0])
             if any(np.all((low <= known.x) & (known.x <= high)) for known in found[1:]):
                 break
             polished = self.descend(self.best_of(x), low, high, POLISHED_GAIN_VQ)
@@ -137,47 +154,29 @@ class Descent:
 
     def linearise(self, point: Point, margin: float = COVER_MARGIN) -> LinearModel:
         problem, space = self.problem, self.problem.space
-        steps = SLOPE_STEP * np.where(space.high > space.low, space.high - space.low, 1.0)
-        nudged = point.x + np.vstack([np.zeros_like(steps), np.diag(steps), -np.diag(steps)])
+        nudges = Nudges(space, point.x, SLOPE_STEP, central=True)
         payments = None
         if self.cover:
             # Under either rule, each entity's contribution holds an equal share of the whole coalition's VQ.
             vq_share = problem.shared / len(problem.feeder.entities)
-            near = problem.evaluate(nudged, EXACT_PU)
+            near = problem.evaluate(nudges.x, EXACT_PU)
             vq = np.where(np.isfinite(near.violation), problem.vq(near), np.nan)
             smooth = problem.contributions(near).T + vq_share * vq
             level, margin = point.contributions + vq_share * vq[0], margin * self.cover.price * problem.shared
-            payments = Payments(self.cover, level, _slopes(smooth, steps), vq_share, margin)
-        readings, ratings = problem.solve(nudged, EXACT_PU), None
+            payments = Payments(self.cover, level, nudges.slopes(smooth), vq_share, margin)
+        readings, ratings = problem.solve(nudges.x, EXACT_PU), None
         if problem.feeder.enforces_ratings:
             loading = readings.complex_loading
-            ratings = Ratings(loading[..., 0], _slopes(loading.real, steps) + 1j * _slopes(loading.imag, steps))
-        slopes_pu, tolerance_pu = _slopes(readings.v_pu, steps), problem.feeder.tolerance_pu
+            ratings = Ratings(loading[..., 0], nudges.slopes(loading.real) + 1j * nudges.slopes(loading.imag))
+        slopes_pu, tolerance_pu = nudges.slopes(readings.v_pu), problem.feeder.tolerance_pu
         if self._groups is None:
             self._groups = group_buses(slopes_pu * (space.high - space.low))
         limits = problem.feeder.limits_pu / tolerance_pu
         voltages = voltage_rows(readings.v_pu[:, 0], slopes_pu, self._groups, tolerance_pu, space.integer, limits)
-        return LinearModel(space, point.x, voltages, tolerance_pu, payments, ratings)
-
-
-def _slopes(values: Floats, steps: Floats) -> Floats:
-    """From columns at a point, a step up in each variable, and a step down in each."""
-    up, down = np.split(values[..., 1:], 2, axis=-1)
-    # On the edge of collapse one side has no solution, and the other must do.
-    sides = np.array([up - values[..., :1], values[..., :1] - down])
-    slopes: Floats = np.nansum(sides, axis=0) / np.maximum(np.isfinite(sides).sum(axis=0), 1) / steps
-    return slopes
-
-
-def _piece_around(space: ControlSpace, x: Floats) -> tuple[Floats, Floats]:
-    """The bounds within which an allowed point can slide without switching or crossing a hole."""
-    low, high = np.where(space.integer, x, space.low), np.where(space.integer, x, space.high)
-    for column, below, above in space.holes:
-        if x[column] <= below:
-            high[column] = min(high[column], below)
-        else:
-            low[column] = max(low[column], above)
-    return low, high
+        further = readings.further_excess_pu
+        return LinearModel(
+            space, point.x, voltages, tolerance_pu, payments, ratings, (further[:, 0], nudges.slopes(further))
+        )
 
 
 def rescue(descent: Descent, rng: np.random.Generator) -> Point:

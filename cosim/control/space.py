@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
 from cosim.grid.devices.base import Circle, Conditions, Device, SetPoint, Variable
+from cosim.grid.trees import exchanges, spanning_trees
 
 
 class ControlSpace:
@@ -19,12 +20,14 @@ class ControlSpace:
         self.owners: list[str] = []  # Of each variable.
         self.columns: list[slice] = []
         self._first_columns: dict[str, int] = {}
+        edges: list[tuple[int, int, int]] = []
         for device in devices:
             freedom, start = device.freedom(conditions), len(variables)
             variables += freedom.variables
             self.owners += [device.owner] * len(freedom.variables)
             self.columns.append(slice(start, len(variables)))
             self._first_columns[device.name] = start
+            edges += [(start + edge.variable, edge.start, edge.end) for edge in freedom.edges]
             self.circles += [
                 replace(circle, p_variable=start + circle.p_variable, q_variable=start + circle.q_variable)
                 for circle in freedom.circles
@@ -48,17 +51,74 @@ class ControlSpace:
         self._p_gain_mw = _floats(circle.p_gain_mw for circle in self.circles)
         self._rating_mva = _floats(circle.rating_mva for circle in self.circles)
 
+        # The columns of the switches that must make a tree. They have no slopes, since half a tree means nothing.
+        self.edges: Ints = np.array([column for column, *_ in edges], dtype=np.int64)
+        self._edge_ends: Ints = np.array([ends for _, *ends in edges], dtype=np.int64)
+        self.sliding = ~np.isin(np.arange(len(variables)), self.edges)
+        if edges:
+            self.idle[self.edges] = self.repair(self.baseline[np.newaxis])[0, self.edges]
+
     def repair(self, x: Floats) -> Floats:
-        """Clip and round, step out of holes to the nearer edge, and give Q the room that P leaves."""
-        x = np.clip(np.where(self.integer, np.rint(x), x), self.low, self.high)
+        """Clip and round, close the tree of highest values, step out of holes, and give Q the room that P leaves."""
+        wishes, x = x[:, self.edges], np.clip(np.where(self.integer, np.rint(x), x), self.low, self.high)
+        if len(self.edges):
+            held = np.where(self.low > 0, np.inf, -np.inf)[self.edges]
+            wishes = np.where((self.low < self.high)[self.edges], wishes, held)
+            x[:, self.edges] = spanning_trees(wishes, self._edge_ends)
         for column, below, above in self.holes:
             values = x[:, column]
             inside = (below < values) & (values < above)
             values[inside] = np.where(values[inside] <= (below + above) / 2, below, above)
-        p_mw = self._p_offset_mw + self._p_gain_mw * x[:, self._p_columns]
-        room_mvar = np.sqrt(np.maximum(self._rating_mva**2 - p_mw**2, 0.0))
+        return self.within_circles(x)
+
+    def within_circles(self, x: Floats) -> Floats:
+        """Changes `x` itself."""
+        room_mvar = self._room(self._circles_p_mw(x))
         x[:, self._q_columns] = np.clip(x[:, self._q_columns], -room_mvar, room_mvar)
         return x
+
+    def beyond_circles(self, x: Floats) -> Floats:
+        """As `[circle, candidate]`: negative inside, and near the edge about the distance as a share of the rating."""
+        squared = self._circles_p_mw(x) ** 2 + x[:, self._q_columns] ** 2
+        return np.asarray((squared / np.where(self._rating_mva > 0, self._rating_mva, np.inf) ** 2 - 1).T / 2)
+
+    def interval(self, x: Floats, column: int) -> tuple[Floats, Floats]:
+        """How low and how high one variable can go in each candidate, with the others as they are."""
+        low, high = np.full(len(x), self.low[column]), np.full(len(x), self.high[column])
+        for at in np.flatnonzero(self._q_columns == column):
+            room = self._room(self._circles_p_mw(x))[:, at]
+            low, high = np.maximum(low, -room), np.minimum(high, room)
+        for at in np.flatnonzero((self._p_columns == column) & (self._p_gain_mw != 0)):
+            room = self._room(x[:, self._q_columns])[:, at]
+            ends = np.sort((np.array([-room, room]) - self._p_offset_mw[at]) / self._p_gain_mw[at], axis=0)
+            low, high = np.maximum(low, ends[0]), np.minimum(high, ends[1])
+        return np.minimum(low, x[:, column]), np.maximum(high, x[:, column])
+
+    def piece_around(self, x: Floats) -> tuple[Floats, Floats]:
+        """The bounds within which an allowed point can slide without switching or crossing a hole."""
+        low, high = np.where(self.integer, x, self.low), np.where(self.integer, x, self.high)
+        for column, below, above in self.holes:
+            if x[column] <= below:
+                high[column] = min(high[column], below)
+            else:
+                low[column] = max(low[column], above)
+        return low, high
+
+    def neighbours(self, x: Floats) -> Floats:
+        """The allowed candidates that are one step of a whole variable, or one exchange of switches, from this one."""
+        steps = np.eye(len(x))[self.integer & self.sliding]
+        near = np.vstack([x + steps, x - steps])
+        return np.vstack([self.within_circles(self._in_bounds(near)), self.other_trees(x)])
+
+    def other_trees(self, x: Floats) -> Floats:
+        """Those in which one switch has closed and another has opened."""
+        trees = exchanges(x[self.edges], self._edge_ends) if len(self.edges) else np.empty((0, 0))
+        near = np.tile(x, (len(trees), 1))
+        near[:, self.edges] = trees
+        return self._in_bounds(near)
+
+    def random_trees(self, x: Floats, count: int, rng: np.random.Generator) -> Floats:
+        return self.repair(np.where(self.sliding, x, rng.random((count, len(x)))))
 
     def column_of(self, name: str) -> int:
         """Of a device's first variable: a switch's position, or a microgrid's P."""
@@ -76,6 +136,15 @@ class ControlSpace:
             device.setpoint(by_variable[columns], self.conditions)
             for device, columns in zip(self.devices, self.columns, strict=True)
         ]
+
+    def _in_bounds(self, x: Floats) -> Floats:
+        return np.asarray(x[((self.low <= x) & (x <= self.high))[:, self.integer].all(axis=1)])
+
+    def _circles_p_mw(self, x: Floats) -> Floats:
+        return self._p_offset_mw + self._p_gain_mw * x[:, self._p_columns]
+
+    def _room(self, other_power: Floats) -> Floats:
+        return np.sqrt(np.maximum(self._rating_mva**2 - other_power**2, 0.0))
 
 
 def _floats(values: Iterable[float]) -> Floats:

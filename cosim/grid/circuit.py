@@ -1,29 +1,48 @@
 """The supplied part of a network as arrays, in per unit on 1 MVA. Every solver starts from this."""
 
 import cmath
+import copy
 import math
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
-from cosim.arrays import Complexes, Floats, Ints
+from cosim.arrays import Complexes, Flags, Floats, Ints
+from cosim.grid.groups import Groups
 from cosim.grid.network import Branch, Bus, Network
+
+# On 1 MVA. A switch needs some impedance, so that its two buses can differ once it is open.
+SWITCH_X_PU = 1e-7
 
 
 class Circuit:
     """Buses that are joined without impedance are one node, and a branch's open end is a node with no bus.
 
-    The sources are the first nodes, and every other node comes after one that feeds it.
+    The sources are the first nodes, and every other node comes after one that feeds it. The `switched` branches are
+    there even if they are open, and only a `Variation` makes sense of them.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, switched: Collection[str] = ()) -> None:
         self.buses = tuple(network.feeds)
         buses = [network.by_label[label] for label in self.buses]
-        live = [(number, branch) for number, branch in enumerate(network.branches) if network.is_live(branch)]
+        own, labels = network.branches, network.branch_labels if switched else ()
+        switches = {number for number, label in enumerate(labels) if label in switched}
+        network = _with_impedance(network, switches) if switches else network
+        live = [
+            (number, replace(branch, open_at=None) if number in switches else branch)
+            for number, branch in enumerate(network.branches)
+            if number in switches or network.is_live(branch)
+        ]
         self.node_of = joined_nodes(network)
         self.bus_nodes: Ints = np.array(list(self.node_of.values()), dtype=np.int64)
 
         lines = [(number, branch) for number, branch in live if branch.has_impedance]
         self.branch_numbers: Ints = np.array([number for number, _ in lines], dtype=np.int64)
+        self.closed: Floats = np.array(
+            [n not in switches or (own[n].in_service and not own[n].open_at) for n, _ in lines], dtype=float
+        )
+        self.branch_of = {network.branch_labels[number]: row for row, (number, _) in enumerate(lines)}
         self.nodes, ends = int(self.bus_nodes.max()) + 1, []
         for _, line in lines:
             ends.append([self.nodes if bus == line.open_at else self.node_of[bus] for bus in _ends(line)])
@@ -37,20 +56,36 @@ class Circuit:
         self.taps = _complexes([cmath.rect(line.ratio, math.radians(line.shift_deg)) for _, line in lines])
         self._set_ratings([line for _, line in lines], network)
 
-        charging = self.at_nodes(self.starts, self.half_y_pu / np.abs(self.taps) ** 2)
-        charging += self.at_nodes(self.ends, self.half_y_pu)
+        self._links_pu = np.zeros(self.nodes, dtype=complex)  # The charging of branches without impedance.
         for _, link in live:
             if not link.has_impedance:
                 closed = link.to_bus if link.open_at == link.from_bus else link.from_bus
-                charging[self.node_of[closed]] += (
+                self._links_pu[self.node_of[closed]] += (
                     complex(link.g_us, link.b_us) * network.by_label[closed].base_ohm / 1e6
                 )
-        self.leakage_pu: Floats = charging.real.copy()  # The part of each node's shunt that counts as losses.
-        self.shunt_pu = charging + self.at_nodes(self.bus_nodes, [complex(b.shunt_mw, b.shunt_mvar) for b in buses])
+        self.bus_shunts_pu = _complexes([complex(bus.shunt_mw, bus.shunt_mvar) for bus in buses])
+        self._sum_shunts()
 
+        self.base_kv: Floats = np.array([bus.base_kv or math.nan for bus in buses])
         self.load_mva = _complexes([complex(bus.load_mw, bus.load_mvar) for bus in buses])
         self.generation_mva = _complexes([complex(bus.generation_mw, bus.generation_mvar) for bus in buses])
         self._set_held_voltages(buses)
+
+    def with_only(self, kept: Flags) -> "Circuit":
+        """The same nodes, with only these branches."""
+        circuit, still_rated = copy.copy(self), kept[self.rated]
+        for name in ("branch_numbers", "closed", "starts", "ends", "z_pu", "half_y_pu", "taps"):
+            setattr(circuit, name, getattr(self, name)[kept])
+        rows = kept.cumsum() - 1
+        circuit.branch_of = {label: int(rows[row]) for label, row in self.branch_of.items() if kept[row]}
+        circuit.rated, circuit.closed = rows[self.rated[still_rated]], np.ones(kept.sum())
+        circuit.limits_pu, circuit.limits_current = self.limits_pu[still_rated], self.limits_current[still_rated]
+        circuit._sum_shunts()
+        return circuit
+
+    def node_shunts_pu(self) -> Complexes:
+        """Without the charging of the branches that have an impedance."""
+        return self._links_pu + self.at_nodes(self.bus_nodes, self.bus_shunts_pu)
 
     def demand_mva(self, load_scale: float | Floats = 1.0, generation_scale: float | Floats = 1.0) -> Complexes:
         """Each node's load less its fixed generation. A scale is one number, or one for each of `buses`."""
@@ -82,6 +117,13 @@ class Circuit:
             currents = [self.half_y_pu * start + series, self.half_y_pu * end - series]
             return np.asarray([start, end] * np.conj(currents))
 
+    def _sum_shunts(self) -> None:
+        charging = self.at_nodes(self.starts, self.half_y_pu / np.abs(self.taps) ** 2)
+        charging += self.at_nodes(self.ends, self.half_y_pu)
+        charging += self._links_pu
+        self.leakage_pu: Floats = charging.real.copy()  # The part of each node's shunt that counts as losses.
+        self.shunt_pu = charging + self.at_nodes(self.bus_nodes, self.bus_shunts_pu)
+
     def _set_ratings(self, lines: list[Branch], network: Network) -> None:
         def limits_pu(line: Branch) -> tuple[float, float]:
             if line.rating_a is None:
@@ -101,22 +143,24 @@ class Circuit:
         held = {self.node_of[bus.label]: bus.held_v_pu for bus in buses if bus.held_v_pu is not None}
         self.held_nodes: Ints = np.array([node for node in held if node not in sources], dtype=np.int64)
         self.held_v_pu: Floats = np.array([held[node] for node in self.held_nodes.tolist()], dtype=float)
+        self.is_held: Flags = (self.bus_nodes < self.sources) | np.isin(self.bus_nodes, self.held_nodes)  # [bus]
 
 
 def joined_nodes(network: Network) -> dict[str, int]:
     """A number for each supplied bus, which it shares with those that it is joined to without impedance."""
-    leaders = {bus: bus for bus in network.feeds}
-
-    def leader(bus: str) -> str:
-        while leaders[bus] != bus:
-            leaders[bus] = bus = leaders[leaders[bus]]
-        return bus
-
+    groups, numbers = Groups(), dict[object, int]()
     for branch in network.branches:
         if not branch.has_impedance and branch.open_at is None and network.is_live(branch):
-            leaders[leader(branch.from_bus)] = leader(branch.to_bus)
-    numbers: dict[str, int] = {}
-    return {bus: numbers.setdefault(leader(bus), len(numbers)) for bus in network.feeds}
+            groups.join(branch.from_bus, branch.to_bus)
+    return {bus: numbers.setdefault(groups.leader(bus), len(numbers)) for bus in network.feeds}
+
+
+def _with_impedance(network: Network, switches: Collection[int]) -> Network:
+    branches = list(network.branches)
+    for number in (number for number in switches if not branches[number].has_impedance):
+        x_ohm = SWITCH_X_PU * network.by_label[branches[number].to_bus].base_ohm
+        branches[number] = replace(branches[number], x_ohm=x_ohm)
+    return replace(network, branches=tuple(branches))
 
 
 def _ends(branch: Branch) -> tuple[str, str]:

@@ -4,21 +4,25 @@ import numpy as np
 
 from cosim.arrays import Complexes, Flags, Floats, Ints
 from cosim.compiled import compiled
-from cosim.grid.circuit import Circuit
+from cosim.grid.variation import Variation
+
+NO_VALUES = np.empty((0, 1))
 
 
-def branch_loading(circuit: Circuit, phasors_pu: Complexes) -> tuple[Floats, Complexes]:
+def branch_loading(variation: Variation, phasors_pu: Complexes, values: Floats = NO_VALUES) -> tuple[Floats, Complexes]:
     """Each rated branch's share of its rating at its fuller end, as `[branch, lane]`.
 
     Beside it, that share as a complex number for `[end, branch, lane]`. Unlike its magnitude, this is nearly linear
     in the powers that devices inject.
     """
+    circuit = variation.circuit
     shape = len(circuit.rated), phasors_pu.shape[1]
     shares, complex_shares = np.empty(shape), np.empty((2, *shape), dtype=complex)
     if len(circuit.rated):
         branches = circuit.starts, circuit.ends, circuit.z_pu, circuit.half_y_pu, circuit.taps
         limits = circuit.rated, circuit.limits_pu, circuit.limits_current
-        _load_branches(*branches, *limits, np.ascontiguousarray(phasors_pu), shares, complex_shares)
+        varied = variation.ratio_rows, variation.closed_rows, np.ascontiguousarray(values)
+        _load_branches(*branches, *limits, *varied, np.ascontiguousarray(phasors_pu), shares, complex_shares)
     return shares, complex_shares
 
 
@@ -32,6 +36,9 @@ def _load_branches(
     rated: Ints,
     limits_pu: Floats,
     limits_current: Flags,
+    ratio_rows: Ints,
+    closed_rows: Ints,
+    values: Floats,
     phasors_pu: Complexes,
     shares: Floats,
     complex_shares: Complexes,
@@ -46,6 +53,10 @@ def _load_branches(
                 start_limit *= np.sqrt(at_start.real**2 + at_start.imag**2)
                 end_limit *= np.sqrt(at_end.real**2 + at_end.imag**2)
             at_start *= gain
+            if ratio_rows[branch] >= 0:
+                at_start *= abs(taps[branch]) / values[ratio_rows[branch], lane]
+            if closed_rows[branch] >= 0 and not values[closed_rows[branch], lane]:
+                start_limit = end_limit = np.inf
             series = (at_start - at_end) * y_pu
             start = at_start * np.conj(half_y * at_start + series) * (1 / start_limit)
             end = at_end * np.conj(half_y * at_end - series) * (1 / end_limit)

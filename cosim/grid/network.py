@@ -24,6 +24,8 @@ class Bus:
     load_profile: str | None = None
     generation_profile: str | None = None
     in_service: bool = True
+    min_generation_mvar: float | None = None  # Of the generators that hold its voltage. Only control heeds these.
+    max_generation_mvar: float | None = None
 
     @property
     def base_ohm(self) -> float:

@@ -5,17 +5,24 @@ from functools import partial
 
 import numpy as np
 
-from cosim.arrays import Complexes, Floats
+from cosim.arrays import Complexes, Flags, Floats
 from cosim.compiled import thread_count
 from cosim.grid import newton_kernel as kernel
 from cosim.grid.blocks import Results, in_parts, run_blocks
 from cosim.grid.circuit import Circuit
 from cosim.grid.elimination import Elimination, analyse, fill_reducing_order, slots
 from cosim.grid.first_guess import first_guess
-from cosim.grid.flow import EXACT_PU, TOLERANCE_PU, Channel, Flows, Quantity, lane_inputs
+from cosim.grid.flow import EXACT_PU, TOLERANCE_PU, Channel, Flows, Quantity
 from cosim.grid.pivoting import jacobian_sign, solve_with_pivoting
+from cosim.grid.variation import OF_BRANCHES, Variation
 
-FIELD_OF = {Quantity.P_MW: kernel.P, Quantity.Q_MVAR: kernel.Q, Quantity.SOURCE_V_PU: kernel.V_RE}
+FIELD_OF = {
+    Quantity.P_MW: kernel.P,
+    Quantity.Q_MVAR: kernel.Q,
+    Quantity.HELD_V_PU: kernel.HELD,
+    Quantity.SHUNT_MVAR: kernel.SHUNT,
+    **dict.fromkeys(OF_BRANCHES, kernel.BRANCH),
+}
 
 # A pivot is bad below this share of the admittance that meets at its node.
 LEAST_PIVOT_SHARE = 1e-13
@@ -29,6 +36,10 @@ class SparseNewton:
     def __init__(self, circuit: Circuit, channels: Sequence[Channel], threads: int | None = None) -> None:
         self.flows_solved = self.flows_pivoted = 0
         self._circuit, self._channels, self._threads = circuit, tuple(channels), threads or thread_count()
+        self._variation = variation = Variation(circuit, channels)
+        self._own_values = variation.own_values()
+        # A voltage across a short branch that then closes would throw Newton's method far off, so all start closed.
+        self._own_values[variation.rows[Quantity.CLOSED]] = 1
         self._starts: tuple[Complexes, list[Complexes]] | None = None  # For the last demand.
 
         count, sources = circuit.nodes - circuit.sources, circuit.sources
@@ -38,7 +49,7 @@ class SparseNewton:
         self._place = np.concatenate([count + np.arange(sources), order])  # Of each node, in the kernel.
         self._node_at = np.argsort(self._place)
         self._pattern = analyse(count, self._place[starts], self._place[ends], MAX_PRODUCTS)
-        self._sign = jacobian_sign(circuit, first_guess(circuit, circuit.demand_mva(0, 0)))
+        self._sign = jacobian_sign(self._circuit, first_guess(self._circuit, circuit.demand_mva(0, 0)))
         self._mesh = self._pattern and self._build_mesh(self._pattern)
 
     def solve(
@@ -58,12 +69,8 @@ class SparseNewton:
 
     def _starting_points(self, demand_mva: Complexes) -> list[Complexes]:
         if self._starts is None or not np.array_equal(self._starts[0], demand_mva):
-            circuit, guess = self._circuit, first_guess(self._circuit, demand_mva)
-            idle = [
-                [circuit.source_v_pu[circuit.node_of[channel.bus]] if channel.quantity is Quantity.SOURCE_V_PU else 0.0]
-                for channel in self._channels
-            ]
-            results = self._solve_from(guess, demand_mva, np.reshape(idle, (-1, 1)), EXACT_PU, phasors=True)
+            guess = first_guess(self._circuit, demand_mva)
+            results = self._solve_from(guess, demand_mva, self._own_values[:, np.newaxis], EXACT_PU, phasors=True)
             solved = results.phasors[self._place, :, 0] @ np.array([1, 1j])
             self._starts = demand_mva.copy(), [solved, guess] if np.isfinite(results.loss_mw[0]) else [guess]
         return self._starts[1]
@@ -79,11 +86,11 @@ class SparseNewton:
         results = run_blocks(solve_blocks, circuit, values, phasors=phasors, work=work, threads=self._threads)
         for lane in np.flatnonzero(np.isinf(results.loss_mw)).tolist():
             self.flows_pivoted += 1
-            injected_mva, source_v_pu = lane_inputs(circuit, self._channels, demand_mva, values[:, [lane]])
-            v_pu = solve_with_pivoting(
-                circuit, injected_mva[0], np.append(source_v_pu, start_pu[circuit.sources :]), self._sign
-            )
-            loss_mw = circuit.branch_powers_mva(v_pu).real.sum()
+            injected_mva, source_v_pu = self._variation.lane_inputs(demand_mva, values[:, [lane]])
+            own, v_pu = self._variation.circuit_in(values[:, lane]), np.append(source_v_pu, start_pu[circuit.sources :])
+            v_pu[own.held_nodes] *= own.held_v_pu / np.abs(v_pu[own.held_nodes])
+            v_pu = solve_with_pivoting(own, injected_mva[0], v_pu, self._sign)
+            loss_mw = own.branch_powers_mva(v_pu).real.sum()
             parts = in_parts(v_pu[self._node_at])[: len(results.phasors)]
             results.replace_lanes(lane, Results(np.abs(v_pu[circuit.bus_nodes]), loss_mw, parts))
         return results
@@ -91,31 +98,46 @@ class SparseNewton:
     def _build_mesh(self, pattern: Elimination) -> kernel.Mesh:
         circuit, place, count = self._circuit, self._place, len(pattern.first_pair) - 1
         starts, ends, spare = place[circuit.starts], place[circuit.ends], count + 2 * len(pattern.later)
-        # A branch that a switch shorts couples its node to itself, which belongs to the self-admittance.
-        shorted, y_pu = starts == ends, 1 / circuit.z_pu
-        coupled = (np.maximum(starts, ends) < count) & ~shorted
-        own_pu = circuit.self_admittances_pu() - circuit.at_nodes(
-            circuit.starts, shorted * y_pu * 2 * (1 / circuit.taps).real
-        )
+        coupled, y_pu = (np.maximum(starts, ends) < count) & (starts != ends), 1 / circuit.z_pu
         free = np.ones(circuit.nodes)
         free[circuit.held_nodes] = 0
         meeting_pu = sum(circuit.at_nodes(nodes, np.abs(y_pu) + 0j).real for nodes in (circuit.starts, circuit.ends))
-        shunts = np.column_stack([in_parts(circuit.shunt_pu), in_parts(own_pu), circuit.leakage_pu])
+        variation, targets = self._variation, self._variation.targets
+        fields = np.array([FIELD_OF[channel.quantity] for channel in self._channels], dtype=np.int64)
+        fields[(fields == kernel.HELD) & (targets < circuit.sources)] = kernel.V_RE
+        varies = (variation.ratio_rows >= 0) | (variation.closed_rows >= 0)
+        branches = np.flatnonzero(varies)
+        nodes = np.unique(np.concatenate([starts[varies], ends[varies], place[targets[fields == kernel.SHUNT]]]))
+        node_rows, branch_rows = np.full(circuit.nodes, -1), np.full(len(starts), -1)
+        node_rows[nodes], branch_rows[branches] = np.arange(len(nodes)), len(nodes) + np.arange(len(branches))
         return kernel.Mesh(
             starts=starts,
             ends=ends,
             start_slots=np.where(coupled, slots(pattern, starts, ends), spare),
             end_slots=np.where(coupled, slots(pattern, ends, starts), spare),
             branches=np.column_stack([in_parts(y_pu), in_parts(1 / circuit.taps)]),
-            shunts=shunts[self._node_at],
+            shunts=self._constant_shunts(~varies)[self._node_at],
             free=free[self._node_at],
             least_pivots=((LEAST_PIVOT_SHARE * meeting_pu) ** (1 + free))[self._node_at][:count],
             sign=float(self._sign),
             source_turns=in_parts(np.exp(1j * circuit.source_angles_rad)),
-            channel_node=place[[circuit.node_of[channel.bus] for channel in self._channels]],
-            channel_field=np.array([FIELD_OF[channel.quantity] for channel in self._channels], dtype=np.int64),
+            channel_node=place[np.where(fields == kernel.BRANCH, 0, targets)],
+            channel_field=fields,
             output_nodes=place[circuit.bus_nodes],
+            node_rows=node_rows,
+            branch_rows=branch_rows,
+            varied_nodes=nodes,
+            varied_branches=np.column_stack([branches, variation.ratio_rows[varies], variation.closed_rows[varies]]),
+            varied_figures=np.column_stack([in_parts(circuit.half_y_pu), np.abs(circuit.taps)])[varies],
         )
+
+    def _constant_shunts(self, constant: Flags) -> Floats:
+        circuit, switched = self._circuit.with_only(constant), self._variation.rows[Quantity.SHUNT_MVAR]
+        replaced_pu = circuit.at_nodes(self._variation.targets[switched], (1j * self._own_values[switched]).tolist())
+        # A branch that a switch shorts couples its node to itself, which belongs to the self-admittance.
+        shorted_pu = (circuit.starts == circuit.ends) * (1 / circuit.z_pu) * 2 * (1 / circuit.taps).real
+        own_pu = circuit.self_admittances_pu() - circuit.at_nodes(circuit.starts, shorted_pu) - replaced_pu
+        return np.column_stack([in_parts(circuit.shunt_pu - replaced_pu), in_parts(own_pu), circuit.leakage_pu])
 
 
 def _leave_to_pivoting(values: Floats, v_pu: Floats, loss_mw: Floats, *_: object) -> None:

@@ -24,6 +24,8 @@ LAST_STEP_PU = 1e-10
 # Fields of a node: its voltage, its net demand, and its two mismatches, which are solved into its two steps.
 V_RE, V_IM, P, Q, ANGLE, MAGNITUDE = range(6)
 FIELDS = 6
+# What a channel can set beside those: the magnitude of a generator's voltage, a shunt, or something of a branch.
+HELD, SHUNT, BRANCH = range(FIELDS, FIELDS + 3)
 
 Block = tuple[Lanes, Lanes, Lanes, Lanes]  # By rows: P by angle and by magnitude, and then Q.
 
@@ -42,6 +44,13 @@ class Mesh(NamedTuple):
     channel_node: Ints  # [channel]
     channel_field: Ints
     output_nodes: Ints  # [row of the results]
+    # Nodes and branches whose figures differ from lane to lane have a row in a table of the block's own.
+    # The constant figures of such a node leave out the shunt and the branches that vary.
+    node_rows: Ints  # [node]: that row, or -1
+    branch_rows: Ints  # [branch]
+    varied_nodes: Ints
+    varied_branches: Ints  # [varied branch, 3]: its number, and the channels of its ratio and its switch, or -1
+    varied_figures: Floats  # [varied branch, 3]: half its charging in two parts, and its own ratio
 
 
 @compiled
@@ -64,14 +73,16 @@ def newton_blocks(
     """
     count = len(mesh.least_pivots)
     work, jacobian = aligned_rows(len(demand), FIELDS), aligned_rows(count + 2 * len(pattern.later) + 1, 4)
+    varied = aligned_rows(len(mesh.varied_nodes) + len(mesh.varied_branches), 5)
     for block in range(first_block, stop_block):
         first_lane = block * LANES
-        _start(mesh, demand, start, values, first_lane, work)
+        _vary(mesh, values, first_lane, varied)
+        _start(mesh, demand, start, values, first_lane, work, varied)
 
         last_step, best_step, stalls, failure = repeat(0.0), repeat(np.inf), repeat(0.0), repeat(np.nan)
         live = stalls < PATIENCE
         for _ in range(MAX_ITERATIONS):
-            _linearise(mesh, work, jacobian)
+            _linearise(mesh, varied, work, jacobian)
             bad_pivot, beyond_collapse = _eliminate(mesh, pattern, work, jacobian)
             step = _substitute(pattern, work, jacobian)
             _move(count, work, where(live, where(step > 1.0, 1.0 / step, 1.0), 0.0))
@@ -87,11 +98,42 @@ def newton_blocks(
             live = live & (stalls < PATIENCE)
             if not any_lane(live):
                 break
-        _write_results(mesh, work, failure, first_lane, v_pu, loss_mw, phasors)
+        _write_results(mesh, varied, work, failure, first_lane, v_pu, loss_mw, phasors)
 
 
 @inlined
-def _start(mesh: Mesh, demand: Floats, start: Floats, values: Floats, first_lane: int, work: Floats) -> None:
+def _vary(mesh: Mesh, values: Floats, first_lane: int, varied: Floats) -> None:
+    for row, node in enumerate(mesh.varied_nodes):
+        for field in range(5):
+            store(varied, (row, field, 0), mesh.shunts[node, field])
+    for at in range(len(mesh.varied_branches)):
+        branch, ratio_channel, closed_channel = (
+            mesh.varied_branches[at, 0],
+            mesh.varied_branches[at, 1],
+            mesh.varied_branches[at, 2],
+        )
+        own_ratio, row = mesh.varied_figures[at, 2], mesh.branch_rows[branch]
+        ratio = load(values, (ratio_channel, first_lane)) if ratio_channel >= 0 else repeat(own_ratio)
+        closed = load(values, (closed_channel, first_lane)) if closed_channel >= 0 else repeat(1.0)
+        g, b, scale = mesh.branches[branch, 0], mesh.branches[branch, 1], own_ratio / ratio
+        _put(varied, row, 0, closed * g, closed * b)
+        _put(varied, row, 2, scale * mesh.branches[branch, 2], scale * mesh.branches[branch, 3])
+
+        start, end = mesh.node_rows[mesh.starts[branch]], mesh.node_rows[mesh.ends[branch]]
+        half_g, half_b = mesh.varied_figures[at, 0], mesh.varied_figures[at, 1]
+        for node_row, share in ((start, closed / (ratio * ratio)), (end, closed)):
+            for field, figure in enumerate((half_g, half_b, half_g + g, half_b + b, half_g)):
+                _add(varied, node_row, field, share * figure)
+        if start == end:
+            coupling = -2.0 * closed * scale * mesh.branches[branch, 2]
+            _add(varied, start, 2, coupling * g)
+            _add(varied, start, 3, coupling * b)
+
+
+@inlined
+def _start(
+    mesh: Mesh, demand: Floats, start: Floats, values: Floats, first_lane: int, work: Floats, varied: Floats
+) -> None:
     for node in range(len(work)):
         _put(work, node, P, demand[node, 0], demand[node, 1])
         _put(work, node, V_RE, start[node, 0], start[node, 1])
@@ -104,12 +146,18 @@ def _start(mesh: Mesh, demand: Floats, start: Floats, values: Floats, first_lane
         if field == V_RE:
             source = node - len(mesh.least_pivots)
             _put(work, node, V_RE, value * mesh.source_turns[source, 0], value * mesh.source_turns[source, 1])
-        else:
-            store(work, (node, field, 0), load(work, (node, field, 0)) - value)
+        elif field == HELD:
+            scale = value / np.hypot(start[node, 0], start[node, 1])
+            _put(work, node, V_RE, scale * start[node, 0], scale * start[node, 1])
+        elif field == SHUNT:
+            _add(varied, mesh.node_rows[node], 1, value)
+            _add(varied, mesh.node_rows[node], 3, value)
+        elif field != BRANCH:
+            _add(work, node, field, 0.0 - value)
 
 
 @inlined
-def _linearise(mesh: Mesh, work: Floats, jacobian: Floats) -> None:
+def _linearise(mesh: Mesh, varied: Floats, work: Floats, jacobian: Floats) -> None:
     """The mismatches are summed from currents, since an admittance matrix loses digits beside a very short line."""
     zero = repeat(0.0)
     for slot in range(len(mesh.least_pivots), len(jacobian)):
@@ -117,11 +165,11 @@ def _linearise(mesh: Mesh, work: Floats, jacobian: Floats) -> None:
     for node in range(len(work)):
         v_re, v_im = _get(work, node, V_RE)
         squared = v_re * v_re + v_im * v_im
-        _put(work, node, ANGLE, mesh.shunts[node, 0] * squared, -mesh.shunts[node, 1] * squared)
+        _put(work, node, ANGLE, _shunt(mesh, varied, node, 0) * squared, 0.0 - _shunt(mesh, varied, node, 1) * squared)
 
     for branch in range(len(mesh.starts)):
-        start, end, g, b = mesh.starts[branch], mesh.ends[branch], mesh.branches[branch, 0], mesh.branches[branch, 1]
-        a_re, a_im, e_re, e_im = _branch_voltages(mesh, work, branch)
+        start, end, (g, b) = mesh.starts[branch], mesh.ends[branch], _branch(mesh, varied, branch, 0)
+        a_re, a_im, e_re, e_im = _branch_voltages(mesh, varied, work, branch)
         i_re, i_im = g * (a_re - e_re) - b * (a_im - e_im), g * (a_im - e_im) + b * (a_re - e_re)
         p, q = _get(work, start, ANGLE)
         _put(work, start, ANGLE, p + a_re * i_re + a_im * i_im, q + a_im * i_re - a_re * i_im)
@@ -129,13 +177,15 @@ def _linearise(mesh: Mesh, work: Floats, jacobian: Floats) -> None:
         _put(work, end, ANGLE, p - e_re * i_re - e_im * i_im, q - e_im * i_re + e_re * i_im)
 
         w_re, w_im = a_re * e_re + a_im * e_im, a_im * e_re - a_re * e_im
-        _add_coupling(jacobian, mesh.start_slots[branch], -g * w_re - b * w_im, b * w_re - g * w_im, mesh.free[start])
+        _add_coupling(
+            jacobian, mesh.start_slots[branch], 0.0 - g * w_re - b * w_im, b * w_re - g * w_im, mesh.free[start]
+        )
         _add_coupling(jacobian, mesh.end_slots[branch], b * w_im - g * w_re, b * w_re + g * w_im, mesh.free[end])
 
     for node in range(len(mesh.least_pivots)):
         (v_re, v_im), (p, q), free = _get(work, node, V_RE), _get(work, node, ANGLE), mesh.free[node]
         squared = v_re * v_re + v_im * v_im
-        own_p, own_q = mesh.shunts[node, 2] * squared, -mesh.shunts[node, 3] * squared
+        own_p, own_q = _shunt(mesh, varied, node, 2) * squared, 0.0 - _shunt(mesh, varied, node, 3) * squared
         _put_block(jacobian, node, (own_q - q, p + own_p, free * (p - own_p), free * (q + own_q) + (1.0 - free)))
         demand_p, demand_q = _get(work, node, P)
         _put(work, node, ANGLE, 0.0 - demand_p - p, -free * (demand_q + q))
@@ -215,15 +265,24 @@ def _move(count: int, work: Floats, share: Lanes) -> None:
 
 @inlined
 def _write_results(
-    mesh: Mesh, work: Floats, failure: Lanes, first_lane: int, v_pu: Floats, loss_mw: Floats, phasors: Floats
+    mesh: Mesh,
+    varied: Floats,
+    work: Floats,
+    failure: Lanes,
+    first_lane: int,
+    v_pu: Floats,
+    loss_mw: Floats,
+    phasors: Floats,
 ) -> None:
     loss, blank = repeat(0.0), failure - failure
     for branch in range(len(mesh.starts)):
-        a_re, a_im, e_re, e_im = _branch_voltages(mesh, work, branch)
-        loss = loss + mesh.branches[branch, 0] * ((a_re - e_re) * (a_re - e_re) + (a_im - e_im) * (a_im - e_im))
+        a_re, a_im, e_re, e_im = _branch_voltages(mesh, varied, work, branch)
+        loss = loss + _branch(mesh, varied, branch, 0)[0] * (
+            (a_re - e_re) * (a_re - e_re) + (a_im - e_im) * (a_im - e_im)
+        )
     for node in range(len(work)):
         v_re, v_im = _get(work, node, V_RE)
-        loss = loss + mesh.shunts[node, 4] * (v_re * v_re + v_im * v_im)
+        loss = loss + _shunt(mesh, varied, node, 4) * (v_re * v_re + v_im * v_im)
         if len(phasors):
             store(phasors, (node, 0, first_lane), v_re + blank)
             store(phasors, (node, 1, first_lane), v_im + blank)
@@ -234,10 +293,23 @@ def _write_results(
 
 
 @inlined
-def _branch_voltages(mesh: Mesh, work: Floats, branch: int) -> Block:
+def _shunt(mesh: Mesh, varied: Floats, node: int, field: int) -> Lanes:
+    row = mesh.node_rows[node]
+    return repeat(mesh.shunts[node, field]) if row < 0 else load(varied, (row, field, 0))
+
+
+@inlined
+def _branch(mesh: Mesh, varied: Floats, branch: int, field: int) -> tuple[Lanes, Lanes]:
+    if mesh.branch_rows[branch] < 0:
+        return repeat(mesh.branches[branch, field]), repeat(mesh.branches[branch, field + 1])
+    return _get(varied, mesh.branch_rows[branch], field)
+
+
+@inlined
+def _branch_voltages(mesh: Mesh, varied: Floats, work: Floats, branch: int) -> Block:
     """At the two ends of its series impedance."""
     (v_re, v_im), (e_re, e_im) = _get(work, mesh.starts[branch], V_RE), _get(work, mesh.ends[branch], V_RE)
-    gain_re, gain_im = mesh.branches[branch, 2], mesh.branches[branch, 3]
+    gain_re, gain_im = _branch(mesh, varied, branch, 2)
     return gain_re * v_re - gain_im * v_im, gain_re * v_im + gain_im * v_re, e_re, e_im
 
 
@@ -256,6 +328,11 @@ def _get(rows: Floats, row: int, field: int) -> tuple[Lanes, Lanes]:
 def _put(rows: Floats, row: int, field: int, first: Lanes, second: Lanes) -> None:
     store(rows, (row, field, 0), first)
     store(rows, (row, field + 1, 0), second)
+
+
+@inlined
+def _add(rows: Floats, row: int, field: int, amount: Lanes) -> None:
+    store(rows, (row, field, 0), load(rows, (row, field, 0)) + amount)
 
 
 @inlined

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from cosim.grid.circuit import Circuit
 from cosim.grid.flow import Channel, PowerFlow
 from cosim.grid.sweep import RadialSweep, radial_paths
+from cosim.grid.variation import Variation
 
 
 def fastest_solver(circuit: Circuit, channels: Sequence[Channel]) -> PowerFlow:
-    if radial_paths(circuit):
+    if radial_paths(circuit) and not len(Variation(circuit, channels).structural):
         return RadialSweep(circuit, channels)
     from cosim.grid.newton import SparseNewton  # Only here, since SciPy's sparse matrices are slow to import.
 

@@ -13,7 +13,7 @@ from cosim.grid.blocks import Results, in_parts, run_blocks
 from cosim.grid.circuit import Circuit
 from cosim.grid.flow import TOLERANCE_PU, Channel, Flows, Quantity
 
-FIELD_OF = {Quantity.P_MW: kernel.P, Quantity.Q_MVAR: kernel.Q, Quantity.SOURCE_V_PU: kernel.V_RE}
+FIELD_OF = {Quantity.P_MW: kernel.P, Quantity.Q_MVAR: kernel.Q, Quantity.HELD_V_PU: kernel.V_RE}
 
 # Shunts that move a voltage by more than this share slow the sweep down, and can make it diverge.
 MAX_SHUNT_EFFECT = 0.2
@@ -76,7 +76,7 @@ class RadialSweep:
             x_pu=paths.z_pu.imag.copy(),
             shunts=shunts if shunts.any() else shunts[:0],
             source_v_pu=circuit.source_v_pu,
-            channel_node=np.array([circuit.node_of[channel.bus] for channel in channels], dtype=np.int64),
+            channel_node=np.array([circuit.node_of[channel.place] for channel in channels], dtype=np.int64),
             channel_field=np.array([FIELD_OF[channel.quantity] for channel in channels], dtype=np.int64),
             output_nodes=circuit.bus_nodes,
             output_gains=np.abs(paths.gains[circuit.bus_nodes]),

@@ -9,8 +9,8 @@ from pydantic import ConfigDict, ValidationError
 from cosim.errors import InputError, Mistake, suggest
 from cosim.grid.circuit import joined_nodes
 from cosim.grid.devices import DEVICE_KINDS
-from cosim.grid.devices.base import DNO, Device
-from cosim.grid.devices.tap_changer import TapChanger
+from cosim.grid.devices.base import DNO, Device, Equipment, Misfit
+from cosim.grid.devices.reconfiguration import Switches
 from cosim.grid.flow import Quantity
 from cosim.grid.network import Network
 from cosim.inputs.document import Document, Key
@@ -20,8 +20,13 @@ from cosim.schema import Name, ProfileUse, Table
 
 MAX_DEVICES = 500
 MAX_ENTITIES = 100
+SET_BY_ONE = {
+    Quantity.HELD_V_PU: ("bus", "voltage of bus"),
+    Quantity.SHUNT_MVAR: ("bus", "shunt of bus"),
+    Quantity.RATIO: ("branch", "ratio of branch"),
+}
 
-KINDS: dict[str, type[Device] | type[Microgrid]] = {**DEVICE_KINDS, "microgrid": Microgrid}
+KINDS: dict[str, type[Equipment] | type[Microgrid]] = {**DEVICE_KINDS, "microgrid": Microgrid}
 
 
 class _Identity(Table):
@@ -30,6 +35,7 @@ class _Identity(Table):
     model_config = ConfigDict(extra="ignore")
     name: Name | None = None
     bus: Name | None = None
+    to_bus: Name | None = None
     regulated_bus: Name | None = None
 
 
@@ -37,7 +43,8 @@ class _Identity(Table):
 class Entry:
     key: Key
     data: Any
-    item: Device | Microgrid | None  # None if its table has mistakes.
+    item: Equipment | Microgrid | None  # None if its table has mistakes.
+    devices: tuple[Device, ...] = ()
 
     def profile_uses(self) -> tuple[ProfileUse, ...]:
         return self.item.profile_uses() if self.item else tuple(_named_profiles(self.data, ()))
@@ -63,17 +70,21 @@ def read_equipment(document: Document, network: Network | None, mistakes: list[M
     mistakes += _check_identities(entries, network, document)
     mistakes += _check_owners(entries, document)
     if network:
-        mistakes += _check_sources(entries, network, document)
-        entries = [_with_regulated_bus(entry, network) for entry in entries]
+        entries = [_fitted(entry, network, document, mistakes) for entry in entries]
+        mistakes += _check_clashes(entries, network, document)
     return entries
 
 
-def _with_regulated_bus(entry: Entry, network: Network) -> Entry:
-    """A tap changer that held its own source's voltage would never move."""
-    tap = entry.item
-    if isinstance(tap, TapChanger) and tap.regulated_bus is None and tap.bus in network.feeds:
-        return replace(entry, item=tap.model_copy(update={"regulated_bus": network.load_centre(tap.bus)}))
-    return entry
+def _fitted(entry: Entry, network: Network, document: Document, mistakes: list[Mistake]) -> Entry:
+    item = entry.item
+    if not isinstance(item, Equipment) or (isinstance(item, Device) and item.bus and item.bus not in network.feeds):
+        return entry
+    try:
+        item = item.fitted(network)
+        return replace(entry, item=item, devices=item.devices(network))
+    except Misfit as misfit:
+        mistakes.append(document.mistake((*entry.key, misfit.key), misfit.cause, misfit.fix))
+        return entry
 
 
 def _check_identities(entries: list[Entry], network: Network | None, document: Document) -> Iterator[Mistake]:
@@ -93,7 +104,7 @@ def _check_identities(entries: list[Entry], network: Network | None, document: D
         elif name:
             kind_by_name[name] = entry.key[0]
 
-        for key, bus in (("bus", identity.bus), ("regulated_bus", identity.regulated_bus)):
+        for key, bus in (("bus", identity.bus), ("to_bus", identity.to_bus), ("regulated_bus", identity.regulated_bus)):
             if network and bus and bus not in labels:
                 yield document.mistake((*entry.key, key), f"the network has no bus {bus}", suggest(bus, labels))
             elif network and bus and bus not in network.feeds:
@@ -116,22 +127,24 @@ def _check_owners(entries: list[Entry], document: Document) -> Iterator[Mistake]
         yield Mistake(document.file, "", cause, "Give some devices the same owner.")
 
 
-def _check_sources(entries: list[Entry], network: Network, document: Document) -> Iterator[Mistake]:
-    sources = [bus.label for bus in network.buses if bus.source_v_pu is not None]
-    node_of, holders = joined_nodes(network), dict[int, str]()
-    for entry in entries:
-        if not isinstance(entry.item, Device):
-            continue
-        for channel in entry.item.channels():
-            if channel.quantity is not Quantity.SOURCE_V_PU or channel.bus not in network.feeds:
-                continue
-            if channel.bus not in sources:
-                cause = f"it sets a source's voltage, but bus {channel.bus} is not a source"
-                yield document.mistake((*entry.key, "bus"), cause, suggest("", sources))
-            elif node_of[channel.bus] in holders:
-                cause = f"{holders[node_of[channel.bus]]!r} already sets the voltage of bus {channel.bus}"
-                yield document.mistake((*entry.key, "bus"), cause, "Remove one of the two.")
-            holders.setdefault(node_of[channel.bus], entry.item.name)
+def _check_clashes(entries: list[Entry], network: Network, document: Document) -> Iterator[Mistake]:
+    """Powers add up, but anything else can have only one master."""
+    node_of, masters = joined_nodes(network), dict[object, str]()
+    names = {entry.item.name for entry in entries if entry.item}
+    for entry in [entry for entry in entries if isinstance(entry.item, Switches)][1:]:
+        yield document.mistake(entry.key, "the switches are in two tables", "List them all in one, with one owner.")
+        return
+    for entry, device in ((each, device) for each in entries for device in each.devices):
+        if device is not entry.item and device.name in names:
+            cause = f"{device.name!r} is the name of one of its parts, and of another device"
+            yield document.mistake((*entry.key, "name"), cause, "Rename one of the two.")
+        for channel in (each for each in device.channels() if each.quantity in SET_BY_ONE):
+            key, words = SET_BY_ONE[channel.quantity]
+            place = node_of[channel.place] if channel.quantity is Quantity.HELD_V_PU else channel.place
+            if (master := masters.get((channel.quantity, place))) is not None:
+                cause = f"{master!r} already sets the {words} {channel.place}"
+                yield document.mistake((*entry.key, key), cause, "Remove one of the two.")
+            masters.setdefault((channel.quantity, place), device.name)
 
 
 def _named_profiles(data: Any, key: tuple[str, ...]) -> Iterator[ProfileUse]:

@@ -3,7 +3,7 @@
 import datetime
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -13,7 +13,6 @@ from cosim.chance import Chance
 from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.grid.devices.base import Device
 from cosim.grid.devices.connection import Connection
-from cosim.grid.devices.generator import Generator
 from cosim.grid.devices.switch import Switch
 from cosim.inputs.document import Document, Key
 from cosim.inputs.settings import Span, one_of, span_seconds
@@ -24,12 +23,12 @@ from cosim.schema import Name, Number, Table, Whole, refusal
 MAX_SCRIPTED = 5000
 MESSAGE_KINDS = ("lost", "late")
 DIRECTIONS = ("to_dno", "from_dno")
-MICROGRID = (Connection, "a microgrid")
+MICROGRID = (lambda device: isinstance(device, Connection), "a microgrid")
 # What each kind of fault can befall.
-VICTIMS: dict[str, tuple[type[Device], str]] = {
+VICTIMS: dict[str, tuple[Callable[[Device], bool], str]] = {
     **dict.fromkeys((*MESSAGE_KINDS, "silent", "partial", "islanded"), MICROGRID),
-    "stuck": (Switch, "a tap changer or a capacitor bank"),
-    "tripped": (Generator, "a generator"),
+    "stuck": (lambda device: isinstance(device, Switch), "a tap, a bank, a shunt or a switch"),
+    "tripped": (lambda device: device.can_trip, "a generator or a soft open point"),
 }
 
 Share = Annotated[Number, Field(ge=0, le=1)]
@@ -113,9 +112,9 @@ class FaultTables:
     def faults(self, devices: Sequence[Device], timeline: Timeline, seed: int, document: Document) -> tuple[Fault, ...]:
         faults, mistakes, by_name = list[Fault](), list[Mistake](), {device.name: device for device in devices}
         for key, fault in self.scripted.items():
-            victim, words = VICTIMS[fault.kind]
-            if not isinstance(by_name.get(fault.device), victim):
-                fix = suggest(fault.device, (device.name for device in devices if isinstance(device, victim)))
+            befalls, words = VICTIMS[fault.kind]
+            if fault.device not in by_name or not befalls(by_name[fault.device]):
+                fix = suggest(fault.device, (device.name for device in devices if befalls(device)))
                 cause = f"a fault of kind {fault.kind} befalls {words}, and {fault.device!r} is none"
                 mistakes.append(document.mistake((*key, "device"), cause, fix))
             with collecting(mistakes):
@@ -163,7 +162,7 @@ def _scripted(fault: ScriptedFault, start_s: int, timeline: Timeline) -> Iterato
 
 def _drawn(rates: RandomFaults, device: Device, timeline: Timeline, seed: int) -> Iterator[Fault]:
     """Messages fail independently in each interval. Other faults arrive as a Poisson process."""
-    for kind in (kind for kind, (victim, _) in VICTIMS.items() if isinstance(device, victim)):
+    for kind in (kind for kind, (befalls, _) in VICTIMS.items() if befalls(device)):
         chance = Chance(seed, "fault", kind, device.name)
         if kind in MESSAGE_KINDS:
             for interval in range(len(timeline)):

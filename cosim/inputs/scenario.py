@@ -7,11 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from cosim.arrays import Complexes, Floats, Ints
+from cosim.arrays import Complexes, Flags, Floats, Ints
+from cosim.control.feeder import entities_of
+from cosim.control.limits import banded_buses
 from cosim.errors import InputError, Mistake, collecting
 from cosim.grid.circuit import Circuit
-from cosim.grid.devices.base import Device
+from cosim.grid.devices.base import Device, Equipment
 from cosim.grid.devices.switch import Switch, Wear
+from cosim.grid.flow import Quantity
 from cosim.grid.network import Network
 from cosim.inputs.document import Document
 from cosim.inputs.equipment import KINDS, read_equipment
@@ -20,7 +23,7 @@ from cosim.inputs.networks.reading import read_network
 from cosim.inputs.networks.settings import NetworkSettings, check_buses_with_profiles, profile_uses
 from cosim.inputs.profiles.day import Profiles
 from cosim.inputs.profiles.requests import load_profiles
-from cosim.inputs.settings import SCENARIO_FORMAT, Settings
+from cosim.inputs.settings import SCENARIO_FORMAT, Settings, StudySettings
 from cosim.inputs.timeline import HOUR_S, UNDATED, Timeline
 from cosim.inputs.validation import validate
 from cosim.microgrid.parts import Microgrid
@@ -42,6 +45,7 @@ class Inputs:
     settings: Settings
     network_settings: NetworkSettings
     network: Network
+    equipment: tuple[Equipment, ...]  # The scenario's tables, with their defaults.
     devices: tuple[Device, ...]
     microgrids: tuple[Microgrid, ...]
     profiles: Profiles
@@ -60,6 +64,10 @@ class Inputs:
     def is_uncertain(self) -> bool:
         """Whether what happens can differ from what was ordered."""
         return bool(self.faults or self.profiles.forecasts)
+
+    @property
+    def study(self) -> StudySettings:
+        return self.settings.study or StudySettings()
 
     @property
     def is_planned(self) -> bool:
@@ -85,7 +93,13 @@ class Inputs:
 
     @cached_property
     def circuit(self) -> Circuit:
-        return Circuit(self.network)
+        channels = (channel for device in self.devices for channel in device.channels())
+        return Circuit(self.network, {channel.place for channel in channels if channel.quantity is Quantity.CLOSED})
+
+    @cached_property
+    def banded(self) -> Flags:
+        """The supplied buses that are judged by the voltage band."""
+        return banded_buses(self.circuit, self.devices)
 
     def demand_mva(self, interval: int) -> Complexes:
         """Each node's load less its fixed generation."""
@@ -133,7 +147,8 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
         uses.append((("reward",), ProfileUse(("price_profile",), price_profile, 0.0, MAX_PRICE_FACTOR, is_price=True)))
     fault_tables = FaultTables.read(document, mistakes)
     profiles: Profiles | None = Profiles(ONE_HOUR, {use.profile: np.ones(1) for _, use in uses})
-    if needs_profiles:
+    # A study can stand at the network's own load, and its day is then one hour of that.
+    if needs_profiles and not ("study" in data and data.keys().isdisjoint(("profiles", "time", "forecast"))):
         owners = {entry.key: entry.item.owner or entry.item.name for entry in entries if entry.item}
         profiles = load_profiles(document, uses, owners, settings, mistakes)
     if mistakes or network_settings is None or network is None or profiles is None:
@@ -146,9 +161,17 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
 
     for note in network.notes:
         log.warning("%s", note)
-    devices = tuple(entry.item for entry in entries if isinstance(entry.item, Device))
+    equipment = tuple(entry.item for entry in entries if isinstance(entry.item, Equipment))
+    devices = tuple(device for entry in entries for device in entry.devices)
     microgrids = tuple(entry.item for entry in entries if isinstance(entry.item, Microgrid))
-    inputs = Inputs(document, settings, network_settings, network, devices, microgrids, profiles, fault_tables)
+    inputs = Inputs(
+        document, settings, network_settings, network, equipment, devices, microgrids, profiles, fault_tables
+    )
+    entities, weights = entities_of(inputs.network_devices()), settings.control.weights
+    if weights is not None and set(weights) != set(entities):
+        cause = f"it names {', '.join(weights)}, but the entities are {', '.join(entities)}"
+        fix = "Give a weight for each entity. Those of a study's objectives are study.weights."
+        raise InputError(document.mistake(("control", "weights"), cause, fix))
     if not needs_profiles:
         return inputs
     return replace(

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Collection
+from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -15,16 +16,20 @@ from pydantic import (
 )
 
 from cosim.control.decisions import DECISIONS
+from cosim.control.limits import Limits
+from cosim.control.objectives import OBJECTIVES
 from cosim.control.optimisers import OPTIMISERS
 from cosim.errors import suggest
 from cosim.grid.devices.switch import Switch, Wear
 from cosim.inputs.zones import find_zone
 from cosim.schema import Name, NonNegative, Number, Table, Whole, refusal
+from cosim.search.problem import Budget
 from cosim.settlement import ALLOCATIONS
 
 SCENARIO_FORMAT = 1
 MIN_STEP_S, MAX_STEP_S = 60, 3600
 MAX_DAYS = 100
+MAX_CLUSTERS = 8
 
 SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
@@ -84,6 +89,18 @@ def _check_filter(value: Any) -> Any:
     return value
 
 
+def _check_by_name(value: Any) -> Any:
+    if not isinstance(value, dict):
+        raise refusal(f"{repr(value)[:60]} does not name its figures", "Write it like { name = 0.7, other = 0.3 }.")
+    return value
+
+
+def _check_weights(weights: dict[str, float]) -> dict[str, float]:
+    if not any(weights.values()) or min(weights.values()) < 0:
+        raise refusal("a weight is negative, or none is above 0", "Give 0 or more for each, and more for at least one.")
+    return weights
+
+
 def _check_step(value: Any) -> str:
     seconds = step_seconds(value)
     return f"{seconds}s" if seconds % 60 else f"{seconds // 60}min"
@@ -122,6 +139,8 @@ Date = Annotated[datetime.date, BeforeValidator(_check_date)]
 Zone = Annotated[str, AfterValidator(_check_zone)]
 Span = Annotated[str, BeforeValidator(lambda value: duration(span_seconds(value)))]
 Steps = Annotated[Whole, Field(ge=0)]
+ByName = Annotated[dict[Name, Number], BeforeValidator(_check_by_name)]
+Weights = Annotated[ByName, AfterValidator(_check_weights)]
 
 
 class ProfileSettings(Table):
@@ -186,11 +205,54 @@ class ControlSettings(Table):
     tap_step_cost: NonNegative = 0.0
     capacitor_step_cost: NonNegative = 0.0
     deadline: Span = "1min"
+    weights: Weights | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _add_budget(cls, data: Any) -> Any:
+        known = OPTIMISERS.get(str(data.get("optimiser")).strip().lower()) if isinstance(data, dict) else None
+        return asdict(known.budget) | data if known else data
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self.population, self.generations)
 
     def wear(self, switch: Switch) -> Wear:
         if switch.wears_as == "tap":
             return Wear(self.max_tap_steps, self.tap_step_cost)
-        return Wear(self.max_capacitor_steps, self.capacitor_step_cost)
+        if switch.wears_as == "capacitor":
+            return Wear(self.max_capacitor_steps, self.capacitor_step_cost)
+        return Wear(None, 0.0)
+
+
+def _check_objectives(value: Any) -> Any:
+    names = value.split(",") if isinstance(value, str) else value
+    if not isinstance(names, list | tuple) or not names:
+        raise refusal(
+            f"{repr(value)[:60]} is not a list of objectives", 'Write it like ["loss_mw", "voltage_quality"].'
+        )
+    return names
+
+
+class StudySettings(Table):
+    objectives: Annotated[
+        tuple[Annotated[str, one_of(OBJECTIVES, "an objective")], ...], BeforeValidator(_check_objectives)
+    ] = ("loss_mw", "voltage_quality")
+    weights: Weights | None = None
+    clusters: Annotated[Whole, Field(ge=1, le=MAX_CLUSTERS)] | None = None
+    reference_point: ByName | None = None
+    interval: Annotated[Whole, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        if len(set(self.objectives)) < len(self.objectives):
+            raise refusal("an objective is listed twice", "List each once.")
+        if self.weights is not None and set(self.weights) != set(self.objectives):
+            cause = f"weights names {', '.join(self.weights)}, but the objectives are {', '.join(self.objectives)}"
+            raise refusal(cause, "Give a figure for each objective, and no other.")
+        for name in set(self.reference_point or ()) - set(OBJECTIVES):
+            raise refusal(f"reference_point names {name!r}, which is not an objective", suggest(name, OBJECTIVES))
+        return self
 
 
 class Settings(Table):
@@ -201,3 +263,5 @@ class Settings(Table):
     voltage: VoltageSettings = VoltageSettings()
     reward: RewardSettings = RewardSettings()
     control: ControlSettings = ControlSettings()
+    limits: Limits = Limits()
+    study: StudySettings | None = None

@@ -26,6 +26,7 @@ TYPES = {
     "string": ("text", "Write it in quotes."),
     "bool": ("true or false", "Write one of the two."),
     "dict": ("a table", 'Give a profile for each bus, as in { 18 = "shop" }.'),
+    "tuple": ("a list", 'Write it like ["first", "second"].'),
     "model": ("a table", "Give it keys of its own, as in { key = value }."),
 }
 
@@ -91,6 +92,9 @@ def _without(data: Any, keys: list[Key]) -> Any:
         table = data
         *parents, last = (part for part in key if part != "[key]")  # Pydantic's mark for a bad key.
         for parent in parents:
+            if not isinstance(table.get(parent, {}), dict):  # One bad item spoils its list.
+                last = parent
+                break
             table = table.get(parent, {})
         table.pop(last, None)
     return data

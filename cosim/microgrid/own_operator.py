@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from cosim import agents
 from cosim.grid.devices.base import Offer
@@ -57,7 +57,7 @@ class OwnOperator:
         limit = "but it is islanded" if islanded else f"beyond its transformer's {rating_mva:g} MVA"
         if math.hypot(said.p_mw, said.q_mvar) > rating_mva + SLACK_MW:
             cause = f"its agent delivers {said.p_mw:g} MW and {said.q_mvar:g} Mvar in {{when}}, {limit}"
-            raise Trouble(interval, cause, "Keep P² + Q² within the connection's limit.")
+            raise Trouble(interval, cause, "Deliver 0 while islanded." if islanded else "Keep P² + Q² within that.")
         baseline_mw = offered.baseline_mw if said.baseline_mw is None else said.baseline_mw
         baseline_mw = said.p_mw if islanded or p_mw is None else baseline_mw
         if abs(baseline_mw) > rating_mva + SLACK_MW:
@@ -112,7 +112,11 @@ def _checked(kind: type[Answer], interval: int, method: str, call: Callable[[], 
     if kind is agents.Delivery and values["baseline_mw"] is None:
         del values["baseline_mw"]
     for name, value in values.items():
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(float(value)) <= MAX_MAGNITUDE:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, numbers.Real)
+            or not -MAX_MAGNITUDE <= cast(float, value) <= MAX_MAGNITUDE
+        ):
             cause = f"its agent's {method} gave {repr(value)[:80]} as {name} in {{when}}"
             raise Trouble(interval, cause, f"Give a number of at most {MAX_MAGNITUDE:g}.")
     return kind(**{name: float(value) for name, value in values.items()})

@@ -95,6 +95,7 @@ class Microgrid(Table):
     converter_efficiency: Efficiency = 1.0
     tariff: Tariff | None = None
     volt_var: VoltVar = DEFAULT_VOLT_VAR
+    agent_profiles: tuple[Name, ...] | None = None  # Further ones, for a user's agent.
     ac: Side = Side()
     dc: Side | None = None
 
@@ -127,7 +128,10 @@ class Microgrid(Table):
         return Connection(name=self.name, bus=self.bus, owner=self.owner or self.name, volt_var=self.volt_var)
 
     def profile_uses(self) -> tuple[ProfileUse, ...]:
-        uses = []
+        uses = [
+            ProfileUse(("agent_profiles",), name, -MAX_PRICE_FACTOR, MAX_PRICE_FACTOR)
+            for name in self.agent_profiles or ()
+        ]
         for name, side in self.sides.items():
             if side.load:
                 uses.append(ProfileUse((name, "load", "profile"), side.load.profile))

@@ -3,15 +3,19 @@
 import base64
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
 from cosim.auditing.statement import Statement
-from cosim.reporting import audit_wording, remarks, wording
+from cosim.reporting import audit_wording, remarks, study_wording, wording
 from cosim.runs.contents import FIGURES, REPORT
 from cosim.runs.run import Run
+from cosim.studies.study import Study
 from cosim.version import __version__
+
+if TYPE_CHECKING:
+    from cosim.reporting.figures.gallery import Drawing
 
 FORMATS = ("svg", "pdf", "png")
 
@@ -27,16 +31,20 @@ def report_files(
     """The page and its figures, by path. The last run is the one shown in detail."""
     from cosim.reporting.figures.gallery import draw_all  # Matplotlib is slow to import, and statements need none.
 
-    drawings = draw_all(runs, summaries[-1], list(dict.fromkeys(["svg", *formats])), buses, interval)
+    drawings = draw_all(runs, summaries[-1], formats, buses, interval)
+    return _illustrated("report.html", drawings, summaries=summaries, summary=summaries[-1])
+
+
+def study_files(study: Study, formats: Sequence[str] = ()) -> dict[str, bytes]:
+    from cosim.reporting.figures.gallery import draw_study
+
+    return _illustrated("study.html", draw_study(study, formats), summary=study.summary)
+
+
+def _illustrated(template: str, drawings: Sequence["Drawing"], **values: Any) -> dict[str, bytes]:
     files = {f"{FIGURES}/{drawing.name}.{kind}": data for drawing in drawings for kind, data in drawing.files.items()}
-    page = _render(
-        "report.html",
-        summaries=summaries,
-        summary=summaries[-1],
-        drawings=drawings,
-        sources={drawing.name: base64.b64encode(drawing.files["svg"]).decode() for drawing in drawings},
-    )
-    return {REPORT: page, **files}
+    sources = {drawing.name: base64.b64encode(drawing.files["svg"]).decode() for drawing in drawings}
+    return {REPORT: _render(template, drawings=drawings, sources=sources, **values), **files}
 
 
 def statement_files(statement: Statement, audit: Mapping[str, Any]) -> dict[str, bytes]:
@@ -53,4 +61,5 @@ def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("cosim.reporting")
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     templates.globals.update(wording=wording, remarks=remarks, audit_wording=audit_wording, version=__version__)
+    templates.globals["study_wording"] = study_wording
     return templates

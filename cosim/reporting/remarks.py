@@ -20,11 +20,13 @@ FAULTS = {
     "tripped": "tripped",
 }
 OUTCOMES = {
+    "no_outlook": "no outlook in time",
     "no_offer": "no offer in time",
     "no_order": "no order in time",
     "shed": "sheds load",
     "battery_short": "batteries end short",
     "between_steps": "band between two steps",
+    "beyond_reactive_limit": "beyond its reactive limit",
     "planned": "plans the rest of the day",
 }
 
@@ -38,7 +40,8 @@ def operation(summary: Summary) -> list[str]:
     budgets = {"tap changer": summary.get("max_tap_steps"), "bank": summary.get("max_capacitor_steps")}
     if limits := [f"{counted(most, 'step')} for each {kind}" for kind, most in budgets.items() if most is not None]:
         used = _some([f"{name} {steps}" for name, steps in summary["switching_steps"].items()])
-        said.append(f"A day allows {' and '.join(limits)}" + f" (used: {used})" * bool(used) + ".")
+        period = f" in {summary['days']} days" * (summary["days"] > 1)
+        said.append(f"A day allows {' and '.join(limits)}" + f" (used{period}: {used})" * bool(used) + ".")
     if errors := summary.get("forecast_errors"):
         sizes = _some([f"{name} {error:.2g}" for name, error in errors.items()])
         said.append(f"Agents decide on forecasts (RMS error of each factor: {sizes}).")
@@ -71,10 +74,14 @@ def _of_the_network(summary: Summary) -> list[str]:
         found.append(f"{text}." + " Check that loads are in MW, and that profiles are factors near 1." * always)
     if summary["control"] == "local" and (violated := summary["violated_intervals"]):
         found.append(f"Local control leaves a bus outside the limits in {_listed(violated)}.")
-    if summary["control"] == "vvc" and (violated := summary["violated_intervals"]):
+    if (
+        summary["control"] == "vvc"
+        and summary.get("limits", {}).get("voltage", True)
+        and (violated := summary["violated_intervals"])
+    ):
         found.append(_violation(summary, violated))
         if set(violated) & set(summary.get("overloaded_intervals", ())):
-            found[-1] += " Overloads compete with voltages there, unless network.enforce_ratings is false."
+            found[-1] += " Overloads compete with voltages there, unless limits.current is false."
     if overloaded := summary.get("overloaded_intervals"):
         found.append(f"A branch is loaded beyond its rating in {_listed(overloaded)}: see loading.csv.")
     if summary["decision"] == "no-loss" and (shortfall := math.fsum(summary["shortfalls"].values())):
@@ -97,6 +104,7 @@ def _of_devices(summary: Summary) -> list[str]:
     texts = {
         "shed": "{} cannot serve all its own load in {}.",
         "battery_short": "{}'s batteries end the day below where they began, in {}.",
+        "beyond_reactive_limit": "{} would pass its reactive limit in {}.",
         "between_steps": "{}'s band lies between two positions in {}, so it stopped at the nearer.",
     }
     found = []

@@ -19,6 +19,8 @@ from cosim.version import __version__
 MANIFEST = "run.json"
 MESSAGES = "messages.jsonl"
 COMPARISON = "compare.json"
+STUDY = "study.json"
+STUDY_TABLES = ("front.csv", "searches.csv", "fronts.csv", "convergence.csv", "voltages.csv")
 INPUT_NAMES = (SCENARIO, BUSES, BRANCHES, PROFILES)
 FILE_NAMES = (MANIFEST, *TABLES, MESSAGES, *INPUT_NAMES)
 
@@ -39,14 +41,19 @@ def render(day: Day) -> dict[str, bytes]:
         "format": RUN_FORMAT,
         "control": day.control,
         "seed": day.inputs.settings.seed,
-        "versions": {"cosim": __version__, "python": platform.python_version()}
-        | {name: version(name) for name in LIBRARIES},
+        "versions": versions(),
         "lines": {name: data.count(b"\n") for name, data in files.items()},
         "summary": summarise(day),
         "scenario": resolved_scenario(day.inputs),
     }
     manifest["summary"]["digest"] = digest(manifest, files)
     return {MANIFEST: to_json(manifest), **files}
+
+
+def versions(*further: str) -> dict[str, str]:
+    return {"cosim": __version__, "python": platform.python_version()} | {
+        name: version(name) for name in (*LIBRARIES, *further)
+    }
 
 
 def to_json(content: Mapping[str, Any]) -> bytes:

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cosim.errors import InputError, Mistake
-from cosim.runs.contents import COMPARISON, DERIVED, FILE_NAMES, MANIFEST
+from cosim.runs.contents import COMPARISON, DERIVED, FILE_NAMES, MANIFEST, STUDY, STUDY_TABLES
 from cosim.simulation.day import CONTROLS
 
 
@@ -92,7 +92,7 @@ def write_files(files: Mapping[str, bytes], folder: Path, *, force: bool) -> Non
 
 
 def _holds_run(folder: Path) -> bool:
-    for name in (MANIFEST, COMPARISON):
+    for name in (MANIFEST, COMPARISON, STUDY):
         with suppress(OSError, ValueError, LookupError, TypeError):
             if "cosim" in json.loads((folder / name).read_bytes())["versions"]:
                 return True
@@ -104,7 +104,7 @@ def _copy_others(old: Path, new: Path, files: Mapping[str, bytes]) -> None:
     for path in old.rglob("*"):
         relative = path.relative_to(old)
         name = "/".join(relative.parts[1:] if relative.parts[0] in CONTROLS else relative.parts)
-        ours = name in (*FILE_NAMES, COMPARISON) or DERIVED.fullmatch(name)
+        ours = name in (*FILE_NAMES, COMPARISON, STUDY, *STUDY_TABLES) or DERIVED.fullmatch(name)
         # A link in the place of one of our folders would have us write outside the run.
         if not ours and relative not in our_folders and (path.is_symlink() or path.is_file()):
             (new / relative).parent.mkdir(parents=True, exist_ok=True)

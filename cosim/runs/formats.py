@@ -7,7 +7,7 @@ ADDED_IN_FORMAT = {
     2: (
         *("loading.csv", "max_loading_percent", "base_max_loading_percent"),
         *("overloaded_intervals", "base_overloaded_intervals", "notes"),
-        *("load_profiles", "generation_profiles", "enforce_ratings"),
+        *("load_profiles", "generation_profiles", "limits"),
         *("events.csv", "agents.csv", "switching_steps", "wear_cost", "days", "forecast_errors", "own_agents"),
         "events",
         *("shed_mwh", "horizon", "max_tap_steps", "max_capacitor_steps", "tap_step_cost", "capacitor_step_cost"),

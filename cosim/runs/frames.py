@@ -14,11 +14,13 @@ if TYPE_CHECKING:
 # Every other column holds floats.
 KINDS = {
     **dict.fromkeys(("bus", "from_bus", "to_bus"), "bus"),
-    **dict.fromkeys(("start", "status", "device", "entity", "microgrid", "side", "event"), "text"),
+    **dict.fromkeys(
+        ("start", "status", "device", "entity", "microgrid", "side", "event", "optimiser", "open_branches"), "text"
+    ),
     **dict.fromkeys(("branch", "open_at", "load_profile", "generation_profile"), "text"),
-    **dict.fromkeys(("interval", "point"), "count"),
+    **dict.fromkeys(("interval", "point", "cluster", "seed", "points", "evaluations"), "count"),
     **dict.fromkeys(("position", "base_position", "ordered_position"), "position"),
-    **dict.fromkeys(("chosen", "in_service"), "flag"),
+    **dict.fromkeys(("chosen", "compromise", "in_service"), "flag"),
 }
 
 
@@ -31,9 +33,9 @@ def to_table(files: Mapping[str, bytes], name: str) -> "pd.DataFrame":
     table = pd.read_csv(io.BytesIO(files[name]), dtype=object, keep_default_na=False, na_values=[""])
     table = table.dropna(how="all").reset_index(drop=True)
     for column, cells in table.items():
-        match known.get(str(column)):
+        match known.get(str(column).rpartition(".")[2] if name == "front.csv" else str(column)):
             case "bus" if _has_numbered_buses(files[BUSES]):
-                table[column] = cells.astype("int64")
+                table[column] = cells.astype("Int64" if cells.hasnans else "int64")
             case "bus" | "text":
                 table[column] = cells.map(unguard, na_action="ignore")
             case "count":

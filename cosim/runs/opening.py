@@ -9,7 +9,7 @@ from typing import Any
 
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.files import as_text, read_file
-from cosim.runs.contents import COMPARISON, FILE_NAMES, MANIFEST, MESSAGES, digest
+from cosim.runs.contents import COMPARISON, FILE_NAMES, MANIFEST, MESSAGES, STUDY, digest
 from cosim.runs.formats import RUN_FORMAT, absent_from
 from cosim.simulation.day import CONTROLS
 
@@ -35,7 +35,7 @@ def strict_json(text: str | bytes) -> Any:
 def read_run(source: Path) -> dict[str, bytes]:
     """The files as they are, once it is clear that they are a whole run of a known format."""
     if not source.is_file() or not zipfile.is_zipfile(source):
-        return _read_files(source, lambda name: _folder_file(source / name))
+        return _read_files(source, lambda name: folder_file(source / name))
     try:
         with zipfile.ZipFile(source) as archive:
             # An archive holds the run at its top or in one folder, so others are those of a comparison.
@@ -49,7 +49,7 @@ def read_run(source: Path) -> dict[str, bytes]:
 
 def read_controls(folder: Path, newest_format: int) -> list[str]:
     """The runs that a comparison holds."""
-    controls = _read_manifest(folder, COMPARISON, read_file(folder / COMPARISON).text.encode(), newest_format).get(
+    controls = read_manifest(folder, COMPARISON, read_file(folder / COMPARISON).text.encode(), newest_format).get(
         "controls"
     )
     if not isinstance(controls, list) or "off" not in controls or not all(control in CONTROLS for control in controls):
@@ -57,7 +57,7 @@ def read_controls(folder: Path, newest_format: int) -> list[str]:
     return controls
 
 
-def _read_manifest(source: Path, name: str, data: bytes, newest_format: int) -> dict[str, Any]:
+def read_manifest(source: Path, name: str, data: bytes, newest_format: int) -> dict[str, Any]:
     try:
         manifest: dict[str, Any] = strict_json(data)
         if manifest["format"] <= newest_format:
@@ -81,7 +81,7 @@ def with_plain_line_ends(files: Mapping[str, bytes]) -> dict[str, bytes]:
     return {name: as_text(name, data).text.encode() for name, data in files.items()}
 
 
-def _folder_file(path: Path) -> bytes | None:
+def folder_file(path: Path) -> bytes | None:
     """None if there is no such file. A link could make the audit quote a file from outside the run."""
     if not path.is_file() or path.is_symlink():
         return None
@@ -110,12 +110,15 @@ def _read_files(source: Path, read: Callable[[str], bytes | None]) -> dict[str, 
 
     # The manifest comes first, since a newer format may have other files.
     if (data := load(MANIFEST)) is None:
+        if load(STUDY) is not None:
+            fix = "It has no payments. Open it with cosim report, or cosim.load_study."
+            raise InputError(Mistake(str(source), "", "this is a study, not a run folder", fix))
         if load(COMPARISON) is not None:
             fix = f"Name one of its runs, such as {source / CONTROLS[-1]}."
             raise InputError(Mistake(str(source), "", "this is a comparison, not a run folder", fix))
         cause = f"this is not a run folder: {f'it has no {MANIFEST}' if source.exists() else 'it does not exist'}"
         raise InputError(Mistake(str(source), "", cause, "Give the folder that cosim run wrote, or a zip of it."))
-    manifest = _read_manifest(source, MANIFEST, data, RUN_FORMAT)
+    manifest = read_manifest(source, MANIFEST, data, RUN_FORMAT)
     lines = _check_manifest(source, manifest)
 
     files, mistakes = {MANIFEST: data}, list[Mistake]()

@@ -38,7 +38,7 @@ def resolved_scenario(inputs: Inputs) -> dict[str, Any]:
     if columns := _forecast_columns(inputs):
         scenario["forecast"] = {name: {"column": column} for name, column in columns.items()}
     for kind, schema in KINDS.items():
-        if items := [item for item in (*inputs.devices, *inputs.microgrids) if type(item) is schema]:
+        if items := [item for item in (*inputs.equipment, *inputs.microgrids) if type(item) is schema]:
             scenario[kind] = list(map(_keys, items))
     if scripted := inputs.fault_tables.scripted:
         scenario["fault"] = list(map(_keys, scripted.values()))

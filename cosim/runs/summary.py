@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.grid.devices.generator import Generator
 from cosim.grid.quality import ROUNDING_PU, nodes_outside
+from cosim.inputs.scenario import Inputs
 from cosim.microgrid.operator import Outcome
 from cosim.microgrid.parts import Microgrid
 from cosim.simulation.history import Day
@@ -21,7 +23,7 @@ def summarise(day: Day) -> dict[str, Any]:
     """Intervals whose flow did not converge are left out of the totals, and a total of nothing is None."""
     settings, timeline, records = day.inputs.settings, day.inputs.profiles.timeline, day.intervals
     tolerance_pu, controlled = settings.voltage.tolerance_pu, day.control == "vvc"
-    base = _network_figures([record.base_state for record in records], timeline.hours, tolerance_pu)
+    base = _network_figures([record.base_state for record in records], day.inputs)
     unsettled = [interval for interval, record in enumerate(records) if record.status == "unsettled"]
     steps = {name: int(each.sum()) for name, each in day.steps().items()}
     return {
@@ -35,7 +37,7 @@ def summarise(day: Day) -> dict[str, Any]:
         "start": timeline.starts[0],
         "step_hours": timeline.hours[0],
         "hours": timeline.span_s / 3600,
-        **_network_figures([record.state for record in records], timeline.hours, tolerance_pu),
+        **_network_figures([record.state for record in records], day.inputs),
         "vq_base": base.pop("vq"),
         **{f"base_{name}": value for name, value in base.items()},
         "curtailed_mwh": _curtailed_mwh(day),
@@ -53,16 +55,19 @@ def summarise(day: Day) -> dict[str, Any]:
     }
 
 
-def _network_figures(states: Sequence[NetworkState], hours: Sequence[float], tolerance_pu: float) -> dict[str, Any]:
+def _network_figures(states: Sequence[NetworkState], inputs: Inputs) -> dict[str, Any]:
+    hours, tolerance_pu = inputs.profiles.timeline.hours, inputs.settings.voltage.tolerance_pu
     solved = [(state, length) for state, length in zip(states, hours, strict=True) if not math.isnan(state.vq)]
-    outside = [length * nodes_outside(state.v_pu, tolerance_pu) for state, length in solved]
+    outside = [length * nodes_outside(state.v_pu[inputs.banded], tolerance_pu) for state, length in solved]
     return {
         "vq": math.fsum(state.vq * length for state, length in solved) if solved else None,
         "loss_mwh": math.fsum(state.loss_mw * length for state, length in solved) if solved else None,
         "v_min_pu": min((float(state.v_pu.min()) for state, _ in solved), default=None),
         "v_max_pu": max((float(state.v_pu.max()) for state, _ in solved), default=None),
         "bus_hours_outside": math.fsum(outside) if solved else None,
-        "violated_intervals": [at for at, state in enumerate(states) if nodes_outside(state.v_pu, tolerance_pu)],
+        "violated_intervals": [
+            at for at, state in enumerate(states) if nodes_outside(state.v_pu[inputs.banded], tolerance_pu)
+        ],
         "max_loading_percent": max((s.max_loading_percent for s, _ in solved if len(s.loading)), default=None),
         "overloaded_intervals": [at for at, state in enumerate(states) if (state.loading > 1 + ROUNDING_PU).any()],
         "unsolved_intervals": [interval for interval, state in enumerate(states) if math.isnan(state.vq)],
@@ -100,7 +105,7 @@ def _curtailed_mwh(day: Day) -> float:
     """By the network's generators and inside the microgrids."""
     curtailed_mw = day.by_owner(lambda _, record: sum(side.curtailed_mw for side in record.dispatch.sides.values()))
     totals_mw = curtailed_mw.sum(axis=1)
-    for at in range(len(day.inputs.devices)):
+    for at in (at for at, device in enumerate(day.inputs.devices) if isinstance(device, Generator)):
         totals_mw += [max(0.0, float(record.base[at].p_mw - record.delivered[at].p_mw)) for record in day.intervals]
     return math.fsum(totals_mw * day.inputs.profiles.timeline.hours)
 
@@ -115,6 +120,7 @@ def _operation(day: Day) -> dict[str, Any]:
         "max_tap_steps": control.max_tap_steps,
         "max_capacitor_steps": control.max_capacitor_steps,
         "margin_pu": inputs.settings.voltage.margin_pu,
+        "limits": inputs.settings.limits.model_dump(),
         "forecast_errors": {
             name: float(np.sqrt(np.average((forecast - actual[name]) ** 2, weights=hours)))
             for name, forecast in inputs.profiles.forecasts.items()

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import asdict, astuple, fields
 from typing import Any
 
-from cosim.grid.devices.base import SetPoint
+from cosim.grid.devices.base import COMMON_FIELDS, SetPoint
+from cosim.grid.devices.soft_open_point import SoftOpenPoint
 from cosim.microgrid.controller import SideDispatch
 from cosim.microgrid.own_operator import ANSWERS
 from cosim.runs.csv_files import Cell, Rows
@@ -55,25 +56,23 @@ def loading_rows(day: Day) -> Rows:
 
 
 def setpoint_rows(day: Day) -> Rows:
-    def cells(at: SetPoint) -> tuple[Cell, ...]:
-        return None if at.position is None else int(at.position), float(at.p_mw), float(at.q_mvar)
-
-    names = (prefix + name for prefix in ("", "base_", "ordered_") for name in SetPoint._fields)
-    yield "interval", "device", "entity", "bus", *names
+    """Columns that only some kinds of device have are there only with those."""
     devices = day.inputs.network_devices()
+    names = [name for name in SetPoint._fields if name in COMMON_FIELDS or any(name in each.sets for each in devices)]
+    far_ends = [(each.to_bus if isinstance(each, SoftOpenPoint) else None,) * ("to_p_mw" in names) for each in devices]
+    columns = (prefix + name for prefix in ("", "base_", "ordered_") for name in names)
+    yield "interval", "device", "entity", "bus", *["to_bus"] * ("to_p_mw" in names), *columns
     for interval, record in enumerate(day.intervals):
-        for device, delivered, base, ordered in zip(
-            devices, record.delivered, record.base, record.ordered, strict=True
+        for device, far_end, *stages in zip(
+            devices, far_ends, record.delivered, record.base, record.ordered, strict=True
         ):
-            yield (
-                interval,
-                device.name,
-                device.owner,
-                device.bus,
-                *cells(delivered),
-                *cells(base),
-                *cells(ordered),
-            )
+            cells = (setpoint_cell(setpoint, name) for setpoint in stages for name in names)
+            yield interval, device.name, device.owner, device.bus, *far_end, *cells
+
+
+def setpoint_cell(setpoint: SetPoint, name: str) -> Cell:
+    value = getattr(setpoint, name)
+    return None if value is None else int(value) if name == "position" else float(value)
 
 
 def dispatch_rows(day: Day) -> Rows:

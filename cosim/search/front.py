@@ -3,9 +3,11 @@
 import moocore
 import numpy as np
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Flags, Floats, Ints
 from cosim.compiled import compiled
 from cosim.search.problem import Population
+
+NOISE_SHARE = 1e-8
 
 
 def pareto_front(candidates: Population) -> Population:
@@ -14,9 +16,27 @@ def pareto_front(candidates: Population) -> Population:
     if not len(usable):
         return usable
     best = usable.take(usable.violation == usable.violation.min())
-    if best.objectives.shape[1] == 1:
-        return best.take(best.objectives.argmin(axis=0))
-    return best.take(moocore.is_nondominated(best.objectives))
+    return best.take(_is_nondominated(best.objectives))
+
+
+def clear_front(front: Population, count: int) -> Population:
+    """At most `count` points, in order of their objectives, none of which is there only by the solver's rounding."""
+    if not len(front):
+        return front
+    noise = NOISE_SHARE * np.abs(front.objectives).max(axis=0) + 1e-300
+    front = front.take(np.flatnonzero(_is_nondominated(np.rint(front.objectives / noise))))
+    front = front.take(thin(front.objectives, count, int(front.objectives[:, 0].argmin())))
+    front, kept = front.take(np.lexsort(front.objectives.T[::-1])), np.ones(len(front), dtype=bool)
+    for row in reversed(range(len(front))):
+        kept[row] = (front.objectives[kept] <= front.objectives[row] + noise).all(axis=1).sum() == 1
+    return front.take(kept)
+
+
+def _is_nondominated(objectives: Floats) -> Flags:
+    """Of equal points, one is."""
+    if objectives.shape[1] == 1:
+        return np.asarray(np.arange(len(objectives)) == objectives.argmin())
+    return np.asarray(moocore.is_nondominated(objectives))
 
 
 def thin(objectives: Floats, count: int, keep: int) -> Ints:

@@ -1,14 +1,13 @@
 """MOEA/D (Zhang and Li, 2007), with the operators and settings of Qiao and Ma (2020)."""
 
 import functools
-from dataclasses import dataclass
 
 import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.compiled import compiled, inlined
 from cosim.search.front import spread_out
-from cosim.search.problem import Population, Problem, Space, draw_uniform, join
+from cosim.search.problem import Budget, Population, Problem, Space, draw_uniform, join
 
 NEIGHBOURS = 15
 CROSSOVER_RATE = 0.6
@@ -17,12 +16,6 @@ MUTATION_SPREAD = 0.1  # Standard deviation, as a share of a variable's range.
 MIN_WEIGHT = 1e-6  # With a weight of zero, a subproblem could not tell a dominated point from a better one.
 # With more objectives than this, a hundred vectors would nearly all be corners that each serve one entity alone.
 MANY_OBJECTIVES = 8
-
-
-@dataclass(frozen=True)
-class Budget:
-    population: int = 100
-    generations: int = 100
 
 
 def moead(problem: Problem, budget: Budget, rng: np.random.Generator, seeds: Floats | None = None) -> Population:

@@ -10,6 +10,12 @@ from cosim.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
+class Budget:
+    population: int = 100
+    generations: int = 100
+
+
+@dataclass(frozen=True)
 class Population:
     """Evaluated candidates. One that could not be evaluated has infinite objectives and violation."""
 
@@ -22,6 +28,10 @@ class Population:
 
     def take(self, rows: Ints | Flags) -> "Population":
         return Population(self.x[rows], self.objectives[rows], self.violation[rows])
+
+    def replaced(self, rows: Flags, other: "Population") -> "Population":
+        """With these rows taken from another of the same size."""
+        return join([self, other]).take(np.arange(len(self)) + len(self) * rows)
 
 
 def join(populations: Sequence[Population]) -> Population:
@@ -40,8 +50,18 @@ class Space(Protocol):
     def repair(self, x: Floats) -> Floats:
         """The allowed candidate for each row of `x[candidate, variable]`."""
 
+    def interval(self, x: Floats, column: int) -> tuple[Floats, Floats]:
+        """How low and how high one variable can go in each candidate, with the others as they are."""
+
 
 class Problem(Protocol):
+    @property
+    def objective_count(self) -> int: ...
+
+    @property
+    def flows_per_candidate(self) -> int:
+        """What an evaluation costs."""
+
     @property
     def space(self) -> Space: ...
 

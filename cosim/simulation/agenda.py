@@ -7,13 +7,15 @@ import simpy
 
 from cosim.inputs.timeline import Timeline
 
+WAITS_OF_TALKS = 8  # Room for four enquiries in a row that get no answer.
+
 
 @dataclass(frozen=True)
 class Times:
     """Seconds from the start of the run. A message must arrive before its deadline."""
 
     start_s: float
-    outlooks_due_s: float
+    round_trip_s: float  # How long the DNO waits for the answer to an enquiry.
     talks_end_s: float
     offers_due_s: float
     orders_due_s: float  # Everything acts then.
@@ -29,11 +31,12 @@ class Agenda:
 
     def __getitem__(self, interval: int) -> Times:
         start_s, end_s = self.timeline.edges_s[interval : interval + 2].tolist()
-        wait_s = min(self.deadline_s, (end_s - start_s) / 4)
-        talks_end_s = start_s + wait_s * self.has_talks
+        waits_of_talks = WAITS_OF_TALKS * self.has_talks
+        wait_s = min(self.deadline_s, (end_s - start_s) / (4 + waits_of_talks))
+        talks_end_s = start_s + wait_s * waits_of_talks
         orders_due_s = talks_end_s + 2 * wait_s
         metering_s = (orders_due_s + end_s) / 2
-        return Times(start_s, start_s + wait_s / 2, talks_end_s, talks_end_s + wait_s, orders_due_s, metering_s, end_s)
+        return Times(start_s, 2 * wait_s, talks_end_s, talks_end_s + wait_s, orders_due_s, metering_s, end_s)
 
 
 def until(clock: simpy.Environment, time_s: float) -> simpy.Event:

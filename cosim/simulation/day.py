@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import simpy
 
 from cosim.agents import Agent
 from cosim.control.decisions import DECISIONS
 from cosim.control.feeder import Feeder, Solver
-from cosim.control.optimisers import OPTIMISERS
+from cosim.control.optimisers import OPTIMISERS, Search
 from cosim.control.plan import DayPlan, Planner
 from cosim.control.policy import Policy, SearchPolicy
 from cosim.errors import InputError, Mistake
+from cosim.grid.quality import ROUNDING_PU
 from cosim.grid.solvers import fastest_solver
 from cosim.inputs.faults import Fault, worst
 from cosim.inputs.scenario import Inputs
@@ -19,7 +21,7 @@ from cosim.inputs.settings import span_seconds
 from cosim.microgrid.milp_operator import MilpOperator
 from cosim.microgrid.operator import Calendar, Operator, Trouble
 from cosim.microgrid.own_operator import OwnOperator
-from cosim.search.moead import Budget
+from cosim.search.pymoo_adapter import has_pymoo, search_with_pymoo
 from cosim.settlement import ALLOCATIONS
 from cosim.simulation.agenda import Agenda
 from cosim.simulation.dno import DnoAgent, Knowledge
@@ -58,9 +60,16 @@ def simulate(
     field = Field(feeder, _weather(inputs), inputs.wear, mishaps, is_local=not takes_orders)
 
     covers_costs = control == "vvc" and DECISIONS[settings.control.decision].covers_costs
-    look_ahead = LookAhead(planner, field, post, agenda, inputs.prices, pays_bids=covers_costs) if has_talks else None
+    look_ahead = (
+        LookAhead(planner, field, post, agenda, inputs.expected.prices, pays_bids=covers_costs) if has_talks else None
+    )
     allocation, margin_pu = ALLOCATIONS[settings.reward.allocation], settings.voltage.margin_pu * (control == "vvc")
-    knowledge = Knowledge(agenda, _weather(inputs.expected), inputs.prices, allocation, margin_pu, settings.seed)
+    weights, ratings_mva = (
+        settings.control.weights or {},
+        {each.name: each.transformer_mva for each in inputs.microgrids},
+    )
+    expected = _weather(inputs.expected)
+    knowledge = Knowledge(agenda, expected, inputs.prices, allocation, margin_pu, settings.seed, weights, ratings_mva)
     policy = (policy or _policy(inputs, control)) if takes_orders else None
     dno = DnoAgent(feeder, policy, look_ahead, knowledge, field, post)
     operators = _operators(inputs, own_agents or {}, takes_bids=has_talks, asks_price=covers_costs)
@@ -80,7 +89,16 @@ def simulate(
         mistake = Mistake(inputs.document.file, f"microgrid.{name}", cause, trouble.fix)
         raise InputError(mistake) from trouble.__cause__
 
-    events = [*_fault_events(inputs.faults), *field.events, *dno.events, *(e for each in agents for e in each.events)]
+    events = [
+        *_fault_events(inputs.faults),
+        *field.events,
+        *dno.events,
+        *(look_ahead.events if look_ahead else ()),
+        *(e for each in agents for e in each.events),
+    ]
+    for interval, record in enumerate(dno.records):
+        broken = feeder.reactive_limits.broken(record.state.reactive_mvar, ROUNDING_PU)
+        events += [Event(interval, name, "beyond_reactive_limit", q_mvar) for name, q_mvar, _ in broken]
     return Day(
         inputs=inputs,
         control=control,
@@ -96,16 +114,24 @@ def simulate(
 
 def build_feeder(inputs: Inputs, solver: Solver = fastest_solver) -> Feeder:
     devices, tolerance_pu = inputs.network_devices(), inputs.settings.voltage.tolerance_pu
-    return Feeder(
-        inputs.circuit, devices, tolerance_pu, solver, enforce_ratings=inputs.network_settings.enforce_ratings
-    )
+    return Feeder(inputs.circuit, devices, tolerance_pu, solver, limits=inputs.settings.limits)
+
+
+def search_of(inputs: Inputs) -> Search:
+    name, key = inputs.settings.control.optimiser, ("control", "optimiser")
+    if name != "pymoo":
+        return OPTIMISERS[name].search
+    if not has_pymoo():
+        fix = 'Install it with: pip install "cosim[pymoo]"'
+        raise InputError(inputs.document.mistake(key, "pymoo is not installed", fix))
+    return partial(search_with_pymoo, algorithm=inputs.document.contents.get(key))
 
 
 def _policy(inputs: Inputs, control: str) -> Policy:
     settings = inputs.settings.control
     return SearchPolicy(
-        optimiser=OPTIMISERS[settings.optimiser] if control == "vvc" else None,
-        budget=Budget(settings.population, settings.generations),
+        optimiser=search_of(inputs) if control == "vvc" else None,
+        budget=settings.budget,
         decision=DECISIONS[settings.decision].pick,
         max_front_points=settings.max_front_points,
         seed=inputs.settings.seed,

@@ -31,6 +31,8 @@ class Knowledge:
     allocation: Allocation
     margin_pu: float
     seed: int
+    weights: Mapping[str, float]
+    connections_mva: Mapping[str, float]  # The rating of each microgrid's transformer.
 
 
 class DnoAgent:
@@ -69,8 +71,9 @@ class DnoAgent:
         """A microgrid whose offer is not in time gets no order, and is taken to go on as it last would have."""
         post, look_ahead, offers, heard = self._post, self._look_ahead, {}, set()
         if look_ahead and look_ahead.is_due(interval):
-            self.events.append(Event(interval, DNO, "planned"))
-            yield from look_ahead.talk(interval, self._resting_mw, self._pose_ahead)
+            ratings_mva = self._knowledge.connections_mva
+            presumed = {name: Offer.of_nothing_but(p_mw, ratings_mva[name]) for name, p_mw in self._resting_mw.items()}
+            yield from look_ahead.talk(interval, presumed, self._pose_ahead)
         for name in self._microgrids:
             due_s = self._knowledge.agenda[interval].offers_due_s
             if offer := (yield from post.receive(name, DNO, interval, Offer, due_s)):
@@ -128,7 +131,7 @@ class DnoAgent:
     def _terms(self, interval: int) -> Terms:
         # Sampling has random numbers of its own, so that payments can be recomputed without the search.
         knowledge = self._knowledge
-        return Terms(knowledge.prices[interval], knowledge.allocation, (knowledge.seed, interval, 1))
+        return Terms(knowledge.prices[interval], knowledge.allocation, (knowledge.seed, interval, 1), knowledge.weights)
 
     def _pay(self, interval: int, ledger: Ledger) -> None:
         amounts = zip(self._feeder.entities, ledger.contribution.tolist(), ledger.payment.tolist(), strict=True)

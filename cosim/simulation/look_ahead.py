@@ -10,6 +10,7 @@ from cosim.grid.devices.talks import Enquiry, Outlook
 from cosim.simulation.agenda import Agenda
 from cosim.simulation.field import Field
 from cosim.simulation.messages import Post, Process
+from cosim.simulation.records import Event
 
 # Even where the reward is next to nothing, VQ counts for this share of its mean worth.
 LEAST_WEIGHT = 0.05
@@ -29,30 +30,39 @@ class LookAhead:
         self._intervals, self._is_outdated = range(0), False
         self._failures: object = None
         self._unheard: set[str] = set()
+        self._life_s = MIN_PLAN_LIFE_S
+        self._outlooks: dict[str, Outlook] = {}  # The last from each.
+        self.events: list[Event] = []
         self._price = 1.0
 
     def is_due(self, interval: int) -> bool:
         if interval not in self._intervals or self._failures != self._failures_now():
             return True
         age_s = self._agenda[interval].start_s - self._agenda[self._intervals.start].start_s
-        return self._is_outdated and age_s >= MIN_PLAN_LIFE_S
+        return self._is_outdated and age_s >= self._life_s
 
     def outdate_plan(self) -> None:
         self._is_outdated = True
 
-    def talk(self, interval: int, last_mw: Mapping[str, float], pose: Pose) -> Process[None]:
-        """`last_mw` names the microgrids, each with the exchange that it is taken to keep if it does not answer."""
+    def talk(self, interval: int, presumed: Mapping[str, Offer], pose: Pose) -> Process[None]:
+        """`presumed` names the microgrids, each with what it is taken to offer if it has never sent an outlook."""
         post, times, timeline = self._post, self._agenda[interval], self._agenda.timeline
         day = next(day for day in timeline.days if interval in day)
         self._intervals = rest = range(interval, day.stop)
         self._is_outdated = False
-        self._failures, self._unheard, outlooks = self._failures_now(), set(), {}
-        for name in last_mw:
+        self._failures, unheard, outlooks = self._failures_now(), set(), {}
+        self.events.append(Event(interval, DNO, "planned"))
+        for name in presumed:
             post.send(DNO, name, interval, Enquiry(0))
-        for name, p_mw in last_mw.items():
-            outlook = yield from post.receive(name, DNO, interval, Outlook, times.outlooks_due_s)
-            outlooks[name] = outlook or Outlook.steady(len(rest), p_mw, p_mw, p_mw, 0.0)
-            self._unheard |= set() if outlook else {name}
+        for name, offer in presumed.items():
+            if outlook := (yield from post.receive(name, DNO, interval, Outlook, times.start_s + times.round_trip_s)):
+                self._outlooks[name] = outlook
+            else:
+                unheard.add(name)
+                self.events.append(Event(interval, name, "no_outlook"))
+            outlooks[name] = outlook or self._expected_of(name, offer, len(rest))
+        # Asking again and again would not help while the same ones keep failing to answer.
+        self._life_s, self._unheard = 2 * self._life_s if unheard & self._unheard else MIN_PLAN_LIFE_S, unheard
 
         mean_price = fmean(self._prices[day.start : day.stop])
         self._price = mean_price or 1.0
@@ -65,7 +75,10 @@ class LookAhead:
             for name in bidders:
                 if post.clock.now < times.talks_end_s and (bid := plan.bid(name, number)):
                     post.send(DNO, name, interval, bid)
-                    if answer := (yield from post.receive(name, DNO, interval, Outlook, times.talks_end_s)):
+                    due_s = min(post.clock.now + times.round_trip_s, times.talks_end_s)
+                    answer = yield from post.receive(name, DNO, interval, Outlook, due_s)
+                    if answer:
+                        self._outlooks[name] = answer
                         plan.hear(name, answer)
             plan.place_switches()
 
@@ -76,6 +89,14 @@ class LookAhead:
         if heard & self._unheard:
             self.outdate_plan()
         return {name: (position, position) for name, position in positions.items()}
+
+    def _expected_of(self, name: str, offer: Offer, count: int) -> Outlook:
+        """One that does not answer is expected back, so that no switch spends its steps on making up for it."""
+        if (last := self._outlooks.get(name)) and len(last.planned_mw) >= count:
+            return Outlook(
+                0, last.least_mw[-count:], last.most_mw[-count:], last.planned_mw[-count:], last.transformer_mva, False
+            )
+        return Outlook.steady(count, *offer.ranges_mw[0], offer.baseline_mw, offer.transformer_mva)
 
     def _failures_now(self) -> object:
         return self._field.failed("stuck"), self._field.failed("tripped")

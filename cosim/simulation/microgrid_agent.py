@@ -53,7 +53,7 @@ class MicrogridAgent:
         yield until(post.clock, times.end_s)
         as_offered = offer and order and outcome.baseline_mw == offer.baseline_mw
         off_plan = self._agenda.has_talks and (outcome.off_plan or not was_islanded == cut_off == self._is("islanded"))
-        _, p_mw, q_mvar = self._field.meter(self.name)
+        _, p_mw, q_mvar, *_ = self._field.meter(self.name)
         delivery = Delivery(float(p_mw), float(q_mvar), None if as_offered else outcome.baseline_mw, off_plan or None)
         post.send(self.name, DNO, interval, delivery)
 

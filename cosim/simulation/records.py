@@ -17,6 +17,7 @@ Status = Literal["ok", "violated", "unsettled"]
 class NetworkState:
     v_pu: Floats  # [bus]
     loading: Floats  # [rated branch], as shares of the ratings
+    reactive_mvar: Floats  # [generator with limits]
     vq: float
     violation_pu: float
     loss_mw: float
@@ -24,7 +25,9 @@ class NetworkState:
     @classmethod
     def of(cls, readings: Readings) -> Self:
         figures = (float(values[0]) for values in (readings.vq, readings.violation_pu, readings.loss_mw))
-        return cls(readings.v_pu[:, 0].copy(), readings.loading[:, 0].copy(), *figures)
+        return cls(
+            readings.v_pu[:, 0].copy(), readings.loading[:, 0].copy(), readings.reactive_mvar[:, 0].copy(), *figures
+        )
 
     @property
     def max_loading_percent(self) -> float:

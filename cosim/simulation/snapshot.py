@@ -1,16 +1,19 @@
 """One power flow in full, with every device at its baseline."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cosim.arrays import Complexes
 from cosim.control.space import ControlSpace
-from cosim.grid.devices.base import Conditions, SetPoint
-from cosim.grid.flow import EXACT_PU
+from cosim.grid.circuit import Circuit
+from cosim.grid.devices.base import Conditions, Offer
+from cosim.grid.flow import EXACT_PU, Quantity
 from cosim.grid.loading import branch_loading
+from cosim.grid.network import Network
+from cosim.grid.variation import Variation
 from cosim.inputs.scenario import Inputs
 from cosim.simulation.day import build_feeder, simulate
 
@@ -36,14 +39,16 @@ def busiest_interval(inputs: Inputs) -> int:
 
 
 def take_snapshot(inputs: Inputs, interval: int) -> Snapshot:
-    circuit, feeder, setpoints = inputs.circuit, build_feeder(inputs), _baselines(inputs, interval)
-    flows = feeder.flow.solve(inputs.demand_mva(interval), feeder.channel_values(setpoints), EXACT_PU, phasors=True)
-    phasors_pu = np.asarray(flows.phasors_pu)
+    feeder, space = build_feeder(inputs), ControlSpace(inputs.network_devices(), conditions_at(inputs, interval))
+    values, variation = feeder.channel_values(space.setpoints(space.baseline)), feeder.variation
+    readings = feeder.read(inputs.demand_mva(interval), values, EXACT_PU, phasors=True)
+    circuit, phasors_pu = variation.circuit_in(values[:, 0]), readings.phasors_pu
 
     load_scale, generation_scale = inputs.scales(interval)
     load_mva, generation_mva = load_scale * circuit.load_mva, generation_scale * circuit.generation_mva
-    for device, setpoint in zip(feeder.devices, setpoints, strict=True):
-        generation_mva[circuit.buses.index(device.bus)] += setpoint.p_mw + 1j * setpoint.q_mvar
+    for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j)):
+        for row in variation.rows[quantity]:
+            generation_mva[circuit.buses.index(variation.channels[row].place)] += unit * values[row, 0]
     # What a node needs beyond that comes from whatever holds its voltage.
     with np.errstate(invalid="ignore"):
         needed_mva = circuit.node_powers_mva(phasors_pu[:, 0])
@@ -56,14 +61,17 @@ def take_snapshot(inputs: Inputs, interval: int) -> Snapshot:
             needed_mva[node] = 0
             source_mva += generation_mva[at] if bus.source_v_pu is not None else 0
     buses = _bus_rows(inputs, phasors_pu[circuit.bus_nodes, 0], load_mva, generation_mva)
-    return Snapshot(float(flows.loss_mw[0]), complex(source_mva), buses, _branch_rows(inputs, phasors_pu))
+    return Snapshot(
+        float(readings.loss_mw[0]), complex(source_mva), buses, _branch_rows(inputs.network, circuit, phasors_pu)
+    )
 
 
-def _baselines(inputs: Inputs, interval: int) -> list[SetPoint]:
-    if inputs.microgrids:  # Theirs depend on what the earlier intervals left in their batteries.
-        return list(simulate(inputs, "off").intervals[interval].base)
-    space = ControlSpace(inputs.devices, Conditions(inputs.profiles.at(interval)))
-    return space.setpoints(space.baseline)
+def conditions_at(inputs: Inputs, interval: int) -> Conditions:
+    """With no faults and no forecasts. Microgrids offer what the day without control has left them by then."""
+    certain = replace(inputs, faults=(), profiles=replace(inputs.profiles, forecasts={}))
+    messages = simulate(certain, "off").messages if inputs.microgrids else ()
+    offers = {m.sender: m.content for m in messages if m.interval == interval and isinstance(m.content, Offer)}
+    return Conditions(inputs.profiles.at(interval), offers)
 
 
 def _bus_rows(inputs: Inputs, *by_supplied_bus: Complexes) -> list[Row]:
@@ -85,11 +93,11 @@ def _bus_rows(inputs: Inputs, *by_supplied_bus: Complexes) -> list[Row]:
     return rows
 
 
-def _branch_rows(inputs: Inputs, phasors_pu: Complexes) -> list[Row]:
-    circuit, network, rows = inputs.circuit, inputs.network, []
+def _branch_rows(network: Network, circuit: Circuit, phasors_pu: Complexes) -> list[Row]:
+    rows = []
     figures = [*circuit.branch_powers_mva(phasors_pu[:, 0]), phasors_pu[circuit.starts, 0]]
     live = dict(zip(circuit.branch_numbers.tolist(), np.transpose(figures).tolist(), strict=True))
-    percents = 100 * branch_loading(circuit, phasors_pu)[0][:, 0]
+    percents = 100 * branch_loading(Variation(circuit), phasors_pu)[0][:, 0]
     loading_percent = dict(zip(circuit.branch_numbers[circuit.rated].tolist(), percents.tolist(), strict=True))
     for number, (label, branch) in enumerate(zip(network.branch_labels, network.branches, strict=True)):
         from_mva, to_mva, v_pu = live.get(number, [UNKNOWN] * 3)

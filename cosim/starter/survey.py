@@ -12,6 +12,7 @@ from cosim.grid.circuit import Circuit
 from cosim.grid.flow import EXACT_PU, Channel, Quantity
 from cosim.grid.loading import branch_loading
 from cosim.grid.solvers import fastest_solver
+from cosim.grid.variation import Variation
 
 # A device is as large as the tightest of these allows: a share of its island's load, the change in its own
 # bus's voltage, and the change in any branch's loading.
@@ -60,7 +61,7 @@ def survey(circuit: Circuit, sites: int) -> Survey | None:
         share_mva = LOAD_SHARE * island_mva[islands[circuit.bus_nodes[row]]] or math.inf
         size_mva = min(share_mva, _room_mva(circuit, demand_mva, row), LARGEST_MVA)
         found.append(Site(circuit.buses[row], float(flows.v_pu[row, 0]), max(size_mva, SMALLEST_MVA)))
-    return Survey(load_scale, float(branch_loading(circuit, phasors_pu)[0].max(initial=0)), lone, found)
+    return Survey(load_scale, float(branch_loading(Variation(circuit), phasors_pu)[0].max(initial=0)), lone, found)
 
 
 def _weak_buses(circuit: Circuit, graph: sparse.csr_array, holders: list[int], v_pu: Floats, count: int) -> list[int]:
@@ -78,7 +79,7 @@ def _room_mva(circuit: Circuit, demand_mva: Complexes, row: int) -> float:
     channels = [Channel(quantity, circuit.buses[row]) for quantity in (Quantity.P_MW, Quantity.Q_MVAR)]
     nudges = SMALLEST_MVA * np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
     flows = fastest_solver(circuit, channels).solve(demand_mva, nudges, EXACT_PU, phasors=True)
-    v_pu, loading = flows.v_pu[row], branch_loading(circuit, np.asarray(flows.phasors_pu))[1]
+    v_pu, loading = flows.v_pu[row], branch_loading(Variation(circuit), np.asarray(flows.phasors_pu))[1]
     shares = (
         np.hypot(*(v_pu[1:] - v_pu[0])) / VOLTAGE_CHANGE_PU,
         np.abs(loading[..., 1:] - loading[..., :1]).max(initial=0) / LOADING_CHANGE,

@@ -36,7 +36,7 @@ def first_scenario(network: Network, name: str, file: str, load: Mapping[str, An
             "The network has no solution at its own load, so load_scale is %g. Check its units.", found.load_scale
         )
     if found.max_loading > MAX_CREDIBLE_LOADING:
-        log.warning("A branch is at %.0f%% of its rating, so enforce_ratings is false.", 100 * found.max_loading)
+        log.warning("A branch is at %.0f%% of its rating, so limits.current is false.", 100 * found.max_loading)
     tapped = [network.by_label[label] for label in found.lone_sources[:MAX_TAP_CHANGERS]]
     held_pu = [*circuit.source_v_pu, *circuit.held_v_pu]
     own_profiles = {profile for bus in network.buses for profile in (bus.load_profile, bus.generation_profile)}

@@ -27,7 +27,7 @@ def test_agrees_with_the_sweep_on_which_lanes_collapse_and_within_the_audits_all
     rng = np.random.default_rng(0)
     values = np.vstack([rng.uniform(-2, 3, (4, 600)), rng.uniform(0.95, 1.05, 600)])
     ours, theirs = (
-        Solved(solver, REFERENCE.network, [*channels, Channel(Quantity.SOURCE_V_PU, "1")]).solve(2.0, values, EXACT_PU)
+        Solved(solver, REFERENCE.network, [*channels, Channel(Quantity.HELD_V_PU, "1")]).solve(2.0, values, EXACT_PU)
         for solver in (NewtonRaphson, RadialSweep)
     )
     assert 0.05 < 1 - ours.converged.mean() < 0.5

@@ -79,7 +79,7 @@ def short_day(scenario, **options):
         ({"bus": BUS_ROWS.replace("1 0.5", "1000 500")}, "load_scale = 0.01"),
         ({"bus": BUS_ROWS.replace("1 0.5", "0 0")}, "transformer_mva = 1.3"),
         ({"bus": BUS_ROWS.replace("1 0.5", "0.002 0")}, "transformer_mva = 0.001"),
-        ({"branch": BRANCH_ROW.replace("0.2 0 0", "0.2 0 0.1")}, "enforce_ratings = false"),
+        ({"branch": BRANCH_ROW.replace("0.2 0 0", "0.2 0 0.1")}, "current = false"),
         (
             {"bus": BUS_ROWS.replace("2 1 1", "2 2 1"), "gen": GEN_ROW + "2 1 0 0 0 1 10 1 0 0"},
             'generation_profile = "load"',

@@ -19,8 +19,7 @@ from cosim.grid.circuit import Circuit
 from cosim.grid.devices import Capacitor, Generator, TapChanger
 from cosim.grid.devices.base import Conditions, Offer
 from cosim.grid.devices.connection import Connection
-from cosim.search.moead import Budget
-from cosim.search.problem import Population
+from cosim.search.problem import Budget, Population
 from cosim.settlement import ALLOCATIONS
 from tests.support.builders import REFERENCE, SEVEN_O_CLOCK, TWO_BUSES
 from tests.support.oracles import pandapower_flow
@@ -151,7 +150,7 @@ def test_devices_that_cannot_help_stay_where_they_are(optimiser):
         Capacitor(name="useful", bus=2, steps=5, step_mvar=0.5),
     ]
     problem = pose(TWO_BUSES, devices, positions={"C": 3})
-    assert policy(OPTIMISERS[optimiser]).choose(problem, 0).x.tolist() == [3, 0, 0, 2]
+    assert policy(OPTIMISERS[optimiser].search).choose(problem, 0).x.tolist() == [3, 0, 0, 2]
 
 
 def test_among_practically_equal_points_the_fewest_operations_win():
@@ -163,7 +162,7 @@ def test_among_practically_equal_points_the_fewest_operations_win():
 def test_the_limits_come_before_vq():
     # With 4 times the load, V2 = 0.9092 at a tap of 1.0. Only the top tap brings it near the band.
     problem = pose(TWO_BUSES, [TapChanger(name="T", bus=1)], load_scale=4.0)
-    choice = policy(OPTIMISERS["milp"]).choose(problem, 0)
+    choice = policy(OPTIMISERS["milp"].search).choose(problem, 0)
     lowest_tap_in_band = next(
         tap for tap in range(21) if pandapower_flow(TWO_BUSES, 4.0, source_v_pu=0.95 + 0.005 * tap)[0]["2"] >= 0.95
     )
@@ -197,7 +196,7 @@ def test_shapley_rules_out_a_point_that_the_midpoint_rule_can_settle():
 @pytest.mark.parametrize("optimiser", OPTIMISERS)
 def test_the_network_is_controlled_even_if_its_baseline_collapses(optimiser):
     problem = connections("A", load_scale=30)
-    choice = policy(OPTIMISERS[optimiser]).choose(problem, 0)
+    choice = policy(OPTIMISERS[optimiser].search).choose(problem, 0)
     assert not problem.shared
     assert pandapower_flow(TWO_BUSES, 30, [("2", *choice.x)])[0]["2"] == pytest.approx(1, abs=0.05)
     with pytest.raises(Collapse):

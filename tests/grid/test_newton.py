@@ -56,7 +56,7 @@ def test_radial_networks_with_taps_charging_and_parallel_branches_keep_the_sweep
 def test_devices_act_lane_by_lane():
     network = meshed_network(30, 2)
     source, bus = (next(bus for bus in network.buses if (bus.source_v_pu is None) == flag) for flag in (False, True))
-    channels = [Channel(Quantity.SOURCE_V_PU, source.label), Channel(Quantity.P_MW, bus.label)]
+    channels = [Channel(Quantity.HELD_V_PU, source.label), Channel(Quantity.P_MW, bus.label)]
     values = np.array([[0.98, 1.03], [bus.load_mw, -3 * bus.load_mw]])
     solved = Solved(SparseNewton, network, channels)
     for v_pu, (source_v_pu, p_mw) in zip(solved.solve(1.0, values).v_pu.T, values.T, strict=True):

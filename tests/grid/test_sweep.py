@@ -95,7 +95,7 @@ def test_threads_change_nothing():
 
 
 def test_source_voltage_is_set_lane_by_lane():
-    solver = Solved(RadialSweep, REFERENCE.network, [Channel(Quantity.SOURCE_V_PU, "1")])
+    solver = Solved(RadialSweep, REFERENCE.network, [Channel(Quantity.HELD_V_PU, "1")])
     flow = solver.solve(2.0, np.array([[0.95, 1.05]]))
     for lane, source_v_pu in enumerate([0.95, 1.05]):
         expected, _ = pandapower_flow(REFERENCE.network, 2.0, source_v_pu=source_v_pu)

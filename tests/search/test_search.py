@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist, pdist
 
 from cosim.search.front import pareto_front, thin
-from cosim.search.moead import Budget, decompose, moead, place_children
-from cosim.search.problem import Population
+from cosim.search.moead import decompose, moead, place_children
+from cosim.search.problem import Budget, Population
 
 
 class Zdt1:

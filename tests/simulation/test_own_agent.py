@@ -87,3 +87,16 @@ def test_nonsense_names_the_microgrid_and_the_interval(scenario, wrong, words, t
 def test_what_is_no_agent_is_refused_before_the_run(scenario, agents, words):
     with pytest.raises(cosim.InputError, match=words):
         cosim.run(scenario, agents=agents)
+
+
+def test_it_can_be_given_a_profile_that_nothing_else_uses():
+    class Watching(Pump):
+        def offer(self, interval):
+            prices.append(interval.profiles["price"])
+            return super().offer(interval)
+
+    prices = []
+    check_run(
+        cosim.run(two_bus_scenario(MICROGRID + 'agent_profiles = ["price"]', price=[-7]), agents={"M": Watching()})
+    )
+    assert prices == [-7]

@@ -88,7 +88,7 @@ def test_a_rating_limits_control_at_the_least_cost_in_vq(column, rating, optimis
 
 
 def test_ratings_that_are_not_enforced_are_only_reported():
-    run = cosim.run(rated_day("rating_mva", 1.05), optimiser="milp", set={"network.enforce_ratings": False})
+    run = cosim.run(rated_day("rating_mva", 1.05), optimiser="milp", set={"limits.current": False})
     check_run(run)
     assert (run.summary["vq"], run.summary["overloaded_intervals"]) == (pytest.approx(0, abs=1e-3), [0])
     assert run.intervals.status.tolist() == ["ok"]

@@ -134,7 +134,7 @@ def test_a_tripped_generator_gives_nothing_and_its_baseline_is_nothing_too():
 @pytest.mark.parametrize(
     ("kind", "device", "keys", "words"),
     [
-        ("stuck", "M", {}, "befalls a tap changer or a capacitor bank, and 'M' is none"),
+        ("stuck", "M", {}, "befalls a tap, a bank, a shunt or a switch, and 'M' is none"),
         ("partial", "M", {}, "needs its share"),
         ("silent", "M", {"delay": "1min"}, "has no delay"),
         ("silent", "M", {"start": "13:00"}, "the day has no 13:00"),
@@ -161,3 +161,41 @@ def test_a_rough_day_holds_every_invariant(seed):
     run = rough_day(seed)
     assert len(run.summary["events"]) > 3
     check_run(run)
+
+
+def expected_load(**options):
+    return cosim.load_scenario(two_bus_scenario(), set=options).profiles["load forecast"].tolist()
+
+
+def test_a_forecast_in_another_unit_is_converted_and_one_without_is_doubted(caplog):
+    write_profile(name="meter.csv", **{"load [kW]": [400, 800]})
+    write_profile(name="ahead.csv", **{"load [MW]": [0.2, 0.8]})
+    write_profile(name="bare.csv", load=[0.2, 0.8])
+    meter = {"profiles.load.file": "meter.csv", "profiles.load.scaling": "peak"}
+    assert expected_load(**meter, **{"forecast.load.file": "ahead.csv"}) == pytest.approx([0.25, 1])
+    assert not caplog.text
+    expected_load(**meter, **{"forecast.load.file": "bare.csv"})
+    assert "check its unit" in caplog.text
+
+
+def test_a_forecast_is_not_taken_from_another_profiles_column():
+    write_profile(name="ahead.csv", solar=reference_profile().solar)
+    assert "the forecast of load would be its column 'solar'" in refusal(set={"forecast.load.file": "ahead.csv"})
+
+
+def test_a_budget_is_not_spent_on_a_microgrid_that_misses_the_first_talks():
+    options = {"control.max_tap_steps": 3, "control.max_capacitor_steps": 2, "voltage.tolerance_pu": 0.012}
+    fault = {"kind": "lost", "device": "MG3", "duration": "1h"}
+    run = cosim.run("ieee33-day", optimiser="milp", set={**options, "fault": [fault]})
+    assert run.summary["events"]["no_outlook"] == {"MG3": [0]}
+    assert set(run.summary["violated_intervals"]) <= {0}
+
+
+def test_a_plan_survives_messages_that_are_late_but_within_the_deadline():
+    battery = {"max_mwh": 0.4, "start_mwh": 0.2, "power_mw": 0.2, "efficiency": 0.95}
+    options = {"control.horizon": "day", "microgrid.M.ac.battery": battery, "microgrid.M.ac.diesel": None}
+    runs = [
+        rows_of(with_fault("late", load=[0.1, 6, 0.1], start="00:00", delay=s), set=options)[0] for s in ("1s", "59s")
+    ]
+    assert runs[0].dispatch.equals(runs[1].dispatch)
+    assert runs[1].dispatch.discharge_mw[1] > 0

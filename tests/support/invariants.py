@@ -19,10 +19,14 @@ def check_run(run):
         run.save(Path(scratch, "run"))
         scenario = json.loads(Path(scratch, "run/run.json").read_text("utf-8"))["scenario"]
         profiles = pd.read_csv(Path(scratch, "run/inputs/profiles.csv"))
-    check_limits(run, scenario["voltage"]["tolerance_pu"], scenario["network"].get("enforce_ratings"))
+    check_limits(run, scenario)
     reward = scenario["reward"]
     check_payments(run, reward["price"] * factors(profiles, reward.get("price_profile")))
-    is_certain = not (len(run.events.query("event != 'planned'")) or "forecast" in scenario or len(run.agents))
+    is_certain = not (
+        len(run.events.query("event not in ('planned', 'beyond_reactive_limit')"))
+        or "forecast" in scenario
+        or len(run.agents)
+    )
     check_fronts(run, is_certain)
     if is_certain:
         delivered, ordered = (run.setpoints[[prefix + "p_mw", prefix + "q_mvar"]] for prefix in ("", "ordered_"))
@@ -45,12 +49,16 @@ def during(run, event, device):
     return run.intervals.interval.isin(events.interval[(events.event == event) & (events.device == device)]).to_numpy()
 
 
-def check_limits(run, tolerance_pu, enforce_ratings):
-    intervals = run.intervals
+def check_limits(run, scenario):
+    intervals, tolerance_pu, limits = run.intervals, scenario["voltage"]["tolerance_pu"], scenario.get("limits", {})
     deviation = (run.voltages.v_pu - 1).abs().groupby(run.voltages.interval)
     assert_allclose(intervals.vq, deviation.sum(min_count=1) / tolerance_pu, atol=SLACK)
     overloaded = intervals.interval.isin(run.loading.interval[run.loading.loading_percent > 100 + 1e-7])
-    broken = (deviation.max() > tolerance_pu + 1e-9) | (overloaded & bool(enforce_ratings))
+    banded = ~run.voltages.bus.astype(str).isin([each["bus"] for each in scenario.get("voltage_setpoint", [])])
+    outside = (banded & ((run.voltages.v_pu - 1).abs() > tolerance_pu + 1e-9)).groupby(run.voltages.interval).any()
+    strained = intervals.interval.isin(run.events.interval[run.events.event == "beyond_reactive_limit"])
+    by_kind = {"voltage": outside, "current": overloaded, "reactive": strained}
+    broken = np.any([flags & limits.get(kind, True) for kind, flags in by_kind.items()], axis=0)
     assert not broken[intervals.status == "ok"].any()
     assert broken[intervals.status == "violated"].all()
     assert (run.summary["vq"] or 0) == approx((intervals.vq * intervals.hours).sum())
@@ -69,7 +77,7 @@ def check_fronts(run, is_certain):
     for interval, front in run.fronts.groupby("interval"):
         (vq,) = front.vq[front.chosen]
         assert vq == approx(run.intervals.vq[interval], abs=SLACK) or not is_certain
-        assert vq <= front.vq.min() + 0.001 + SLACK or run.summary["decision"] == "fair"
+        assert vq <= front.vq.min() + 0.001 + SLACK or run.summary["decision"] in ("fair", "grey")
         gains = front.filter(like="contribution_").to_numpy()
         better = (gains[:, None] >= gains).all(axis=2) & (gains[:, None] > gains).any(axis=2)
         assert not better.any()
@@ -85,11 +93,16 @@ def check_switches(run, scenario):
         if run.summary.get("days", 1) > 1
         else np.zeros(len(run.intervals))
     )
-    for kind, key in (("tap_changer", "max_tap_steps"), ("capacitor", "max_capacitor_steps")):
+    for kind, wears_as in {
+        "tap_changer": "tap",
+        "branch_tap": "tap",
+        "capacitor": "capacitor",
+        "shunt": "capacitor",
+    }.items():
         for switch in scenario.get(kind, []):
             own = run.setpoints[run.setpoints.device == switch["name"]]
             steps = pd.Series(np.abs(np.diff([own.base_position.iloc[0], *own.position])))
-            assert steps.groupby(day).sum().max() <= scenario["control"].get(key, np.inf)
+            assert steps.groupby(day).sum().max() <= scenario["control"].get(f"max_{wears_as}_steps", np.inf)
             assert not steps[during(run, "stuck", switch["name"])].any()
 
 

@@ -3,11 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 from cosim.arrays import Floats
+from cosim.errors import suggest
 from cosim.grid.devices.local_rules import Band, Curve
 from cosim.grid.flow import Channel, Quantity
+from cosim.grid.network import Network
 from cosim.schema import Name, ProfileUse, Table
 
 DNO = "DNO"
@@ -20,6 +22,14 @@ class SetPoint(NamedTuple):
     position: Value | None = None
     p_mw: Value = 0.0
     q_mvar: Value = 0.0
+    # Only some kinds of device have these.
+    v_pu: Value | None = None
+    ratio: Value | None = None
+    to_p_mw: Value | None = None
+    to_q_mvar: Value | None = None
+
+
+COMMON_FIELDS = SetPoint._fields[:3]
 
 
 @dataclass(frozen=True)
@@ -81,22 +91,68 @@ class Circle:
 
 
 @dataclass(frozen=True)
+class Edge:
+    """A variable that is 1 while it joins two parts of the network. Together, those that are must make a tree."""
+
+    variable: int
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
 class Freedom:
     """What a device can do in one interval."""
 
     variables: tuple[Variable, ...]
     circles: tuple[Circle, ...] = ()
+    edges: tuple[Edge, ...] = ()
 
 
-class Device(Table):
-    """A device's scenario keys are its fields. By default it injects P and Q at its bus."""
+class Misfit(Exception):
+    """A key that does not go with the network."""
+
+    def __init__(self, key: str, cause: str, fix: str) -> None:
+        self.key, self.cause, self.fix = key, cause, fix
+
+
+def find_branch(network: Network, label: str, key: str) -> int:
+    labels = network.branch_labels
+    if label in labels:
+        return labels.index(label)
+    backwards = (
+        known for known, each in zip(labels, network.branches, strict=True) if label == f"{each.to_bus}-{each.from_bus}"
+    )
+    raise Misfit(key, f"the network has no branch {label}", suggest(next(backwards, label), labels))
+
+
+class Equipment(Table):
+    """A table of a scenario that gives devices. Its keys are its fields."""
 
     name: Name
-    bus: Name
     owner: Name = DNO
 
     def profile_uses(self) -> tuple[ProfileUse, ...]:
         return ()
+
+    def fitted(self, network: Network) -> Self:
+        """With the defaults that come from the network. Its buses are known to be there. Raises `Misfit`."""
+        return self
+
+    @abstractmethod
+    def devices(self, network: Network) -> tuple["Device", ...]: ...
+
+
+class Device(Equipment):
+    """By default it injects P and Q at its bus."""
+
+    sets: ClassVar[tuple[str, ...]] = ("p_mw", "q_mvar")  # The fields of its set-point that say what was chosen.
+    is_link: ClassVar[bool] = False  # If so, the active power that it takes from the network in all is lost.
+    can_trip: ClassVar[bool] = False
+
+    bus: Name
+
+    def devices(self, network: Network) -> tuple["Device", ...]:
+        return (self,)
 
     def local_rule(self) -> Band | Curve | None:
         """What it does under local control. With none it stays at its baseline."""
@@ -106,7 +162,7 @@ class Device(Table):
         """Where the device acts on the network."""
         return Channel(Quantity.P_MW, self.bus), Channel(Quantity.Q_MVAR, self.bus)
 
-    def effect(self, setpoint: SetPoint) -> tuple[Value, ...]:
+    def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
         """The value on each of its channels."""
         return setpoint.p_mw, setpoint.q_mvar
 

@@ -13,7 +13,7 @@ from cosim.schema import NonNegative, Whole
 
 
 class Capacitor(Switch):
-    wears_as = "capacitor"
+    wears_as, sets = "capacitor", ("position", "q_mvar")
 
     steps: Annotated[Whole, Field(ge=0, le=1000)]
     step_mvar: NonNegative

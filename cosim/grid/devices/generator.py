@@ -12,6 +12,8 @@ from cosim.schema import Name, NonNegative, Number, ProfileUse
 
 
 class Generator(Device):
+    can_trip = True
+
     rating_mva: NonNegative
     profile: Name
     min_share: Annotated[Number, Field(ge=0, le=1)] = 0.5

@@ -1,5 +1,6 @@
-"""What taps and banks share: one whole position, which wears as it moves."""
+"""What taps, banks and switches share: one whole position, which wears as it moves."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,8 +21,14 @@ class Wear:
         return self.max_steps is not None or self.step_cost > 0
 
 
+def nearest_position(above_lowest: float, step: float, highest: int) -> int:
+    """Of two equally near, the lower."""
+    return min(max(math.ceil(above_lowest / step - 0.5 - 1e-9), 0), highest) if step else 0
+
+
 class Switch(Device):
-    wears_as: ClassVar[Literal["tap", "capacitor"]]
+    wears_as: ClassVar[Literal["tap", "capacitor", "switch"]]
+    sets: ClassVar[tuple[str, ...]] = ("position",)
 
     regulated_bus: Name | None = None
     band_pu: VoltageBand
@@ -34,7 +41,7 @@ class Switch(Device):
     @abstractmethod
     def base_position(self) -> int: ...
 
-    def local_rule(self) -> Band:
+    def local_rule(self) -> Band | None:
         return Band(self.regulated_bus or self.bus, *self.band_pu)
 
     def freedom(self, conditions: Conditions) -> Freedom:

@@ -4,10 +4,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from cosim.grid.devices.base import SetPoint, Value
+from cosim.errors import suggest
+from cosim.grid.devices.base import Misfit, SetPoint, Value
 from cosim.grid.devices.local_rules import VoltageBand
-from cosim.grid.devices.switch import Switch
+from cosim.grid.devices.switch import Switch, nearest_position
 from cosim.grid.flow import Channel, Quantity
+from cosim.grid.network import Network
 from cosim.schema import Number, Whole, refusal
 
 SourceVoltage = Annotated[Number, Field(ge=0.5, le=1.5)]
@@ -29,6 +31,14 @@ class TapChanger(Switch):
             raise refusal(cause, "Give the voltage of the lowest position as v_min_pu.")
         return self
 
+    def fitted(self, network: Network) -> Self:
+        if network.by_label[self.bus].source_v_pu is None:
+            sources = (bus.label for bus in network.buses if bus.source_v_pu is not None)
+            fix = f"{suggest('', sources)} A transformer inside the network takes a [[branch_tap]]."
+            raise Misfit("bus", f"it sets a source's voltage, but bus {self.bus} is not a source", fix)
+        # One that held its own source's voltage would never move.
+        return self.model_copy(update={"regulated_bus": self.regulated_bus or network.load_centre(self.bus)})
+
     @property
     def step_pu(self) -> float:
         return (self.v_max_pu - self.v_min_pu) / (self.positions - 1)
@@ -39,12 +49,10 @@ class TapChanger(Switch):
 
     @property
     def base_position(self) -> int:
-        """The position nearest `base_v_pu`, or else 1.0 p.u.; of two equally near, the lower."""
-        above_pu = (self.base_v_pu or 1.0) - self.v_min_pu
-        return min(range(self.positions), key=lambda at: round(abs(at * self.step_pu - above_pu), 12))
+        return nearest_position((self.base_v_pu or 1.0) - self.v_min_pu, self.step_pu, self.highest_position)
 
     def channels(self) -> tuple[Channel, ...]:
-        return (Channel(Quantity.SOURCE_V_PU, self.bus),)
+        return (Channel(Quantity.HELD_V_PU, self.bus),)
 
     def effect(self, setpoint: SetPoint) -> tuple[Value, ...]:
         assert setpoint.position is not None

@@ -30,6 +30,12 @@ def listed(names: Iterable[object]) -> str:
     return ", ".join(map(str, names[:MAX_LISTED])) + f" and {len(names) - MAX_LISTED} more" * (len(names) > MAX_LISTED)
 
 
+def with_reactive_limits(bus: Bus, least_mvar: float, most_mvar: float) -> Bus:
+    """NaN, infinity and the huge numbers that stand for it mean no limit."""
+    least, most = (limit if abs(limit) < MAX_MAGNITUDE else None for limit in (least_mvar, most_mvar))
+    return replace(bus, min_generation_mvar=least, max_generation_mvar=most)
+
+
 class Draft:
     """`source_fix` says how this kind of file marks a source, and `our_columns` whether messages can name those."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from cosim.errors import InputError, Mistake
 from cosim.grid.network import Branch, Bus, Network
 from cosim.inputs.files import TextFile
-from cosim.inputs.networks.draft import Draft, Place, check_count, listed
+from cosim.inputs.networks.draft import Draft, Place, check_count, listed, with_reactive_limits
 from cosim.inputs.networks.matlab.evaluation import Path, Variable, evaluate
 from cosim.inputs.networks.matlab.syntax import NotUnderstood
 
@@ -26,7 +26,7 @@ COLUMNS = {
 USED = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS VM VA BASE_KV",
     "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A TAP SHIFT BR_STATUS",
-    "gen": "GEN_BUS PG QG VG GEN_STATUS",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG GEN_STATUS",
     "dcline": COLUMNS["dcline"],
 }
 PQ, PV, REF, NONE = 1, 2, 3, 4
@@ -130,6 +130,8 @@ class _Case:
                 shunt_mvar=row["BS"],
                 in_service=row["BUS_TYPE"] != NONE,
             )
+            if holds:
+                bus = with_reactive_limits(bus, *(sum(each[name] for each in own) for name in ("QMIN", "QMAX")))
             draft.buses.append((bus, place))
 
     def _sources(self, buses: list[Row], with_generators: set[float]) -> set[float]:
@@ -178,7 +180,7 @@ class _Case:
         if name == "branch":
             ratings = values[:, used.index("RATE_A")]
             ratings[ratings >= 1e9] = 0  # Both mean that there is no limit.
-        for at, column in np.argwhere(~np.isfinite(values)).tolist():
+        for at, column in np.argwhere(~np.isfinite(values) & ~np.isin(used, ("QMIN", "QMAX"))).tolist():
             self._draft.refuse(self._place(name, at), f"{used[column]} is {values[at, column]}", "Give a number.")
         for at, row in enumerate(values.tolist()):
             yield dict(zip(used, row, strict=True)), self._place(name, at)

@@ -10,12 +10,13 @@ from typing import Any
 from cosim.errors import InputError, Mistake, collecting
 from cosim.grid.network import Branch, Bus, Network
 from cosim.inputs.networks import pandapower_branches as branches
-from cosim.inputs.networks.draft import Draft, check_count, listed
+from cosim.inputs.networks.draft import Draft, check_count, listed, with_reactive_limits
 from cosim.inputs.networks.pandapower_tables import Element, Net, index_label
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo"}
 # Tables that name buses, but hold no equipment.
 NOT_EQUIPMENT = ("measurement", "controller", "protection", "group", "pwl_cost", "poly_cost")
+REACTIVE_LIMITS = ("min_q_mvar", "max_q_mvar")
 VOLTAGE_DEPENDENCE = [f"const_{kind}{part}_percent" for kind in "zi" for part in ("", "_p", "_q")]
 
 Parts = dict[str, float]  # What an element adds to its bus, by the fields of `Bus`.
@@ -86,7 +87,9 @@ class _Reader:
                 own: dict[str, Any] = parts[label]
                 if "source_v_pu" in own:
                     own.pop("held_v_pu", None)
+                limits_mvar = [own.pop(name, math.nan) for name in REACTIVE_LIMITS]
                 bus = Bus(label, element.positive("vn_kv"), in_service=element.in_service, **own)
+                bus = with_reactive_limits(bus, *limits_mvar) if bus.held_v_pu else bus
                 draft.buses.append((bus, element.place))
 
     def _base_kv(self, element: Element, column: str) -> float:
@@ -144,7 +147,15 @@ def _motor(element: Element, base_kv: float) -> Parts:
 
 def _generator(element: Element, base_kv: float) -> Parts:
     voltage = "source_v_pu" if element.flag("slack") else "held_v_pu"
-    return {voltage: element.number("vm_pu"), "generation_mw": element.number("p_mw") * element.number("scaling", 1)}
+    limits = {
+        name: float(limit) if isinstance(limit := element.get(name), int | float) else math.nan
+        for name in REACTIVE_LIMITS
+    }
+    return {
+        voltage: element.number("vm_pu"),
+        "generation_mw": element.number("p_mw") * element.number("scaling", 1),
+        **limits,
+    }
 
 
 def _external_grid(element: Element, base_kv: float) -> Parts:

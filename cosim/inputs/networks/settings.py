@@ -20,7 +20,6 @@ class NetworkSettings(Table):
     load_profiles: dict[Name, Name] = Field(default_factory=dict)
     generation_profile: Name | None = None
     generation_profiles: dict[Name, Name] = Field(default_factory=dict)
-    enforce_ratings: bool = True
 
     def load_profile_of(self, bus: Bus) -> str:
         return self.load_profiles.get(bus.label) or bus.load_profile or self.load_profile

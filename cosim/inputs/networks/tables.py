@@ -15,6 +15,7 @@ from cosim.schema import NAME_RULE, is_name
 BUS_COLUMNS = (
     *("bus", "base_kv", "load_mw", "load_mvar", "source_v_pu", "source_angle_deg", "generation_mw", "generation_mvar"),
     *("held_v_pu", "shunt_mw", "shunt_mvar", "load_profile", "generation_profile", "in_service"),
+    *("min_generation_mvar", "max_generation_mvar"),
 )
 OHMIC, PER_UNIT = ("r_ohm", "x_ohm", "b_us", "g_us"), ("r_pu", "x_pu", "b_pu", "g_pu", "base_mva")
 BRANCH_COLUMNS = (
@@ -169,6 +170,8 @@ def _read_bus(table: _Table, row: Row, label: str) -> Bus:
         load_profile=table.name_or_none(row, "load_profile"),
         generation_profile=table.name_or_none(row, "generation_profile"),
         in_service=table.in_service(row),
+        min_generation_mvar=table.number_or_none(row, "min_generation_mvar"),
+        max_generation_mvar=table.number_or_none(row, "max_generation_mvar"),
     )
     if bus.source_v_pu is not None and bus.held_v_pu is not None:
         table.refuse(row, "held_v_pu", "a source already holds its voltage", "Empty this cell, or source_v_pu.")

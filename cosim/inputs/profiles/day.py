@@ -115,7 +115,7 @@ def _check_range(request: Request, series: Series, taken: Taken, values: Floats)
             cause, fix = f"is below {request.least:g}", f"Replace it with {request.least:g} or more."
         else:
             cause = f"is above {request.greatest:g}"
-            key = f"{request.options.table}.{request.name}.scaling"
+            key = f"{request.options.table}.{request.options.profile or request.name}.scaling"
             fix = f'Give shares of the rating, or set {key} to a factor or to "peak".'
         cause = f"the profile's value {value:g} {cause}{also}"
         raise InputError(series.mistake(int(taken.entries[outside[0]]), cause, fix))

@@ -19,9 +19,12 @@ from cosim.inputs.profiles.scenario_tables import option_tables
 from cosim.inputs.profiles.series import Series
 from cosim.inputs.profiles.source import Source
 from cosim.inputs.settings import ForecastSettings, ProfileSettings, Settings, span_seconds
+from cosim.inputs.sheet import column_key
 from cosim.inputs.timeline import DAY_S, Timeline, is_dated
 
 TABLE = "forecast"
+PREFIXES = {"k": 1e3, "M": 1e6, "G": 1e9}
+MAX_LIKELY_RATIO = 3
 
 
 def with_forecasts(
@@ -50,8 +53,9 @@ def with_forecasts(
             if _names_a_file(given) and own[name].error is None:
                 wanted = reader.request(request, given, own[name])
                 if _names_a_file(own[name]) or not (lack := _lack(wanted)):
-                    read = reader.read(wanted, request, users[name])
+                    read = reader.read(wanted, request, users[name], own_scaling="scaling" in given.model_fields_set)
                     forecasts[name], notes = read.values[wanted.name], notes + list(read.notes)
+                    notes += _doubts(name, forecasts[name], profiles.values[name])
                     continue
                 lacking[name] = lack
             if given.error:
@@ -64,6 +68,12 @@ def with_forecasts(
     if exact := [name for name in lacking if name not in forecasts]:
         notes.append(f"The forecast's file has no column for {listed(exact)}, which the agents therefore know exactly.")
     return replace(profiles, forecasts=forecasts, notes=tuple(dict.fromkeys(notes)))
+
+
+def _doubts(name: str, forecast: Floats, actual: Floats) -> list[str]:
+    means = np.abs(forecast).mean(), np.abs(actual).mean()
+    text = f"The forecast of {name} averages {means[0]:.3g}, and the profile {means[1]:.3g}: check its unit."
+    return [text] * bool(max(means) > MAX_LIKELY_RATIO * min(means))
 
 
 def _names_a_file(given: ForecastSettings) -> bool:
@@ -123,11 +133,32 @@ class _Reader:
         alone = bool(own.file) or (actual.alone and len(self._series) == 1)
         if own.file and not own.column and _lack(replace(actual, source=source, options=options)):
             options = replace(options, given=options.given.model_copy(update={"column": None}))
+            self._refuse_anothers(replace(actual, source=source, options=options, alone=alone))
         # A forecast may overshoot what can happen. It is cut off afterwards.
         return replace(actual, source=source, options=options, alone=alone, greatest=2 * actual.greatest)
 
-    def read(self, wanted: Request, actual: Request, users: Sequence[str]) -> Profiles:
+    def _refuse_anothers(self, wanted: Request) -> None:
+        """A file's only column will do, unless it is headed as another profile."""
+        series = find_series(wanted)
+        heading = series.table.name(series.choice.column)
+        if column_key(heading) in {column_key(name) for name in self._series if name != wanted.name}:
+            fix = f"Name the right file or, if it is meant, add {wanted.options.spell('column', heading)}."
+            raise InputError(
+                Mistake(series.file, "", f"the forecast of {wanted.name} would be its column {heading!r}", fix)
+            )
+
+    def _in_the_profiles_unit(self, wanted: Request, series: Series) -> Request:
+        """The profile's scaling is meant for the profile's unit."""
+        units, given = (series.unit, self._series[wanted.name].unit), wanted.options.given
+        if {None, "pu"} & set(units) or isinstance(given.scaling, str):
+            return wanted
+        theirs, ours = (PREFIXES.get(str(unit)[0], 1.0) for unit in units)
+        given = given.model_copy(update={"scaling": given.scaling * (theirs / ours)})
+        return replace(wanted, options=replace(wanted.options, given=given))
+
+    def read(self, wanted: Request, actual: Request, users: Sequence[str], *, own_scaling: bool) -> Profiles:
         series, name, timeline = find_series(wanted), f"{wanted.name}'s forecast", self._timeline
+        wanted = wanted if own_scaling else self._in_the_profiles_unit(wanted, series)
         try:
             found = {**self._leaders, name: series}
             read = read_days([replace(wanted, name=name)], found, self._time, timeline.step_s)

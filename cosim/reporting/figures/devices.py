@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from cosim.arrays import Floats
 from cosim.grid.devices.base import Device
+from cosim.grid.devices.soft_open_point import SoftOpenPoint
 from cosim.microgrid.parts import Microgrid
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, label_rows, line_key, new_figure, short
 
@@ -29,19 +30,24 @@ SOURCES = {
 
 
 def switches(canvas: Canvas) -> Iterator[Plot]:
-    if devices := _devices(canvas, switched=True):
-        yield _device_plot(canvas, devices, "switches", "Taps and capacitor steps", "position", "Position (steps)")
+    if devices := _devices(canvas, "position"):
+        yield _device_plot(canvas, devices, "switches", "Taps, banks and switches", "position", "Position (steps)")
 
 
 def powers(canvas: Canvas) -> Iterator[Plot]:
-    if devices := _devices(canvas, switched=False):
+    if devices := _devices(canvas, "v_pu"):
+        yield _device_plot(canvas, devices, "set-points", "Voltage set-points", "v_pu", "Voltage (p.u.)")
+    if devices := _devices(canvas, "p_mw"):
         yield _device_plot(canvas, devices, "active-power", "Active power", "p_mw", "P (MW)")
         yield _device_plot(canvas, devices, "reactive-power", "Reactive power", "q_mvar", "Q (Mvar)")
+    if devices := _devices(canvas, "to_q_mvar"):
+        yield _device_plot(
+            canvas, devices, "far-ends", "Reactive power at the links' far ends", "to_q_mvar", "Q (Mvar)"
+        )
 
 
-def _devices(canvas: Canvas, *, switched: bool) -> list[Device]:
-    with_position = set(canvas.run.setpoints.dropna(subset="position").device)
-    return [device for device in canvas.inputs.network_devices() if (device.name in with_position) == switched]
+def _devices(canvas: Canvas, field: str) -> list[Device]:
+    return [device for device in canvas.inputs.network_devices() if field in device.sets]
 
 
 def _device_plot(canvas: Canvas, devices: Sequence[Device], name: str, title: str, column: str, unit: str) -> Plot:
@@ -67,7 +73,8 @@ def _device_plot(canvas: Canvas, devices: Sequence[Device], name: str, title: st
             axes.hlines(order, canvas.edges_h[:-1], canvas.edges_h[1:], zorder=3, **ORDER_STYLE)
         canvas.stairs(axes, delivered, color=canvas.colour(device.owner))
         canvas.stairs(axes, base, **BASELINE_STYLE)
-        axes.set(title=f"{short(device.name)}, bus {short(device.bus)}"[:28], ylabel=unit)
+        bus = device.to_bus if isinstance(device, SoftOpenPoint) and column.startswith("to_") else device.bus
+        axes.set(title=f"{short(device.name)}, bus {short(bus)}"[:28], ylabel=unit)
         if column == "position":
             axes.set_ylim(min(*delivered, *base) - 0.6, max(*delivered, *base) + 0.6)
             axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
@@ -130,5 +137,5 @@ def _batteries(canvas: Canvas, axes: Axes, microgrid: Microgrid) -> None:
         energy_mwh = [battery.start_mwh, *_columns(canvas, microgrid, name)["energy_mwh"]]
         axes.plot(canvas.edges_h, energy_mwh, "-" if name == "ac" else "--", color=colour, label=name.upper())
     axes.set(title=f"{short(microgrid.name)}, batteries", ylabel="Energy (MWh)")
-    axes.set_ylim(0, 1.05 * max(battery.max_mwh for battery in batteries.values()) or 1)
+    axes.set_ylim(0, 1.3 * max(battery.max_mwh for battery in batteries.values()) or 1)
     axes.legend(loc="upper right", ncols=2, fontsize=8)

@@ -11,13 +11,14 @@ from matplotlib.transforms import offset_copy
 from cosim.arrays import Floats
 from cosim.grid.devices import DEVICE_KINDS
 from cosim.grid.devices.base import Device
+from cosim.grid.devices.reconfiguration import BranchSwitch
 from cosim.grid.network import Network
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, line_key, new_figure
 from cosim.reporting.figures.voltages import add_voltage_bar, voltage_scale
 from cosim.reporting.wording import CONTROL_NAMES
 
 MAX_LABELLED_BUSES = 70
-MARKERS = "Ds^vPX"
+MARKERS = "Ds^*d<>vP"
 
 
 def tree_layout(network: Network) -> dict[str, tuple[int, int]]:
@@ -46,7 +47,7 @@ def tree_layout(network: Network) -> dict[str, tuple[int, int]]:
 
 
 def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
-    network, devices = canvas.inputs.network, canvas.inputs.network_devices()
+    network, devices = canvas.inputs.network, _marked(canvas)
     places = tree_layout(network)
     columns, rows = np.max(list(places.values()), axis=0) + 1
     edges = [
@@ -101,7 +102,7 @@ def _arc(start: tuple[int, int], end: tuple[int, int]) -> Floats:
 
 
 def _add_devices(canvas: Canvas, axes: Axes, places: dict[str, tuple[int, int]], size_pt: float) -> None:
-    devices = canvas.inputs.network_devices()
+    devices = _marked(canvas)
     totals, drawn = Counter(device.bus for device in devices), Counter[str]()
     for device in devices:
         across_pt = 8 * (drawn[device.bus] - (totals[device.bus] - 1) / 2)
@@ -111,8 +112,13 @@ def _add_devices(canvas: Canvas, axes: Axes, places: dict[str, tuple[int, int]],
         axes.plot(*places[device.bus], marker, color=colour, markersize=6, transform=above, clip_on=False)
 
 
+def _marked(canvas: Canvas) -> list[Device]:
+    """Switches would be on nearly every branch."""
+    return [device for device in canvas.inputs.network_devices() if not isinstance(device, BranchSwitch)]
+
+
 def _kind(device: Device) -> tuple[str, str]:
     for number, (name, kind) in enumerate(DEVICE_KINDS.items()):
-        if isinstance(device, kind):
+        if type(device) is kind:
             return name.replace("_", " ").capitalize(), MARKERS[number % len(MARKERS)]
     return "Microgrid", "h"

@@ -11,13 +11,14 @@ import matplotlib.style
 import numpy as np
 
 from cosim.errors import InputError, Mistake, suggest
-from cosim.reporting.figures import devices, payments, voltages
+from cosim.reporting.figures import devices, payments, study, voltages
 from cosim.reporting.figures.canvas import STYLE, Canvas, Plot
 from cosim.reporting.figures.events import events
 from cosim.reporting.figures.feeder import feeder
 from cosim.reporting.figures.loading import loading
 from cosim.reporting.wording import Summary
 from cosim.runs.run import Run
+from cosim.studies.study import Study
 
 MAX_BUSES = 16
 # Without dates, the same run always gives the same files.
@@ -38,13 +39,28 @@ class Drawing:
 def draw_all(
     runs: Sequence[Run], summary: Summary, formats: Sequence[str], buses: Sequence[str], interval: int | None
 ) -> list[Drawing]:
-    canvas, drawings = Canvas(runs, summary), []
+    canvas = Canvas(runs, summary)
     _check_choices(canvas, buses, interval)
+    return _draw(_contents(canvas, buses, interval), formats)
+
+
+def draw_study(result: Study, formats: Sequence[str]) -> list[Drawing]:
+    contents = {
+        study.front: "Trade-offs",
+        study.voltage_profile: "Trade-offs",
+        study.rivals: "Search",
+        study.convergence: "Search",
+    }
+    return _draw(((section, plots(result)) for plots, section in contents.items()), formats)
+
+
+def _draw(contents: Iterator[tuple[str, Iterator[Plot]]], formats: Sequence[str]) -> list[Drawing]:
+    drawings = []
     with _STYLE_LOCK, matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A browser draws the SVG with its own fonts.
-        for number, (section, plots) in enumerate(_contents(canvas, buses, interval), 1):
+        for number, (section, plots) in enumerate(contents, 1):
             for plot in plots:
-                files = {kind: _saved(plot, kind) for kind in formats}
+                files = {kind: _saved(plot, kind) for kind in dict.fromkeys(["svg", *formats])}
                 drawings.append(Drawing(section, f"{number:02}-{plot.name}", plot.title, plot.caption, files))
     return drawings
 

@@ -46,5 +46,5 @@ def loading(canvas: Canvas) -> Iterator[Plot]:
     add_legend(figure, [*control_keys(series), line_key("Rating", **LIMIT_STYLE)])
 
     caption = "On the right, the branches that come nearest their ratings."
-    caption += " Ratings do not limit control in this scenario." * (not canvas.inputs.network_settings.enforce_ratings)
+    caption += " Ratings do not limit control in this scenario." * (not canvas.inputs.settings.limits.current)
     yield Plot("loading", "Branch loading", caption, figure)

@@ -52,7 +52,7 @@ def envelope(canvas: Canvas) -> Iterator[Plot]:
 
 
 def quality(canvas: Canvas) -> Iterator[Plot]:
-    figure, (axes,) = canvas.panels(1, 2.1)
+    figure, (axes,) = canvas.panels(1, 2.4)
     series = canvas.by_control("vq", "vq_base")
     for control, vq in series.items():
         canvas.stairs(axes, vq, color=CONTROL_COLOURS[control])

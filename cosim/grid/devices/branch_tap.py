@@ -1,0 +1,65 @@
+"""An on-load tap changer on a transformer inside the network."""
+
+from collections.abc import Sequence
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from cosim.grid.devices.base import Conditions, Misfit, SetPoint, Value, find_branch
+from cosim.grid.devices.local_rules import VoltageBand
+from cosim.grid.devices.switch import Switch, nearest_position
+from cosim.grid.flow import Channel, Quantity
+from cosim.grid.network import Network
+from cosim.schema import Name, Number, Whole, refusal
+
+Ratio = Annotated[Number, Field(ge=0.2, le=5)]
+
+
+class BranchTap(Switch):
+    wears_as, sets = "tap", ("position", "ratio")
+
+    bus: Name = ""  # The end that it regulates.
+    branch: Name
+    positions: Annotated[Whole, Field(ge=2, le=1000)] = 21
+    min_ratio: Ratio = 0.9
+    max_ratio: Ratio = 1.1
+    base_ratio: Ratio | None = None
+    band_pu: VoltageBand = (0.99, 1.01)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min_ratio >= self.max_ratio:
+            cause = f"min_ratio ({self.min_ratio:g}) is not below max_ratio ({self.max_ratio:g})"
+            raise refusal(cause, "Give the ratio of the lowest position as min_ratio.")
+        return self
+
+    def fitted(self, network: Network) -> Self:
+        branch = network.branches[find_branch(network, self.branch, "branch")]
+        if not (network.is_live(branch) and branch.has_impedance):
+            raise Misfit("branch", f"{self.branch} is out of service, or has no impedance", "Name a transformer.")
+        if self.bus not in ("", branch.from_bus, branch.to_bus):
+            raise Misfit("bus", f"bus {self.bus} is no end of {self.branch}", "Give it as regulated_bus.")
+        # A source's voltage would not answer.
+        end = branch.to_bus if network.by_label[branch.to_bus].source_v_pu is None else branch.from_bus
+        return self.model_copy(update={"bus": self.bus or end, "base_ratio": self.base_ratio or branch.ratio})
+
+    @property
+    def step_ratio(self) -> float:
+        return (self.max_ratio - self.min_ratio) / self.highest_position
+
+    @property
+    def highest_position(self) -> int:
+        return self.positions - 1
+
+    @property
+    def base_position(self) -> int:
+        return nearest_position((self.base_ratio or 1.0) - self.min_ratio, self.step_ratio, self.highest_position)
+
+    def channels(self) -> tuple[Channel, ...]:
+        return (Channel(Quantity.RATIO, self.branch),)
+
+    def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
+        return (setpoint.ratio,)
+
+    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
+        return SetPoint(position=values[0], ratio=self.min_ratio + values[0] * self.step_ratio)

@@ -1,0 +1,145 @@
+"""A study's front, its voltages before and after, and how the searches converged."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations, cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cosim.control.objectives import OBJECTIVES
+from cosim.reporting.figures.canvas import (
+    CONTROL_COLOURS,
+    ENTITY_COLOURS,
+    LIMIT_STYLE,
+    Plot,
+    add_legend,
+    line_key,
+    new_figure,
+    short,
+)
+from cosim.reporting.study_wording import states
+from cosim.studies.study import Study
+
+CLUSTER_COLOURS = (*ENTITY_COLOURS, "#444444")
+MARKERS = "os^DvPX<"
+STAR: dict[str, Any] = {"marker": "*", "markersize": 14, "markeredgecolor": "black", "linestyle": ""}
+CROSS: dict[str, Any] = {"marker": "X", "markersize": 9, "color": "#555555", "linestyle": ""}
+MAX_BUS_LABELS = 24
+# An untouched network farther off than this many extents of the front would squeeze it out of sight.
+MAX_EXTENTS_AWAY = 3
+
+
+def front(study: Study) -> Iterator[Plot]:
+    table, names, untouched = study.front, study.summary["objectives"], study.summary["untouched"]["objectives"]
+    if len(names) < 2 or table.empty:
+        return
+    figure, panels = _pair_panels(names)
+    near = [
+        name
+        for name in names
+        if untouched[name] is not None
+        and abs(untouched[name] - table[name].mean()) <= MAX_EXTENTS_AWAY * (np.ptp(table[name]) or np.inf)
+    ]
+    keys = []
+    for each in study.summary["compromises"]:
+        own, colour = table[table.cluster == each["cluster"]], CLUSTER_COLOURS[each["cluster"]]
+        dots: dict[str, Any] = {"marker": MARKERS[each["cluster"]], "markersize": 3.5, "linestyle": "", "color": colour}
+        for (across, up), axes in panels.items():
+            axes.plot(own[across], own[up], **dots)
+            axes.plot(each["objectives"][across], each["objectives"][up], zorder=3, color=colour, **STAR)
+        keys.append(line_key(f"Cluster of point {each['point']}", **dots))
+    shown = [pair for pair in panels if set(pair) <= set(near)]
+    for across, up in shown:
+        panels[across, up].plot(untouched[across], untouched[up], **CROSS)
+    add_legend(
+        figure, [*keys, line_key("Compromise", color="white", **STAR), *[line_key("Untouched", **CROSS)] * bool(shown)]
+    )
+    caption = "Lower is better in every objective." + " The untouched network is off the scale." * (not shown)
+    yield Plot("front", "The front and its clusters", caption, figure)
+
+
+def rivals(study: Study) -> Iterator[Plot]:
+    table, names = study.fronts, study.summary["objectives"]
+    if len(names) < 2 or len(study.summary["optimisers"]) < 2 or table.empty:
+        return
+    (figure, panels), keys = _pair_panels(names), []
+    for (label, colour), marker in zip(_colours(study).items(), cycle(MARKERS)):
+        own = table[(table.optimiser == label) & (table.seed == study.summary["seeds"][0])]
+        dots: dict[str, Any] = {
+            "marker": marker,
+            "markersize": 3.5,
+            "linestyle": "",
+            "color": colour,
+            "markerfacecolor": "none",
+        }
+        for (across, up), axes in panels.items():
+            axes.plot(own[across], own[up], **dots)
+        keys.append(line_key(label, **dots))
+    add_legend(figure, keys)
+    yield Plot("optimisers", "Each optimiser's front", "With the first seed.", figure)
+
+
+def voltage_profile(study: Study) -> Iterator[Plot]:
+    table, summary = study.voltages, study.summary
+    colours = [CLUSTER_COLOURS[each.get("cluster", 0)] for each in states(summary).values()]
+    lines = zip(table.columns[1:], ["Untouched", *states(summary)], [CONTROL_COLOURS["off"], *colours], strict=True)
+    if table.iloc[:, 1:].isna().all(axis=None):
+        return
+    figure, keys = new_figure(3.2), []
+    axes = figure.subplots()
+    for column, label, colour in lines:
+        style: dict[str, Any] = {"color": colour, "linewidth": 1.1, "marker": "." if len(table) <= 200 else ""}
+        axes.plot(table[column].to_numpy(), **style)
+        keys.append(line_key(label, **style))
+    for sign in (-1, 1) if summary["limits"]["voltage"] else ():
+        axes.axhline(1 + sign * summary["tolerance_pu"], **LIMIT_STYLE)
+    ticks = range(0, len(table), math.ceil(len(table) / MAX_BUS_LABELS))
+    labels = [short(str(table.bus[at])) for at in ticks]
+    axes.set_xticks(list(ticks), labels, rotation=90 * (max(map(len, labels)) > 4))
+    axes.set(xlabel="Bus", ylabel="Voltage (p.u.)")
+    add_legend(figure, keys + [line_key("Band", **LIMIT_STYLE)] * summary["limits"]["voltage"])
+    caption = "In the order of the network's file."
+    caption += " A generator's set-point has its own range." * any(
+        name.endswith(".v_pu") for name in summary["baseline"]
+    )
+    yield Plot("voltages", "Voltages before and after", caption, figure)
+
+
+def convergence(study: Study) -> Iterator[Plot]:
+    table, first = study.convergence, study.summary["objectives"][0]
+    if table.empty:
+        return
+    figure, colours = new_figure(3.0), _colours(study)
+    columns = {"hypervolume_ratio": "Hypervolume ratio", first: f"Least {first}"}
+    for axes, (column, label) in zip(figure.subplots(1, 2), columns.items(), strict=True):
+        for (optimiser, _), own in table.groupby(["optimiser", "seed"]):
+            axes.step(
+                own.evaluations,
+                own[column],
+                ".-" if len(own) < 3 else "-",
+                where="post",
+                color=colours[str(optimiser)],
+                linewidth=1.1,
+            )
+        axes.set(xlabel="Evaluations", ylabel=label, xscale="log")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.xaxis.set_minor_formatter("")
+    add_legend(figure, [line_key(label, color=colour) for label, colour in colours.items()])
+    yield Plot("convergence", "Convergence", "Of all feasible points met so far, with a line for each seed.", figure)
+
+
+def _colours(study: Study) -> dict[str, str]:
+    return dict(zip(study.summary["optimisers"], cycle(CLUSTER_COLOURS)))
+
+
+def _pair_panels(names: list[str]) -> tuple[Figure, dict[tuple[str, str], Axes]]:
+    pairs = list(combinations(names, 2))
+    rows, columns = math.ceil(len(pairs) / 3), min(len(pairs), 3)
+    figure = new_figure(4.2 if len(pairs) == 1 else 0.6 + 2.7 * rows)
+    panels = {pair: figure.add_subplot(rows, columns, at) for at, pair in enumerate(pairs, 1)}
+    for (across, up), axes in panels.items():
+        axes.set(xlabel=OBJECTIVES[across].title, ylabel=OBJECTIVES[up].title)
+    return figure, panels

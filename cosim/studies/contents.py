@@ -1,0 +1,144 @@
+"""The files of a study's folder, made in memory so that they can be written whole."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.control.feeder import Readings
+from cosim.grid.devices.reconfiguration import BranchSwitch
+from cosim.runs.contents import STUDY, to_json, versions
+from cosim.runs.csv_files import to_csv
+from cosim.runs.stored_inputs import input_files, resolved_scenario
+from cosim.search.front import clear_front, pareto_front
+from cosim.search.grey import compromises
+from cosim.search.problem import Population, join
+from cosim.studies.candidates import broken_limits, named_setpoints
+from cosim.studies.scores import Row, Scores, over_seeds, search_rows
+from cosim.studies.searching import OperatingPoint, Search
+
+STUDY_FORMAT = 1
+
+
+def render(point: OperatingPoint, searches: Sequence[Search], reference: Floats | None) -> dict[str, bytes]:
+    """The front is that of all searches together. It is also the reference, unless one is given."""
+    inputs, names, settings = point.inputs, point.names, point.inputs.study
+    pooled = pareto_front(join([search.front for search in searches]))
+    best = clear_front(pooled, inputs.settings.control.max_front_points)
+    front = best.take(best.violation == 0)
+    front_rows = _front_rows(point, front, searches)
+    chosen = sorted((row for row in front_rows if row["compromise"]), key=lambda row: row["cluster"])
+
+    corner = np.array([(settings.reference_point or {}).get(name, np.nan) for name in names])
+    scores = Scores(names, pooled.objectives if reference is None else reference, corner) if len(front) else None
+    rows = search_rows(names, searches, scores)
+    untouched = point.untouched()
+    summary: Row = {
+        "name": inputs.name,
+        "objectives": list(names),
+        "interval": point.interval,
+        "start": inputs.profiles.timeline.starts[point.interval] if "profiles" in inputs.document.data else None,
+        "tolerance_pu": inputs.settings.voltage.tolerance_pu,
+        "limits": inputs.settings.limits.model_dump(),
+        "feasible": bool(front_rows),
+        "points": len(front_rows),
+        "best": {name: min((row[name] for row in front_rows), default=None) for name in names},
+        "untouched": _state(point, untouched),
+        "baseline": named_setpoints(point.space, point.space.baseline),
+        "switches": [device.name for device in inputs.devices if isinstance(device, BranchSwitch)],
+        "compromises": [_compromise(point, row, chosen, front.x[row["point"]]) for row in chosen],
+        "least_violation": None if front_rows or not len(best) else _candidate(point, best.x[0]),
+        "evaluations": sum(search.evaluations for search in searches),
+        "seeds": sorted({search.seed for search in searches}),
+        "optimisers": over_seeds(rows),
+        "reference_point": dict(zip(names, scores.corner.tolist(), strict=True)) if scores else None,
+        "reference_given": reference is not None,
+        "notes": list(inputs.notes),
+    }
+
+    shown = {f"point_{row['point']}_pu": front.x[row["point"]] for row in chosen}
+    shown |= {"least_violation_pu": best.x[0]} if summary["least_violation"] else {}
+    header = ["point", *names, "cluster", "priority", "compromise", "optimiser", "seed", *summary["baseline"]]
+    files = {
+        "front.csv": _table(header, front_rows),
+        "searches.csv": _table(list(rows[0]), rows),
+        "fronts.csv": to_csv([("optimiser", "seed", *names), *_all_points(searches)]),
+        "convergence.csv": _convergence(names, searches, scores),
+        "voltages.csv": _voltages(point, untouched, shown),
+        **input_files(inputs),
+    }
+    manifest = {
+        "format": STUDY_FORMAT,
+        "versions": versions("piqp", "scipy"),
+        "files": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
+        "summary": summary,
+        "scenario": resolved_scenario(inputs),
+    }
+    return {STUDY: to_json(manifest), **files}
+
+
+def _front_rows(point: OperatingPoint, front: Population, searches: Sequence[Search]) -> list[Row]:
+    if not len(front):
+        return []
+    settings, finders = point.inputs.study, {x.tobytes(): s for s in reversed(searches) for x in s.front.x}
+    weights = np.array([(settings.weights or {}).get(name, 1.0) for name in point.names])
+    choice = compromises(front.objectives, weights, settings.clusters or len(point.names))
+    return [
+        {"point": at, **dict(zip(point.names, front.objectives[at].tolist(), strict=True))}
+        | {"cluster": int(choice.clusters[at]), "priority": float(choice.priorities[at])}
+        | {"compromise": at in choice.rows.values()}
+        | {"optimiser": finders[x.tobytes()].optimiser, "seed": finders[x.tobytes()].seed}
+        | named_setpoints(point.space, x)
+        for at, x in enumerate(front.x)
+    ]
+
+
+def _compromise(point: OperatingPoint, row: Row, chosen: Sequence[Row], x: Floats) -> Row:
+    favours = [name for name in point.names if row[name] == min(each[name] for each in chosen)]
+    return {key: row[key] for key in ("point", "cluster", "priority")} | {"favours": favours} | _candidate(point, x)
+
+
+def _candidate(point: OperatingPoint, x: Floats) -> Row:
+    return _state(point, point.problem().read(x[np.newaxis])) | {"setpoints": named_setpoints(point.space, x)}
+
+
+def _state(point: OperatingPoint, readings: Readings) -> Row:
+    def known(value: Any) -> float | None:
+        return float(value) if np.isfinite(value) else None
+
+    judged = point.problem().judge(np.empty((1, 0)), readings)
+    return {
+        "objectives": dict(zip(point.names, map(known, judged.objectives[0]), strict=True)),
+        "v_min_pu": known(readings.v_pu.min()),
+        "v_max_pu": known(readings.v_pu.max()),
+        "violation_pu": known(judged.violation[0]),
+        "broken": broken_limits(point.feeder, point.inputs.network, readings),
+    }
+
+
+def _all_points(searches: Sequence[Search]) -> list[tuple[Any, ...]]:
+    feasible = ((search, search.front.objectives[search.front.violation == 0].tolist()) for search in searches)
+    return [(search.optimiser, search.seed, *figures) for search, points in feasible for figures in points]
+
+
+def _convergence(names: Sequence[str], searches: Sequence[Search], scores: Scores | None) -> bytes:
+    rows = [
+        {"optimiser": search.optimiser, "seed": search.seed, "evaluations": evaluations} | scores.of_points(points)
+        for search in searches
+        for evaluations, points in search.checkpoints
+        if scores
+    ]
+    return _table(["optimiser", "seed", "evaluations", *names, "hypervolume", "hypervolume_ratio"], rows)
+
+
+def _voltages(point: OperatingPoint, untouched: Readings, shown: Mapping[str, Floats]) -> bytes:
+    columns = [untouched.v_pu[:, 0], *(point.problem().read(x[np.newaxis]).v_pu[:, 0] for x in shown.values())]
+    by_bus = dict(zip(point.feeder.circuit.buses, np.transpose(columns).tolist(), strict=True))
+    rows = ((bus.label, *by_bus.get(bus.label, [None] * len(columns))) for bus in point.inputs.network.buses)
+    return to_csv([("bus", "untouched_pu", *shown), *rows])
+
+
+def _table(header: Sequence[str], rows: Sequence[Row]) -> bytes:
+    return to_csv([header, *([row[column] for column in header] for row in rows)])

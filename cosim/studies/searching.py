@@ -1,0 +1,89 @@
+"""Posing a scenario's operating point, and searching it once."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.control.feeder import Readings
+from cosim.control.objectives import OBJECTIVES
+from cosim.control.space import ControlSpace
+from cosim.control.study_problem import StudyProblem
+from cosim.errors import InputError, Mistake
+from cosim.grid.flow import EXACT_PU, Quantity
+from cosim.inputs.scenario import Inputs
+from cosim.search.front import clear_front, pareto_front, thin
+from cosim.search.problem import Population
+from cosim.simulation.day import build_feeder, search_of
+from cosim.simulation.snapshot import busiest_interval, conditions_at
+
+CHECKPOINTS = 40
+MAX_POINTS_AT_A_CHECKPOINT = 200
+
+
+@dataclass(frozen=True)
+class Search:
+    optimiser: str
+    seed: int
+    front: Population  # The least violating points, if none is feasible.
+    evaluations: int
+    seconds: float
+    checkpoints: list[tuple[int, Floats]]  # The evaluations so far, and the front of all that was feasible by then.
+
+
+class OperatingPoint:
+    def __init__(self, inputs: Inputs) -> None:
+        settings, document, count = inputs.study, inputs.document, len(inputs.profiles.timeline)
+        mistakes = [
+            document.mistake(("study", "objectives"), f"{name} cannot be measured, since {lack[0]}", lack[1])
+            for name in settings.objectives
+            if (lack := OBJECTIVES[name].lack(inputs.circuit))
+        ]
+        if (settings.interval or 0) >= count:
+            cause = f"there is no interval {settings.interval}"
+            mistakes.append(document.mistake(("study", "interval"), cause, f"Choose from 0 to {count - 1}."))
+        if mistakes:
+            raise InputError(*mistakes)
+        self.inputs, self.names = inputs, settings.objectives
+        self.interval = busiest_interval(inputs) if settings.interval is None else settings.interval
+        self.space = ControlSpace(inputs.network_devices(), conditions_at(inputs, self.interval))
+        if not (self.space.high > self.space.low).any():
+            fix = "Add a device that can be set, such as a [[capacitor]] or a [[soft_open_point]]."
+            raise InputError(Mistake(document.file, "", "there is nothing to optimise", fix))
+        self.feeder = build_feeder(inputs)
+
+    def problem(self) -> StudyProblem:
+        objectives = [OBJECTIVES[name] for name in self.names]
+        return StudyProblem(self.feeder, self.space, self.inputs.demand_mva(self.interval), objectives)
+
+    def untouched(self) -> Readings:
+        """Voltages, ratios, shunts and switches as the network's file has them, and powers at their baselines."""
+        feeder, variation = self.feeder, self.feeder.variation
+        values, baseline = (
+            variation.own_values()[:, np.newaxis],
+            feeder.channel_values(self.space.setpoints(self.space.baseline)),
+        )
+        for quantity in (Quantity.P_MW, Quantity.Q_MVAR):
+            values[variation.rows[quantity]] = baseline[variation.rows[quantity]]
+        return feeder.read(self.inputs.demand_mva(self.interval), values, EXACT_PU, phasors=True)
+
+    def search(self, variant: Inputs, label: str, seed: int) -> Search:
+        """`variant` differs from the scenario only in its optimiser."""
+        problem, control, started = self.problem(), variant.settings.control, time.perf_counter()
+        front = pareto_front(search_of(variant)(problem, control.budget, np.random.default_rng(seed)))
+        front, seconds = clear_front(front, control.max_front_points), time.perf_counter() - started
+        return Search(label, seed, front, problem.evaluations, seconds, _checkpoints(problem))
+
+
+def _checkpoints(problem: StudyProblem) -> list[tuple[int, Floats]]:
+    checkpoints, batches, due = [], [], 0.0
+    growth = (problem.evaluations / problem.journal[0][0]) ** (1 / CHECKPOINTS)
+    for number, (evaluations, objectives) in enumerate(problem.journal, 1):
+        batches.append(objectives)
+        if evaluations >= due or number == len(problem.journal):
+            points = np.vstack(batches)
+            batches = [points := pareto_front(Population(points, points, np.zeros(len(points)))).objectives]
+            checkpoints.append((evaluations, points[thin(points, MAX_POINTS_AT_A_CHECKPOINT, 0)]))
+            due = evaluations * growth
+    return checkpoints
