@@ -35,6 +35,11 @@ def refusal(cause: str, fix: str) -> PydanticCustomError:
     return PydanticCustomError("refusal", "{cause}", {"cause": cause, "fix": fix})
 
 
+def check_order(table: Table, low_key: str, high_key: str) -> None:
+    if (low := getattr(table, low_key)) > (high := getattr(table, high_key)):
+        raise refusal(f"{low_key} ({low:g}) is above {high_key} ({high:g})", "Change one of the two.")
+
+
 def clean_label(text: str) -> str:
     """One spelling for labels that look alike, whichever program saved them."""
     return unicodedata.normalize("NFC", text).replace("\u00a0", " ").strip()
@@ -69,3 +74,5 @@ Name = Annotated[str, BeforeValidator(_whole_number_as_text), AfterValidator(_ch
 Number = Annotated[float, BeforeValidator(_check_magnitude), AfterValidator(_check_magnitude)]
 Whole = Annotated[int, BeforeValidator(_check_magnitude), AfterValidator(_check_magnitude)]
 NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Voltage = Annotated[Number, Field(ge=0.5, le=1.5)]

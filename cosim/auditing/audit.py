@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cosim.auditing.balances import check_balances
+from cosim.auditing.dc_newton import DcNewtonRaphson
 from cosim.auditing.differences import Differences
 from cosim.auditing.newton import NewtonRaphson
 from cosim.auditing.recorded import Finding, Recorded, number
@@ -21,8 +22,9 @@ from cosim.auditing.varied_newton import VariedNewton
 from cosim.control.feeder import entities_of
 from cosim.errors import InputError, Mistake, suggest
 from cosim.grid.circuit import Circuit
+from cosim.grid.dc.sequential import AcDcFlow
 from cosim.grid.flow import Channel, PowerFlow
-from cosim.grid.solvers import fastest_solver
+from cosim.grid.solvers import fastest_ac_solver, fastest_solver
 from cosim.grid.sweep import radial_paths
 from cosim.grid.variation import Variation
 from cosim.runs.opening import digest_of, with_plain_line_ends
@@ -112,9 +114,16 @@ def audit_files(files: Mapping[str, bytes], source: Path, entity: str | None, di
 
 
 def second_solver(circuit: Circuit, channels: Sequence[Channel]) -> PowerFlow:
+    if not circuit.dc:
+        return _second_ac_solver(circuit, channels)
+    guide = fastest_solver(circuit, channels)
+    return AcDcFlow(circuit, channels, _second_ac_solver, DcNewtonRaphson(circuit.dc), guide)
+
+
+def _second_ac_solver(circuit: Circuit, channels: Sequence[Channel]) -> PowerFlow:
     if len(Variation(circuit, channels).structural):
-        return VariedNewton(circuit, channels, fastest_solver(circuit, channels))
-    return NewtonRaphson(circuit, channels, None if radial_paths(circuit) else fastest_solver(circuit, channels))
+        return VariedNewton(circuit, channels, fastest_ac_solver(circuit, channels))
+    return NewtonRaphson(circuit, channels, None if radial_paths(circuit) else fastest_ac_solver(circuit, channels))
 
 
 def _check_digest(files: Mapping[str, bytes], digest: str) -> list[Finding]:

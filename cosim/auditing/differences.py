@@ -20,7 +20,13 @@ VQ_FIELDS = {"vq", "vq_base", "first", "last", "contribution", "standard_error"}
 MONEY_FIELDS = {"payment", "net_gain", "payments", "payment_errors", "net_gains", "shortfalls"}
 # A very short branch's current is a difference of two voltages that are equal in most of their digits.
 LOADING_ERROR_PERCENT = 1e-4
-PLURALS = {"voltages.csv": "buses", "loading.csv": "branches"}
+PLURALS = {
+    "voltages.csv": "buses",
+    "loading.csv": "branches",
+    "converters.csv": "converters",
+    "dc_buses.csv": "DC buses",
+    "dc_lines.csv": "DC lines",
+}
 NO_ROUND = ("round", "None")
 NOT_BY_ENTITY = ("limits", "switching_steps", "forecast_errors", "events")
 NOT_REPEATABLE = ("power_flows", "digest", "notes")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.cells import unguard
+from cosim.grid.dc.results import DC_COLUMNS
 from cosim.runs.contents import MANIFEST, MESSAGES
 from cosim.runs.opening import damaged, strict_json, with_plain_line_ends
 
@@ -31,6 +32,7 @@ KEYS = {
     "fronts.csv": ("interval", "point"),
     "events.csv": ("interval", "device", "event"),
     "agents.csv": ("interval", "microgrid"),
+    **{f"{table}.csv": ("interval", columns[0]) for table, columns in DC_COLUMNS.items()},
     MESSAGES: ("interval", "sender", "receiver", "kind", "round"),
 }
 

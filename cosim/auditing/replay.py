@@ -10,6 +10,7 @@ from cosim.control.policy import Choice
 from cosim.control.problem import VoltVarProblem
 from cosim.control.space import ControlSpace
 from cosim.grid.devices.base import DNO, Conditions, Device, SetPoint
+from cosim.grid.devices.converter import Converter
 from cosim.runs.contents import MESSAGES
 
 LIMIT_SLACK = 1e-7
@@ -41,7 +42,8 @@ class ReplayPolicy:
             space.devices, space.setpoints(ordered), space.setpoints(allowed), strict=True
         ):
             if (np.abs(np.array(asked, dtype=float) - np.array(possible, dtype=float)) > LIMIT_SLACK).any():
-                message = f"{device.name} is set to {_words(asked)}, beyond its limits; it can do {_words(possible)}"
+                words = _words(device, asked), _words(device, possible)
+                message = f"{device.name} is set to {words[0]}, beyond its limits; it can do {words[1]}"
                 self.findings.append(Finding(interval, device.owner, "setpoints.csv", message))
         if None in orders:
             self.unknown_intervals.add(interval)
@@ -60,7 +62,9 @@ class ReplayPolicy:
         return copies.most_common(1)[0][0] if copies else None
 
 
-def _words(setpoint: SetPoint) -> str:
+def _words(device: Device, setpoint: SetPoint) -> str:
+    if isinstance(device, Converter):
+        return " and ".join(f"{field} {getattr(setpoint, field):.7g}" for field in device.sets)
     if setpoint.position is not None:
         return f"position {setpoint.position:g}"
     if setpoint.v_pu is not None:

@@ -3,14 +3,15 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
 from cosim.arrays import Complexes, Flags, Floats
-from cosim.control.limits import Limits, ReactiveLimits, banded_buses
+from cosim.control.limits import Gauges, Limits, banded_buses
 from cosim.grid.circuit import Circuit
 from cosim.grid.devices.base import DNO, Device, SetPoint
-from cosim.grid.flow import Channel, PowerFlow, Quantity
+from cosim.grid.flow import Channel, DcFlows, PowerFlow, Quantity
 from cosim.grid.loading import branch_loading
 from cosim.grid.quality import overload_pu, violation_pu, voltage_quality
 from cosim.grid.solvers import fastest_solver
@@ -36,10 +37,11 @@ class Readings:
     loss_mw: Floats  # [lane]
     vq: Floats
     violation_pu: Floats  # Summed over the limits that are enforced.
-    reactive_mvar: Floats  # [generator with limits, lane]
+    gauges: Floats  # [gauge, lane]
     further_excess_pu: Floats  # [limit, lane], of those beside the voltages and ratings; negative while they are kept
-    values: Floats  # [channel, lane]
+    values: Floats  # [channel, lane], with the powers that the flow found
     phasors_pu: Complexes  # [node, lane], or with no nodes
+    dc: DcFlows | None
 
 
 def entities_of(devices: Sequence[Device]) -> tuple[str, ...]:
@@ -59,8 +61,10 @@ class Feeder:
         limits: Limits = ALL_LIMITS,
     ) -> None:
         self.circuit, self.devices, self.tolerance_pu = circuit, tuple(devices), tolerance_pu
-        self.enforces_ratings, self.enforces_reactive = limits.current and bool(len(circuit.rated)), limits.reactive
-        self.reactive_limits = ReactiveLimits(circuit, devices)
+        self.enforces_ratings, self.gauges = (
+            limits.current and bool(len(circuit.rated)),
+            Gauges(circuit, devices, limits),
+        )
         banded = banded_buses(circuit, devices) & limits.voltage
         self._set_band(np.where(banded, tolerance_pu, NO_LIMIT_PU))
         self.entities = entities_of(devices)
@@ -73,6 +77,19 @@ class Feeder:
         self._link_rows = np.flatnonzero(
             [device.is_link and each.quantity is Quantity.P_MW for device in devices for each in device.channels()]
         )
+        # By device, its first channel. Of those whose powers the flow finds, that is P, and any next one is Q.
+        starts = accumulate((len(device.channels()) for device in devices), initial=0)
+        self.first_channel = {device.name: start for device, start in zip(devices, starts, strict=False)}
+        self._source_rows = [self.first_channel[source.name] for source in self.gauges.sources]
+
+    def as_measured(self, setpoints: Sequence[SetPoint], readings: Readings | None) -> list[SetPoint]:
+        """With the powers that the flow found in its first lane. With no readings these are NaN."""
+
+        def found(device: Device) -> dict[str, float]:
+            rows = {field: self.first_channel[device.name] + (field == "q_mvar") for field in device.found_by_flow()}
+            return {field: float(readings.values[row, 0]) if readings else np.nan for field, row in rows.items()}
+
+        return [at._replace(**found(device)) for device, at in zip(self.devices, setpoints, strict=True)]
 
     def with_margin(self, margin_pu: float) -> "Feeder":
         """The same, with a narrower band for the buses whose voltage is not held. VQ keeps its scale."""
@@ -91,25 +108,26 @@ class Feeder:
     def read(
         self, demand_mva: Complexes, values: Floats, flow_tolerance_pu: float, *, phasors: bool = False
     ) -> Readings:
-        limited, lanes = self.reactive_limits.nodes, values.shape[1]
+        held, lanes = self.gauges.nodes, values.shape[1]
         flows = self.flow.solve(
-            demand_mva, values, flow_tolerance_pu, phasors=phasors or bool(len(self.circuit.rated) + len(limited))
+            demand_mva, values, flow_tolerance_pu, phasors=phasors or bool(len(self.circuit.rated) + len(held))
         )
-        phasors_pu = np.empty((0, lanes), dtype=complex) if flows.phasors_pu is None else flows.phasors_pu
+        values, held_mva = values if flows.values is None else flows.values, np.empty((0, lanes), dtype=complex)
+        phasors_pu = held_mva if flows.phasors_pu is None else flows.phasors_pu
         loading, complex_loading = branch_loading(self.variation, phasors_pu, values)
-        violation, reactive_mvar = self._outside_pu(flows.v_pu), np.empty((0, lanes))
-        further = reactive_mvar
+        if len(held):
+            held_mva, values = self.variation.held_mva(held, demand_mva, phasors_pu, values), values.copy()
+            values[self._source_rows] = held_mva.real[len(held) - len(self._source_rows) :]
+        gauges, violation = self.gauges.read(held_mva, flows.dc), self._outside_pu(flows.v_pu)
+        further = self.gauges.excess_pu(gauges)
         if self.enforces_ratings:
             violation += overload_pu(loading)
-        if len(limited):
-            reactive_mvar = self.variation.held_mvar(limited, demand_mva, phasors_pu, values)
-        if len(limited) and self.enforces_reactive:
-            further = self.reactive_limits.excess_pu(reactive_mvar)
+        if len(further):
             violation += overload_pu(1 + further)
         loss_mw = flows.loss_mw - sum(values[self._link_rows])
         vq = voltage_quality(flows.v_pu, self.tolerance_pu)
         return Readings(
-            flows.v_pu, loading, complex_loading, loss_mw, vq, violation, reactive_mvar, further, values, phasors_pu
+            flows.v_pu, loading, complex_loading, loss_mw, vq, violation, gauges, further, values, phasors_pu, flows.dc
         )
 
     def excess_pu(self, readings: Readings) -> Floats:
@@ -134,7 +152,7 @@ class Feeder:
             return mixed.reshape(channels, len(coalitions) * candidates)
 
         # Only the last coalition needs its currents, so it is solved apart.
-        in_detail = self.enforces_ratings or (self.enforces_reactive and len(self.reactive_limits.nodes))
+        in_detail = self.enforces_ratings or self.gauges.any_enforced
         plain, vq = members[:-1] if in_detail else members, []
         at_once = max(1, MAX_VOLTAGES_AT_ONCE // (max(len(self.circuit.buses), channels) * candidates))
         for start in range(0, len(plain), at_once):

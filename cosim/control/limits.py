@@ -1,13 +1,18 @@
 """Which limits bind the control, and where."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Flags, Floats, Ints
+from cosim.arrays import Complexes, Flags, Floats, Ints
 from cosim.grid.circuit import Circuit
+from cosim.grid.dc.grids import DcGrids
 from cosim.grid.devices.base import Device
+from cosim.grid.devices.power_setpoint import SourcePower
 from cosim.grid.devices.voltage_setpoint import VoltageSetpoint
+from cosim.grid.flow import DcFlows
+from cosim.grid.quality import ROUNDING_PU
 from cosim.schema import Table
 
 
@@ -17,31 +22,72 @@ class Limits(Table):
     reactive: bool = True
 
 
+class Gauge(NamedTuple):
+    """A figure of the network that has limits of its own."""
+
+    kind: str
+    place: str
+    least: float
+    most: float
+    one_pu: float  # In the figure's unit.
+    enforced: bool
+
+
 def banded_buses(circuit: Circuit, devices: Sequence[Device]) -> Flags:
     """A generator's set-point has a range of its own, in place of the band."""
     nodes = [circuit.node_of[device.bus] for device in devices if isinstance(device, VoltageSetpoint)]
     return ~np.isin(circuit.bus_nodes, nodes)
 
 
-class ReactiveLimits:
-    """Those of the generators whose voltage is set."""
+class Gauges:
+    """All limits beside the band and the branches' ratings: generators' powers, DC grids and converters."""
 
-    def __init__(self, circuit: Circuit, devices: Sequence[Device]) -> None:
+    def __init__(self, circuit: Circuit, devices: Sequence[Device], limits: Limits) -> None:
         setpoints = (device for device in devices if isinstance(device, VoltageSetpoint))
-        self.devices = [device for device in setpoints if np.isfinite(device.reactive_limits_mvar).any()]
-        self.nodes: Ints = np.array([circuit.node_of[device.bus] for device in self.devices], dtype=np.int64)
-        self._limits_mvar = np.reshape([device.reactive_limits_mvar for device in self.devices], (-1, 2)).T
+        reactive = [device for device in setpoints if np.isfinite(device.reactive_limits_mvar).any()]
+        self.sources = [device for device in devices if isinstance(device, SourcePower)]
+        self.nodes: Ints = np.array([circuit.node_of[each.bus] for each in (*reactive, *self.sources)], dtype=np.int64)
         # The power of ten below the network's load, which is 100 MVA for the usual test cases.
-        self.base_mva = float(10 ** np.floor(np.log10(np.abs(circuit.load_mva).sum() or 1.0)))
+        base_mva = float(10 ** np.floor(np.log10(np.abs(circuit.load_mva).sum() or 1.0)))
+        self._dc, self._reactive_count = circuit.dc, len(reactive)
+        self._all = [
+            *(Gauge("reactive", each.name, *each.reactive_limits_mvar, base_mva, limits.reactive) for each in reactive),
+            *(Gauge("active", each.name, each.min_mw, each.max_mw, base_mva, True) for each in self.sources),
+            *(_dc_gauges(circuit.dc, limits) if circuit.dc else ()),
+        ]
+        self._bounds = np.reshape([(each.least, each.most) for each in self._all], (-1, 2)).T
+        self._one_pu = np.array([each.one_pu for each in self._all])
+        self._binding = (np.isfinite(self._bounds) & np.array([each.enforced for each in self._all], bool)).ravel()
+        self.any_enforced = bool(self._binding.any())
 
-    def excess_pu(self, q_mvar: Floats) -> Floats:
-        """From `[generator, lane]`, a row for each limit that exists. It is negative while that is kept."""
-        least, most = self._limits_mvar[..., np.newaxis]
-        beyond_mvar: Floats = np.vstack([least - q_mvar, q_mvar - most])[np.isfinite(self._limits_mvar).ravel()]
-        return beyond_mvar / self.base_mva
+    def read(self, held_mva: Complexes, flows: DcFlows | None) -> Floats:
+        """As `[gauge, lane]`, from what the generators at `nodes` give."""
+        rows = [held_mva.imag[: self._reactive_count], held_mva.real[self._reactive_count :]]
+        if self._dc and flows:
+            dc, inside = self._dc, self._dc.stations.state(flows.ac_v_pu, flows.power_mva)
+            rows += [flows.u_pu, dc.loading_percent(flows.u_pu)[dc.rated]]
+            rows += [dc.stations.loading_percent(inside), np.abs(inside.valve_v_pu)]
+        return np.vstack(rows)
 
-    def broken(self, q_mvar: Floats, slack_pu: float) -> list[tuple[str, float, float]]:
-        """Of one lane: each generator's name, its Q, and the limit that this passes."""
-        allowed_mvar = np.clip(q_mvar, *self._limits_mvar)
-        beyond = np.flatnonzero(np.abs(q_mvar - allowed_mvar) > slack_pu * self.base_mva)
-        return [(self.devices[at].name, float(q_mvar[at]), float(allowed_mvar[at])) for at in beyond]
+    def excess_pu(self, figures: Floats) -> Floats:
+        """A row for each limit that is enforced. It is negative while that is kept."""
+        least, most = self._bounds[..., np.newaxis]
+        beyond = np.array([least - figures, figures - most]) / self._one_pu[:, np.newaxis]
+        return np.asarray(beyond.reshape(-1, figures.shape[1])[self._binding])
+
+    def broken(self, figures: Floats) -> list[tuple[Gauge, float, float]]:
+        """Of one lane, enforced or not: each gauge, its figure, and the limit that this passes."""
+        allowed = np.clip(figures, *self._bounds)
+        beyond = np.flatnonzero(np.abs(figures - allowed) > ROUNDING_PU * self._one_pu)
+        return [(self._all[at], float(figures[at]), float(allowed[at])) for at in beyond]
+
+
+def _dc_gauges(dc: DcGrids, limits: Limits) -> Iterator[Gauge]:
+    for bus in dc.buses:
+        yield Gauge("dc_voltage", bus.name, bus.v_min_pu, bus.v_max_pu, 1.0, limits.voltage)
+    for row in dc.rated:
+        yield Gauge("dc_current", dc.line_labels[row], -np.inf, 100.0, 100.0, limits.current)
+    for each in dc.converters:
+        yield Gauge("converter_current", each.name, -np.inf, 100.0, 100.0, limits.current)
+    for each in dc.converters:
+        yield Gauge("converter_voltage", each.name, each.valve_v_min_pu, each.valve_v_max_pu, 1.0, limits.voltage)

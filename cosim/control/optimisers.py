@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from cosim.control.study_problem import StudyProblem
 from cosim.search.cpsmoea import cpsmoea
 from cosim.search.front import pareto_front, thin
 from cosim.search.moead import moead
+from cosim.search.mopso import mopso
 from cosim.search.mopso_taxicab import mopso_taxicab
 from cosim.search.problem import Budget, Population, join
 from cosim.search.pymoo_adapter import search_with_pymoo
@@ -61,6 +63,8 @@ OPTIMISERS = {
     "moead": Optimiser(moead),
     "milp": Optimiser(_milp),
     "cpsmoea": Optimiser(cpsmoea),
+    "mopso": Optimiser(mopso, Budget(100, 50)),
+    "mopso-published": Optimiser(partial(mopso, as_published=True), Budget(100, 50)),
     "mopso-taxicab": Optimiser(mopso_taxicab, Budget(50, 30)),
     "pymoo": Optimiser(search_with_pymoo),
 }

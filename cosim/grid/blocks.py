@@ -39,17 +39,22 @@ def run_blocks(
     kernel: Callable[..., None], circuit: Circuit, values: Floats, *, phasors: bool, work: int, threads: int
 ) -> Results:
     """Call `kernel(values, *results, first_block, stop_block)`. `work` is that of one lane."""
-    lanes = values.shape[1]
-    blocks = -(-lanes // LANES)
-    # The kernel reads and writes whole blocks, so the last is filled up with copies of the last lane.
-    padded = np.empty((len(values), blocks * LANES))
-    padded[:, :lanes], padded[:, lanes:] = values, values[:, -1:]
+    padded, lanes = in_whole_blocks(values), values.shape[1]
+    blocks = padded.shape[1] // LANES
     shapes = (len(circuit.buses),), (), (circuit.nodes * phasors, 2)
     results = [np.empty((*shape, blocks * LANES)) for shape in shapes]
 
     threads = max(1, min(threads, blocks, work * lanes // MIN_WORK_PER_THREAD))
     spread(lambda first, stop: kernel(padded, *results, first, stop), blocks, threads)
     return Results(*(result[..., :lanes] for result in results))
+
+
+def in_whole_blocks(values: Floats) -> Floats:
+    """Kernels read and write whole blocks, so the last is filled up with copies of the last lane."""
+    *shape, lanes = values.shape
+    padded = np.empty((*shape, -(-lanes // LANES) * LANES))
+    padded[..., :lanes], padded[..., lanes:] = values, values[..., -1:]
+    return padded
 
 
 def in_parts(values: Complexes) -> Floats:

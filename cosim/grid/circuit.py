@@ -5,12 +5,15 @@ import copy
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cosim.arrays import Complexes, Flags, Floats, Ints
-from cosim.grid.groups import Groups
 from cosim.grid.network import Branch, Bus, Network
+
+if TYPE_CHECKING:
+    from cosim.grid.dc.grids import DcGrids
 
 # On 1 MVA. A switch needs some impedance, so that its two buses can differ once it is open.
 SWITCH_X_PU = 1e-7
@@ -20,10 +23,17 @@ class Circuit:
     """Buses that are joined without impedance are one node, and a branch's open end is a node with no bus.
 
     The sources are the first nodes, and every other node comes after one that feeds it. The `switched` branches are
-    there even if they are open, and only a `Variation` makes sense of them.
+    there even if they are open, and only a `Variation` makes sense of them. At the `dispatched` buses a device gives
+    the active power of the generators.
     """
 
-    def __init__(self, network: Network, switched: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        network: Network,
+        switched: Collection[str] = (),
+        dispatched: Collection[str] = (),
+        dc: "DcGrids | None" = None,
+    ) -> None:
         self.buses = tuple(network.feeds)
         buses = [network.by_label[label] for label in self.buses]
         own, labels = network.branches, network.branch_labels if switched else ()
@@ -34,7 +44,7 @@ class Circuit:
             for number, branch in enumerate(network.branches)
             if number in switches or network.is_live(branch)
         ]
-        self.node_of = joined_nodes(network)
+        self.node_of = network.nodes
         self.bus_nodes: Ints = np.array(list(self.node_of.values()), dtype=np.int64)
 
         lines = [(number, branch) for number, branch in live if branch.has_impedance]
@@ -69,7 +79,11 @@ class Circuit:
         self.base_kv: Floats = np.array([bus.base_kv or math.nan for bus in buses])
         self.load_mva = _complexes([complex(bus.load_mw, bus.load_mvar) for bus in buses])
         self.generation_mva = _complexes([complex(bus.generation_mw, bus.generation_mvar) for bus in buses])
+        self.generation_mva.real[[bus in dispatched for bus in self.buses]] = 0
         self._set_held_voltages(buses)
+        self.dc = dc
+        if dc:
+            self._add_stations(dc)
 
     def with_only(self, kept: Flags) -> "Circuit":
         """The same nodes, with only these branches."""
@@ -145,14 +159,11 @@ class Circuit:
         self.held_v_pu: Floats = np.array([held[node] for node in self.held_nodes.tolist()], dtype=float)
         self.is_held: Flags = (self.bus_nodes < self.sources) | np.isin(self.bus_nodes, self.held_nodes)  # [bus]
 
-
-def joined_nodes(network: Network) -> dict[str, int]:
-    """A number for each supplied bus, which it shares with those that it is joined to without impedance."""
-    groups, numbers = Groups(), dict[object, int]()
-    for branch in network.branches:
-        if not branch.has_impedance and branch.open_at is None and network.is_live(branch):
-            groups.join(branch.from_bus, branch.to_bus)
-    return {bus: numbers.setdefault(groups.leader(bus), len(numbers)) for bus in network.feeds}
+    def _add_stations(self, dc: "DcGrids") -> None:
+        """One that holds its AC voltage does so as a generator would. `is_held` stays the network's own."""
+        self.station_rows: Ints = np.array([self.buses.index(each.bus) for each in dc.converters], dtype=np.int64)
+        self.held_nodes = np.append(self.held_nodes, self.bus_nodes[self.station_rows[dc.holds_ac]])
+        self.held_v_pu = np.append(self.held_v_pu, [each.base_v_pu for each in dc.converters if each.base_v_pu])
 
 
 def _with_impedance(network: Network, switches: Collection[int]) -> Network:

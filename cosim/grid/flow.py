@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,12 @@ class Quantity(Enum):
     SHUNT_MVAR = "reactive power of a bus's shunt at 1 p.u."
     RATIO = "ratio of a branch"
     CLOSED = "1 if a branch is closed, and 0 if it is open"
+    # A station's, at a DC bus.
+    DC_V_PU = "the voltage that it holds"
+    DC_P_MW = "its power into the DC grid at its droop's reference voltage"
+
+
+OF_DC = (Quantity.DC_V_PU, Quantity.DC_P_MW)
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,14 @@ class Channel:
 
     quantity: Quantity
     place: str
+    station: str | None = None  # The converter that it belongs to.
+
+
+class DcFlows(NamedTuple):
+    u_pu: Floats  # [DC bus, lane]
+    ac_v_pu: Floats  # [station, lane]
+    power_mva: Complexes  # [station, lane], into the AC bus
+    loss_mw: Floats  # [lane], of the stations and the DC lines
 
 
 @dataclass(frozen=True)
@@ -38,6 +52,8 @@ class Flows:
     v_pu: Floats  # [bus, lane], magnitudes at the circuit's buses
     loss_mw: Floats  # [lane]
     phasors_pu: Complexes | None = None  # [node, lane], if they were asked for
+    dc: DcFlows | None = None
+    values: Floats | None = None  # With DC grids: the channels' values, with the stations' powers as they were found.
 
     @property
     def converged(self) -> Flags:
@@ -54,5 +70,6 @@ class PowerFlow(Protocol):
     ) -> Flows:
         """Solve one operating point for each column of `values[channel, lane]`, all with `demand_mva[node]`.
 
+        The demands of any DC buses follow those of the nodes.
         A lane's result depends on that lane alone: not on the rest of the batch, nor on the threads.
         """

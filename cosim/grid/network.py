@@ -3,9 +3,12 @@
 import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
+
+from cosim.grid.groups import Groups
 
 
 @dataclass(frozen=True)
@@ -95,17 +98,29 @@ class Network:
 
     @cached_property
     def branch_labels(self) -> tuple[str, ...]:
-        """One of its own for each branch. Without a given one it is `1-2`, and `1-2 (2)` for the next in parallel."""
-        taken = {branch.label for branch in self.branches}
-        labels, copies = [], Counter[str]()
+        return unique_labels([(branch.label, branch.from_bus, branch.to_bus) for branch in self.branches])
+
+    @cached_property
+    def nodes(self) -> dict[str, int]:
+        """A number for each supplied bus, which it shares with those that it is joined to without impedance."""
+        groups, numbers = Groups(), dict[object, int]()
         for branch in self.branches:
-            label, stem = branch.label, f"{branch.from_bus}-{branch.to_bus}"
-            while label is None or (branch.label is None and label in taken):
-                copies[stem] += 1
-                label = stem if copies[stem] == 1 else f"{stem} ({copies[stem]})"
-            taken.add(label)
-            labels.append(label)
-        return tuple(labels)
+            if not branch.has_impedance and branch.open_at is None and self.is_live(branch):
+                groups.join(branch.from_bus, branch.to_bus)
+        return {bus: numbers.setdefault(groups.leader(bus), len(numbers)) for bus in self.feeds}
+
+    def voltage_holder(self, label: str) -> str | None:
+        """The bus whose source, or else whose generator, holds this supplied one's voltage."""
+        return self._holders.get(self.nodes[label])
+
+    def is_at_source(self, label: str) -> bool:
+        holder = self.voltage_holder(label)
+        return holder is not None and self.by_label[holder].source_v_pu is not None
+
+    @cached_property
+    def _holders(self) -> dict[int, str]:
+        buses = (self.by_label[label] for label in reversed(self.feeds))
+        return {self.nodes[bus.label]: bus.label for bus in buses if bus.source_v_pu or bus.held_v_pu}
 
     def load_centre(self, source: str) -> str:
         """Half of the load that this source feeds lies at most as far from it as this bus, by impedance."""
@@ -133,3 +148,16 @@ class Network:
             for number, branch in enumerate(self.branches)
             if number not in feeding and branch.open_at is None and self.is_live(branch)
         ]
+
+
+def unique_labels(lines: Sequence[tuple[str | None, str, str]]) -> tuple[str, ...]:
+    """From each line's label and ends. Without a given one it is `1-2`, and `1-2 (2)` for the next in parallel."""
+    taken, labels, copies = {given for given, _, _ in lines}, [], Counter[str]()
+    for given, start, end in lines:
+        label, stem = given, f"{start}-{end}"
+        while label is None or (given is None and label in taken):
+            copies[stem] += 1
+            label = stem if copies[stem] == 1 else f"{stem} ({copies[stem]})"
+        taken.add(label)
+        labels.append(label)
+    return tuple(labels)

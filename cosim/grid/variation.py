@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.arrays import Complexes, Floats, Ints
 from cosim.grid.circuit import Circuit
-from cosim.grid.flow import Channel, Quantity
+from cosim.grid.flow import OF_DC, Channel, Quantity
 
 OF_BRANCHES = (Quantity.RATIO, Quantity.CLOSED)
 
@@ -15,10 +15,10 @@ OF_BRANCHES = (Quantity.RATIO, Quantity.CLOSED)
 class Variation:
     def __init__(self, circuit: Circuit, channels: Sequence[Channel] = ()) -> None:
         self.circuit, self.channels = circuit, tuple(channels)
-        # Of each channel: its node, or its branch.
+        # Of each channel: its node or its branch. One at a DC bus has neither.
+        places = dict.fromkeys(Quantity, circuit.node_of) | dict.fromkeys(OF_BRANCHES, circuit.branch_of)
         self.targets: Ints = np.array(
-            [(circuit.branch_of if each.quantity in OF_BRANCHES else circuit.node_of)[each.place] for each in channels],
-            dtype=np.int64,
+            [-1 if each.quantity in OF_DC else places[each.quantity][each.place] for each in channels], dtype=np.int64
         )
         self.rows: dict[Quantity, Ints] = {
             quantity: np.flatnonzero([each.quantity is quantity for each in channels]) for quantity in Quantity
@@ -82,23 +82,24 @@ class Variation:
         taps, closed = self._branches(values)
         return np.abs(taps), closed
 
-    def held_mvar(self, nodes: Ints, demand_mva: Complexes, phasors_pu: Complexes, values: Floats) -> Floats:
-        """What the generators that hold these nodes' voltages give, as `[node, lane]`."""
+    def held_mva(self, nodes: Ints, demand_mva: Complexes, phasors_pu: Complexes, values: Floats) -> Complexes:
+        """What the generators and sources that hold these nodes' voltages give beyond the rest, as `[node, lane]`."""
         circuit, (_, *entering) = self.circuit, self.branch_currents(phasors_pu, values)
-        q_mvar = np.empty((len(nodes), values.shape[1]))
         current = np.zeros_like(phasors_pu)
         for ends, currents in zip((circuit.starts, circuit.ends), entering, strict=True):
             for branch in np.flatnonzero(np.isin(ends, nodes)).tolist():
                 current[ends[branch]] += currents[branch]
-        squared = np.abs(phasors_pu[nodes]) ** 2
-        q_mvar[:] = (phasors_pu[nodes] * current[nodes].conj()).imag + demand_mva.imag[nodes, np.newaxis]
-        q_mvar -= squared * circuit.node_shunts_pu().imag[nodes, np.newaxis]
-        at, own = {node: at for at, node in enumerate(nodes.tolist())}, self.own_values()
-        for row in (*self.rows[Quantity.Q_MVAR], *self.rows[Quantity.SHUNT_MVAR]):
-            if (place := at.get(self.targets[row])) is not None:
-                is_shunt = self.channels[row].quantity is Quantity.SHUNT_MVAR
-                q_mvar[place] -= (values[row] - own[row]) * squared[place] if is_shunt else values[row]
-        return q_mvar
+        distinct, places = np.unique(nodes, return_inverse=True)
+        squared = np.abs(phasors_pu[distinct]) ** 2
+        given_mva = phasors_pu[distinct] * current[distinct].conj() + demand_mva[distinct, np.newaxis]
+        given_mva += squared * circuit.node_shunts_pu()[distinct, np.newaxis].conj()
+        at, own = {node: at for at, node in enumerate(distinct.tolist())}, self.own_values()
+        for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j), (Quantity.SHUNT_MVAR, 1j)):
+            for row in self.rows[quantity]:
+                if (place := at.get(self.targets[row])) is not None:
+                    is_shunt = quantity is Quantity.SHUNT_MVAR
+                    given_mva[place] -= unit * ((values[row] - own[row]) * squared[place] if is_shunt else values[row])
+        return np.asarray(given_mva[places])
 
     def _branches(self, values: Floats) -> tuple[Complexes, Floats]:
         taps, closed = self.circuit.taps[:, np.newaxis], self.circuit.closed[:, np.newaxis]

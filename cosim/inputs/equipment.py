@@ -7,9 +7,9 @@ from typing import Any
 from pydantic import ConfigDict, ValidationError
 
 from cosim.errors import InputError, Mistake, suggest
-from cosim.grid.circuit import joined_nodes
 from cosim.grid.devices import DEVICE_KINDS
 from cosim.grid.devices.base import DNO, Device, Equipment, Misfit
+from cosim.grid.devices.power_setpoint import PowerSetpoint, SourcePower
 from cosim.grid.devices.reconfiguration import Switches
 from cosim.grid.flow import Quantity
 from cosim.grid.network import Network
@@ -24,6 +24,7 @@ SET_BY_ONE = {
     Quantity.HELD_V_PU: ("bus", "voltage of bus"),
     Quantity.SHUNT_MVAR: ("bus", "shunt of bus"),
     Quantity.RATIO: ("branch", "ratio of branch"),
+    Quantity.DC_V_PU: ("dc_bus", "voltage of DC bus"),
 }
 
 KINDS: dict[str, type[Equipment] | type[Microgrid]] = {**DEVICE_KINDS, "microgrid": Microgrid}
@@ -45,34 +46,37 @@ class Entry:
     data: Any
     item: Equipment | Microgrid | None  # None if its table has mistakes.
     devices: tuple[Device, ...] = ()
+    is_sound: bool = True  # If not, `item` lacks the keys that were mistaken.
 
     def profile_uses(self) -> tuple[ProfileUse, ...]:
         return self.item.profile_uses() if self.item else tuple(_named_profiles(self.data, ()))
 
 
 def read_equipment(document: Document, network: Network | None, mistakes: list[Mistake]) -> list[Entry]:
-    tables: list[tuple[Key, Any]] = []
-    for kind in KINDS:
-        items = document.data.get(kind, [])
-        if isinstance(items, list):
-            tables += [((kind, at), data) for at, data in enumerate(items)]
-        else:
-            fix = f"Start each {kind} with double brackets, [[{kind}]], and give it a name."
-            mistakes.append(document.mistake((kind,), "this is not a list of devices", fix))
+    tables = [table for kind in KINDS for table in listed_tables(document, kind, mistakes)]
     if len(tables) > MAX_DEVICES:
         cause = f"it has {len(tables)} devices and microgrids, above the limit of {MAX_DEVICES}"
         raise InputError(Mistake(document.file, "", cause, "Merge those that share a bus and an owner."))
 
     entries = []
     for key, data in tables:
+        before = len(mistakes)
         item: Any = validate(KINDS[str(key[0])], data, key, document, mistakes)
-        entries.append(Entry(key, data, item))
+        entries.append(Entry(key, data, item, is_sound=len(mistakes) == before))
     mistakes += _check_identities(entries, network, document)
     mistakes += _check_owners(entries, document)
     if network:
         entries = [_fitted(entry, network, document, mistakes) for entry in entries]
         mistakes += _check_clashes(entries, network, document)
     return entries
+
+
+def listed_tables(document: Document, kind: str, mistakes: list[Mistake]) -> list[tuple[Key, Any]]:
+    if isinstance(items := document.data.get(kind, []), list):
+        return [((kind, at), data) for at, data in enumerate(items)]
+    fix = f"Start each {kind} with double brackets, [[{kind}]], and give it a name."
+    mistakes.append(document.mistake((kind,), "this is not a list of devices", fix))
+    return []
 
 
 def _fitted(entry: Entry, network: Network, document: Document, mistakes: list[Mistake]) -> Entry:
@@ -129,22 +133,26 @@ def _check_owners(entries: list[Entry], document: Document) -> Iterator[Mistake]
 
 def _check_clashes(entries: list[Entry], network: Network, document: Document) -> Iterator[Mistake]:
     """Powers add up, but anything else can have only one master."""
-    node_of, masters = joined_nodes(network), dict[object, str]()
+    masters = dict[object, str]()
     names = {entry.item.name for entry in entries if entry.item}
     for entry in [entry for entry in entries if isinstance(entry.item, Switches)][1:]:
         yield document.mistake(entry.key, "the switches are in two tables", "List them all in one, with one owner.")
         return
     for entry, device in ((each, device) for each in entries for device in each.devices):
-        if device is not entry.item and device.name in names:
+        if entry.item and device.name != entry.item.name and device.name in names:
             cause = f"{device.name!r} is the name of one of its parts, and of another device"
             yield document.mistake((*entry.key, "name"), cause, "Rename one of the two.")
-        for channel in (each for each in device.channels() if each.quantity in SET_BY_ONE):
-            key, words = SET_BY_ONE[channel.quantity]
-            place = node_of[channel.place] if channel.quantity is Quantity.HELD_V_PU else channel.place
-            if (master := masters.get((channel.quantity, place))) is not None:
+        claims = [(*SET_BY_ONE[each.quantity], each) for each in device.channels() if each.quantity in SET_BY_ONE]
+        if isinstance(device, PowerSetpoint):
+            claims.append(("bus", "generation of bus", device.channels()[0]))
+        for key, words, channel in claims:
+            by_node = channel.quantity is Quantity.HELD_V_PU or isinstance(device, SourcePower)
+            claim = channel.quantity, network.nodes[channel.place] if by_node else channel.place
+            if (master := masters.get(claim)) is not None:
                 cause = f"{master!r} already sets the {words} {channel.place}"
-                yield document.mistake((*entry.key, key), cause, "Remove one of the two.")
-            masters.setdefault((channel.quantity, place), device.name)
+                fix = "Let only one of the two hold it." if channel.station else "Remove one of the two."
+                yield document.mistake((*entry.key, key), cause, fix)
+            masters.setdefault(claim, device.name)
 
 
 def _named_profiles(data: Any, key: tuple[str, ...]) -> Iterator[ProfileUse]:

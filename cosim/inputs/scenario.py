@@ -12,15 +12,19 @@ from cosim.control.feeder import entities_of
 from cosim.control.limits import banded_buses
 from cosim.errors import InputError, Mistake, collecting
 from cosim.grid.circuit import Circuit
+from cosim.grid.dc.grids import DcGrids
 from cosim.grid.devices.base import Device, Equipment
+from cosim.grid.devices.converter import Converter
+from cosim.grid.devices.power_setpoint import PowerSetpoint
 from cosim.grid.devices.switch import Switch, Wear
 from cosim.grid.flow import Quantity
 from cosim.grid.network import Network
+from cosim.inputs.dc_grids import DC_KINDS, DcTables, read_dc
 from cosim.inputs.document import Document
 from cosim.inputs.equipment import KINDS, read_equipment
 from cosim.inputs.faults import Fault, FaultTables
 from cosim.inputs.networks.reading import read_network
-from cosim.inputs.networks.settings import NetworkSettings, check_buses_with_profiles, profile_uses
+from cosim.inputs.networks.settings import NetworkSettings, check_buses_with_profiles, profile_uses, without_branches
 from cosim.inputs.profiles.day import Profiles
 from cosim.inputs.profiles.requests import load_profiles
 from cosim.inputs.settings import SCENARIO_FORMAT, Settings, StudySettings
@@ -34,7 +38,7 @@ log = logging.getLogger(__name__)
 # The voltages of a day are all held in memory, and written as rows.
 MAX_BUS_INTERVALS = 5_000_000
 ONE_HOUR = Timeline(datetime.combine(UNDATED, time()), HOUR_S, HOUR_S)
-TABLES_READ_APART = ("network", "profiles", "forecast", "fault", "random_faults", *KINDS)
+TABLES_READ_APART = ("network", "profiles", "forecast", "fault", "random_faults", *KINDS, *DC_KINDS)
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Inputs:
     microgrids: tuple[Microgrid, ...]
     profiles: Profiles
     fault_tables: FaultTables
+    dc: DcTables
     faults: tuple[Fault, ...] = ()
 
     @property
@@ -94,7 +99,11 @@ class Inputs:
     @cached_property
     def circuit(self) -> Circuit:
         channels = (channel for device in self.devices for channel in device.channels())
-        return Circuit(self.network, {channel.place for channel in channels if channel.quantity is Quantity.CLOSED})
+        switched = {channel.place for channel in channels if channel.quantity is Quantity.CLOSED}
+        dispatched = {device.bus for device in self.devices if isinstance(device, PowerSetpoint)}
+        converters = [device for device in self.devices if isinstance(device, Converter)]
+        dc = DcGrids(self.dc.buses, self.dc.lines, converters) if self.dc.buses else None
+        return Circuit(self.network, switched, dispatched, dc)
 
     @cached_property
     def banded(self) -> Flags:
@@ -102,8 +111,12 @@ class Inputs:
         return banded_buses(self.circuit, self.devices)
 
     def demand_mva(self, interval: int) -> Complexes:
-        """Each node's load less its fixed generation."""
-        return self.circuit.demand_mva(*self.scales(interval))
+        """Each node's load less its fixed generation, and then each DC bus's."""
+        return np.append(self.circuit.demand_mva(*self.scales(interval)), self.dc_demand_mw(interval))
+
+    def dc_demand_mw(self, interval: int) -> Floats:
+        factors = self.profiles.at(interval) if self.dc.buses else {}
+        return np.array(self.dc.net_loads_mw(self.network_settings, factors), dtype=float)
 
     def scales(self, interval: int) -> tuple[Floats, Floats]:
         """The factors on each supplied bus's load, and on its fixed generation."""
@@ -137,12 +150,15 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
     if network_settings:
         with collecting(mistakes):
             network = document.load("network", ("network", "file"), network_settings.file, read_network)
+            network = without_branches(network_settings, network, document, mistakes)
 
     entries = read_equipment(document, network, mistakes)
+    dc = read_dc(document, entries, mistakes)
     if network_settings and network:
         mistakes += check_buses_with_profiles(network_settings, network, document)
     uses = profile_uses(network_settings or NetworkSettings(file=""), network)
     uses += [(entry.key, use) for entry in entries for use in entry.profile_uses()]
+    uses += dc.profile_uses(network_settings or NetworkSettings(file=""))
     if price_profile := settings.reward.price_profile:
         uses.append((("reward",), ProfileUse(("price_profile",), price_profile, 0.0, MAX_PRICE_FACTOR, is_price=True)))
     fault_tables = FaultTables.read(document, mistakes)
@@ -165,7 +181,7 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
     devices = tuple(device for entry in entries for device in entry.devices)
     microgrids = tuple(entry.item for entry in entries if isinstance(entry.item, Microgrid))
     inputs = Inputs(
-        document, settings, network_settings, network, equipment, devices, microgrids, profiles, fault_tables
+        document, settings, network_settings, network, equipment, devices, microgrids, profiles, fault_tables, dc
     )
     entities, weights = entities_of(inputs.network_devices()), settings.control.weights
     if weights is not None and set(weights) != set(entities):

@@ -23,6 +23,7 @@ from cosim.errors import suggest
 from cosim.grid.devices.switch import Switch, Wear
 from cosim.inputs.zones import find_zone
 from cosim.schema import Name, NonNegative, Number, Table, Whole, refusal
+from cosim.search.grey import PRIORITIES
 from cosim.search.problem import Budget
 from cosim.settlement import ALLOCATIONS
 
@@ -240,6 +241,7 @@ class StudySettings(Table):
     ] = ("loss_mw", "voltage_quality")
     weights: Weights | None = None
     clusters: Annotated[Whole, Field(ge=1, le=MAX_CLUSTERS)] | None = None
+    priority: Annotated[str, one_of(PRIORITIES, "a priority formula")] = "ratio"
     reference_point: ByName | None = None
     interval: Annotated[Whole, Field(ge=0)] | None = None
 

@@ -1,6 +1,7 @@
 """Checking a table of a scenario against its schema, with Pydantic's errors put as cause and fix."""
 
 import copy
+import re
 from collections.abc import Collection
 from typing import Any, TypeVar, get_args
 
@@ -74,6 +75,10 @@ def _explain(schema: type[Table], error: ErrorDetails, other_keys: Collection[st
         (cause, relation), (bound,) = BOUNDS[kind], context.values()
         negative = bound == 0 and float(value) < 0
         return f"{value} {'is negative' if negative else cause}", f"Give {relation} {bound:g}."
+    if kind == "literal_error":
+        return f"{repr(value)[:60]} is not a choice here", suggest(
+            str(value), re.findall("'(.*?)'", context["expected"])
+        )
     expected, fix = TYPES.get(kind.split("_")[0], ("allowed here", f"{error['msg']}."))
     return f"{repr(value)[:60]} is not {expected}", fix
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+from cosim.grid.dc.results import DC_COLUMNS
 from cosim.runs.csv_files import to_csv
 from cosim.runs.formats import RUN_FORMAT
 from cosim.runs.stored_inputs import BRANCHES, BUSES, PROFILES, SCENARIO, input_files, resolved_scenario
@@ -20,7 +21,10 @@ MANIFEST = "run.json"
 MESSAGES = "messages.jsonl"
 COMPARISON = "compare.json"
 STUDY = "study.json"
-STUDY_TABLES = ("front.csv", "searches.csv", "fronts.csv", "convergence.csv", "voltages.csv")
+STUDY_TABLES = (
+    *("front.csv", "searches.csv", "fronts.csv", "convergence.csv", "voltages.csv"),
+    *(f"{table}.csv" for table in DC_COLUMNS),
+)
 INPUT_NAMES = (SCENARIO, BUSES, BRANCHES, PROFILES)
 FILE_NAMES = (MANIFEST, *TABLES, MESSAGES, *INPUT_NAMES)
 

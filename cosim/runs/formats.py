@@ -12,6 +12,7 @@ ADDED_IN_FORMAT = {
         "events",
         *("shed_mwh", "horizon", "max_tap_steps", "max_capacitor_steps", "tap_step_cost", "capacitor_step_cost"),
         *("deadline", "margin_pu", "volt_var", "band_pu", "regulated_bus", "converter_efficiency"),
+        *("converters.csv", "dc_buses.csv", "dc_lines.csv"),
     ),
 }
 

@@ -18,6 +18,7 @@ KINDS = {
         ("start", "status", "device", "entity", "microgrid", "side", "event", "optimiser", "open_branches"), "text"
     ),
     **dict.fromkeys(("branch", "open_at", "load_profile", "generation_profile"), "text"),
+    **dict.fromkeys(("state", "converter", "dc_bus", "dc_line", "from_dc_bus", "to_dc_bus"), "text"),
     **dict.fromkeys(("interval", "point", "cluster", "seed", "points", "evaluations"), "count"),
     **dict.fromkeys(("position", "base_position", "ordered_position"), "position"),
     **dict.fromkeys(("chosen", "compromise", "in_service"), "flag"),

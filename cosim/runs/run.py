@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError
+from cosim.grid.dc.results import DC_COLUMNS
 from cosim.runs.contents import MANIFEST, MESSAGES
 from cosim.runs.csv_files import to_csv
 from cosim.runs.folder import write_folder
@@ -22,7 +23,12 @@ if TYPE_CHECKING:
 StrPath = str | os.PathLike[str]
 
 # For a run of format 1, which has no such files.
-HEADERS = {"loading.csv": LOADING_COLUMNS, "events.csv": EVENT_COLUMNS, "agents.csv": AGENT_COLUMNS}
+HEADERS: dict[str, tuple[str, ...]] = {
+    "loading.csv": LOADING_COLUMNS,
+    "events.csv": EVENT_COLUMNS,
+    "agents.csv": AGENT_COLUMNS,
+}
+HEADERS |= {f"{table}.csv": ("interval", *columns) for table, columns in DC_COLUMNS.items()}
 EMPTY_TABLES = {name: to_csv([header]) for name, header in HEADERS.items()}
 
 
@@ -56,6 +62,21 @@ class Run:
     def loading(self) -> "pd.DataFrame":
         """Each rated branch's loading in each interval."""
         return self._table("loading.csv")
+
+    @cached_property
+    def converters(self) -> "pd.DataFrame":
+        """Each station's powers, losses, voltages and loading in each interval."""
+        return self._table("converters.csv")
+
+    @cached_property
+    def dc_buses(self) -> "pd.DataFrame":
+        """Each DC bus's voltage and net load in each interval."""
+        return self._table("dc_buses.csv")
+
+    @cached_property
+    def dc_lines(self) -> "pd.DataFrame":
+        """Each DC line's powers, losses, current and loading in each interval."""
+        return self._table("dc_lines.csv")
 
     @cached_property
     def setpoints(self) -> "pd.DataFrame":

@@ -1,9 +1,10 @@
-"""One solved power flow, as a summary and two tables."""
+"""One solved power flow, as a summary and tables."""
 
 import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from cosim.grid.dc.results import DC_COLUMNS
 from cosim.inputs.scenario import Inputs
 from cosim.runs.csv_files import to_csv
 from cosim.runs.frames import to_table
@@ -14,6 +15,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 BUS_RESULTS, BRANCH_RESULTS = "bus-results.csv", "branch-results.csv"
+DC_RESULTS = {
+    "converters": "converter-results.csv",
+    "dc_buses": "dc-bus-results.csv",
+    "dc_lines": "dc-line-results.csv",
+}
 
 
 class Flow:
@@ -42,6 +48,12 @@ class Flow:
             "loading_percent": _by_label(branches, "branch", "loading_percent"),
             "notes": list(inputs.notes),
         }
+        if inputs.circuit.dc:
+            converters, dc_buses = snapshot.dc["converters"], snapshot.dc["dc_buses"]
+            self.summary["dc_net_load_mw"] = math.fsum(row["net_load_mw"] for row in dc_buses)
+            self.summary["dc_v_pu"] = _by_label(dc_buses, "dc_bus", "v_pu")
+            self.summary["dc_current_a"] = _by_label(snapshot.dc["dc_lines"], "dc_line", "current_a")
+            self.summary |= {f"converter_{key}": _by_label(converters, "converter", key) for key in ("p_mw", "q_mvar")}
 
     def __repr__(self) -> str:
         return f"<cosim.Flow {self.summary['name']!r}: losses {self.summary['loss_mw']} MW>"
@@ -49,17 +61,38 @@ class Flow:
     @cached_property
     def buses(self) -> "pd.DataFrame":
         """Each bus's voltage, load and generation."""
-        return to_table({**self._files, BUSES: self._files[BUS_RESULTS]}, BUS_RESULTS)
+        return self._table(BUS_RESULTS)
 
     @cached_property
     def branches(self) -> "pd.DataFrame":
         """The power that enters each branch at either end, with its losses, current and loading."""
-        return to_table({**self._files, BUSES: self._files[BUS_RESULTS]}, BRANCH_RESULTS)
+        return self._table(BRANCH_RESULTS)
+
+    @cached_property
+    def converters(self) -> "pd.DataFrame":
+        """Each station's powers, losses, voltages and loading."""
+        return self._table(DC_RESULTS["converters"])
+
+    @cached_property
+    def dc_buses(self) -> "pd.DataFrame":
+        """Each DC bus's voltage and net load."""
+        return self._table(DC_RESULTS["dc_buses"])
+
+    @cached_property
+    def dc_lines(self) -> "pd.DataFrame":
+        """Each DC line's powers, losses, current and loading."""
+        return self._table(DC_RESULTS["dc_lines"])
 
     @cached_property
     def _files(self) -> dict[str, bytes]:
+        """The tables that have rows."""
         tables = {BUS_RESULTS: self._snapshot.buses, BRANCH_RESULTS: self._snapshot.branches}
+        tables |= {DC_RESULTS[table]: rows for table, rows in self._snapshot.dc.items() if rows}
         return {name: to_csv([list(rows[0]), *(list(row.values()) for row in rows)]) for name, rows in tables.items()}
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        empty = {DC_RESULTS[table]: to_csv([columns]) for table, columns in DC_COLUMNS.items()}
+        return to_table({**empty, **self._files, BUSES: self._files[BUS_RESULTS]}, name)
 
 
 def _known(value: float) -> float | None:

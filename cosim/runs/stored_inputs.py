@@ -33,13 +33,15 @@ def resolved_scenario(inputs: Inputs) -> dict[str, Any]:
     scenario["name"] = inputs.name
     if inputs.settings.time.days > 1:
         scenario["time"] = {"days": inputs.settings.time.days}
-    scenario["network"] = inputs.network_settings.model_dump(exclude_none=True) | {"file": "network"}
+    scenario["network"] = inputs.network_settings.model_dump(mode="json", exclude_none=True) | {"file": "network"}
     scenario["profiles"] = dict(PROFILES_TABLE)
     if columns := _forecast_columns(inputs):
         scenario["forecast"] = {name: {"column": column} for name, column in columns.items()}
     for kind, schema in KINDS.items():
         if items := [item for item in (*inputs.equipment, *inputs.microgrids) if type(item) is schema]:
             scenario[kind] = list(map(_keys, items))
+    for kind, parts in (("dc_bus", inputs.dc.buses), ("dc_line", inputs.dc.lines)):
+        scenario |= {kind: list(map(_keys, parts))} if parts else {}
     if scripted := inputs.fault_tables.scripted:
         scenario["fault"] = list(map(_keys, scripted.values()))
     if random := inputs.fault_tables.random:

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, astuple, fields
+from functools import partial
 from typing import Any
 
+from cosim.grid.dc.results import DC_COLUMNS, dc_rows
 from cosim.grid.devices.base import COMMON_FIELDS, SetPoint
 from cosim.grid.devices.soft_open_point import SoftOpenPoint
 from cosim.microgrid.controller import SideDispatch
@@ -130,6 +132,13 @@ def agent_rows(day: Day) -> Rows:
             yield interval, microgrid, *day.microgrids[microgrid][interval].answers.values()
 
 
+def dc_table_rows(table: str, day: Day) -> Rows:
+    yield "interval", *DC_COLUMNS[table]
+    for interval, record in enumerate(day.intervals):
+        for row in dc_rows(day.inputs.circuit.dc, record.state.dc, day.inputs.dc_demand_mw(interval))[table]:
+            yield interval, *row.values()
+
+
 TABLES: dict[str, Callable[[Day], Rows]] = {
     "intervals.csv": interval_rows,
     "voltages.csv": voltage_rows,
@@ -140,6 +149,7 @@ TABLES: dict[str, Callable[[Day], Rows]] = {
     "fronts.csv": front_rows,
     "events.csv": event_rows,
     "agents.csv": agent_rows,
+    **{f"{table}.csv": partial(dc_table_rows, table) for table in DC_COLUMNS},
 }
 
 

@@ -16,7 +16,17 @@ def hypervolume(points: Floats, corner: Floats) -> float:
 
 def generational_distance(points: Floats, reference: Floats) -> float:
     """The mean distance to the nearest reference point. With the two exchanged it is the inverted one, IGD."""
-    return float(np.mean([np.linalg.norm(reference - point, axis=1).min() for point in points]))
+    return float(_to_reference(points, reference).mean())
+
+
+def generational_distance_root(points: Floats, reference: Floats) -> float:
+    """Van Veldhuizen's form: the root of the summed squares of those distances, over their number."""
+    return float(np.linalg.norm(_to_reference(points, reference)) / len(points))
+
+
+def distance_deviation(points: Floats, reference: Floats) -> float:
+    """The standard deviation of those distances. Li and others call it spacing, but it does not measure evenness."""
+    return float(_to_reference(points, reference).std(ddof=1)) if len(points) > 1 else 0.0
 
 
 def spread(points: Floats, reference: Floats) -> float:
@@ -35,6 +45,10 @@ def spread(points: Floats, reference: Floats) -> float:
 def spacing(points: Floats) -> float:
     """Schott's: the standard deviation of the taxicab distances to the nearest neighbours."""
     return float(_to_nearest_other(points, 1).std(ddof=1)) if len(points) > 1 else 0.0
+
+
+def _to_reference(points: Floats, reference: Floats) -> Floats:
+    return np.array([np.linalg.norm(reference - point, axis=1).min() for point in points])
 
 
 def _to_nearest_other(points: Floats, norm: int) -> Floats:

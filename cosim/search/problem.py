@@ -46,6 +46,7 @@ class Space(Protocol):
     low: Floats
     high: Floats
     integer: Flags
+    idle: Floats  # The candidate that leaves everything as it is.
 
     def repair(self, x: Floats) -> Floats:
         """The allowed candidate for each row of `x[candidate, variable]`."""

@@ -13,7 +13,6 @@ from cosim.control.optimisers import OPTIMISERS, Search
 from cosim.control.plan import DayPlan, Planner
 from cosim.control.policy import Policy, SearchPolicy
 from cosim.errors import InputError, Mistake
-from cosim.grid.quality import ROUNDING_PU
 from cosim.grid.solvers import fastest_solver
 from cosim.inputs.faults import Fault, worst
 from cosim.inputs.scenario import Inputs
@@ -97,8 +96,8 @@ def simulate(
         *(e for each in agents for e in each.events),
     ]
     for interval, record in enumerate(dno.records):
-        broken = feeder.reactive_limits.broken(record.state.reactive_mvar, ROUNDING_PU)
-        events += [Event(interval, name, "beyond_reactive_limit", q_mvar) for name, q_mvar, _ in broken]
+        broken = feeder.gauges.broken(record.state.gauges)
+        events += [Event(interval, gauge.place, f"beyond_{gauge.kind}_limit", value) for gauge, value, _ in broken]
     return Day(
         inputs=inputs,
         control=control,

@@ -9,6 +9,7 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.control.feeder import Readings
 from cosim.grid.devices.base import SetPoint
+from cosim.grid.flow import DcFlows
 
 Status = Literal["ok", "violated", "unsettled"]
 
@@ -17,7 +18,8 @@ Status = Literal["ok", "violated", "unsettled"]
 class NetworkState:
     v_pu: Floats  # [bus]
     loading: Floats  # [rated branch], as shares of the ratings
-    reactive_mvar: Floats  # [generator with limits]
+    gauges: Floats
+    dc: DcFlows | None  # With one lane.
     vq: float
     violation_pu: float
     loss_mw: float
@@ -26,7 +28,11 @@ class NetworkState:
     def of(cls, readings: Readings) -> Self:
         figures = (float(values[0]) for values in (readings.vq, readings.violation_pu, readings.loss_mw))
         return cls(
-            readings.v_pu[:, 0].copy(), readings.loading[:, 0].copy(), readings.reactive_mvar[:, 0].copy(), *figures
+            readings.v_pu[:, 0].copy(),
+            readings.loading[:, 0].copy(),
+            readings.gauges[:, 0].copy(),
+            readings.dc,
+            *figures,
         )
 
     @property

@@ -28,7 +28,8 @@ class Decided:
 
 def settle(problem: VoltVarProblem, decided: Decided | None, delivered: list[SetPoint], hours: float) -> IntervalRecord:
     """`problem` is the interval as it turned out."""
-    entities, state = len(problem.feeder.entities), NetworkState.of(problem.meter(delivered))
+    feeder, readings = problem.feeder, problem.meter(delivered)
+    entities, state = len(feeder.entities), NetworkState.of(readings)
     status: Status = "violated" if state.violation_pu else "ok"
     try:
         margins, shares = problem.settle(delivered)
@@ -43,9 +44,9 @@ def settle(problem: VoltVarProblem, decided: Decided | None, delivered: list[Set
         status=status,
         base_state=NetworkState.of(problem.baseline_readings),
         state=state,
-        base=problem.space.setpoints(problem.space.baseline),
-        ordered=decided.ordered if decided else delivered,
-        delivered=delivered,
+        base=feeder.as_measured(problem.space.setpoints(problem.space.baseline), problem.baseline_readings),
+        ordered=feeder.as_measured(decided.ordered if decided else delivered, None),
+        delivered=feeder.as_measured(delivered, readings),
         ledger=ledger,
         front=decided.front() if decided else None,
     )

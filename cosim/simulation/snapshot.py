@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Complexes
+from cosim.control.limits import Gauge
 from cosim.control.space import ControlSpace
 from cosim.grid.circuit import Circuit
+from cosim.grid.dc.results import DcRows, dc_rows
 from cosim.grid.devices.base import Conditions, Offer
 from cosim.grid.flow import EXACT_PU, Quantity
 from cosim.grid.loading import branch_loading
@@ -30,6 +32,8 @@ class Snapshot:
     source_mva: complex
     buses: list[Row]
     branches: list[Row]
+    dc: DcRows
+    broken: list[tuple[Gauge, float, float]]
 
 
 def busiest_interval(inputs: Inputs) -> int:
@@ -42,7 +46,7 @@ def take_snapshot(inputs: Inputs, interval: int) -> Snapshot:
     feeder, space = build_feeder(inputs), ControlSpace(inputs.network_devices(), conditions_at(inputs, interval))
     values, variation = feeder.channel_values(space.setpoints(space.baseline)), feeder.variation
     readings = feeder.read(inputs.demand_mva(interval), values, EXACT_PU, phasors=True)
-    circuit, phasors_pu = variation.circuit_in(values[:, 0]), readings.phasors_pu
+    circuit, phasors_pu, values = variation.circuit_in(values[:, 0]), readings.phasors_pu, readings.values
 
     load_scale, generation_scale = inputs.scales(interval)
     load_mva, generation_mva = load_scale * circuit.load_mva, generation_scale * circuit.generation_mva
@@ -61,9 +65,9 @@ def take_snapshot(inputs: Inputs, interval: int) -> Snapshot:
             needed_mva[node] = 0
             source_mva += generation_mva[at] if bus.source_v_pu is not None else 0
     buses = _bus_rows(inputs, phasors_pu[circuit.bus_nodes, 0], load_mva, generation_mva)
-    return Snapshot(
-        float(readings.loss_mw[0]), complex(source_mva), buses, _branch_rows(inputs.network, circuit, phasors_pu)
-    )
+    branches, broken = _branch_rows(inputs.network, circuit, phasors_pu), feeder.gauges.broken(readings.gauges[:, 0])
+    dc = dc_rows(circuit.dc, readings.dc, inputs.dc_demand_mw(interval))
+    return Snapshot(float(readings.loss_mw[0]), complex(source_mva), buses, branches, dc, broken)
 
 
 def conditions_at(inputs: Inputs, interval: int) -> Conditions:

@@ -40,8 +40,10 @@ def broken_limits(feeder: Feeder, network: Network, readings: Readings) -> list[
             for branch, percent in zip(branches, percents.tolist(), strict=True)
             if feeder.enforces_ratings and percent > 100 * (1 + ROUNDING_PU)
         ],
-        "reactive": feeder.reactive_limits.broken(readings.reactive_mvar[:, 0], ROUNDING_PU) * feeder.enforces_reactive,
     }
+    for gauge, value, bound in feeder.gauges.broken(readings.gauges[:, 0]):
+        if gauge.enforced:
+            found.setdefault(gauge.kind, []).append((gauge.place, value, bound))
     return [
         {"limit": limit, "place": place, "value": value, "bound": bound}
         for limit, rows in found.items()

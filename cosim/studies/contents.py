@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.control.feeder import Readings
+from cosim.grid.dc.results import DC_COLUMNS, dc_rows
 from cosim.grid.devices.reconfiguration import BranchSwitch
 from cosim.runs.contents import STUDY, to_json, versions
 from cosim.runs.csv_files import to_csv
@@ -58,15 +59,17 @@ def render(point: OperatingPoint, searches: Sequence[Search], reference: Floats 
         "notes": list(inputs.notes),
     }
 
-    shown = {f"point_{row['point']}_pu": front.x[row["point"]] for row in chosen}
-    shown |= {"least_violation_pu": best.x[0]} if summary["least_violation"] else {}
+    shown = {f"point_{row['point']}": front.x[row["point"]] for row in chosen}
+    shown |= {"least_violation": best.x[0]} if summary["least_violation"] else {}
+    states = {"untouched": untouched} | {label: point.problem().read(x[np.newaxis]) for label, x in shown.items()}
     header = ["point", *names, "cluster", "priority", "compromise", "optimiser", "seed", *summary["baseline"]]
     files = {
         "front.csv": _table(header, front_rows),
         "searches.csv": _table(list(rows[0]), rows),
         "fronts.csv": to_csv([("optimiser", "seed", *names), *_all_points(searches)]),
         "convergence.csv": _convergence(names, searches, scores),
-        "voltages.csv": _voltages(point, untouched, shown),
+        "voltages.csv": _voltages(point, states),
+        **_dc_tables(point, states),
         **input_files(inputs),
     }
     manifest = {
@@ -84,7 +87,7 @@ def _front_rows(point: OperatingPoint, front: Population, searches: Sequence[Sea
         return []
     settings, finders = point.inputs.study, {x.tobytes(): s for s in reversed(searches) for x in s.front.x}
     weights = np.array([(settings.weights or {}).get(name, 1.0) for name in point.names])
-    choice = compromises(front.objectives, weights, settings.clusters or len(point.names))
+    choice = compromises(front.objectives, weights, settings.clusters or len(point.names), settings.priority)
     return [
         {"point": at, **dict(zip(point.names, front.objectives[at].tolist(), strict=True))}
         | {"cluster": int(choice.clusters[at]), "priority": float(choice.priorities[at])}
@@ -133,11 +136,22 @@ def _convergence(names: Sequence[str], searches: Sequence[Search], scores: Score
     return _table(["optimiser", "seed", "evaluations", *names, "hypervolume", "hypervolume_ratio"], rows)
 
 
-def _voltages(point: OperatingPoint, untouched: Readings, shown: Mapping[str, Floats]) -> bytes:
-    columns = [untouched.v_pu[:, 0], *(point.problem().read(x[np.newaxis]).v_pu[:, 0] for x in shown.values())]
+def _voltages(point: OperatingPoint, states: Mapping[str, Readings]) -> bytes:
+    columns = [readings.v_pu[:, 0] for readings in states.values()]
     by_bus = dict(zip(point.feeder.circuit.buses, np.transpose(columns).tolist(), strict=True))
     rows = ((bus.label, *by_bus.get(bus.label, [None] * len(columns))) for bus in point.inputs.network.buses)
-    return to_csv([("bus", "untouched_pu", *shown), *rows])
+    return to_csv([("bus", *(f"{state}_pu" for state in states)), *rows])
+
+
+def _dc_tables(point: OperatingPoint, states: Mapping[str, Readings]) -> dict[str, bytes]:
+    dc, net_load_mw = point.feeder.circuit.dc, point.inputs.dc_demand_mw(point.interval)
+    by_state = {state: dc_rows(dc, readings.dc, net_load_mw) for state, readings in states.items()}
+    return {
+        f"{table}.csv": _table(
+            ("state", *columns), [{"state": state} | row for state, rows in by_state.items() for row in rows[table]]
+        )
+        for table, columns in DC_COLUMNS.items()
+    }
 
 
 def _table(header: Sequence[str], rows: Sequence[Row]) -> bytes:

@@ -10,7 +10,7 @@ from cosim.arrays import Floats
 from cosim.search import metrics
 from cosim.studies.searching import Search
 
-METRICS = ("hypervolume", "hypervolume_ratio", "gd", "igd", "spread", "spacing")
+METRICS = ("hypervolume", "hypervolume_ratio", "gd", "igd", "spread", "spacing", "gd_root", "gd_deviation")
 LARGER_IS_BETTER = ("points", "hypervolume", "hypervolume_ratio")
 CORNER_BEYOND = 0.1  # By default the hypervolume reaches this share of the front's extent beyond its worst.
 
@@ -42,6 +42,8 @@ class Scores:
         if len(points):
             ours, reference = points / self._extents, self._reference / self._extents
             row["gd"] = metrics.generational_distance(ours, reference)
+            row["gd_root"] = metrics.generational_distance_root(ours, reference)
+            row["gd_deviation"] = metrics.distance_deviation(ours, reference)
             row["igd"] = metrics.generational_distance(reference, ours)
             row |= {"spread": metrics.spread(ours, reference), "spacing": metrics.spacing(ours)}
         return row

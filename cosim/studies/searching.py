@@ -11,7 +11,7 @@ from cosim.control.objectives import OBJECTIVES
 from cosim.control.space import ControlSpace
 from cosim.control.study_problem import StudyProblem
 from cosim.errors import InputError, Mistake
-from cosim.grid.flow import EXACT_PU, Quantity
+from cosim.grid.flow import EXACT_PU, OF_DC, Quantity
 from cosim.inputs.scenario import Inputs
 from cosim.search.front import clear_front, pareto_front, thin
 from cosim.search.problem import Population
@@ -35,10 +35,11 @@ class Search:
 class OperatingPoint:
     def __init__(self, inputs: Inputs) -> None:
         settings, document, count = inputs.study, inputs.document, len(inputs.profiles.timeline)
+        self.feeder = build_feeder(inputs)
         mistakes = [
             document.mistake(("study", "objectives"), f"{name} cannot be measured, since {lack[0]}", lack[1])
             for name in settings.objectives
-            if (lack := OBJECTIVES[name].lack(inputs.circuit))
+            if (lack := OBJECTIVES[name].lack(self.feeder))
         ]
         if (settings.interval or 0) >= count:
             cause = f"there is no interval {settings.interval}"
@@ -51,7 +52,6 @@ class OperatingPoint:
         if not (self.space.high > self.space.low).any():
             fix = "Add a device that can be set, such as a [[capacitor]] or a [[soft_open_point]]."
             raise InputError(Mistake(document.file, "", "there is nothing to optimise", fix))
-        self.feeder = build_feeder(inputs)
 
     def problem(self) -> StudyProblem:
         objectives = [OBJECTIVES[name] for name in self.names]
@@ -64,7 +64,7 @@ class OperatingPoint:
             variation.own_values()[:, np.newaxis],
             feeder.channel_values(self.space.setpoints(self.space.baseline)),
         )
-        for quantity in (Quantity.P_MW, Quantity.Q_MVAR):
+        for quantity in (Quantity.P_MW, Quantity.Q_MVAR, *OF_DC):
             values[variation.rows[quantity]] = baseline[variation.rows[quantity]]
         return feeder.read(self.inputs.demand_mva(self.interval), values, EXACT_PU, phasors=True)
 

@@ -61,6 +61,21 @@ class Study:
         """Each bus's voltage in the untouched network and at each compromise."""
         return to_table(self._files, "voltages.csv")
 
+    @cached_property
+    def converters(self) -> "pd.DataFrame":
+        """Each station's powers, losses, voltages and loading, untouched and at each compromise."""
+        return to_table(self._files, "converters.csv")
+
+    @cached_property
+    def dc_buses(self) -> "pd.DataFrame":
+        """Each DC bus's voltage and net load, untouched and at each compromise."""
+        return to_table(self._files, "dc_buses.csv")
+
+    @cached_property
+    def dc_lines(self) -> "pd.DataFrame":
+        """Each DC line's powers, losses, current and loading, untouched and at each compromise."""
+        return to_table(self._files, "dc_lines.csv")
+
     def save(self, out: StrPath, *, force: bool = False) -> None:
         """Write the folder, whole or not at all. Earlier results there are replaced only with `force`."""
         write_folder(self._files, Path(out).expanduser(), force=force)

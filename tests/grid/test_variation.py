@@ -64,7 +64,7 @@ def test_each_lane_is_the_network_that_its_values_describe(seed):
     variation, demand_mva = Variation(circuit, CHANNELS), circuit.demand_mva()
     flows = newton.SparseNewton(circuit, CHANNELS).solve(demand_mva, values, EXACT_PU, phasors=True)
     loading = branch_loading(variation, flows.phasors_pu, values)[0]
-    held_mvar = variation.held_mvar(circuit.held_nodes, demand_mva, flows.phasors_pu, values)[0]
+    held_mvar = variation.held_mva(circuit.held_nodes, demand_mva, flows.phasors_pu, values)[0].imag
     for at, lane in enumerate(values.T):
         plain = Circuit(built(lane))
         right = newton.SparseNewton(plain, ()).solve(plain.demand_mva(), np.empty((0, 1)), EXACT_PU, phasors=True)

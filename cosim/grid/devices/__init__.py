@@ -3,8 +3,10 @@
 from cosim.grid.devices.base import Equipment
 from cosim.grid.devices.branch_tap import BranchTap
 from cosim.grid.devices.capacitor import Capacitor
+from cosim.grid.devices.converter import Converter
 from cosim.grid.devices.fixed_generator import FixedGenerator
 from cosim.grid.devices.generator import Generator
+from cosim.grid.devices.power_setpoint import PowerSetpoint
 from cosim.grid.devices.reconfiguration import Switches
 from cosim.grid.devices.shunt import Shunt
 from cosim.grid.devices.soft_open_point import SoftOpenPoint
@@ -22,4 +24,6 @@ DEVICE_KINDS: dict[str, type[Equipment]] = {
     "soft_open_point": SoftOpenPoint,
     "fixed_generator": FixedGenerator,
     "switches": Switches,
+    "power_setpoint": PowerSetpoint,
+    "converter": Converter,
 }

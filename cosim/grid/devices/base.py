@@ -27,6 +27,8 @@ class SetPoint(NamedTuple):
     ratio: Value | None = None
     to_p_mw: Value | None = None
     to_q_mvar: Value | None = None
+    dc_v_pu: Value | None = None
+    droop_p_mw: Value | None = None
 
 
 COMMON_FIELDS = SetPoint._fields[:3]
@@ -138,6 +140,18 @@ class Equipment(Table):
         """With the defaults that come from the network. Its buses are known to be there. Raises `Misfit`."""
         return self
 
+    def fitted_range(self, keys: Sequence[str], low: float, baseline: float, high: float) -> dict[str, float]:
+        """A set-point's lowest, baseline and highest by their `keys`, with these for those that are not given."""
+        (low_key, base_key, high_key), given = keys, [getattr(self, key) for key in keys]
+        low, high = low if given[0] is None else given[0], high if given[2] is None else given[2]
+        if low > high:
+            raise Misfit(low_key, f"{low:g} is above {high_key} ({high:g})", "Lower it.")
+        baseline = min(max(baseline, low), high) if given[1] is None else given[1]
+        if not low <= baseline <= high:
+            cause = f"{baseline:g} is not between {low_key} and {high_key} ({low:g} and {high:g})"
+            raise Misfit(base_key, cause, "Change one of the three.")
+        return dict(zip(keys, (low, baseline, high), strict=True))
+
     @abstractmethod
     def devices(self, network: Network) -> tuple["Device", ...]: ...
 
@@ -153,6 +167,10 @@ class Device(Equipment):
 
     def devices(self, network: Network) -> tuple["Device", ...]:
         return (self,)
+
+    def found_by_flow(self) -> tuple[str, ...]:
+        """Those of `p_mw` and `q_mvar` that it gives without setting them."""
+        return ()
 
     def local_rule(self) -> Band | Curve | None:
         """What it does under local control. With none it stays at its baseline."""

@@ -10,18 +10,16 @@ from cosim.grid.devices.local_rules import VoltageBand
 from cosim.grid.devices.switch import Switch, nearest_position
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
-from cosim.schema import Number, Whole, refusal
-
-SourceVoltage = Annotated[Number, Field(ge=0.5, le=1.5)]
+from cosim.schema import Voltage, Whole, refusal
 
 
 class TapChanger(Switch):
     wears_as = "tap"
 
     positions: Annotated[Whole, Field(ge=2, le=1000)] = 21
-    v_min_pu: SourceVoltage = 0.95
-    v_max_pu: SourceVoltage = 1.05
-    base_v_pu: SourceVoltage | None = None
+    v_min_pu: Voltage = 0.95
+    v_max_pu: Voltage = 1.05
+    base_v_pu: Voltage | None = None
     band_pu: VoltageBand = (0.99, 1.01)
 
     @model_validator(mode="after")

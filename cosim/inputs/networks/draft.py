@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from cosim.errors import InputError, Mistake
-from cosim.grid.circuit import joined_nodes
 from cosim.grid.network import Branch, Bus, Network
 from cosim.schema import MAX_MAGNITUDE, NAME_RULE, is_name
 
@@ -144,7 +143,7 @@ class Draft:
                 self.refuse(place, f"its {name} comes to {value:g}, which is too large", "Check the units.")
 
     def _check_held_voltages(self, network: Network) -> None:
-        node_of, holders = joined_nodes(network), dict[int, tuple[Bus, float]]()
+        node_of, holders = network.nodes, dict[int, tuple[Bus, float]]()
         for bus, place in self.buses:
             if (v_pu := bus.source_v_pu or bus.held_v_pu) and bus.label in node_of:
                 other, other_v_pu = holders.setdefault(node_of[bus.label], (bus, v_pu))

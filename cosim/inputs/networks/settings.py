@@ -1,12 +1,15 @@
 """The `[network]` table of a scenario, and which profile it gives each bus."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from pydantic import Field
 
 from cosim.errors import Mistake, suggest
+from cosim.grid.devices.base import Misfit, find_branch
 from cosim.grid.network import Bus, Network
 from cosim.inputs.document import Document, Key
+from cosim.inputs.networks.draft import listed
 from cosim.schema import Name, NonNegative, ProfileUse, Table
 
 # A bus's load is a net one and may turn into export, as its generation may into charging.
@@ -20,6 +23,7 @@ class NetworkSettings(Table):
     load_profiles: dict[Name, Name] = Field(default_factory=dict)
     generation_profile: Name | None = None
     generation_profiles: dict[Name, Name] = Field(default_factory=dict)
+    without_branches: tuple[Name, ...] | None = None
 
     def load_profile_of(self, bus: Bus) -> str:
         return self.load_profiles.get(bus.label) or bus.load_profile or self.load_profile
@@ -58,3 +62,24 @@ def check_buses_with_profiles(settings: NetworkSettings, network: Network, docum
             elif not (getattr(bus, f"{what}_mw") or getattr(bus, f"{what}_mvar")):
                 fix = f"A profile multiplies the {what} in the network's file: give it there, or name another bus."
                 yield document.mistake(key, f"bus {label} has no {what}", fix)
+
+
+def without_branches(
+    settings: NetworkSettings, network: Network, document: Document, mistakes: list[Mistake]
+) -> Network:
+    if not settings.without_branches:
+        return network
+    branches = list(network.branches)
+    for label in settings.without_branches:
+        try:
+            number = find_branch(network, label, "without_branches")
+            branches[number] = replace(branches[number], in_service=False)
+        except Misfit as misfit:
+            mistakes.append(document.mistake(("network", misfit.key), misfit.cause, misfit.fix))
+    rest = replace(network, branches=tuple(branches))
+    if cut_off := [bus for bus in network.feeds if bus not in rest.feeds]:
+        cause = f"no source would supply bus{'es' * (len(cut_off) > 1)} {listed(cut_off)}"
+        fix = "Keep a branch to there, or give that part a source: a converter cannot supply it alone."
+        mistakes.append(document.mistake(("network", "without_branches"), cause, fix))
+        return network
+    return rest

@@ -1,0 +1,1 @@
+"""DC grids, the converter stations that join them to the AC network, and the power flow of both together."""

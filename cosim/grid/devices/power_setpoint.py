@@ -1,0 +1,79 @@
+"""The active power of a generator that can be dispatched, and what it emits."""
+
+from collections.abc import Sequence
+from typing import ClassVar, Self
+
+from cosim.grid.devices.base import Conditions, Device, Freedom, Misfit, SetPoint, Value, Variable
+from cosim.grid.flow import Channel, Quantity
+from cosim.grid.network import Network
+from cosim.schema import Name, NonNegative, Number, ProfileUse
+
+RANGE_KEYS = ("min_mw", "base_p_mw", "max_mw")
+
+
+class PowerSetpoint(Device):
+    """It takes the place of its bus's own `generation_mw`."""
+
+    sets: ClassVar[tuple[str, ...]] = ("p_mw",)
+
+    min_mw: Number = 0.0
+    max_mw: Number
+    base_p_mw: Number | None = None
+    profile: Name | None = None
+    emission_lb_h: Number = 0.0
+    emission_lb_mwh: Number = 0.0
+    emission_lb_mw2h: NonNegative = 0.0
+
+    @property
+    def emission(self) -> tuple[float, float, float]:
+        return self.emission_lb_h, self.emission_lb_mwh, self.emission_lb_mw2h
+
+    def profile_uses(self) -> tuple[ProfileUse, ...]:
+        return (ProfileUse(("profile",), self.profile),) if self.profile else ()
+
+    def fitted(self, network: Network) -> Self:
+        own_mw = network.by_label[self.bus].generation_mw
+        keys = self.fitted_range(RANGE_KEYS, self.min_mw, own_mw, self.max_mw)
+        if not network.is_at_source(self.bus):
+            return self.model_copy(update=keys)
+        for key in ("base_p_mw", "profile"):
+            if getattr(self, key) is not None:
+                raise Misfit(key, f"bus {self.bus} is a source, which gives whatever power is lacking", "Remove it.")
+        return self
+
+    def devices(self, network: Network) -> tuple[Device, ...]:
+        return (SourcePower(**self.model_dump()) if network.is_at_source(self.bus) else self,)
+
+    def channels(self) -> tuple[Channel, ...]:
+        return (Channel(Quantity.P_MW, self.bus),)
+
+    def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
+        return (setpoint.p_mw,)
+
+    def freedom(self, conditions: Conditions) -> Freedom:
+        base_mw = (self.base_p_mw or 0.0) * (conditions.profiles[self.profile] if self.profile else 1.0)
+        return Freedom((Variable(self.min_mw, self.max_mw, min(max(base_mw, self.min_mw), self.max_mw)),))
+
+    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
+        return SetPoint(p_mw=values[0])
+
+    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
+        return (setpoint.p_mw,)
+
+
+class SourcePower(PowerSetpoint):
+    """A source gives what the others leave, so its range is a limit on them."""
+
+    sets = ()
+
+    def found_by_flow(self) -> tuple[str, ...]:
+        return ("p_mw",)
+
+    def freedom(self, conditions: Conditions) -> Freedom:
+        return Freedom(())
+
+    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
+        return SetPoint()
+
+    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
+        return ()
