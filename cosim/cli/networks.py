@@ -20,7 +20,7 @@ def flow(
     network: Annotated[str, Argument(metavar="NETWORK", help=f"{KINDS}, a scenario, or a bundled name.")],
     interval: Annotated[int | None, Option(metavar="N", help="Of a scenario. By default that of most load.")] = None,
     whole: Annotated[bool, Option("--all", help="Show every bus and branch of a large network.")] = False,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Also write the two tables there, as CSV.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Also write the tables there, as CSV.")] = None,
     force: options.ForceFiles = False,
     profile: options.Profile = None,
     date: options.Date = None,
@@ -70,12 +70,10 @@ def _print_flow(result: "cosim.Flow", *, tables: bool, whole: bool) -> None:
     from cosim.cli.summary import print_table
     from cosim.reporting import flow_wording
 
-    output, snapshot = console(), result._snapshot
-    for make, rows in ((flow_wording.bus_table, snapshot.buses), (flow_wording.branch_table, snapshot.branches)):
-        if tables:
-            title, table = make(rows, whole=whole)
-            output.print(title, style="bold")
-            print_table(table)
+    output = console()
+    for title, table in flow_wording.tables(result._snapshot, whole=whole) if tables else ():
+        output.print(title, style="bold")
+        print_table(table)
     output.print(result.summary["name"], style="bold")
     for sentence in flow_wording.headline(result.summary):
         output.print(sentence)

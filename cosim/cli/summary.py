@@ -8,6 +8,7 @@ from rich.table import Table
 
 from cosim.cli.shell import console
 from cosim.reporting import remarks, study_wording, wording
+from cosim.reporting.limit_wording import broken_table
 from cosim.runs.contents import REPORT
 
 MAX_SETPOINTS_PRINTED = 24
@@ -41,7 +42,7 @@ def print_study(summary: wording.Summary, folder: Path, has_report: bool, second
     output.print(" ".join(study_wording.headline(summary)), style="" if summary["feasible"] else "yellow", end="\n\n")
     print_table(study_wording.compromise_table(summary))
     if summary["least_violation"]:
-        print_table(study_wording.broken_table(summary["least_violation"]))
+        print_table(broken_table(summary["least_violation"]["broken"]))
     if study_wording.has_scores(summary):
         print_table(study_wording.score_table(summary))
         output.print(study_wording.score_note(summary), style="dim", end="\n\n")

@@ -61,10 +61,8 @@ class Feeder:
         limits: Limits = ALL_LIMITS,
     ) -> None:
         self.circuit, self.devices, self.tolerance_pu = circuit, tuple(devices), tolerance_pu
-        self.enforces_ratings, self.gauges = (
-            limits.current and bool(len(circuit.rated)),
-            Gauges(circuit, devices, limits),
-        )
+        self._limits_current, self.enforces_ratings = limits.current, limits.current and bool(len(circuit.rated))
+        self.gauges = Gauges(circuit, devices, limits)
         banded = banded_buses(circuit, devices) & limits.voltage
         self._set_band(np.where(banded, tolerance_pu, NO_LIMIT_PU))
         self.entities = entities_of(devices)
@@ -136,6 +134,14 @@ class Feeder:
         deviations, limits = readings.v_pu[banded] - 1, self.limits_pu[banded, np.newaxis]
         overloads = readings.loading[: None if self.enforces_ratings else 0] - 1
         return np.vstack([deviations - limits, -deviations - limits, overloads, readings.further_excess_pu])
+
+    def round_limits(self, readings: Readings) -> Complexes:
+        """The enforced limits that are unit circles, as `[end, branch or station, lane]`."""
+        parts = [readings.complex_loading[:, : None if self.enforces_ratings else 0]]
+        if self._limits_current and (dc := self.circuit.dc) and (flows := readings.dc):
+            reactor_pu = dc.stations.state(flows.ac_v_pu, flows.power_mva).reactor_pu
+            parts.append(np.array([reactor_pu / dc.stations.max_current] * 2))
+        return np.concatenate(parts, axis=1)
 
     def solve_coalitions(
         self, demand_mva: Complexes, baseline: Floats, values: Floats, members: Flags, flow_tolerance_pu: float

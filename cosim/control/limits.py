@@ -1,7 +1,8 @@
 """Which limits bind the control, and where."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,11 +76,15 @@ class Gauges:
         beyond = np.array([least - figures, figures - most]) / self._one_pu[:, np.newaxis]
         return np.asarray(beyond.reshape(-1, figures.shape[1])[self._binding])
 
-    def broken(self, figures: Floats) -> list[tuple[Gauge, float, float]]:
-        """Of one lane, enforced or not: each gauge, its figure, and the limit that this passes."""
+    def broken(self, figures: Floats, *, only_enforced: bool = False) -> list[dict[str, Any]]:
+        """Of one lane: each figure that passes a limit, and that limit."""
         allowed = np.clip(figures, *self._bounds)
-        beyond = np.flatnonzero(np.abs(figures - allowed) > ROUNDING_PU * self._one_pu)
-        return [(self._all[at], float(figures[at]), float(allowed[at])) for at in beyond]
+        beyond = np.abs(figures - allowed) > ROUNDING_PU * self._one_pu
+        return [
+            {"limit": gauge.kind, "place": gauge.place, "value": float(value), "bound": float(bound)}
+            for gauge, value, bound in compress(zip(self._all, figures, allowed, strict=True), beyond)
+            if gauge.enforced or not only_enforced
+        ]
 
 
 def _dc_gauges(dc: DcGrids, limits: Limits) -> Iterator[Gauge]:

@@ -60,7 +60,7 @@ class Payments:
 
 @dataclass(frozen=True)
 class Ratings:
-    """The rated branches' complex loading near a point."""
+    """The complex loading of rated branches and of converter stations, near a point."""
 
     loading: Complexes  # [end, branch]
     slopes: Complexes  # [end, branch, variable]

@@ -7,6 +7,7 @@ import numpy as np
 import piqp
 
 from cosim.arrays import Flags, Floats, Ints
+from cosim.compiled import compiled
 from cosim.control.slopes import Nudges
 from cosim.control.study_problem import StudyProblem
 
@@ -40,8 +41,7 @@ class QuadraticModel:
             if objective.bus_weights:
                 self._bus_weights[at], self._gradients[at] = objective.bus_weights(feeder), 0.0
             if objective.residuals:
-                slopes = linear(objective.residuals(feeder, readings))[1]
-                self._curvatures[at] = 2 * np.einsum("rv,rw->vw", slopes, slopes)
+                self._curvatures[at] = 2 * _gram(linear(objective.residuals(feeder, readings))[1])
         self._excess, self._excess_slopes = linear(
             np.vstack([feeder.excess_pu(readings), space.beyond_circles(nudges.x)])
         )
@@ -115,3 +115,16 @@ def _solve(
 def _times(matrix: Floats, vector: Floats) -> Floats:
     """Not a matrix product, whose rounding can depend on the number of threads."""
     return np.asarray(np.einsum("rv,v->r", matrix, vector))
+
+
+@compiled
+def _gram(slopes: Floats) -> Floats:
+    """The product of the transpose and the matrix, summed in a fixed order for the same reason."""
+    size = slopes.shape[1]
+    gram = np.zeros((size, size))
+    for row in range(len(slopes)):
+        for first in range(size):
+            factor = slopes[row, first]
+            for second in range(size):
+                gram[first, second] += factor * slopes[row, second]
+    return gram

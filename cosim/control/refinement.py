@@ -165,8 +165,7 @@ class Descent:
             level, margin = point.contributions + vq_share * vq[0], margin * self.cover.price * problem.shared
             payments = Payments(self.cover, level, nudges.slopes(smooth), vq_share, margin)
         readings, ratings = problem.solve(nudges.x, EXACT_PU), None
-        if problem.feeder.enforces_ratings:
-            loading = readings.complex_loading
+        if (loading := problem.feeder.round_limits(readings)).size:
             ratings = Ratings(loading[..., 0], nudges.slopes(loading.real) + 1j * nudges.slopes(loading.imag))
         slopes_pu, tolerance_pu = nudges.slopes(readings.v_pu), problem.feeder.tolerance_pu
         if self._groups is None:

@@ -40,6 +40,7 @@ class ControlSpace:
         self.integer = np.array([variable.integer for variable in variables], dtype=bool)
         # The allowed candidate that is nearest to leaving everything alone.
         self.idle: Floats = np.where(self.integer, np.clip(self.baseline, self.low, self.high), self.resting)
+        self.roams = np.array([variable.roams for variable in variables], dtype=bool)
         self.asking = np.array([variable.ask_up is not None for variable in variables], dtype=bool)
         self.ask_up = _floats(variable.ask_up or 0.0 for variable in variables)
         self.ask_down = _floats(variable.ask_down or 0.0 for variable in variables)

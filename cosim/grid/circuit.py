@@ -79,11 +79,18 @@ class Circuit:
         self.base_kv: Floats = np.array([bus.base_kv or math.nan for bus in buses])
         self.load_mva = _complexes([complex(bus.load_mw, bus.load_mvar) for bus in buses])
         self.generation_mva = _complexes([complex(bus.generation_mw, bus.generation_mvar) for bus in buses])
-        self.generation_mva.real[[bus in dispatched for bus in self.buses]] = 0
+        self._dispatched_mw = self.generation_mva.real * [bus in dispatched for bus in self.buses]
+        self.generation_mva -= self._dispatched_mw
         self._set_held_voltages(buses)
         self.dc = dc
         if dc:
             self._add_stations(dc)
+
+    def with_usual_dispatch(self, demand_mva: Complexes) -> Complexes:
+        """Less the dispatched generators' own powers, in step with the demand. A source alone may not carry it."""
+        own_demand_mw = (self.load_mva - self.generation_mva).real.sum()
+        share = max(demand_mva.real.sum() / own_demand_mw, 0.0) if own_demand_mw > 0 else 1.0
+        return demand_mva - share * self.at_nodes(self.bus_nodes, self._dispatched_mw.astype(complex))
 
     def with_only(self, kept: Flags) -> "Circuit":
         """The same nodes, with only these branches."""

@@ -69,8 +69,9 @@ class SparseNewton:
 
     def _starting_points(self, demand_mva: Complexes) -> list[Complexes]:
         if self._starts is None or not np.array_equal(self._starts[0], demand_mva):
-            guess = first_guess(self._circuit, demand_mva)
-            results = self._solve_from(guess, demand_mva, self._own_values[:, np.newaxis], EXACT_PU, phasors=True)
+            usual_mva = self._circuit.with_usual_dispatch(demand_mva)
+            guess = first_guess(self._circuit, usual_mva)
+            results = self._solve_from(guess, usual_mva, self._own_values[:, np.newaxis], EXACT_PU, phasors=True)
             solved = results.phasors[self._place, :, 0] @ np.array([1, 1j])
             self._starts = demand_mva.copy(), [solved, guess] if np.isfinite(results.loss_mw[0]) else [guess]
         return self._starts[1]

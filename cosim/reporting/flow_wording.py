@@ -1,10 +1,11 @@
 """One power flow as sentences and tables of text."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from cosim.reporting.limit_wording import broken_counts, broken_table
 from cosim.reporting.wording import Summary, TextTable, counted, figures
-from cosim.simulation.snapshot import Row
+from cosim.simulation.snapshot import Row, Snapshot
 
 MAX_ROWS = 40
 ROWS_OF_AN_EXCERPT = 16
@@ -23,6 +24,31 @@ BRANCH_COLUMNS = {
     "loss_mw": ("Losses\n(MW)", 4),
     "current_a": ("Current\n(A)", 1),
     "loading_percent": ("Loading\n(%)", 1),
+}
+# By table: its title, its labels and its figures.
+DC_TABLES = {
+    "converters": (
+        "Converter stations, with power into the AC bus and into the DC grid",
+        {"converter": "Station", "bus": "Bus", "dc_bus": "DC bus"},
+        {
+            "p_mw": ("P (MW)", 3),
+            "q_mvar": ("Q (Mvar)", 3),
+            "dc_p_mw": ("DC (MW)", 3),
+            "loss_mw": ("Losses\n(MW)", 4),
+            "valve_v_pu": ("Valves\n(p.u.)", 4),
+            "loading_percent": ("Loading\n(%)", 1),
+        },
+    ),
+    "dc_buses": (
+        "DC buses",
+        {"dc_bus": "DC bus"},
+        {"v_pu": ("V (p.u.)", 4), "v_kv": ("V (kV)", 3), "net_load_mw": ("Net load (MW)", 3)},
+    ),
+    "dc_lines": (
+        "DC lines, at their from ends",
+        {"dc_line": "DC line", "from_dc_bus": "From", "to_dc_bus": "To"},
+        {key: form for key, form in BRANCH_COLUMNS.items() if key != "from_mvar"},
+    ),
 }
 
 
@@ -51,11 +77,29 @@ def headline(summary: Summary) -> list[str]:
         fullest, over = max(loading, key=loading.__getitem__), sum(percent > 100 for percent in loading.values())
         beyond = f" {counted(over, 'rating')} {'is' if over == 1 else 'are'} exceeded." * bool(over)
         sentences.append(f"Highest loading: {loading[fullest]:.1f}% on {fullest}.{beyond}")
+    if dc_v_pu := summary.get("dc_v_pu"):
+        (net_load,) = figures([summary["dc_net_load_mw"]], 3)
+        voltages = f"DC voltages: {min(dc_v_pu.values()):.4f} to {max(dc_v_pu.values()):.4f} p.u."
+        sentences.append(voltages + f" Net DC load: {net_load} MW." * bool(summary["dc_net_load_mw"]))
+    if summary["broken"]:
+        sentences.append(f"This breaks {broken_counts(summary['broken'])}.")
     return sentences
 
 
-def bus_table(rows: Sequence[Row], *, whole: bool) -> tuple[str, TextTable]:
-    """With a title, which says if it is an excerpt."""
+def tables(snapshot: Snapshot, *, whole: bool) -> Iterator[tuple[str, TextTable]]:
+    """Each with a title, which says if it is an excerpt."""
+    yield _bus_table(snapshot.buses, whole=whole)
+    yield _branch_table(snapshot.branches, whole=whole)
+    for name, (title, labels, numbers) in DC_TABLES.items():
+        if rows := snapshot.dc[name]:
+            if not whole and len(rows) > MAX_ROWS:
+                title, rows = f"{title}: the first of {len(rows):,} (--all shows each)", rows[:ROWS_OF_AN_EXCERPT]
+            yield title, _table(rows, labels, numbers)
+    if snapshot.broken:
+        yield "Limits of generators and DC equipment", broken_table(snapshot.broken)
+
+
+def _bus_table(rows: Sequence[Row], *, whole: bool) -> tuple[str, TextTable]:
     title = "Buses"
     if not whole and len(rows) > MAX_ROWS:
         title = f"The lowest and highest of {len(rows):,} buses (--all shows each)"
@@ -65,7 +109,7 @@ def bus_table(rows: Sequence[Row], *, whole: bool) -> tuple[str, TextTable]:
     return title, TextTable(table.header, [(bus, v or "unsupplied", *rest) for bus, v, *rest in table.rows])
 
 
-def branch_table(rows: Sequence[Row], *, whole: bool) -> tuple[str, TextTable]:
+def _branch_table(rows: Sequence[Row], *, whole: bool) -> tuple[str, TextTable]:
     title = "Branches, at their from ends"
     if not whole and len(rows) > MAX_ROWS:
         key = "loss_mw" if all(math.isnan(row["loading_percent"]) for row in rows) else "loading_percent"

@@ -9,6 +9,7 @@ import jinja2
 
 from cosim.auditing.statement import Statement
 from cosim.reporting import audit_wording, remarks, study_wording, wording
+from cosim.reporting.limit_wording import broken_table
 from cosim.runs.contents import FIGURES, REPORT
 from cosim.runs.run import Run
 from cosim.studies.study import Study
@@ -61,5 +62,5 @@ def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("cosim.reporting")
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     templates.globals.update(wording=wording, remarks=remarks, audit_wording=audit_wording, version=__version__)
-    templates.globals["study_wording"] = study_wording
+    templates.globals.update(study_wording=study_wording, broken_table=broken_table)
     return templates

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
+from cosim.reporting.limit_wording import LIMIT_EVENTS
 from cosim.reporting.wording import CONTROL_NAMES, MAX_NAMES_LISTED, Summary, counted, figures
 
 MAX_STRETCHES_LISTED = 6
@@ -26,7 +27,7 @@ OUTCOMES = {
     "shed": "sheds load",
     "battery_short": "batteries end short",
     "between_steps": "band between two steps",
-    "beyond_reactive_limit": "beyond its reactive limit",
+    **{event: f"beyond its {noun}" for event, noun in LIMIT_EVENTS.items()},
     "planned": "plans the rest of the day",
 }
 
@@ -104,7 +105,7 @@ def _of_devices(summary: Summary) -> list[str]:
     texts = {
         "shed": "{} cannot serve all its own load in {}.",
         "battery_short": "{}'s batteries end the day below where they began, in {}.",
-        "beyond_reactive_limit": "{} would pass its reactive limit in {}.",
+        **{event: f"{{}} would pass its {noun} in {{}}." for event, noun in LIMIT_EVENTS.items()},
         "between_steps": "{}'s band lies between two positions in {}, so it stopped at the nearer.",
     }
     found = []

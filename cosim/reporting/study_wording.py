@@ -1,19 +1,14 @@
 """A study's summary as sentences and tables of text, the same on the terminal and on a page."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from cosim.control.objectives import OBJECTIVES
-from cosim.reporting.wording import Summary, TextTable, counted
+from cosim.reporting.limit_wording import broken_counts
+from cosim.reporting.wording import Summary, TextTable, counted, significant
 from cosim.studies.candidates import OPEN_BRANCHES
 
-MAX_BROKEN_SHOWN = 8  # Of each kind.
-LIMITS = {
-    "voltage": ("Voltage of bus {} (p.u.)", "voltage limit"),
-    "current": ("Loading of branch {} (%)", "rating"),
-    "reactive": ("Q of {} (Mvar)", "reactive limit"),
-}
 METRICS = {
     "hypervolume": "Hypervolume",
     "hypervolume_ratio": "Hypervolume ratio",
@@ -38,7 +33,7 @@ def headline(summary: Summary) -> list[str]:
     if least := summary["least_violation"]:
         return [
             "No point was found that keeps every limit.",
-            f"The least violation is {least['violation_pu']:.3g} p.u., which breaks {_broken(least)}.",
+            f"The least violation is {least['violation_pu']:.3g} p.u., which breaks {broken_counts(least['broken'])}.",
             "Add devices or widen their ranges, or switch a kind of limit off under [limits].",
         ]
     if not summary["feasible"]:
@@ -47,11 +42,13 @@ def headline(summary: Summary) -> list[str]:
     if untouched["violation_pu"] is None:
         return [*sentences, "Untouched, the network has no solution."]
     changes = (
-        f"{name} from {_number(untouched['objectives'][name])} to {_number(summary['best'][name])}"
+        f"{name} from {significant(untouched['objectives'][name])} to {significant(summary['best'][name])}"
         for name in summary["objectives"]
     )
     sentences.append(f"Its ends take {', and '.join(changes)}.")
-    return sentences + [f"The untouched network breaks {_broken(untouched)}."] * bool(untouched["broken"])
+    return sentences + [f"The untouched network breaks {broken_counts(untouched['broken'])}."] * bool(
+        untouched["broken"]
+    )
 
 
 def states(summary: Summary) -> dict[str, Mapping[str, Any]]:
@@ -64,18 +61,18 @@ def states(summary: Summary) -> dict[str, Mapping[str, Any]]:
 def compromise_table(summary: Summary) -> TextTable:
     columns = {"Untouched": summary["untouched"], **states(summary)}
     rows = [
-        (OBJECTIVES[name].title, *(_number(each["objectives"][name]) for each in columns.values()))
+        (OBJECTIVES[name].title, *(significant(each["objectives"][name]) for each in columns.values()))
         for name in summary["objectives"]
     ]
     for key, label in (("v_min_pu", "Lowest voltage (p.u.)"), ("v_max_pu", "Highest voltage (p.u.)")):
-        rows.append((label, *(_number(each[key], ".4f") for each in columns.values())))
+        rows.append((label, *(significant(each[key], ".4f") for each in columns.values())))
     rows.append(("Limits broken", *(str(len(each["broken"])) for each in columns.values())))
     if len(summary["compromises"]) > 1:
         best_in = (
             [OBJECTIVES[name].title.split(" (")[0].split(",")[0].lower() for name in each["favours"]]
             for each in summary["compromises"]
         )
-        rows.insert(0, ("Favours", "", *(", ".join(dict.fromkeys(titles)) for titles in best_in)))
+        rows.insert(0, ("Best of these in", "", *(",\n".join(dict.fromkeys(titles)) or "none" for titles in best_in)))
     return TextTable(("", *columns), rows)
 
 
@@ -89,7 +86,7 @@ def setpoint_table(summary: Summary) -> TextTable:
             *(
                 each[name]
                 if name == OPEN_BRANCHES
-                else _number(each[name], "z.4g" if name.endswith("position") else "z.4f")
+                else significant(each[name], "z.4g" if name.endswith("position") else "z.4f")
                 for each in columns.values()
             ),
         )
@@ -98,18 +95,6 @@ def setpoint_table(summary: Summary) -> TextTable:
         or (devices[name.rpartition(".")[0]] == 1 and name.rpartition(".")[0] not in summary["switches"])
     ]
     return TextTable(("Set-point", *columns), rows)
-
-
-def broken_table(state: Mapping[str, Any]) -> TextTable:
-    rows: list[Sequence[str]] = []
-    for limit, (label, _) in LIMITS.items():
-        own = [each for each in state["broken"] if each["limit"] == limit]
-        rows += [
-            (label.format(each["place"]), _number(each["value"]), _number(each["bound"]))
-            for each in own[:MAX_BROKEN_SHOWN]
-        ]
-        rows += [(f"and {len(own) - MAX_BROKEN_SHOWN} more", "", "")] * (len(own) > MAX_BROKEN_SHOWN)
-    return TextTable(("Broken", "Value", "Limit"), rows)
 
 
 def has_scores(summary: Summary) -> bool:
@@ -128,7 +113,7 @@ def score_table(summary: Summary) -> TextTable:
             if name in ("gd", "igd", "spread", "spacing", "seconds")
             else ".5g"
         )
-        median, worst = (_number(figures[key], form, "none") for key in ("median", "worst"))
+        median, worst = (significant(figures[key], form, "none") for key in ("median", "worst"))
         return f"{median} ({worst})" if several else median
 
     several, labels = (
@@ -142,15 +127,6 @@ def score_table(summary: Summary) -> TextTable:
 
 
 def score_note(summary: Summary) -> str:
-    corner = ", ".join(map(_number, summary["reference_point"].values()))
+    corner = ", ".join(map(significant, summary["reference_point"].values()))
     reference = "the front that was given" if summary["reference_given"] else "the front of all searches together"
     return f"The reference is {reference}. Hypervolumes reach to ({corner}), and distances are in shares of its extent."
-
-
-def _broken(state: Mapping[str, Any]) -> str:
-    counts = Counter(each["limit"] for each in state["broken"])
-    return " and ".join(counted(count, LIMITS[limit][1]) for limit, count in counts.items())
-
-
-def _number(value: float | None, form: str = "z#.5g", missing: str = "no solution") -> str:
-    return missing if value is None else f"{value:{form}}".removesuffix(".")

@@ -156,3 +156,7 @@ def figures(values: Iterable[float | None], decimals: int, missing: str = "no so
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def significant(value: float | None, form: str = "z#.5g", missing: str = "no solution") -> str:
+    return missing if value is None else f"{value:{form}}".removesuffix(".")

@@ -46,6 +46,7 @@ class Flow:
             "angle_deg": _by_label(buses, "bus", "angle_deg"),
             "current_a": _by_label(branches, "branch", "current_a"),
             "loading_percent": _by_label(branches, "branch", "loading_percent"),
+            "broken": snapshot.broken,
             "notes": list(inputs.notes),
         }
         if inputs.circuit.dc:

@@ -13,7 +13,8 @@ ARCHIVE_SIZE = 100
 DIVISIONS = 30
 # Ours, as shares of each variable's range.
 MAX_SPEED = 0.1
-START_REACH = 0.25
+START_REACH = 0.15
+CAUTIOUS_SHARE = 0.2  # Of the particles.
 
 
 def mopso(problem: Problem, budget: Budget, rng: np.random.Generator, *, as_published: bool = False) -> Population:
@@ -25,7 +26,7 @@ def mopso(problem: Problem, budget: Budget, rng: np.random.Generator, *, as_publ
     space, spans = problem.space, problem.space.high - problem.space.low
     x = np.clip(draw_uniform(space, (budget.population,), rng), space.low, space.high)
     if not as_published:
-        x = space.idle + rng.random((len(x), 1)) * START_REACH * (x - space.idle)
+        x = _near_idle(x, space)
     bests = problem.evaluate(space.repair(x))
     speeds, best_x, archive = np.zeros_like(x), x, _trimmed(pareto_front(bests), rng)
     for iteration in range(1, budget.generations + 1):
@@ -44,6 +45,14 @@ def mopso(problem: Problem, budget: Budget, rng: np.random.Generator, *, as_publ
         bests, best_x = bests.replaced(taken, swarm), np.where(taken[:, np.newaxis], x, best_x)
         archive = _trimmed(pareto_front(join([archive, swarm])), rng)
     return archive
+
+
+def _near_idle(x: Floats, space: Space) -> Floats:
+    """Variables that roam stay where they were drawn, except in the first particles: far out, a flow may not solve."""
+    reach = np.tile(np.where(space.roams, 1.0, START_REACH), (len(x), 1))
+    cautious = int(CAUTIOUS_SHARE * len(x))
+    reach[:cautious] = np.linspace(0, START_REACH, cautious)[:, np.newaxis]
+    return np.asarray(space.idle + reach * (x - space.idle))
 
 
 def grid_cells(objectives: Floats) -> Ints:

@@ -47,6 +47,7 @@ class Space(Protocol):
     high: Floats
     integer: Flags
     idle: Floats  # The candidate that leaves everything as it is.
+    roams: Flags  # The variables whose best value is no likelier near there than elsewhere.
 
     def repair(self, x: Floats) -> Floats:
         """The allowed candidate for each row of `x[candidate, variable]`."""

@@ -97,7 +97,7 @@ def simulate(
     ]
     for interval, record in enumerate(dno.records):
         broken = feeder.gauges.broken(record.state.gauges)
-        events += [Event(interval, gauge.place, f"beyond_{gauge.kind}_limit", value) for gauge, value, _ in broken]
+        events += [Event(interval, each["place"], f"beyond_{each['limit']}_limit", each["value"]) for each in broken]
     return Day(
         inputs=inputs,
         control=control,

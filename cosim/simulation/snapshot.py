@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Complexes
-from cosim.control.limits import Gauge
 from cosim.control.space import ControlSpace
 from cosim.grid.circuit import Circuit
 from cosim.grid.dc.results import DcRows, dc_rows
@@ -33,7 +32,7 @@ class Snapshot:
     buses: list[Row]
     branches: list[Row]
     dc: DcRows
-    broken: list[tuple[Gauge, float, float]]
+    broken: list[Row]  # Limits beside the band and the branches' ratings.
 
 
 def busiest_interval(inputs: Inputs) -> int:

@@ -41,9 +41,8 @@ def broken_limits(feeder: Feeder, network: Network, readings: Readings) -> list[
             if feeder.enforces_ratings and percent > 100 * (1 + ROUNDING_PU)
         ],
     }
-    for gauge, value, bound in feeder.gauges.broken(readings.gauges[:, 0]):
-        if gauge.enforced:
-            found.setdefault(gauge.kind, []).append((gauge.place, value, bound))
+    for each in feeder.gauges.broken(readings.gauges[:, 0], only_enforced=True):
+        found.setdefault(each["limit"], []).append((each["place"], each["value"], each["bound"]))
     return [
         {"limit": limit, "place": place, "value": value, "bound": bound}
         for limit, rows in found.items()

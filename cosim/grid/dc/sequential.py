@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cosim.arrays import Complexes, Floats, Ints
+from cosim.arrays import Complexes, Flags, Floats, Ints
 from cosim.grid.circuit import Circuit
 from cosim.grid.flow import OF_DC, TOLERANCE_PU, Channel, DcFlows, Flows, PowerFlow, Quantity
 from cosim.grid.variation import Variation
@@ -52,35 +52,37 @@ class AcDcFlow:
         self.flows_solved += lanes
         ac_demand_mva, dc_demand_mw = demand_mva[: circuit.nodes], demand_mva[circuit.nodes :].real.copy()
         dc, values = self._start(demand_mva, values, dc_demand_mw, tolerance_pu), values.copy()
-        self._put_found(values, np.arange(lanes), dc)
+        self._put_found(values, dc)
         v_pu, loss_mw = np.full((len(circuit.buses), lanes), np.nan), np.full(lanes, np.nan)
         phasors_pu = np.full((circuit.nodes, lanes), np.nan, dtype=complex) if phasors else None
 
         # A lane that has settled is left as it is, so that it does not depend on the others.
-        live, last_moves = np.flatnonzero(~np.isnan(dc.loss_mw)), np.full(lanes, np.inf)
+        is_live, last_moves = ~np.isnan(dc.loss_mw), np.full(lanes, np.inf)
         for _ in range(MAX_PASSES):
-            if not len(live):
+            if not is_live.any():
                 break
+            live = _places(is_live)
             ac, new = self._pass(ac_demand_mva, dc_demand_mw, values[:, live], tolerance_pu, phasors)
-            moves = (np.abs(new.power_mva.real - values[self._p_rows][:, live]) / self._ratings_mva).max(axis=0)
+            moves = (np.abs(new.power_mva.real - dc.power_mva.real[:, live]) / self._ratings_mva).max(axis=0)
             done = (moves <= tolerance_pu) | ((moves <= ROUNDING_SHARE) & (moves > last_moves[live] / 2))
-            last_moves[live] = moves
-            self._put_found(values, live, new)
-            v_pu[:, live[done]], loss_mw[live[done]] = ac.v_pu[:, done], (ac.loss_mw + new.loss_mw)[done]
-            if phasors_pu is not None:
-                phasors_pu[:, live[done]] = np.asarray(ac.phasors_pu)[:, done]
+            last_moves[live], is_live[live] = moves, ~done & ~np.isnan(moves)
+            if done.any():
+                v_pu[:, live], loss_mw[live] = ac.v_pu, np.where(done, ac.loss_mw + new.loss_mw, np.nan)
+                if phasors_pu is not None:
+                    phasors_pu[:, live] = ac.phasors_pu
             for ours, theirs in zip(dc, new, strict=True):
                 ours[..., live] = theirs
-            live = live[~done & ~np.isnan(moves)]
-        for figures in dc:
-            figures[..., np.isnan(loss_mw)] *= np.nan
-        self._put_found(values, np.arange(lanes), dc)
+            self._put_found(values, dc)
+        if (failed := np.isnan(loss_mw)).any():
+            for figures in (v_pu, *dc, *([] if phasors_pu is None else [phasors_pu])):
+                figures[..., failed] *= np.nan
+            self._put_found(values, dc)
         return Flows(v_pu, loss_mw, phasors_pu, dc, values)
 
-    def _put_found(self, values: Floats, lanes: Ints, flows: DcFlows) -> None:
+    def _put_found(self, values: Floats, flows: DcFlows) -> None:
         balances, holds_ac = self._dc.balances, self._dc.holds_ac
-        values[np.ix_(self._p_rows[balances], lanes)] = flows.power_mva.real[balances]
-        values[np.ix_(self._q_rows[holds_ac], lanes)] = flows.power_mva.imag[holds_ac]
+        values[self._p_rows[balances]] = flows.power_mva.real[balances]
+        values[self._q_rows[holds_ac]] = flows.power_mva.imag[holds_ac]
 
     def _start(self, demand_mva: Complexes, values: Floats, dc_demand_mw: Floats, tolerance_pu: float) -> DcFlows:
         """AC voltages change only the stations' losses, so 1 p.u. gives their powers nearly right."""
@@ -100,3 +102,8 @@ class AcDcFlow:
 
     def _dc_side(self, demand_mw: Floats, values: Floats, v_pu: Floats) -> DcFlows:
         return self._solve_dc(demand_mw, values[self._dc_rows], v_pu, values[self._p_rows] + 1j * values[self._q_rows])
+
+
+def _places(flags: Flags) -> Ints | slice:
+    """A slice where that will do, since it copies nothing."""
+    return slice(None) if flags.all() else np.flatnonzero(flags)

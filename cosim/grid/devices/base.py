@@ -79,6 +79,7 @@ class Variable:
     resting: float | None = None  # The value that needs no action, where that is not the baseline.
     ask_up: float | None = None  # What its owner asks for each unit and hour above where it rests,
     ask_down: float | None = None  # and below it.
+    roams: bool = False  # Its best value is no likelier near the baseline than elsewhere.
 
 
 @dataclass(frozen=True)

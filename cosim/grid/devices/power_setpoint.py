@@ -52,7 +52,8 @@ class PowerSetpoint(Device):
 
     def freedom(self, conditions: Conditions) -> Freedom:
         base_mw = (self.base_p_mw or 0.0) * (conditions.profiles[self.profile] if self.profile else 1.0)
-        return Freedom((Variable(self.min_mw, self.max_mw, min(max(base_mw, self.min_mw), self.max_mw)),))
+        base_mw = min(max(base_mw, self.min_mw), self.max_mw)
+        return Freedom((Variable(self.min_mw, self.max_mw, base_mw, roams=True),))
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         return SetPoint(p_mw=values[0])

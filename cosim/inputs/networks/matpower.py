@@ -30,9 +30,10 @@ USED = {
     "dcline": COLUMNS["dcline"],
 }
 PQ, PV, REF, NONE = 1, 2, 3, 4
+DC_FIELDS = ("busdc", "branchdc", "convdc", "dcbus", "dcbranch", "dcconv", "bus_dc", "vsc")
+DC_TABLES = "[[dc_bus]], [[dc_line]] and [[converter]] in a scenario"
 # Fields that extensions of MATPOWER add, for elements that we do not model.
 NOT_MODELLED = {
-    **dict.fromkeys(("busdc", "branchdc", "convdc", "dcbus", "dcbranch", "dcconv", "bus_dc", "vsc"), "a DC grid"),
     **dict.fromkeys(("bus3p", "line3p", "load3p", "gen3p", "xfmr3p", "shunt3p", "buslink"), "a three-phase network"),
     **dict.fromkeys(("svc", "ssc", "tcsc"), "a FACTS device"),
     **dict.fromkeys(("storage", "switch"), "elements of PowerModels"),
@@ -152,13 +153,17 @@ class _Case:
                 continue
             if name in NOT_MODELLED:
                 draft.refuse(self._place(name), f"it holds {NOT_MODELLED[name]}, which is not modelled", "Remove it.")
+            elif name in DC_FIELDS:
+                cause = "it holds a DC grid, which is not read from such a file"
+                draft.refuse(self._place(name), cause, f"Remove it, and give it as {DC_TABLES}.")
             elif name not in COLUMNS:
                 unused.append(self._prefix + name)
         if unused:
             draft.notes.append(f"As in MATPOWER's power flow, these have no effect: {listed(unused)}.")
         for row, place in self._rows("dcline"):
             if row["BR_STATUS"] > 0 and any(row[name] for name in ("PF", "PT", "QF", "QT")):
-                draft.refuse(place, "a dcline is not modelled", "Set its status to 0, and give its powers as loads.")
+                fix = f"Set its status to 0, and give its powers as loads, or the link as {DC_TABLES}."
+                draft.refuse(place, "a dcline is not modelled", fix)
             elif row["BR_STATUS"] > 0:
                 ends = f"{_label(row['F_BUS'])} to {_label(row['T_BUS'])}"
                 draft.notes.append(f"The dcline from {ends} carries no power, and does not hold voltages here.")

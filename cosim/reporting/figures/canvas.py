@@ -22,6 +22,7 @@ from cosim.runs.stored_inputs import read_inputs
 
 WIDTH_IN = 9.0
 MAX_LABEL_LENGTH = 24
+MAX_COLUMN_LABELS = 24
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. It is kept for entities alone.
 ENTITY_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
@@ -176,3 +177,10 @@ def label_rows(axes: Axes, names: Sequence[str], most: int) -> None:
     rows = range(0, len(names), math.ceil(len(names) / most))
     axes.set_yticks(list(rows), [short(names[row]) for row in rows], fontsize=7)
     axes.set_ylim(len(names) - 0.5, -0.5)
+
+
+def label_columns(axes: Axes, names: Sequence[str]) -> None:
+    """Name the places along the x axis, or as many as there is room for."""
+    ticks = range(0, len(names), math.ceil(len(names) / MAX_COLUMN_LABELS))
+    labels = [short(names[at]) for at in ticks]
+    axes.set_xticks(list(ticks), labels, rotation=90 * (len(labels) * max(map(len, labels)) > 4 * MAX_COLUMN_LABELS))

@@ -39,6 +39,7 @@ def powers(canvas: Canvas) -> Iterator[Plot]:
         yield _device_plot(canvas, devices, "set-points", "Voltage set-points", "v_pu", "Voltage (p.u.)")
     if devices := _devices(canvas, "p_mw"):
         yield _device_plot(canvas, devices, "active-power", "Active power", "p_mw", "P (MW)")
+    if devices := [device for device in _devices(canvas, "q_mvar") if "position" not in device.sets]:
         yield _device_plot(canvas, devices, "reactive-power", "Reactive power", "q_mvar", "Q (Mvar)")
     if devices := _devices(canvas, "to_q_mvar"):
         yield _device_plot(
@@ -47,7 +48,7 @@ def powers(canvas: Canvas) -> Iterator[Plot]:
 
 
 def _devices(canvas: Canvas, field: str) -> list[Device]:
-    return [device for device in canvas.inputs.network_devices() if field in device.sets]
+    return [device for device in canvas.inputs.network_devices() if field in (*device.sets, *device.found_by_flow())]
 
 
 def _device_plot(canvas: Canvas, devices: Sequence[Device], name: str, title: str, column: str, unit: str) -> Plot:
@@ -55,7 +56,7 @@ def _device_plot(canvas: Canvas, devices: Sequence[Device], name: str, title: st
     values, bases = (canvas.matrix(canvas.run.setpoints, "device", key, names) for key in (column, f"base_{column}"))
     if len(devices) > MAX_PANELS:
         figure, (axes,) = canvas.panels(1, min(8.0, 0.6 + 0.12 * len(devices)))
-        reach = np.abs(values - bases).max() or 1.0
+        reach = np.nan_to_num(np.abs(values - bases)).max() or 1.0
         rows = np.arange(len(devices) + 1) - 0.5
         mesh = axes.pcolormesh(
             canvas.edges_h, rows, values - bases, cmap="PuOr", vmin=-reach, vmax=reach, rasterized=True

@@ -2,6 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,16 +11,19 @@ from matplotlib.collections import LineCollection
 from matplotlib.transforms import offset_copy
 
 from cosim.arrays import Floats
+from cosim.grid.dc.grids import DcGrids
 from cosim.grid.devices import DEVICE_KINDS
 from cosim.grid.devices.base import Device
 from cosim.grid.devices.reconfiguration import BranchSwitch
+from cosim.grid.groups import Groups
 from cosim.grid.network import Network
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, line_key, new_figure
 from cosim.reporting.figures.voltages import add_voltage_bar, voltage_scale
 from cosim.reporting.wording import CONTROL_NAMES
 
 MAX_LABELLED_BUSES = 70
-MARKERS = "Ds^*d<>vP"
+MARKERS = "Ds^*d<>vPpX"
+DC_STYLE: dict[str, Any] = {"color": "#332288", "linestyle": "--", "linewidth": 1.0}
 
 
 def tree_layout(network: Network) -> dict[str, tuple[int, int]]:
@@ -61,6 +66,7 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         for start, end in ends
         if network.feeds[start].parent != end and network.feeds[end].parent != start  # Not merely in parallel.
     ]
+    links = [_arc(places[start], places[end]) for start, end in _dc_links(canvas.inputs.circuit.dc)]
     height_in = min(4.5, 0.5 + 0.55 * rows)
     size_pt = float(np.clip(min(72 * 7.5 / columns, 72 * height_in / rows) * 0.55, 2.5, 15))
     numbers = {bus: number for number, bus in enumerate(canvas.buses)}
@@ -73,6 +79,7 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         axes.add_collection(
             LineCollection(loops, colors="#777777", linewidths=min(0.9, size_pt / 8), linestyles=":", zorder=0)
         )
+        axes.add_collection(LineCollection(links, zorder=0, **DC_STYLE))
         x, y = np.transpose(list(places.values()))
         axes.scatter(x, y, size_pt**2, scale.to_rgba(values), edgecolors="#333333", linewidths=size_pt / 30, zorder=2)
         if len(places) <= MAX_LABELLED_BUSES:
@@ -91,7 +98,19 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         add_legend(figure, keys + canvas.entity_keys(device.owner for device in devices))
     caption = "Sources are on the left. Devices stand above their buses, in their owners' colours."
     caption += " Dotted branches close loops." * bool(loops)
+    caption += " Dashed lines join the stations of a DC grid." * bool(links)
     yield Plot("feeder", f"The feeder at {canvas.timeline.starts[interval]}", caption, figure)
+
+
+def _dc_links(dc: DcGrids | None) -> Iterator[tuple[str, str]]:
+    """Pairs of AC buses. A DC bus need not have a station, so the DC lines themselves have no place here."""
+    if dc:
+        grids, buses = Groups(), defaultdict[object, list[str]](list)
+        for line in dc.lines:
+            grids.join(line.from_bus, line.to_bus)
+        for station in dc.converters:
+            buses[grids.leader(station.dc_bus)].append(station.bus)
+        yield from (pair for own in buses.values() for pair in pairwise(own))
 
 
 def _arc(start: tuple[int, int], end: tuple[int, int]) -> Floats:
@@ -118,7 +137,7 @@ def _marked(canvas: Canvas) -> list[Device]:
 
 
 def _kind(device: Device) -> tuple[str, str]:
-    for number, (name, kind) in enumerate(DEVICE_KINDS.items()):
-        if type(device) is kind:
-            return name.replace("_", " ").capitalize(), MARKERS[number % len(MARKERS)]
+    numbers: dict[type, int] = {kind: number for number, kind in enumerate(DEVICE_KINDS.values())}
+    for number in (numbers[kind] for kind in type(device).__mro__ if kind in numbers):
+        return list(DEVICE_KINDS)[number].replace("_", " ").capitalize(), MARKERS[number % len(MARKERS)]
     return "Microgrid", "h"

@@ -11,7 +11,7 @@ import matplotlib.style
 import numpy as np
 
 from cosim.errors import InputError, Mistake, suggest
-from cosim.reporting.figures import devices, payments, study, voltages
+from cosim.reporting.figures import dc, devices, payments, study, voltages
 from cosim.reporting.figures.canvas import STYLE, Canvas, Plot
 from cosim.reporting.figures.events import events
 from cosim.reporting.figures.feeder import feeder
@@ -48,6 +48,7 @@ def draw_study(result: Study, formats: Sequence[str]) -> list[Drawing]:
     contents = {
         study.front: "Trade-offs",
         study.voltage_profile: "Trade-offs",
+        dc.of_study: "DC grids",
         study.rivals: "Search",
         study.convergence: "Search",
     }
@@ -80,6 +81,7 @@ def _contents(canvas: Canvas, buses: Sequence[str], interval: int | None) -> Ite
     yield "Payments", payments.front(canvas, interval) if controlled else iter(())
     yield "Devices", devices.switches(canvas)
     yield "Devices", devices.powers(canvas)
+    yield "DC grids", dc.of_day(canvas)
     yield "Microgrids", devices.dispatch(canvas)
     yield "Inputs", voltages.profiles(canvas)
 

@@ -16,9 +16,9 @@ from cosim.reporting.figures.canvas import (
     LIMIT_STYLE,
     Plot,
     add_legend,
+    label_columns,
     line_key,
     new_figure,
-    short,
 )
 from cosim.reporting.study_wording import states
 from cosim.studies.study import Study
@@ -27,9 +27,9 @@ CLUSTER_COLOURS = (*ENTITY_COLOURS, "#444444")
 MARKERS = "os^DvPX<"
 STAR: dict[str, Any] = {"marker": "*", "markersize": 14, "markeredgecolor": "black", "linestyle": ""}
 CROSS: dict[str, Any] = {"marker": "X", "markersize": 9, "color": "#555555", "linestyle": ""}
-MAX_BUS_LABELS = 24
 # An untouched network farther off than this many extents of the front would squeeze it out of sight.
 MAX_EXTENTS_AWAY = 3
+LEAST_SPAN_SHARE = 0.005  # Of an axis's figures, so that rounding does not look like progress.
 
 
 def front(study: Study) -> Iterator[Plot]:
@@ -84,21 +84,17 @@ def rivals(study: Study) -> Iterator[Plot]:
 
 def voltage_profile(study: Study) -> Iterator[Plot]:
     table, summary = study.voltages, study.summary
-    colours = [CLUSTER_COLOURS[each.get("cluster", 0)] for each in states(summary).values()]
-    lines = zip(table.columns[1:], ["Untouched", *states(summary)], [CONTROL_COLOURS["off"], *colours], strict=True)
     if table.iloc[:, 1:].isna().all(axis=None):
         return
     figure, keys = new_figure(3.2), []
     axes = figure.subplots()
-    for column, label, colour in lines:
+    for column, (label, colour) in zip(table.columns[1:], state_styles(study), strict=True):
         style: dict[str, Any] = {"color": colour, "linewidth": 1.1, "marker": "." if len(table) <= 200 else ""}
         axes.plot(table[column].to_numpy(), **style)
         keys.append(line_key(label, **style))
     for sign in (-1, 1) if summary["limits"]["voltage"] else ():
         axes.axhline(1 + sign * summary["tolerance_pu"], **LIMIT_STYLE)
-    ticks = range(0, len(table), math.ceil(len(table) / MAX_BUS_LABELS))
-    labels = [short(str(table.bus[at])) for at in ticks]
-    axes.set_xticks(list(ticks), labels, rotation=90 * (max(map(len, labels)) > 4))
+    label_columns(axes, table.bus.astype(str).tolist())
     axes.set(xlabel="Bus", ylabel="Voltage (p.u.)")
     add_legend(figure, keys + [line_key("Band", **LIMIT_STYLE)] * summary["limits"]["voltage"])
     caption = "In the order of the network's file."
@@ -125,10 +121,18 @@ def convergence(study: Study) -> Iterator[Plot]:
                 linewidth=1.1,
             )
         axes.set(xlabel="Evaluations", ylabel=label, xscale="log")
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, high - LEAST_SPAN_SHARE * abs(high)), max(high, low + LEAST_SPAN_SHARE * abs(low)))
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.xaxis.set_minor_formatter("")
     add_legend(figure, [line_key(label, color=colour) for label, colour in colours.items()])
     yield Plot("convergence", "Convergence", "Of all feasible points met so far, with a line for each seed.", figure)
+
+
+def state_styles(study: Study) -> list[tuple[str, str]]:
+    """A label and a colour for the untouched network and for each recommended point."""
+    points = [(label, CLUSTER_COLOURS[each.get("cluster", 0)]) for label, each in states(study.summary).items()]
+    return [("Untouched", CONTROL_COLOURS["off"]), *points]
 
 
 def _colours(study: Study) -> dict[str, str]:
