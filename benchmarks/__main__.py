@@ -1,4 +1,4 @@
-from benchmarks import audit, day, district, flow, meshed, microgrid, optimisers, plan, profile, rough_days, study
+from benchmarks import acdc, audit, day, district, flow, meshed, microgrid, optimisers, plan, profile, rough_days, study
 
 day.main(flow.main())
 district.main()
@@ -8,5 +8,6 @@ audit.main()
 microgrid.main()
 optimisers.main()
 study.main()
+acdc.main()
 plan.main()
 rough_days.main()

@@ -4,18 +4,25 @@ import numpy as np
 from pypower.api import ppoption, runpf
 from pypower.idx_brch import BR_R, BR_STATUS, BR_X, F_BUS, PF, PT, QF, RATE_A, T_BUS, TAP
 from pypower.idx_bus import BASE_KV, BS, BUS_TYPE, PD, PQ, PV, QD, REF, VM
-from pypower.idx_gen import GEN_BUS, QG, QMAX, QMIN, VG
+from pypower.idx_gen import GEN_BUS, PG, QG, QMAX, QMIN, VG
 
 BASE_MVA = 100.0
 
 
 class PypowerStudy:
-    """Set-points are named as the bundled scenarios name them: G and C with a bus, T and Switch with a branch."""
+    """Set-points are named as the bundled scenarios name them: G, P and C with a bus, T and Switch with a branch."""
 
     def __init__(self, scenario, injections_mw=None, tolerance_pu=1e-8):
-        optional = ["generation_mw", "held_v_pu", "shunt_mvar", "min_generation_mvar", "max_generation_mvar"]
+        optional = [
+            "generation_mw",
+            "held_v_pu",
+            "shunt_mw",
+            "shunt_mvar",
+            "min_generation_mvar",
+            "max_generation_mvar",
+        ]
         buses = scenario.buses.reindex(columns=[*scenario.buses.columns[:5], *optional]).set_index("bus")
-        v_pu, buses = buses.source_v_pu.fillna(buses.held_v_pu), buses.fillna(0)
+        v_pu, buses = buses.source_v_pu.fillna(buses.held_v_pu), buses.fillna({"base_kv": 1}).fillna(0)
         kinds = np.where(buses.source_v_pu > 0, REF, np.where(buses.held_v_pu > 0, PV, PQ))
         self._bus = np.array(
             [
@@ -24,7 +31,7 @@ class PypowerStudy:
                     kind,
                     b.load_mw - (injections_mw or {}).get(b.Index, 0),
                     b.load_mvar,
-                    0,
+                    b.shunt_mw,
                     b.shunt_mvar,
                     1,
                     1,
@@ -82,6 +89,10 @@ class PypowerStudy:
 
     def solve(self, setpoints):
         """Every objective, and how far the band and the reactive limits are passed in p.u. None with no solution."""
+        result, converged = runpf(self._case(setpoints), self._options)
+        return _figures(result["bus"], result["gen"], result["branch"]) if converged else None
+
+    def _case(self, setpoints):
         bus, gen, branch = self._bus.copy(), self._gen.copy(), self._branch.copy()
         for name, value in setpoints.items():
             device, _, field = name.rpartition(".")
@@ -93,11 +104,11 @@ class PypowerStudy:
                 branch[self._row_of[device.split()[1]], BR_STATUS] = value
             elif device == "SOP":
                 bus[(59 if field.startswith("to_") else 50) - 1, PD if field.endswith("p_mw") else QD] -= value
+            elif field == "p_mw":
+                gen[gen[:, GEN_BUS] == int(device[1:]), PG] = value
             elif field == "q_mvar":
                 bus[int(device[1:]) - 1, BS] = value
-        case = {"version": "2", "baseMVA": BASE_MVA, "bus": bus, "gen": gen, "branch": branch}
-        result, converged = runpf(case, self._options)
-        return _figures(result["bus"], result["gen"], result["branch"]) if converged else None
+        return {"version": "2", "baseMVA": BASE_MVA, "bus": bus, "gen": gen, "branch": branch}
 
 
 def _figures(bus, gen, branch):

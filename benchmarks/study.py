@@ -22,14 +22,14 @@ VARIABLES = [
 
 
 class Glued(ElementwiseProblem):
-    def __init__(self):
-        self._names, low, high, self._steps = map(np.array, zip(*VARIABLES, strict=True))
-        self._case = PypowerStudy(cosim.load_scenario("ieee30-reactive"))
-        super().__init__(n_var=len(low), n_obj=2, n_ieq_constr=1, xl=low, xu=high)
+    def __init__(self, case, variables, objectives):
+        self._names, low, high, self._steps = map(np.array, zip(*variables, strict=True))
+        self._case, self._objectives = case, objectives
+        super().__init__(n_var=len(low), n_obj=len(objectives), n_ieq_constr=1, xl=low, xu=high)
 
     def _evaluate(self, x, out):
         figures = self._case.solve(dict(zip(self._names, np.rint(x / self._steps) * self._steps, strict=True)))
-        out["F"] = [figures["loss_mw"], figures["voltage_deviation"]] if figures else [1e9, 1e9]
+        out["F"] = [figures[name] if figures else 1e9 for name in self._objectives]
         out["G"] = figures["violation_pu"] if figures else 1e9
 
 
@@ -39,8 +39,9 @@ def generation_at(penetration):
 
 def main():
     searches = cosim.optimise("ieee30-reactive", optimiser=OPTIMISERS, seeds=5).searches
+    peer = Glued(PypowerStudy(cosim.load_scenario("ieee30-reactive")), VARIABLES, ["loss_mw", "voltage_deviation"])
     started = time.perf_counter()
-    minimize(Glued(), NSGA2(pop_size=100), ("n_eval", EVALUATIONS), seed=0)
+    minimize(peer, NSGA2(pop_size=100), ("n_eval", EVALUATIONS), seed=0)
     peer_s = time.perf_counter() - started
     searches = searches.assign(ratio=searches.hypervolume / CONTINUOUS_HYPERVOLUME)
     print(f"IEEE 30, five seeds: median (worst). pymoo's NSGA-II with PYPOWER takes {peer_s:.1f} s")

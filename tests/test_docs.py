@@ -8,6 +8,8 @@ import cosim
 from cosim.cli import app
 from cosim.control.objectives import OBJECTIVES
 from cosim.control.optimisers import OPTIMISERS
+from cosim.grid.dc.results import DC_COLUMNS
+from cosim.inputs.dc_grids import DC_KINDS
 from cosim.inputs.equipment import KINDS
 from cosim.inputs.faults import RandomFaults, ScriptedFault
 from cosim.inputs.networks.matlab.matrices import FUNCTIONS
@@ -61,8 +63,8 @@ def test_every_scenario_key_is_documented():
     sections = [getattr(Settings(), name) for name in ("time", "voltage", "reward", "control")]
     schemas = [Settings, NetworkSettings, ProfileSettings, *map(type, sections), *KINDS.values()]
     schemas += [parts.Side, parts.Load, parts.Renewable, parts.Diesel, parts.Battery, parts.Tariff]
-    schemas += [ForecastSettings, ScriptedFault, RandomFaults, StudySettings]
-    pages = ("scenarios", "profiles", "operation", "studies")
+    schemas += [ForecastSettings, ScriptedFault, RandomFaults, StudySettings, *DC_KINDS.values()]
+    pages = ("scenarios", "profiles", "operation", "studies", "acdc")
     assert {*KINDS, *(key for schema in schemas for key in schema.model_fields)} <= set().union(
         *(words_in_code(f"docs/{page}.md") for page in pages)
     )
@@ -106,3 +108,8 @@ def test_every_objective_optimiser_and_part_of_a_study_is_documented():
     study = cosim.load_study(ROOT / "tests/fixtures/study-1")
     names = {*OBJECTIVES, *OPTIMISERS, *study.summary, *study.summary["compromises"][0], *study.searches}
     assert names | {name for name in study.front if "." not in name} <= words_in_code("docs/studies.md")
+
+
+def test_every_column_of_the_dc_tables_and_every_key_of_a_flow_is_documented():
+    assert {column for columns in DC_COLUMNS.values() for column in columns} <= words_in_code("docs/acdc.md")
+    assert set(cosim.flow("stagg5-acdc").summary) <= words_in_code("docs/interface.md")

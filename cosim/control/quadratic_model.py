@@ -125,6 +125,9 @@ def _gram(slopes: Floats) -> Floats:
     for row in range(len(slopes)):
         for first in range(size):
             factor = slopes[row, first]
-            for second in range(size):
+            for second in range(first + 1 if factor else 0):
                 gram[first, second] += factor * slopes[row, second]
+    for first in range(size):
+        for second in range(first):
+            gram[second, first] = gram[first, second]
     return gram

@@ -24,10 +24,11 @@ def mopso(problem: Problem, budget: Budget, rng: np.random.Generator, *, as_publ
     Otherwise they start near the idle point, have a speed limit and stop at the bounds.
     """
     space, spans = problem.space, problem.space.high - problem.space.low
-    x = np.clip(draw_uniform(space, (budget.population,), rng), space.low, space.high)
-    if not as_published:
-        x = _near_idle(x, space)
+    anywhere = np.clip(draw_uniform(space, (budget.population,), rng), space.low, space.high)
+    x = anywhere if as_published else _near_idle(anywhere, space)
     bests = problem.evaluate(space.repair(x))
+    if not as_published and np.isinf(bests.violation).all():  # The idle point is far beyond collapse.
+        x, bests = anywhere, problem.evaluate(space.repair(anywhere))
     speeds, best_x, archive = np.zeros_like(x), x, _trimmed(pareto_front(bests), rng)
     for iteration in range(1, budget.generations + 1):
         leaders = archive.x[_draw_leaders(archive.objectives, len(x), rng)] if len(archive) else rng.permutation(x)

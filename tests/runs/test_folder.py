@@ -74,7 +74,8 @@ def test_a_run_of_format_1_opens_whole():
 def test_a_run_of_format_2_opens_whole():
     run = cosim.load_run(FIXTURES / "run-2")
     assert (list(run.loading.branch[:2]), len(run.agents)) == (["T1", "Yard-Süd"], 3)
-    assert set(run.events.event) == {"planned", "lost_from_dno", "no_order"}
+    assert set(run.events.event) == {"planned", "lost_from_dno", "no_order", "beyond_converter_current_limit"}
+    assert (len(run.converters), len(run.dc_buses), len(run.dc_lines)) == (6, 6, 3)
     check_run(run)
     assert "1 missing value was filled" in cosim.report(run, out="page").read_text("utf-8")
 

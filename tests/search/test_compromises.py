@@ -11,7 +11,8 @@ from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 from cosim.search import metrics
 from cosim.search.front import clear_front
-from cosim.search.grey import compromises
+from cosim.search.grey import compromises, priorities
+from cosim.search.mopso import grid_cells
 from cosim.search.mopso_taxicab import epsilon_filter
 from cosim.search.problem import Population
 from cosim.search.ranking import best_first, crowding_distances, ranks
@@ -19,6 +20,17 @@ from cosim.search.ranking import best_first, crowding_distances, ranks
 # Nine points of the IEEE 30 front, by IPOPT.
 LOSSES_MW = (18.199, 17.482, 17.172, 17.013, 16.703, 16.478, 16.445, 16.427, 16.389)
 FRONT = np.column_stack([LOSSES_MW, (1.359, 1.5, 1.76, 2, 2.5, 3, 3.93, 5, 8.487)])
+# Li and others' six points of two terminals.
+SIX = np.array(
+    [
+        (8.18, 1033.03, 0.0107),
+        (9.59, 900.54, 0.0085),
+        (9.52, 912.33, 0.0054),
+        (8.65, 935.41, 0.0102),
+        (9.07, 903.42, 0.0095),
+        (8.68, 998.66, 0.0063),
+    ]
+)
 EQUAL = np.array([0.5, 0.5])
 
 
@@ -80,3 +92,25 @@ def test_the_archive_keeps_at_most_100_and_each_objectives_best():
 
 def test_a_point_that_is_better_only_by_rounding_is_not_on_the_front():
     assert clear_front(population([[1 - 1e-13, 9], [1, 5], [2, 1]]), 10).objectives.tolist() == [[1, 5], [2, 1]]
+
+
+def test_the_squared_priority():
+    known = [0.2000, 0.4633, 0.7516, 0.4767, 0.5729, 0.5935]
+    assert priorities(SIX, np.ones(3), "squared") == pytest.approx(known, abs=5e-5)
+
+
+def test_three_clusters_escape_the_local_optimum():
+    choice = compromises(SIX, np.ones(3), 3)
+    distances = np.square((SIX[:, None] - choice.centres) / np.ptp(SIX, axis=0)).sum(axis=2)
+    assert (choice.memberships**2 * distances).sum() == pytest.approx(0.4672, abs=5e-5)
+    assert choice.clusters.tolist() == [0, 2, 2, 1, 1, 2]
+
+
+def test_the_metrics_of_li_and_others():
+    points, front = np.array([(0, 1.1), (0.3, 0.8), (1, 0.2)]), np.array([(0, 1), (0.5, 0.5), (1, 0)])
+    ours = metrics.generational_distance_root(points, front), metrics.distance_deviation(points, front)
+    assert (*ours, metrics.spacing(points)) == pytest.approx((0.141421, 0.131445, 0.404145), abs=1e-6)
+
+
+def test_the_archives_grid_has_thirty_divisions():
+    assert grid_cells(np.array([(0, 30), (0.9, 29.5), (1.1, 29.5), (29.1, 0.9), (30, 0)])).tolist() == [0, 0, 1, 2, 2]

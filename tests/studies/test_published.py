@@ -12,6 +12,7 @@ from cosim.studies.searching import OperatingPoint
 
 PENETRATIONS = (0, 0.5, 1, 1.5, 2)
 FEEDER_OBJECTIVES = ["loss_mw", "load_balance_published", "voltage_profile_kv", "load_balance"]
+CHECKED_BY_PYPOWER = [name for name in OBJECTIVES if name not in ("emission_lb_h", "voltage_deviation_squared")]
 
 
 def point_of(scenario, **options):
@@ -132,7 +133,7 @@ def test_each_objectives_optimum_on_the_69_bus_feeder(name, penetration, best):
 
 
 def test_the_soft_open_point_within_limits():
-    options = {"limits.voltage": True, "limits.current": True, "study.objectives": list(OBJECTIVES)}
+    options = {"limits.voltage": True, "limits.current": True, "study.objectives": CHECKED_BY_PYPOWER}
     study = cosim.optimise("ieee69-sop", optimiser="milp", set=generation_at(2) | options)
     assert [study.summary["best"][name] for name in ("load_balance", "voltage_profile_kv")] == pytest.approx(
         [3.515, 6.668], abs=1e-3

@@ -58,9 +58,8 @@ def test_the_command_writes_a_folder_that_opens_repeats_and_is_drawn_again():
 def test_a_study_of_format_1_opens_whole():
     shutil.copytree(ROOT / "tests/fixtures/study-1", "old")
     study = cosim.load_study("old")
-    assert [len(getattr(study, name)) > 1 for name in ("front", "fronts", "searches", "convergence", "voltages")] == [
-        True
-    ] * 5
+    tables = ("front", "fronts", "searches", "convergence", "voltages", "converters", "dc_buses", "dc_lines")
+    assert all(len(getattr(study, name)) > 1 for name in tables)
     assert "Hypervolume ratio" in cosim.report("old").read_text("utf-8")
 
 

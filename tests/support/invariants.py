@@ -23,20 +23,24 @@ def check_run(run):
     reward = scenario["reward"]
     check_payments(run, reward["price"] * factors(profiles, reward.get("price_profile")))
     is_certain = not (
-        len(run.events.query("event not in ('planned', 'beyond_reactive_limit')"))
-        or "forecast" in scenario
-        or len(run.agents)
+        (~run.events.event.str.fullmatch("planned|beyond_.*")).any() or "forecast" in scenario or len(run.agents)
     )
     check_fronts(run, is_certain)
     if is_certain:
         delivered, ordered = (run.setpoints[[prefix + "p_mw", prefix + "q_mvar"]] for prefix in ("", "ordered_"))
-        assert_allclose(delivered, ordered, atol=SLACK)
+        assert_allclose(delivered.where(ordered.notna().to_numpy()), ordered, atol=SLACK)
+        assert set(run.setpoints.device[ordered.isna().any(axis=1)]) <= found_by_flow(scenario)
     check_switches(run, scenario)
     assert cosim.audit(run).summary["findings"] == []
     check_devices(run, scenario, profiles)
     for microgrid in scenario.get("microgrid", []):
         if microgrid["name"] not in run.summary.get("own_agents", ()):
             check_microgrid(run, microgrid, profiles)
+
+
+def found_by_flow(scenario):
+    """The devices that may have a power which nobody orders."""
+    return {each["name"] for kind in ("converter", "power_setpoint") for each in scenario.get(kind, [])}
 
 
 def factors(profiles, name):
@@ -56,8 +60,16 @@ def check_limits(run, scenario):
     overloaded = intervals.interval.isin(run.loading.interval[run.loading.loading_percent > 100 + 1e-7])
     banded = ~run.voltages.bus.astype(str).isin([each["bus"] for each in scenario.get("voltage_setpoint", [])])
     outside = (banded & ((run.voltages.v_pu - 1).abs() > tolerance_pu + 1e-9)).groupby(run.voltages.interval).any()
-    strained = intervals.interval.isin(run.events.interval[run.events.event == "beyond_reactive_limit"])
-    by_kind = {"voltage": outside, "current": overloaded, "reactive": strained}
+
+    def beyond(*kinds):
+        return intervals.interval.isin(run.events.interval[run.events.event.isin([f"beyond_{k}_limit" for k in kinds])])
+
+    by_kind = {
+        "voltage": outside | beyond("dc_voltage", "converter_voltage"),
+        "current": overloaded | beyond("dc_current", "converter_current"),
+        "reactive": beyond("reactive"),
+        "active": beyond("active"),
+    }
     broken = np.any([flags & limits.get(kind, True) for kind, flags in by_kind.items()], axis=0)
     assert not broken[intervals.status == "ok"].any()
     assert broken[intervals.status == "violated"].all()
