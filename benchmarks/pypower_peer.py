@@ -60,9 +60,10 @@ class PypowerStudy:
                 for b in buses[kinds != PQ].itertuples()
             ]
         )
-        branches = scenario.branches.reindex(
-            columns=[*scenario.branches.columns[:5], "b_us", "ratio", "rating_a"]
-        ).fillna(0)
+        branches = scenario.branches
+        if "r_pu" in branches:  # With no nominal voltages they are on 1 MVA, which is in ohms at 1 kV.
+            branches = branches.assign(r_ohm=branches.r_pu, x_ohm=branches.x_pu, b_us=1e6 * branches.b_pu)
+        branches = branches.reindex(columns=[*branches.columns[:5], "b_us", "ratio", "rating_a"]).fillna(0)
         base_ohm = buses.base_kv[branches.to_bus].to_numpy() ** 2 / BASE_MVA
         self._branch = np.array(
             [

@@ -74,6 +74,6 @@ def test_a_dispatched_generator_keeps_the_source_within_its_range():
     run = cosim.run(two_bus_scenario(load=(1.0, 1.2)), optimiser="milp", set={"power_setpoint": units})
     p_mw = run.setpoints.pivot(index="interval", columns="device", values="p_mw")
     assert p_mw.Engine.tolist() == pytest.approx([0.7, 0.7])
-    assert p_mw.Grid.tolist() == pytest.approx((run.intervals.loss_mw + [0.3, 0.5]).tolist())
+    assert p_mw.Grid.tolist() == pytest.approx(run.intervals.loss_mw.add([0.3, 0.5]).tolist())
     assert run.events[["interval", "device", "event"]].values.tolist() == [[1, "Grid", "beyond_active_limit"]]
     check_run(run)
