@@ -89,8 +89,11 @@ def test_our_changes_to_the_swarm_pay():
 
 
 def test_generation_less_load_on_300_buses_also_counts_the_shunts():
-    flow, shunts_mw = cosim.flow("ieee300-hvdc"), cosim.load_scenario("ieee300-hvdc").buses.shunt_mw.fillna(0)
-    assert flow.summary["loss_mw"] + shunts_mw @ flow.buses.v_pu**2 == pytest.approx(412.757, abs=5e-4)
+    scenario = cosim.load_scenario("ieee300-hvdc")
+    point = OperatingPoint(scenario._inputs)
+    readings, buses = point.untouched(), scenario.buses.set_index("bus").loc[map(int, point.feeder.circuit.buses)]
+    shunts_mw = buses.shunt_mw.fillna(0).to_numpy() @ readings.v_pu**2
+    assert readings.loss_mw + shunts_mw == pytest.approx([412.757], abs=5e-4)
 
 
 def test_a_descent_on_300_buses_beats_the_start_in_every_objective():
