@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/with-all
 	$(BIN)/cosim run ieee33-day
 
+# The workers already fill the cores, so each keeps to one thread.
 test: .venv/with-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -21,7 +22,7 @@ benchmarks: .venv/with-benchmarks
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# Installs the project with one extra, at the tested versions.
+# Installs the project with one extra, at the tested versions. Most modules are never imported, so none is compiled ahead.
 .venv/with-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[$*]"
 	touch $@

@@ -17,7 +17,7 @@ from cosim.inputs.networks.settings import NetworkSettings
 from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS
 from cosim.inputs.settings import ForecastSettings, ProfileSettings, Settings, StudySettings
 from cosim.microgrid import parts
-from tests.support.builders import REFERENCE_TOML, ROOT, command, reference_profile, write, write_profile
+from tests.support.builders import REFERENCE_TOML, ROOT, invoke, reference_profile, write, write_profile
 
 # A code block, with the file name that may stand on the line above it.
 BLOCK = re.compile(r"(?:^`([^`\n]+)`\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -46,8 +46,8 @@ def test_examples_run_and_links_lead_somewhere(page):
             )
         elif language == "sh":
             for program, *arguments in map(shlex.split, code.splitlines()):
-                result = command(*arguments)
-                assert (program, result.returncode, result.stderr) == ("cosim", 0, "")
+                result = invoke(*arguments)
+                assert (program, result.exit_code, result.stderr) == ("cosim", 0, "")
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#]+)", text_of(page)))
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import cosim
 from tests.support.builders import ROOT
+from tests.support.effort import further
 
 
 def test_the_public_names():
@@ -46,7 +47,7 @@ def call(*arguments, **options):
     return subprocess.run(arguments, check=True, capture_output=True, text=True, **options).stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", *further("git")])
 def test_the_bundled_day_runs_when_installed_elsewhere(tmp_path, source):
     project = tmp_path / "project"
     shutil.copytree(ROOT, project, ignore=shutil.ignore_patterns(".*", "__pycache__", "tests", "dist"))

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
 from cosim.microgrid.milp_operator import MilpOperator
 from cosim.runs.contents import FILE_NAMES
 from tests.support.builders import invoke, two_bus_scenario, write
+from tests.support.effort import examples
 
 TABLES = ["intervals", "voltages", "setpoints", "dispatch", "ledger", "fronts"]
 
@@ -240,7 +241,7 @@ def test_a_strangers_folder_leads_to_no_file_outside_it():
     assert "ledger.csv: the run is cut short: this file is missing" in invoke("audit", "run").stderr
 
 
-@settings(max_examples=100)
+@examples(100)
 @given(st.sampled_from(FILE_NAMES), st.floats(0, 1), st.integers(0, 30), st.text('019e.,"\n-[]{}:x\x1b', max_size=3))
 def test_no_damage_gives_a_traceback(morning_run, name, where, removed, inserted):
     data = morning_run._files[name]

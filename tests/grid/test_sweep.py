@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -13,6 +13,7 @@ from cosim.grid.network import Branch, Bus, Network
 from cosim.grid.quality import violation_pu, voltage_quality
 from cosim.grid.sweep import RadialSweep
 from tests.support.builders import NO_DEVICES, REFERENCE, TWO_BUSES, Solved, random_network
+from tests.support.effort import examples
 from tests.support.oracles import pandapower_flow
 
 
@@ -40,7 +41,7 @@ def test_published_feeder_collapses_just_above_3_62_times_its_load():
     assert not solver.solve(3.63, NO_DEVICES).converged[0]
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(st.integers(6, 120), st.integers(0, 10**6), st.integers(1, 3))
 def test_agrees_with_pandapower_and_power_grid_model(buses, seed, sources):
     network, rng = random_network(buses, seed, sources), np.random.default_rng(seed)

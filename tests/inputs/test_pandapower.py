@@ -6,12 +6,13 @@ from pathlib import Path
 import pandapower as pp
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
 from cosim.inputs.networks.reading import read_network
 from tests.support.builders import command, write
+from tests.support.effort import examples
 
 
 @pytest.fixture(scope="module")
@@ -184,7 +185,7 @@ def plain_tables(built):
     }
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(st.data(), st.sampled_from([None, 0, -1, 1e300, 10**400, float("inf"), "x", [], {}, True, 12, 0.5]))
 def test_any_wrong_cell_gives_a_network_or_a_clear_error(plain_tables, data, cell):
     tables = copy.deepcopy(plain_tables)

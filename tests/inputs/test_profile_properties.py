@@ -4,7 +4,7 @@ import json
 from datetime import date
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim import InputError
@@ -13,6 +13,7 @@ from cosim.inputs.profiles.headings import LENGTH_HEADING
 from cosim.runs.csv_files import to_csv
 from tests.inputs.test_profile_layouts import LAYOUTS, LONG, wide
 from tests.support.builders import write
+from tests.support.effort import examples
 from tests.support.profiles import day, moments, numbered, shown, values
 
 SPELLINGS = (
@@ -23,7 +24,7 @@ EVES = ("2024-03-30", "2024-10-26", "2023-03-11", "2023-11-04", "2024-02-28", "2
 ZONES = ("Europe/Berlin", "Europe/London", "America/New_York", "Asia/Kolkata")
 
 
-@settings(max_examples=120)
+@examples(120)
 @given(
     st.sampled_from(EVES),
     st.sampled_from(ZONES),
@@ -51,7 +52,7 @@ def test_any_spelling_gives_the_day_that_was_written(
     assert values(text, date=str(wanted), zone=zone if named else None) == expected
 
 
-@settings(max_examples=120)
+@examples(120)
 @given(
     st.sampled_from([*EVES, "2024-03-31", "2024-10-27", "2023-03-12", "2023-11-05"]),
     st.sampled_from(ZONES),
@@ -79,7 +80,7 @@ def test_a_day_as_a_run_stores_it_reads_back_exactly(first, zone, spelling, past
     assert [each.tolist() for each in stored.values.values()] == [factors] * len(names)
 
 
-@settings(max_examples=400)
+@examples(400)
 @given(
     st.sampled_from([*LAYOUTS.values(), LONG, wide(range(24)), "0.5\n" * 24, "hour,P\n1,2\n2,3\n"]),
     st.sampled_from([60, 150, 400, 5000]),

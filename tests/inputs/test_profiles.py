@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
 from cosim.inputs.profiles import source
 from tests.support.builders import refusal, two_bus_scenario, write, write_profile
+from tests.support.effort import examples
 
 CLEAN = "time,load\n11:30,0.5\n12:00,1.25\n12:30,0.75\n"
 
@@ -191,7 +192,7 @@ def test_any_step_keeps_the_energy(load, own_minutes, step_s):
     assert np.dot(table.load, table.interval_hours) == pytest.approx(sum(load) * own_minutes / 60)
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(
     st.lists(st.tuples(st.integers(0, 80), st.text('0129:,.;"-\n eTZ+²', max_size=3), st.integers(0, 3)), max_size=4)
 )

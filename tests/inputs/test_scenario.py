@@ -8,11 +8,12 @@ import tomllib
 import numpy as np
 import pytest
 import tomli_w
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
 from tests.support.builders import REFERENCE, REFERENCE_TOML, refusal, two_bus_scenario, write, write_network
+from tests.support.effort import examples
 
 
 def line_of(text):
@@ -174,7 +175,7 @@ ODD_VALUES = [
 ]
 
 
-@settings(max_examples=400)
+@examples(400)
 @given(st.sampled_from(list(all_keys(tomllib.loads(REFERENCE_TOML)))), st.sampled_from(ODD_VALUES))
 def test_any_value_under_any_key_is_accepted_or_clearly_refused(key, value):
     table = data = copy.deepcopy(REFERENCE.document.data)

@@ -1,7 +1,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -9,6 +9,7 @@ from cosim.microgrid.asking import priced_offer
 from cosim.microgrid.controller import Controller
 from cosim.microgrid.parts import Microgrid
 from tests.support.builders import REFERENCE, SEVEN_O_CLOCK
+from tests.support.effort import examples
 from tests.support.oracles import cheapest_by_enumeration
 
 
@@ -132,7 +133,7 @@ def random_keys(rng, prices=(-0.1, 0, 0.3, 0.5, 0.6)):
     return {"transformer_mva": 2 * size(), "ac": side(), **dc}
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(st.integers(0, 10**6), st.sampled_from([1 / 60, 0.25, 1.0]))
 def test_offer_and_costs_match_an_enumeration(seed, hours):
     rng = np.random.default_rng(seed)
@@ -176,7 +177,7 @@ def test_an_order_too_small_to_pay_for_starting_a_diesel_is_not_offered():
     assert offer.ask_up_per_mwh == pytest.approx((0.5 * 0.6 + 0.4 * 0.01) / 0.1)
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(st.integers(0, 10**6), st.sampled_from([0.25, 1.0]))
 def test_the_asking_price_covers_every_order(seed, hours):
     rng = np.random.default_rng(seed)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -13,6 +13,7 @@ from tests.support.builders import (
     write_network,
     write_profile,
 )
+from tests.support.effort import examples
 from tests.support.invariants import check_run
 
 BANK = '[[capacitor]]\nname = "C"\nbus = 2\nsteps = 2\nstep_mvar = 1.0\n'
@@ -34,7 +35,7 @@ def test_the_band_is_held_on_unlike_days(step, columns):
     check_run(run)
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(
     st.integers(0, 10**6),
     st.sampled_from(["7min", "20min", "45min", "1h"]),

@@ -3,6 +3,7 @@ from numpy.testing import assert_allclose
 
 import cosim
 from tests.support.builders import REFERENCE, reference_profile
+from tests.support.effort import further
 from tests.support.invariants import check_run
 from tests.support.oracles import pandapower_flow
 
@@ -50,7 +51,7 @@ def test_the_refinement_alone():
     check_run(run)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", [0, *further(1, 2, 3, 4)])
 def test_moead_alone_does_as_well_as_the_paper(seed):
     run = cosim.run("ieee33-day", optimiser="moead", seed=seed)
     assert run.summary["vq"] <= 108.3

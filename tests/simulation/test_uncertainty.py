@@ -7,6 +7,7 @@ import pytest
 import cosim
 from benchmarks.rough_days import rough_day
 from tests.support.builders import TWO_BUSES, reference_profile, refusal, two_bus_scenario, write, write_profile
+from tests.support.effort import further
 from tests.support.invariants import check_run
 from tests.support.oracles import pandapower_flow
 
@@ -156,7 +157,7 @@ def test_drawn_faults_come_at_their_rates_and_are_the_same_under_each_control():
     assert off["tripped"] == local["tripped"]
 
 
-@pytest.mark.parametrize("seed", [1, 2, 7])
+@pytest.mark.parametrize("seed", [2, 7, *further(1)])
 def test_a_rough_day_holds_every_invariant(seed):
     run = rough_day(seed)
     assert len(run.summary["events"]) > 3

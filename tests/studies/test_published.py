@@ -9,8 +9,8 @@ from benchmarks.study import CONTINUOUS_HYPERVOLUME, generation_at
 from cosim.control.objectives import OBJECTIVES
 from cosim.search.taxicab import sweep
 from cosim.studies.searching import OperatingPoint
+from tests.support.effort import further
 
-PENETRATIONS = (0, 0.5, 1, 1.5, 2)
 FEEDER_OBJECTIVES = ["loss_mw", "load_balance_published", "voltage_profile_kv", "load_balance"]
 CHECKED_BY_PYPOWER = [name for name in OBJECTIVES if name not in ("emission_lb_h", "voltage_deviation_squared")]
 
@@ -100,29 +100,17 @@ def test_118_buses():
 @pytest.mark.parametrize(
     ("name", "penetration", "best"),
     [
-        *zip(
-            ["ieee69-sop"] * 5,
-            PENETRATIONS,
-            [
-                (59.831, 0.972, 5.822),
-                (28.456, 0.312, 2.524),
-                (49.668, 0.694, 1.683),
-                (119.253, 2.049, 3.060),
-                (233.463, 4.309, 6.006),
-            ],
-            strict=True,
-        ),
-        *zip(
-            ["ieee69-reconfiguration"] * 5,
-            PENETRATIONS,
-            [
-                (98.605, 5.991, 9.932),
-                (61.366, 3.789, 3.417),
-                (75.633, 2.049, 1.600),
-                (154.966, 1.805, 2.005),
-                (285.626, 2.537, 3.908),
-            ],
-            strict=True,
+        ("ieee69-sop", 0, (59.831, 0.972, 5.822)),
+        ("ieee69-sop", 0.5, (28.456, 0.312, 2.524)),
+        ("ieee69-sop", 1, (49.668, 0.694, 1.683)),
+        ("ieee69-sop", 1.5, (119.253, 2.049, 3.060)),
+        ("ieee69-sop", 2, (233.463, 4.309, 6.006)),
+        ("ieee69-reconfiguration", 0, (98.605, 5.991, 9.932)),
+        ("ieee69-reconfiguration", 2, (285.626, 2.537, 3.908)),
+        *further(
+            ("ieee69-reconfiguration", 0.5, (61.366, 3.789, 3.417)),
+            ("ieee69-reconfiguration", 1, (75.633, 2.049, 1.600)),
+            ("ieee69-reconfiguration", 1.5, (154.966, 1.805, 2.005)),
         ),
     ],
 )
