@@ -22,7 +22,7 @@ benchmarks: .venv/with-benchmarks
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# Installs the project with one extra, at the tested versions. Most modules are never imported, so none is compiled ahead.
+# Installs the project with one extra, at the tested versions.
 .venv/with-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
 	touch $@
