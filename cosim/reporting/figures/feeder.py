@@ -15,6 +15,7 @@ from cosim.grid.dc.grids import DcGrids
 from cosim.grid.devices import DEVICE_KINDS
 from cosim.grid.devices.base import Device
 from cosim.grid.devices.reconfiguration import BranchSwitch
+from cosim.grid.devices.soft_open_point import SoftOpenPoint
 from cosim.grid.groups import Groups
 from cosim.grid.network import Network
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, line_key, new_figure
@@ -66,7 +67,9 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         for start, end in ends
         if network.feeds[start].parent != end and network.feeds[end].parent != start  # Not merely in parallel.
     ]
-    links = [_arc(places[start], places[end]) for start, end in _dc_links(canvas.inputs.circuit.dc)]
+    dc_links = list(_dc_links(canvas.inputs.circuit.dc))
+    soft_links = [(device.bus, device.to_bus) for device in devices if isinstance(device, SoftOpenPoint)]
+    links = [_arc(places[start], places[end]) for start, end in dc_links + soft_links]
     height_in = min(4.5, 0.5 + 0.55 * rows)
     size_pt = float(np.clip(min(72 * 7.5 / columns, 72 * height_in / rows) * 0.55, 2.5, 15))
     numbers = {bus: number for number, bus in enumerate(canvas.buses)}
@@ -98,7 +101,8 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         add_legend(figure, keys + canvas.entity_keys(device.owner for device in devices))
     caption = "Sources are on the left. Devices stand above their buses, in their owners' colours."
     caption += " Dotted branches close loops." * bool(loops)
-    caption += " Dashed lines join the stations of a DC grid." * bool(links)
+    caption += " Dashed lines join the stations of a DC grid." * bool(dc_links)
+    caption += " Dashed lines join the ends of a soft open point." * bool(soft_links)
     yield Plot("feeder", f"The feeder at {canvas.timeline.starts[interval]}", caption, figure)
 
 
