@@ -1,4 +1,4 @@
-"""The tests come in two sizes. `THOROUGH=1` adds further seeds and cases, and triples the drawn examples."""
+"""The tests come in two sizes. `THOROUGH=1` adds further seeds and cases, and the slow properties' full draws."""
 
 import os
 
