@@ -9,7 +9,7 @@ from cosim.service.problems import Problem
 from cosim.service.records import Job, Progress
 from cosim.service.settings import Limits
 from cosim.service.store import Store
-from cosim.service.workers import Died, Worker
+from cosim.service.workers import Died, NotStarted, Worker
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,9 @@ class Dispatcher:
             while True:
                 try:
                     await self._take_turn(worker)
+                except NotStarted as error:
+                    log.error("%s Jobs wait while it is tried again.", error)
+                    await asyncio.sleep(RETRY_SECONDS)
                 except Exception as error:  # Such as a full disk. The job stays in the database, for another attempt.
                     log.error("A worker stopped." if isinstance(error, Died) else f"A job has to wait: {error}")
                     await asyncio.sleep(RETRY_SECONDS)

@@ -8,6 +8,7 @@ MAX_REQUEST_MB = 4  # Of anything but an upload. A scenario's 1 MB can triple in
 MAX_FILES = 1000  # In an upload, or in its archive.
 MAX_ATTEMPTS = 3
 MAX_READ_SECONDS = 120
+MAX_START_SECONDS = 300  # Of a worker. The first start compiles the solvers, which can take a minute.
 
 
 @dataclass(frozen=True)

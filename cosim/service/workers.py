@@ -1,28 +1,31 @@
 """Worker processes as the server sees them: each takes one task at a time, within a time and a memory."""
 
 import asyncio
+import itertools
 import json
 import logging
-import os
-import sys
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any, cast
 
-import psutil
-
+from cosim.processes import APART_FROM_TERMINAL, child_command, child_environment
 from cosim.service.problems import Problem, Refusal
-from cosim.service.settings import MB
+from cosim.service.process_tree import ProcessTree
+from cosim.service.settings import MAX_START_SECONDS, MB
 
 log = logging.getLogger(__name__)
 
 WATCH_SECONDS = 0.1
+LOOKS_PER_SEARCH = 10  # At the memory, for each search for new children.
 MAX_REPLY_BYTES = 500 * MB
 
 
 class Died(Exception):
     """The process ended without an answer."""
+
+
+class NotStarted(Exception):
+    """The process never became ready. The text says why, for the log and for a client."""
 
 
 class Worker:
@@ -34,29 +37,23 @@ class Worker:
         """Start it, unless it is running, and wait until it is warm."""
         if self._process and self._process.returncode is None:
             return
-        environment = {name: value for name, value in os.environ.items() if name != "COSIM_TOKEN"}
-        environment.setdefault("NUMBA_NUM_THREADS", str(self._threads))
-        environment.setdefault("OMP_NUM_THREADS", "1")
-        # It works in users' folders, so with -P and a path of absolute folders nothing is imported from there.
-        environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
-        command, pipe = (sys.executable, "-P", "-m", "cosim.service.work", self._role), asyncio.subprocess.PIPE
-        # In a session of its own, Ctrl-C reaches only the server, which then does not take it for a crash.
-        self._process = await asyncio.create_subprocess_exec(
-            *command, stdin=pipe, stdout=pipe, env=environment, limit=MAX_REPLY_BYTES, start_new_session=True
-        )
-        self._requests = cast(asyncio.StreamWriter, self._process.stdin)
-        self._replies = cast(asyncio.StreamReader, self._process.stdout)
+        await self.stop()
         try:
-            await self._receive()
-        except BaseException:
+            async with asyncio.timeout(MAX_START_SECONDS):
+                await self._start()
+                await self._receive()
+        except BaseException as error:
             await self.stop()
+            if isinstance(error, Died | OSError):
+                raise NotStarted(_why_not_started(error)) from None
             raise
-        self._idle_mb = self._memory_mb()
+        self._tree.find_children()
+        self._idle_mb = self._tree.memory_mb()
 
     async def call(
         self, task: str, arguments: Mapping[str, Any], seconds: int, progress: Callable[[int, int], None] | None = None
     ) -> Any:
-        """Raises Problem for bad input or a broken limit, and Died for a crash."""
+        """Raises Problem for bad input or a broken limit, Died for a crash, and NotStarted."""
         await self.ready()
         watch = asyncio.create_task(self._watch(seconds))
         try:
@@ -73,7 +70,7 @@ class Worker:
         finally:
             watch.cancel()
         # What one task left behind must not count much against the next.
-        if self._memory_mb() > (self._idle_mb + self._max_mb) / 2:
+        if self._tree.memory_mb() > (self._idle_mb + self._max_mb) / 2:
             await self.stop()
         if "refusal" in reply:
             refusal = Refusal(**reply["refusal"])
@@ -83,9 +80,26 @@ class Worker:
     async def stop(self) -> None:
         if process := self._process:
             self._process = None
-            with suppress(ProcessLookupError):
-                process.kill()
+            self._tree.kill()
+            self._requests.close()  # That also ends a worker whose launcher died before it was found.
             await process.communicate()
+
+    async def _start(self) -> None:
+        environment = child_environment()
+        environment.pop("COSIM_TOKEN", None)
+        environment.setdefault("NUMBA_NUM_THREADS", str(self._threads))
+        environment.setdefault("OMP_NUM_THREADS", "1")
+        self._process = await asyncio.create_subprocess_exec(
+            *child_command("cosim.service.work", self._role),
+            stdin=asyncio.subprocess.PIPE,
+            stdout=asyncio.subprocess.PIPE,
+            env=environment,
+            limit=MAX_REPLY_BYTES,
+            **APART_FROM_TERMINAL,
+        )
+        self._tree = ProcessTree(self._process.pid)
+        self._requests = cast(asyncio.StreamWriter, self._process.stdin)
+        self._replies = cast(asyncio.StreamReader, self._process.stdout)
 
     async def _receive(self) -> dict[str, Any]:
         try:
@@ -97,19 +111,25 @@ class Worker:
     async def _watch(self, seconds: int) -> str:
         """Kill the process once it breaks a limit, and say which."""
         deadline = time.monotonic() + seconds
-        while self._memory_mb() <= self._max_mb and time.monotonic() < deadline:
+        for look in itertools.count(1):
+            if self._tree.memory_mb() > self._max_mb or time.monotonic() >= deadline:
+                break
             await asyncio.sleep(WATCH_SECONDS)
+            if look % LOOKS_PER_SEARCH == 0:
+                self._tree.find_children()
         limit = f"{self._max_mb:,} MB of memory" if time.monotonic() < deadline else f"{seconds:,} s"
-        with suppress(ProcessLookupError):
-            if self._process:
-                self._process.kill()
+        self._tree.kill()
         return f"It needs more than this server's limit of {limit}. Make it smaller, or use the command line."
 
-    def _memory_mb(self) -> float:
-        try:
-            return psutil.Process(self._process.pid).memory_info().rss / MB if self._process else 0.0
-        except psutil.Error:
-            return 0.0
+
+def _why_not_started(error: Died | OSError) -> str:
+    if isinstance(error, TimeoutError):
+        cause = f"it was not ready within {MAX_START_SECONDS:,} s"
+    elif isinstance(error, OSError):
+        cause = error.strerror or str(error)
+    else:
+        cause = "it ended before it was ready"
+    return f"A worker could not start: {cause}. See whether cosim run ieee33-day works on the server's machine."
 
 
 class Readers:
@@ -124,8 +144,8 @@ class Readers:
         """Only the one that is used first. The others start when two requests meet."""
         try:
             await self._all[-1].ready()
-        except (Died, OSError):
-            log.error("A worker could not start.")
+        except NotStarted as error:
+            log.error("%s", error)
         for worker in self._all:
             self._idle.put_nowait(worker)
 
@@ -135,6 +155,9 @@ class Readers:
             return await worker.call(task, arguments, seconds)
         except Died:
             raise Problem(503, "The worker stopped while it was reading. Try again.") from None
+        except NotStarted as error:
+            log.error("%s", error)
+            raise Problem(503, str(error)) from None
         finally:
             self._idle.put_nowait(worker)
 

@@ -7,18 +7,18 @@ import queue
 import sys
 import threading
 from contextlib import suppress
-from typing import Any
+from typing import Any, BinaryIO
+
+from cosim.processes import take_pipes
 
 # Jobs give way to the server and its readers, so that pages and status requests stay quick.
 RUNNER_NICENESS = 5
 
 
 def main(role: str) -> None:
-    # Whatever a library prints must not be taken for a reply.
-    replies = os.fdopen(os.dup(1), "w", buffering=1)
-    os.dup2(2, 1)
+    from_server, replies = take_pipes()
     requests = queue.SimpleQueue[bytes]()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    threading.Thread(target=_listen, args=(from_server, requests), daemon=True).start()
     if role == "runner":
         with suppress(AttributeError, OSError):
             os.nice(RUNNER_NICENESS)
@@ -36,9 +36,9 @@ def main(role: str) -> None:
         send(answer(**json.loads(requests.get()), progress=lambda done, total: send({"progress": [done, total]})))
 
 
-def _listen(requests: "queue.SimpleQueue[bytes]") -> None:
+def _listen(from_server: BinaryIO, requests: "queue.SimpleQueue[bytes]") -> None:
     """The pipe closes however the server ends, even by `kill -9`."""
-    for line in sys.stdin.buffer:
+    for line in from_server:
         requests.put(line)
     os._exit(0)
 
