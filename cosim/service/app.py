@@ -2,13 +2,11 @@
 
 import errno
 import sqlite3
-from pathlib import Path
 from typing import Any
 
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.security import HTTPBearer
-from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -16,6 +14,7 @@ from cosim.service.backend import Backend
 from cosim.service.guard import Guard
 from cosim.service.library import CHANGED_MEANWHILE
 from cosim.service.pages import editing, exploring, running, setting_up
+from cosim.service.pages.assets import Assets
 from cosim.service.pages.rendering import announce_limits
 from cosim.service.problems import Problem, Refusal
 from cosim.service.responses import refusal_response
@@ -60,7 +59,7 @@ def create_app(backend: Backend) -> FastAPI:
         )
     for pages in (setting_up, editing, running, exploring):
         app.include_router(pages.router, include_in_schema=False)
-    app.mount("/static", StaticFiles(directory=Path(__file__).parent / "pages" / "static"))
+    app.mount("/static", Assets())
     for kind in (Problem, HTTPException, RequestValidationError, ClientDisconnect, OSError, sqlite3.OperationalError):
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(Guard, settings=backend.settings)

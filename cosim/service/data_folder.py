@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,12 +11,16 @@ from cosim.errors import InputError, Mistake
 from cosim.lock import lock_folder
 from cosim.service.records import new_id
 
+# Windows renames no folder while a file in it is open, as new ones briefly are in a virus scanner.
+RENAME_PAUSES_SECONDS = (0.01, 0.03, 0.1, 0.3, 0.6)
+
 
 class DataFolder:
     def __init__(self, root: Path) -> None:
         self.root = root.expanduser().resolve()
         self.database, self._scratch = self.root / "cosim.sqlite", self.root / ".cosim-scratch"
         self._lock = lock_folder(root.expanduser(), "server", "--data")
+        self._unwanted: set[Path] = set()
         shutil.rmtree(self._scratch, ignore_errors=True)
         try:
             self._scratch.mkdir(exist_ok=True)
@@ -24,6 +29,8 @@ class DataFolder:
             raise InputError(Mistake(str(root), "", cause, "Choose another folder with --data.")) from None
 
     def close(self) -> None:
+        with suppress(OSError):
+            self.discard()
         self._lock.close()
 
     def inputs(self, name: str) -> Path:
@@ -51,7 +58,8 @@ class DataFolder:
         """What is already there was left by a crash before the database knew of it."""
         self.discard(place)
         place.parent.mkdir(exist_ok=True)
-        built.rename(place)
+        _rename_patiently(built, place)
+        self._unwanted.discard(place)
         sync(place.parent)
 
     @contextmanager
@@ -65,9 +73,25 @@ class DataFolder:
             raise
 
     def discard(self, *folders: Path) -> None:
-        for folder in folders:
-            with suppress(FileNotFoundError):
+        """On Windows a folder cannot go while one of its files is being downloaded. It goes with a later call."""
+        waiting = {*self._unwanted, *folders}
+        self._unwanted.clear()
+        for folder in waiting:
+            try:
                 shutil.rmtree(folder.rename(self.scratch_path()), ignore_errors=True)
+            except FileNotFoundError:
+                continue
+            except PermissionError:
+                self._unwanted.add(folder)
+
+
+def _rename_patiently(folder: Path, place: Path) -> None:
+    for pause_seconds in RENAME_PAUSES_SECONDS:
+        with suppress(PermissionError):
+            folder.rename(place)
+            return
+        time.sleep(pause_seconds)
+    folder.rename(place)
 
 
 def sync(*paths: Path) -> None:

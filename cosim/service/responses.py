@@ -4,6 +4,7 @@ import asyncio
 import re
 import zipfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from starlette.datastructures import Headers
@@ -67,4 +68,6 @@ class _TemporaryFileResponse(FileResponse):
         try:
             await super().__call__(scope, receive, send)
         finally:
-            Path(self.path).unlink()
+            # Windows keeps a file that is still open. The scratch space is then cleared at the next start.
+            with suppress(PermissionError):
+                Path(self.path).unlink()

@@ -17,7 +17,7 @@ from cosim.runs.stored_inputs import read_inputs
 from cosim.service.problems import Problem
 from cosim.service.work.files import confined_document, link, noting_warnings, sync_folder
 from cosim.service.work.gathering import gather
-from cosim.service.work.unpacking import unpack
+from cosim.service.work.unpacking import suits_this_system, unpack
 from cosim.simulation.day import CONTROLS
 
 Facts = dict[str, Any]
@@ -29,10 +29,9 @@ def accept(kind: str, incoming: list[tuple[str, str]], max_mb: int, out: Path) -
     paths = unpack(incoming, unpacked, max_mb)
     os.chdir(unpacked)
     first = Path(incoming[0][0].replace("\\", "/"))
+    gives_label = first.suffix.lower() == ".zip" and first.stem.strip(".") and suits_this_system(first.stem)
     with noting_warnings() as notes:
-        facts = ACCEPTORS[kind](
-            paths, first.stem if first.suffix.lower() == ".zip" and first.stem.strip(".") else kind, out
-        )
+        facts = ACCEPTORS[kind](paths, first.stem if gives_label else kind, out)
     sync_folder(out)
     return facts | {"notes": [*notes, *facts.get("notes", ())]}
 

@@ -18,7 +18,7 @@ from cosim.inputs.document import MAX_BYTES, Document, Key
 from cosim.inputs.files import stays_below
 from cosim.inputs.scenario import Inputs, check_scenario
 from cosim.service.work.files import link
-from cosim.service.work.unpacking import MAX_NAME_BYTES
+from cosim.service.work.unpacking import MAX_NAME_BYTES, suits_this_system
 
 TABLES = ("buses.csv", "branches.csv")
 
@@ -68,7 +68,8 @@ def _find(document: Document, key: Key, reference: str, root: Path | None, uploa
     for place in _places(document, root, relative) if root else ():
         if files := _files(place, kind):
             name = posixpath.normpath(plain)
-            if not stays_below(name) or not name.isprintable() or len(name.encode()) > MAX_NAME_BYTES:
+            is_plain = stays_below(name) and name.isprintable() and suits_this_system(name)
+            if not is_plain or len(name.encode()) > MAX_NAME_BYTES:
                 name = place.name if place != root else kind
             return _Found(files, kind if len(files) > 1 and posixpath.basename(name) in (*TABLES, ".") else name)
     if reference in bundled(kind):

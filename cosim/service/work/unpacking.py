@@ -1,6 +1,8 @@
 """Putting uploaded files, and the contents of archives, under their own names in one folder."""
 
+import re
 import stat
+import sys
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -16,6 +18,9 @@ MAX_NAME_BYTES = 200
 MAX_PATH_BYTES = 500
 # What file managers add to a folder or an archive.
 CLUTTER = ("__MACOSX", ".DS_Store", "Thumbs.db", "desktop.ini")
+IS_WINDOWS = sys.platform == "win32"
+# Windows refuses these in a part of a path, changes them, or takes them for a drive or a device.
+NOT_FOR_WINDOWS = re.compile(r'[<>:"|?*]|[. ]$|^(CON|CONIN\$|CONOUT\$|PRN|AUX|NUL|(COM|LPT)[1-9¹²³]) *(\.|$)', re.I)
 
 
 def unpack(incoming: Sequence[tuple[str, str]], folder: Path, max_mb: int) -> list[Path]:
@@ -30,6 +35,10 @@ def unpack(incoming: Sequence[tuple[str, str]], folder: Path, max_mb: int) -> li
     if not unpacker.paths:
         raise InputError(Mistake("", "", "there is no file in the upload", "Choose one."))
     return unpacker.paths
+
+
+def suits_this_system(name: str) -> bool:
+    return not (IS_WINDOWS and any(map(NOT_FOR_WINDOWS.search, PurePosixPath(name).parts)))
 
 
 class _Unpacker:
@@ -65,6 +74,9 @@ class _Unpacker:
         )
         if too_long or not path.parts or any(character < " " for character in name):
             raise _refusal(name, "its name is empty or too long, or has a control character", "Rename it.")
+        if not suits_this_system(str(path)):
+            fix = 'Rename it without < > : " | ? * or a dot or space at its end, and not like a device such as CON.'
+            raise _refusal(name, "the server runs on Windows, which has no such names", fix)
         try:
             (self._folder / path).parent.mkdir(parents=True, exist_ok=True)
             target = (self._folder / path).open("xb")
