@@ -20,6 +20,7 @@ from cosim.runs.folder import write_files
 from cosim.runs.run import StrPath
 from cosim.sweeps.axes import Dates, Seeds, read_axes
 from cosim.sweeps.driving import Driver
+from cosim.sweeps.interrupts import uninterrupted
 from cosim.sweeps.journal import Journal, check_folder
 from cosim.sweeps.plan import Plan, make_plan
 from cosim.sweeps.recipe import CONTROL, Kind, Recipe
@@ -100,7 +101,8 @@ def sweep(
         files = _carry_out(plan, place, bool(folder) and not summaries_only, force, scheduler, workers, progress)
     result = Sweep(files, folder)
     if folder and report:
-        from cosim.reporting.pages import sweep_files
+        with uninterrupted():
+            from cosim.reporting.pages import sweep_files
 
         write_files(sweep_files(result), folder, force=True)
     return result
@@ -133,24 +135,29 @@ def _carry_out(
     workers: int | None,
     progress: Callable[[int, int], None] | None,
 ) -> dict[str, bytes]:
-    from cosim.sweeps.cluster import Cluster, open_cluster, usable_cores
+    with uninterrupted():  # A library can lose an interrupt that comes as it loads, or take it for a fault.
+        from cosim.sweeps.cluster import Cluster, open_cluster
+        from cosim.sweeps.local_cluster import usable_cores
 
     name = "cosim-" + hashlib.sha256(os.fsencode(f"{socket.gethostname()} {folder.resolve()}")).hexdigest()[:16]
     with ExitStack() as stack:
 
         def connect(runs: int) -> Cluster:
             count = min(workers or usable_cores(), runs, sum(1 for _ in plan.chains()))
-            return stack.enter_context(open_cluster(plan.recipe, name, scheduler, count, with_files=with_files))
+            return stack.enter_context(open_cluster(plan, name, scheduler, count, with_files=with_files))
 
         # Nothing is made or deleted for a cluster that cannot be used.
         cluster = connect(len(plan)) if force or not (folder / SWEEP).exists() else None
         journal = stack.enter_context(Journal(folder, plan, with_files=with_files, force=force))
         driver = Driver(plan, journal, progress)
-        cluster = cluster or (connect(driver.wanted) if driver.wanted else None)
+        if driver.wanted:
+            journal.check_versions()
+            cluster = cluster or connect(driver.wanted)
         files = journal.publish(render(plan, journal, with_files=with_files))
         if cluster:
             try:
                 driver.drive(cluster)
             finally:
-                files = journal.publish(render(plan, journal, with_files=with_files))
+                with uninterrupted():
+                    files = journal.publish(render(plan, journal, with_files=with_files))
     return files

@@ -1,19 +1,26 @@
 """The command for many runs."""
 
+import atexit
 import json
+import signal
+import sys
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Option
 
-import cosim
 from cosim.cli import options
-from cosim.cli.shell import console, progress_bar, reporting_errors
+from cosim.cli.shell import EXIT_INTERRUPTED, console, progress_bar, reporting_errors
 from cosim.errors import InputError, Mistake
+from cosim.sweeps.interrupts import RESUME, STOPPING_SIGNALS, uninterrupted
 
 EXIT_SOME_FAILED = 1
+TIDYING_S = 10  # After Ctrl-C, for which another does nothing.
 Text = str | None
 
 
@@ -46,30 +53,63 @@ def sweep(
 ) -> None:
     """Run many days, variants or seeds, on this machine or a Dask cluster. Exits 1 if any run fails."""
     started, report = time.perf_counter(), not as_json if report is None else report
-    out, made = out or options.default_folder(scenario, "sweep", force=True), 0
-    with reporting_errors(), progress_bar(shown=not quiet, stage="Runs", first="Checking", logs=True) as bar:
+    out = out or options.default_folder(scenario, "sweep", force=True)
+    made = 0
+    with reporting_errors(), _stopping_calmly(has_made_runs=lambda: made > 0):
+        with progress_bar(shown=not quiet, stage="Runs", first="Checking", logs=True) as bar:
 
-        def progress(done: int, total: int) -> None:
-            nonlocal made
-            made = done
-            if bar:
-                bar(done, total)
+            def progress(done: int, total: int) -> None:
+                nonlocal made
+                made = done
+                if bar:
+                    bar(done, total)
 
-        changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments)
-        changes |= {"vary": _varied(vary or []), "dates": dates, "seeds": seeds, "chain": chain, "study": study}
-        changes |= {"summaries_only": summaries_only, "scheduler": scheduler, "workers": workers, "control": control}
-        result = cosim.sweep(scenario, out=out, force=force, report=report, progress=progress, **changes)
+            with uninterrupted():  # A library can lose an interrupt that comes as it loads, or take it for a fault.
+                from cosim.api.sweeping import sweep
+                from cosim.cli.summary import print_sweep
+                from cosim.reporting.sweep_wording import failures
 
-    from cosim.cli.summary import print_sweep
-    from cosim.reporting.sweep_wording import failures
+            changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments)
+            changes |= {"vary": _varied(vary or []), "dates": dates, "seeds": seeds, "chain": chain, "study": study}
+            changes |= {"summaries_only": summaries_only, "scheduler": scheduler, "workers": workers}
+            result = sweep(scenario, out=out, force=force, report=report, progress=progress, control=control, **changes)
 
-    if as_json:
-        print(json.dumps({**result.summary, "made": made, "out": str(out)}, indent=2))
-    elif not quiet:
-        print_sweep(result, out, made, report, time.perf_counter() - started)
-    for line in failures(result.summary):
-        console(stderr=True).print(line, soft_wrap=True)
+        if as_json:
+            print(json.dumps({**result.summary, "made": made, "out": str(out)}, indent=2))
+        elif not quiet:
+            print_sweep(result, out, made, report, time.perf_counter() - started)
+        for line in failures(result.summary):
+            console(stderr=True).print(line, soft_wrap=True)
     raise typer.Exit(0 if result.ok else EXIT_SOME_FAILED)
+
+
+@contextmanager
+def _stopping_calmly(has_made_runs: Callable[[], bool]) -> Iterator[None]:
+    """One message, however often Ctrl-C is pressed, and whatever a library makes of it."""
+    interrupted_at: float | None = None
+
+    def interrupt(*_: object) -> None:
+        nonlocal interrupted_at
+        if interrupted_at is None or time.monotonic() > interrupted_at + TIDYING_S:
+            interrupted_at = time.monotonic()
+            raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [each for each in STOPPING_SIGNALS if is_main and signal.getsignal(each) is signal.default_int_handler]
+    for number in numbers:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    except BaseException:
+        if interrupted_at is None:
+            raise
+        print(f"Interrupted. {RESUME}" if has_made_runs() else "Interrupted.", file=sys.stderr)
+        raise typer.Exit(EXIT_INTERRUPTED) from None
+    finally:
+        for number in numbers:
+            # Dask tidies up as Python exits, and would show a traceback there too.
+            atexit.register(signal.signal, number, signal.SIG_IGN)
+            signal.signal(number, signal.default_int_handler if interrupted_at is None else signal.SIG_IGN)
 
 
 def _varied(texts: list[str]) -> dict[str, str]:

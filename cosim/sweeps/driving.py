@@ -36,7 +36,7 @@ class Driver:
     def _advance(self, cluster: "Cluster", chain: Iterator[Planned], start: Carried | None) -> None:
         for run in chain:
             if (entry := self._journal.entry(run, start)) is None or entry.reason:
-                cluster.submit(run.point, start, partial(self._keep, cluster, chain, run, start))
+                cluster.submit(run, start, partial(self._keep, cluster, chain, run, start))
                 return
             start = entry.end
 

@@ -1,6 +1,7 @@
 """A sweep's folder while it is made: one line for each run that has ended, written after that run's own folder."""
 
 import json
+import logging
 import os
 import shutil
 from collections.abc import Iterator
@@ -13,12 +14,17 @@ from cosim.lock import LOCK, lock_folder
 from cosim.runs.contents import DERIVED, FIGURES, MANIFEST, REPORT, STATEMENTS, STUDY, SWEEP
 from cosim.runs.folder import write_errors, write_files, write_folder
 from cosim.runs.opening import folder_file, read_manifest
-from cosim.sweeps.plan import Plan, Planned, result_versions
+from cosim.sweeps.interrupts import uninterrupted
+from cosim.sweeps.plan import Plan, Planned
 from cosim.sweeps.recipe import Carried
 from cosim.sweeps.sweep import JOURNAL, RUN_NAME, RUNS, SWEEP_FORMAT
+from cosim.sweeps.versions import FIRST_FORMATS, FORMAT, IN_NAMES, Versions, differing, format_of, minor_version
 from cosim.sweeps.work import Outcome
 
+log = logging.getLogger(__name__)
+
 START_AFRESH = "Choose another folder with --out, or add --force to delete them and start again."
+UNRECORDED = "do not say which SciPy made them. If it has changed since, add --force to make them all again."
 
 
 class Entry(NamedTuple):
@@ -27,6 +33,7 @@ class Entry(NamedTuple):
     start: Carried | None  # Only in a chain.
     end: Carried | None
     summary: dict[str, Any] | None
+    versions: Versions | None = None  # The first release kept none.
 
 
 class Journal:
@@ -34,6 +41,7 @@ class Journal:
 
     def __init__(self, folder: Path, plan: Plan, *, with_files: bool, force: bool) -> None:
         self.folder, self._plan, self._with_files = folder, plan, with_files
+        self._versions = plan.versions | {FORMAT: format_of(plan.recipe.kind)}
         check_folder(folder)
         self._lock = lock_folder(folder, "sweep", "--out")
         self._offsets: dict[str, int] = {}
@@ -59,7 +67,7 @@ class Journal:
             return None
         self._file.seek(self._offsets[run.name])
         entry = Entry(**json.loads(self._file.readline()))
-        manifest = self.folder / RUNS / run.name / (MANIFEST if self._plan.recipe.kind == "day" else STUDY)
+        manifest = self._manifest(run.name)
         return entry if entry.start == start and (entry.reason or not self._with_files or manifest.exists()) else None
 
     def entries(self) -> Iterator[tuple[Planned, Entry | None]]:
@@ -69,10 +77,28 @@ class Journal:
                 yield run, (entry := self.entry(run, start))
                 start = (entry and entry.end) or start
 
+    def check_versions(self) -> None:
+        """Before runs are added: those that stay must have been made as the new ones will be."""
+        unrecorded = 0
+        for _, entry in self.entries():
+            if entry is None or entry.reason:
+                continue
+            before = entry.versions or self._versions_of_first_release(entry.run)
+            if names := differing(before, self._versions):
+                changes = "; ".join(f"{name} was {before[name]}, and is now {self._versions[name]}" for name in names)
+                cause = f"new runs would not match those that it has, such as {entry.run}: {changes}"
+                fix = f"Only the versions that began it can go on with it. {START_AFRESH}"
+                raise InputError(Mistake(str(self.folder), "", cause, fix))
+            if "scipy" not in before:
+                unrecorded += 1
+        if unrecorded:
+            log.warning("%s of the runs in %s %s", f"{unrecorded:,}", self.folder, UNRECORDED)
+
     def add(self, run: Planned, start: Carried | None, outcome: Outcome) -> Entry:
-        entry = Entry(run.name, outcome.reason, start, outcome.end if self._plan.is_chained else None, outcome.summary)
+        end = outcome.end if self._plan.is_chained else None
+        entry = Entry(run.name, outcome.reason, start, end, outcome.summary, self._versions)
         place = self.folder / RUNS / run.name
-        with write_errors(self.folder):
+        with uninterrupted(), write_errors(self.folder):
             if run.name in self._offsets:
                 # A crash from here on must not leave the old line with the new folder.
                 self._append(Entry(run.name, "It was being made again.", start, None, None))
@@ -84,7 +110,7 @@ class Journal:
 
     def publish(self, files: dict[str, bytes]) -> dict[str, bytes]:
         """Write the table and its summary. Pages that were made of another table go."""
-        with write_errors(self.folder):
+        with uninterrupted(), write_errors(self.folder):
             if any(folder_file(self.folder / name) != data for name, data in files.items()):
                 for pattern in (REPORT, f"{FIGURES}/*", f"{STATEMENTS}/*"):
                     for path in self.folder.glob(pattern):
@@ -92,6 +118,17 @@ class Journal:
                             path.unlink()
                 write_files(files, self.folder, force=True)
         return files
+
+    def _manifest(self, run: str) -> Path:
+        return self.folder / RUNS / run / (MANIFEST if self._plan.recipe.kind == "day" else STUDY)
+
+    def _versions_of_first_release(self, run: str) -> Versions:
+        """As far as the run's own folder tells. A study's names SciPy and PIQP, but a day's does not."""
+        found = {FORMAT: FIRST_FORMATS[self._plan.recipe.kind]}
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            found |= json.loads(self._manifest(run).read_bytes())["versions"]
+            found["python"] = minor_version(found["python"])
+        return found
 
     def _append(self, entry: Entry) -> None:
         self._offsets[entry.run] = self._file.seek(0, os.SEEK_END)
@@ -128,9 +165,11 @@ class Journal:
 
     def _difference(self, strangers: set[str]) -> str:
         before = json.loads((self.folder / SWEEP).read_bytes()).get("versions", {})
-        changed = [
-            f"{name} was {before.get(name)}" for name, now in result_versions().items() if before.get(name) != now
-        ]
+        changed = [f"{name} was {before.get(name)}" for name in IN_NAMES if before.get(name) != self._versions[name]]
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            their_format = str(json.loads(self._manifest(min(strangers)).read_bytes())["format"])
+            if their_format != self._versions[FORMAT]:  # A new one can give the same scenario more keys.
+                changed.append(f"{FORMAT} was {their_format}")
         why = changed[0] if changed else "the scenario, one of its files or an option has changed"
         return f"{len(strangers):,} of its runs, such as {min(strangers)}, are not this sweep's: {why}"
 

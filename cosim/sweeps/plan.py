@@ -11,15 +11,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from cosim.errors import MAX_MISTAKES_SHOWN, InputError, Mistake
 from cosim.inputs.scenario import Inputs
-from cosim.runs.contents import versions
 from cosim.runs.network_files import network_files
 from cosim.runs.stored_inputs import profiles_file, scenario_file
 from cosim.simulation.day import search_of
 from cosim.studies.searching import OperatingPoint
 from cosim.sweeps.axes import Axes, as_cell
 from cosim.sweeps.recipe import Point, Recipe
+from cosim.sweeps.versions import IN_NAMES, Versions, result_versions
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +33,7 @@ SAME_DRAWS = "Random faults and forecast errors follow the seed alone, so every 
 class Planned:
     name: str  # Of its folder. It ends in a hash of its inputs, so other inputs never pass for these.
     point: Point
+    profiles_digest: str
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Plan:
     is_chained: bool
     lines: list[list[Planned]]  # The runs of each variant and seed, by date.
     notes: list[str]
+    versions: Versions  # Of all that can change its results.
 
     def __len__(self) -> int:
         return sum(map(len, self.lines))
@@ -56,6 +60,7 @@ def make_plan(recipe: Recipe, axes: Axes, first_seed: int, *, chain: bool) -> Pl
     seeds = list(range(first_seed, first_seed + axes.seeds)) if isinstance(axes.seeds, int) else axes.seeds
     _check_chain(recipe, axes.dates, chain=chain)
     mistakes, lines, hasher, name = dict[Mistake, list[str]](), list[list[Planned]](), _Hasher(recipe, chain), ""
+    optimisers = set[str]()
     with _noting_once() as notes:
         for variant in axes.variants():
             lines += (own := [list[Planned]() for _ in seeds])
@@ -70,11 +75,13 @@ def make_plan(recipe: Recipe, axes: Axes, first_seed: int, *, chain: bool) -> Pl
                     if len(mistakes) > MAX_MISTAKES_SHOWN:
                         raise _refusal(mistakes, None) from None
                     continue
+                optimisers.add(inputs.settings.control.optimiser)
+                of_profiles = profiles_digest(inputs)
                 for line, seed in zip(own, seeds, strict=True):
-                    line.append(_planned(replace(point, seed=seed), digest))
+                    line.append(_planned(replace(point, seed=seed), digest, of_profiles))
     if mistakes:
         raise _refusal(mistakes, len(axes.variants()) * max(1, len(axes.dates)))
-    return Plan(recipe, name, axes, seeds, chain, lines, notes)
+    return Plan(recipe, name, axes, seeds, chain, lines, notes, result_versions(with_pymoo="pymoo" in optimisers))
 
 
 def label_of(point: Point) -> str:
@@ -82,9 +89,12 @@ def label_of(point: Point) -> str:
     return ", ".join(values + [str(point.date)] * bool(point.date))
 
 
-def result_versions() -> dict[str, str]:
-    """Those that can change a result."""
-    return {name: version for name, version in versions().items() if name != "python"}
+def profiles_digest(inputs: Inputs) -> str:
+    """Without the forecasts, which follow the seed. In single precision, since processors can round a mean apart."""
+    profiles = inputs.profiles
+    columns = [profiles.values[name] for name in sorted(profiles.values)]
+    values = np.concatenate([profiles.timeline.edges_s, *columns]).astype(np.float32)
+    return hashlib.sha256(values.tobytes()).hexdigest()[:16]
 
 
 def _checked(recipe: Recipe, point: Point, *, has_dates: bool) -> Inputs:
@@ -128,7 +138,9 @@ def _check_chain(recipe: Recipe, dates: list[datetime.date], *, chain: bool) -> 
 
 class _Hasher:
     def __init__(self, recipe: Recipe, is_chained: bool) -> None:
-        self._recipe, self._common = recipe, [recipe.kind, is_chained, result_versions()]
+        versions = result_versions(with_pymoo=False)
+        self._recipe = recipe
+        self._common = [recipe.kind, is_chained, {name: versions[name] for name in IN_NAMES}]
         self._network: tuple[object, str] = None, ""  # The last one, which is slow to write and seldom changes.
 
     def digest(self, inputs: Inputs, point: Point) -> str:
@@ -138,12 +150,13 @@ class _Hasher:
         return hashlib.sha256(json.dumps(facts).encode() + scenario_file(inputs) + profiles_file(inputs)).hexdigest()
 
 
-def _planned(point: Point, digest: str) -> Planned:
+def _planned(point: Point, digest: str, of_profiles: str) -> Planned:
     words = [
         re.sub(r"[^a-z0-9.]+", "-", str(as_cell(value)).lower()).strip("-.")[:20] for value in point.variant.values()
     ]
     mark = hashlib.sha256(f"{digest} {point.seed}".encode()).hexdigest()[:12]
-    return Planned("_".join(filter(None, [*words[:4], str(point.date or ""), f"seed{point.seed}", mark])), point)
+    name = "_".join(filter(None, [*words[:4], str(point.date or ""), f"seed{point.seed}", mark]))
+    return Planned(name, point, of_profiles)
 
 
 def _refusal(mistakes: dict[Mistake, list[str]], checked: int | None) -> InputError:

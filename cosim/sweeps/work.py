@@ -1,11 +1,9 @@
 """Making one run, on a worker."""
 
 import functools
-import hashlib
 import json
 import logging
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from cosim.compiled import single_threaded
@@ -14,8 +12,9 @@ from cosim.runs import contents
 from cosim.simulation.day import simulate
 from cosim.studies import contents as study_contents
 from cosim.studies.searching import OperatingPoint
-from cosim.sweeps.plan import result_versions
+from cosim.sweeps.plan import profiles_digest
 from cosim.sweeps.recipe import Carried, Point, Recipe, left_by
+from cosim.sweeps.versions import SOURCE, Versions, result_versions, source_digest
 
 log = logging.getLogger(__name__)
 
@@ -28,14 +27,13 @@ class Outcome:
     reason: str = ""
     files: dict[str, bytes] | None = None
     end: Carried | None = None
+    profiles_digest: str = ""
 
 
 @functools.cache
-def identity() -> dict[str, str]:
-    """What a worker must share with the client. Two checkouts can differ under one version number."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
-    code = b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in sources)
-    return result_versions() | {"cosim's source": hashlib.sha256(code).hexdigest()[:12]}
+def identity() -> Versions:
+    """All that a client may ask a worker to share with it. Its name and arguments stay, for other releases to call."""
+    return result_versions(with_pymoo=True) | {SOURCE: source_digest()}
 
 
 def make_run(recipe: Recipe, point: Point, start: Carried | None, *, with_files: bool) -> Outcome:
@@ -54,4 +52,5 @@ def make_run(recipe: Recipe, point: Point, start: Carried | None, *, with_files:
     except Exception as error:
         log.exception("A run failed.")
         return Outcome(reason=f"A fault in cosim stopped it ({error!r}). The same run alone shows more.")
-    return Outcome(json.loads(files[manifest])["summary"], "", files if with_files else None, end)
+    summary = json.loads(files[manifest])["summary"]
+    return Outcome(summary, "", files if with_files else None, end, profiles_digest(inputs))

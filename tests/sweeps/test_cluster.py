@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import cosim
-from cosim.sweeps.cluster import _local_cluster
+from cosim.sweeps.local_cluster import local_cluster
 from tests.support.builders import folder_bytes, invoke, write
 from tests.support.cluster import Cluster
 from tests.support.service import has_ended, until
@@ -104,7 +104,7 @@ def test_local_workers_have_one_thread_and_keep_their_memory_and_the_caller_keep
     for name in ("MALLOC_TRIM_THRESHOLD_", "OPENBLAS_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
     before = dict(os.environ)
-    with _local_cluster(1) as address, distributed.Client(address, set_as_default=False) as client:
+    with local_cluster(1) as address, distributed.Client(address, set_as_default=False) as client:
         (theirs,) = client.run(lambda: dict(os.environ)).values()
     assert (theirs["OPENBLAS_NUM_THREADS"], "MALLOC_TRIM_THRESHOLD_" in theirs) == ("1", False)
     assert dict(os.environ) == before
