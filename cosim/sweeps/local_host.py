@@ -8,13 +8,17 @@ import os
 import shutil
 import sys
 import tempfile
-from typing import Any, TextIO
+import threading
+import time
+from typing import Any, BinaryIO, TextIO
 
 import dask
 import distributed
+from distributed.config import get_loop_factory
 
 from cosim.processes import take_pipes
 
+PATIENCE_S = 2
 SETTINGS = {
     "distributed.worker.profile.enabled": False,
     # By default freed memory goes back to the system at once. Fetching it for each batch adds half to a run's time.
@@ -22,27 +26,40 @@ SETTINGS = {
 }
 
 
-async def main(workers: int) -> None:
-    """Ends once the client's pipe closes, as it does even on `kill -9`."""
+def main(workers: int) -> None:
     from_client, to_client = take_pipes()
     scratch = tempfile.mkdtemp(prefix="cosim-")
     dask.config.set(SETTINGS, temporary_directory=scratch)
-    starting = asyncio.create_task(_start(workers, to_client))
+    with asyncio.Runner(loop_factory=get_loop_factory()) as runner:
+        loop = runner.get_loop()
+        threading.Thread(target=_end_with_client, args=(from_client, loop, scratch), daemon=True).start()
+        runner.run(_serve(workers, to_client))
+        loop.run_forever()
+
+
+def _end_with_client(from_client: BinaryIO, loop: asyncio.AbstractEventLoop, scratch: str) -> None:
+    """The pipe closes however the client ends, even by `kill -9`."""
+    from_client.read()
+    loop.call_soon_threadsafe(_end, scratch)  # While this holds up Dask's loop, no worker is replaced.
+    time.sleep(PATIENCE_S)
+    _end(scratch)
+
+
+def _end(scratch: str) -> None:
+    """Dask's own way of closing would wait for the runs."""
     try:
-        await asyncio.to_thread(from_client.read)
-        # Dask's own way of closing waits for the runs. Nothing is awaited from here on, so it replaces no worker.
-        starting.cancel()
         children = multiprocessing.active_children()
         for child in children:
             child.kill()
         for child in children:
-            child.join()
+            child.join(PATIENCE_S)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
 
-async def _start(workers: int, to_client: TextIO) -> None:
+async def _serve(workers: int, to_client: TextIO) -> None:
+    """The one reply is the scheduler's address, or why there is none."""
     try:
         async with _cluster(workers) as cluster:
             print(json.dumps({"address": cluster.scheduler_address}), file=to_client)
@@ -68,4 +85,4 @@ def _cluster(workers: int) -> Any:
 
 
 if __name__ == "__main__":  # Each worker imports this module again.
-    asyncio.run(main(int(sys.argv[1])))
+    main(int(sys.argv[1]))
