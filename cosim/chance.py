@@ -20,6 +20,10 @@ class Chance:
         """Above 0 and below 1."""
         return self._stream.random() or 0.5
 
+    def below(self, stop: int) -> int:
+        """A whole number from 0 up."""
+        return int(self._stream.random() * stop)
+
     def normal(self) -> float:
         return NormalDist().inv_cdf(self.uniform())
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -19,6 +19,7 @@ from cosim.auditing.solvers import second_solver
 from cosim.auditing.statement import Statement, make_statement
 from cosim.control.feeder import entities_of
 from cosim.errors import InputError, Mistake, suggest
+from cosim.runs.formats import rules_of
 from cosim.runs.opening import digest_of, with_plain_line_ends
 from cosim.runs.stored_inputs import read_inputs
 from cosim.simulation.day import simulate
@@ -102,7 +103,9 @@ class Examination:
     """A run that is played again once, for the audits of any number of its entities."""
 
     def __init__(self, files: Mapping[str, bytes], source: Path) -> None:
-        self._files, self.inputs, self._recorded = files, read_inputs(files, source), Recorded(files, source)
+        self._files = files
+        self._recorded = Recorded(files, source)
+        self.inputs = replace(read_inputs(files, source), rules=rules_of(self._recorded.manifest["format"]))
         self.entities = entities_of(self.inputs.network_devices())
         self.day: Day | None = None  # As it was played again, if it could be.
         self._findings: list[Finding] = []

@@ -27,11 +27,11 @@ SLOWEST_SHRINK = 0.4
 class NewtonRaphson:
     """A `PowerFlow`. It always solves to rounding, whatever tolerance is asked for.
 
-    A meshed network has several solutions, and from afar this method may find another than the run did. There, a
-    `guide` says where each lane starts. What comes out still has to satisfy the equations here.
+    The equations have several solutions, and from afar this method can land on one of low voltage, even in a radial
+    network. So a `guide` says where each lane starts. What comes out still has to satisfy the equations here.
     """
 
-    def __init__(self, circuit: Circuit, channels: Sequence[Channel], guide: PowerFlow | None = None) -> None:
+    def __init__(self, circuit: Circuit, channels: Sequence[Channel], guide: PowerFlow) -> None:
         self.flows_solved = 0
         self._circuit, self._variation, self._guide = circuit, Variation(circuit, channels), guide
         nodes, branches = circuit.nodes, len(circuit.z_pu)
@@ -50,8 +50,6 @@ class NewtonRaphson:
         self._linear = sparse.csr_array(linear, dtype=complex)
         real, imag = self._linear.real, self._linear.imag
         self._linear_real = sparse.coo_array(sparse.block_array([[real, -imag], [imag, real]]))
-        if guide is None:
-            self._unloaded = splu(self._linear.tocsc())
 
     def solve(
         self, demand_mva: Complexes, values: Floats, tolerance_pu: float = TOLERANCE_PU, *, phasors: bool = False
@@ -63,8 +61,9 @@ class NewtonRaphson:
 
         size = 2 * self._linear.shape[0]
         parts = np.array_split(np.arange(lanes), min(lanes, 1 + lanes * size // MAX_UNKNOWNS_AT_ONCE))
+        guided_pu = np.asarray(self._guide.solve(demand_mva, values, tolerance_pu, phasors=True).phasors_pu)
         with np.errstate(all="ignore"):
-            start_pu = np.hstack([source_v_pu, self._start(demand_mva, values, source_v_pu)[circuit.sources :].T])
+            start_pu = np.hstack([source_v_pu, guided_pu[circuit.sources :].T])
             for lane in range(lanes) if len(circuit.held_nodes) else ():
                 injected_mva.imag[lane, self._holds] = circuit.node_powers_mva(start_pu[lane]).imag[self._holds]
             state = np.vstack([self._solve_lanes(injected_mva[part], start_pu[part]) for part in parts])
@@ -72,14 +71,6 @@ class NewtonRaphson:
         loss_mw = (circuit.z_pu.real * np.abs(currents_pu) ** 2).sum(axis=1)
         loss_mw += (circuit.leakage_pu * np.abs(v_pu) ** 2).sum(axis=1)
         return Flows(np.abs(v_pu[:, circuit.bus_nodes]).T, loss_mw, v_pu.T if phasors else None)
-
-    def _start(self, demand_mva: Complexes, values: Floats, source_v_pu: Complexes) -> Complexes:
-        """As `[node, lane]`. Without load the laws are linear, and the voltages follow every ratio and shift."""
-        if self._guide:
-            return np.asarray(self._guide.solve(demand_mva, values, phasors=True).phasors_pu)
-        held_pu = np.zeros((self._linear.shape[0], len(source_v_pu)), dtype=complex)
-        held_pu[: self._circuit.sources] = source_v_pu.T
-        return np.asarray(self._unloaded.solve(held_pu)[: self._circuit.nodes])
 
     def _solve_lanes(self, injected_mva: Complexes, start_pu: Complexes) -> Complexes:
         """Voltages and then currents, as `[lane, unknown]`; NaN for a lane that does not converge.

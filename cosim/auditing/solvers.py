@@ -1,6 +1,7 @@
 """Which of the audit's own solvers a circuit gets."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from cosim.auditing.dc_newton import DcNewtonRaphson
 from cosim.auditing.newton import NewtonRaphson
@@ -9,18 +10,19 @@ from cosim.grid.circuit import Circuit
 from cosim.grid.dc.sequential import AcDcFlow
 from cosim.grid.flow import Channel, PowerFlow
 from cosim.grid.solvers import fastest_ac_solver, fastest_solver
-from cosim.grid.sweep import radial_paths
 from cosim.grid.variation import Variation
+from cosim.rules import TODAYS_RULES, Rules
 
 
-def second_solver(circuit: Circuit, channels: Sequence[Channel]) -> PowerFlow:
+def second_solver(circuit: Circuit, channels: Sequence[Channel], rules: Rules = TODAYS_RULES) -> PowerFlow:
     if not circuit.dc:
-        return _second_ac_solver(circuit, channels)
-    guide = fastest_solver(circuit, channels)
-    return AcDcFlow(circuit, channels, _second_ac_solver, DcNewtonRaphson(circuit.dc), guide)
+        return _second_ac_solver(circuit, channels, rules)
+    guide = fastest_solver(circuit, channels, rules)
+    return AcDcFlow(circuit, channels, partial(_second_ac_solver, rules=rules), DcNewtonRaphson(circuit.dc), guide)
 
 
-def _second_ac_solver(circuit: Circuit, channels: Sequence[Channel]) -> PowerFlow:
+def _second_ac_solver(circuit: Circuit, channels: Sequence[Channel], rules: Rules) -> PowerFlow:
+    guide = fastest_ac_solver(circuit, channels, rules)
     if len(Variation(circuit, channels).structural):
-        return VariedNewton(circuit, channels, fastest_ac_solver(circuit, channels))
-    return NewtonRaphson(circuit, channels, None if radial_paths(circuit) else fastest_ac_solver(circuit, channels))
+        return VariedNewton(circuit, channels, guide)
+    return NewtonRaphson(circuit, channels, guide)

@@ -84,6 +84,8 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
                 "vq": record.state.vq,
                 "first": float(ledger.first[at]),
                 "last": float(ledger.last[at]),
+                "remainder": ledger.remainder,
+                "entities": len(day.entities),
                 "contribution": float(ledger.contribution[at]),
                 "price": price,
                 "payment": payment,
@@ -99,5 +101,13 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
 
 def _contribution_sum(ledger: Ledger, at: int, allocation: str, form: str) -> str:
     by_turn = None if ledger.by_turn is None else ledger.by_turn[at]
-    own = OwnShare(ledger.first[at], ledger.last[at], ledger.contribution[at], ledger.standard_error[at], by_turn)
+    own = OwnShare(
+        first=ledger.first[at],
+        last=ledger.last[at],
+        contribution=ledger.contribution[at],
+        standard_error=ledger.standard_error[at],
+        by_turn=by_turn,
+        remainder=ledger.remainder,
+        entities=len(ledger.first),
+    )
     return f"{ALLOCATIONS[allocation].arithmetic(own, form)} = {own.contribution:{form}}"

@@ -34,7 +34,7 @@ class VariedNewton:
     def solve(
         self, demand_mva: Complexes, values: Floats, tolerance_pu: float = TOLERANCE_PU, *, phasors: bool = False
     ) -> Flows:
-        variation, start = self._variation, self._guide.solve(demand_mva, values, phasors=True)
+        variation, start = self._variation, self._guide.solve(demand_mva, values, tolerance_pu, phasors=True)
         self.flows_solved += values.shape[1]
         v_pu, loss_mw, phasors_pu = start.v_pu.copy(), start.loss_mw.copy(), np.array(start.phasors_pu)
         groups = np.unique(values[variation.structural], axis=1, return_inverse=True)[1].ravel()

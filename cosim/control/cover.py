@@ -9,12 +9,13 @@ from cosim.control.space import ControlSpace
 
 
 class Cover:
-    """Amounts are for one hour, and in units of the largest price, so that they are near 1 in any currency."""
+    """Amounts are for one hour, and in units of the most that can be asked, so that they are near 1 in any units."""
 
     def __init__(self, space: ControlSpace, entities: Sequence[str], price: float) -> None:
         owned = np.array([[owner == entity for owner in space.owners] for entity in entities])
         self.entities = np.flatnonzero((owned & space.asking).any(axis=1))
-        unit = max(price, space.ask_up.max(), space.ask_down.max()) or 1.0
+        most_asked = np.maximum(space.ask_up * (space.high - space.resting), space.ask_down * (space.resting - space.low))
+        unit = max(price, most_asked.max()) or 1.0
         self.price = price / unit
         self.ask_up: Floats = owned[self.entities] * space.ask_up / unit  # [covered entity, variable]
         self.ask_down: Floats = owned[self.entities] * space.ask_down / unit

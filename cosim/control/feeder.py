@@ -16,9 +16,10 @@ from cosim.grid.loading import branch_loading
 from cosim.grid.quality import overload_pu, violation_pu, voltage_quality
 from cosim.grid.solvers import fastest_solver
 from cosim.grid.variation import Variation
+from cosim.rules import TODAYS_RULES, Rules
 from cosim.settlement.game import MarginalCoalitions
 
-Solver = Callable[[Circuit, Sequence[Channel]], PowerFlow]
+Solver = Callable[[Circuit, Sequence[Channel], Rules], PowerFlow]
 
 # Batches are cut into parts of this many voltages, so that memory does not grow with entities × buses.
 MAX_VOLTAGES_AT_ONCE = 2**21
@@ -59,6 +60,7 @@ class Feeder:
         solver: Solver = fastest_solver,
         *,
         limits: Limits = ALL_LIMITS,
+        rules: Rules = TODAYS_RULES,
     ) -> None:
         self.circuit, self.devices, self.tolerance_pu = circuit, tuple(devices), tolerance_pu
         self._limits_current, self.enforces_ratings = limits.current, limits.current and bool(len(circuit.rated))
@@ -71,7 +73,7 @@ class Feeder:
         channels = [(device.owner, channel) for device in devices for channel in device.channels()]
         self._channel_entity = np.array([self.entities.index(owner) for owner, _ in channels], dtype=int)
         self.variation = Variation(circuit, [channel for _, channel in channels])
-        self.flow = solver(circuit, self.variation.channels)
+        self.flow = solver(circuit, self.variation.channels, rules)
         self._link_rows = np.flatnonzero(
             [device.is_link and each.quantity is Quantity.P_MW for device in devices for each in device.channels()]
         )

@@ -23,6 +23,8 @@ SAME_PU = 1e-9
 class LocalState:
     x: Floats
     between_steps: dict[str, float]  # Switches that stopped beside their band, with the voltage that they regulate.
+    blocked: dict[str, float]  # Likewise those that stopped because the network has no solution a step further on.
+    is_steady: bool = True  # If not, no state was found in which the inverters agree with their curves.
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def settle_locally(feeder: Feeder, space: ControlSpace, demand_mva: Complexes) -
 
     starts = _starts(space, inverters, regulators)
     if (state := next(filter(None, map(inverters.settle, starts)), None)) is None:
-        return LocalState(starts[0], {})
+        return LocalState(starts[0], {}, {}, is_steady=False)
     return _Walk(space, inverters, regulators, *state).to_the_end()
 
 
@@ -78,6 +80,7 @@ class _Walk:
         self._x, self._v_pu = x, v_pu
         self._visited = {self._positions(x)}
         self._between: dict[str, float] = {}
+        self._blocked: dict[str, float] = {}
 
     def to_the_end(self) -> LocalState:
         def urgency(each: _Regulator) -> tuple[bool, float]:
@@ -85,7 +88,9 @@ class _Walk:
 
         while any(self._step(each) for each in sorted(self._regulators, key=urgency)):
             self._between.clear()
-        return LocalState(self._x, self._between)
+            self._blocked.clear()
+        blocked = {name: v_pu for name, v_pu in self._blocked.items() if name not in self._between}
+        return LocalState(self._x, self._between, blocked)
 
     def _step(self, regulator: _Regulator) -> bool:
         """Both ways are tried, so it does not matter which way a position moves the voltage."""
@@ -96,6 +101,7 @@ class _Walk:
             if not self._space.low[column] <= x[column] <= self._space.high[column]:
                 continue
             if (state := self._inverters.settle(x)) is None:
+                self._blocked[regulator.name] = float(self._v_pu[regulator.row])
                 continue
             after_pu = regulator.excess_pu(state[1])
             if abs(after_pu) < abs(excess_pu) - SAME_PU and self._positions(x) not in self._visited:

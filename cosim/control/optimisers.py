@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.control.problem import VoltVarProblem
-from cosim.control.refinement import refine, refine_to_cover
+from cosim.control.refinement import refine, refine_from_elsewhere, refine_to_cover
 from cosim.control.study_problem import StudyProblem
 from cosim.search.cpsmoea import cpsmoea
 from cosim.search.front import pareto_front, thin
@@ -47,15 +47,17 @@ def _hybrid(problem: Problem, budget: Budget, rng: np.random.Generator) -> Popul
 
 def _refined_candidates(problem: VoltVarProblem, rng: np.random.Generator) -> Floats:
     """The refinement's points and, in case a smaller coalition collapses under them, some milder ones."""
-    space, x = problem.space, refine(problem, rng)
+    space = problem.space
+    x = refine(problem, rng)
     if not len(x):
         return space.idle[np.newaxis]
+    further = refine_from_elsewhere(problem, x, rng)
     if problem.cover:
         x = np.vstack([refine_to_cover(problem, x[0]), x])
     retreats = [space.baseline + share * (x[0] - space.baseline) for share in RETREAT_SHARES]
     owners = np.array(space.owners)
     retreats += [np.where(owners == entity, space.baseline, x[0]) for entity in problem.feeder.entities]
-    return np.vstack([x, space.repair(np.array(retreats))])
+    return np.vstack([x, further, space.repair(np.array(retreats))])
 
 
 OPTIMISERS = {

@@ -14,6 +14,7 @@ from cosim.grid.flow import EXACT_PU, TOLERANCE_PU
 from cosim.search.problem import Population
 from cosim.settlement.game import Allocation, Margins, Shares
 from cosim.settlement.midpoint import allocate_midpoint, midpoint_contributions
+from cosim.settlement.orders import JoiningOrders
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Terms:
 
     price: float = 1.0
     allocation: Allocation = allocate_midpoint
-    sampling_seed: tuple[int, ...] = (0,)
+    orders: JoiningOrders = field(default_factory=JoiningOrders)
     weights: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -124,7 +125,7 @@ class VoltVarProblem:
             return vq
 
         margins = coalitions.margins(self.vq_base, vq_of(coalitions.members))
-        return margins, self.terms.allocation(margins, vq_of, np.random.default_rng(self.terms.sampling_seed))
+        return margins, self.terms.allocation(margins, vq_of, self.terms.orders)
 
     def survives(self, x: Floats, members: Flags) -> Flags:
         """Whether this one coalition has a solution under each candidate."""

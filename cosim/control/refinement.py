@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Flags, Floats, Ints
 from cosim.control.cover import Cover
 from cosim.control.linear_model import (
     OPERATION_VQ,
@@ -33,6 +33,12 @@ POLISHED_GAIN_VQ = 1e-4
 BUSES_OF_A_SMALL_NETWORK = 64
 START_SAMPLES = 512
 RESCUE_LOAD_SHARES = (0.8, 0.95)
+MAX_RESTARTS = 4
+# Two searches whose merits are within this share of each other have found the same least violation.
+SAME_MERIT_SHARE = 1e-3
+# Near a point, a power may move by this share of its range.
+NEAR_SHARE = 1 / 16
+MAX_SETTLEMENTS_TRIED = 8
 # Slopes are central differences over this share of each variable's range.
 SLOPE_STEP = 1e-4
 # Even the smallest shortfall breaks the rule, so it must be worth another round.
@@ -46,6 +52,7 @@ class Point:
     x: Floats
     contributions: Floats  # Known only where payments must cover asking prices.
     merit: float  # The linear model's objective at the true voltages; infinite with no solution.
+    violation_pu: float
 
 
 def refine(problem: VoltVarProblem, rng: np.random.Generator) -> Floats:
@@ -53,6 +60,33 @@ def refine(problem: VoltVarProblem, rng: np.random.Generator) -> Floats:
     space, descent = problem.space, Descent(problem, None)
     start = descent.best_of(space.repair(np.array([space.baseline, space.resting])))
     return descent.search(start if start.merit < np.inf else rescue(descent, rng))
+
+
+def refine_from_elsewhere(problem: VoltVarProblem, known: Floats, rng: np.random.Generator) -> Floats:
+    """Further candidates, for when none of the `known` ones both keeps the limits and can be settled.
+
+    Near collapse the slopes at the baseline can point the wrong way, and the least VQ can lie where a smaller coalition
+    has no solution. So this starts from random points, and keeps to those that can be settled.
+    """
+    space = problem.space
+    descent = Descent(problem, None, must_settle=True)
+    best = descent.best_of(known)
+    found = [np.empty((0, len(space.low)))]
+    for _ in range(MAX_RESTARTS):
+        if best.violation_pu == 0:
+            break
+        random = draw_uniform(space, (START_SAMPLES,), rng)
+        # Most powers are drawn near their baselines, since large ones at random leave no solution.
+        shares = np.where(space.integer, 1.0, np.linspace(0, 1, START_SAMPLES)[:, np.newaxis] ** 2)
+        start = descent.best_of(space.repair(space.baseline + shares * (random - space.baseline)))
+        if start.merit == np.inf:
+            break
+        found.append(descent.search(start))
+        point = descent.best_of(found[-1])
+        if abs(point.merit - best.merit) < SAME_MERIT_SHARE * point.merit:
+            break
+        best = min(best, point, key=lambda each: each.merit)
+    return np.vstack(found)
 
 
 def refine_to_cover(problem: VoltVarProblem, x: Floats) -> Floats:
@@ -69,8 +103,11 @@ def refine_to_cover(problem: VoltVarProblem, x: Floats) -> Floats:
 
 
 class Descent:
-    def __init__(self, problem: VoltVarProblem, cover: Cover | None) -> None:
-        self.problem, self.cover = problem, cover
+    def __init__(self, problem: VoltVarProblem, cover: Cover | None, *, must_settle: bool = False) -> None:
+        """With `must_settle`, a point counts only if every coalition that its payments need has a solution."""
+        self.problem = problem
+        self.cover = cover
+        self._must_settle = must_settle
         # VQ is a sum over the buses, so on a large network only a larger gain is worth another round.
         self._size = max(1.0, len(problem.feeder.circuit.buses) / BUSES_OF_A_SMALL_NETWORK)
         self._groups: Ints | None = None
@@ -96,7 +133,7 @@ class Descent:
         if start.merit == np.inf:
             return np.empty((0, len(space.low)))
         found, close_vq = [start], self._size * OPERATION_VQ
-        point = self.descend(start, space.low, space.high, RELAXED_GAIN_VQ)
+        point = relaxed = self.descend(start, space.low, space.high, RELAXED_GAIN_VQ)
         for _ in range(MAX_MILP_ROUNDS):
             best_merit = min(known.merit for known in found)
             answer = self.linearise(point).solve(space.low, space.high, gap_vq=close_vq / 2)
@@ -105,15 +142,32 @@ class Descent:
             low, high = space.piece_around(x[0])
             if any(np.all((low <= known.x) & (known.x <= high)) for known in found[1:]):
                 break
-            polished = self.descend(self.best_of(x), low, high, POLISHED_GAIN_VQ)
-            point = self.best_of(space.repair(polished.x[np.newaxis]))
+            point = self._polish(self.best_of(x))
             if point.merit == np.inf:
                 break
             found.append(point)
             as_predicted = answer is not None and abs(point.merit - answer[1]) < close_vq
             if as_predicted or point.merit >= best_merit:
                 break
-        return np.array([known.x for known in sorted(found, key=lambda known: known.merit)])
+        if len(found) == 1 or all(known.violation_pu > 0 for known in found):
+            found.append(self._polish(self._whole_point_near(relaxed)))
+        return np.array([known.x for known in sorted(found, key=lambda known: known.merit) if known.merit < np.inf])
+
+    def _whole_point_near(self, relaxed: Point) -> Point:
+        """For when the MILP has gone further than its linear model holds."""
+        space = self.problem.space
+        reach = NEAR_SHARE * (space.high - space.low)
+        low = np.where(space.integer, np.floor(relaxed.x), relaxed.x - reach)
+        high = np.where(space.integer, np.ceil(relaxed.x), relaxed.x + reach)
+        answer = self.linearise(relaxed).solve(low, high, gap_vq=self._size * OPERATION_VQ / 2)
+        x = [relaxed.x] if answer is None else [relaxed.x, answer[0]]
+        return self.best_of(space.repair(np.array(x)))
+
+    def _polish(self, point: Point) -> Point:
+        """The best powers for an allowed point's whole variables."""
+        space = self.problem.space
+        polished = self.descend(point, *space.piece_around(point.x), POLISHED_GAIN_VQ)
+        return self.best_of(space.repair(polished.x[np.newaxis]))
 
     def descend(self, point: Point, low: Floats, high: Floats, least_gain_vq: float) -> Point:
         """Follow linear programs between `low` and `high`, with shorter steps after each that fails to improve."""
@@ -149,8 +203,22 @@ class Descent:
             shortfall = self.cover.shortfall(x, contributions)
             merits += SHORTFALL_WEIGHT * shortfall + ANY_SHORTFALL_VQ * (shortfall > 0)
         merits[np.isnan(merits)] = np.inf
+        if self._must_settle:
+            merits[~self._best_that_settles(x, merits)] = np.inf
         best = merits.argmin()
-        return Point(x[best], contributions[best], float(merits[best]))
+        violation_pu = float(readings.violation_pu[best]) if merits[best] < np.inf else np.inf
+        return Point(x[best], contributions[best], float(merits[best]), violation_pu)
+
+    def _best_that_settles(self, x: Floats, merits: Floats) -> Flags:
+        """The midpoint rule's coalitions are solved for all at once, and the scenario's own for one after another."""
+        rows = np.flatnonzero(np.isfinite(self.problem.evaluate(x).violation))
+        is_best = np.zeros(len(x), dtype=bool)
+        for row in rows[merits[rows].argsort()[:MAX_SETTLEMENTS_TRIED]]:
+            with suppress(Collapse):
+                self.problem.true_contributions(x[row])
+                is_best[row] = True
+                break
+        return is_best
 
     def linearise(self, point: Point, margin: float = COVER_MARGIN) -> LinearModel:
         problem, space = self.problem, self.problem.space

@@ -8,8 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from cosim.arrays import Complexes, Flags, Floats
+from cosim.arrays import Complexes, Flags, Floats, Ints
 from cosim.grid.circuit import Circuit
+from cosim.grid.flow import Quantity
+from cosim.grid.variation import Variation
 
 # Generation beyond the load, up to this share of it, is taken to be meant for the losses.
 MAX_LOSS_SHARE = 0.1
@@ -31,6 +33,23 @@ def first_guess(circuit: Circuit, demand_mva: Complexes) -> Complexes:
     weights = np.where(z_pu.imag < 0, -1, 1) / np.abs(z_pu)
     angles += _linear_flow(circuit, weights, shifts, _balanced_mw(circuit, demand_mva), 0 * angles, is_source)
     return np.asarray(np.exp(log_v + 1j * angles))
+
+
+def voltage_sensitivities(variation: Variation, rows: Ints) -> Floats:
+    """How the logarithm of each magnitude follows that of each of these ratios and held voltages, as `[node, row]`.
+
+    It is taken without load. A very short branch then keeps next to no voltage across it, and that is what matters:
+    a few percent there make a current from which Newton's method does not recover.
+    """
+    circuit = variation.circuit
+    log_ratios = np.zeros((len(circuit.z_pu), len(rows)))
+    log_v = np.zeros((circuit.nodes, len(rows)))
+    for column, row in enumerate(rows.tolist()):
+        moved = log_ratios if variation.channels[row].quantity is Quantity.RATIO else log_v
+        moved[variation.targets[row], column] = 1.0
+    is_held = np.arange(circuit.nodes) < circuit.sources
+    is_held[circuit.held_nodes] = True
+    return _linear_flow(circuit, 1 / np.abs(circuit.z_pu), log_ratios, np.zeros_like(log_v), log_v, is_held)
 
 
 def _angles_without_load(circuit: Circuit) -> Floats:
@@ -57,14 +76,14 @@ def _balanced_mw(circuit: Circuit, demand_mva: Complexes) -> Floats:
 def _linear_flow(
     circuit: Circuit, weights: Floats, offsets: Floats, injected: Floats, levels: Floats, is_fixed: Flags
 ) -> Floats:
-    """The levels at which each branch carries weight × (start's level - end's level - offset)."""
+    """The levels at which each branch carries weight × (start's level - end's level - offset), for each column."""
     if is_fixed.all():
         return levels
     count = len(weights)
     places = np.tile(np.arange(count), 2), np.concatenate([circuit.starts, circuit.ends])
     across = sparse.csr_array((np.repeat([1.0, -1.0], count), places), shape=(count, circuit.nodes))
     free, levels = across[:, ~is_fixed], levels.copy()
-    surplus = injected[~is_fixed] + free.T @ (weights * (offsets - across @ levels))
+    surplus = injected[~is_fixed] + free.T @ (weights * (offsets - across @ levels).T).T
     try:
         levels[~is_fixed] += splu(sparse.csc_array(free.T @ (free * weights[:, np.newaxis]))).solve(surplus)
     except RuntimeError:  # Reactances of opposite signs cancel.

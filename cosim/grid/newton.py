@@ -11,10 +11,11 @@ from cosim.grid import newton_kernel as kernel
 from cosim.grid.blocks import Results, in_parts, run_blocks
 from cosim.grid.circuit import Circuit
 from cosim.grid.elimination import Elimination, analyse, fill_reducing_order, slots
-from cosim.grid.first_guess import first_guess
+from cosim.grid.first_guess import first_guess, voltage_sensitivities
 from cosim.grid.flow import EXACT_PU, TOLERANCE_PU, Channel, Flows, Quantity
 from cosim.grid.pivoting import jacobian_sign, solve_with_pivoting
 from cosim.grid.variation import OF_BRANCHES, Variation
+from cosim.rules import TODAYS_RULES, Rules
 
 FIELD_OF = {
     Quantity.P_MW: kernel.P,
@@ -31,9 +32,11 @@ MAX_PRODUCTS = 20_000_000
 
 
 class SparseNewton:
-    """A `PowerFlow`. Lanes start from the solution with no device acting, which depends on the demand alone."""
+    """A `PowerFlow`. Lanes start from the solution with no device acting, moved by their ratios and held voltages."""
 
-    def __init__(self, circuit: Circuit, channels: Sequence[Channel], threads: int | None = None) -> None:
+    def __init__(
+        self, circuit: Circuit, channels: Sequence[Channel], threads: int | None = None, rules: Rules = TODAYS_RULES
+    ) -> None:
         self.flows_solved = self.flows_pivoted = 0
         self._circuit, self._channels, self._threads = circuit, tuple(channels), threads or thread_count()
         self._variation = variation = Variation(circuit, channels)
@@ -41,6 +44,9 @@ class SparseNewton:
         # A voltage across a short branch that then closes would throw Newton's method far off, so all start closed.
         self._own_values[variation.rows[Quantity.CLOSED]] = 1
         self._starts: tuple[Complexes, list[Complexes]] | None = None  # For the last demand.
+        followed = (Quantity.RATIO, Quantity.HELD_V_PU) if rules.finds_hard_flows else ()
+        self._followed_rows = np.flatnonzero([channel.quantity in followed for channel in channels])
+        self._sensitivities = voltage_sensitivities(variation, self._followed_rows)
 
         count, sources = circuit.nodes - circuit.sources, circuit.sources
         inner = np.minimum(circuit.starts, circuit.ends) >= sources
@@ -84,11 +90,16 @@ class SparseNewton:
         if self._mesh and self._pattern:
             solve_blocks = partial(kernel.newton_blocks, self._mesh, self._pattern, demand, start, tolerance_pu)
         work = 10 * circuit.nodes + len(self._pattern.targets if self._pattern else ())
-        results = run_blocks(solve_blocks, circuit, values, phasors=phasors, work=work, threads=self._threads)
+        with np.errstate(all="ignore"):  # A lane may hold anything.
+            moves = np.log(values[self._followed_rows] / self._own_values[self._followed_rows, np.newaxis])
+        lanes = np.vstack([values, moves])
+        results = run_blocks(solve_blocks, circuit, lanes, phasors=phasors, work=work, threads=self._threads)
         for lane in np.flatnonzero(np.isinf(results.loss_mw)).tolist():
             self.flows_pivoted += 1
             injected_mva, source_v_pu = self._variation.lane_inputs(demand_mva, values[:, [lane]])
-            own, v_pu = self._variation.circuit_in(values[:, lane]), np.append(source_v_pu, start_pu[circuit.sources :])
+            own = self._variation.circuit_in(values[:, lane])
+            v_pu = start_pu * np.exp((self._sensitivities * moves[:, lane]).sum(axis=1))
+            v_pu[: circuit.sources] = source_v_pu[0]
             v_pu[own.held_nodes] *= own.held_v_pu / np.abs(v_pu[own.held_nodes])
             v_pu = solve_with_pivoting(own, injected_mva[0], v_pu, self._sign)
             loss_mw = own.branch_powers_mva(v_pu).real.sum()
@@ -130,6 +141,7 @@ class SparseNewton:
             varied_nodes=nodes,
             varied_branches=np.column_stack([branches, variation.ratio_rows[varies], variation.closed_rows[varies]]),
             varied_figures=np.column_stack([in_parts(circuit.half_y_pu), np.abs(circuit.taps)])[varies],
+            sensitivities=np.ascontiguousarray(self._sensitivities[self._node_at]),
         )
 
     def _constant_shunts(self, constant: Flags) -> Floats:

@@ -51,6 +51,8 @@ class Mesh(NamedTuple):
     varied_nodes: Ints
     varied_branches: Ints  # [varied branch, 3]: its number, and the channels of its ratio and its switch, or -1
     varied_figures: Floats  # [varied branch, 3]: half its charging in two parts, and its own ratio
+    # Each lane's start follows its ratios and held voltages, whose logarithmic moves are the last rows of `values`.
+    sensitivities: Floats  # [node, move]
 
 
 @compiled
@@ -134,10 +136,15 @@ def _vary(mesh: Mesh, values: Floats, first_lane: int, varied: Floats) -> None:
 def _start(
     mesh: Mesh, demand: Floats, start: Floats, values: Floats, first_lane: int, work: Floats, varied: Floats
 ) -> None:
+    channels = len(mesh.channel_node)
     for node in range(len(work)):
         _put(work, node, P, demand[node, 0], demand[node, 1])
-        _put(work, node, V_RE, start[node, 0], start[node, 1])
-    for channel in range(len(values)):
+        log_gain = repeat(0.0)
+        for move in range(mesh.sensitivities.shape[1]):
+            log_gain = log_gain + mesh.sensitivities[node, move] * load(values, (channels + move, first_lane))
+        gain = _exp(log_gain)
+        _put(work, node, V_RE, gain * start[node, 0], gain * start[node, 1])
+    for channel in range(channels):
         node, field, value = (
             mesh.channel_node[channel],
             mesh.channel_field[channel],
@@ -154,6 +161,14 @@ def _start(
             _add(varied, mesh.node_rows[node], 3, value)
         elif field != BRANCH:
             _add(work, node, field, 0.0 - value)
+
+
+@inlined
+def _exp(x: Lanes) -> Lanes:
+    """The fourth power of a Padé approximant, which is within 1e-8 of it for moves of up to a quarter."""
+    even = 1.0 + x * x * (1 / 192)
+    root = (even + 0.125 * x) / (even - 0.125 * x)
+    return (root * root) * (root * root)
 
 
 @inlined

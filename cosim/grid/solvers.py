@@ -1,25 +1,30 @@
 """Which power flow a circuit gets."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from cosim.grid.circuit import Circuit
 from cosim.grid.dc.sequential import AcDcFlow
 from cosim.grid.flow import Channel, PowerFlow
 from cosim.grid.sweep import RadialSweep, radial_paths
 from cosim.grid.variation import Variation
+from cosim.rules import TODAYS_RULES, Rules
 
 
-def fastest_solver(circuit: Circuit, channels: Sequence[Channel]) -> PowerFlow:
+def fastest_solver(circuit: Circuit, channels: Sequence[Channel], rules: Rules = TODAYS_RULES) -> PowerFlow:
     if not circuit.dc:
-        return fastest_ac_solver(circuit, channels)
+        return fastest_ac_solver(circuit, channels, rules)
     from cosim.grid.dc.newton import DcNewton
 
-    return AcDcFlow(circuit, channels, fastest_ac_solver, DcNewton(circuit.dc))
+    return AcDcFlow(circuit, channels, partial(fastest_ac_solver, rules=rules), DcNewton(circuit.dc))
 
 
-def fastest_ac_solver(circuit: Circuit, channels: Sequence[Channel]) -> PowerFlow:
+def fastest_ac_solver(circuit: Circuit, channels: Sequence[Channel], rules: Rules = TODAYS_RULES) -> PowerFlow:
+    def newton() -> PowerFlow:
+        from cosim.grid.newton import SparseNewton  # Only here, since SciPy's sparse matrices are slow to import.
+
+        return SparseNewton(circuit, channels, rules=rules)
+
     if radial_paths(circuit) and not len(Variation(circuit, channels).structural):
-        return RadialSweep(circuit, channels)
-    from cosim.grid.newton import SparseNewton  # Only here, since SciPy's sparse matrices are slow to import.
-
-    return SparseNewton(circuit, channels)
+        return RadialSweep(circuit, channels, make_fallback=newton if rules.finds_hard_flows else None)
+    return newton()

@@ -1,7 +1,7 @@
 """The power flow of a radial network."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from cosim.compiled import thread_count
 from cosim.grid import sweep_kernel as kernel
 from cosim.grid.blocks import Results, in_parts, run_blocks
 from cosim.grid.circuit import Circuit
-from cosim.grid.flow import TOLERANCE_PU, Channel, Flows, Quantity
+from cosim.grid.flow import EXACT_PU, TOLERANCE_PU, Channel, Flows, PowerFlow, Quantity
 
 FIELD_OF = {Quantity.P_MW: kernel.P, Quantity.Q_MVAR: kernel.Q, Quantity.HELD_V_PU: kernel.V_RE}
 
@@ -62,12 +62,23 @@ def _shunt_effect(paths: Paths) -> float:
 
 
 class RadialSweep:
-    """A `PowerFlow` for circuits that have `radial_paths`."""
+    """A `PowerFlow` for circuits that have `radial_paths`.
 
-    def __init__(self, circuit: Circuit, channels: Sequence[Channel], threads: int | None = None) -> None:
+    Under heavy flows both ways the sweep can miss a solution. A search can do without such a lane, but a figure that is
+    recorded cannot, so an exact lane that fails goes to the solver that `make_fallback` gives.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        channels: Sequence[Channel],
+        threads: int | None = None,
+        make_fallback: Callable[[], PowerFlow] | None = None,
+    ) -> None:
         if (paths := radial_paths(circuit)) is None:
             raise ValueError("the sweep needs a radial network")
         self.flows_solved = 0
+        self._fallback = cache(make_fallback) if make_fallback else None
         self._circuit, self._gains, self._threads = circuit, paths.gains, threads or thread_count()
         shunts = np.column_stack([in_parts(paths.shunt_pu), circuit.leakage_pu * np.abs(paths.gains) ** 2])
         self._tree = kernel.Tree(
@@ -98,4 +109,12 @@ class RadialSweep:
         results = sweep(values, shrink=0.5, patience=1)
         if len(hard := np.flatnonzero(np.isnan(results.loss_mw))):
             results.replace_lanes(hard, sweep(values[:, hard], shrink=1.0, patience=8))
-        return results.flows(lambda ours: np.multiply(ours, self._gains[:, np.newaxis], out=ours))
+        flows = results.flows(lambda ours: np.multiply(ours, self._gains[:, np.newaxis], out=ours))
+        if self._fallback and tolerance_pu <= EXACT_PU and not flows.converged.all():
+            failed = ~flows.converged
+            found = self._fallback().solve(demand_mva, values[:, failed], tolerance_pu, phasors=phasors)
+            flows.v_pu[:, failed] = found.v_pu
+            flows.loss_mw[failed] = found.loss_mw
+            if flows.phasors_pu is not None:
+                flows.phasors_pu[:, failed] = found.phasors_pu
+        return flows

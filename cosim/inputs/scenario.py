@@ -31,6 +31,7 @@ from cosim.inputs.settings import SCENARIO_FORMAT, Settings, StudySettings
 from cosim.inputs.timeline import HOUR_S, UNDATED, Timeline
 from cosim.inputs.validation import validate
 from cosim.microgrid.parts import Microgrid
+from cosim.rules import TODAYS_RULES, Rules
 from cosim.schema import MAX_PRICE_FACTOR, ProfileUse
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,7 @@ class Inputs:
     fault_tables: FaultTables
     dc: DcTables
     faults: tuple[Fault, ...] = ()
+    rules: Rules = TODAYS_RULES
 
     @property
     def name(self) -> str:

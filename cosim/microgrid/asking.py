@@ -23,6 +23,7 @@ MAX_SPLITS = 2
 # Starting a diesel for a tiny order costs without bound for each MWh. If the first cell is this many times
 # dearer than the rest, it is taken out of the offer instead.
 MAX_NEAR_PREMIUM = 2.0
+NEGLIGIBLE_SHARE = 1e-9  # Of its largest price.
 
 
 def extra_costs(microgrid: Microgrid, dispatch: Dispatch, baseline: Dispatch) -> tuple[float, float]:
@@ -37,17 +38,21 @@ def extra_costs(microgrid: Microgrid, dispatch: Dispatch, baseline: Dispatch) ->
 def priced_offer(controller: Controller, baseline: Dispatch, hours: float) -> Offer:
     offer, base_mw = controller.offer(baseline), baseline.export_mw
     ranges, rates, ceiling = list(offer.ranges_mw), [], _Ceiling(controller, baseline, hours)
+    negligible = NEGLIGIBLE_SHARE * controller.model.largest_per_mwh.value
     for end_mw in (ranges[-1][1], ranges[0][0]):
         near_end_mw = base_mw + (end_mw - base_mw) / CELLS
         near = far = 0.0
         for p_mw, cost in ceiling.corners(end_mw):
             distance_mw = abs(p_mw - base_mw)
-            rate = cost / (hours * distance_mw) if distance_mw > NEGLIGIBLE_MW else math.inf if cost > 1e-9 else 0.0
+            if distance_mw > NEGLIGIBLE_MW:
+                rate = cost / (hours * distance_mw)
+            else:
+                rate = math.inf if cost > negligible else 0.0
             if distance_mw < abs(near_end_mw - base_mw):
                 near = max(near, rate)
             else:
                 far = max(far, rate)
-        if near > MAX_NEAR_PREMIUM * far + 1e-9:
+        if near > MAX_NEAR_PREMIUM * far + negligible:
             ranges, near = _without(ranges, *sorted((base_mw, near_end_mw))), 0.0
         rates.append(max(near, far))
     return replace(offer, ranges_mw=tuple(ranges), ask_up_per_mwh=rates[0], ask_down_per_mwh=rates[1])

@@ -9,9 +9,17 @@ from typing import Any
 import pyomo.core as pyo
 
 from cosim.grid.devices.base import Offer
-from cosim.microgrid.model import NEGLIGIBLE_MW, NO_BATTERY, build_model, keeps_either_or_rules, set_conditions
+from cosim.microgrid.model import (
+    NEGLIGIBLE_MW,
+    NO_BATTERY,
+    build_model,
+    keeps_either_or_rules,
+    largest_price,
+    set_conditions,
+)
 from cosim.microgrid.parts import Microgrid
 from cosim.microgrid.persistent import PersistentSolver
+from cosim.rules import TODAYS_RULES, Rules
 
 # A battery this near its plan is on it, so that rounding cannot leave it a hair emptier than it began.
 ON_PLAN_MWH = 1e-8
@@ -48,8 +56,9 @@ class Dispatch:
 class Controller:
     """Holds one microgrid's model and the energy in its batteries."""
 
-    def __init__(self, microgrid: Microgrid, *, follows_plan: bool = False) -> None:
+    def __init__(self, microgrid: Microgrid, rules: Rules = TODAYS_RULES, *, follows_plan: bool = False) -> None:
         self.microgrid = microgrid
+        self.rules = rules
         self.model = build_model(microgrid, follows_plan=follows_plan)
         self._solver = PersistentSolver(self.model)
         self._switches = [
@@ -78,7 +87,8 @@ class Controller:
     ) -> None:
         """`reserve_mwh` is what each side's battery must still hold above its minimum afterwards, if it can."""
         self.model.hours, self._planned_mwh = hours, {}
-        set_conditions(self.model, self.microgrid, profiles, islanded=islanded)
+        largest_per_mwh = largest_price(self.microgrid, [profiles], self.rules)
+        set_conditions(self.model, self.microgrid, profiles, largest_per_mwh, islanded=islanded)
         for name, parts in self.microgrid.sides.items():
             side = self.model.side[name]
             floor_mwh = (parts.battery or NO_BATTERY).min_mwh + (reserve_mwh or {}).get(name, 0.0)

@@ -1,7 +1,9 @@
 """One way through the days for a microgrid's batteries: the one that it takes, or the one it would if left alone."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Self
 
 from cosim.grid.devices.talks import Enquiry
 from cosim.microgrid.controller import ON_PLAN_MWH, Controller, Dispatch
@@ -10,6 +12,7 @@ from cosim.microgrid.model import NO_BATTERY
 from cosim.microgrid.operator import Calendar
 from cosim.microgrid.parts import Microgrid
 from cosim.microgrid.reserve import plan_reserves_mwh
+from cosim.rules import Rules
 
 # A battery that strays by less than this share of its size catches up without a new plan.
 STRAY_SHARE = 0.02
@@ -18,9 +21,16 @@ STRAY_SHARE = 0.02
 class ShortSightedCourse:
     """Each interval for itself, but for the energy that its own later load cannot do without."""
 
-    def __init__(self, microgrid: Microgrid, calendar: Calendar) -> None:
-        self.controller, self._calendar = Controller(microgrid), calendar
+    def __init__(self, microgrid: Microgrid, calendar: Calendar, rules: Rules) -> None:
+        self.controller = Controller(microgrid, rules)
+        self._calendar = calendar
         self._reserves_mwh = plan_reserves_mwh(self.controller, calendar.expected, calendar.hours)
+
+    def twin(self) -> Self:
+        """Another course from the same start."""
+        twin = copy.copy(self)
+        twin.controller = Controller(self.controller.microgrid, self.controller.rules)
+        return twin
 
     def begin(self, interval: int, profiles: Mapping[str, float], *, islanded: bool) -> Dispatch:
         """Set the controller up, and return what it does without an order."""
@@ -42,8 +52,9 @@ class ShortSightedCourse:
 class PlannedCourse:
     """The batteries follow a plan that ends each day at least as full as it and the run began."""
 
-    def __init__(self, microgrid: Microgrid, calendar: Calendar) -> None:
-        self.controller, self._calendar = Controller(microgrid, follows_plan=True), calendar
+    def __init__(self, microgrid: Microgrid, calendar: Calendar, rules: Rules) -> None:
+        self.controller = Controller(microgrid, rules, follows_plan=True)
+        self._calendar = calendar
         self.strayed = False
         self.target_mwh: Energy = self.controller.energy_mwh
         self._first_mwh = self.target_mwh
@@ -51,6 +62,10 @@ class PlannedCourse:
         self._plan, self._planned = BatteryPlan([], []), range(0)
         self._bids: Enquiry | None = None
         self._islanded = False
+
+    def twin(self) -> "PlannedCourse":
+        """Another course from the same start."""
+        return PlannedCourse(self.controller.microgrid, self._calendar, self.controller.rules)
 
     def plan(self, interval: int, bids: Enquiry | None = None, *, islanded: bool) -> BatteryPlan:
         """The plan from here on, made anew if there are new bids or things have changed. An island is taken to last."""
@@ -66,7 +81,8 @@ class PlannedCourse:
         if self._model is None or islanded != self._islanded:
             profiles, hours = self._calendar.expected[interval : rest.stop], self._calendar.hours[interval : rest.stop]
             energy_mwh, microgrid = self.controller.energy_mwh, self.controller.microgrid
-            self._model = DayModel(microgrid, profiles, hours, energy_mwh, self.target_mwh, islanded=islanded)
+            rules = self.controller.rules
+            self._model = DayModel(microgrid, profiles, hours, energy_mwh, self.target_mwh, rules, islanded=islanded)
         self._bids = bids or (self._bids and _without_first(self._bids, passed))
         self._plan, self._planned = self._model.plan(self._bids), rest
         self.strayed, self._islanded = False, islanded

@@ -14,6 +14,7 @@ from cosim.microgrid.controller import ON_PLAN_MWH
 from cosim.microgrid.model import COST_SCALE, LOAD_FIRST, NO_BATTERY, TIE_SCALE
 from cosim.microgrid.parts import Microgrid
 from cosim.microgrid.persistent import OPTIONS, PersistentSolver
+from cosim.rules import Rules
 
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
 DAY_OPTIONS = {**OPTIONS, "mip_max_nodes": 100, "mip_allow_restart": False, "mip_detect_symmetry": False}
@@ -41,16 +42,18 @@ class DayModel:
         hours: Sequence[float],
         start_mwh: Energy,
         target_mwh: Energy,
+        rules: Rules,
         *,
         islanded: bool,
     ) -> None:
         self._microgrid, self._target_mwh = microgrid, target_mwh
+        self._largest_per_mwh = interval_model.largest_price(microgrid, profiles, rules)
         self._model = model = pyo.ConcreteModel()
         model.interval = pyo.Block(range(len(hours)))
         self._blocks, before_mwh = list(model.interval.values()), dict[str, Any](start_mwh)
         for block, values, length in zip(self._blocks, profiles, hours, strict=True):
             interval_model.add_interval(block, microgrid, length, chained=True)
-            interval_model.set_conditions(block, microgrid, values, islanded=islanded)
+            interval_model.set_conditions(block, microgrid, values, self._largest_per_mwh, islanded=islanded)
             _add_bid(block, microgrid.transformer_mva)
             for name, side in block.side.items():
                 side.carried = pyo.Constraint(expr=side.energy_mwh == before_mwh[name])
@@ -94,8 +97,8 @@ class DayModel:
         return self._read() if self._minimise(goal) else nearest
 
     def _set_bids(self, bids: Enquiry) -> None:
-        microgrid, rating_mw = self._microgrid, self._microgrid.transformer_mva
-        worth = rating_mw / COST_IN_VQ if bids.price is None else bids.price / interval_model.largest_price(microgrid)
+        rating_mw = self._microgrid.transformer_mva
+        worth = rating_mw / COST_IN_VQ if bids.price is None else bids.price / self._largest_per_mwh
         for block, edges_mw, gains in zip(self._blocks, bids.edges_mw or (), bids.gains_per_mwh or (), strict=True):
             # Whatever the bid's own ends, its first and last steps reach the transformer's limits.
             widths_mw = np.diff(np.clip([-rating_mw, *edges_mw[1:-1], rating_mw], -rating_mw, rating_mw)).tolist()

@@ -12,6 +12,7 @@ from cosim.microgrid.course import PlannedCourse, ShortSightedCourse
 from cosim.microgrid.model import NEGLIGIBLE_MW
 from cosim.microgrid.operator import Calendar, Outcome, Request, Trouble
 from cosim.microgrid.parts import Microgrid
+from cosim.rules import Rules
 
 SAME_POWER_MW = 1e-9
 ENLARGE = "Lower its load, or enlarge its diesel, battery, converter or transformer."
@@ -19,13 +20,19 @@ ENLARGE = "Lower its load, or enlarge its diesel, battery, converter or transfor
 
 class MilpOperator:
     def __init__(
-        self, microgrid: Microgrid, calendar: Calendar, *, plans: bool, takes_bids: bool, asks_price: bool
+        self, microgrid: Microgrid, calendar: Calendar, rules: Rules, *, plans: bool, is_steered: bool, asks_price: bool
     ) -> None:
-        self._microgrid, self._calendar, self._asks_price = microgrid, calendar, asks_price
-        plans = plans and any(side.battery for side in microgrid.sides.values())
-        self._course = (PlannedCourse if plans else ShortSightedCourse)(microgrid, calendar)
+        """Unless it `is_steered`, it is never ordered away from what it would do alone."""
+        self._microgrid = microgrid
+        self._calendar = calendar
+        self._asks_price = asks_price
+        self._has_battery = any(side.battery for side in microgrid.sides.values())
+        plans = plans and self._has_battery
+        self._course = (PlannedCourse if plans else ShortSightedCourse)(microgrid, calendar, rules)
+        self._takes_bids = plans and is_steered
         # The baseline is the day that it would have had alone, so this course never hears of a bid or an order.
-        self._alone = PlannedCourse(microgrid, calendar) if plans and takes_bids else None
+        can_differ = is_steered and self._has_battery and (plans or rules.baseline_is_day_alone)
+        self._alone = self._course.twin() if can_differ else None
         # Once it has been islanded or misled, running short is the day's doing, and no mistake in the scenario.
         days = zip(calendar.expected, calendar.actual, strict=True)
         names = [use.profile for use in microgrid.profile_uses() if not use.is_price]
@@ -45,7 +52,7 @@ class MilpOperator:
             offer = rehearsal.offer(rehearsal.follow(after_mwh))
             rows.append((offer.ranges_mw[0][0], offer.ranges_mw[-1][1], offer.baseline_mw))
         least_mw, most_mw, planned_mw = zip(*rows, strict=True)
-        takes_bids = self._alone is not None and offer.transformer_mva > 0
+        takes_bids = self._takes_bids and offer.transformer_mva > 0
         return Outlook(enquiry.round, least_mw, most_mw, planned_mw, offer.transformer_mva, takes_bids)
 
     def offer(self, interval: int, *, islanded: bool) -> Offer:
@@ -54,7 +61,19 @@ class MilpOperator:
         offer = (
             priced_offer(controller, own, self._calendar.hours[interval]) if self._asks_price else controller.offer(own)
         )
-        return replace(offer, baseline_mw=baseline.export_mw, planned_mw=own.export_mw) if self._alone else offer
+        if self._takes_bids or baseline.export_mw != own.export_mw:
+            return replace(offer, baseline_mw=baseline.export_mw, planned_mw=own.export_mw)
+        return offer
+
+    def offer_if_left_alone(self, interval: int) -> Offer:
+        """Its first offer, after a day without orders until then. Only this interval's load has to be served."""
+        course = self._course
+        for earlier in range(interval if self._has_battery else 0):
+            course.end(earlier, course.begin(earlier, self._calendar.actual[earlier], islanded=False))
+        own = course.begin(interval, self._calendar.actual[interval], islanded=False)
+        if own.unserved_mw:
+            raise self._shortfall(interval, own)
+        return course.controller.offer(own)
 
     def deliver(self, interval: int, request: Request | None, *, islanded: bool) -> Outcome:
         """Its own load comes first, then its batteries' plan, then the order."""
@@ -80,7 +99,7 @@ class MilpOperator:
 
     @cached_property
     def _rehearsal(self) -> Controller:
-        return Controller(self._microgrid, follows_plan=True)
+        return Controller(self._microgrid, self._course.controller.rules, follows_plan=True)
 
     def _begin(self, interval: int, islanded: bool, *, actual: bool) -> tuple[Dispatch, Dispatch]:
         """What it does without an order, and what it would do had it been left alone all along."""
@@ -101,7 +120,7 @@ class MilpOperator:
         reachable_mw = (min(max(p_mw, low), high) for low, high in controller.offer(own).ranges_mw)
         return controller.dispatch(min(reachable_mw, key=lambda each: abs(each - p_mw))) or own
 
-    def _worth_of_lead(self, alone: PlannedCourse) -> float:
+    def _worth_of_lead(self, alone: PlannedCourse | ShortSightedCourse) -> float:
         """Of the energy by which its batteries would be fuller if it had been left alone."""
         ours, theirs = self._course.controller.energy_mwh, alone.controller.energy_mwh
         return sum(

@@ -1,11 +1,12 @@
 """The microgrid's MILP for one interval, in Pyomo. An absent part is one of size zero."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyomo.core as pyo
 
 from cosim.microgrid.parts import MAX_POWER_MW, Battery, Diesel, Microgrid, Side
+from cosim.rules import Rules
 
 NO_DIESEL = Diesel(max_mw=0, cost_per_mwh=0)
 NO_BATTERY = Battery(max_mwh=0, start_mwh=0, power_mw=0, efficiency=1, cost_per_mwh=0)
@@ -50,7 +51,11 @@ def add_interval(block: Any, microgrid: Microgrid, hours: Any, *, chained: bool 
     _add_measures(block, microgrid)
 
 
-def set_conditions(block: Any, microgrid: Microgrid, profiles: Mapping[str, float], *, islanded: bool) -> None:
+def set_conditions(
+    block: Any, microgrid: Microgrid, profiles: Mapping[str, float], largest_per_mwh: float, *, islanded: bool
+) -> None:
+    """`largest_per_mwh` is the `largest_price` of all intervals that are weighed against each other."""
+    block.largest_per_mwh = largest_per_mwh
     for name, parts in microgrid.sides.items():
         side, load, renewable = block.side[name], parts.load, parts.renewable
         side.load_mw = load.peak_mw * profiles[load.profile] if load else 0.0
@@ -72,10 +77,16 @@ def keeps_either_or_rules(block: Any, microgrid: Microgrid) -> bool:
     return all(min(pair) <= NEGLIGIBLE_MW for pair in pairs)
 
 
-def largest_price(microgrid: Microgrid) -> float:
+def largest_price(microgrid: Microgrid, profiles: Sequence[Mapping[str, float]], rules: Rules) -> float:
+    """Of those that it can pay or earn in these intervals. Costs are measured in it, so that no unit matters."""
     prices = [price for parts in microgrid.sides.values() for price in _prices(parts)]
-    prices += [microgrid.tariff.buy_per_mwh, microgrid.tariff.sell_per_mwh] if microgrid.tariff else []
-    return max(map(abs, [*prices, microgrid.converter_cost_per_mwh])) or 1.0
+    if microgrid.dc or not rules.scales_by_paid_prices:
+        prices.append(microgrid.converter_cost_per_mwh)
+    if microgrid.tariff and rules.scales_by_paid_prices:
+        prices += [price for values in profiles for price in microgrid.tariff.prices_per_mwh(values)]
+    elif microgrid.tariff:
+        prices += [microgrid.tariff.buy_per_mwh, microgrid.tariff.sell_per_mwh]
+    return max(map(abs, prices)) or 1.0
 
 
 def _add_load_and_renewable(side: Any) -> None:
@@ -183,5 +194,6 @@ def _add_measures(block: Any, microgrid: Microgrid) -> None:
     )
     block.ties = pyo.Expression(expr=ties + (0.25 * (block.bought_mw + block.sold_mw) if microgrid.tariff else 0))
     cost = sum(side.cost_per_hour for side in block.side.values())
-    block.relative_cost = pyo.Expression(expr=cost / largest_price(microgrid))
+    block.largest_per_mwh = pyo.Param(mutable=True, initialize=1.0)
+    block.relative_cost = pyo.Expression(expr=cost / block.largest_per_mwh)
     block.unserved_mw = pyo.Expression(expr=sum(side.unserved_mw for side in block.side.values()))

@@ -27,6 +27,8 @@ OUTCOMES = {
     "shed": "sheds load",
     "battery_short": "batteries end short",
     "between_steps": "band between two steps",
+    "step_unsolved": "no solution a step further",
+    "no_steady_state": "no steady state found",
     **{event: f"beyond its {noun}" for event, noun in LIMIT_EVENTS.items()},
     "planned": "plans the rest of the day",
 }
@@ -107,6 +109,8 @@ def _of_devices(summary: Summary) -> list[str]:
         "battery_short": "{}'s batteries end the day below where they began, in {}.",
         **{event: f"{{}} would pass its {noun} in {{}}." for event, noun in LIMIT_EVENTS.items()},
         "between_steps": "{}'s band lies between two positions in {}, so it stopped at the nearer.",
+        "step_unsolved": "{} stopped outside its band in {}, where the network has no solution a step further on.",
+        "no_steady_state": "{}'s network has no steady state under local rules in {}, so no device acted there.",
     }
     found = []
     for event, text in texts.items():

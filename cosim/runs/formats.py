@@ -1,6 +1,8 @@
 """What each format of the run folder added, so that older folders still open and pass the audit."""
 
-RUN_FORMAT = 2
+from cosim.rules import RULES_BEFORE_FORMAT_3, TODAYS_RULES, Rules
+
+RUN_FORMAT = 3
 
 # Files, columns, keys of the summary and keys of the scenario.
 ADDED_IN_FORMAT = {
@@ -14,7 +16,12 @@ ADDED_IN_FORMAT = {
         *("deadline", "margin_pu", "volt_var", "band_pu", "regulated_bus", "converter_efficiency"),
         *("converters.csv", "dc_buses.csv", "dc_lines.csv"),
     ),
+    3: ("rounded_payments",),
 }
+
+
+def rules_of(run_format: int) -> Rules:
+    return TODAYS_RULES if run_format >= 3 else RULES_BEFORE_FORMAT_3
 
 
 def absent_from(run_format: int) -> frozenset[str]:

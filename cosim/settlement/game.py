@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.arrays import Flags, Floats
+from cosim.settlement.orders import JoiningOrders
 
 CoalitionVq = Callable[[Flags], Floats]
 """VQ of each row of `members[coalition, entity]`."""
@@ -29,7 +30,7 @@ class Shares:
     by_turn: Floats | None = None  # [entity, turn]: its mean gain on joining first, second and so on, if known.
 
 
-Allocation = Callable[[Margins, CoalitionVq, np.random.Generator], Shares]
+Allocation = Callable[[Margins, CoalitionVq, JoiningOrders], Shares]
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class OwnShare:
     contribution: float
     standard_error: float
     by_turn: Floats | None
+    remainder: float  # What the means of all entities' first and last gains leave of the total.
+    entities: int
 
 
 @dataclass(frozen=True)

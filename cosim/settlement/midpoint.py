@@ -4,6 +4,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.settlement.game import AllocationRule, CoalitionVq, Margins, OwnShare, Shares, written_sum
+from cosim.settlement.orders import JoiningOrders
 
 
 def midpoint_contributions(margins: Margins) -> Floats:
@@ -13,17 +14,18 @@ def midpoint_contributions(margins: Margins) -> Floats:
     return contributions
 
 
-def allocate_midpoint(margins: Margins, vq_of: CoalitionVq, rng: np.random.Generator) -> Shares:
+def allocate_midpoint(margins: Margins, vq_of: CoalitionVq, orders: JoiningOrders) -> Shares:
     return Shares(midpoint_contributions(margins), np.zeros_like(margins.first))
 
 
 def _arithmetic(own: OwnShare, form: str) -> str:
-    remainder = own.contribution - (own.first + own.last) / 2
-    return f"({written_sum((own.first, own.last), form)}) / 2 + {remainder:{form}}".replace("+ -", "- ")
+    mean = f"({written_sum((own.first, own.last), form)}) / 2"
+    return f"{mean} + {own.remainder:{form}} / {own.entities}".replace("+ -", "- ")
 
 
 MIDPOINT = AllocationRule(
     allocate_midpoint,
-    "Contribution = (gain on joining first + gain on joining last) / 2 + an equal part of the remainder.",
+    "Contribution = (gain on joining first + gain on joining last) / 2 + remainder / number of entities. "
+    "The remainder is the fall in VQ, less the sum of that mean gain over all entities.",
     _arithmetic,
 )

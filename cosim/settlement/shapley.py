@@ -5,17 +5,18 @@ import math
 import numpy as np
 
 from cosim.settlement.game import AllocationRule, CoalitionVq, Margins, OwnShare, Shares, written_sum
+from cosim.settlement.orders import JoiningOrders
 
 MAX_EXACT_ENTITIES = 14
 SAMPLED_PAIRS = 256
 MAX_TERMS_SHOWN = 8
 
 
-def allocate_shapley(margins: Margins, vq_of: CoalitionVq, rng: np.random.Generator) -> Shares:
+def allocate_shapley(margins: Margins, vq_of: CoalitionVq, orders: JoiningOrders) -> Shares:
     entities = len(margins.first)
     if entities <= MAX_EXACT_ENTITIES:
         return exact_shapley(entities, vq_of)
-    return sampled_shapley(entities, vq_of, rng)
+    return sampled_shapley(entities, vq_of, orders)
 
 
 def exact_shapley(entities: int, vq_of: CoalitionVq) -> Shares:
@@ -31,12 +32,12 @@ def exact_shapley(entities: int, vq_of: CoalitionVq) -> Shares:
     return Shares(by_turn.mean(axis=1), np.zeros(entities), by_turn)
 
 
-def sampled_shapley(entities: int, vq_of: CoalitionVq, rng: np.random.Generator) -> Shares:
+def sampled_shapley(entities: int, vq_of: CoalitionVq, orders: JoiningOrders) -> Shares:
     """Average over random orders. The gains along any one order add up to the total, and so does their mean.
 
     Each order is paired with its reverse, which cancels the noise from interactions between two entities.
     """
-    turns = rng.permuted(np.tile(np.arange(entities), (SAMPLED_PAIRS, 1)), axis=1)
+    turns = orders.turns(SAMPLED_PAIRS, entities)
     turns = np.vstack([turns, entities - 1 - turns])  # [order, entity]
     members = turns[:, np.newaxis, :] < np.arange(entities + 1)[:, np.newaxis]  # [order, size, entity]
     vq = vq_of(members.reshape(-1, entities)).reshape(len(turns), entities + 1)

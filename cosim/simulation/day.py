@@ -69,12 +69,13 @@ def simulate(
         allocation=ALLOCATIONS[settings.reward.allocation].allocate,
         margin_pu=settings.voltage.margin_pu * (control == "vvc"),
         seed=settings.seed,
+        rules=inputs.rules,
         weights=settings.control.weights or {},
         connections_mva={each.name: each.transformer_mva for each in inputs.microgrids},
     )
     policy = (policy or _policy(inputs, control)) if takes_orders else None
     dno = DnoAgent(feeder, policy, look_ahead, knowledge, field, post)
-    operators = _operators(inputs, own_agents or {}, takes_bids=has_talks, asks_price=covers_costs)
+    operators = _operators(inputs, own_agents or {}, is_steered=control == "vvc", asks_price=covers_costs)
     agents = [
         MicrogridAgent(microgrid, operator, agenda, field, post, mishaps, takes_orders=takes_orders)
         for microgrid, operator in zip(inputs.microgrids, operators, strict=True)
@@ -87,9 +88,7 @@ def simulate(
         clock.run(until=clock.process(dno.live(report)))
     except Trouble:
         name, trouble = next((agent.name, agent.trouble) for agent in agents if agent.trouble)
-        cause = agenda.timeline.name(trouble.interval).join(trouble.cause.rsplit("{when}", 1))
-        mistake = Mistake(inputs.document.file, f"microgrid.{name}", cause, trouble.fix)
-        raise InputError(mistake) from trouble.__cause__
+        raise refusal_of(trouble, name, inputs) from trouble.__cause__
 
     events = [
         *_fault_events(inputs.faults),
@@ -101,6 +100,8 @@ def simulate(
     for interval, record in enumerate(dno.records):
         broken = feeder.gauges.broken(record.state.gauges)
         events += [Event(interval, each["place"], f"beyond_{each['limit']}_limit", each["value"]) for each in broken]
+    if not inputs.rules.records_failed_flows:
+        events = [each for each in events if each.event not in ("step_unsolved", "no_steady_state")]
     return Day(
         inputs=inputs,
         control=control,
@@ -116,7 +117,7 @@ def simulate(
 
 def build_feeder(inputs: Inputs, solver: Solver = fastest_solver) -> Feeder:
     devices, tolerance_pu = inputs.network_devices(), inputs.settings.voltage.tolerance_pu
-    return Feeder(inputs.circuit, devices, tolerance_pu, solver, limits=inputs.settings.limits)
+    return Feeder(inputs.circuit, devices, tolerance_pu, solver, limits=inputs.settings.limits, rules=inputs.rules)
 
 
 def search_of(inputs: Inputs) -> Search:
@@ -145,16 +146,27 @@ def _weather(inputs: Inputs) -> Weather:
     return Weather(inputs.demand_mva, [own.at(interval) for interval in range(len(own.timeline))])
 
 
-def _operators(
-    inputs: Inputs, own_agents: Mapping[str, Agent], *, takes_bids: bool, asks_price: bool
-) -> list[Operator]:
+def calendar_of(inputs: Inputs) -> Calendar:
     timeline = inputs.profiles.timeline
     expected, actual = ([each.profiles.at(at) for at in range(len(timeline))] for each in (inputs.expected, inputs))
-    calendar = Calendar(timeline.starts, timeline.hours, timeline.days, expected, actual)
+    return Calendar(timeline.starts, timeline.hours, timeline.days, expected, actual)
+
+
+def refusal_of(trouble: Trouble, microgrid: str, inputs: Inputs) -> InputError:
+    cause = inputs.profiles.timeline.name(trouble.interval).join(trouble.cause.rsplit("{when}", 1))
+    return InputError(Mistake(inputs.document.file, f"microgrid.{microgrid}", cause, trouble.fix))
+
+
+def _operators(
+    inputs: Inputs, own_agents: Mapping[str, Agent], *, is_steered: bool, asks_price: bool
+) -> list[Operator]:
+    calendar = calendar_of(inputs)
     return [
         OwnOperator(microgrid, calendar, own_agents[microgrid.name], asks_price=asks_price)
         if microgrid.name in own_agents
-        else MilpOperator(microgrid, calendar, plans=inputs.is_planned, takes_bids=takes_bids, asks_price=asks_price)
+        else MilpOperator(
+            microgrid, calendar, inputs.rules, plans=inputs.is_planned, is_steered=is_steered, asks_price=asks_price
+        )
         for microgrid in inputs.microgrids
     ]
 

@@ -12,7 +12,9 @@ from cosim.control.problem import Terms, VoltVarProblem
 from cosim.control.space import ControlSpace
 from cosim.grid.devices.base import DNO, Conditions, Offer
 from cosim.grid.devices.connection import Connection
+from cosim.rules import Rules
 from cosim.settlement.game import Allocation
+from cosim.settlement.orders import JoiningOrders
 from cosim.simulation.agenda import Agenda, until
 from cosim.simulation.field import Field, Weather
 from cosim.simulation.look_ahead import LookAhead
@@ -31,6 +33,7 @@ class Knowledge:
     allocation: Allocation
     margin_pu: float
     seed: int
+    rules: Rules
     weights: Mapping[str, float]
     connections_mva: Mapping[str, float]  # The rating of each microgrid's transformer.
 
@@ -129,9 +132,9 @@ class DnoAgent:
         return VoltVarProblem(self._feeder, space, metering.demand_mva, self._terms(interval))
 
     def _terms(self, interval: int) -> Terms:
-        # Sampling has random numbers of its own, so that payments can be recomputed without the search.
         knowledge = self._knowledge
-        return Terms(knowledge.prices[interval], knowledge.allocation, (knowledge.seed, interval, 1), knowledge.weights)
+        orders = JoiningOrders(knowledge.seed, interval, knowledge.rules)
+        return Terms(knowledge.prices[interval], knowledge.allocation, orders, knowledge.weights)
 
     def _pay(self, interval: int, ledger: Ledger) -> None:
         amounts = zip(self._feeder.entities, ledger.contribution.tolist(), ledger.payment.tolist(), strict=True)

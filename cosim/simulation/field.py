@@ -9,7 +9,7 @@ from cosim.arrays import Complexes, Floats
 from cosim.control.feeder import Feeder
 from cosim.control.local import settle_locally
 from cosim.control.space import ControlSpace
-from cosim.grid.devices.base import Conditions, Offer, SetPoint
+from cosim.grid.devices.base import DNO, Conditions, Offer, SetPoint
 from cosim.grid.devices.switch import Switch, Wear
 from cosim.simulation.agenda import Agenda, until
 from cosim.simulation.messages import Process
@@ -102,6 +102,9 @@ class Field:
         if self._is_local:
             state = settle_locally(self._feeder, space, demand_mva)
             self.events += [Event(interval, name, "between_steps", v_pu) for name, v_pu in state.between_steps.items()]
+            self.events += [Event(interval, name, "step_unsolved", v_pu) for name, v_pu in state.blocked.items()]
+            if not state.is_steady:
+                self.events.append(Event(interval, DNO, "no_steady_state"))
             return Metering(demand_mva, conditions, space.setpoints(state.x))
 
         assert self._ordered is not None, "the DNO decides before the orders are due"

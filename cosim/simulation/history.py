@@ -56,5 +56,12 @@ class Day:
         return costs
 
     def extra_costs(self) -> Floats:
-        """Above the baselines', as `[interval, entity]`."""
-        return self.by_owner(lambda _, outcome: outcome.extra_cost) + self.wear_costs()
+        """Above those of the day without control, as `[interval, entity]`."""
+        costs = self.by_owner(lambda _, outcome: outcome.extra_cost) + self.wear_costs()
+        if self.inputs.rules.baseline_is_day_alone:
+            # A switch that starts away from its baseline would return there without control too.
+            for device, base in zip(self.inputs.devices, self.intervals[0].base, strict=False):
+                if wear := self.inputs.wear.get(device.name):
+                    steps = abs(self.inputs.start_positions[device.name] - int(base.position or 0))
+                    costs[0, self.entities.index(device.owner)] -= wear.step_cost * steps
+        return costs

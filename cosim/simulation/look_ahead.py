@@ -65,7 +65,8 @@ class LookAhead:
         self._life_s, self._unheard = 2 * self._life_s if unheard & self._unheard else MIN_PLAN_LIFE_S, unheard
 
         mean_price = fmean(self._prices[day.start : day.stop])
-        self._price = mean_price or 1.0
+        # Without a reward, the dearest step is worth an hour's VQ of 1, in whatever unit money is counted.
+        self._price = mean_price or max((wear.step_cost for wear in self._field.wear.values()), default=0.0) or 1.0
         weights = [max(self._prices[at] / mean_price, LEAST_WEIGHT) if mean_price else 1.0 for at in rest]
         hours, price = timeline.hours[interval : day.stop], mean_price if self._pays_bids else None
         self._plan = plan = self._planner(Ahead(rest, hours, weights, pose, outlooks, self._wearing(), price))

@@ -51,6 +51,11 @@ class Ledger:
     payment: Floats
     by_turn: Floats | None = None  # As in `Shares`.
 
+    @property
+    def remainder(self) -> float:
+        """What the means of the entities' first and last gains leave of the total."""
+        return float((self.contribution - (self.first + self.last) / 2).sum())
+
 
 @dataclass(frozen=True)
 class Front:

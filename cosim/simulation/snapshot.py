@@ -10,13 +10,15 @@ from cosim.arrays import Complexes
 from cosim.control.space import ControlSpace
 from cosim.grid.circuit import Circuit
 from cosim.grid.dc.results import DcRows, dc_rows
-from cosim.grid.devices.base import Conditions, Offer
+from cosim.grid.devices.base import Conditions
 from cosim.grid.flow import EXACT_PU, Quantity
 from cosim.grid.loading import branch_loading
 from cosim.grid.network import Network
 from cosim.grid.variation import Variation
 from cosim.inputs.scenario import Inputs
-from cosim.simulation.day import build_feeder, simulate
+from cosim.microgrid.milp_operator import MilpOperator
+from cosim.microgrid.operator import Trouble
+from cosim.simulation.day import build_feeder, calendar_of, refusal_of
 
 UNKNOWN = complex(math.nan, math.nan)
 
@@ -71,9 +73,16 @@ def take_snapshot(inputs: Inputs, interval: int) -> Snapshot:
 
 def conditions_at(inputs: Inputs, interval: int) -> Conditions:
     """With no faults and no forecasts. Microgrids offer what the day without control has left them by then."""
-    certain = replace(inputs, faults=(), profiles=replace(inputs.profiles, forecasts={}))
-    messages = simulate(certain, "off").messages if inputs.microgrids else ()
-    offers = {m.sender: m.content for m in messages if m.interval == interval and isinstance(m.content, Offer)}
+    calendar = calendar_of(replace(inputs, profiles=replace(inputs.profiles, forecasts={})))
+    offers = {}
+    for microgrid in inputs.microgrids:
+        operator = MilpOperator(
+            microgrid, calendar, inputs.rules, plans=inputs.is_planned, is_steered=False, asks_price=False
+        )
+        try:
+            offers[microgrid.name] = operator.offer_if_left_alone(interval)
+        except Trouble as trouble:
+            raise refusal_of(trouble, microgrid.name, inputs) from None
     return Conditions(inputs.profiles.at(interval), offers)
 
 

@@ -9,13 +9,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from cosim.settlement import ALLOCATIONS
 from cosim.settlement.game import MarginalCoalitions, Margins
 from cosim.settlement.midpoint import midpoint_contributions
+from cosim.settlement.orders import JoiningOrders
 from cosim.settlement.shapley import MAX_EXACT_ENTITIES, exact_shapley, sampled_shapley
 
 
 def allocate(rule, entities, vq_of, seed=0):
     coalitions = MarginalCoalitions(entities)
     margins = coalitions.margins(vq_of(np.zeros((1, entities), bool))[0], vq_of(coalitions.members))
-    return ALLOCATIONS[rule].allocate(margins, vq_of, np.random.default_rng(seed))
+    return ALLOCATIONS[rule].allocate(margins, vq_of, JoiningOrders(seed))
 
 
 def saturating_game(strengths):
@@ -89,7 +90,7 @@ def test_sampling_starts_above_the_stated_number_and_follows_the_seed():
 def test_the_reported_error_is_the_size_of_the_real_one():
     game = saturating_game(np.linspace(0.05, 0.4, 10))
     exact = exact_shapley(10, game).contribution
-    samples = [sampled_shapley(10, game, np.random.default_rng(seed)) for seed in range(40)]
+    samples = [sampled_shapley(10, game, JoiningOrders(seed)) for seed in range(40)]
     scores = np.array([(sample.contribution - exact) / sample.standard_error for sample in samples])
     assert abs(scores.mean()) < 0.15
     assert 0.85 < scores.std() < 1.15

@@ -1,5 +1,6 @@
 """Networks with every kind of element, and the same as MATPOWER cases."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -58,6 +59,13 @@ def meshed_network(buses, seed, *, loops=4, generators=2):
 
 def pypower_flow(network):
     """Complex voltages by label, and losses, from PYPOWER's Newton solver."""
+    solution = pypower_solution(network)
+    assert solution
+    return solution
+
+
+def pypower_solution(network, tolerance_mva=1e-10, start_pu=None):
+    """Likewise, or None if it finds none. It starts flat, unless it is given voltages by label."""
     from pypower.api import ppoption, runpf
 
     number = {bus.label: at for at, bus in enumerate(network.buses, 1)}
@@ -65,7 +73,8 @@ def pypower_flow(network):
     for bus in network.buses:
         v_pu, kind = bus.source_v_pu or bus.held_v_pu, 3 if bus.source_v_pu else 2 if bus.held_v_pu else 1
         demand = bus.load_mw - bus.generation_mw, bus.load_mvar - bus.generation_mvar
-        bus_rows.append([number[bus.label], kind, *demand, bus.shunt_mw, bus.shunt_mvar, 1, 1, 0, 1, 1, 2, 0])
+        start = (abs(start_pu[bus.label]), np.degrees(np.angle(start_pu[bus.label]))) if start_pu else (1, 0)
+        bus_rows.append([number[bus.label], kind, *demand, bus.shunt_mw, bus.shunt_mvar, 1, *start, 1, 1, 2, 0])
         gen_rows += [[number[bus.label], 0, 0, 1e6, -1e6, v_pu, 1, 1, 1e6, -1e6] + [0] * 11] if v_pu else []
     for line in network.branches:
         ends, base_ohm = (number[line.from_bus], number[line.to_bus]), network.by_label[line.to_bus].base_kv ** 2
@@ -73,7 +82,9 @@ def pypower_flow(network):
         branch_rows.append([*ends, *per_unit, 0, 0, 0, line.ratio, line.shift_deg, line.in_service, -360, 360])
     matrices = {"bus": bus_rows, "gen": gen_rows, "branch": branch_rows}
     case = {"version": "2", "baseMVA": 1.0, **{name: np.array(rows, dtype=float) for name, rows in matrices.items()}}
-    result, success = runpf(case, ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-10))
-    assert success
+    with warnings.catch_warnings(action="ignore"):  # Of a singular matrix, where it diverges.
+        result, success = runpf(case, ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=tolerance_mva, PF_MAX_IT=30))
+    if not success:
+        return None
     v_pu = result["bus"][:, 7] * np.exp(1j * np.radians(result["bus"][:, 8]))
     return dict(zip(number, v_pu, strict=True)), result["branch"][:, [13, 15]].sum()

@@ -44,7 +44,8 @@ class Offer:
     # For each MWh above or below `resting_mw`. Only the no-loss rule asks for these.
     ask_up_per_mwh: float | None = None
     ask_down_per_mwh: float | None = None
-    # With planned batteries, what it exchanges if it gets no order. The baseline may then lie outside the ranges.
+    # What it exchanges if it gets no order, where a plan or earlier orders have set its batteries apart from its day
+    # alone. The baseline may then lie outside the ranges.
     planned_mw: float | None = None
 
     @classmethod
