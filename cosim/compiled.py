@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 log = logging.getLogger(__name__)
@@ -26,22 +25,35 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 _is_alone = ContextVar("is_alone", default=False)
 
 
-class _OptionalCache(FunctionCache):  # type: ignore[misc]
-    """On a full disk Numba's own cache raises, although the code has compiled and can run."""
+@functools.cache
+def _tolerant_cache() -> type:
+    """It builds on Numba's internals, so it is made only on request, and may fail to be."""
+    from numba.core.caching import FunctionCache
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        # Numba watches only a kernel's own file, so an upgrade would keep old code from the files that it draws on.
-        self._cache_file._source_stamp = (self._cache_file._source_stamp, _shared_sources())
+    class TolerantCache(FunctionCache):  # type: ignore[misc]
+        """Numba's own raises on a full disk or at a damaged file, although the code can be compiled and run."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        if (found := super().load_overload(signature, context)) is None:
-            _announce()
-        return found
+        def __init__(self, function: Callable[..., Any]) -> None:
+            super().__init__(function)
+            # Numba watches only a kernel's own file, so an upgrade would keep old code from the files it draws on.
+            self._cache_file._source_stamp = (self._cache_file._source_stamp, _shared_sources())
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, result)
+        def load_overload(self, *arguments: Any, **options: Any) -> Any:
+            try:
+                found = super().load_overload(*arguments, **options)
+            except Exception:  # Reading a damaged pickle can raise anything.
+                found = None
+                with suppress(OSError):
+                    self.flush()
+            if found is None:
+                _announce()
+            return found
+
+        def save_overload(self, *arguments: Any, **options: Any) -> None:
+            with suppress(Exception):
+                super().save_overload(*arguments, **options)
+
+    return TolerantCache
 
 
 @functools.cache
@@ -58,9 +70,13 @@ def _announce() -> None:
 
 def compiled(function: Kernel) -> Kernel:
     """Compile on first use, and cache the machine code if that can be written anywhere."""
-    kernel = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError):  # Raised when no folder for the cache is writable.
-        kernel._cache = _OptionalCache(function)
+    compiler = functools.partial(numba.njit, nogil=True, error_model="numpy")
+    try:
+        kernel = compiler(cache=True)(function)
+    except RuntimeError:  # No folder for the cache is writable.
+        return cast(Kernel, compiler()(function))
+    with suppress(ImportError, AttributeError, TypeError):  # With other internals, Numba's plain cache stays.
+        kernel._cache = _tolerant_cache()(function)
     return cast(Kernel, kernel)
 
 

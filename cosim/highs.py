@@ -68,10 +68,13 @@ class Program:
 
     def _run(self) -> Floats | None:
         highs = self._highs
+        # The first solve in a thread fixes HiGHS's thread count there, and later ones with another count are refused.
         if highs.run() == highspy.HighsStatus.kError:
-            # HiGHS refuses to change a thread count that the calling program has set; 0 accepts any.
-            highs.setOptionValue("threads", 0)
+            highs.setOptionValue("threads", 0)  # The calling program has set one, and 0 accepts any.
             highs.run()
+            highs.setOptionValue("threads", 1)
+        else:
+            highspy.Highs.resetGlobalScheduler(True)  # So that it is still free to.
         if highs.getModelStatus() == highspy.HighsModelStatus.kUnbounded:
             return None  # Its point is feasible, but only where the search happened to stand.
         feasible = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible

@@ -13,13 +13,24 @@ def lock_folder(folder: Path, holder: str, option: str) -> sqlite3.Connection:
     """Make the folder if need be, and hold it until the result is closed."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = sqlite3.connect(folder / LOCK, timeout=PATIENCE_S, isolation_level=None)
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
-        # A file that may only be read, such as another user's, gets a shared lock without a word. A write tells.
-        lock.execute("PRAGMA user_version = 0")
+        return take_lock(folder, PATIENCE_S)
     except (OSError, sqlite3.Error) as error:
         is_busy = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
         cause = f"another {holder} is using it" if is_busy else f"it cannot be written ({error})"
         raise InputError(Mistake(str(folder), "", cause, f"Choose another folder with {option}.")) from None
+
+
+def take_lock(folder: Path, patience_s: float, *, create: bool = True) -> sqlite3.Connection:
+    """Raises `sqlite3.Error`."""
+    if not create and not (folder / LOCK).is_file():
+        raise sqlite3.OperationalError("there is no lock")
+    lock = sqlite3.connect(folder / LOCK, timeout=patience_s, isolation_level=None)
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+        # A file that may only be read, such as another user's, gets a shared lock without a word. A write tells.
+        lock.execute("PRAGMA user_version = 0")
+    except sqlite3.Error:
+        lock.close()
+        raise
     return lock

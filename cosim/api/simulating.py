@@ -13,7 +13,8 @@ from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.inputs.scenario import Inputs
 from cosim.runs.comparison import Comparison, comparison_files
 from cosim.runs.contents import render
-from cosim.runs.folder import check_destination, write_folder
+from cosim.runs.folder import check_destination, write_results
+from cosim.runs.own_files import COMPARISON_FILES, RUN_FILES
 from cosim.runs.run import Run, StrPath
 from cosim.simulation.day import CONTROLS, search_of, simulate
 
@@ -58,11 +59,13 @@ def run(
     if report and out is None:
         mistakes.append(Mistake("report", "", "there is no folder to write it to", "Give out as well."))
     options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
-    inputs, folder = _prepare(scenario, {**options, "network": network, "days": days}, agents, out, force, mistakes)
+    inputs, folder = _prepare(
+        scenario, {**options, "network": network, "days": days}, agents, out, RUN_FILES, force, mistakes
+    )
 
     result = Run(render(simulate(inputs, control, progress, own_agents=agents)), folder)
     if folder:
-        write_folder({**result._files, **(_report([result], [result.summary]) if report else {})}, folder, force=force)
+        write_results({**result._files, **(_report([result], [result.summary]) if report else {})}, folder, force=force)
     return result
 
 
@@ -88,7 +91,9 @@ def compare(
     With `out`, each control's run folder is written inside it, and beside them one report on all.
     """
     options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
-    inputs, folder = _prepare(scenario, {**options, "network": network, "days": days}, agents, out, force, [])
+    inputs, folder = _prepare(
+        scenario, {**options, "network": network, "days": days}, agents, out, COMPARISON_FILES, force, []
+    )
     search_of(inputs)  # A missing library is found before the other controls have taken their time.
 
     def overall(earlier_runs: int, done: int, total: int) -> None:
@@ -102,7 +107,7 @@ def compare(
     comparison = Comparison(runs, folder)
     if folder:
         page = _report(list(runs.values()), list(comparison.summary.values())) if report else {}
-        write_folder(comparison_files(comparison) | page, folder, force=force)
+        write_results(comparison_files(comparison) | page, folder, force=force)
     return comparison
 
 
@@ -111,6 +116,7 @@ def _prepare(
     options: Mapping[str, Any],
     agents: Mapping[str, Agent] | None,
     out: StrPath | None,
+    names: Sequence[str],
     force: bool,
     mistakes: list[Mistake],
 ) -> tuple[Inputs, Path | None]:
@@ -120,7 +126,7 @@ def _prepare(
         check_agents(agents or {}, inputs)
     if folder:
         with collecting(mistakes):
-            check_destination(folder, force=force)
+            check_destination(folder, names, force=force)
     if mistakes:
         raise InputError(*mistakes)
     return inputs, folder

@@ -1,5 +1,6 @@
 """What can be done with a finished run: open it, audit it, and report on it."""
 
+import json
 import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -7,9 +8,10 @@ from pathlib import Path
 from cosim.auditing.audit import Audit, audit_files
 from cosim.errors import InputError, Mistake, suggest
 from cosim.runs.comparison import COMPARISON_FORMAT, Comparison
-from cosim.runs.contents import COMPARISON, DERIVED, FIGURES, INPUT_NAMES, REPORT, STUDY, SWEEP
+from cosim.runs.contents import COMPARISON, INPUT_NAMES, MANIFEST, REPORT, STUDY, SWEEP, fingerprints
 from cosim.runs.folder import write_files
-from cosim.runs.opening import is_unedited, read_controls, read_run, with_plain_line_ends
+from cosim.runs.opening import is_unedited, read_controls, read_run
+from cosim.runs.own_files import own_figures
 from cosim.runs.run import Run, StrPath
 from cosim.schema import clean_label
 from cosim.studies.study import Study, read_study
@@ -110,7 +112,7 @@ def report(
 
     labels = [clean_label(str(bus)) for bus in ([buses] if isinstance(buses, str) else buses)]
     # Formats that were asked for earlier are drawn again too, or they would no longer match the page.
-    earlier = [name for path in folder.glob(f"{FIGURES}/*") if DERIVED.fullmatch(name := f"{FIGURES}/{path.name}")]
+    earlier = own_figures(folder)
     formats += sorted({name.rsplit(".", 1)[1] for name in earlier})
     if isinstance(result, Run | Comparison):
         runs = list(result.runs.values()) if isinstance(result, Comparison) else [result]
@@ -144,11 +146,17 @@ def _open(source: StrPath | Run | Comparison | Study | Sweep) -> Run | Compariso
         return _checked(Run(read_run(folder), folder))
     controls = read_controls(folder, COMPARISON_FORMAT)
     runs = {control: _checked(Run(read_run(folder / control), folder / control)) for control in controls}
-    inputs = [with_plain_line_ends({name: run._files[name] for name in INPUT_NAMES}) for run in runs.values()]
+    inputs = [_fingerprints_of_inputs(run) for run in runs.values()]
     if any(each != inputs[0] for each in inputs) or [run.summary["control"] for run in runs.values()] != controls:
         cause = "its runs are not the same inputs under each control"
         raise InputError(Mistake(str(folder), "", cause, "Run cosim compare again."))
     return Comparison(runs, folder)
+
+
+def _fingerprints_of_inputs(run: Run) -> list[str | None]:
+    """As the run wrote them, where that is known: a checked run may have been saved again since."""
+    known = json.loads(run._files[MANIFEST]).get("files") or fingerprints(run._as_written)
+    return [known.get(name) for name in INPUT_NAMES]
 
 
 def _checked(run: Run) -> Run:

@@ -10,7 +10,8 @@ from cosim.api.scenarios import Scenario, load_scenario
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.reference_front import read_reference_front
 from cosim.inputs.scenario import Inputs
-from cosim.runs.folder import check_destination, write_folder
+from cosim.runs.folder import check_destination, write_results
+from cosim.runs.own_files import STUDY_FILES
 from cosim.runs.run import StrPath
 from cosim.search.pymoo_adapter import is_algorithm
 from cosim.simulation.day import search_of
@@ -67,7 +68,7 @@ def optimise(
         known = None if reference is None else read_reference_front(Path(reference).expanduser(), point.names)
     if folder:
         with collecting(mistakes):
-            check_destination(folder, force=force)
+            check_destination(folder, STUDY_FILES, force=force)
     if mistakes:
         raise InputError(*mistakes)
 
@@ -82,7 +83,7 @@ def optimise(
     if folder:
         from cosim.reporting.pages import study_files
 
-        write_folder({**study._files, **(study_files(study) if report else {})}, folder, force=force)
+        write_results({**study._files, **(study_files(study) if report else {})}, folder, force=force)
     return study
 
 

@@ -1,7 +1,9 @@
 """An audit from start to end, and its result."""
 
+import json
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -9,16 +11,24 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.auditing.balances import check_balances
+from cosim.auditing.causes import INPUTS, Diagnosis, changed_source, diagnose
 from cosim.auditing.differences import Differences
-from cosim.auditing.recorded import Finding, Recorded, number
+from cosim.auditing.findings import Doubt, Finding
+from cosim.auditing.fronts import check_fronts
+from cosim.auditing.recorded import AGENTS, Recorded, number
 from cosim.auditing.replay import ReplayPolicy
 from cosim.auditing.replay_agent import UNCHECKED, recorded_agents
 from cosim.auditing.replay_plan import ReplayPlan
+from cosim.auditing.scenario_copies import compare_scenarios
 from cosim.auditing.solvers import second_solver
 from cosim.auditing.statement import Statement, make_statement
+from cosim.auditing.tolerance import Tolerance
 from cosim.control.feeder import entities_of
 from cosim.errors import InputError, Mistake, suggest
+from cosim.rules import TODAYS_RULES
+from cosim.runs.contents import MANIFEST, MESSAGES, fingerprints
 from cosim.runs.formats import rules_of
 from cosim.runs.opening import digest_of, with_plain_line_ends
 from cosim.runs.stored_inputs import read_inputs
@@ -104,42 +114,89 @@ class Examination:
 
     def __init__(self, files: Mapping[str, bytes], source: Path) -> None:
         self._files = files
-        self._recorded = Recorded(files, source)
-        self.inputs = replace(read_inputs(files, source), rules=rules_of(self._recorded.manifest["format"]))
+        self._recorded = recorded = Recorded(files, source)
+        self.inputs = replace(read_inputs(recorded.files, source), rules=rules_of(recorded.manifest["format"]))
         self.entities = entities_of(self.inputs.network_devices())
         self.day: Day | None = None  # As it was played again, if it could be.
+        self._tolerance = Tolerance(self.inputs, recorded)
+        self._agents = recorded_agents(self.inputs, recorded)
         self._findings: list[Finding] = []
         self._facts: dict[str, Any] = {}
         self._statement: Callable[[str], Statement] | None = None
 
     def check(self, digest: str | None, progress: Callable[[int, int], None] | None = None) -> None:
-        inputs, recorded = self.inputs, self._recorded
-        self._findings = _check_digest(self._files, checked_digest(digest)) if digest is not None else []
-        agents = recorded_agents(inputs, recorded)
+        digest = digest if digest is None else checked_digest(digest)
+        diagnosis = self._replay(progress)
+        self._findings = diagnosis.findings or _edits_without_effect(self._recorded)
         self._facts = {
-            "name": inputs.name,
+            "name": self.inputs.name,
             "digest": digest_of(self._files),
             "digest_checked": digest is not None,
-            "power_flows": 0,
-            "unchecked": [UNCHECKED.format(name=name) for name in agents],
+            "power_flows": self.day.power_flows if self.day else 0,
+            "unchecked": [UNCHECKED.format(name=name) for name in self._agents],
+            "notes": self._notes(diagnosis),
         }
-        replay = ReplayPolicy(recorded, delivered_as_ordered=not (inputs.is_uncertain or agents))
-        planner, control = partial(ReplayPlan, recorded), recorded.manifest["control"]
+        if digest is not None and digest != self._facts["digest"]:
+            self._findings.append(_other_digest(self._files, digest, figures_agree=not self._findings))
+
+    def _replay(self, progress: Callable[[int, int], None] | None) -> Diagnosis:
+        inputs = self.inputs
+        recorded = self._recorded
+        tolerance = self._tolerance
+        policy = ReplayPolicy(recorded, tolerance, delivered_as_ordered=not (inputs.is_uncertain or self._agents))
         try:
-            day = simulate(
-                inputs, control, progress, own_agents=agents, policy=replay, planner=planner, solver=second_solver
+            self.day = day = simulate(
+                inputs,
+                recorded.manifest["control"],
+                progress,
+                own_agents=self._agents,
+                policy=policy,
+                planner=partial(ReplayPlan, recorded),
+                solver=second_solver,
             )
         except InputError as error:
-            message = f"these inputs and orders cannot have given a whole day: {error.mistakes[0].cause}"
-            owners = {f"microgrid.{device.name}": device.owner for device in inputs.network_devices()}
-            self._findings += [*replay.findings, Finding(None, owners.get(error.mistakes[0].place), "inputs", message)]
-            return
-        self.day, differences = day, Differences(day, recorded, replay)
-        in_rows = [*replay.findings, *check_balances(inputs, recorded), *differences.find()]
-        self._findings += sorted(in_rows, key=lambda finding: (finding.interval is None, finding.interval))
-        self._facts["power_flows"] = day.power_flows
-        if not replay.unknown_intervals:
-            self._statement = partial(_statement, day, recorded, differences)
+            doubts = [*compare_scenarios(inputs, recorded, tables_follow_inputs=False), self._cut_short(error)]
+            return diagnose([*doubts, *policy.doubts], [], recorded, self._agents)
+
+        paid, due = _payments(day, recorded, tolerance)
+        records = Differences(day, recorded, tolerance)
+        differences = [
+            *check_balances(inputs, recorded, tolerance),
+            *records.in_tables(),
+            *check_fronts(day, recorded, policy.expected, tolerance),
+        ]
+        copies = compare_scenarios(inputs, recorded, tables_follow_inputs=not differences)
+        differences += records.in_summary(due)
+        diagnosis = diagnose([*copies, *policy.doubts], differences, recorded, self._agents)
+        if not diagnosis.is_in_doubt:
+            self._statement = partial(make_statement, day, due=due, recorded=paid)
+        return diagnosis
+
+    def _cut_short(self, error: InputError) -> Doubt:
+        mistake = error.mistakes[0]
+        name = mistake.place.removeprefix("microgrid.")
+        owners = {device.name: device.owner for device in self.inputs.network_devices()}
+        file = changed_source(self._recorded, AGENTS if name in self._agents else INPUTS)
+        message = f"these inputs and orders cannot have given a whole day: {mistake.cause}"
+        return Doubt(Finding(None, owners.get(name), file, message))
+
+    def _notes(self, diagnosis: Diagnosis) -> list[str]:
+        notes = []
+        if diagnosis.folded:
+            counts = ", ".join(f"{count:,} in {file}" for file, count in diagnosis.folded.items())
+            notes.append(f"Further records differ, and are not listed since they may only follow from that: {counts}.")
+        if diagnosis.is_in_doubt:
+            notes.append("No payment is stated as due while an input or an order is in doubt.")
+        if self._recorded.changed and not self._findings:
+            changed = ", ".join(sorted(self._recorded.changed))
+            notes.append(f"Changed since the run, with no effect on any figure that is recomputed: {changed}.")
+        if self._recorded.shortened:
+            shortened = ", ".join(sorted(self._recorded.shortened))
+            notes.append(f"Only about ten digits are left in {shortened}, so figures were checked less closely.")
+        if self.inputs.rules != TODAYS_RULES:
+            run_format = self._recorded.manifest["format"]
+            notes.append(f"The run is of format {run_format}, and was audited under the rules of that release.")
+        return notes
 
     def statement(self, entity: str) -> Statement | None:
         return self._statement(entity) if self._statement else None
@@ -156,21 +213,38 @@ def checked_digest(digest: str) -> str:
     return digest
 
 
-def _check_digest(files: Mapping[str, bytes], digest: str) -> list[Finding]:
-    if (actual := digest_of(files)) == digest:
-        return []
-    message = f"the files are not the ones handed over: their digest is {actual}, but {digest} is right"
+def _other_digest(files: Mapping[str, bytes], digest: str, *, figures_agree: bool) -> Finding:
+    message = f"the files are not the ones handed over: their digest is {digest_of(files)}, and not {digest}"
     if digest_of(with_plain_line_ends(files)) == digest:
         message += "; they differ only in line ends or encoding"
-    return [Finding(None, None, "", message)]
+    elif figures_agree:
+        message += "; they were saved again, or are of another run"
+    if figures_agree:
+        message += ". Every figure in them was recomputed, and agrees"
+    return Finding(None, None, "", message)
 
 
-def _statement(day: Day, recorded: Recorded, differences: Differences, entity: str) -> Statement:
-    """A recorded payment that is right is used as it stands, so that every machine rounds the same numbers."""
-    due = np.array([record.ledger.payment for record in day.intervals])
+def _edits_without_effect(recorded: Recorded) -> list[Finding]:
+    """No spreadsheet saves these two files, and they hold what cannot be recomputed, such as notes and bids."""
+    message = "it was changed after the run, although every figure that is recomputed agrees"
+    if MANIFEST in recorded.changed:
+        return [Finding(None, None, MANIFEST, message)]
+    if MESSAGES not in recorded.changed:
+        return []
+    with suppress(ValueError):
+        lines = (json.dumps(json.loads(line)) for line in recorded.files[MESSAGES].splitlines() if line.strip())
+        respaced = {MESSAGES: "".join(f"{line}\n" for line in lines).encode()}
+        if fingerprints(respaced)[MESSAGES] == recorded.manifest["files"][MESSAGES]:
+            return []
+    return [Finding(None, None, MESSAGES, message)]
+
+
+def _payments(day: Day, recorded: Recorded, tolerance: Tolerance) -> tuple[Floats, Floats]:
+    """As recorded, and as due. One that is right is due as it stands, so that every machine rounds the same numbers."""
+    due = day.payments()
     paid = np.empty_like(due)
     for (interval, at), right in np.ndenumerate(due):
         paid[interval, at] = number(recorded.row("ledger.csv", interval, day.entities[at]).get("payment"))
-        if differences.agree("payment", paid[interval, at], right, day.inputs.profiles.timeline.hours[interval]):
+        if tolerance.agree("payment", paid[interval, at], right, day.inputs.profiles.timeline.hours[interval]):
             due[interval, at] = paid[interval, at]
-    return make_statement(day, entity, due, paid)
+    return paid, due

@@ -7,19 +7,25 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cosim.cells import unguard
 from cosim.grid.dc.results import DC_COLUMNS
-from cosim.runs.contents import MANIFEST, MESSAGES
-from cosim.runs.opening import damaged, strict_json, with_plain_line_ends
+from cosim.runs.contents import INPUT_NAMES, MANIFEST, MESSAGES
+from cosim.runs.opening import changed_files, damaged, is_unedited, strict_json, with_plain_line_ends
+from cosim.runs.resaved import as_written, is_shortened
 
 Key = tuple[str, ...]
 Record = Mapping[str, Any]
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+SETPOINTS = "setpoints.csv"
+AGENTS = "agents.csv"
+FRONTS = "fronts.csv"
+# The files that hold something from which the day is played again.
+SOURCES = (*INPUT_NAMES, AGENTS, SETPOINTS, MESSAGES, MANIFEST)
 
 # The columns that identify a row, in each file that has rows.
 KEYS = {
@@ -37,29 +43,37 @@ KEYS = {
 }
 
 
-@dataclass(frozen=True)
-class Finding:
-    """Something in a run that is not as it should be. The interval and entity are None where there is none."""
-
-    interval: int | None
-    entity: str | None
-    file: str
-    message: str
-
-
 class Recorded:
+    """`changed` names the files that are not as the run wrote them, where the manifest has their fingerprints."""
+
     def __init__(self, files: Mapping[str, bytes], source: Path) -> None:
-        self.manifest: dict[str, Any] = json.loads(files[MANIFEST])
+        self.files = as_written(files)
+        self.manifest: dict[str, Any] = json.loads(self.files[MANIFEST])
+        plain = with_plain_line_ends(files)
+        self.changed = changed_files(plain)
+        self.shortened = frozenset[str]()
+        if not is_unedited(plain):
+            suspects = self.changed or self.files
+            self.shortened = frozenset(
+                name for name in suspects if name.endswith(".csv") and is_shortened(self.files[name])
+            )
         self.rows: dict[str, dict[Key, list[Record]]] = {name: {} for name in KEYS}
         self.headers: dict[str, list[str]] = {MESSAGES: []}
-        for name, data in with_plain_line_ends({name: files[name] for name in KEYS if name in files}).items():
+        for name in (name for name in KEYS if name in files):
+            text = self.files[name].decode()
             if name == MESSAGES:
-                records = [_message(line) for line in data.decode().split("\n") if line.strip()]
+                records = [_message(line) for line in text.split("\n") if line.strip()]
             else:
-                self.headers[name], records = _table(data.decode(), name, source)
+                self.headers[name], records = _table(text, name, source)
             self.rows[name] = defaultdict(list)
             for record in records:
                 self.rows[name][key_of(name, record)].append(record)
+        self._chosen = defaultdict[str, list[Record]](list)
+        for key, rows in self.rows[FRONTS].items():
+            self._chosen[key[0]] += [row for row in rows if str(row.get("chosen")).lower() == "true"]
+
+    def chosen_points(self, interval: int) -> list[Record]:
+        return self._chosen[str(interval)]
 
     def row(self, name: str, *key: object) -> Record:
         """The first row with this key, or an empty one."""

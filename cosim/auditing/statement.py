@@ -1,15 +1,14 @@
 """One entity's statement. It holds the network's VQ and the entity's own figures, and nobody else's."""
 
-import hashlib
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
 from cosim.arrays import Floats
-from cosim.auditing.cents import round_table
+from cosim.runs.contents import statement_stem
 from cosim.runs.csv_files import records_to_csv
 from cosim.settlement import ALLOCATIONS
+from cosim.settlement.cents import round_table
 from cosim.settlement.game import OwnShare
 from cosim.simulation.history import Day
 from cosim.simulation.records import Ledger
@@ -33,13 +32,6 @@ class Statement:
 
     def to_csv(self) -> bytes:
         return records_to_csv(self.rows)
-
-
-def statement_stem(entity: str) -> str:
-    """Safe on any file system, and different for each entity."""
-    plain = re.sub(r"[^A-Za-z0-9_-]+", "-", entity).strip("-")[:40]
-    mark = "" if plain == entity else hashlib.sha256(entity.encode()).hexdigest()[:8]
-    return "-".join(filter(None, ("statement", plain, mark)))
 
 
 def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Statement:

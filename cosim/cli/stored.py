@@ -84,6 +84,8 @@ def _print_audit(result: "cosim.Audit", *, with_statement: bool) -> None:
         output.print(f"  - {audit_wording.finding_line(finding)}", soft_wrap=True)
     if len(summary["findings"]) > MAX_FINDINGS_SHOWN:
         output.print(f"  ... and {len(summary['findings']) - MAX_FINDINGS_SHOWN} more, which --json lists.")
+    for text in summary["notes"]:
+        output.print(text)
     for text in summary["unchecked"]:
         output.print(f"Not checked: {text}", style="yellow")
     if not summary["digest_checked"]:

@@ -14,7 +14,9 @@ class Cover:
     def __init__(self, space: ControlSpace, entities: Sequence[str], price: float) -> None:
         owned = np.array([[owner == entity for owner in space.owners] for entity in entities])
         self.entities = np.flatnonzero((owned & space.asking).any(axis=1))
-        most_asked = np.maximum(space.ask_up * (space.high - space.resting), space.ask_down * (space.resting - space.low))
+        most_asked = np.maximum(
+            space.ask_up * (space.high - space.resting), space.ask_down * (space.resting - space.low)
+        )
         unit = max(price, most_asked.max()) or 1.0
         self.price = price / unit
         self.ask_up: Floats = owned[self.entities] * space.ask_up / unit  # [covered entity, variable]

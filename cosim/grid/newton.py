@@ -55,7 +55,9 @@ class SparseNewton:
         self._place = np.concatenate([count + np.arange(sources), order])  # Of each node, in the kernel.
         self._node_at = np.argsort(self._place)
         self._pattern = analyse(count, self._place[starts], self._place[ends], MAX_PRODUCTS)
-        self._sign = jacobian_sign(self._circuit, first_guess(self._circuit, circuit.demand_mva(0, 0)))
+        unloaded_pu = first_guess(circuit, circuit.demand_mva(0, 0))
+        self._sign = jacobian_sign(circuit, unloaded_pu)
+        self._last_resorts = [unloaded_pu] if rules.finds_hard_flows else []
         self._mesh = self._pattern and self._build_mesh(self._pattern)
 
     def solve(
@@ -66,6 +68,8 @@ class SparseNewton:
         self.flows_solved += values.shape[1]
         first, *others = self._starting_points(demand_mva)
         results = self._solve_from(first, demand_mva, values, tolerance_pu, phasors)
+        if tolerance_pu <= EXACT_PU:  # A search can do without a lane, but a figure that is recorded cannot.
+            others += self._last_resorts
         for start in others:
             if len(failed := np.flatnonzero(np.isnan(results.loss_mw))):
                 results.replace_lanes(

@@ -68,6 +68,11 @@ class Inputs:
         return (*self.network.notes, *self.profiles.notes)
 
     @property
+    def own_algorithm(self) -> object | None:
+        """A pymoo algorithm that was handed over in Python."""
+        return self.document.contents.get(("control", "optimiser"))
+
+    @property
     def is_uncertain(self) -> bool:
         """Whether what happens can differ from what was ordered."""
         return bool(self.faults or self.profiles.forecasts)

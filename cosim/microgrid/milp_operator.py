@@ -15,6 +15,7 @@ from cosim.microgrid.parts import Microgrid
 from cosim.rules import Rules
 
 SAME_POWER_MW = 1e-9
+SHIFTED_SHARE = 1e-6  # Of the transformer's rating.
 ENLARGE = "Lower its load, or enlarge its diesel, battery, converter or transformer."
 
 
@@ -90,7 +91,8 @@ class MilpOperator:
             extra_cost -= self._worth_of_lead(self._alone)  # Earlier intervals have been charged for that.
             self._alone.end(interval, baseline)
         course.end(interval, dispatch)
-        outcome = Outcome(dispatch, q_mvar, baseline.export_mw, dispatch.cost, extra_cost)
+        is_shifted = abs(own.export_mw - baseline.export_mw) > SHIFTED_SHARE * self._microgrid.transformer_mva
+        outcome = Outcome(dispatch, q_mvar, baseline.export_mw, dispatch.cost, extra_cost, is_shifted)
         if not isinstance(course, PlannedCourse):
             return outcome
         day_ends = len(self._calendar.rest_of_day(interval)) == 1

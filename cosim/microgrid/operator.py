@@ -58,6 +58,7 @@ class Outcome:
     baseline_mw: float  # What it would have exchanged if left alone, as things turned out.
     cost: float
     extra_cost: float  # Above its baseline's, with the worth of the battery energy used.
+    is_shifted: bool = False  # Whether earlier orders have changed what it exchanges without one.
     off_plan: bool = False
     short_mwh: float = 0.0  # At a planned day's end: what its batteries lack of their starting energy.
     answers: Mapping[str, float | None] = field(default_factory=dict)  # All that a user's agent was asked and said.

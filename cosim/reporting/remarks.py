@@ -91,6 +91,7 @@ def _of_the_network(summary: Summary) -> list[str]:
         amount = figures([shortfall], 2)[0]
         cause = "The network's limits" if _is_ideal(summary) else "The day's plan, its events or the network's limits"
         found.append(f"{cause} left a shortfall of {amount}: see the negative net gains in ledger.csv.")
+        found[-1] += " A battery whose value_per_mwh is below what its energy saves later can cause one too."
     return found
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.reporting.wording import Summary, TextTable, counted, figures
+from cosim.reporting.wording import Summary, TextTable, counted, figures, money_columns
 from cosim.sweeps.audit import PeriodStatement
 from cosim.sweeps.totals import Totals, shown
 
@@ -73,7 +73,8 @@ def payment_table(totals: Totals, most: int) -> TextTable:
     if totals.shape[0] == 1:
         means = [float(each.mean()) for each in payments.values()]
         costs = [float(totals.of(f"extra_costs.{entity}").sum(axis=2).mean()) for entity in payments]
-        cells = (_cells([*column, math.fsum(column)], 2) for column in (means, costs, np.subtract(means, costs)))
+        is_whole = np.isfinite([means, costs]).all()
+        cells = money_columns(means, costs).values() if is_whole else [[INCOMPLETE] * (len(means) + 1)] * 3
         *rows, total = zip([*payments, "Total"], *cells, strict=True)
         return TextTable(("Entity", "Payment", "Extra cost", "Net gain"), rows, total)
     best_paid = sorted(payments, key=lambda entity: -np.nansum(np.abs(payments[entity])))[:MAX_ENTITIES_SHOWN]

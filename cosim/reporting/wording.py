@@ -10,13 +10,13 @@ Summary = Mapping[str, Any]
 CONTROL_NAMES = {"off": "No control", "local": "Local control", "vvc": "With control"}
 MAX_NAMES_LISTED = 4
 
-EXTRA_COST_OF_RUN = (
-    "Extra cost is a microgrid's running cost above its own baseline's in each interval, plus the worth of the "
-    "battery energy that this used."
-)
-EXTRA_COST_OF_COMPARISON = (
+EXTRA_COST = (
     "Extra cost is the day's running cost above that without control, plus the worth of the energy by which the "
     "batteries end lower."
+)
+EXTRA_COST_BEFORE_FORMAT_3 = (
+    "Extra cost is a microgrid's running cost above its own baseline's in each interval, plus the worth of the "
+    "battery energy that this used."
 )
 
 
@@ -98,15 +98,42 @@ def entity_table(summary: Summary) -> TextTable:
     columns = {headings[key]: [row[key] for row in entities.values()] for key in present}
     if summary["decision"] == "no-loss" and any(summary["shortfalls"].values()):
         columns["Shortfall"] = list(summary["shortfalls"].values())
-    cells = {heading: figures([*values, math.fsum(values)], 2) for heading, values in columns.items()}
+    cells = {heading: with_total(values) for heading, values in columns.items()}
+    cells |= money_columns(list(payments_due(summary).values()), columns["Extra cost"])
     if any(summary["payment_errors"].values()):
         cells["Sampling error"] = [*(f"{error:.2g}" for error in summary["payment_errors"].values()), ""]
     *rows, total = zip([*entities, "Total"], *cells.values(), strict=True)
     return TextTable(("Entity", *cells), rows, total)
 
 
+def payments_due(summary: Summary) -> Mapping[str, float]:
+    """In whole cents, as the statements give them, where the summary has those."""
+    return dict(summary.get("rounded_payments", summary["payments"]))
+
+
+def money_columns(payments: Sequence[float], extra_costs: Sequence[float]) -> dict[str, list[str]]:
+    """Each ends with its total, and the figures add up both ways as they are shown."""
+    decimals = decimals_for(extra_costs, 2)
+    paid = [round(payment, 2) for payment in payments]
+    costs = [round(cost, decimals) for cost in extra_costs]
+    gains = [payment - cost for payment, cost in zip(paid, costs, strict=True)]
+    return {
+        "Payment": with_total(paid, 2),
+        "Extra cost": with_total(costs, decimals),
+        "Net gain": with_total(gains, decimals),
+    }
+
+
+def with_total(values: Sequence[float], decimals: int | None = None) -> list[str]:
+    """The total is that of the figures as they are shown."""
+    decimals = decimals or decimals_for(values, 2)
+    rounded = [round(value, decimals) for value in values]
+    return [f"{value:z,.{decimals}f}" for value in (*rounded, math.fsum(rounded))]
+
+
 def extra_cost_note(summary: Summary) -> str:
-    note = EXTRA_COST_OF_COMPARISON if "against_off" in summary else EXTRA_COST_OF_RUN
+    is_against_off = "against_off" in summary or "rounded_payments" in summary or summary.get("horizon") == "day"
+    note = EXTRA_COST if is_against_off else EXTRA_COST_BEFORE_FORMAT_3
     return note + " Running costs include the steps of taps and banks." * bool(summary.get("wear_cost"))
 
 
@@ -138,7 +165,9 @@ def headline(summaries: Sequence[Summary]) -> list[str]:
         return [*sentences, voltages]
 
     entities = entity_figures(summary)
-    paid, cost = figures([math.fsum(row[key] for row in entities.values()) for key in ("payment", "extra_cost")], 2)
+    money = money_columns(list(payments_due(summary).values()), [row["extra_cost"] for row in entities.values()])
+    paid = money["Payment"][-1]
+    cost = money["Extra cost"][-1]
     losers = [entity for entity, row in entities.items() if row["net_gain"] < -1e-9]
     named = some_of(losers, MAX_NAMES_LISTED)
     outcome = f"{named} would have done better not to take part." if losers else f"Nobody ends the {period} at a loss."
@@ -146,12 +175,15 @@ def headline(summaries: Sequence[Summary]) -> list[str]:
 
 
 def figures(values: Iterable[float | None], decimals: int, missing: str = "no solution") -> list[str]:
-    """With more decimals where a feeder of kilowatts would otherwise show only zeros."""
     values = list(values)
-    largest = max((abs(value) for value in values if value), default=0.0)
-    if decimals and largest > 1e-7:
-        decimals = max(decimals, 2 - math.floor(math.log10(largest)))
+    decimals = decimals_for(values, decimals)
     return [missing if value is None else f"{value:z,.{decimals}f}" for value in values]
+
+
+def decimals_for(values: Iterable[float | None], usual: int) -> int:
+    """More than usual where a feeder of kilowatts would otherwise show only zeros."""
+    largest = max((abs(value) for value in values if value), default=0.0)
+    return max(usual, 2 - math.floor(math.log10(largest))) if usual and largest > 1e-7 else usual
 
 
 def counted(count: int, noun: str) -> str:

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from typing import Any
 
 from cosim.grid.dc.results import DC_COLUMNS
+from cosim.runs.caveats import caveats_of
 from cosim.runs.csv_files import to_csv
 from cosim.runs.formats import RUN_FORMAT
 from cosim.runs.stored_inputs import BRANCHES, BUSES, PROFILES, SCENARIO, input_files, resolved_scenario
@@ -22,6 +23,7 @@ MESSAGES = "messages.jsonl"
 COMPARISON = "compare.json"
 STUDY = "study.json"
 SWEEP = "sweep.json"
+SWEEP_TABLE = "sweep.csv"
 STUDY_TABLES = (
     *("front.csv", "searches.csv", "fronts.csv", "convergence.csv", "voltages.csv"),
     *(f"{table}.csv" for table in DC_COLUMNS),
@@ -31,7 +33,13 @@ FILE_NAMES = (MANIFEST, *TABLES, MESSAGES, *INPUT_NAMES)
 
 # Made from those files, so outside the digest, and stale once they are replaced.
 REPORT, FIGURES, STATEMENTS = "report.html", "figures", "statements"
-DERIVED = re.compile(rf"{REPORT}|{FIGURES}/\d\d-[a-z0-9-]+\.(svg|pdf|png)|{STATEMENTS}/statement-[\w-]+\.(csv|html)")
+FIGURE_NAMES = (
+    *("envelope", "quality", "events", "feeder", "heat-map", "buses", "loading", "contributions", "payments", "front"),
+    *("switches", "set-points", "active-power", "reactive-power", "far-ends", "dc-voltages", "converters"),
+    *(r"dispatch(-\d+)?", "profiles"),
+    *("voltages", "optimisers", "convergence", r"key-\d+", "seeds", "calendar", "payments-by-month"),
+)
+FIGURE_FILE = re.compile(rf"\d\d-({'|'.join(FIGURE_NAMES)})\.(svg|pdf|png)")
 
 # The libraries whose versions can change a result.
 LIBRARIES = ("highspy", "moocore", "numba", "numpy", "pyomo", "simpy")
@@ -41,18 +49,26 @@ def render(day: Day) -> dict[str, bytes]:
     """By path within the folder. Nothing depends on the time or the machine's paths, so a rerun is identical."""
     files = {name: to_csv(rows(day)) for name, rows in TABLES.items()}
     messages = "".join(json.dumps(record, allow_nan=False) + "\n" for record in message_records(day))
-    files |= {MESSAGES: messages.encode(), **input_files(day.inputs)}
+    files |= {MESSAGES: messages.encode(), **input_files(day.inputs, caveats_of(day))}
     manifest: dict[str, Any] = {
         "format": RUN_FORMAT,
         "control": day.control,
         "seed": day.inputs.settings.seed,
         "versions": versions(),
         "lines": {name: data.count(b"\n") for name, data in files.items()},
+        "files": fingerprints(files),
         "summary": summarise(day),
         "scenario": resolved_scenario(day.inputs),
     }
-    manifest["summary"]["digest"] = digest(manifest, files)
+    manifest["summary"]["digest"] = digest_of_fingerprints(manifest, manifest["files"])
     return {MANIFEST: to_json(manifest), **files}
+
+
+def statement_stem(entity: str) -> str:
+    """Safe on any file system, and different for each entity."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "-", entity).strip("-")[:40]
+    mark = "" if plain == entity else hashlib.sha256(entity.encode()).hexdigest()[:8]
+    return "-".join(filter(None, ("statement", plain, mark)))
 
 
 def versions(*further: str) -> dict[str, str]:
@@ -65,9 +81,17 @@ def to_json(content: Mapping[str, Any]) -> bytes:
     return (json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
 
 
+def fingerprints(files: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+
+
 def digest(manifest: Mapping[str, Any], other_files: Mapping[str, bytes]) -> str:
+    return digest_of_fingerprints(manifest, fingerprints(other_files))
+
+
+def digest_of_fingerprints(manifest: Mapping[str, Any], of_other_files: Mapping[str, str]) -> str:
     """SHA-256 of a list of the files' own SHA-256. The manifest counts without the digest that it holds."""
     summary = {key: value for key, value in manifest["summary"].items() if key != "digest"}
-    files = {**other_files, MANIFEST: json.dumps({**manifest, "summary": summary}, sort_keys=True).encode()}
-    listing = "".join(f"{hashlib.sha256(files[name]).hexdigest()}  {name}\n" for name in sorted(files))
-    return hashlib.sha256(listing.encode()).hexdigest()
+    own = fingerprints({MANIFEST: json.dumps({**manifest, "summary": summary}, sort_keys=True).encode()})
+    listing = "".join(f"{fingerprint}  {name}\n" for name, fingerprint in sorted({**of_other_files, **own}.items()))
+    return hashlib.sha256(listing.encode(errors="replace")).hexdigest()

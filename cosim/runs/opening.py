@@ -4,13 +4,25 @@ import json
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.files import as_text, read_file
-from cosim.runs.contents import COMPARISON, FILE_NAMES, MANIFEST, MESSAGES, STUDY, SWEEP, digest
+from cosim.runs.contents import (
+    COMPARISON,
+    FILE_NAMES,
+    MANIFEST,
+    MESSAGES,
+    STUDY,
+    SWEEP,
+    digest,
+    digest_of_fingerprints,
+    fingerprints,
+)
 from cosim.runs.formats import RUN_FORMAT, absent_from
+from cosim.runs.staging import clear_leftovers
 from cosim.simulation.day import CONTROLS
 
 MAX_FILE_BYTES = 1_000_000_000
@@ -34,6 +46,9 @@ def strict_json(text: str | bytes) -> Any:
 
 def read_run(source: Path) -> dict[str, bytes]:
     """The files as they are, once it is clear that they are a whole run of a known format."""
+    if source.is_dir() and not (source / MANIFEST).exists():
+        with suppress(OSError):
+            clear_leftovers(source)  # A writer may have been killed while it replaced the run.
     if not source.is_file() or not zipfile.is_zipfile(source):
         return _read_files(source, lambda name: folder_file(source / name))
     try:
@@ -75,6 +90,17 @@ def digest_of(files: Mapping[str, bytes]) -> str:
 def is_unedited(files: Mapping[str, bytes]) -> bool:
     """Whether the files match the digest that they carry, line ends aside. It shows accidents, not forgery."""
     return bool(digest_of(with_plain_line_ends(files)) == json.loads(files[MANIFEST])["summary"].get("digest"))
+
+
+def changed_files(files: Mapping[str, bytes]) -> frozenset[str]:
+    """Those that differ from their fingerprints, which a manifest has from format 3. A forger can renew these."""
+    manifest = json.loads(files[MANIFEST])
+    if not isinstance(listed := manifest.get("files"), dict):
+        return frozenset([MANIFEST] if manifest["format"] >= 3 else [])
+    changed = {name for name, found in fingerprints(files).items() if name != MANIFEST and found != listed.get(name)}
+    if digest_of_fingerprints(manifest, listed) != manifest["summary"].get("digest"):
+        changed.add(MANIFEST)
+    return frozenset(changed)
 
 
 def with_plain_line_ends(files: Mapping[str, bytes]) -> dict[str, bytes]:

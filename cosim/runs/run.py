@@ -12,9 +12,10 @@ from cosim.errors import InputError
 from cosim.grid.dc.results import DC_COLUMNS
 from cosim.runs.contents import MANIFEST, MESSAGES
 from cosim.runs.csv_files import to_csv
-from cosim.runs.folder import write_folder
+from cosim.runs.folder import check_destination, write_folder
 from cosim.runs.frames import to_table
 from cosim.runs.opening import damaged
+from cosim.runs.resaved import as_written
 from cosim.runs.tables import AGENT_COLUMNS, EVENT_COLUMNS, LOADING_COLUMNS
 
 if TYPE_CHECKING:
@@ -122,12 +123,18 @@ class Run:
 
     def save(self, out: StrPath, *, force: bool = False) -> None:
         """Write the run folder, whole or not at all. An earlier run there is replaced only with `force`."""
-        write_folder(self._files, Path(out).expanduser(), force=force)
-        self.folder = Path(out).expanduser()
+        folder = Path(out).expanduser()
+        check_destination(folder, self._files, force=force)
+        write_folder(self._files, folder, force=force)
+        self.folder = folder
+
+    @cached_property
+    def _as_written(self) -> dict[str, bytes]:
+        return as_written(self._files)
 
     def _table(self, name: str) -> "pd.DataFrame":
         try:
-            return to_table({**EMPTY_TABLES, **self._files}, name)
+            return to_table({**EMPTY_TABLES, **self._as_written}, name)
         except (ValueError, TypeError) as error:
             raise self._damaged(name, error) from None
 

@@ -1,7 +1,8 @@
 """A scenario's inputs as they were used, in the form that `cosim run` reads."""
 
 import itertools
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -63,9 +64,15 @@ def _forecast_columns(inputs: Inputs) -> dict[str, str]:
     return columns
 
 
-def input_files(inputs: Inputs) -> dict[str, bytes]:
+def input_files(inputs: Inputs, caveats: Sequence[str] = ()) -> dict[str, bytes]:
+    """`caveats` stand as comments at the head of the scenario."""
+    comments = "".join(f"# {line}\n" for caveat in caveats for line in textwrap.wrap(_printable(caveat), 116))
     network = {f"inputs/network/{name}": data for name, data in network_files(inputs.network).items()}
-    return {SCENARIO: scenario_file(inputs), **network, PROFILES: profiles_file(inputs)}
+    return {SCENARIO: comments.encode() + scenario_file(inputs), **network, PROFILES: profiles_file(inputs)}
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def scenario_file(inputs: Inputs) -> bytes:

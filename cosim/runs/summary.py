@@ -11,15 +11,21 @@ from cosim.grid.quality import ROUNDING_PU, nodes_outside
 from cosim.inputs.scenario import Inputs
 from cosim.microgrid.operator import Outcome
 from cosim.microgrid.parts import Microgrid
+from cosim.runs.caveats import caveats_of
+from cosim.settlement.cents import round_table
 from cosim.simulation.history import Day
 from cosim.simulation.records import NetworkState
 
-# A net gain this far below zero is rounding in the microgrid's solver, and no shortfall.
-NEGLIGIBLE_AMOUNT = 1e-9
+# A loss of this share of the largest amount is rounding in the microgrid's solver, and no shortfall.
+NEGLIGIBLE_SHARE = 1e-9
 
 
-def summarise(day: Day) -> dict[str, Any]:
-    """Intervals whose flow did not converge are left out of the totals, and a total of nothing is None."""
+def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, Any]:
+    """Intervals whose flow did not converge are left out of the totals, and a total of nothing is None.
+
+    An audit gives the recorded payments to round, since its own differ in their last digits.
+    """
+    cents = round_table(day.payments() if payments_to_round is None else payments_to_round)
     settings, timeline, records = day.inputs.settings, day.inputs.profiles.timeline, day.intervals
     tolerance_pu, controlled = settings.voltage.tolerance_pu, day.control == "vvc"
     base = _network_figures([record.base_state for record in records], day.inputs)
@@ -47,9 +53,10 @@ def summarise(day: Day) -> dict[str, Any]:
         **{
             key: dict(zip(day.entities, (row + 0.0).tolist(), strict=True)) for key, row in _entity_figures(day).items()
         },
+        "rounded_payments": dict(zip(day.entities, (cents.sum(axis=0) / 100).tolist(), strict=True)),
         "complete": not unsettled,
         "unsettled_intervals": unsettled,
-        "notes": list(day.inputs.notes),
+        "notes": [*day.inputs.notes, *caveats_of(day)],
         "power_flows": day.power_flows,
     }
 
@@ -80,11 +87,14 @@ def _entity_figures(day: Day) -> dict[str, Floats]:
 
     owners = {microgrid.connection().owner for microgrid in day.inputs.microgrids}
     owns_microgrid = np.array([entity in owners for entity in day.entities])
-    payments = np.array([record.ledger.payment for record in day.intervals])
+    payments = day.payments()
     extra_costs, timeline = day.extra_costs(), day.inputs.profiles.timeline
     losses = extra_costs - payments
-    # A plan spends in one interval to earn in another, so it is judged by the day.
-    judged = np.add.reduceat(losses, [each.start for each in timeline.days]) if day.inputs.is_planned else losses
+    # Energy that is spent in one interval and not in another evens out only over the day.
+    shifts_energy = day.inputs.is_planned | day.by_owner(lambda _, record: record.is_shifted).any(axis=0)
+    daily_losses = np.add.reduceat(losses, [each.start for each in timeline.days])
+    negligible = NEGLIGIBLE_SHARE * max(np.abs(payments).max(), np.abs(extra_costs).max())
+    by_day, by_interval = (np.where(each > negligible, each, 0.0).sum(axis=0) for each in (daily_losses, losses))
     worth = np.multiply(day.inputs.prices, timeline.hours)[:, np.newaxis]
     errors = worth * [record.ledger.standard_error for record in day.intervals]
     return {
@@ -94,7 +104,7 @@ def _entity_figures(day: Day) -> dict[str, Floats]:
         "costs": (day.by_owner(lambda _, record: record.cost) + day.wear_costs()).sum(axis=0),
         "extra_costs": extra_costs.sum(axis=0),
         "net_gains": -losses.sum(axis=0),
-        "shortfalls": np.where(owns_microgrid & (judged > NEGLIGIBLE_AMOUNT), judged, 0.0).sum(axis=0),
+        "shortfalls": owns_microgrid * np.where(shifts_energy, by_day, by_interval),
         "stored_mwh": day.by_owner(lambda _, record: record.dispatch.stored_mwh)[-1],
         "stored_worth": day.by_owner(stored_worth)[-1],
     }

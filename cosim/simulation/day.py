@@ -127,7 +127,7 @@ def search_of(inputs: Inputs) -> Search:
     if not has_pymoo():
         fix = how_to_install("pymoo")
         raise InputError(inputs.document.mistake(key, "pymoo is not installed", fix))
-    return partial(search_with_pymoo, algorithm=inputs.document.contents.get(key))
+    return partial(search_with_pymoo, algorithm=inputs.own_algorithm)
 
 
 def _policy(inputs: Inputs, control: str) -> Policy:

@@ -33,6 +33,10 @@ class Day:
             totals[:, owner] += [figure(microgrid, record) for record in self.microgrids[microgrid.name]]
         return totals
 
+    def payments(self) -> Floats:
+        """As `[interval, entity]`."""
+        return np.array([record.ledger.payment for record in self.intervals])
+
     def steps(self) -> dict[str, Ints]:
         """Of each tap and bank in each interval."""
         return {name: np.abs(np.diff(positions)) for name, positions in self.positions().items()}

@@ -10,6 +10,7 @@ from cosim.arrays import Floats
 from cosim.control.feeder import Readings
 from cosim.grid.dc.results import DC_COLUMNS, dc_rows
 from cosim.grid.devices.reconfiguration import BranchSwitch
+from cosim.runs.caveats import of_algorithms
 from cosim.runs.contents import STUDY, to_json, versions
 from cosim.runs.csv_files import records_to_csv, to_csv
 from cosim.runs.stored_inputs import input_files, resolved_scenario
@@ -36,6 +37,8 @@ def render(point: OperatingPoint, searches: Sequence[Search], reference: Floats 
     scores = Scores(names, pooled.objectives if reference is None else reference, corner) if len(front) else None
     rows = search_rows(names, searches, scores)
     untouched = point.untouched()
+    own_algorithms = list(dict.fromkeys(search.optimiser for search in searches if search.is_own_algorithm))
+    caveats = [of_algorithms(own_algorithms)] if own_algorithms else []
     summary: Row = {
         "name": inputs.name,
         "objectives": list(names),
@@ -56,7 +59,7 @@ def render(point: OperatingPoint, searches: Sequence[Search], reference: Floats 
         "optimisers": over_seeds(rows),
         "reference_point": dict(zip(names, scores.corner.tolist(), strict=True)) if scores else None,
         "reference_given": reference is not None,
-        "notes": list(inputs.notes),
+        "notes": [*inputs.notes, *caveats],
     }
 
     shown = {f"point_{row['point']}": front.x[row["point"]] for row in chosen}
@@ -70,7 +73,7 @@ def render(point: OperatingPoint, searches: Sequence[Search], reference: Floats 
         "convergence.csv": _convergence(names, searches, scores),
         "voltages.csv": _voltages(point, states),
         **_dc_tables(point, states),
-        **input_files(inputs),
+        **input_files(inputs, caveats),
     }
     manifest = {
         "format": STUDY_FORMAT,

@@ -30,6 +30,7 @@ class Search:
     evaluations: int
     seconds: float
     checkpoints: list[tuple[int, Floats]]  # The evaluations so far, and the front of all that was feasible by then.
+    is_own_algorithm: bool
 
 
 class OperatingPoint:
@@ -79,7 +80,9 @@ class OperatingPoint:
         problem, control, started = self.problem(), variant.settings.control, time.perf_counter()
         front = pareto_front(search_of(variant)(problem, control.budget, np.random.default_rng(seed)))
         front, seconds = clear_front(front, control.max_front_points), time.perf_counter() - started
-        return Search(label, seed, front, problem.evaluations, seconds, _checkpoints(problem))
+        return Search(
+            label, seed, front, problem.evaluations, seconds, _checkpoints(problem), variant.own_algorithm is not None
+        )
 
 
 def _checkpoints(problem: StudyProblem) -> list[tuple[int, Floats]]:

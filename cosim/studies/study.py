@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError, Mistake
 from cosim.runs.contents import INPUT_NAMES, STUDY, STUDY_TABLES
-from cosim.runs.folder import write_folder
+from cosim.runs.folder import check_destination, write_folder
 from cosim.runs.frames import to_table
 from cosim.runs.opening import damaged, folder_file, read_manifest, with_plain_line_ends
 from cosim.runs.run import StrPath
@@ -78,8 +78,10 @@ class Study:
 
     def save(self, out: StrPath, *, force: bool = False) -> None:
         """Write the folder, whole or not at all. Earlier results there are replaced only with `force`."""
-        write_folder(self._files, Path(out).expanduser(), force=force)
-        self.folder = Path(out).expanduser()
+        folder = Path(out).expanduser()
+        check_destination(folder, self._files, force=force)
+        write_folder(self._files, folder, force=force)
+        self.folder = folder
 
 
 def read_study(folder: Path) -> Study:

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from cosim.auditing.audit import Audit, Examination, checked_digest
-from cosim.auditing.recorded import Finding, number
-from cosim.auditing.statement import statement_stem
+from cosim.auditing.findings import Finding
+from cosim.auditing.recorded import number
 from cosim.cells import unguard
 from cosim.errors import InputError, Mistake, suggest
-from cosim.runs.contents import MANIFEST
+from cosim.runs.contents import MANIFEST, statement_stem
 from cosim.runs.csv_files import to_csv
 from cosim.runs.opening import damaged, read_run
 from cosim.sweeps.recipe import Carried, left_by, start_of
@@ -70,13 +70,15 @@ def audit_sweep(
     if entity is not None and entity not in known:
         raise InputError(Mistake("--entity", "", f"the sweep has no entity {entity!r}", suggest(entity, known)))
     auditor = _Auditor(folder, sweep.summary, known if entity is None else [entity])
-    for claimed in dict.fromkeys([sweep.summary.get("digest"), *([] if digest is None else [checked_digest(digest)])]):
-        if claimed != actual:
-            auditor.findings.append(Finding(None, None, TABLE, f"the sweep's digest is {actual}, and not {claimed}"))
+    claims = dict.fromkeys([sweep.summary.get("digest"), *([] if digest is None else [checked_digest(digest)])])
     for done, row in enumerate(rows):
         if progress:
             progress(done, len(rows))
         auditor.check(row)
+    agreement = "" if auditor.findings else ". Every figure in its table was recomputed, and agrees"
+    for claimed in (claimed for claimed in claims if claimed != actual):
+        message = f"the sweep's digest is {actual}, and not {claimed}{agreement}"
+        auditor.findings.append(Finding(None, None, TABLE, message))
 
     statements = [PeriodStatement(name, sweep.summary["name"], own) for name, own in auditor.lines.items()]
     lacking = sum(row["status"] != "ok" for row in rows)
@@ -86,6 +88,7 @@ def audit_sweep(
         "digest_checked": digest is not None,
         "power_flows": auditor.power_flows,
         "unchecked": [f"{lacking:,} of its {len(rows):,} runs failed or are missing, and pay nothing."] * bool(lacking),
+        "notes": [],
         "runs": len(rows) - lacking,
     }
     # As for a day, an entity's audit leaves out the findings that quote the others' figures.

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple, Self
 
 from cosim.errors import InputError, Mistake
 from cosim.lock import LOCK, lock_folder
-from cosim.runs.contents import DERIVED, FIGURES, MANIFEST, REPORT, STATEMENTS, STUDY, SWEEP
-from cosim.runs.folder import write_errors, write_files, write_folder
+from cosim.runs.contents import MANIFEST, STUDY, SWEEP
+from cosim.runs.folder import write_files, write_folder
 from cosim.runs.opening import folder_file, read_manifest
+from cosim.runs.own_files import own_pages
+from cosim.runs.write_errors import write_errors
 from cosim.sweeps.plan import Plan, Planned, result_versions
 from cosim.sweeps.recipe import Carried
 from cosim.sweeps.sweep import JOURNAL, RUN_NAME, RUNS, SWEEP_FORMAT
@@ -86,10 +88,8 @@ class Journal:
         """Write the table and its summary. Pages that were made of another table go."""
         with write_errors(self.folder):
             if any(folder_file(self.folder / name) != data for name, data in files.items()):
-                for pattern in (REPORT, f"{FIGURES}/*", f"{STATEMENTS}/*"):
-                    for path in self.folder.glob(pattern):
-                        if DERIVED.fullmatch(path.relative_to(self.folder).as_posix()):
-                            path.unlink()
+                for name in own_pages(self.folder):
+                    (self.folder / name).unlink()
                 write_files(files, self.folder, force=True)
         return files
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from cosim.cells import unguard
 from cosim.errors import InputError, Mistake
-from cosim.runs.contents import SWEEP
+from cosim.runs.contents import SWEEP, SWEEP_TABLE
 from cosim.runs.csv_files import Cell
 from cosim.runs.opening import damaged, folder_file, read_manifest, with_plain_line_ends
 
@@ -19,14 +19,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SWEEP_FORMAT = 1
-TABLE, JOURNAL, RUNS = "sweep.csv", "summaries.jsonl", "runs"
+TABLE = SWEEP_TABLE
+JOURNAL = "summaries.jsonl"
+RUNS = "runs"
 RUN_NAME = re.compile(r"([a-z0-9.-]+_)*seed\d+_[0-9a-f]{12}")
 
 # Of a day's summary and of a study's. A list of intervals gives its length, and a table a column for each name.
 FIGURES = (
     *("control", "vq", "vq_base", "loss_mwh", "base_loss_mwh", "v_min_pu", "v_max_pu", "bus_hours_outside"),
     *("max_loading_percent", "curtailed_mwh", "shed_mwh", "switching_operations", "wear_cost", "hours", "complete"),
-    *("violated_intervals", "unsettled_intervals", "payments", "costs", "extra_costs", "net_gains", "stored_mwh"),
+    *("violated_intervals", "unsettled_intervals", "payments", "rounded_payments"),
+    *("costs", "extra_costs", "net_gains", "stored_mwh"),
     *("power_flows", "digest", "feasible", "points", "evaluations", "best"),
 )
 TEXTS = ("run", "date", "status", "reason", "control", "digest")

@@ -60,12 +60,17 @@ class Totals:
             return {f"{OBJECTIVES[name].title}, least": self.of(f"best.{name}").mean(axis=2) for name in names}
         whole = np.where(self.of("complete") == 1, 0.0, np.nan)
         figures = {title: getattr(self.of(key) + whole, how)(axis=2) for key, (title, how) in DAY_FIGURES.items()}
-        paid = np.nansum([self.of(f"payments.{entity}") for entity in self.entities], axis=0)
+        paid = np.nansum([self.daily_payments(entity) for entity in self.entities], axis=0)
         return figures | {"Payments": (paid + whole).sum(axis=2)}
 
     def payments(self, entity: str) -> Floats:
         """As `[variant, seed]`."""
-        return np.asarray(self.of(f"payments.{entity}").sum(axis=2))
+        return np.asarray(self.daily_payments(entity).sum(axis=2))
+
+    def daily_payments(self, entity: str) -> Floats:
+        """In whole cents, as the statements give them, where the table has those."""
+        rounded = f"rounded_payments.{entity}"
+        return self.of(rounded if rounded in self.sweep.table else f"payments.{entity}")
 
     def of(self, column: str) -> Floats:
         if column not in self.sweep.table:

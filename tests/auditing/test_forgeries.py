@@ -169,7 +169,7 @@ def test_the_summary_and_the_scenario_in_the_manifest():
 
 def test_inputs_that_were_changed():
     edit("inputs/network/branches.csv", lambda text: text.replace("0.493", "0.494"))
-    assert (0, "MG1") in places()
+    assert cosim.audit("run").findings.file.tolist() == ["inputs/network/branches.csv"]
     edit("inputs/scenario.toml", lambda text: text.replace("peak_mw = 1.5", "peak_mw = 15", 1))
     assert any(entity == "MG1" and "cannot have given a whole day" in text for _, entity, text in findings())
 

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import cosim
-from cosim.auditing.cents import round_table
+from cosim.reporting import wording
+from cosim.settlement.cents import round_table
 from tests.support.builders import folder_bytes, invoke, two_bus_scenario
 
 
@@ -47,11 +48,11 @@ def test_the_arithmetic_shown_gives_the_amounts(morning, allocation):
     for column in ("base_p_mw", "ordered_p_mw", "p_mw", "q_mvar"):
         assert statement[column].tolist() == pytest.approx(own[column].tolist())
     for row in statement.itertuples():
-        terms, divisor, rest, result = re.fullmatch(
-            r"\((.*)\) / (\d+)(.*) = (.*)", row.contribution_arithmetic
-        ).groups()
+        terms, divisor, rest, entities, result = re.fullmatch(
+            r"\((.*)\) / (\d+)(?:(.*) / (\d+))? = (.*)", row.contribution_arithmetic
+        ).groups("")
         inside, outside = (sum(map(float, re.findall(r"-?[\d.]+", part.replace("- ", "-")))) for part in (terms, rest))
-        assert inside / int(divisor) + outside == pytest.approx(float(result), abs=2e-6)
+        assert inside / int(divisor) + outside / int(entities or 1) == pytest.approx(float(result), abs=2e-6)
         assert np.prod([float(factor) for factor in row.payment_arithmetic.split("×")]) == pytest.approx(
             row.payment, abs=0.011
         )
@@ -115,3 +116,29 @@ def test_an_unknown_entity_and_a_different_earlier_statement_are_refused(morning
     assert invoke("audit", "run", "--entity", "MG1", "--out", "mine").exit_code == 2
     assert Path("mine/statement-MG1.csv").read_text() == "my notes"
     assert invoke("audit", "run", "--entity", "MG1", "--out", "mine", "--force").exit_code == 0
+
+
+@pytest.mark.parametrize("price", [2, 3, 7])
+def test_the_summary_and_the_statements_round_alike(morning, price):
+    run = cosim.run(morning, optimiser="milp", set={"reward.price": price})
+    totals = {
+        entity: cosim.audit(run, entity=entity).summary["statement"]["total"] for entity in run.summary["payments"]
+    }
+    assert run.summary["rounded_payments"] == totals
+    table = wording.entity_table(run.summary)
+    cents = pd.DataFrame([*table.rows, table.total], columns=table.header).set_index("Entity")
+    cents = cents.map(lambda cell: round(100 * float(cell.replace(",", ""))))
+    assert (cents.Payment[:-1] / 100).to_dict() == totals
+    assert cents[:-1].sum().equals(cents.loc["Total"])
+    assert (cents["Payment"] - cents["Extra cost"]).equals(cents["Net gain"])
+    assert f"Payments come to {table.total[1]}," in " ".join(wording.headline([run.summary]))
+
+
+def test_a_statement_shows_every_term_of_the_midpoint_rule(morning_run):
+    statement = cosim.audit(morning_run, entity="MG1").statement
+    ledger = morning_run.ledger
+    means = ((ledger["first"] + ledger["last"]) / 2).groupby(ledger.interval).sum()
+    assert statement.entities.tolist() == [5] * 4
+    assert statement.remainder.tolist() == pytest.approx((statement.vq_base - statement.vq - means).tolist())
+    for row in statement.itertuples():
+        assert f"{abs(row.remainder):.4f} / 5 =" in row.contribution_arithmetic

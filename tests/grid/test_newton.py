@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cosim.auditing.audit import second_solver
-from cosim.auditing.differences import SOLVER_ERROR_PU
+from cosim.auditing.tolerance import SOLVER_ERROR_PU
 from cosim.grid import newton
 from cosim.grid.flow import EXACT_PU, Channel, Quantity
 from cosim.grid.network import Branch, Bus, Network

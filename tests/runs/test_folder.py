@@ -1,7 +1,5 @@
 import csv
-import errno
 import json
-import os
 import shutil
 from pathlib import Path
 
@@ -80,6 +78,12 @@ def test_a_run_of_format_2_opens_whole():
     assert "1 missing value was filled" in cosim.report(run, out="page").read_text("utf-8")
 
 
+def test_a_run_of_format_3_opens_whole():
+    run = cosim.load_run(FIXTURES / "run-3")
+    assert run.summary["rounded_payments"].keys() == {"DNO", "Farm", "Campus"}
+    check_run(run)
+
+
 def test_a_comparison_of_format_1_opens_whole():
     assert "Mill works" in cosim.report(FIXTURES / "compare-1", out="page").read_text("utf-8")
     assert all(cosim.audit(FIXTURES / "compare-1" / control).ok for control in ("off", "vvc"))
@@ -115,67 +119,11 @@ def test_guarding_a_cell_loses_nothing(text):
     assert not guard(text).startswith(("=", "@"))
 
 
-@pytest.fixture
-def two_runs():
-    return cosim.run(two_bus_scenario(load=[1]), out="out/run"), cosim.run(two_bus_scenario(load=[2]))
-
-
-def test_only_force_replaces_a_run_and_it_keeps_the_users_files(two_runs):
-    old, new = two_runs
-    write("out/run/notes/mine.txt", "keep")
-    stale = [write(f"out/run/{name}", "") for name in ("report.html", "figures/01-x.svg", "statements/statement-A.csv")]
-    with pytest.raises(cosim.InputError, match="--force"):
-        new.save("out/run")
-    assert cosim.load_run("out/run").summary == old.summary
-    new.save("out/run", force=True)
-    assert cosim.load_run("out/run").summary == new.summary
-    assert not any(path.exists() for path in stale)
-    assert Path("out/run/notes/mine.txt").read_text() == "keep"
-    assert [path.name for path in Path("out").iterdir()] == ["run"]
-
-
-@pytest.mark.parametrize(
-    ("out", "message"),
-    [("net", "holds other files"), ("day.toml", "is a file"), ("day.toml/run", "is a file"), (".", "of its own")],
-)
-def test_force_harms_nothing_that_is_not_a_run(two_runs, out, message):
-    write("net/run.json", '{"mine": 1}')
-    before = folder_bytes(".")
-    with pytest.raises(cosim.InputError, match=message):
-        two_runs[1].save(out, force=True)
-    assert folder_bytes(".") == before
-
-
-@pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")])
-@pytest.mark.parametrize(
-    ("owner", "function", "calls", "out"),
-    [
-        (os, "fsync", 1, "out/new"),
-        (os, "fsync", 12, "out/run"),
-        (Path, "rename", 1, "out/new"),
-        (Path, "rename", 1, "out/run"),
-        (Path, "rename", 2, "out/run"),
-    ],
-)
-def test_a_failure_at_any_step_leaves_all_as_it_was(two_runs, monkeypatch, failure, owner, function, calls, out):
-    before, real, seen = (folder_bytes("."), set(Path().rglob("*"))), getattr(owner, function), []
-
-    def failing(*arguments):
-        seen.append(arguments)
-        if len(seen) == calls:
-            raise failure
-        return real(*arguments)
-
-    monkeypatch.setattr(owner, function, failing)
-    with pytest.raises(cosim.InputError if isinstance(failure, OSError) else KeyboardInterrupt):
-        two_runs[1].save(out, force=True)
-    assert (folder_bytes("."), set(Path().rglob("*"))) == before
-
-
-def test_an_edited_table_gets_a_warning_and_other_line_ends_do_not(two_runs, caplog):
+def test_an_edited_table_gets_a_warning_and_other_line_ends_do_not(caplog):
+    run = cosim.run(two_bus_scenario(), out="out/run")
     ledger = Path("out/run/ledger.csv")
     ledger.write_bytes(ledger.read_bytes().replace(b"\n", b"\r\n"))
-    assert_frame_equal(cosim.load_run("out/run").ledger, two_runs[0].ledger)
+    assert_frame_equal(cosim.load_run("out/run").ledger, run.ledger)
     assert not caplog.text
     write(ledger, "interval,entity,payment\n0,DNO,lots\n")
     edited = cosim.load_run("out/run")

@@ -1,4 +1,5 @@
 import itertools
+import random
 
 import numpy as np
 import pytest
@@ -94,3 +95,18 @@ def test_the_reported_error_is_the_size_of_the_real_one():
     scores = np.array([(sample.contribution - exact) / sample.standard_error for sample in samples])
     assert abs(scores.mean()) < 0.15
     assert 0.85 < scores.std() < 1.15
+
+
+def test_the_orders_of_joining_are_fair_and_owe_nothing_to_numpys_stream(monkeypatch):
+    monkeypatch.setattr(np, "random", None)
+    turns = JoiningOrders(seed=7, interval=3).turns(6000, 3)
+    orders, counts = np.unique(turns, axis=0, return_counts=True)
+    assert orders.tolist() == [list(order) for order in itertools.permutations(range(3))]
+    assert np.abs(counts - 1000).max() < 4 * 29  # The standard deviation of a count is 29.
+    # Python promises this stream in every version.
+    stream = random.Random('[7, "orders of joining", "3"]')
+    first = [0, 1, 2]
+    for last in (2, 1):
+        other = int(stream.random() * (last + 1))
+        first[last], first[other] = first[other], first[last]
+    assert turns[0].tolist() == first

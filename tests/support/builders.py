@@ -18,6 +18,7 @@ from cosim.inputs.document import read_document
 from cosim.inputs.scenario import check_scenario
 
 ROOT = Path(__file__).resolve().parents[2]
+FAULTS = ROOT / "tests/data/faults"  # Small inputs that once gave wrong results.
 REFERENCE = check_scenario(read_document("ieee33-day"))
 REFERENCE_TOML = bundled("scenario")["ieee33-day"].read_text()
 SEVEN_O_CLOCK = {"load": 0.7095, "wind": 0.872, "solar": 0.324}

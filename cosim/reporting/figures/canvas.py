@@ -61,7 +61,7 @@ class Canvas:
     def __init__(self, runs: Sequence[Run], summary: Summary) -> None:
         self.runs = {str(run.summary["control"]): run for run in runs}
         self.run, self.summary = runs[-1], summary
-        self.inputs = read_inputs(self.run._files, self.run.folder or Path())
+        self.inputs = read_inputs(self.run._as_written, self.run.folder or Path())
         self.timeline = self.inputs.profiles.timeline
         self.edges_h: Floats = self.timeline.edges_s / HOUR_S
         self.tolerance_pu = self.inputs.settings.voltage.tolerance_pu

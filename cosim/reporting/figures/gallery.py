@@ -20,6 +20,7 @@ from cosim.reporting.figures.layout import fix_layout
 from cosim.reporting.figures.loading import loading
 from cosim.reporting.figures.profiles import profiles
 from cosim.reporting.wording import Summary
+from cosim.runs.contents import FIGURE_FILE
 from cosim.runs.run import Run
 from cosim.studies.study import Study
 from cosim.sweeps.totals import Totals
@@ -77,7 +78,9 @@ def _draw(contents: Iterator[tuple[str, Iterator[Plot]]], formats: Sequence[str]
             for plot in plots:
                 fix_layout(plot.figure)
                 files = {kind: _saved(plot, kind) for kind in dict.fromkeys(["svg", *formats])}
-                drawings.append(Drawing(section, f"{number:02}-{plot.name}", plot.title, plot.caption, files))
+                name = f"{number:02}-{plot.name}"
+                assert FIGURE_FILE.fullmatch(f"{name}.svg"), f"FIGURE_NAMES lacks {plot.name}"
+                drawings.append(Drawing(section, name, plot.title, plot.caption, files))
     return drawings
 
 

@@ -122,7 +122,7 @@ def payments_by_month(totals: Totals) -> Iterator[Plot]:
         return
     months, month_of = np.unique([date[:7] for date in totals.dates], return_inverse=True)
     variants, named = _best(totals, MAX_VARIANTS_BY_DATE), _best_paid(totals)[: len(ENTITY_COLOURS)]
-    variants = [at for at in variants if any(np.nan_to_num(totals.of(f"payments.{e}")[at]).any() for e in named)]
+    variants = [at for at in variants if any(np.nan_to_num(totals.daily_payments(e)[at]).any() for e in named)]
     if not variants:
         return
     colours = dict(zip((entity for entity in totals.entities if entity in named), ENTITY_COLOURS, strict=False))
@@ -130,7 +130,7 @@ def payments_by_month(totals: Totals) -> Iterator[Plot]:
     for axes, variant in zip(figure.subplots(len(variants), sharey=True, squeeze=False)[:, 0], variants, strict=True):
         tops = {sign: np.zeros(len(months)) for sign in (1, -1)}
         for entity in sorted(totals.entities, key=lambda entity: entity not in colours):
-            paid = np.bincount(month_of, np.nan_to_num(totals.of(f"payments.{entity}")[variant]).mean(axis=0))
+            paid = np.bincount(month_of, np.nan_to_num(totals.daily_payments(entity)[variant]).mean(axis=0))
             bottoms = np.where(paid >= 0, tops[1], tops[-1])
             axes.bar(range(len(months)), paid, 0.7, bottoms, color=colours.get(entity, OTHERS_COLOUR))
             tops = {sign: top + np.where(sign * paid > 0, paid, 0) for sign, top in tops.items()}
@@ -190,4 +190,4 @@ def _which(totals: Totals, variants: list[int]) -> str:
 
 
 def _best_paid(totals: Totals) -> list[str]:
-    return sorted(totals.entities, key=lambda entity: -np.nansum(np.abs(totals.of(f"payments.{entity}"))))
+    return sorted(totals.entities, key=lambda entity: -np.nansum(np.abs(totals.daily_payments(entity))))

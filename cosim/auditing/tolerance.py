@@ -1,0 +1,73 @@
+"""How near a recorded figure must be to the one that the audit finds."""
+
+import math
+from typing import Any
+
+from cosim.auditing.recorded import SOURCES, Recorded, number
+from cosim.inputs.scenario import Inputs
+
+SLACK = 1e-7
+SLACK_SHARE = 1e-12
+# The two solvers' voltages agree within this. It bounds how far their VQ and payments can differ.
+SOLVER_ERROR_PU = 1e-11
+# A very short branch's current is a difference of two voltages that are equal in most of their digits.
+LOADING_ERROR_PERCENT = 1e-4
+# Where a spreadsheet has kept only ten digits: of the figure itself, and of the inputs or orders behind it.
+SHORTENED_SHARE = 1e-9
+SHORTENED_SLACK = 1e-6
+SHORTENED_ERROR_PU = 1e-8
+MOST_MONEY_FOR_SHORTENING = 0.004  # So that shortening a table cannot hide a cent.
+
+VQ_FIELDS = {"vq", "vq_base", "first", "last", "contribution", "standard_error"}
+MONEY_FIELDS = {"payment", "net_gain", "payments", "payment_errors", "net_gains", "shortfalls"}
+
+
+class Tolerance:
+    def __init__(self, inputs: Inputs, recorded: Recorded) -> None:
+        self._vq_for_each_pu = 4 * len(inputs.circuit.buses) / inputs.settings.voltage.tolerance_pu
+        self._price = max(inputs.prices)
+        self._is_shortened = bool(recorded.shortened)
+        self.has_short_sources = not recorded.shortened.isdisjoint(SOURCES)
+
+    def agree(self, field: str, recorded: Any, right: Any, hours: float = 1.0) -> bool:
+        """Whether a value for this length of time is right, as far as rounding lets the audit tell."""
+        if isinstance(right, list | tuple):
+            same_length = isinstance(recorded, list) and len(recorded) == len(right)
+            return same_length and all(self.agree(field, *pair, hours) for pair in zip(recorded, right, strict=True))
+        if isinstance(right, dict):
+            same_keys = isinstance(recorded, dict) and recorded.keys() == right.keys()
+            return same_keys and all(self.agree(field, recorded[key], right[key], hours) for key in right)
+        if is_blank(right):
+            return recorded in (None, "")
+        if isinstance(right, str | bool):
+            return bool(recorded == right)
+        return bool(abs(number(recorded) - right) <= self.slack(field, right, hours))
+
+    def slack(self, field: str, size: float, hours: float = 1.0) -> float:
+        slack = SLACK + SLACK_SHARE * abs(size) + self._effect(field, SOLVER_ERROR_PU, hours)
+        if field.endswith("loading_percent"):
+            slack += LOADING_ERROR_PERCENT
+        if not self._is_shortened:
+            return slack
+        further = SHORTENED_SHARE * abs(size)
+        if self.has_short_sources:
+            further += SHORTENED_SLACK * max(1.0, abs(size)) + self._effect(field, SHORTENED_ERROR_PU, hours)
+        return slack + min(further, MOST_MONEY_FOR_SHORTENING)
+
+    def _effect(self, field: str, error_pu: float, hours: float) -> float:
+        """Of an error in every voltage."""
+        if field in VQ_FIELDS:
+            return error_pu * self._vq_for_each_pu * max(hours, 1)
+        if field in MONEY_FIELDS:
+            return error_pu * self._vq_for_each_pu * self._price * hours
+        return 0.0
+
+
+def is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def shown(value: Any) -> str:
+    if is_blank(value) or value == "":
+        return "empty"
+    return repr(value)[:80] if math.isnan(number(value)) else f"{number(value):z.12g}"
