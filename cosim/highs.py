@@ -1,6 +1,7 @@
 """A mixed-integer linear program that stays loaded in HiGHS while its bounds and costs change."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import highspy
 import numpy as np
@@ -68,14 +69,19 @@ class Program:
 
     def _run(self) -> Floats | None:
         highs = self._highs
-        # The first solve in a thread fixes HiGHS's thread count there, and later ones with another count are refused.
-        if highs.run() == highspy.HighsStatus.kError:
-            highs.setOptionValue("threads", 0)  # The calling program has set one, and 0 accepts any.
-            highs.run()
-            highs.setOptionValue("threads", 1)
-        else:
-            highspy.Highs.resetGlobalScheduler(True)  # So that it is still free to.
+        if not _solved_here(highs):
+            # The calling program has its own thread count in this thread, and a result must not depend on that.
+            with ThreadPoolExecutor(1) as elsewhere:
+                elsewhere.submit(_solved_here, highs).result()
         if highs.getModelStatus() == highspy.HighsModelStatus.kUnbounded:
             return None  # Its point is feasible, but only where the search happened to stand.
         feasible = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
         return np.array(highs.getSolution().col_value) if feasible else None
+
+
+def _solved_here(highs: highspy.Highs) -> bool:
+    """A solve fixes HiGHS's thread count for the thread that it runs in, and later ones with another are refused."""
+    if highs.run() == highspy.HighsStatus.kError:
+        return False
+    highspy.Highs.resetGlobalScheduler(True)  # So that the calling program is still free to choose.
+    return True

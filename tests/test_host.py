@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from tests.support.builders import two_bus_scenario
+from tests.support.builders import reference_profile, write_profile
 
 HOST = """
 import gc, locale, logging, os, random, signal, sys, warnings
@@ -33,17 +33,18 @@ def state():
 
 before = state()
 import cosim
-first = cosim.run("day.toml", optimiser="milp", out="run", report=True)
+morning = cosim.load_scenario("ieee33-day", profile="profile.csv", optimiser="milp")
+first = cosim.run(morning, out="run", report=True)
 assert cosim.audit("run").ok
 after = state()
 assert [name for name in before if before[name] != after[name]] == []
 assert solves(2), "the host's own HiGHS no longer takes two threads"
-assert cosim.run("day.toml", optimiser="milp").summary == first.summary
+assert cosim.run(morning).summary == first.summary, "our results depend on the host's HiGHS"
 assert solves(2)
 """
 
 
 def test_a_run_its_report_and_its_audit_leave_the_host_as_it_was():
-    two_bus_scenario('[[microgrid]]\nname = "M"\nbus = 2\ntransformer_mva = 1\nac.diesel.max_mw = 0.5\n')
+    write_profile(**reference_profile()[5:9])
     result = subprocess.run([sys.executable, "-c", HOST], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

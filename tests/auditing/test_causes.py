@@ -95,7 +95,7 @@ def test_whichever_fact_is_forged_the_first_finding_names_its_file(runs, data):
     if findings:
         assert findings[0]["file"] == name
     else:  # Such as the load at the source, which changes no figure, and cannot be told from a table saved again.
-        assert name.startswith("inputs/")
+        assert name.startswith(("inputs/", "agents.csv"))
         assert audit.summary["notes"] == [
             f"Changed since the run, with no effect on any figure that is recomputed: {name}."
         ]

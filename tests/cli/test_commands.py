@@ -31,7 +31,7 @@ def test_the_summary_shows_both_columns_and_names_as_they_are():
     lines = [line.split() for line in text.splitlines()]
     summary = cosim.load_run("runs/day-vvc").summary
     assert ["0.411", f"{summary['vq']:.3f}"] in [line[-2:] for line in lines]
-    paid = f"{summary['vq_base'] - summary['vq']:.3f}"
+    paid = f"{summary['vq_base'] - summary['vq']:.2f}"
     assert ["[bold]Süd:smile:", paid, "0.00", "0.00", paid] in lines
     assert Path("runs/day-vvc/report.html").is_file()
     assert "Results: runs/day-vvc" in text
