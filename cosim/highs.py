@@ -1,6 +1,7 @@
 """A mixed-integer linear program that stays loaded in HiGHS while its bounds and costs change."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import highspy
 import numpy as np
@@ -68,11 +69,19 @@ class Program:
 
     def _run(self) -> Floats | None:
         highs = self._highs
-        if highs.run() == highspy.HighsStatus.kError:
-            # HiGHS refuses to change a thread count that the calling program has set; 0 accepts any.
-            highs.setOptionValue("threads", 0)
-            highs.run()
+        if not _solved_here(highs):
+            # The calling program has its own thread count in this thread, and a result must not depend on that.
+            with ThreadPoolExecutor(1) as elsewhere:
+                elsewhere.submit(_solved_here, highs).result()
         if highs.getModelStatus() == highspy.HighsModelStatus.kUnbounded:
             return None  # Its point is feasible, but only where the search happened to stand.
         feasible = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
         return np.array(highs.getSolution().col_value) if feasible else None
+
+
+def _solved_here(highs: highspy.Highs) -> bool:
+    """A solve fixes HiGHS's thread count for the thread that it runs in, and later ones with another are refused."""
+    if highs.run() == highspy.HighsStatus.kError:
+        return False
+    highspy.Highs.resetGlobalScheduler(True)  # So that the calling program is still free to choose.
+    return True

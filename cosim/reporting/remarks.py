@@ -27,6 +27,8 @@ OUTCOMES = {
     "shed": "sheds load",
     "battery_short": "batteries end short",
     "between_steps": "band between two steps",
+    "step_unsolved": "no solution a step further",
+    "no_steady_state": "no steady state found",
     **{event: f"beyond its {noun}" for event, noun in LIMIT_EVENTS.items()},
     "planned": "plans the rest of the day",
 }
@@ -89,6 +91,7 @@ def _of_the_network(summary: Summary) -> list[str]:
         amount = figures([shortfall], 2)[0]
         cause = "The network's limits" if _is_ideal(summary) else "The day's plan, its events or the network's limits"
         found.append(f"{cause} left a shortfall of {amount}: see the negative net gains in ledger.csv.")
+        found[-1] += " A battery whose value_per_mwh is below what its energy saves later can cause one too."
     return found
 
 
@@ -107,6 +110,8 @@ def _of_devices(summary: Summary) -> list[str]:
         "battery_short": "{}'s batteries end the day below where they began, in {}.",
         **{event: f"{{}} would pass its {noun} in {{}}." for event, noun in LIMIT_EVENTS.items()},
         "between_steps": "{}'s band lies between two positions in {}, so it stopped at the nearer.",
+        "step_unsolved": "{} stopped outside its band in {}, where the network has no solution a step further on.",
+        "no_steady_state": "{}'s network has no steady state under local rules in {}, so no device acted there.",
     }
     found = []
     for event, text in texts.items():

@@ -1,4 +1,5 @@
 import itertools
+import random
 
 import numpy as np
 import pytest
@@ -9,13 +10,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from cosim.settlement import ALLOCATIONS
 from cosim.settlement.game import MarginalCoalitions, Margins
 from cosim.settlement.midpoint import midpoint_contributions
+from cosim.settlement.orders import JoiningOrders
 from cosim.settlement.shapley import MAX_EXACT_ENTITIES, exact_shapley, sampled_shapley
 
 
 def allocate(rule, entities, vq_of, seed=0):
     coalitions = MarginalCoalitions(entities)
     margins = coalitions.margins(vq_of(np.zeros((1, entities), bool))[0], vq_of(coalitions.members))
-    return ALLOCATIONS[rule].allocate(margins, vq_of, np.random.default_rng(seed))
+    return ALLOCATIONS[rule].allocate(margins, vq_of, JoiningOrders(seed))
 
 
 def saturating_game(strengths):
@@ -89,7 +91,22 @@ def test_sampling_starts_above_the_stated_number_and_follows_the_seed():
 def test_the_reported_error_is_the_size_of_the_real_one():
     game = saturating_game(np.linspace(0.05, 0.4, 10))
     exact = exact_shapley(10, game).contribution
-    samples = [sampled_shapley(10, game, np.random.default_rng(seed)) for seed in range(40)]
+    samples = [sampled_shapley(10, game, JoiningOrders(seed)) for seed in range(40)]
     scores = np.array([(sample.contribution - exact) / sample.standard_error for sample in samples])
     assert abs(scores.mean()) < 0.15
     assert 0.85 < scores.std() < 1.15
+
+
+def test_the_orders_of_joining_are_fair_and_owe_nothing_to_numpys_stream(monkeypatch):
+    monkeypatch.setattr(np, "random", None)
+    turns = JoiningOrders(seed=7, interval=3).turns(6000, 3)
+    orders, counts = np.unique(turns, axis=0, return_counts=True)
+    assert orders.tolist() == [list(order) for order in itertools.permutations(range(3))]
+    assert np.abs(counts - 1000).max() < 4 * 29  # The standard deviation of a count is 29.
+    # Python promises this stream in every version.
+    stream = random.Random('[7, "orders of joining", "3"]')
+    first = [0, 1, 2]
+    for last in (2, 1):
+        other = int(stream.random() * (last + 1))
+        first[last], first[other] = first[other], first[last]
+    assert turns[0].tolist() == first
