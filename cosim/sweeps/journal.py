@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from cosim.errors import InputError, Mistake
-from cosim.lock import LOCK, lock_folder
+from cosim.lock import lock_folder
 from cosim.runs.contents import MANIFEST, STUDY, SWEEP
-from cosim.runs.folder import write_files, write_folder
+from cosim.runs.folder import SYSTEM_FILES, write_files, write_folder
 from cosim.runs.opening import folder_file, read_manifest
 from cosim.runs.own_files import own_pages
+from cosim.runs.staging import clear_leftovers
 from cosim.runs.write_errors import write_errors
 from cosim.sweeps.interrupts import uninterrupted
 from cosim.sweeps.plan import Plan, Planned
@@ -157,6 +158,8 @@ class Journal:
 
     def _clear(self, *, everything: bool) -> None:
         """In any case the hidden folders that a crash left half written. What the user put here stays."""
+        clear_leftovers(self.folder)
+        clear_leftovers(self.folder / RUNS)
         if everything:
             (self.folder / JOURNAL).unlink(missing_ok=True)
         for path in self.folder.glob(f"{RUNS}/*"):
@@ -185,5 +188,5 @@ def check_folder(folder: Path) -> None:
 
 
 def _is_ours(path: Path) -> bool:
-    """What a sweep can have left before it wrote its first files."""
-    return path.name == LOCK or path.name.startswith(".sweep.") or (path.name == JOURNAL and not path.stat().st_size)
+    """What a sweep can have left before it wrote its first files, and what an empty volume holds."""
+    return path.name.startswith(".") or path.name in SYSTEM_FILES or (path.name == JOURNAL and not path.stat().st_size)

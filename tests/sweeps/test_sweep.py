@@ -107,6 +107,15 @@ def test_the_same_command_makes_only_what_is_missing(sweep, chain):
     assert sweep(**options, seeds=2).made == 4
 
 
+def test_what_a_killed_writer_or_a_new_volume_holds_does_not_stop_a_sweep(sweep):
+    Path("out/lost+found").mkdir(parents=True)
+    write("out/.cosim-writing-0a0a0a0a/new/sweep.csv", "run,da")
+    assert sweep(control="off", dates=TWO_DAYS).ok
+    write("out/runs/.cosim-writing-0b0b0b0b/new/ledger.csv", "inter")
+    assert sweep(control="off", dates=TWO_DAYS).made == 0
+    assert list(Path("out").rglob(".cosim-writing-*")) == []
+
+
 def test_summaries_alone_keep_no_folders_until_they_are_wanted(sweep):
     lean = sweep(control="off", dates=TWO_DAYS, summaries_only=True)
     assert (Path("out/runs").exists(), sweep(control="off", dates=TWO_DAYS, summaries_only=True).made) == (False, 0)
