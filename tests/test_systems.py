@@ -40,6 +40,19 @@ def printed_by(*arguments):
     return json.loads(done.stdout)
 
 
+def family_of(process):
+    return psutil.Process(process.pid).children(recursive=True)
+
+
+def runners_of(process):
+    found = []
+    for each in family_of(process):
+        with suppress(psutil.Error):  # It may be starting or ending.
+            if each.cmdline()[-1:] == ["runner"]:
+                found.append(each)
+    return found
+
+
 class Terminal:
     def __init__(self, *arguments):
         own = {"creationflags": subprocess.CREATE_NO_WINDOW} if IS_WINDOWS else {"start_new_session": True}
@@ -52,13 +65,13 @@ class Terminal:
 
     def __exit__(self, *_):
         if self.process.poll() is None:
-            for process in (*self.process.children(recursive=True), self.process):
+            for process in (*family_of(self.process), self.process):
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
 
     def press_ctrl_c(self):
         """What the command has printed as errors, once it and all that it started have ended."""
-        family = self.process.children(recursive=True)
+        family = family_of(self.process)
         errors = self.process.communicate("\n", timeout=PATIENCE_S)[1]
         until(lambda: all(map(has_ended, family)))
         return errors
@@ -86,8 +99,14 @@ def test_the_service_runs_and_audits_a_job_and_its_workers_end_with_it():
         server.http.delete(f"/api/runs/{day['id']}").raise_for_status()
         assert not (server.data / "results" / day["id"]).exists()
 
+        server.under_way(endless := server.post("/api/runs", ENDLESS_DAY))
+        runner = runners_of(server.process)
+        server.http.post(f"/api/runs/{endless}/cancel").raise_for_status()
+        assert len(runner) == (2 if IS_WINDOWS and sys.prefix != sys.base_prefix else 1)  # With its launcher.
+        until(lambda: all(map(has_ended, runner)))
+
         server.under_way(server.post("/api/runs", ENDLESS_DAY))
-        family = psutil.Process(server.process.pid).children(recursive=True)
+        family = family_of(server.process)
         server.stop(kill=True)
         until(lambda: all(map(has_ended, family)))
 
@@ -108,8 +127,8 @@ def test_a_sweep_stops_calmly_at_ctrl_c_and_goes_on_from_there():
 def test_ctrl_c_stops_a_server_without_a_word_from_its_workers():
     with Terminal("serve", "--port", "0", "--workers", "1") as terminal:
         assert terminal.process.stdout.readline().startswith("Serving")
-        until(lambda: len(terminal.process.children(recursive=True)) > (7 if IS_WINDOWS else 2))
-        time.sleep(1)  # Into their imports, where an interrupt gives a traceback.
+        until(lambda: runners_of(terminal.process))
+        time.sleep(1)  # Into its imports, where an interrupt gives a traceback.
         assert terminal.press_ctrl_c() == ""
     assert terminal.process.returncode == 0
 

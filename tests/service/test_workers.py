@@ -9,10 +9,12 @@ import psutil
 import pytest
 
 from cosim.processes import child_environment
+from cosim.service.backend import Backend
 from cosim.service.problems import Problem
+from cosim.service.settings import Settings
 from cosim.service.workers import NotStarted, Readers, Worker
 from tests.support.builders import write
-from tests.support.service import has_ended, until
+from tests.support.service import PATIENCE_S, has_ended, until
 
 # Like python.exe in a venv on Windows, but it does not take its child with it.
 LAUNCHER = "import subprocess, sys; sys.exit(subprocess.call([sys.executable, *sys.argv[1:]]))"
@@ -78,6 +80,22 @@ def test_a_worker_that_ends_as_it_starts_is_told_from_a_crash_under_a_job(behind
     behind_launcher("raise SystemExit(1)")
     with pytest.raises(NotStarted, match="it ended before it was ready"):
         asyncio.run(Worker("runner", 1, 1000).ready())
+
+
+def test_a_job_waits_for_a_worker_that_cannot_start_and_loses_no_attempt(behind_launcher, caplog):
+    behind_launcher("raise SystemExit(1)")
+    backend = Backend(Settings(Path("data"), "127.0.0.1", 0, 1))
+    backend.store.add_job(id="a", kind="day", name="a", main="a", request={})
+
+    async def job_after_two_starts():
+        async with backend.running(None), asyncio.timeout(PATIENCE_S):
+            while caplog.text.count("Jobs wait while it is tried again.") < 2:
+                await asyncio.sleep(0.05)
+            return backend.store.job("a")
+
+    job = asyncio.run(job_after_two_starts())
+    assert job.status == "queued"
+    assert job.attempts == 0
 
 
 def test_a_library_finds_neither_pipe_of_a_worker():
