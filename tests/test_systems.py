@@ -47,7 +47,7 @@ def family_of(process):
 def runners_of(process):
     found = []
     for each in family_of(process):
-        with suppress(psutil.Error):  # It may be starting or ending.
+        with suppress(psutil.Error, OSError):  # It may be starting or ending.
             if each.cmdline()[-1:] == ["runner"]:
                 found.append(each)
     return found
