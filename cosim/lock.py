@@ -1,12 +1,16 @@
 """Keeping a folder to one process. SQLite's lock works on every system, and ends with the process however that ends."""
 
 import sqlite3
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from cosim.errors import InputError, Mistake
 
 LOCK = ".cosim-lock"
 PATIENCE_S = 2  # For a process that has just been stopped.
+PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.6)
 
 
 def lock_folder(folder: Path, holder: str, option: str) -> sqlite3.Connection:
@@ -34,3 +38,13 @@ def take_lock(folder: Path, patience_s: float, *, create: bool = True) -> sqlite
         lock.close()
         raise
     return lock
+
+
+def patiently(move: Callable[[Path], object], target: Path) -> None:
+    """On Windows, a virus scanner keeps new files from being moved for a moment."""
+    for pause_s in PAUSES_S:
+        with suppress(PermissionError):
+            move(target)
+            return
+        time.sleep(pause_s)
+    move(target)

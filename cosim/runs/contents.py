@@ -42,7 +42,7 @@ FIGURE_NAMES = (
 FIGURE_FILE = re.compile(rf"\d\d-({'|'.join(FIGURE_NAMES)})\.(svg|pdf|png)")
 
 # The libraries whose versions can change a result.
-LIBRARIES = ("highspy", "moocore", "numba", "numpy", "pyomo", "simpy")
+LIBRARIES = ("highspy", "llvmlite", "moocore", "numba", "numpy", "pyomo", "scipy", "simpy")
 
 
 def render(day: Day) -> dict[str, bytes]:

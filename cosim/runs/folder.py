@@ -3,10 +3,11 @@
 import itertools
 import os
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from cosim.errors import InputError, Mistake
-from cosim.runs.own_files import own_files
+from cosim.runs.own_files import RUN_FILES, STUDY_FILES, own_files, present
 from cosim.runs.staging import (
     add_files,
     clear_leftovers,
@@ -14,6 +15,7 @@ from cosim.runs.staging import (
     create_folder,
     exchange_files,
     nearest_folder,
+    remove_emptied_folders,
     sole_work_folder,
     stays_inside,
     work_folder,
@@ -74,6 +76,24 @@ def write_results(files: Mapping[str, bytes], out: Path, *, force: bool) -> None
         write_folder(files, spare, force=False)
         cause = f"another run was written there meanwhile, so these results are in {spare}"
         raise _refusal(out, cause, "Give each run an --out of its own.") from None
+
+
+def clear_folder(folder: Path) -> None:
+    """Take away a run or a study, whole or damaged, and the folder too unless the user keeps something in it."""
+    clear_leftovers(folder)
+    names = own_files(folder) or present(folder, [*RUN_FILES, *STUDY_FILES])
+    for name in names:
+        (folder / name).unlink()
+    remove_emptied_folders(folder, names)
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def refill_folder(files: Mapping[str, bytes], folder: Path) -> None:
+    """One that `clear_folder` has cleared."""
+    if folder.exists() or not create_folder(files, folder):
+        with sole_work_folder(folder) as work:
+            exchange_files(files, present(folder, list(files)), work)
 
 
 def write_files(files: Mapping[str, bytes], folder: Path, *, force: bool) -> None:

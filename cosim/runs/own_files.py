@@ -41,22 +41,22 @@ def own_files(folder: Path) -> list[str]:
     if comparison := _manifest(folder / COMPARISON):
         controls = [control for control in CONTROLS if control in comparison.get("controls", ())]
         names += [COMPARISON, *(f"{control}/{name}" for control in controls for name in own_files(folder / control))]
-    return _present(folder, [*names, *own_pages(folder)]) if names else []
+    return present(folder, [*names, *own_pages(folder)]) if names else []
 
 
 def own_pages(folder: Path) -> list[str]:
     """The report, figures and statements. They follow from the tables, and are stale once those are replaced."""
     stems = map(statement_stem, _entities(folder))
     statements = [f"{STATEMENTS}/{stem}.{kind}" for stem in stems for kind in ("csv", "html")]
-    return _present(folder, [REPORT, *own_figures(folder), *statements])
+    return present(folder, [REPORT, *own_figures(folder), *statements])
 
 
 def own_figures(folder: Path) -> list[str]:
     names = [f"{FIGURES}/{path.name}" for path in folder.glob(f"{FIGURES}/*") if FIGURE_FILE.fullmatch(path.name)]
-    return _present(folder, names)
+    return present(folder, names)
 
 
-def _present(folder: Path, names: list[str]) -> list[str]:
+def present(folder: Path, names: list[str]) -> list[str]:
     return [
         name
         for name in dict.fromkeys(names)

@@ -17,7 +17,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
-from cosim.lock import take_lock
+from cosim.lock import patiently, take_lock
 
 WORK = ".cosim-writing-"
 NEW = "new"
@@ -32,7 +32,7 @@ def create_folder(files: Mapping[str, bytes], target: Path) -> bool:
         _stage(files, work)
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            (work / NEW).rename(target)
+            patiently((work / NEW).rename, target)
         except OSError:
             if not target.exists():
                 raise
@@ -178,7 +178,7 @@ def _stage(files: Mapping[str, bytes], work: Path) -> None:
 
 def _move(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
-    source.replace(target)
+    patiently(source.replace, target)
 
 
 def _write_durably(path: Path, data: bytes) -> None:

@@ -2,17 +2,15 @@
 
 import os
 import shutil
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cosim.errors import InputError, Mistake
-from cosim.lock import lock_folder
+from cosim.lock import lock_folder, patiently
 from cosim.service.records import new_id
 
 # Windows renames no folder while a file in it is open, as new ones briefly are in a virus scanner.
-RENAME_PAUSES_SECONDS = (0.01, 0.03, 0.1, 0.3, 0.6)
 
 
 class DataFolder:
@@ -58,7 +56,7 @@ class DataFolder:
         """What is already there was left by a crash before the database knew of it."""
         self.discard(place)
         place.parent.mkdir(exist_ok=True)
-        _rename_patiently(built, place)
+        patiently(built.rename, place)
         self._unwanted.discard(place)
         sync(place.parent)
 
@@ -83,15 +81,6 @@ class DataFolder:
                 continue
             except PermissionError:
                 self._unwanted.add(folder)
-
-
-def _rename_patiently(folder: Path, place: Path) -> None:
-    for pause_seconds in RENAME_PAUSES_SECONDS:
-        with suppress(PermissionError):
-            folder.rename(place)
-            return
-        time.sleep(pause_seconds)
-    folder.rename(place)
 
 
 def sync(*paths: Path) -> None:

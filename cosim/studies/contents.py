@@ -77,7 +77,7 @@ def render(point: OperatingPoint, searches: Sequence[Search], reference: Floats 
     }
     manifest = {
         "format": STUDY_FORMAT,
-        "versions": versions("piqp", "scipy"),
+        "versions": versions("piqp"),
         "files": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
         "summary": summary,
         "scenario": resolved_scenario(inputs),

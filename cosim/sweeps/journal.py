@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, Self
 from cosim.errors import InputError, Mistake
 from cosim.lock import lock_folder
 from cosim.runs.contents import MANIFEST, STUDY, SWEEP
-from cosim.runs.folder import SYSTEM_FILES, write_files, write_folder
+from cosim.runs.folder import SYSTEM_FILES, clear_folder, refill_folder, write_files
 from cosim.runs.opening import folder_file, read_manifest
-from cosim.runs.own_files import own_pages
+from cosim.runs.own_files import own_files, own_pages
 from cosim.runs.staging import clear_leftovers
 from cosim.runs.write_errors import write_errors
 from cosim.sweeps.interrupts import uninterrupted
@@ -105,9 +105,9 @@ class Journal:
             if run.name in self._offsets:
                 # A crash from here on must not leave the old line with the new folder.
                 self._append(Entry(run.name, "It was being made again.", start, None, None))
-            shutil.rmtree(place, ignore_errors=True)
+            clear_folder(place)
             if outcome.files:
-                write_folder(outcome.files, place, force=False)
+                refill_folder(outcome.files, place)
             self._append(entry)
         return entry
 
@@ -151,7 +151,8 @@ class Journal:
                 elif not entry.reason:
                     strangers.add(entry.run)
             offset += len(line)
-        strangers |= {path.name for path in self.folder.glob(f"{RUNS}/*") if RUN_NAME.fullmatch(path.name)} - planned
+        others = {path.name for path in self.folder.glob(f"{RUNS}/*") if RUN_NAME.fullmatch(path.name)} - planned
+        strangers |= {name for name in others if own_files(self.folder / RUNS / name)}
         if strangers:
             self._file.close()
             raise InputError(Mistake(str(self.folder), "", self._difference(strangers), START_AFRESH))
@@ -163,8 +164,10 @@ class Journal:
         if everything:
             (self.folder / JOURNAL).unlink(missing_ok=True)
         for path in self.folder.glob(f"{RUNS}/*"):
-            if path.match(".*.new") or (everything and RUN_NAME.fullmatch(path.name)):
+            if path.match(".*.new"):
                 shutil.rmtree(path)
+            elif everything and RUN_NAME.fullmatch(path.name) and not path.is_symlink():
+                clear_folder(path)
 
     def _difference(self, strangers: set[str]) -> str:
         before = json.loads((self.folder / SWEEP).read_bytes()).get("versions", {})

@@ -16,7 +16,7 @@ Versions = dict[str, str]
 # A run's name holds a hash of these, in this order. Any change here would rename the runs of every stored sweep.
 IN_NAMES = ("cosim", "highspy", "moocore", "numba", "numpy", "pyomo", "simpy")
 # LLVM makes the kernels' machine code. SciPy orders and factorises the flows' matrices, and PIQP refines studies.
-FURTHER = ("llvmlite", "piqp", "scipy")
+FURTHER = ("piqp",)
 SOURCE = "cosim's source"
 # A new format of a run's folder comes with new rules, such as for baselines.
 FORMAT = "the runs' format"

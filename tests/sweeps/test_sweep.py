@@ -209,3 +209,14 @@ def test_a_sweep_of_format_1_opens_and_passes_the_audit():
 def test_a_profile_that_is_held_to_one_day_is_pointed_out(sweep):
     notes = sweep(control="off", dates=TWO_DAYS, set={"profiles.load.date": "2024-02-01"}, out=None).summary["notes"]
     assert notes[0].startswith("profiles.load.date names one day")
+
+
+def test_force_keeps_what_the_user_put_among_the_runs_and_the_totals_are_the_statements(sweep):
+    first = sweep(dates=TWO_DAYS)
+    mine = [write(f"out/runs/{name}/statements/statement-Farm-signed.html", "mine") for name in first.table.run]
+    again = sweep(dates="2024-01-31..2024-02-01", force=True)
+    assert [path.read_text() for path in mine] == ["mine", "mine"]
+    assert list(folder_bytes(mine[0].parents[1])) == [Path("statements/statement-Farm-signed.html")]
+    audit = cosim.audit("out", entity="Farm")
+    assert audit.ok
+    assert audit.summary["statement"]["total"] == pytest.approx(again.table["rounded_payments.Farm"].sum())
