@@ -23,7 +23,8 @@ VARIABLES = [
 
 
 def main():
-    peer, started = Glued(PypowerAcDc("ieee14-hvdc2"), VARIABLES, OBJECTIVES), time.perf_counter()
+    peer = Glued(PypowerAcDc("ieee14-hvdc2"), VARIABLES, OBJECTIVES)
+    started = time.perf_counter()
     found = minimize(peer, NSGA2(pop_size=100), ("n_eval", EVALUATIONS), seed=0).F
     peer_s = time.perf_counter() - started
     best = "no feasible point" if found is None else found.min(axis=0).round(5).tolist()
@@ -32,7 +33,8 @@ def main():
         print(f"{scenario}, five seeds: the best and the worst of the least loss, emission and deviation")
         searches = cosim.optimise(scenario, optimiser=["hybrid", "mopso", "mopso-published"], seeds=5).searches
         for name, own in searches.groupby("optimiser", sort=False):
-            ranges, seconds = "  ".join(f"{own[k].min():.6g} to {own[k].max():.6g}" for k in OBJECTIVES), own.seconds
+            ranges = "  ".join(f"{own[k].min():.6g} to {own[k].max():.6g}" for k in OBJECTIVES)
+            seconds = own.seconds
             ratio = f"  {peer_s / seconds.median():.0f} x" * scenario.endswith("2")
             print(f"  {name:<16}{ranges}  {own.evaluations.median():,.0f} flows  {seconds.median():.2f} s{ratio}")
 

@@ -41,8 +41,10 @@ def main():
     peer_s_per_flow = flow.peer_seconds(flow.measure(*next(flow.cases()))[0])
     run_day()  # Fills the cache of compiled code.
     runs = [run_day() for _ in range(ROUNDS)]
-    times_s, summary = [seconds for seconds, _ in runs], runs[0][1]
-    day_s, peer_s = statistics.median(times_s), peer_s_per_flow * PAPER_FLOWS
+    times_s = [seconds for seconds, _ in runs]
+    summary = runs[0][1]
+    day_s = statistics.median(times_s)
+    peer_s = peer_s_per_flow * PAPER_FLOWS
     print(f"The default day: {summary['power_flows']:,} flows, VQ {summary['vq']:.2f}")
     print(f"  {'cosim run ieee33-day':<38}{day_s:8.2f} s  ({min(times_s):.2f} to {max(times_s):.2f})")
     print(f"  {f'power-grid-model, {PAPER_FLOWS:,} flows':<38}{peer_s:8.2f} s  (extrapolated from the batch)")

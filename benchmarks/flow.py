@@ -37,7 +37,8 @@ def cases():
 
 def on_one_base(network):
     """The same in per unit. The peer's lines cannot change the base voltage."""
-    base_kv, branches = network.buses[-1].base_kv, []
+    base_kv = network.buses[-1].base_kv
+    branches = []
     for each in network.branches:
         factor = (base_kv / network.by_label[each.to_bus].base_kv) ** 2
         branches.append(replace(each, r_ohm=factor * each.r_ohm, x_ohm=factor * each.x_ohm))
@@ -51,8 +52,10 @@ def measure(network, load_scale, buses, size_mw):
     p_mw, q_mvar = size_mw * np.random.default_rng(0).uniform(-0.25, 1.0, (2, len(buses), LANES))
     channels = [Channel(quantity, bus) for quantity in (Quantity.P_MW, Quantity.Q_MVAR) for bus in buses]
     circuit = Circuit(network)
-    sweep, values = RadialSweep(circuit, channels, threads=1), np.vstack([p_mw, q_mvar])
-    peer, demand_mva = PowerGridModel(network, buses, load_scale), circuit.demand_mva(load_scale)
+    sweep = RadialSweep(circuit, channels, threads=1)
+    values = np.vstack([p_mw, q_mvar])
+    peer = PowerGridModel(network, buses, load_scale)
+    demand_mva = circuit.demand_mva(load_scale)
     batch = peer.batch(p_mw, q_mvar)
 
     solvers = {"cosim": lambda: sweep.solve(demand_mva, values).v_pu}
@@ -68,12 +71,16 @@ def measure(network, load_scale, buses, size_mw):
 
 def mean_passes(circuit, net_mva):
     """Of the same iteration in NumPy, since the kernel does not count them."""
-    paths, feeds = radial_paths(circuit), np.eye(circuit.nodes)
+    paths = radial_paths(circuit)
+    feeds = np.eye(circuit.nodes)
     for node, parent in enumerate(paths.parents):
         feeds[node] += feeds[parent] * (parent != node)
-    impedances, v_pu, passes = feeds * paths.z_pu @ feeds.T, np.full(net_mva.shape, circuit.source_v_pu[0] + 0j), 1.0
+    impedances = feeds * paths.z_pu @ feeds.T
+    v_pu = np.full(net_mva.shape, circuit.source_v_pu[0] + 0j)
+    passes = 1.0
     while True:
-        before, v_pu = v_pu, circuit.source_v_pu[0] - impedances @ np.conj(net_mva / v_pu)
+        before = v_pu
+        v_pu = circuit.source_v_pu[0] - impedances @ np.conj(net_mva / v_pu)
         if not (going := np.abs(v_pu - before).max(axis=0) >= TOLERANCE_PU).any():
             return passes
         passes += going.mean()
@@ -82,9 +89,13 @@ def mean_passes(circuit, net_mva):
 @numba.njit
 def multiply_and_add(times, factor, out):
     """Three blocks of lanes that wait for nothing but themselves, and fit in the registers."""
-    first, second, third = lanes.repeat(1.0), lanes.repeat(2.0), lanes.repeat(3.0)
+    first = lanes.repeat(1.0)
+    second = lanes.repeat(2.0)
+    third = lanes.repeat(3.0)
     for _ in range(times):
-        first, second, third = first * factor + factor, second * factor + factor, third * factor + factor
+        first = first * factor + factor
+        second = second * factor + factor
+        third = third * factor + factor
     lanes.store(out, (0,), first + second + third)
 
 
@@ -102,7 +113,8 @@ def main():
     print(f"One flow in a batch of {LANES:,}, one core, to 1e-8 p.u. The core's limit is {peak / 1e9:.1f} GFLOP/s")
     for network, *case in cases():
         seconds, difference_pu, passes = measure(network, *case)
-        ours_s, peer_s = seconds["cosim"], peer_seconds(seconds)
+        ours_s = seconds["cosim"]
+        peer_s = peer_seconds(seconds)
         share = OPERATIONS * (len(network.buses) - 1) * passes / ours_s / peak
         print(f"  {len(network.buses)} buses: {ours_s * 1e6:.2f} us, power-grid-model {peer_s * 1e6:.1f} us", end=": ")
         print(

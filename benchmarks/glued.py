@@ -12,7 +12,9 @@ from pymoo.util.ref_dirs import get_reference_directions
 import cosim
 from benchmarks.day import PAPER_FLOWS, run_day
 
-INTERVAL, POPULATION, GENERATIONS = 9, 100, 2
+INTERVAL = 9
+POPULATION = 100
+GENERATIONS = 2
 TOLERANCE_PU = 0.05
 
 
@@ -21,7 +23,8 @@ class Interval(ElementwiseProblem):
 
     def __init__(self):
         scenario = cosim.load_scenario("ieee33-day")
-        buses, lines = scenario.buses, scenario.branches.query("in_service")
+        buses = scenario.buses
+        lines = scenario.branches.query("in_service")
         scale = 4 * scenario.profiles.load[INTERVAL]
         self.net = net = pp.create_empty_network()
         pp.create_buses(net, len(buses), buses.base_kv.to_numpy(), index=buses.bus.to_numpy())
@@ -42,22 +45,28 @@ class Interval(ElementwiseProblem):
     def vq(self, x, members):
         self.flows += 1
         x = np.where(members[np.append(0, self.owners)], x, self.base)
-        self.net.ext_grid.vm_pu, (self.net.sgen.p_mw, self.net.sgen.q_mvar) = x[0], x[1:].reshape(2, -1)
+        self.net.ext_grid.vm_pu = x[0]
+        self.net.sgen.p_mw, self.net.sgen.q_mvar = x[1:].reshape(2, -1)
         pp.runpp(self.net, init="results" if self.flows > 1 else "flat", tolerance_mva=1e-8)
         return (self.net.res_bus.vm_pu - 1).abs().sum() / TOLERANCE_PU
 
     def _evaluate(self, x, out, *_, **__):
-        alone, everyone = np.eye(4, dtype=bool), self.vq(x, np.ones(4, dtype=bool))
+        alone = np.eye(4, dtype=bool)
+        everyone = self.vq(x, np.ones(4, dtype=bool))
         middle = np.array([self.vq_base - self.vq(x, each) + self.vq(x, ~each) - everyone for each in alone]) / 2
         out["F"] = -(middle + (self.vq_base - everyone - middle.sum()) / 4)
 
 
 def main():
-    problem, weights = Interval(), get_reference_directions("reduction", 4, POPULATION, n_sample_points=1000)
-    before, started = problem.flows, time.perf_counter()
+    problem = Interval()
+    weights = get_reference_directions("reduction", 4, POPULATION, n_sample_points=1000)
+    before = problem.flows
+    started = time.perf_counter()
     minimize(problem, MOEAD(weights, n_neighbors=15), ("n_gen", GENERATIONS), seed=0)
-    slice_s, flows = time.perf_counter() - started, problem.flows - before
-    peer_s, day_s = slice_s / flows * PAPER_FLOWS, min(run_day()[0] for _ in range(2))
+    slice_s = time.perf_counter() - started
+    flows = problem.flows - before
+    peer_s = slice_s / flows * PAPER_FLOWS
+    day_s = min(run_day()[0] for _ in range(2))
     print(f"pymoo and pandapower: {slice_s:.1f} s for {flows:,} flows; extrapolated, {peer_s / 3600:.1f} h a day")
     print(f"  cosim takes {day_s:.2f} s, with its microgrids and refinement: {peer_s / day_s:,.0f} x\n")
 

@@ -75,7 +75,8 @@ def scenario(rng):
     text = HEAD + "".join(CAPACITOR.format(feeder=feeder) for feeder in FEEDERS)
     ends = [f"{feeder}{rng.integers(*lateral)}" for feeder in FEEDERS for lateral in ((13, 19), (29, 34))]
     for bus in ends[:30]:
-        size, weather = rng.choice([0.6, 0.8, 1.0, 1.2]), rng.choice(["solar", "wind"])
+        size = rng.choice([0.6, 0.8, 1.0, 1.2])
+        weather = rng.choice(["solar", "wind"])
         text += MICROGRID.format(bus=bus, size=size, half=size / 2, quarter=size / 4, tenth=size / 10, weather=weather)
     return text
 

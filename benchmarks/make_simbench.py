@@ -20,10 +20,12 @@ CREDIT = """\
 
 def year():
     """All of 2016, in quarter hours of local time."""
-    folder, table = Path(distribution("simbench").locate_file(DATA)), pd.DataFrame()
+    folder = Path(distribution("simbench").locate_file(DATA))
+    table = pd.DataFrame()
     for name, (file, column) in COLUMNS.items():
         read = pd.read_csv(folder / f"{file}.csv", sep=";", usecols=["time", column])
-        table["time"], table[name] = pd.to_datetime(read.time, dayfirst=True), read[column].clip(lower=0).round(6)
+        table["time"] = pd.to_datetime(read.time, dayfirst=True)
+        table[name] = read[column].clip(lower=0).round(6)
     return table
 
 

@@ -15,20 +15,24 @@ def main():
     inputs = check_scenario(read_document("ieee33-day"))
     orders = [(inputs.profiles.at(interval), p_mw) for interval in range(24) for p_mw in (-1.0, 0.0, 0.6, 1.2)]
 
-    ours, costs, started = Controller(inputs.microgrids[0]), [], time.perf_counter()
+    ours = Controller(inputs.microgrids[0])
+    costs = []
+    started = time.perf_counter()
     for profiles, p_mw in orders:
         ours.begin_interval(profiles, 1.0)
         costs.append(sum(side.cost for side in ours.dispatch(p_mw).sides.values()))
     ours_s = (time.perf_counter() - started) / len(orders)
 
-    theirs, solver = Controller(inputs.microgrids[0]), Highs()
+    theirs = Controller(inputs.microgrids[0])
+    solver = Highs()
     model = theirs.model
     model.ordered_mw = pyo.Param(mutable=True, initialize=0.0)
     model.order = pyo.Constraint(expr=model.export_mw == model.ordered_mw)
     model.objective = pyo.Objective(expr=model.cheapest)
     solver.config.mip_gap = 0
     solver.set_instance(model)
-    peer_costs, started = [], time.perf_counter()
+    peer_costs = []
+    started = time.perf_counter()
     for profiles, p_mw in orders:
         theirs.begin_interval(profiles, 1.0)
         model.ordered_mw = p_mw

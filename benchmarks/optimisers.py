@@ -16,7 +16,8 @@ def main():
     print("The reference day: VQ, voltage range, payments, extra costs, and a microgrid's worst interval")
     for optimiser, decision, seed in CASES:
         run = cosim.run("ieee33-day", optimiser=optimiser, seed=seed, set={"control.decision": decision})
-        summary, worst = run.summary, run.ledger.query("entity != 'DNO'").net_gain.min()
+        summary = run.summary
+        worst = run.ledger.query("entity != 'DNO'").net_gain.min()
         payments = ", ".join(f"{payment:.0f}" for payment in summary["payments"].values())
         costs = ", ".join(f"{cost:.1f}" for cost in summary["extra_costs"].values())
         voltages = f"{summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f}"

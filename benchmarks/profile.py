@@ -24,7 +24,8 @@ def main():
     load = np.random.default_rng(0).uniform(0.2, 1.6, len(times)).round(4)
     print(f"One day out of a year of minutes ({len(times):,} rows)")
     with tempfile.TemporaryDirectory() as folder:
-        file, scenario = Path(folder, "year.csv"), Path(folder, "day.toml")
+        file = Path(folder, "year.csv")
+        scenario = Path(folder, "day.toml")
         for name, (time_format, dialect) in SPELLINGS.items():
             pd.DataFrame({"time": times.strftime(time_format), "load": load}).to_csv(file, index=False, **dialect)
             for scaling, divisor in (("1.0", 1.0), ('"peak"', load.max())):

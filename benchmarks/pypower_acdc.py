@@ -22,7 +22,8 @@ MAX_ROUNDS = 30
 class PypowerAcDc(PypowerStudy):
     def __init__(self, name, tolerance_pu=1e-8):
         super().__init__(cosim.load_scenario(name), tolerance_pu=tolerance_pu)
-        self.tables, self._tolerance_pu = tomllib.loads((SCENARIOS / f"{name}.toml").read_text("utf-8")), tolerance_pu
+        self.tables = tomllib.loads((SCENARIOS / f"{name}.toml").read_text("utf-8"))
+        self._tolerance_pu = tolerance_pu
         self._stations = self.tables["converter"]
         self._rows = [self._bus[:, BUS_I].tolist().index(each["bus"]) for each in self._stations]
         dc_buses = [each["dc_bus"] for each in self._stations]
@@ -47,14 +48,17 @@ class PypowerAcDc(PypowerStudy):
         p_pu, q_pu = (
             np.array([setpoints.get(f"{n}.{key}", 0) for n in names]) / BASE_MVA for key in ("p_mw", "q_mvar")
         )
-        p_pu[0], u_pu = -p_pu[1:].sum(), np.full(len(names), setpoints[f"{names[0]}.dc_v_pu"])
+        p_pu[0] = -p_pu[1:].sum()
+        u_pu = np.full(len(names), setpoints[f"{names[0]}.dc_v_pu"])
         for _ in range(MAX_ROUNDS):
             case["bus"][self._rows, PD] = self._bus[self._rows, PD] - BASE_MVA * p_pu
             case["bus"][self._rows, QD] = self._bus[self._rows, QD] - BASE_MVA * q_pu
             result, converged = runpf(case, self._options)
             if not converged:
                 return None
-            case["bus"][:, [VM, VA]], v_pu, before = result["bus"][:, [VM, VA]], result["bus"][self._rows, VM], p_pu[0]
+            case["bus"][:, [VM, VA]] = result["bus"][:, [VM, VA]]
+            v_pu = result["bus"][self._rows, VM]
+            before = p_pu[0]
             u_pu = self._dc_voltages(u_pu, self._inside(v_pu, p_pu, q_pu)[0])
             for _ in range(MAX_ROUNDS):
                 p_pu[0] += (gap := self._inside(v_pu, p_pu, q_pu)[0][0] - u_pu[0] * self._g_pu[0] @ u_pu)
@@ -66,9 +70,11 @@ class PypowerAcDc(PypowerStudy):
 
     def _inside(self, v_pu, p_pu, q_pu):
         """Each station's power into the DC grid, its current and its valves' voltage."""
-        s, current = self._stations[0], (p_pu - 1j * q_pu) / v_pu
+        s = self._stations[0]
+        current = (p_pu - 1j * q_pu) / v_pu
         valve_v = v_pu + complex(s["reactor_r_pu"], s["reactor_x_pu"]) * current
-        to_ac, size = (valve_v * current.conj()).real, np.abs(current)
+        to_ac = (valve_v * current.conj()).real
+        size = np.abs(current)
         c_pu = np.where(to_ac > 0, s["loss_c_to_ac_pu"], s["loss_c_to_dc_pu"])
         return -to_ac - s["loss_a_pu"] - s["loss_b_pu"] * size - c_pu * size**2, size, np.abs(valve_v)
 
@@ -82,7 +88,8 @@ class PypowerAcDc(PypowerStudy):
         return u_pu
 
     def _figures(self, bus, gen, u_pu, currents_pu, valve_v_pu):
-        deviations, units = bus[bus[:, BUS_TYPE] == PQ, VM] - 1, self.tables["power_setpoint"]
+        deviations = bus[bus[:, BUS_TYPE] == PQ, VM] - 1
+        units = self.tables["power_setpoint"]
         p_mw = np.array([gen[gen[:, GEN_BUS] == unit["bus"], PG][0] for unit in units])
         keys = ("emission_lb_h", "emission_lb_mwh", "emission_lb_mw2h", "min_mw", "max_mw")
         constant, linear, square, min_mw, max_mw = np.array([[unit.get(key, 0) for unit in units] for key in keys])

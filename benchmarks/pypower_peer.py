@@ -22,7 +22,8 @@ class PypowerStudy:
             "max_generation_mvar",
         ]
         buses = scenario.buses.reindex(columns=[*scenario.buses.columns[:5], *optional]).set_index("bus")
-        v_pu, buses = buses.source_v_pu.fillna(buses.held_v_pu), buses.fillna({"base_kv": 1}).fillna(0)
+        v_pu = buses.source_v_pu.fillna(buses.held_v_pu)
+        buses = buses.fillna({"base_kv": 1}).fillna(0)
         kinds = np.where(buses.source_v_pu > 0, REF, np.where(buses.held_v_pu > 0, PV, PQ))
         self._bus = np.array(
             [
@@ -94,7 +95,9 @@ class PypowerStudy:
         return _figures(result["bus"], result["gen"], result["branch"]) if converged else None
 
     def _case(self, setpoints):
-        bus, gen, branch = self._bus.copy(), self._gen.copy(), self._branch.copy()
+        bus = self._bus.copy()
+        gen = self._gen.copy()
+        branch = self._branch.copy()
         for name, value in setpoints.items():
             device, _, field = name.rpartition(".")
             if field == "v_pu":
@@ -113,8 +116,10 @@ class PypowerStudy:
 
 
 def _figures(bus, gen, branch):
-    loads, limited = bus[:, BUS_TYPE] == PQ, gen[bus[gen[:, GEN_BUS].astype(int) - 1, BUS_TYPE] == PV]
-    deviations, rated = np.abs(bus[:, VM] - 1), branch[(branch[:, BR_STATUS] > 0) & (branch[:, RATE_A] > 0)]
+    loads = bus[:, BUS_TYPE] == PQ
+    limited = gen[bus[gen[:, GEN_BUS].astype(int) - 1, BUS_TYPE] == PV]
+    deviations = np.abs(bus[:, VM] - 1)
+    rated = branch[(branch[:, BR_STATUS] > 0) & (branch[:, RATE_A] > 0)]
     start, end = (bus[rated[:, column].astype(int) - 1] for column in (F_BUS, T_BUS))
     true_a = 1000 * np.hypot(rated[:, PF], rated[:, QF]) / (np.sqrt(3) * start[:, VM] * start[:, BASE_KV])
     z_ohm = np.hypot(rated[:, BR_R], rated[:, BR_X]) * start[:, BASE_KV] ** 2 / BASE_MVA

@@ -29,7 +29,8 @@ def rough_day(seed):
 
 
 def main():
-    times_s, passed = [], 0
+    times_s = []
+    passed = 0
     for seed in range(DAYS):
         started = time.perf_counter()
         run = rough_day(seed)

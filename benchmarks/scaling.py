@@ -16,7 +16,8 @@ TIMES = 10
 
 def finer(network):
     """Each line in ten pieces, along which its far end's load is spread."""
-    buses, branches = [network.buses[0]], []
+    buses = [network.buses[0]]
+    branches = []
     for line in (line for line in network.branches if line.in_service):
         end = network.by_label[line.to_bus]
         labels = [line.from_bus, *(f"{end.label}-{piece}" for piece in range(1, TIMES)), end.label]

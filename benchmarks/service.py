@@ -11,7 +11,10 @@ import httpx
 from benchmarks.day import run_day
 from tests.support.service import Server, until
 
-CLIENTS, JOBS_EACH, WORKERS, SAMPLES = 10, 5, 2, 500
+CLIENTS = 10
+JOBS_EACH = 5
+WORKERS = 2
+SAMPLES = 500
 DAY = {"scenario": "ieee33-day"}
 JOB = DAY | {"set": {"control.population": 30, "control.generations": 20}}
 
@@ -67,7 +70,8 @@ def crash():
         server.stop(kill=True)
         server.start()
         jobs = {seed: job for each in clients for seed, job in each.result().items()}
-        seconds, listed = time.perf_counter() - started, server.get("/api/runs", limit=200)["items"]
+        seconds = time.perf_counter() - started
+        listed = server.get("/api/runs", limit=200)["items"]
         folders = len(list(server.data.glob("results/*/run.json")))
     done = sum(job["status"] == "done" and job["request"]["seed"] == seed for seed, job in jobs.items())
     doubled = len(listed) - len({job["request"]["seed"] for job in listed})

@@ -33,11 +33,13 @@ def part_of(frame):
 
 def sample():
     """A signal waits for compiled code to return, so each sample counts for the time since the last."""
-    seconds, last = Counter(), time.perf_counter()
+    seconds = Counter()
+    last = time.perf_counter()
 
     def note(_, frame):
         nonlocal last
-        before, last = last, time.perf_counter()
+        before = last
+        last = time.perf_counter()
         seconds[part_of(frame)] += last - before
 
     signal.signal(signal.SIGALRM, note)

@@ -24,7 +24,8 @@ VARIABLES = [
 class Glued(ElementwiseProblem):
     def __init__(self, case, variables, objectives):
         self._names, low, high, self._steps = map(np.array, zip(*variables, strict=True))
-        self._case, self._objectives = case, objectives
+        self._case = case
+        self._objectives = objectives
         super().__init__(n_var=len(low), n_obj=len(objectives), n_ieq_constr=1, xl=low, xu=high)
 
     def _evaluate(self, x, out):

@@ -21,12 +21,14 @@ from tests.support.cluster import Cluster
 
 SEEDS = 16
 YEAR = ("ieee33-simbench", "--profile", "year.csv", "--optimiser", "milp", "--step", "1h")
-TENTH, WHOLE = "2016-01-01..2016-02-05", "2016-01-01..2016-12-30"
+TENTH = "2016-01-01..2016-02-05"
+WHOLE = "2016-01-01..2016-12-30"
 
 
 def measured(folder, *arguments):
     """The time, and the greatest memory of all its processes together."""
-    started, peak_mb = time.perf_counter(), 0.0
+    started = time.perf_counter()
+    peak_mb = 0.0
     process = psutil.Popen([sys.executable, "-m", "cosim", "sweep", *arguments, "--quiet", "--force"], cwd=folder)
     while process.poll() is None:
         with suppress(psutil.Error):
@@ -57,7 +59,8 @@ def costs(folder):
     )
     started = time.perf_counter()
     runs = make_plan(recipe, read_axes({}, WHOLE, None, ()), 0, chain=False).lines[0]
-    check_ms, times_s = 1000 * (time.perf_counter() - started) / len(runs), []
+    check_ms = 1000 * (time.perf_counter() - started) / len(runs)
+    times_s = []
     for run in runs[::40]:
         started = time.perf_counter()
         outcome = make_run(recipe, run.point, None, with_files=True)
@@ -67,7 +70,8 @@ def costs(folder):
     print(f"  {sent_mb:.2f} MB of inputs to each worker, {back_mb:.2f} MB back")
 
     with Cluster(Path(folder, "cluster"), 2) as cluster:
-        marks, scheduler = [], psutil.Process(cluster.scheduler.pid)
+        marks = []
+        scheduler = psutil.Process(cluster.scheduler.pid)
 
         def mark(done, total):
             marks.append((done, time.process_time(), sum(scheduler.cpu_times()[:2])))

@@ -47,7 +47,7 @@ class InputError(ValueError):
         lines = [f"{count} mistakes in the input:"]
         for mistakes in alike.values():
             lines += [f"  - {mistake}" for mistake in mistakes[:most]]
-            lines += [f"    ... and {len(mistakes) - most} more like it."] * (len(mistakes) > most)
+            lines += [f"    ... and {len(mistakes) - most} more like it."] if len(mistakes) > most else []
         return "\n".join(lines)
 
 

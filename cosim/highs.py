@@ -44,12 +44,14 @@ class Program:
         model.a_matrix_.start_ = np.cumsum([0, *(len(columns) for columns, _ in rows)]).tolist()
         model.a_matrix_.index_ = np.concatenate([columns for columns, _ in rows]).tolist()
         values = np.concatenate([coefficients for _, coefficients in rows])
-        model.a_matrix_.value_, self._has_nan = values.tolist(), bool(np.isnan(values).any())
+        model.a_matrix_.value_ = values.tolist()
+        self._has_nan = bool(np.isnan(values).any())
         self._is_loaded = False
 
     def solve(self, cost: Floats, bounds: Bounds, row_bounds: Bounds, *, relaxed: bool) -> Floats | None:
         """The best solution found, or None. Nothing is kept from earlier solves, so their order cannot matter."""
-        model, highs = self._model, self._highs
+        model = self._model
+        highs = self._highs
         mixed = not relaxed and bool(self._integer.any())
         model.col_cost_ = cost
         model.col_lower_, model.col_upper_ = (side.tolist() for side in bounds)

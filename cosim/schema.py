@@ -72,7 +72,8 @@ def _choices(annotation: Any, metadata: Collection[Any] = ()) -> tuple[str, ...]
     for check in metadata:
         if isinstance(check, AfterValidator) and isinstance(check.func, _Choice):
             return tuple(check.func.known)
-    origin, arguments = get_origin(annotation), get_args(annotation)
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
     if origin is Literal:
         return arguments
     if origin is Annotated:

@@ -87,7 +87,8 @@ def _row(key: str, field: FieldInfo) -> str:
 
 
 def _takes(annotation: Any, metadata: Iterable[Any] = ()) -> str:
-    origin, arguments = get_origin(annotation), get_args(annotation)
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
     if origin is Annotated:
         return _takes(arguments[0], [*arguments[1:], *metadata])
     if origin in (Union, UnionType):

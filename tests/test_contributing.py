@@ -41,7 +41,8 @@ def test_the_example_device_is_set_and_audited():
     result = subprocess.run([sys.executable, "-c", USE], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     # Even its whole rating leaves the load's bus low. The quadratic for two buses gives the voltage under what is left.
-    load_pu, line_pu = complex(1.0, 0.5 - 0.4) / 10, 0.1 + 0.2j
+    load_pu = complex(1.0, 0.5 - 0.4) / 10
+    line_pu = 0.1 + 0.2j
     half = 0.5 - (load_pu * line_pu.conjugate()).real
     v_pu = (half + (half**2 - abs(load_pu * line_pu) ** 2) ** 0.5) ** 0.5
     assert json.loads(result.stdout) == [True, pytest.approx(0.4), pytest.approx(v_pu)]

@@ -23,7 +23,8 @@ from tests.support.builders import REFERENCE_TOML, ROOT, invoke, reference_profi
 BLOCK = re.compile(r"(?:^`([^`\n]+)`\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PROGRESS = re.compile(r"Runs: .* left\.\n")  # A slow machine gets that far.
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-TUTORIAL, PAYMENTS = ROOT / "docs/tutorial.md", ROOT / "docs/payments.md"
+TUTORIAL = ROOT / "docs/tutorial.md"
+PAYMENTS = ROOT / "docs/payments.md"
 
 
 def text_of(page):
@@ -55,7 +56,9 @@ def run_examples(page):
 def run_command(line):
     program, *arguments = shlex.split(line)
     result = invoke(*arguments)
-    assert (program, result.exit_code, PROGRESS.sub("", result.stderr)) == ("cosim", 0, "")
+    assert program == "cosim"
+    assert result.exit_code == 0
+    assert PROGRESS.sub("", result.stderr) == ""
     return result.stdout
 
 
@@ -121,9 +124,13 @@ def test_the_tutorial_gives_what_it_shows():
 
 def test_the_payments_by_hand_are_right_and_are_the_ledgers():
     run_examples(PAYMENTS)
-    bank_mvar, vq = {"none": 0, "A": 1.5, "B": 1.2, "C": 0.8}, {}
+    bank_mvar = {"none": 0, "A": 1.5, "B": 1.2, "C": 0.8}
+    vq = {}
     for banks, *shown in rows_under("Switched in", PAYMENTS):
-        p, q, r, x = 3, 1.5 - sum(bank_mvar[bank] for bank in banks.split(", ")), 0.01, 0.02
+        p = 3
+        q = 1.5 - sum(bank_mvar[bank] for bank in banks.split(", "))
+        r = 0.01
+        x = 0.02
         half = 0.5 - r * p - x * q
         v = math.sqrt(half + math.sqrt(half**2 - (r**2 + x**2) * (p**2 + q**2)))
         vq[banks] = abs(v - 1) / 0.05

@@ -9,7 +9,8 @@ BOTH = np.array([0, 1])
 def solved(coefficient=1.0, cost=2.0, high=1.0, row_high=np.inf):
     """Minimise x + cost y, with x + coefficient y at least 1.5 and both from 0 to `high`."""
     program = Program([(BOTH, np.array([1.0, coefficient]))], np.zeros(2, bool), {})
-    bounds, row_bounds = (np.zeros(2), np.full(2, high)), (np.array([1.5]), np.array([row_high]))
+    bounds = (np.zeros(2), np.full(2, high))
+    row_bounds = (np.array([1.5]), np.array([row_high]))
     return program, program.solve(np.array([1.0, cost]), bounds, row_bounds, relaxed=True)
 
 

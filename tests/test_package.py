@@ -37,4 +37,5 @@ def test_the_bundled_day_runs_when_installed_elsewhere(tmp_path, source):
     assert json.loads(printed)["vq"] == pytest.approx(1269.325, abs=5e-4)
     assert (tmp_path / "runs/ieee33-day-off/report.html").is_file()
     assets = [path.relative_to(ROOT) for path in ROOT.glob("cosim/service/pages/[st]*/*")]
-    assert (len(assets) > 10, [path for path in assets if not (tmp_path / "site" / path).is_file()]) == (True, [])
+    assert len(assets) > 10
+    assert [path for path in assets if not (tmp_path / "site" / path).is_file()] == []

@@ -87,17 +87,23 @@ def init(
     from cosim.starter.measurements import day_to_take
     from cosim.starter.writing import first_scenario
 
-    target, files = Path(out).expanduser(), {}
+    target = Path(out).expanduser()
+    files = {}
     if target.suffix.lower() != ".toml":
         raise InputError(Mistake(str(target), "", "a scenario's name ends in .toml", "Give such a name with --out."))
     if isinstance(network, str | os.PathLike):
         path = locate_here("network", os.fspath(network))
-        grid, name, reference = read_network(path), path.stem, _reference(path, target.parent)
+        grid = read_network(path)
+        name = path.stem
+        reference = _reference(path, target.parent)
     else:
-        grid, name, reference = network_of_object(network), target.stem, f"{target.stem}-network"
+        grid = network_of_object(network)
+        name = target.stem
+        reference = f"{target.stem}-network"
         files = {f"{reference}/{table}": data for table, data in network_files(grid).items()}
     contents: dict[Key, Any] = {("network", "file"): grid}
-    load, day = _load_keys(column, date, set or {}, has_file=profile is not None), None
+    load = _load_keys(column, date, set or {}, has_file=profile is not None)
+    day = None
     if profile is not None:
         path = locate_here("profile", os.fspath(profile), "--profile")
         contents["profiles", "load", "file"] = source = read_source(path)
@@ -141,7 +147,8 @@ def _reference(path: Path, folder: Path) -> str:
     """How a scenario in `folder` names this file."""
     if path in (*bundled("network").values(), *bundled("profile").values()):
         return path.stem
-    path, folder = path.resolve(), folder.resolve()
+    path = path.resolve()
+    folder = folder.resolve()
     # A file nearby is likely to move with the scenario, and one far away to stay where it is.
     nearby = any(path.is_relative_to(above) for above in (folder, *folder.parents[:2]) if above.name)
     return (Path(os.path.relpath(path, folder)) if nearby else path).as_posix()

@@ -13,7 +13,8 @@ METHODS = ("offer", "deliver")
 def check_agents(agents: Mapping[str, Agent], inputs: Inputs) -> None:
     if not isinstance(agents, Mapping):
         raise InputError(Mistake("agents", "", "it is not a dictionary", 'Write it like {"MG1": MyAgent()}.'))
-    names, mistakes = [microgrid.name for microgrid in inputs.microgrids], []
+    names = [microgrid.name for microgrid in inputs.microgrids]
+    mistakes = []
     for name, agent in agents.items():
         missing = [method for method in METHODS if not callable(getattr(agent, method, None))]
         if name not in names:

@@ -67,11 +67,12 @@ def audit(
         raise InputError(Mistake("--out", "", "only a statement is written, and no entity is named", "Add --entity."))
     else:
         result = audit_files(run._files if isinstance(run, Run) else read_run(source), source, entity, digest)
-        with_statements = [result] * bool(result._statement)
+        with_statements = [result] if result._statement else []
     if out is not None and with_statements:
         from cosim.reporting.pages import statement_files
 
-        folder, pages = Path(out).expanduser(), dict[str, bytes]()
+        folder = Path(out).expanduser()
+        pages = dict[str, bytes]()
         for each in with_statements:
             pages |= statement_files(each._statement, each.summary) if each._statement else {}
         write_files(pages, folder, force=force)

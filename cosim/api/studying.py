@@ -55,7 +55,8 @@ def optimise(
     Raises:
         InputError: For bad input, or a folder that cannot be written. No feasible point is a result, and no error.
     """
-    folder, mistakes = None if out is None else Path(out).expanduser(), list[Mistake]()
+    folder = None if out is None else Path(out).expanduser()
+    mistakes = list[Mistake]()
     if type(seeds) is not int or not 1 <= seeds <= MAX_SEEDS:
         mistakes.append(Mistake("--seeds", "", f"{seeds!r} is not a number of seeds", f"Give 1 to {MAX_SEEDS}."))
     if report and out is None:
@@ -72,7 +73,8 @@ def optimise(
     if mistakes:
         raise InputError(*mistakes)
 
-    plan, searches = list(product(variants.items(), range(seeds))), list[Search]()
+    plan = list(product(variants.items(), range(seeds)))
+    searches = list[Search]()
     for (label, variant), later in plan:
         if progress:
             progress(len(searches), len(plan))
@@ -99,7 +101,8 @@ def load_study(folder: StrPath) -> Study:
 def variants_of(scenario: StrPath | Scenario, optimisers: Any, options: Mapping[str, Any]) -> dict[str, Inputs]:
     """The scenario under each optimiser, by a label of its own."""
     first, *others = (optimisers or [None]) if isinstance(optimisers, list | tuple) else [optimisers]
-    loaded, variants = load_scenario(scenario, optimiser=first, **options), {}
+    loaded = load_scenario(scenario, optimiser=first, **options)
+    variants = {}
     for at, optimiser in enumerate((first, *others)):
         inputs = (load_scenario(loaded, optimiser=optimiser) if at else loaded)._inputs
         search_of(inputs)  # A missing library is found before any time is spent.

@@ -73,7 +73,8 @@ def sweep(
         InputError: For bad input in any variant, or a cluster that cannot be used. A run that fails is a row.
     """
     require_extra("cluster", "cosim sweep", "distributed")
-    folder, mistakes = None if out is None else Path(out).expanduser(), list[Mistake]()
+    folder = None if out is None else Path(out).expanduser()
+    mistakes = list[Mistake]()
     if report and out is None:
         mistakes.append(Mistake("report", "", "there is no folder to write it to", "Give out as well."))
     if workers is not None and (scheduler or type(workers) is not int or workers < 1):
@@ -87,8 +88,8 @@ def sweep(
     document = changed_document(document_of(scenario), mistakes, set=set, **options)
     fixed = [*(set or ()), *(key for name, key in KEY_OF.items() if options.get(name) is not None)]
     with collecting(mistakes):
-        axes = read_axes(vary or {}, dates, seeds, fixed + [CONTROL] * (control is not None))
-        kind = _kind(document, [*axes.values, *["time"] * bool(axes.dates)], study, control)
+        axes = read_axes(vary or {}, dates, seeds, fixed + ([CONTROL] if control is not None else []))
+        kind = _kind(document, [*axes.values, *(["time"] if axes.dates else [])], study, control)
     own = validate(Settings, {"seed": document.data.get("seed", 0)}, (), document, mistakes) or Settings()
     if ("control", "optimiser") in document.contents:
         mistakes.append(Mistake("optimiser", "", "a pymoo object cannot be swept", 'Give a name, such as "pymoo".'))

@@ -33,8 +33,11 @@ class NewtonRaphson:
 
     def __init__(self, circuit: Circuit, channels: Sequence[Channel], guide: PowerFlow) -> None:
         self.flows_solved = 0
-        self._circuit, self._variation, self._guide = circuit, Variation(circuit, channels), guide
-        nodes, branches = circuit.nodes, len(circuit.z_pu)
+        self._circuit = circuit
+        self._variation = Variation(circuit, channels)
+        self._guide = guide
+        nodes = circuit.nodes
+        branches = len(circuit.z_pu)
         self._factors: SuperLU | None = None
         self._is_source = np.arange(nodes) < circuit.sources
         self._holds = np.isin(np.arange(nodes), circuit.held_nodes)
@@ -54,7 +57,8 @@ class NewtonRaphson:
     def solve(
         self, demand_mva: Complexes, values: Floats, tolerance_pu: float = TOLERANCE_PU, *, phasors: bool = False
     ) -> Flows:
-        circuit, lanes = self._circuit, values.shape[1]
+        circuit = self._circuit
+        lanes = values.shape[1]
         self.flows_solved += lanes
         injected_mva, source_v_pu = self._variation.lane_inputs(demand_mva, values)
         injected_mva[:, self._is_source] = 0
@@ -67,7 +71,8 @@ class NewtonRaphson:
             for lane in range(lanes) if len(circuit.held_nodes) else ():
                 injected_mva.imag[lane, self._holds] = circuit.node_powers_mva(start_pu[lane]).imag[self._holds]
             state = np.vstack([self._solve_lanes(injected_mva[part], start_pu[part]) for part in parts])
-        v_pu, currents_pu = state[:, : circuit.nodes], state[:, circuit.nodes :]
+        v_pu = state[:, : circuit.nodes]
+        currents_pu = state[:, circuit.nodes :]
         loss_mw = (circuit.z_pu.real * np.abs(currents_pu) ** 2).sum(axis=1)
         loss_mw += (circuit.leakage_pu * np.abs(v_pu) ** 2).sum(axis=1)
         return Flows(np.abs(v_pu[:, circuit.bus_nodes]).T, loss_mw, v_pu.T if phasors else None)
@@ -78,24 +83,32 @@ class NewtonRaphson:
         Factorising takes most of the time, so the last Jacobian serves every lane that it brings to a solution.
         """
         start = np.hstack([start_pu, np.zeros((len(start_pu), len(self._circuit.z_pu)))])
-        solved, waiting = np.full_like(start, np.nan), np.flatnonzero(np.isfinite(start).all(axis=1))
+        solved = np.full_like(start, np.nan)
+        waiting = np.flatnonzero(np.isfinite(start).all(axis=1))
         is_new = True
         while len(waiting):
             if is_new and self._factors:
                 solved[waiting] = self._iterate(injected_mva[waiting], start[waiting], self._factors)
                 waiting = waiting[np.isnan(solved[waiting, 0])]
-            first, waiting = waiting[:1], waiting[1:]
+            first = waiting[:1]
+            waiting = waiting[1:]
             solved[first] = self._iterate(injected_mva[first], start[first], None)
             is_new = bool(np.isfinite(solved[first]).all())
         return solved
 
     def _iterate(self, injected_mva: Complexes, start: Complexes, old_factors: SuperLU | None) -> Complexes:
         """Without `old_factors` there is one lane, whose Jacobian is made anew at each step."""
-        circuit, nodes, held, size = self._circuit, self._circuit.nodes, self._circuit.held_nodes, start.shape[1]
-        state, solved, live = start.copy(), np.full_like(start, np.nan), np.arange(len(start))
+        circuit = self._circuit
+        nodes = self._circuit.nodes
+        held = self._circuit.held_nodes
+        size = start.shape[1]
+        state = start.copy()
+        solved = np.full_like(start, np.nan)
+        live = np.arange(len(start))
         last_pu = np.full(len(start), np.nan)
         for _ in range(MAX_ITERATIONS):
-            v_pu, power_mva = state[live, :nodes], injected_mva[live]
+            v_pu = state[live, :nodes]
+            power_mva = injected_mva[live]
             if not len(live) or not (factors := old_factors or self._factorise(v_pu[0], power_mva[0])):
                 break
             mismatch = (self._linear @ state[live].T).T
@@ -107,7 +120,8 @@ class NewtonRaphson:
             injected_mva[np.ix_(live, held)] -= 1j * parts[:, 2 * size :]
 
             size_pu = np.abs(step[:, :nodes]).max(axis=1)
-            shrink, last_pu[live] = size_pu / last_pu[live], size_pu
+            shrink = size_pu / last_pu[live]
+            last_pu[live] = size_pu
             done = np.fmin(shrink, 1) * size_pu < ROUNDING_PU if old_factors else size_pu < LAST_STEP_PU
             solved[live[done]] = state[live[done]]
             if done.any():
@@ -121,9 +135,14 @@ class NewtonRaphson:
         A node's row also changes by slope × conj(dV). One that holds its voltage adds its reactive power as an
         unknown, and its magnitude as an equation.
         """
-        size, linear, held = self._linear.shape[0], self._linear_real, self._circuit.held_nodes
-        slope, by_q = np.conj(power_mva / v_pu**2), 1j / np.conj(v_pu[held])
-        re, im, q = np.arange(len(v_pu)), size + np.arange(len(v_pu)), 2 * size + np.arange(len(held))
+        size = self._linear.shape[0]
+        linear = self._linear_real
+        held = self._circuit.held_nodes
+        slope = np.conj(power_mva / v_pu**2)
+        by_q = 1j / np.conj(v_pu[held])
+        re = np.arange(len(v_pu))
+        im = size + np.arange(len(v_pu))
+        q = 2 * size + np.arange(len(held))
         rows = np.concatenate([linear.row, re, re, im, im, held, size + held, q, q])
         columns = np.concatenate([linear.col, re, im, re, im, q, q, held, size + held])
         entries = [linear.data, slope.real, slope.imag, slope.imag, -slope.real]

@@ -14,7 +14,8 @@ UNCHECKED = (
 
 class RecordedAgent:
     def __init__(self, recorded: Recorded, name: str) -> None:
-        self._recorded, self._name = recorded, name
+        self._recorded = recorded
+        self._name = name
 
     def offer(self, interval: Interval) -> Offer:
         return Offer(**{field: self._cell(interval, field) for field in Offer.__dataclass_fields__})

@@ -19,7 +19,8 @@ class ReplayPlan:
     """A bid that no DNO could have made is left out, so that it is found as a message too many."""
 
     def __init__(self, recorded: Recorded, ahead: Ahead) -> None:
-        self._recorded, self._ahead = recorded, ahead
+        self._recorded = recorded
+        self._ahead = ahead
 
     def bid(self, name: str, round: int) -> Enquiry | None:
         intervals = self._ahead.intervals

@@ -36,13 +36,17 @@ class Statement:
 
 def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Statement:
     """`due` and `recorded` are payments as `[interval, entity]`."""
-    at, cents = day.entities.index(entity), round_table(due)
+    at = day.entities.index(entity)
+    cents = round_table(due)
     own = {number: device.name for number, device in enumerate(day.inputs.network_devices()) if device.owner == entity}
-    timeline, reward = day.inputs.profiles.timeline, day.inputs.settings.reward
+    timeline = day.inputs.profiles.timeline
+    reward = day.inputs.settings.reward
 
     rows = []
     for interval, record in enumerate(day.intervals):
-        ledger, hours, payment = record.ledger, timeline.hours[interval], int(cents[interval, at]) / 100
+        ledger = record.ledger
+        hours = timeline.hours[interval]
+        payment = int(cents[interval, at]) / 100
         price = day.inputs.prices[interval]
         stages = {"base_": record.base, "ordered_": record.ordered, "": record.delivered}
         sums = "unsettled: no power-flow solution", "nobody is paid"

@@ -28,24 +28,28 @@ class VariedNewton:
 
     def __init__(self, circuit: Circuit, channels: Sequence[Channel], guide: PowerFlow) -> None:
         self.flows_solved = 0
-        self._variation, self._guide = Variation(circuit, channels), guide
+        self._variation = Variation(circuit, channels)
+        self._guide = guide
         self._plain = np.setdiff1d(np.arange(len(channels)), self._variation.structural)
 
     def solve(
         self, demand_mva: Complexes, values: Floats, tolerance_pu: float = TOLERANCE_PU, *, phasors: bool = False
     ) -> Flows:
-        variation, start = self._variation, self._guide.solve(demand_mva, values, tolerance_pu, phasors=True)
+        variation = self._variation
+        start = self._guide.solve(demand_mva, values, tolerance_pu, phasors=True)
         self.flows_solved += values.shape[1]
-        v_pu, loss_mw, phasors_pu = start.v_pu.copy(), start.loss_mw.copy(), np.array(start.phasors_pu)
+        v_pu = start.v_pu.copy()
+        loss_mw = start.loss_mw.copy()
+        phasors_pu = np.array(start.phasors_pu)
         groups = np.unique(values[variation.structural], axis=1, return_inverse=True)[1].ravel()
         for lanes in (np.flatnonzero(groups == group) for group in range(groups.max() + 1)):
-            circuit, channels = (
-                variation.circuit_in(values[:, lanes[0]]),
-                [variation.channels[at] for at in self._plain],
-            )
+            circuit = variation.circuit_in(values[:, lanes[0]])
+            channels = [variation.channels[at] for at in self._plain]
             guide = _Solved(Flows(v_pu[:, lanes], loss_mw[lanes], phasors_pu[:, lanes]))
             flows = NewtonRaphson(circuit, channels, guide).solve(
                 demand_mva, values[self._plain][:, lanes], phasors=True
             )
-            v_pu[:, lanes], loss_mw[lanes], phasors_pu[:, lanes] = flows.v_pu, flows.loss_mw, flows.phasors_pu
+            v_pu[:, lanes] = flows.v_pu
+            loss_mw[lanes] = flows.loss_mw
+            phasors_pu[:, lanes] = flows.phasors_pu
         return Flows(v_pu, loss_mw, phasors_pu if phasors else None)

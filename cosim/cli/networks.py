@@ -57,7 +57,8 @@ def init(
 ) -> None:
     """Write a commented scenario for a network, with example devices. It runs as it stands."""
     with reporting_errors():
-        target, changes = out or f"{Path(network).resolve().stem}.toml", options.parse_assignments(assignments or [])
+        target = out or f"{Path(network).resolve().stem}.toml"
+        changes = options.parse_assignments(assignments or [])
         written = cosim.init(network, target, force=force, profile=profile, column=column, date=date, set=changes)
     if as_json:
         print(json.dumps({"out": str(written)}))

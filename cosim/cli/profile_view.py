@@ -13,7 +13,8 @@ from cosim.inputs.profiles.headings import is_energy
 from cosim.inputs.profiles.options import listed
 from cosim.inputs.time_keys import duration
 
-BARS, PLAIN_BARS = "▁▂▃▄▅▆▇█", "_.-:=+*#"
+BARS = "▁▂▃▄▅▆▇█"
+PLAIN_BARS = "_.-:=+*#"
 SPARKLINE_WIDTH = 25
 MAX_COLUMNS_SHOWN = 40
 MAX_LINES_SHOWN = 8
@@ -30,7 +31,8 @@ def as_object(description: Description) -> dict[str, Any]:
 
 
 def print_description(description: Description) -> None:
-    facts, output = description.facts, console()
+    facts = description.facts
+    output = console()
     layout = [facts["layout"], facts["separator"] and f"{facts['separator']}s between cells"]
     layout += [facts["header_line"] and f"headings on line {facts['header_line']}"]
     times = ", ".join(facts["time_columns"]) or "none"
@@ -52,7 +54,7 @@ def print_description(description: Description) -> None:
     overview.add_column(style="bold", no_wrap=True)
     overview.add_column(overflow="fold")
     for title, texts in lines.items():
-        more = [f"... and {len(texts) - MAX_LINES_SHOWN} more"] * (len(texts) > MAX_LINES_SHOWN)
+        more = [f"... and {len(texts) - MAX_LINES_SHOWN} more"] if len(texts) > MAX_LINES_SHOWN else []
         if texts:
             overview.add_row(title, "\n".join(map(_printable, [*texts[:MAX_LINES_SHOWN], *more])))
     output.print(
@@ -85,7 +87,8 @@ def _columns(description: Description, bars: str) -> Table:
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("Shape", no_wrap=True)
     for name, values in list(description.columns.items())[:MAX_COLUMNS_SHOWN]:
-        unit, known = description.facts["units"][name], values[~np.isnan(values)]
+        unit = description.facts["units"][name]
+        known = values[~np.isnan(values)]
         figures = [f"{figure(known):.5g}" if len(known) else "" for figure in (np.min, np.mean, np.max)]
         unit = f"{unit} per interval" if is_energy(unit) else unit or "not stated"
         table.add_row(_printable(name), unit, *figures, sparkline(values, bars))
@@ -97,5 +100,6 @@ def sparkline(values: Floats, bars: str = BARS) -> str:
     pieces = [piece[~np.isnan(piece)] for piece in np.array_split(values, min(len(values), SPARKLINE_WIDTH))]
     means = [float(piece.mean()) if len(piece) else None for piece in pieces]
     known = [0.0, *(mean for mean in means if mean is not None)]
-    least, height = min(known), max(known) - min(known) or 1.0
+    least = min(known)
+    height = max(known) - min(known) or 1.0
     return "".join(" " if mean is None else bars[round((mean - least) / height * (len(bars) - 1))] for mean in means)

@@ -32,7 +32,7 @@ def console(*, stderr: bool = False) -> "Console":
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, since the progress bar replaces the stream while it is shown.
-        print("Warning: " * (record.levelno > logging.INFO) + record.getMessage(), file=sys.stderr)
+        print(("Warning: " if record.levelno > logging.INFO else "") + record.getMessage(), file=sys.stderr)
 
 
 @contextmanager
@@ -41,7 +41,8 @@ def reporting_errors() -> Iterator[None]:
         reconfigure(errors="replace")  # A name that the terminal cannot show must not stop the summary.
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that `kill` cleans up as Ctrl-C does.
-    log, handler = logging.getLogger("cosim"), _Warnings()
+    log = logging.getLogger("cosim")
+    handler = _Warnings()
     log.addHandler(handler)
     try:
         yield
@@ -92,7 +93,8 @@ def _progress_log(stage: str) -> Callable[[int, int], None]:
         if not done:
             started = now
         elif now >= logged + LOG_SECONDS:
-            logged, left = now, datetime.timedelta(seconds=round((now - started) / done * (total - done)))
+            logged = now
+            left = datetime.timedelta(seconds=round((now - started) / done * (total - done)))
             print(f"{stage}: {done:,} of {total:,} done, about {left} left.", file=sys.stderr)
 
     return update

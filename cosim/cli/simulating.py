@@ -32,7 +32,8 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Simulate a day, and write its tables and report to a run folder."""
-    started, report = time.perf_counter(), not as_json if report is None else report
+    started = time.perf_counter()
+    report = not as_json if report is None else report
     with reporting_errors(), progress_bar(shown=not quiet) as progress:
         out = out or options.default_folder(scenario, control, force=force)
         changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)

@@ -66,7 +66,8 @@ def _print_audit(result: "cosim.Audit", *, with_statement: bool) -> None:
     from cosim.cli.summary import print_period, print_table
     from cosim.reporting import audit_wording
 
-    output, summary = console(), result.summary
+    output = console()
+    summary = result.summary
     if with_statement and isinstance(statement := result._statement, Statement):
         output.print(f"Statement for {statement.entity}", style="bold", end="\n\n")
         print_table(audit_wording.power_table(statement))

@@ -34,7 +34,8 @@ def optimise(
     as_json: options.Json = False,
 ) -> None:
     """Find the Pareto front of one operating point, and recommend compromises."""
-    started, report = time.perf_counter(), not as_json if report is None else report
+    started = time.perf_counter()
+    report = not as_json if report is None else report
     with reporting_errors(), progress_bar(shown=not quiet, stage="Searching") as progress:
         out = out or options.default_folder(scenario, "optimise", force=force)
         changes = options.scenario_changes(seed, None, profile, date, step, assignments)

@@ -22,7 +22,8 @@ MAX_VARIANTS_PRINTED = 15
 
 def print_summary(summaries: Sequence[wording.Summary], folder: Path, page: Path | None, seconds: float) -> None:
     """Of one run or, with the last in detail, of a comparison."""
-    output, summary = console(), summaries[-1]
+    output = console()
+    summary = summaries[-1]
     output.print(summary["name"], style="bold")
     output.print("\n".join([wording.setting(summary), *remarks.operation(summary)]), end="\n\n")
     print_table(wording.network_table(summaries))
@@ -42,7 +43,8 @@ def print_summary(summaries: Sequence[wording.Summary], folder: Path, page: Path
 
 
 def print_study(summary: wording.Summary, folder: Path, has_report: bool, seconds: float) -> None:
-    output, setpoints = console(), study_wording.setpoint_table(summary)
+    output = console()
+    setpoints = study_wording.setpoint_table(summary)
     output.print(summary["name"], style="bold")
     output.print(study_wording.setting(summary), end="\n\n")
     output.print(" ".join(study_wording.headline(summary)), style="" if summary["feasible"] else "yellow", end="\n\n")
@@ -65,7 +67,8 @@ def print_sweep(sweep: "Sweep", folder: Path, made: int, has_report: bool, secon
     from cosim.sweeps.sweep import TABLE
     from cosim.sweeps.totals import Totals
 
-    output, totals = console(), Totals(sweep)
+    output = console()
+    totals = Totals(sweep)
     output.print(sweep.summary["name"], style="bold")
     output.print(sweep_wording.setting(sweep.summary), style="dim", end="\n\n")
     if sweep.summary["ok"] and totals.figures:
@@ -73,9 +76,9 @@ def print_sweep(sweep: "Sweep", folder: Path, made: int, has_report: bool, secon
         if totals.entities and totals.shape[0] == 1:
             print_table(sweep_wording.payment_table(totals, MAX_VARIANTS_PRINTED))
     output.print(" ".join([*sweep_wording.headline(totals), sweep_wording.method(totals)]).strip(), end="\n\n")
-    earlier = f", and found {sweep.summary['runs'] - made:,} already there" * (made < sweep.summary["runs"])
+    earlier = f", and found {sweep.summary['runs'] - made:,} already there" if made < sweep.summary["runs"] else ""
     output.print(f"Made {wording.counted(made, 'run')} in {seconds:,.1f} s{earlier}.")
-    output.print(f"Table:  {folder / TABLE}" + f"\nReport: {folder / REPORT}" * has_report, soft_wrap=True)
+    output.print(f"Table:  {folder / TABLE}" + (f"\nReport: {folder / REPORT}" if has_report else ""), soft_wrap=True)
     output.print(f"Digest: {sweep.summary['digest']}", style="dim", soft_wrap=True)
 
 

@@ -52,7 +52,8 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """Run many days, variants or seeds, on this machine or a Dask cluster. Exits 1 if any run fails."""
-    started, report = time.perf_counter(), not as_json if report is None else report
+    started = time.perf_counter()
+    report = not as_json if report is None else report
     out = out or options.default_folder(scenario, "sweep", force=True)
     made = 0
     with reporting_errors(), _stopping_calmly(has_made_runs=lambda: made > 0):

@@ -62,8 +62,11 @@ class Feeder:
         limits: Limits = ALL_LIMITS,
         rules: Rules = TODAYS_RULES,
     ) -> None:
-        self.circuit, self.devices, self.tolerance_pu = circuit, tuple(devices), tolerance_pu
-        self._limits_current, self.enforces_ratings = limits.current, limits.current and bool(len(circuit.rated))
+        self.circuit = circuit
+        self.devices = tuple(devices)
+        self.tolerance_pu = tolerance_pu
+        self._limits_current = limits.current
+        self.enforces_ratings = limits.current and bool(len(circuit.rated))
         self.gauges = Gauges(circuit, devices, limits)
         banded = banded_buses(circuit, devices) & limits.voltage
         self._set_band(np.where(banded, tolerance_pu, NO_LIMIT_PU))
@@ -108,17 +111,21 @@ class Feeder:
     def read(
         self, demand_mva: Complexes, values: Floats, flow_tolerance_pu: float, *, phasors: bool = False
     ) -> Readings:
-        held, lanes = self.gauges.nodes, values.shape[1]
+        held = self.gauges.nodes
+        lanes = values.shape[1]
         flows = self.flow.solve(
             demand_mva, values, flow_tolerance_pu, phasors=phasors or bool(len(self.circuit.rated) + len(held))
         )
-        values, held_mva = values if flows.values is None else flows.values, np.empty((0, lanes), dtype=complex)
+        values = values if flows.values is None else flows.values
+        held_mva = np.empty((0, lanes), dtype=complex)
         phasors_pu = held_mva if flows.phasors_pu is None else flows.phasors_pu
         loading, complex_loading = branch_loading(self.variation, phasors_pu, values)
         if len(held):
-            held_mva, values = self.variation.held_mva(held, demand_mva, phasors_pu, values), values.copy()
+            held_mva = self.variation.held_mva(held, demand_mva, phasors_pu, values)
+            values = values.copy()
             values[self._source_rows] = held_mva.real[len(held) - len(self._source_rows) :]
-        gauges, violation = self.gauges.read(held_mva, flows.dc), self._outside_pu(flows.v_pu)
+        gauges = self.gauges.read(held_mva, flows.dc)
+        violation = self._outside_pu(flows.v_pu)
         further = self.gauges.excess_pu(gauges)
         if self.enforces_ratings:
             violation += overload_pu(loading)
@@ -133,7 +140,8 @@ class Feeder:
     def excess_pu(self, readings: Readings) -> Floats:
         """A row for every limit that is enforced, which is negative while that is kept."""
         banded = self.limits_pu < NO_LIMIT_PU
-        deviations, limits = readings.v_pu[banded] - 1, self.limits_pu[banded, np.newaxis]
+        deviations = readings.v_pu[banded] - 1
+        limits = self.limits_pu[banded, np.newaxis]
         overloads = readings.loading[: None if self.enforces_ratings else 0] - 1
         return np.vstack([deviations - limits, -deviations - limits, overloads, readings.further_excess_pu])
 
@@ -161,14 +169,16 @@ class Feeder:
 
         # Only the last coalition needs its currents, so it is solved apart.
         in_detail = self.enforces_ratings or self.gauges.any_enforced
-        plain, vq = members[:-1] if in_detail else members, []
+        plain = members[:-1] if in_detail else members
+        vq = []
         at_once = max(1, MAX_VOLTAGES_AT_ONCE // (max(len(self.circuit.buses), channels) * candidates))
         for start in range(0, len(plain), at_once):
             v_pu = self.flow.solve(demand_mva, lanes(plain[start : start + at_once]), flow_tolerance_pu).v_pu
             vq.append(voltage_quality(v_pu, self.tolerance_pu))
         if in_detail:
             last = self.read(demand_mva, lanes(members[-1:]), flow_tolerance_pu)
-            vq, violation = [*vq, last.vq], last.violation_pu
+            vq = [*vq, last.vq]
+            violation = last.violation_pu
         else:
             violation = self._outside_pu(v_pu[:, -candidates:])
         return np.concatenate(vq).reshape(-1, candidates).T, violation

@@ -17,11 +17,14 @@ from cosim.search.problem import Population, draw_uniform, join
 
 START_SAMPLES = 64
 # For each objective, where there are switches.
-RESTARTS, MAX_FLOWS_OF_RESTARTS = 100, 100_000
+RESTARTS = 100
+MAX_FLOWS_OF_RESTARTS = 100_000
 # At an end of the front the other objectives only break ties.
 TIE_WEIGHT = 1e-4
-END_GAIN, END_ROUNDS = 2e-6, 40
-INNER_GAIN, INNER_ROUNDS = 3e-4, 8
+END_GAIN = 2e-6
+END_ROUNDS = 40
+INNER_GAIN = 3e-4
+INNER_ROUNDS = 8
 WEIGHTS_PER_OBJECTIVE = 14
 FILLS_PER_OBJECTIVE = 14
 FILL_REACH = 0.01
@@ -42,11 +45,15 @@ def refine_front(problem: StudyProblem, rng: np.random.Generator) -> Population:
 
 class _Refinement:
     def __init__(self, problem: StudyProblem, rng: np.random.Generator) -> None:
-        self._problem, self._space, self._rng = problem, problem.space, rng
-        space, count = problem.space, problem.objective_count
+        self._problem = problem
+        self._space = problem.space
+        self._rng = rng
+        space = problem.space
+        count = problem.objective_count
         milder = space.idle + rng.random((START_SAMPLES, 1)) * (draw_uniform(space, (START_SAMPLES,), rng) - space.idle)
         self._starts = problem.evaluate(np.vstack([space.idle, space.repair(milder)]))
-        self._met, self._ends = [self._starts], np.eye(count) + TIE_WEIGHT * (1 - np.eye(count))
+        self._met = [self._starts]
+        self._ends = np.eye(count) + TIE_WEIGHT * (1 - np.eye(count))
         self._scales = np.ones(count)
 
     def run(self) -> Population:
@@ -71,7 +78,8 @@ class _Refinement:
 
     def _restart(self, descent: WeightedDescent) -> None:
         """Trees have many local optima. Descents from random ones find the best more surely than kicks do."""
-        best, last = self._best_known(descent), self._problem.evaluations + MAX_FLOWS_OF_RESTARTS
+        best = self._best_known(descent)
+        last = self._problem.evaluations + MAX_FLOWS_OF_RESTARTS
         starts = join([best, self._problem.evaluate(self._space.random_trees(best.x[0], RESTARTS, self._rng))])
         for row in range(len(starts)):
             if self._problem.evaluations < last:
@@ -79,7 +87,8 @@ class _Refinement:
 
     def _between(self, solved: list[_Solved]) -> None:
         for _ in range(WEIGHTS_PER_OBJECTIVE * len(self._scales)):
-            shares, figures = np.array([each.shares for each in solved]), self._scaled(solved)
+            shares = np.array([each.shares for each in solved])
+            figures = self._scaled(solved)
             first, second = _neighbours(shares)
             # By convexity, no point between two can beat their chord by more than this.
             doubts = np.abs(((shares[first] - shares[second]) * (figures[first] - figures[second])).sum(axis=1))
@@ -93,7 +102,8 @@ class _Refinement:
 
     def _fill(self, solved: list[_Solved]) -> None:
         """Weights cannot pick a point on a straight stretch of the front."""
-        figures, (first, second) = self._scaled(solved), _neighbours(np.array([s.shares for s in solved]))
+        figures = self._scaled(solved)
+        first, second = _neighbours(np.array([s.shares for s in solved]))
         gaps = np.linalg.norm(figures[first] - figures[second], axis=1)
         if len(self._space.edges) or not gaps.sum() > KNOWN_WELL_ENOUGH:
             return
@@ -109,7 +119,8 @@ class _Refinement:
 
     def _expand_trees(self) -> None:
         """Weights miss the hollows of a front of trees, so the neighbours of each of its points are tried too."""
-        front, expanded = pareto_front(join(self._met)), set[bytes]()
+        front = pareto_front(join(self._met))
+        expanded = set[bytes]()
         while waiting := [x for x in front.x if x.tobytes() not in expanded][: MAX_TREES_EXPANDED - len(expanded)]:
             expanded |= {x.tobytes() for x in waiting}
             for x in waiting:

@@ -56,7 +56,8 @@ class Gauges:
         self.nodes: Ints = np.array([circuit.node_of[each.bus] for each in (*reactive, *self.sources)], dtype=np.int64)
         # The power of ten below the network's load, which is 100 MVA for the usual test cases.
         base_mva = float(10 ** np.floor(np.log10(np.abs(circuit.load_mva).sum() or 1.0)))
-        self._dc, self._reactive_count = circuit.dc, len(reactive)
+        self._dc = circuit.dc
+        self._reactive_count = len(reactive)
         self._all = [
             *(Gauge("reactive", each.name, *each.reactive_limits_mvar, base_mva, limits.reactive) for each in reactive),
             *(Gauge("active", each.name, each.min_mw, each.max_mw, base_mva, True) for each in self.sources),
@@ -71,7 +72,8 @@ class Gauges:
         """As `[gauge, lane]`, from what the generators at `nodes` give."""
         rows = [held_mva.imag[: self._reactive_count], held_mva.real[self._reactive_count :]]
         if self._dc and flows:
-            dc, inside = self._dc, self._dc.stations.state(flows.ac_v_pu, flows.power_mva)
+            dc = self._dc
+            inside = self._dc.stations.state(flows.ac_v_pu, flows.power_mva)
             rows += [flows.u_pu, dc.loading_percent(flows.u_pu)[dc.rated]]
             rows += [dc.stations.loading_percent(inside), np.abs(inside.valve_v_pu)]
         return np.vstack(rows)

@@ -87,7 +87,9 @@ class LinearModel:
         further_limits: tuple[Floats, Floats],
     ) -> None:
         """`further_limits` are how far each is passed, and the slopes of that."""
-        self._space, self._x, self._ratings = space, x, ratings
+        self._space = space
+        self._x = x
+        self._ratings = ratings
         self._overload_cost = VIOLATION_WEIGHT / tolerance_pu
         self._overload_columns: dict[int, int] = {}  # By branch.
         bounds = (np.where(space.sliding, bound, x) for bound in (space.low, space.high))
@@ -123,7 +125,9 @@ class LinearModel:
 
     def merits(self, low: Floats, high: Floats, column: int, values: Sequence[float]) -> Floats:
         """The least merit with one variable at each of these values, whatever its bounds, and the others relaxed."""
-        low, high, merits = low.copy(), high.copy(), list[float]()
+        low = low.copy()
+        high = high.copy()
+        merits = list[float]()
         for value in values:
             low[column] = high[column] = value
             answer = self._answer(low, high, None, column if merits else None)
@@ -148,12 +152,15 @@ class LinearModel:
                 solution = program.solve_again(only_change, low[only_change], high[only_change])
             if solution is None:
                 return None
-            x, costs = solution[: len(low)], cost * solution
+            x = solution[: len(low)]
+            costs = cost * solution
             if not self._ratings:
                 return x, float(self._least_cost + costs.sum())
 
-            overloads, columns = np.zeros(self._ratings.loading.shape[1]), list(self._overload_columns.values())
-            overloads[list(self._overload_columns)], costs[columns] = solution[columns], 0.0
+            overloads = np.zeros(self._ratings.loading.shape[1])
+            columns = list(self._overload_columns.values())
+            overloads[list(self._overload_columns)] = solution[columns]
+            costs[columns] = 0.0
             if not self._add_tangents(self._ratings, x, overloads):
                 break
             self._loaded = None
@@ -177,10 +184,8 @@ class LinearModel:
         return bool(branches)
 
     def _add_limit(self, x: Floats, excess_pu: float, slopes: Floats) -> None:
-        moving, beyond = (
-            np.flatnonzero(np.abs(slopes) > NEGLIGIBLE_SLOPE),
-            self._add_column(self._overload_cost, math.inf),
-        )
+        moving = np.flatnonzero(np.abs(slopes) > NEGLIGIBLE_SLOPE)
+        beyond = self._add_column(self._overload_cost, math.inf)
         reach = (slopes[moving] * x[moving]).sum() - excess_pu - LIMIT_MARGIN_PU
         self._add_row(np.append(moving, beyond), np.append(slopes[moving], -1), -math.inf, reach)
 
@@ -191,16 +196,19 @@ class LinearModel:
         targets = ((voltages.slopes * x).sum(axis=1) - voltages.distances).tolist()
         rows, moving = voltages.slopes.nonzero()
         coefficients = np.concatenate([voltages.slopes[rows, moving], -voltages.signs])
-        rows, columns = np.concatenate([rows, voltages.rows]), np.concatenate([moving, columns])
+        rows = np.concatenate([rows, voltages.rows])
+        columns = np.concatenate([moving, columns])
         by_row = np.argsort(rows, kind="stable")
         edges = pairwise(np.searchsorted(rows[by_row], np.arange(len(targets) + 1)).tolist())
-        columns, coefficients = columns[by_row], coefficients[by_row]
+        columns = columns[by_row]
+        coefficients = coefficients[by_row]
         self._rows += [(columns[first:stop], coefficients[first:stop]) for first, stop in edges]
         self._row_bounds += zip(targets, targets, strict=True)
 
     def _add_actions(self) -> None:
         """Each variable, less its move up and plus its move down, is where it rests."""
-        resting, variables = self._space.resting.tolist(), np.arange(len(self._x))
+        resting = self._space.resting.tolist()
+        variables = np.arange(len(self._x))
         ups = len(self._columns) + 2 * variables
         self._columns += zip(np.repeat(action_costs_vq(self._space), 2).tolist(), repeat(0.0), repeat(math.inf))
         self._integer += [False] * 2 * len(variables)
@@ -211,10 +219,12 @@ class LinearModel:
         self, payments: Payments, x: Floats, voltages: VoltageRows, vq_columns: range, move_columns: range
     ) -> None:
         """Payment - asking price + shortfall ≥ 0. The moves are each variable's up and down, in turn."""
-        cover, vq = payments.cover, self._add_column(0.0, math.inf)
+        cover = payments.cover
+        vq = self._add_column(0.0, math.inf)
         self._add_row([vq, *vq_columns], [1.0, *-voltages.vq_slopes], voltages.least_vq, voltages.least_vq)
         for entity, ask_up, ask_down in zip(cover.entities, cover.ask_up, cover.ask_down, strict=True):
-            slopes, asks = cover.price * payments.slopes[entity], np.column_stack([ask_up, ask_down]).ravel()
+            slopes = cover.price * payments.slopes[entity]
+            asks = np.column_stack([ask_up, ask_down]).ravel()
             columns = [*range(len(x)), *move_columns, vq, self._add_column(SHORTFALL_WEIGHT, math.inf)]
             least = (slopes * x).sum() + payments.margin - cover.price * payments.level[entity]
             self._add_row(columns, [*slopes, *-asks, -cover.price * payments.vq_share, 1.0], least, math.inf)
@@ -222,7 +232,8 @@ class LinearModel:
     def _add_polygon(self, circle: Circle, x: Floats) -> None:
         if circle.rating_mva == 0:
             return
-        p, space = circle.p_variable, self._space
+        p = circle.p_variable
+        space = self._space
         rows, bounds, room_mvar = _polygon(circle, space.low[p], space.high[p], None if space.integer[p] else x[p])
         self._rows += rows
         self._row_bounds += bounds
@@ -265,7 +276,8 @@ def _polygon(
         corners = np.linspace(angle(low), angle(high), sides + 1).tolist()
         close = [angle(near) + share * POLYGON_SIDE_RAD for share in (-0.25, 0, 0.25)]
         corners += [corner for corner in close if min(corners) < corner < max(corners)]
-    coefficients, bounds = list[tuple[float, float]](), list[tuple[float, float]]()
+    coefficients = list[tuple[float, float]]()
+    bounds = list[tuple[float, float]]()
     for start, end in pairwise(sorted(set(corners))):
         cos, sin = math.cos((start + end) / 2), math.sin((start + end) / 2)
         coefficients += [(cos * circle.p_gain_mw, sin), (cos * circle.p_gain_mw, -sin)]

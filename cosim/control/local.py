@@ -46,12 +46,14 @@ def settle_locally(feeder: Feeder, space: ControlSpace, demand_mva: Complexes) -
     def voltages(x: Floats) -> Floats:
         return feeder.flow.solve(demand_mva, feeder.channel_values(space.setpoints(x), len(x)), EXACT_PU).v_pu
 
-    buses, regulators = feeder.circuit.buses, []
+    buses = feeder.circuit.buses
+    regulators = []
     for device in (device for device in space.devices if isinstance(device, Switch)):
         if (band := device.local_rule()) is None:
             continue
         is_bank = device.wears_as == "capacitor"
-        column, row = space.column_of(device.name), buses.index(band.bus)
+        column = space.column_of(device.name)
+        row = buses.index(band.bus)
         regulators.append(_Regulator(device.name, is_bank, column, row, band.low_pu, band.high_pu))
     inverters = Inverters(space, buses, voltages)
 
@@ -76,8 +78,11 @@ class _Walk:
     def __init__(
         self, space: ControlSpace, inverters: Inverters, regulators: list[_Regulator], x: Floats, v_pu: Floats
     ) -> None:
-        self._space, self._inverters, self._regulators = space, inverters, regulators
-        self._x, self._v_pu = x, v_pu
+        self._space = space
+        self._inverters = inverters
+        self._regulators = regulators
+        self._x = x
+        self._v_pu = v_pu
         self._visited = {self._positions(x)}
         self._between: dict[str, float] = {}
         self._blocked: dict[str, float] = {}
@@ -94,7 +99,8 @@ class _Walk:
 
     def _step(self, regulator: _Regulator) -> bool:
         """Both ways are tried, so it does not matter which way a position moves the voltage."""
-        excess_pu, column = regulator.excess_pu(self._v_pu), regulator.column
+        excess_pu = regulator.excess_pu(self._v_pu)
+        column = regulator.column
         for move in (1, -1) if excess_pu < 0 else (-1, 1) if excess_pu else ():
             x = self._x.copy()
             x[column] += move

@@ -68,7 +68,8 @@ class _Stage:
     """One interval, linearised at its best point. Its space is wider than its bounds, to price what lies beyond."""
 
     def __init__(self, problem: VoltVarProblem) -> None:
-        self.space, self._descent = problem.space, Descent(problem, None)
+        self.space = problem.space
+        self._descent = Descent(problem, None)
         self.low, self.high = self.space.low.copy(), self.space.high.copy()
         self.x = self.space.idle
         self._model: LinearModel | None = None
@@ -78,13 +79,15 @@ class _Stage:
         column = self.space.column_of(name) + variable
         low, high = np.clip([low, high], self.space.low[column], self.space.high[column]).tolist()
         self._stale |= (self.low[column], self.high[column]) != (low, high)
-        self.low[column], self.high[column] = low, high
+        self.low[column] = low
+        self.high[column] = high
 
     def settle(self, hint: Floats) -> None:
         """If its bounds leave no solution, it keeps the model that it has: that still shows the way to one."""
         if not self._stale:
             return
-        descent, self._stale = self._descent, False
+        descent = self._descent
+        self._stale = False
         point = descent.best_of(self._allowed(np.array([self.x, hint])))
         if point.merit == np.inf and self._model is None:
             found = rescue(descent, np.random.default_rng(0))
@@ -92,7 +95,8 @@ class _Stage:
             self._model = descent.linearise(found) if point.merit == np.inf > found.merit else None
         if point.merit < np.inf:
             point = descent.descend(point, self.low, self.high, RELAXED_GAIN_VQ)
-            self.x, self._model = point.x, descent.linearise(point)
+            self.x = point.x
+            self._model = descent.linearise(point)
 
     def merits(self, name: str, values: Floats) -> Floats:
         """Above their least. All are equal if nothing is known."""
@@ -117,7 +121,8 @@ class _Stage:
 
 class DayPlan:
     def __init__(self, ahead: Ahead) -> None:
-        self._ahead, self._stages = ahead, []
+        self._ahead = ahead
+        self._stages = []
         self._weights = np.multiply(ahead.hours, ahead.weights)
         self._paths: dict[str, SwitchPaths] = {}
         for at, interval in enumerate(ahead.intervals):
@@ -128,7 +133,9 @@ class DayPlan:
         self._settle()
 
     def bid(self, name: str, round: int) -> Enquiry:
-        rating_mw, edges, gains = self._ahead.outlooks[name].transformer_mva, [], []
+        rating_mw = self._ahead.outlooks[name].transformer_mva
+        edges = []
+        gains = []
         reaches_mw = rating_mw * np.array([*BID_REACHES, 0, *np.negative(BID_REACHES)])
         for stage, weight in zip(self._stages, self._ahead.weights, strict=True):
             edges_mw = np.clip(stage.x[stage.space.column_of(name)] + reaches_mw, -rating_mw, rating_mw)
@@ -153,7 +160,8 @@ class DayPlan:
 
     def positions(self, interval: int, offers: Mapping[str, Offer], switches: Mapping[str, Wearing]) -> dict[str, int]:
         """The interval's own offers replace what was expected of them."""
-        at, chosen = interval - self._ahead.intervals.start, dict[str, int]()
+        at = interval - self._ahead.intervals.start
+        chosen = dict[str, int]()
         stage = self._stages[at]
         if not self._paths:
             return chosen
@@ -170,7 +178,8 @@ class DayPlan:
     def _place(self, name: str, switch: Wearing) -> bool:
         costs = self._weights[:, np.newaxis] * [stage.by_position(name) for stage in self._stages]
         step_cost_vq = switch.step_cost_vq + OPERATION_VQ * self._ahead.hours[0]
-        self._paths[name], moved = SwitchPaths(costs, step_cost_vq, switch.steps_left), False
+        self._paths[name] = SwitchPaths(costs, step_cost_vq, switch.steps_left)
+        moved = False
         for stage, position in zip(
             self._stages, self._paths[name].path(switch.position, switch.steps_left), strict=True
         ):
@@ -187,7 +196,8 @@ class DayPlan:
 
 
 def _widest(outlook: Outlook, at: int) -> Offer:
-    rating_mva, planned_mw = outlook.transformer_mva, outlook.planned_mw[at]
+    rating_mva = outlook.transformer_mva
+    planned_mw = outlook.planned_mw[at]
     return (
         Offer(((-rating_mva, rating_mva),), planned_mw, rating_mva) if rating_mva else Offer.of_nothing_but(planned_mw)
     )

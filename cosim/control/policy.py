@@ -55,14 +55,16 @@ class SearchPolicy:
         overestimate = np.zeros(len(problem.feeder.entities))
         while len(front := pareto_front(join([*problem.verified, candidates]))):
             chosen = self.decision(problem, front)
-            x, violation = front.x[chosen].copy(), front.violation[chosen]
+            x = front.x[chosen].copy()
+            violation = front.violation[chosen]
             try:
                 exact, contributions = problem.verify(x)
             except Collapse as collapse:
                 candidates = candidates.take(problem.survives(candidates.x, collapse.members))
                 continue
             if exact.violation[0] <= violation + (SAME_VIOLATION if violation else 0.0):
-                front.objectives[chosen], front.violation[chosen] = exact.objectives[0], exact.violation[0]
+                front.objectives[chosen] = exact.objectives[0]
+                front.violation[chosen] = exact.violation[0]
                 return Choice(x, *self._as_stored(front, chosen))
 
             overestimate = np.maximum(overestimate, problem.contributions(front)[chosen] - contributions)

@@ -44,7 +44,10 @@ class VoltVarProblem:
     """
 
     def __init__(self, feeder: Feeder, space: ControlSpace, demand_mva: Complexes, terms: Terms) -> None:
-        self.feeder, self.space, self.demand_mva, self.terms = feeder, space, demand_mva, terms
+        self.feeder = feeder
+        self.space = space
+        self.demand_mva = demand_mva
+        self.terms = terms
         self.cover = Cover(space, feeder.entities, terms.price) if space.asking.any() else None
         self.verified: list[Population] = []
         self._baseline_values = self._values(space.baseline[np.newaxis])
@@ -72,7 +75,8 @@ class VoltVarProblem:
 
     def screen(self, population: Population, contributions: Floats) -> Population:
         """Rank the candidates within the network's limits by their shortfall, were these their contributions."""
-        violation, within = population.violation.copy(), population.violation < 1
+        violation = population.violation.copy()
+        within = population.violation < 1
         if self.cover:
             shortfall = self.cover.shortfall(population.x[within], contributions[within])
             violation[within] = np.minimum(shortfall / (1 + shortfall), np.nextafter(1, 0))
@@ -86,7 +90,8 @@ class VoltVarProblem:
 
     def true_contributions(self, x: Floats) -> Floats:
         """By the scenario's own rule, where the objectives follow the midpoint rule. Raises `Collapse`."""
-        setpoints, entities = self.space.setpoints(x), len(self.feeder.entities)
+        setpoints = self.space.setpoints(x)
+        entities = len(self.feeder.entities)
         if self.shared:
             return self.settle(setpoints)[1].contribution
         if np.isnan(self.meter(setpoints).vq[0]):
@@ -114,7 +119,8 @@ class VoltVarProblem:
 
     def settle(self, setpoints: Sequence[SetPoint]) -> tuple[Margins, Shares]:
         """Each entity's contribution. Raises `Collapse` if there is none."""
-        values, coalitions = self.feeder.channel_values(setpoints), self.feeder.marginal_coalitions
+        values = self.feeder.channel_values(setpoints)
+        coalitions = self.feeder.marginal_coalitions
         if not self.shared:
             raise Collapse(np.zeros_like(coalitions.members[0]))
 

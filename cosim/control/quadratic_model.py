@@ -23,8 +23,12 @@ LEAST_CURVATURE = 1e-6
 
 class QuadraticModel:
     def __init__(self, problem: StudyProblem, x: Floats) -> None:
-        feeder, space, nudges = problem.feeder, problem.space, Nudges(problem.space, x, NUDGE_SHARE, central=False)
-        readings, self.x, self._spans = problem.read(nudges.x), x, space.high - space.low
+        feeder = problem.feeder
+        space = problem.space
+        nudges = Nudges(problem.space, x, NUDGE_SHARE, central=False)
+        readings = problem.read(nudges.x)
+        self.x = x
+        self._spans = space.high - space.low
         near = problem.judge(nudges.x, readings)
         self.point = near.take(np.arange(1))
         if not self.point.violation[0] < np.inf:
@@ -39,7 +43,8 @@ class QuadraticModel:
         self._curvatures = np.zeros((len(problem.objectives), len(x), len(x)))
         for at, objective in enumerate(problem.objectives):
             if objective.bus_weights:
-                self._bus_weights[at], self._gradients[at] = objective.bus_weights(feeder), 0.0
+                self._bus_weights[at] = objective.bus_weights(feeder)
+                self._gradients[at] = 0.0
             if objective.residuals:
                 self._curvatures[at] = 2 * _gram(linear(objective.residuals(feeder, readings))[1])
         self._excess, self._excess_slopes = linear(
@@ -48,19 +53,22 @@ class QuadraticModel:
 
     def step(self, weights: Floats, low: Floats, high: Floats) -> tuple[Floats, float]:
         """The best point between `low` and `high`, which need not hold `x`, and the gain in merit that it promises."""
-        free, spans = high > low, np.where(self._spans > 0, self._spans, 1.0)
+        free = high > low
+        spans = np.where(self._spans > 0, self._spans, 1.0)
         move = (np.clip(self.x, low, high) - self.x) / spans
         if not free.any():
             return low.copy(), 0.0
         lower, upper = (((bound - self.x) / spans - move)[free] for bound in (low, high))
-        reach, most_rows = np.maximum(-lower, upper), MIN_ROWS + 2 * int(free.sum())
+        reach = np.maximum(-lower, upper)
+        most_rows = MIN_ROWS + 2 * int(free.sum())
 
         def nearest(levels: Floats, slopes: Floats, wanted: Flags) -> Ints:
             """The rows whose zero is within reach."""
             distances = np.where(wanted, levels / np.maximum(_times(np.abs(slopes[:, free]), reach), 1e-300), np.inf)
             return np.sort(np.argsort(distances, kind="stable")[: min(most_rows, int((distances < 1).sum()))])
 
-        bus_weights, curvature = _times(self._bus_weights.T, weights), np.einsum("k,kvw->vw", weights, self._curvatures)
+        bus_weights = _times(self._bus_weights.T, weights)
+        curvature = np.einsum("k,kvw->vw", weights, self._curvatures)
         deviations = self._deviations + _times(self._v_slopes, move)
         kinks = nearest(np.abs(deviations), self._v_slopes, bus_weights > 0)
         straight = bus_weights * np.sign(deviations)
@@ -94,18 +102,23 @@ def _solve(
     limits: tuple[Floats, Floats],
 ) -> Floats:
     """With w |e| as 2 w max(e, 0) - w e, a kink is a limit that is cheap to break. A limit that holds stays hard."""
-    (weights, deviations, v_slopes), (excess, excess_slopes), size = kinks, limits, len(gradient)
-    levels, slopes = np.concatenate([deviations, excess]), np.vstack([v_slopes, excess_slopes])
+    weights, deviations, v_slopes = kinks
+    excess, excess_slopes = limits
+    size = len(gradient)
+    levels = np.concatenate([deviations, excess])
+    slopes = np.vstack([v_slopes, excess_slopes])
     prices = np.concatenate([2 * weights, np.where(excess > 0, VIOLATION_WEIGHT, 0.0)])
     soft = np.flatnonzero(prices)
     rows = np.zeros((len(levels), size + len(soft)), order="F")
-    rows[:, :size], rows[soft, size + np.arange(len(soft))] = slopes, -1
+    rows[:, :size] = slopes
+    rows[soft, size + np.arange(len(soft))] = -1
     hessian = np.zeros((size + len(soft),) * 2, order="F")
     hessian[:size, :size] = curvature + LEAST_CURVATURE * np.eye(size)
     costs = np.concatenate([gradient - _times(v_slopes.T, weights), prices[soft]])
 
     solver = piqp.DenseSolver()
-    lower, upper = np.append(bounds[0], np.zeros(len(soft))), np.append(bounds[1], np.full(len(soft), np.inf))
+    lower = np.append(bounds[0], np.zeros(len(soft)))
+    upper = np.append(bounds[1], np.full(len(soft), np.inf))
     solver.setup(hessian, costs, None, None, rows, np.full(len(levels), -np.inf), -levels, lower, upper)
     solver.solve()
     # Short of its tolerance the answer is still a fair step, and the power flow is the judge of it.

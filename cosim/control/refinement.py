@@ -57,7 +57,8 @@ class Point:
 
 def refine(problem: VoltVarProblem, rng: np.random.Generator) -> Floats:
     """Allowed candidates met on the way to the least VQ, the best first. There are none if no flow converges."""
-    space, descent = problem.space, Descent(problem, None)
+    space = problem.space
+    descent = Descent(problem, None)
     start = descent.best_of(space.repair(np.array([space.baseline, space.resting])))
     return descent.search(start if start.merit < np.inf else rescue(descent, rng))
 
@@ -132,7 +133,8 @@ class Descent:
         space = self.problem.space
         if start.merit == np.inf:
             return np.empty((0, len(space.low)))
-        found, close_vq = [start], self._size * OPERATION_VQ
+        found = [start]
+        close_vq = self._size * OPERATION_VQ
         point = relaxed = self.descend(start, space.low, space.high, RELAXED_GAIN_VQ)
         for _ in range(MAX_MILP_ROUNDS):
             best_merit = min(known.merit for known in found)
@@ -171,7 +173,9 @@ class Descent:
 
     def descend(self, point: Point, low: Floats, high: Floats, least_gain_vq: float) -> Point:
         """Follow linear programs between `low` and `high`, with shorter steps after each that fails to improve."""
-        best, reach, margin = point, high - low, COVER_MARGIN
+        best = point
+        reach = high - low
+        margin = COVER_MARGIN
         for _ in range(MAX_LP_ROUNDS if point.merit < np.inf else 0):
             box = np.maximum(low, point.x - reach), np.minimum(high, point.x + reach)
             answer = self.linearise(point, margin).solve(*box)
@@ -181,14 +185,16 @@ class Descent:
             if trial.merit < best.merit:
                 best = trial
             else:
-                reach, margin = reach / 2, margin * 2
+                reach = reach / 2
+                margin = margin * 2
             # A step along a limit overshoots it slightly, and the next step from there corrects that.
             if trial.merit < np.inf:
                 point = trial
         return best
 
     def best_of(self, x: Floats) -> Point:
-        space, tolerance_pu = self.problem.space, self.problem.feeder.tolerance_pu
+        space = self.problem.space
+        tolerance_pu = self.problem.feeder.tolerance_pu
         readings = self.problem.solve(x)
         merits = (
             readings.vq
@@ -221,7 +227,8 @@ class Descent:
         return is_best
 
     def linearise(self, point: Point, margin: float = COVER_MARGIN) -> LinearModel:
-        problem, space = self.problem, self.problem.space
+        problem = self.problem
+        space = self.problem.space
         nudges = Nudges(space, point.x, SLOPE_STEP, central=True)
         payments = None
         if self.cover:
@@ -230,12 +237,15 @@ class Descent:
             near = problem.evaluate(nudges.x, EXACT_PU)
             vq = np.where(np.isfinite(near.violation), problem.vq(near), np.nan)
             smooth = problem.contributions(near).T + vq_share * vq
-            level, margin = point.contributions + vq_share * vq[0], margin * self.cover.price * problem.shared
+            level = point.contributions + vq_share * vq[0]
+            margin = margin * self.cover.price * problem.shared
             payments = Payments(self.cover, level, nudges.slopes(smooth), vq_share, margin)
-        readings, ratings = problem.solve(nudges.x, EXACT_PU), None
+        readings = problem.solve(nudges.x, EXACT_PU)
+        ratings = None
         if (loading := problem.feeder.round_limits(readings)).size:
             ratings = Ratings(loading[..., 0], nudges.slopes(loading.real) + 1j * nudges.slopes(loading.imag))
-        slopes_pu, tolerance_pu = nudges.slopes(readings.v_pu), problem.feeder.tolerance_pu
+        slopes_pu = nudges.slopes(readings.v_pu)
+        tolerance_pu = problem.feeder.tolerance_pu
         if self._groups is None:
             self._groups = group_buses(slopes_pu * (space.high - space.low))
         limits = problem.feeder.limits_pu / tolerance_pu
@@ -251,7 +261,8 @@ def rescue(descent: Descent, rng: np.random.Generator) -> Point:
 
     It is looked for at random, often near full output, and then among the best points for a lighter load.
     """
-    problem, space = descent.problem, descent.problem.space
+    problem = descent.problem
+    space = descent.problem.space
     random = draw_uniform(space, (START_SAMPLES,), rng)
     targets = np.where(rng.random(random.shape) < 0.8, space.high, space.baseline)
     x = space.repair(random + np.linspace(0, 1, START_SAMPLES)[:, np.newaxis] * (targets - random))

@@ -10,9 +10,12 @@ class Nudges:
     """The point `x`, and a step from it in each variable that can slide: up, and if `central` also down."""
 
     def __init__(self, space: ControlSpace, x: Floats, share: float, *, central: bool) -> None:
-        self._columns, self._count, self._central = np.flatnonzero(space.sliding), len(x), central
+        self._columns = np.flatnonzero(space.sliding)
+        self._count = len(x)
+        self._central = central
         steps = share * np.where(space.high > space.low, space.high - space.low, 1.0)
-        self._steps, moves = steps[self._columns], np.diag(steps)[self._columns]
+        self._steps = steps[self._columns]
+        moves = np.diag(steps)[self._columns]
         self.x: Floats = x + np.vstack([np.zeros_like(x), moves, *[-moves] * central])
 
     def slopes(self, values: Floats) -> Floats:

@@ -14,7 +14,8 @@ class ControlSpace:
     """A candidate is a row with the variables of every device, in the devices' order."""
 
     def __init__(self, devices: Sequence[Device], conditions: Conditions) -> None:
-        self.devices, self.conditions = tuple(devices), conditions
+        self.devices = tuple(devices)
+        self.conditions = conditions
         variables: list[Variable] = []
         self.circles: list[Circle] = []
         self.owners: list[str] = []  # Of each variable.
@@ -22,7 +23,8 @@ class ControlSpace:
         self._first_columns: dict[str, int] = {}
         edges: list[tuple[int, int, int]] = []
         for device in devices:
-            freedom, start = device.freedom(conditions), len(variables)
+            freedom = device.freedom(conditions)
+            start = len(variables)
             variables += freedom.variables
             self.owners += [device.owner] * len(freedom.variables)
             self.columns.append(slice(start, len(variables)))
@@ -61,7 +63,8 @@ class ControlSpace:
 
     def repair(self, x: Floats) -> Floats:
         """Clip and round, close the tree of highest values, step out of holes, and give Q the room that P leaves."""
-        wishes, x = x[:, self.edges], np.clip(np.where(self.integer, np.rint(x), x), self.low, self.high)
+        wishes = x[:, self.edges]
+        x = np.clip(np.where(self.integer, np.rint(x), x), self.low, self.high)
         if len(self.edges):
             held = np.where(self.low > 0, np.inf, -np.inf)[self.edges]
             wishes = np.where((self.low < self.high)[self.edges], wishes, held)

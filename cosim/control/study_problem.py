@@ -18,7 +18,10 @@ class StudyProblem:
     def __init__(
         self, feeder: Feeder, space: ControlSpace, demand_mva: Complexes, objectives: Sequence[Objective]
     ) -> None:
-        self.feeder, self.space, self.demand_mva, self.objectives = feeder, space, demand_mva, tuple(objectives)
+        self.feeder = feeder
+        self.space = space
+        self.demand_mva = demand_mva
+        self.objectives = tuple(objectives)
         self.evaluations = 0  # Every power flow, those for slopes too.
         self.journal: list[tuple[int, Floats]] = []  # The evaluations so far, and a batch's feasible objectives.
         self._needs_phasors = any(each.residuals and not each.value for each in objectives)

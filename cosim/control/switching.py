@@ -15,7 +15,8 @@ class SwitchPaths:
     def __init__(self, costs: Floats, step_cost: float, steps_left: int | None) -> None:
         """`costs[interval, position]` are those of being there."""
         most = min(MAX_STEPS_AHEAD, max(1, MAX_CELLS // costs.size))
-        self._costs, self._step_cost = costs, step_cost
+        self._costs = costs
+        self._step_cost = step_cost
         self._most = most if steps_left is None else min(steps_left, most)
         # The least cost from each interval to the end, as `[interval, steps left, position before it]`.
         self._ahead = np.zeros((len(costs) + 1, self._most + 1, costs.shape[1]))
@@ -38,7 +39,8 @@ class SwitchPaths:
     def path(self, position: int, steps_left: int | None) -> list[int]:
         positions = []
         for interval in range(len(self._costs)):
-            before, position = position, self.next_position(interval, position, steps_left)
+            before = position
+            position = self.next_position(interval, position, steps_left)
             steps_left = None if steps_left is None else steps_left - abs(position - before)
             positions.append(position)
         return positions

@@ -25,7 +25,8 @@ Voltages = Callable[[Floats], Floats]
 
 class Inverters:
     def __init__(self, space: ControlSpace, buses: Sequence[str], voltages: Voltages) -> None:
-        self._space, self._voltages = space, voltages
+        self._space = space
+        self._voltages = voltages
         circle_of = {circle.p_variable: circle for circle in space.circles if circle.rating_mva > 0}
         own = [
             (rule.points, circle_of[columns.start], buses.index(device.bus))
@@ -37,8 +38,10 @@ class Inverters:
         self._ratings_mva = np.array([circle.rating_mva for _, circle, _ in own])
         size = max((len(points) for points, *_ in own), default=1)
         padded = np.array([points + points[-1:] * (size - len(points)) for points, *_ in own]).reshape(-1, size, 2)
-        self._knots_pu, q_mvar = padded[..., 0], padded[..., 1] * self._ratings_mva[:, np.newaxis]
-        self._first_mvar, widths_pu = q_mvar[:, 0], np.diff(self._knots_pu)
+        self._knots_pu = padded[..., 0]
+        q_mvar = padded[..., 1] * self._ratings_mva[:, np.newaxis]
+        self._first_mvar = q_mvar[:, 0]
+        widths_pu = np.diff(self._knots_pu)
         self._gains = np.diff(q_mvar) / np.where(widths_pu > 0, widths_pu, 1.0)
         self._room_mvar = space.repair(self._with(space.idle, self._ratings_mva)[np.newaxis])[0, self.columns]
         self._slopes: Floats | None = None  # Of their voltages by their Q. Old ones serve while they converge.
@@ -48,17 +51,20 @@ class Inverters:
 
     def settle(self, x: Floats) -> tuple[Floats, Floats] | None:
         """From the Q in `x`: the steady state and its voltages, or None if there is none."""
-        v_pu, last_size = self._voltages(x[np.newaxis])[:, 0], np.inf
+        v_pu = self._voltages(x[np.newaxis])[:, 0]
+        last_size = np.inf
         if np.isnan(v_pu).any():
             return None
         for _ in range(MAX_ROUNDS):
-            q_mvar, own_pu = x[self.columns], v_pu[self._rows]
+            q_mvar = x[self.columns]
+            own_pu = v_pu[self._rows]
             size = float(np.abs((self._wanted_mvar(own_pu) - q_mvar) / self._ratings_mva).max(initial=0.0))
             if size <= SETTLED or last_size / 2 < size <= ROUNDING:
                 return self._with(x, np.clip(q_mvar, -self._room_mvar, self._room_mvar)), v_pu
             if self._slopes is None or size > last_size / 4:
                 self._slopes = self._slopes_at(x, own_pu)
-            step_mvar, last_size = self._step(q_mvar, own_pu, self._slopes), size
+            step_mvar = self._step(q_mvar, own_pu, self._slopes)
+            last_size = size
             for share in 0.5 ** np.arange(8):
                 trial = self._with(x, q_mvar + share * step_mvar)
                 if not np.isnan(v_pu := self._voltages(trial[np.newaxis])[:, 0]).any():
@@ -72,7 +78,9 @@ class Inverters:
         gap_mvar = self._wanted_mvar(v_pu) - q_mvar
         gains = (self._wanted_mvar(v_pu + 1e-7) - self._wanted_mvar(v_pu - 1e-7)) / 2e-7
         step_mvar = np.linalg.solve(np.eye(len(q_mvar)) - gains[:, np.newaxis] * slopes, gap_mvar)
-        rise_pu, low, high = (slopes * step_mvar).sum(axis=1), 0.0, 1.0
+        rise_pu = (slopes * step_mvar).sum(axis=1)
+        low = 0.0
+        high = 1.0
         for _ in range(3):
             shares = np.linspace(low, high, LINE_POINTS)[:, np.newaxis]
             uphill = ((q_mvar + shares * step_mvar - self._wanted_mvar(v_pu + shares * rise_pu)) * rise_pu).sum(
@@ -90,7 +98,8 @@ class Inverters:
         return np.asarray(np.clip(q_mvar, -self._room_mvar, self._room_mvar))
 
     def _slopes_at(self, x: Floats, own_pu: Floats) -> Floats:
-        nudges_mvar, nudged = NUDGE * self._ratings_mva, np.tile(x, (len(self.columns), 1))
+        nudges_mvar = NUDGE * self._ratings_mva
+        nudged = np.tile(x, (len(self.columns), 1))
         nudged[:, self.columns] += np.diag(nudges_mvar)
         return np.asarray(np.nan_to_num((self._voltages(nudged)[self._rows] - own_pu[:, np.newaxis]) / nudges_mvar))
 

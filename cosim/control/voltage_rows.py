@@ -49,7 +49,8 @@ def voltage_rows(
     """`limits` are the shares of the tolerance that each bus may use."""
     levels = (v_pu - 1) / tolerance_pu
     groups = _with_extremes_apart(groups, levels / limits)
-    sizes, order = np.bincount(groups), np.argsort(groups, kind="stable")
+    sizes = np.bincount(groups)
+    order = np.argsort(groups, kind="stable")
     slopes = np.add.reduceat(slopes_pu[order], sizes.cumsum() - sizes) / (sizes[:, np.newaxis] * tolerance_pu)
     slopes[np.abs(slopes) <= NEGLIGIBLE_SLOPE] = 0
     means = np.bincount(groups, levels) / sizes
@@ -59,9 +60,11 @@ def voltage_rows(
     inside = np.maximum(limits - np.where(exact, 0.0, MARGIN_PU / tolerance_pu)[groups], limits / 2)
 
     # Each bus bends its row's cost three times: at its two limits, and at 1 p.u.
-    kinks, rows = np.concatenate([-inside - offsets, -offsets, inside - offsets]), np.tile(groups, 3)
+    kinks = np.concatenate([-inside - offsets, -offsets, inside - offsets])
+    rows = np.tile(groups, 3)
     order = np.lexsort((kinks, rows))
-    kinks, rows = kinks[order], rows[order]
+    kinks = kinks[order]
+    rows = rows[order]
     bends = np.repeat([[VIOLATION_WEIGHT, 2, VIOLATION_WEIGHT], [0, 2, 0]], len(groups), axis=1)[:, order]
     buses_before = (2 * sizes.cumsum() - sizes)[rows]
     after = bends.cumsum(axis=1) - np.outer([1 + VIOLATION_WEIGHT, 1], buses_before)
@@ -89,7 +92,8 @@ def voltage_rows(
 def _with_extremes_apart(groups: Ints, levels: Floats) -> Ints:
     if groups.max() + 1 == len(groups):
         return groups
-    order, sizes = np.lexsort((levels, groups)), np.bincount(groups)
+    order = np.lexsort((levels, groups))
+    sizes = np.bincount(groups)
     lowest, highest = order[sizes.cumsum() - sizes], order[sizes.cumsum() - 1]
     apart = np.concatenate([lowest[levels[lowest] < -NEAR_LIMIT], highest[levels[highest] > NEAR_LIMIT]])
     groups = groups.copy()

@@ -16,8 +16,11 @@ class WeightedDescent:
     """`weights` make each objective's whole range count about 1, or less. It stops at gains below `least_gain`."""
 
     def __init__(self, problem: StudyProblem, weights: Floats, least_gain: float, max_rounds: int) -> None:
-        self._problem, self._space, self._weights = problem, problem.space, weights
-        self._least_gain, self._max_rounds = least_gain, max_rounds
+        self._problem = problem
+        self._space = problem.space
+        self._weights = weights
+        self._least_gain = least_gain
+        self._max_rounds = max_rounds
 
     def merits(self, points: Population) -> Floats:
         solved = np.isfinite(points.violation)
@@ -33,12 +36,14 @@ class WeightedDescent:
 
     def on_steps(self, model: QuadraticModel, reach: float = FIRST_REACH) -> Population:
         """Round those nearest to a step first, so that the others can make up for it. Then polish the powers."""
-        space, x = self._space, model.x
+        space = self._space
+        x = model.x
         if not model.point.violation[0] < np.inf:
             return self._problem.evaluate(space.repair(x[np.newaxis]))
         low, high = self._within(x, reach, space.low, space.high)
         waiting = np.flatnonzero(space.integer & space.sliding & (x != np.rint(x)))
-        low[space.integer], high[space.integer] = np.floor(x[space.integer]), np.ceil(x[space.integer])
+        low[space.integer] = np.floor(x[space.integer])
+        high[space.integer] = np.ceil(x[space.integer])
         for stages_left in range(min(ROUNDING_STAGES, len(waiting)), 0, -1):
             waiting = waiting[np.argsort(np.abs(x - np.rint(x))[waiting], kind="stable")]
             now, waiting = np.split(waiting, [-(-len(waiting) // stages_left)])
@@ -72,7 +77,8 @@ class WeightedDescent:
         def rank(each: QuadraticModel) -> tuple[bool, float]:
             return bool(must_hold and each.point.violation[0]), float(self.merits(each.point)[0])
 
-        best, reach = model, FIRST_REACH
+        best = model
+        reach = FIRST_REACH
         for _ in range(self._max_rounds if model.point.violation[0] < np.inf else 0):
             x, gain = model.step(self._weights, *self._within(model.x, reach, low, high))
             if gain < (1e-12 if must_hold and model.point.violation[0] else self._least_gain):

@@ -39,7 +39,8 @@ def run_blocks(
     kernel: Callable[..., None], circuit: Circuit, values: Floats, *, phasors: bool, work: int, threads: int
 ) -> Results:
     """Call `kernel(values, *results, first_block, stop_block)`. `work` is that of one lane."""
-    padded, lanes = in_whole_blocks(values), values.shape[1]
+    padded = in_whole_blocks(values)
+    lanes = values.shape[1]
     blocks = padded.shape[1] // LANES
     shapes = (len(circuit.buses),), (), (circuit.nodes * phasors, 2)
     results = [np.empty((*shape, blocks * LANES)) for shape in shapes]
@@ -53,7 +54,8 @@ def in_whole_blocks(values: Floats) -> Floats:
     """Kernels read and write whole blocks, so the last is filled up with copies of the last lane."""
     *shape, lanes = values.shape
     padded = np.empty((*shape, -(-lanes // LANES) * LANES))
-    padded[..., :lanes], padded[..., lanes:] = values, values[..., -1:]
+    padded[..., :lanes] = values
+    padded[..., lanes:] = values[..., -1:]
     return padded
 
 

@@ -36,7 +36,8 @@ class Circuit:
     ) -> None:
         self.buses = tuple(network.feeds)
         buses = [network.by_label[label] for label in self.buses]
-        own, labels = network.branches, network.branch_labels if switched else ()
+        own = network.branches
+        labels = network.branch_labels if switched else ()
         switches = {number for number, label in enumerate(labels) if label in switched}
         network = _with_impedance(network, switches) if switches else network
         live = [
@@ -53,7 +54,8 @@ class Circuit:
             [n not in switches or (own[n].in_service and not own[n].open_at) for n, _ in lines], dtype=float
         )
         self.branch_of = {network.branch_labels[number]: row for row, (number, _) in enumerate(lines)}
-        self.nodes, ends = int(self.bus_nodes.max()) + 1, []
+        self.nodes = int(self.bus_nodes.max()) + 1
+        ends = []
         for _, line in lines:
             ends.append([self.nodes if bus == line.open_at else self.node_of[bus] for bus in _ends(line)])
             self.nodes += line.open_at is not None
@@ -94,13 +96,16 @@ class Circuit:
 
     def with_only(self, kept: Flags) -> "Circuit":
         """The same nodes, with only these branches."""
-        circuit, still_rated = copy.copy(self), kept[self.rated]
+        circuit = copy.copy(self)
+        still_rated = kept[self.rated]
         for name in ("branch_numbers", "closed", "starts", "ends", "z_pu", "half_y_pu", "taps"):
             setattr(circuit, name, getattr(self, name)[kept])
         rows = kept.cumsum() - 1
         circuit.branch_of = {label: int(rows[row]) for label, row in self.branch_of.items() if kept[row]}
-        circuit.rated, circuit.closed = rows[self.rated[still_rated]], np.ones(kept.sum())
-        circuit.limits_pu, circuit.limits_current = self.limits_pu[still_rated], self.limits_current[still_rated]
+        circuit.rated = rows[self.rated[still_rated]]
+        circuit.closed = np.ones(kept.sum())
+        circuit.limits_pu = self.limits_pu[still_rated]
+        circuit.limits_current = self.limits_current[still_rated]
         circuit._sum_shunts()
         return circuit
 

@@ -19,11 +19,15 @@ MAX_LOSS_SHARE = 0.1
 
 def first_guess(circuit: Circuit, demand_mva: Complexes) -> Complexes:
     """Angles from a linear flow, and magnitudes between those that are held."""
-    starts, ends, z_pu = circuit.starts, circuit.ends, circuit.z_pu
+    starts = circuit.starts
+    ends = circuit.ends
+    z_pu = circuit.z_pu
     is_source = np.arange(circuit.nodes) < circuit.sources
 
-    log_v, is_held = np.zeros(circuit.nodes), is_source.copy()
-    log_v[is_source], log_v[circuit.held_nodes] = np.log(circuit.source_v_pu), np.log(circuit.held_v_pu)
+    log_v = np.zeros(circuit.nodes)
+    is_held = is_source.copy()
+    log_v[is_source] = np.log(circuit.source_v_pu)
+    log_v[circuit.held_nodes] = np.log(circuit.held_v_pu)
     is_held[circuit.held_nodes] = True
     log_v = _linear_flow(circuit, 1 / np.abs(z_pu), np.log(np.abs(circuit.taps)), np.zeros_like(log_v), log_v, is_held)
 
@@ -82,7 +86,8 @@ def _linear_flow(
     count = len(weights)
     places = np.tile(np.arange(count), 2), np.concatenate([circuit.starts, circuit.ends])
     across = sparse.csr_array((np.repeat([1.0, -1.0], count), places), shape=(count, circuit.nodes))
-    free, levels = across[:, ~is_fixed], levels.copy()
+    free = across[:, ~is_fixed]
+    levels = levels.copy()
     surplus = injected[~is_fixed] + free.T @ (weights * (offsets - across @ levels).T).T
     try:
         levels[~is_fixed] += splu(sparse.csc_array(free.T @ (free * weights[:, np.newaxis]))).solve(surplus)

@@ -17,6 +17,7 @@ class Groups:
 
     def join(self, first: Hashable, second: Hashable) -> bool:
         """False if they were joined already."""
-        first, second = self.leader(first), self.leader(second)
+        first = self.leader(first)
+        second = self.leader(second)
         self._leaders[first] = second
         return first != second

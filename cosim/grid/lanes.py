@@ -30,7 +30,8 @@ class _VectorType(types.Type):  # type: ignore[misc]
     pass
 
 
-NUMBERS, MASK = _VectorType(f"lanes_{LANES}"), _VectorType(f"mask_{LANES}")
+NUMBERS = _VectorType(f"lanes_{LANES}")
+MASK = _VectorType(f"mask_{LANES}")
 
 
 @register_model(_VectorType)

@@ -17,7 +17,8 @@ def branch_loading(variation: Variation, phasors_pu: Complexes, values: Floats =
     """
     circuit = variation.circuit
     shape = len(circuit.rated), phasors_pu.shape[1]
-    shares, complex_shares = np.empty(shape), np.empty((2, *shape), dtype=complex)
+    shares = np.empty(shape)
+    complex_shares = np.empty((2, *shape), dtype=complex)
     if len(circuit.rated):
         branches = circuit.starts, circuit.ends, circuit.z_pu, circuit.half_y_pu, circuit.taps
         limits = circuit.rated, circuit.limits_pu, circuit.limits_current
@@ -45,7 +46,9 @@ def _load_branches(
 ) -> None:
     for row in range(len(rated)):
         branch = rated[row]
-        y_pu, half_y, gain = 1 / z_pu[branch], half_y_pu[branch], 1 / taps[branch]
+        y_pu = 1 / z_pu[branch]
+        half_y = half_y_pu[branch]
+        gain = 1 / taps[branch]
         for lane in range(phasors_pu.shape[1]):
             at_start, at_end = phasors_pu[starts[branch], lane], phasors_pu[ends[branch], lane]
             start_limit, end_limit = limits_pu[row, 0], limits_pu[row, 1]
@@ -60,5 +63,6 @@ def _load_branches(
             series = (at_start - at_end) * y_pu
             start = at_start * np.conj(half_y * at_start + series) * (1 / start_limit)
             end = at_end * np.conj(half_y * at_end - series) * (1 / end_limit)
-            complex_shares[0, row, lane], complex_shares[1, row, lane] = start, end
+            complex_shares[0, row, lane] = start
+            complex_shares[1, row, lane] = end
             shares[row, lane] = np.sqrt(np.maximum(start.real**2 + start.imag**2, end.real**2 + end.imag**2))

@@ -103,7 +103,8 @@ class Network:
     @cached_property
     def nodes(self) -> dict[str, int]:
         """A number for each supplied bus, which it shares with those that it is joined to without impedance."""
-        groups, numbers = Groups(), dict[object, int]()
+        groups = Groups()
+        numbers = dict[object, int]()
         for branch in self.branches:
             if not branch.has_impedance and branch.open_at is None and self.is_live(branch):
                 groups.join(branch.from_bus, branch.to_bus)
@@ -152,9 +153,12 @@ class Network:
 
 def unique_labels(lines: Sequence[tuple[str | None, str, str]]) -> tuple[str, ...]:
     """From each line's label and ends. Without a given one it is `1-2`, and `1-2 (2)` for the next in parallel."""
-    taken, labels, copies = {given for given, _, _ in lines}, [], Counter[str]()
+    taken = {given for given, _, _ in lines}
+    labels = []
+    copies = Counter[str]()
     for given, start, end in lines:
-        label, stem = given, f"{start}-{end}"
+        label = given
+        stem = f"{start}-{end}"
         while label is None or (given is None and label in taken):
             copies[stem] += 1
             label = stem if copies[stem] == 1 else f"{stem} ({copies[stem]})"

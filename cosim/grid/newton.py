@@ -38,7 +38,9 @@ class SparseNewton:
         self, circuit: Circuit, channels: Sequence[Channel], threads: int | None = None, rules: Rules = TODAYS_RULES
     ) -> None:
         self.flows_solved = self.flows_pivoted = 0
-        self._circuit, self._channels, self._threads = circuit, tuple(channels), threads or thread_count()
+        self._circuit = circuit
+        self._channels = tuple(channels)
+        self._threads = threads or thread_count()
         self._variation = variation = Variation(circuit, channels)
         self._own_values = variation.own_values()
         # A voltage across a short branch that then closes would throw Newton's method far off, so all start closed.
@@ -48,7 +50,8 @@ class SparseNewton:
         self._followed_rows = np.flatnonzero([channel.quantity in followed for channel in channels])
         self._sensitivities = voltage_sensitivities(variation, self._followed_rows)
 
-        count, sources = circuit.nodes - circuit.sources, circuit.sources
+        count = circuit.nodes - circuit.sources
+        sources = circuit.sources
         inner = np.minimum(circuit.starts, circuit.ends) >= sources
         starts, ends = circuit.starts[inner], circuit.ends[inner]
         order = fill_reducing_order(count, starts - sources, ends - sources)
@@ -89,7 +92,9 @@ class SparseNewton:
     def _solve_from(
         self, start_pu: Complexes, demand_mva: Complexes, values: Floats, tolerance_pu: float, phasors: bool
     ) -> Results:
-        circuit, demand, start = self._circuit, in_parts(demand_mva[self._node_at]), in_parts(start_pu[self._node_at])
+        circuit = self._circuit
+        demand = in_parts(demand_mva[self._node_at])
+        start = in_parts(start_pu[self._node_at])
         solve_blocks: Callable[..., None] = _leave_to_pivoting
         if self._mesh and self._pattern:
             solve_blocks = partial(kernel.newton_blocks, self._mesh, self._pattern, demand, start, tolerance_pu)
@@ -112,20 +117,28 @@ class SparseNewton:
         return results
 
     def _build_mesh(self, pattern: Elimination) -> kernel.Mesh:
-        circuit, place, count = self._circuit, self._place, len(pattern.first_pair) - 1
-        starts, ends, spare = place[circuit.starts], place[circuit.ends], count + 2 * len(pattern.later)
-        coupled, y_pu = (np.maximum(starts, ends) < count) & (starts != ends), 1 / circuit.z_pu
+        circuit = self._circuit
+        place = self._place
+        count = len(pattern.first_pair) - 1
+        starts = place[circuit.starts]
+        ends = place[circuit.ends]
+        spare = count + 2 * len(pattern.later)
+        coupled = (np.maximum(starts, ends) < count) & (starts != ends)
+        y_pu = 1 / circuit.z_pu
         free = np.ones(circuit.nodes)
         free[circuit.held_nodes] = 0
         meeting_pu = sum(circuit.at_nodes(nodes, np.abs(y_pu) + 0j).real for nodes in (circuit.starts, circuit.ends))
-        variation, targets = self._variation, self._variation.targets
+        variation = self._variation
+        targets = self._variation.targets
         fields = np.array([FIELD_OF[channel.quantity] for channel in self._channels], dtype=np.int64)
         fields[(fields == kernel.HELD) & (targets < circuit.sources)] = kernel.V_RE
         varies = (variation.ratio_rows >= 0) | (variation.closed_rows >= 0)
         branches = np.flatnonzero(varies)
         nodes = np.unique(np.concatenate([starts[varies], ends[varies], place[targets[fields == kernel.SHUNT]]]))
-        node_rows, branch_rows = np.full(circuit.nodes, -1), np.full(len(starts), -1)
-        node_rows[nodes], branch_rows[branches] = np.arange(len(nodes)), len(nodes) + np.arange(len(branches))
+        node_rows = np.full(circuit.nodes, -1)
+        branch_rows = np.full(len(starts), -1)
+        node_rows[nodes] = np.arange(len(nodes))
+        branch_rows[branches] = len(nodes) + np.arange(len(branches))
         return kernel.Mesh(
             starts=starts,
             ends=ends,
@@ -149,7 +162,8 @@ class SparseNewton:
         )
 
     def _constant_shunts(self, constant: Flags) -> Floats:
-        circuit, switched = self._circuit.with_only(constant), self._variation.rows[Quantity.SHUNT_MVAR]
+        circuit = self._circuit.with_only(constant)
+        switched = self._variation.rows[Quantity.SHUNT_MVAR]
         replaced_pu = circuit.at_nodes(self._variation.targets[switched], (1j * self._own_values[switched]).tolist())
         # A branch that a switch shorts couples its node to itself, which belongs to the self-admittance.
         shorted_pu = (circuit.starts == circuit.ends) * (1 / circuit.z_pu) * 2 * (1 / circuit.taps).real

@@ -74,14 +74,18 @@ def newton_blocks(
     A lane that fails has NaN for its results, or an infinite loss if it met a bad pivot. `phasors` may be empty.
     """
     count = len(mesh.least_pivots)
-    work, jacobian = aligned_rows(len(demand), FIELDS), aligned_rows(count + 2 * len(pattern.later) + 1, 4)
+    work = aligned_rows(len(demand), FIELDS)
+    jacobian = aligned_rows(count + 2 * len(pattern.later) + 1, 4)
     varied = aligned_rows(len(mesh.varied_nodes) + len(mesh.varied_branches), 5)
     for block in range(first_block, stop_block):
         first_lane = block * LANES
         _vary(mesh, values, first_lane, varied)
         _start(mesh, demand, start, values, first_lane, work, varied)
 
-        last_step, best_step, stalls, failure = repeat(0.0), repeat(np.inf), repeat(0.0), repeat(np.nan)
+        last_step = repeat(0.0)
+        best_step = repeat(np.inf)
+        stalls = repeat(0.0)
+        failure = repeat(np.nan)
         live = stalls < PATIENCE
         for _ in range(MAX_ITERATIONS):
             _linearise(mesh, varied, work, jacobian)
@@ -96,7 +100,8 @@ def newton_blocks(
                 live, where(bad_pivot, np.inf, where(done, where(beyond_collapse, np.nan, 0.0), np.nan)), failure
             )
             stalls = where(bad_pivot, np.inf, where(done, np.inf, where(step < best_step, 0.0, stalls + 1.0)))
-            last_step, best_step = where(step < 1.0, step, 1.0), where(step < best_step, step, best_step)
+            last_step = where(step < 1.0, step, 1.0)
+            best_step = where(step < best_step, step, best_step)
             live = live & (stalls < PATIENCE)
             if not any_lane(live):
                 break
@@ -109,15 +114,16 @@ def _vary(mesh: Mesh, values: Floats, first_lane: int, varied: Floats) -> None:
         for field in range(5):
             store(varied, (row, field, 0), mesh.shunts[node, field])
     for at in range(len(mesh.varied_branches)):
-        branch, ratio_channel, closed_channel = (
-            mesh.varied_branches[at, 0],
-            mesh.varied_branches[at, 1],
-            mesh.varied_branches[at, 2],
-        )
-        own_ratio, row = mesh.varied_figures[at, 2], mesh.branch_rows[branch]
+        branch = mesh.varied_branches[at, 0]
+        ratio_channel = mesh.varied_branches[at, 1]
+        closed_channel = mesh.varied_branches[at, 2]
+        own_ratio = mesh.varied_figures[at, 2]
+        row = mesh.branch_rows[branch]
         ratio = load(values, (ratio_channel, first_lane)) if ratio_channel >= 0 else repeat(own_ratio)
         closed = load(values, (closed_channel, first_lane)) if closed_channel >= 0 else repeat(1.0)
-        g, b, scale = mesh.branches[branch, 0], mesh.branches[branch, 1], own_ratio / ratio
+        g = mesh.branches[branch, 0]
+        b = mesh.branches[branch, 1]
+        scale = own_ratio / ratio
         _put(varied, row, 0, closed * g, closed * b)
         _put(varied, row, 2, scale * mesh.branches[branch, 2], scale * mesh.branches[branch, 3])
 
@@ -145,11 +151,9 @@ def _start(
         gain = _exp(log_gain)
         _put(work, node, V_RE, gain * start[node, 0], gain * start[node, 1])
     for channel in range(channels):
-        node, field, value = (
-            mesh.channel_node[channel],
-            mesh.channel_field[channel],
-            load(values, (channel, first_lane)),
-        )
+        node = mesh.channel_node[channel]
+        field = mesh.channel_field[channel]
+        value = load(values, (channel, first_lane))
         if field == V_RE:
             source = node - len(mesh.least_pivots)
             _put(work, node, V_RE, value * mesh.source_turns[source, 0], value * mesh.source_turns[source, 1])
@@ -183,7 +187,9 @@ def _linearise(mesh: Mesh, varied: Floats, work: Floats, jacobian: Floats) -> No
         _put(work, node, ANGLE, _shunt(mesh, varied, node, 0) * squared, 0.0 - _shunt(mesh, varied, node, 1) * squared)
 
     for branch in range(len(mesh.starts)):
-        start, end, (g, b) = mesh.starts[branch], mesh.ends[branch], _branch(mesh, varied, branch, 0)
+        start = mesh.starts[branch]
+        end = mesh.ends[branch]
+        g, b = _branch(mesh, varied, branch, 0)
         a_re, a_im, e_re, e_im = _branch_voltages(mesh, varied, work, branch)
         i_re, i_im = g * (a_re - e_re) - b * (a_im - e_im), g * (a_im - e_im) + b * (a_re - e_re)
         p, q = _get(work, start, ANGLE)
@@ -198,9 +204,12 @@ def _linearise(mesh: Mesh, varied: Floats, work: Floats, jacobian: Floats) -> No
         _add_coupling(jacobian, mesh.end_slots[branch], b * w_im - g * w_re, b * w_re + g * w_im, mesh.free[end])
 
     for node in range(len(mesh.least_pivots)):
-        (v_re, v_im), (p, q), free = _get(work, node, V_RE), _get(work, node, ANGLE), mesh.free[node]
+        v_re, v_im = _get(work, node, V_RE)
+        p, q = _get(work, node, ANGLE)
+        free = mesh.free[node]
         squared = v_re * v_re + v_im * v_im
-        own_p, own_q = _shunt(mesh, varied, node, 2) * squared, 0.0 - _shunt(mesh, varied, node, 3) * squared
+        own_p = _shunt(mesh, varied, node, 2) * squared
+        own_q = 0.0 - _shunt(mesh, varied, node, 3) * squared
         _put_block(jacobian, node, (own_q - q, p + own_p, free * (p - own_p), free * (q + own_q) + (1.0 - free)))
         demand_p, demand_q = _get(work, node, P)
         _put(work, node, ANGLE, 0.0 - demand_p - p, -free * (demand_q + q))
@@ -218,12 +227,16 @@ def _eliminate(mesh: Mesh, pattern: Elimination, work: Floats, jacobian: Floats)
 
     Returns which lanes met a bad pivot, and which have a determinant of the wrong sign.
     """
-    count, product, margin, sign = len(mesh.least_pivots), 0, repeat(0.0), repeat(mesh.sign)
+    count = len(mesh.least_pivots)
+    product = 0
+    margin = repeat(0.0)
+    sign = repeat(mesh.sign)
     for node in range(count):
         a, b, c, d = _get_block(jacobian, node)
         determinant = a * d - b * c
         margin = where(determinant * determinant < mesh.least_pivots[node] ** 2, -1.0, margin)
-        scale, sign = 1.0 / determinant, where(determinant < 0.0, 0.0 - sign, sign)
+        scale = 1.0 / determinant
+        sign = where(determinant < 0.0, 0.0 - sign, sign)
         inverse = d * scale, (0.0 - b) * scale, (0.0 - c) * scale, a * scale
         p, q = _get(work, node, ANGLE)
         x, y = inverse[0] * p + inverse[1] * q, inverse[2] * p + inverse[3] * q
@@ -248,7 +261,8 @@ def _eliminate(mesh: Mesh, pattern: Elimination, work: Floats, jacobian: Floats)
 @inlined
 def _substitute(pattern: Elimination, work: Floats, jacobian: Floats) -> Lanes:
     """Finish the steps, and return each lane's largest as a share of what is allowed. NaN is infinite."""
-    count, largest = len(pattern.first_pair) - 1, repeat(0.0)
+    count = len(pattern.first_pair) - 1
+    largest = repeat(0.0)
     for node in range(count - 1, -1, -1):
         x, y = _get(work, node, ANGLE)
         for pair in range(pattern.first_pair[node], pattern.first_pair[node + 1]):
@@ -266,12 +280,15 @@ def _move(count: int, work: Floats, share: Lanes) -> None:
     """A finished lane has no share of its step, and stays exactly as it is, whatever its neighbours do."""
     moving = share > 0.0
     for node in range(count):
-        (v_re, v_im), (angle, magnitude) = _get(work, node, V_RE), _get(work, node, ANGLE)
+        v_re, v_im = _get(work, node, V_RE)
+        angle, magnitude = _get(work, node, ANGLE)
         # Two turns by 2 atan(t) keep the magnitude exactly, and need no sine.
         quarter = 0.25 * share * angle
         t = quarter + quarter * quarter * quarter * (1 / 3)
         inverse = 1.0 / (1.0 + t * t)
-        cos, sin, gain = (1.0 - t * t) * inverse, 2.0 * t * inverse, 1.0 + share * magnitude
+        cos = (1.0 - t * t) * inverse
+        sin = 2.0 * t * inverse
+        gain = 1.0 + share * magnitude
         cos, sin = gain * (cos * cos - sin * sin), gain * 2.0 * cos * sin
         _put(
             work, node, V_RE, where(moving, v_re * cos - v_im * sin, v_re), where(moving, v_re * sin + v_im * cos, v_im)
@@ -289,7 +306,8 @@ def _write_results(
     loss_mw: Floats,
     phasors: Floats,
 ) -> None:
-    loss, blank = repeat(0.0), failure - failure
+    loss = repeat(0.0)
+    blank = failure - failure
     for branch in range(len(mesh.starts)):
         a_re, a_im, e_re, e_im = _branch_voltages(mesh, varied, work, branch)
         loss = loss + _branch(mesh, varied, branch, 0)[0] * (
@@ -323,14 +341,16 @@ def _branch(mesh: Mesh, varied: Floats, branch: int, field: int) -> tuple[Lanes,
 @inlined
 def _branch_voltages(mesh: Mesh, varied: Floats, work: Floats, branch: int) -> Block:
     """At the two ends of its series impedance."""
-    (v_re, v_im), (e_re, e_im) = _get(work, mesh.starts[branch], V_RE), _get(work, mesh.ends[branch], V_RE)
+    v_re, v_im = _get(work, mesh.starts[branch], V_RE)
+    e_re, e_im = _get(work, mesh.ends[branch], V_RE)
     gain_re, gain_im = _branch(mesh, varied, branch, 2)
     return gain_re * v_re - gain_im * v_im, gain_re * v_im + gain_im * v_re, e_re, e_im
 
 
 @inlined
 def _times(left: Block, right: Block) -> Block:
-    (a, b, c, d), (e, f, g, h) = left, right
+    a, b, c, d = left
+    e, f, g, h = right
     return a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
 
 

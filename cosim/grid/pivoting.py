@@ -18,13 +18,16 @@ def solve_with_pivoting(circuit: Circuit, injected_mva: Complexes, start_pu: Com
 
     A solution whose `jacobian_sign` is the opposite of `sign` does not count.
     """
-    free, v_pu = _unknowns(circuit), start_pu
+    free = _unknowns(circuit)
+    v_pu = start_pu
     with np.errstate(all="ignore"):
         for _ in range(MAX_ITERATIONS):
-            missing_mva, step = injected_mva - circuit.node_powers_mva(v_pu), np.zeros(free.shape)
+            missing_mva = injected_mva - circuit.node_powers_mva(v_pu)
+            step = np.zeros(free.shape)
             if not np.isfinite(missing_mva).all():
                 break
-            mismatch, factors = np.array([missing_mva.real, missing_mva.imag])[free], _factorise(circuit, v_pu)
+            mismatch = np.array([missing_mva.real, missing_mva.imag])[free]
+            factors = _factorise(circuit, v_pu)
             # With resistance alone, power does not change with an angle until there is one.
             step[free] = factors.solve(mismatch) if factors else MAX_STEP / 10 * np.sign(mismatch)
             size = np.abs(step).max()
@@ -53,9 +56,11 @@ def _unknowns(circuit: Circuit) -> Flags:
 
 def _factorise(circuit: Circuit, v_pu: Complexes) -> SuperLU | None:
     """The Jacobian, or None if it is singular."""
-    unknowns, powers = np.flatnonzero(_unknowns(circuit)), sparse.diags_array(circuit.node_powers_mva(v_pu))
+    unknowns = np.flatnonzero(_unknowns(circuit))
+    powers = sparse.diags_array(circuit.node_powers_mva(v_pu))
     terms = sparse.diags_array(v_pu) @ (_admittances(circuit) @ sparse.diags_array(v_pu)).conj()
-    by_angle, by_magnitude = 1j * (powers - terms), powers + terms
+    by_angle = 1j * (powers - terms)
+    by_magnitude = powers + terms
     jacobian = sparse.block_array(
         [[by_angle.real, by_magnitude.real], [by_angle.imag, by_magnitude.imag]], format="csr"
     )
@@ -66,7 +71,10 @@ def _factorise(circuit: Circuit, v_pu: Complexes) -> SuperLU | None:
 
 
 def _admittances(circuit: Circuit) -> sparse.csr_array:
-    starts, ends, nodes, y_pu = circuit.starts, circuit.ends, np.arange(circuit.nodes), 1 / circuit.z_pu
+    starts = circuit.starts
+    ends = circuit.ends
+    nodes = np.arange(circuit.nodes)
+    y_pu = 1 / circuit.z_pu
     entries = np.concatenate([circuit.self_admittances_pu(), -y_pu / circuit.taps.conj(), -y_pu / circuit.taps])
     places = np.concatenate([nodes, starts, ends]), np.concatenate([nodes, ends, starts])
     return sparse.csr_array((entries, places), shape=(circuit.nodes,) * 2)

@@ -39,12 +39,16 @@ def radial_paths(circuit: Circuit) -> Paths | None:
         if start == end or max(start, end) < circuit.sources or feeds.setdefault(max(start, end), feed) != feed:
             return None
 
-    parents, gains = np.arange(circuit.nodes), np.ones(circuit.nodes, dtype=complex)
+    parents = np.arange(circuit.nodes)
+    gains = np.ones(circuit.nodes, dtype=complex)
     gains[: circuit.sources] = np.exp(1j * circuit.source_angles_rad)
     for node, (parent, gain) in sorted(feeds.items()):
-        parents[node], gains[node] = parent, gains[parent] * gain
-    squared, fed = np.abs(gains) ** 2, np.maximum(circuit.starts, circuit.ends)
-    y_pu, z_pu = circuit.at_nodes(fed, squared[circuit.ends] / circuit.z_pu), np.zeros_like(gains)
+        parents[node] = parent
+        gains[node] = gains[parent] * gain
+    squared = np.abs(gains) ** 2
+    fed = np.maximum(circuit.starts, circuit.ends)
+    y_pu = circuit.at_nodes(fed, squared[circuit.ends] / circuit.z_pu)
+    z_pu = np.zeros_like(gains)
     if not y_pu[fed].all():
         return None
     z_pu[fed] = 1 / y_pu[fed]
@@ -53,7 +57,9 @@ def radial_paths(circuit: Circuit) -> Paths | None:
 
 
 def _shunt_effect(paths: Paths) -> float:
-    parents, beyond, effects = paths.parents.tolist(), np.abs(paths.shunt_pu).tolist(), np.abs(paths.z_pu).tolist()
+    parents = paths.parents.tolist()
+    beyond = np.abs(paths.shunt_pu).tolist()
+    effects = np.abs(paths.z_pu).tolist()
     for node in reversed(range(len(parents))):
         beyond[parents[node]] += beyond[node]
     for node, parent in enumerate(parents):
@@ -79,7 +85,9 @@ class RadialSweep:
             raise ValueError("the sweep needs a radial network")
         self.flows_solved = 0
         self._fallback = cache(make_fallback) if make_fallback else None
-        self._circuit, self._gains, self._threads = circuit, paths.gains, threads or thread_count()
+        self._circuit = circuit
+        self._gains = paths.gains
+        self._threads = threads or thread_count()
         shunts = np.column_stack([in_parts(paths.shunt_pu), circuit.leakage_pu * np.abs(paths.gains) ** 2])
         self._tree = kernel.Tree(
             parent=paths.parents,
@@ -99,7 +107,8 @@ class RadialSweep:
         if len(values) != len(self._tree.channel_node):
             raise ValueError("values needs one row for each channel")
         self.flows_solved += values.shape[1]
-        circuit, demand = self._circuit, np.ascontiguousarray(demand_mva).view(float).reshape(-1, 2)
+        circuit = self._circuit
+        demand = np.ascontiguousarray(demand_mva).view(float).reshape(-1, 2)
 
         def sweep(lanes: Floats, shrink: float, patience: int) -> Results:
             blocks = partial(kernel.sweep_blocks, self._tree, demand, tolerance_pu, shrink, patience)

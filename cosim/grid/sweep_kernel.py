@@ -70,7 +70,8 @@ def sweep_blocks(
             done = live & (step < tolerance_pu) & (step * step <= tolerance_pu * (last_step - step))
             failure = where(done, 0.0, failure)
             stalls = where(done, np.inf, where(step < shrink * best_step, 0.0, stalls + 1.0))
-            last_step, best_step = step, where(step < best_step, step, best_step)
+            last_step = step
+            best_step = where(step < best_step, step, best_step)
             live = live & (stalls < patience)
             if not any_lane(live):
                 break
@@ -119,7 +120,9 @@ def _drop_voltages(tree: Tree, work: Floats, live: Lanes, watched: bool) -> Lane
     """The forward pass: new voltages, each node's own current at them and, if watched, each lane's largest step."""
     largest = total = repeat(0.0)
     for node in range(len(tree.source_v_pu), len(work)):
-        up, r, x = tree.parent[node], tree.r_pu[node], tree.x_pu[node]
+        up = tree.parent[node]
+        r = tree.r_pu[node]
+        x = tree.x_pu[node]
         i_re, i_im = load(work, (node, I_RE, 0)), load(work, (node, I_IM, 0))
         v_re = load(work, (up, V_RE, 0)) - r * i_re + x * i_im
         v_im = load(work, (up, V_IM, 0)) - r * i_im - x * i_re
@@ -128,7 +131,8 @@ def _drop_voltages(tree: Tree, work: Floats, live: Lanes, watched: bool) -> Lane
             old_re, old_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
             v_re, v_im = where(live, v_re, old_re), where(live, v_im, old_im)
             step = (v_re - old_re) * (v_re - old_re) + (v_im - old_im) * (v_im - old_im)
-            largest, total = where(largest < step, step, largest), total + step
+            largest = where(largest < step, step, largest)
+            total = total + step
 
         p, q = load(work, (node, P, 0)), load(work, (node, Q, 0))
         inverse = 1.0 / (v_re * v_re + v_im * v_im)
@@ -153,7 +157,8 @@ def _write_results(
     store(loss_mw, (first_lane,), loss)
 
     for row in range(len(v_pu)):
-        v_re, v_im = load(work, (tree.output_nodes[row], V_RE, 0)), load(work, (tree.output_nodes[row], V_IM, 0))
+        v_re = load(work, (tree.output_nodes[row], V_RE, 0))
+        v_im = load(work, (tree.output_nodes[row], V_IM, 0))
         store(v_pu, (row, first_lane), tree.output_gains[row] * sqrt(v_re * v_re + v_im * v_im) + failure)
     for node in range(len(phasors)):
         store(phasors, (node, 0, first_lane), load(work, (node, V_RE, 0)) + failure)

@@ -15,7 +15,8 @@ def loop_through(tree: Mapping[int, tuple[int, int]], start: int, end: int) -> l
     for edge, (first, second) in tree.items():
         neighbours[first].append((second, edge))
         neighbours[second].append((first, edge))
-    reached, came = [start], {start: (start, -1)}
+    reached = [start]
+    came = {start: (start, -1)}
     for vertex in reached:
         for neighbour, edge in neighbours[vertex]:
             if neighbour not in came:
@@ -39,8 +40,10 @@ def exchanges(closed: Floats, ends: Ints) -> Floats:
     """Every tree that differs from this one by closing one edge and opening another."""
     pairs = np.empty((int((closed == 0).sum()) * len(closed), 2), dtype=np.int64)
     pairs = pairs[: _find_exchanges(closed, ends, pairs)]
-    trees, rows = np.tile(closed, (len(pairs), 1)), np.arange(len(pairs))
-    trees[rows, pairs[:, 0]], trees[rows, pairs[:, 1]] = 1, 0
+    trees = np.tile(closed, (len(pairs), 1))
+    rows = np.arange(len(pairs))
+    trees[rows, pairs[:, 0]] = 1
+    trees[rows, pairs[:, 1]] = 0
     return trees
 
 
@@ -50,31 +53,42 @@ def _close_in_order(orders: Ints, ends: Ints, closed: Floats) -> None:
     for row in range(len(orders)):
         leaders = np.arange(ends.max() + 1)
         for edge in orders[row]:
-            first, second = ends[edge, 0], ends[edge, 1]
+            first = ends[edge, 0]
+            second = ends[edge, 1]
             while leaders[first] != first:
                 leaders[first] = first = leaders[leaders[first]]
             while leaders[second] != second:
                 leaders[second] = second = leaders[leaders[second]]
-            leaders[first], closed[row, edge] = second, first != second
+            leaders[first] = second
+            closed[row, edge] = first != second
 
 
 @compiled
 def _find_exchanges(closed: Floats, ends: Ints, pairs: Ints) -> int:
     """Fills `pairs` with an edge to close and one to open, and returns their number."""
-    depths, feeds = np.full(ends.max() + 1, -1), np.zeros(ends.max() + 1, dtype=np.int64)
-    depths[0], growing, count = 0, True, 0
+    depths = np.full(ends.max() + 1, -1)
+    feeds = np.zeros(ends.max() + 1, dtype=np.int64)
+    depths[0] = 0
+    growing = True
+    count = 0
     while growing:
         growing = False
         for edge in range(len(ends)):
             for side in range(2):
-                near, far = ends[edge, side], ends[edge, 1 - side]
+                near = ends[edge, side]
+                far = ends[edge, 1 - side]
                 if closed[edge] and depths[near] >= 0 > depths[far]:
-                    depths[far], feeds[far], growing = depths[near] + 1, edge, True
+                    depths[far] = depths[near] + 1
+                    feeds[far] = edge
+                    growing = True
     for tie in range(len(ends)):
-        deeper, other = ends[tie, 0], ends[tie, 1]
+        deeper = ends[tie, 0]
+        other = ends[tie, 1]
         while not closed[tie] and deeper != other:
             if depths[deeper] < depths[other]:
                 deeper, other = other, deeper
-            pairs[count, 0], pairs[count, 1] = tie, feeds[deeper]
-            deeper, count = ends[feeds[deeper], 0] + ends[feeds[deeper], 1] - deeper, count + 1
+            pairs[count, 0] = tie
+            pairs[count, 1] = feeds[deeper]
+            deeper = ends[feeds[deeper], 0] + ends[feeds[deeper], 1] - deeper
+            count = count + 1
     return count

@@ -14,7 +14,8 @@ OF_BRANCHES = (Quantity.RATIO, Quantity.CLOSED)
 
 class Variation:
     def __init__(self, circuit: Circuit, channels: Sequence[Channel] = ()) -> None:
-        self.circuit, self.channels = circuit, tuple(channels)
+        self.circuit = circuit
+        self.channels = tuple(channels)
         # Of each channel: its node or its branch. One at a DC bus has neither.
         places = dict.fromkeys(Quantity, circuit.node_of) | dict.fromkeys(OF_BRANCHES, circuit.branch_of)
         self.targets: Ints = np.array(
@@ -25,7 +26,8 @@ class Variation:
         }
         voltages = self.rows[Quantity.HELD_V_PU]
         at_source = self.targets[voltages] < circuit.sources
-        self._source_rows, self._held_rows = voltages[at_source], voltages[~at_source]
+        self._source_rows = voltages[at_source]
+        self._held_rows = voltages[~at_source]
         # The channels that change the circuit itself, and not only what enters it.
         kinds = (*OF_BRANCHES, Quantity.SHUNT_MVAR)
         self.structural: Ints = np.sort(np.concatenate([self._held_rows, *(self.rows[kind] for kind in kinds)]))
@@ -35,9 +37,11 @@ class Variation:
 
     def own_values(self) -> Floats:
         """The value on each channel at which the network is as its file has it."""
-        circuit, values = self.circuit, np.zeros(len(self.channels))
+        circuit = self.circuit
+        values = np.zeros(len(self.channels))
         held_v_pu = np.zeros(circuit.nodes)
-        held_v_pu[: circuit.sources], held_v_pu[circuit.held_nodes] = circuit.source_v_pu, circuit.held_v_pu
+        held_v_pu[: circuit.sources] = circuit.source_v_pu
+        held_v_pu[circuit.held_nodes] = circuit.held_v_pu
         known = {Quantity.HELD_V_PU: held_v_pu, Quantity.RATIO: np.abs(circuit.taps), Quantity.CLOSED: circuit.closed}
         for quantity, own in known.items():
             values[self.rows[quantity]] = own[self.targets[self.rows[quantity]]]
@@ -60,7 +64,8 @@ class Variation:
         if not len(self.structural):
             return self.circuit
         circuit = copy.copy(self.circuit)
-        circuit.held_v_pu, circuit.bus_shunts_pu = circuit.held_v_pu.copy(), circuit.bus_shunts_pu.copy()
+        circuit.held_v_pu = circuit.held_v_pu.copy()
+        circuit.bus_shunts_pu = circuit.bus_shunts_pu.copy()
         for row in self._held_rows:
             circuit.held_v_pu[circuit.held_nodes == self.targets[row]] = lane[row]
         for row in self.rows[Quantity.SHUNT_MVAR]:
@@ -71,10 +76,12 @@ class Variation:
 
     def branch_currents(self, phasors_pu: Complexes, values: Floats) -> tuple[Complexes, Complexes, Complexes]:
         """As `[branch, lane]`: the current in each series impedance, and those that enter at its start and its end."""
-        circuit, (taps, closed) = self.circuit, self._branches(values)
+        circuit = self.circuit
+        taps, closed = self._branches(values)
         with np.errstate(invalid="ignore"):  # Where there is no solution.
             start, end = phasors_pu[circuit.starts] * (1 / taps), phasors_pu[circuit.ends]
-            series, half_y = (start - end) * (closed / circuit.z_pu[:, None]), closed * circuit.half_y_pu[:, None]
+            series = (start - end) * (closed / circuit.z_pu[:, None])
+            half_y = closed * circuit.half_y_pu[:, None]
             return series, (half_y * start + series) * (1 / taps.conj()), half_y * end - series
 
     def ratios(self, values: Floats) -> tuple[Floats, Floats]:
@@ -84,7 +91,8 @@ class Variation:
 
     def held_mva(self, nodes: Ints, demand_mva: Complexes, phasors_pu: Complexes, values: Floats) -> Complexes:
         """What the generators and sources that hold these nodes' voltages give beyond the rest, as `[node, lane]`."""
-        circuit, (_, *entering) = self.circuit, self.branch_currents(phasors_pu, values)
+        circuit = self.circuit
+        _, *entering = self.branch_currents(phasors_pu, values)
         current = np.zeros_like(phasors_pu)
         for ends, currents in zip((circuit.starts, circuit.ends), entering, strict=True):
             for branch in np.flatnonzero(np.isin(ends, nodes)).tolist():
@@ -93,7 +101,8 @@ class Variation:
         squared = np.abs(phasors_pu[distinct]) ** 2
         given_mva = phasors_pu[distinct] * current[distinct].conj() + demand_mva[distinct, np.newaxis]
         given_mva += squared * circuit.node_shunts_pu()[distinct, np.newaxis].conj()
-        at, own = {node: at for at, node in enumerate(distinct.tolist())}, self.own_values()
+        at = {node: at for at, node in enumerate(distinct.tolist())}
+        own = self.own_values()
         for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j), (Quantity.SHUNT_MVAR, 1j)):
             for row in self.rows[quantity]:
                 if (place := at.get(self.targets[row])) is not None:
@@ -102,9 +111,11 @@ class Variation:
         return np.asarray(given_mva[places])
 
     def _branches(self, values: Floats) -> tuple[Complexes, Floats]:
-        taps, closed = self.circuit.taps[:, np.newaxis], self.circuit.closed[:, np.newaxis]
+        taps = self.circuit.taps[:, np.newaxis]
+        closed = self.circuit.closed[:, np.newaxis]
         if len(rows := self.rows[Quantity.RATIO]):
-            taps, branches = np.repeat(taps, values.shape[1], axis=1), self.targets[rows]
+            taps = np.repeat(taps, values.shape[1], axis=1)
+            branches = self.targets[rows]
             taps[branches] *= values[rows] / np.abs(taps[branches])
         if len(rows := self.rows[Quantity.CLOSED]):
             closed = np.repeat(closed, values.shape[1], axis=1)

@@ -45,7 +45,8 @@ def _terms(bus: DcBus, settings: NetworkSettings) -> Iterator[tuple[str, float, 
 
 
 def read_dc(document: Document, entries: Sequence[Entry], mistakes: list[Mistake]) -> DcTables:
-    before, tables = len(mistakes), {kind: listed_tables(document, kind, mistakes) for kind in DC_KINDS}
+    before = len(mistakes)
+    tables = {kind: listed_tables(document, kind, mistakes) for kind in DC_KINDS}
     for kind, most in MAX_DC_PARTS.items():
         if len(tables[kind]) > most:
             cause = f"it has {len(tables[kind]):,} of these, above the limit of {most:,}"
@@ -81,7 +82,8 @@ def _check_names(dc: DcTables, stations: dict[Key, Converter], document: Documen
 
 
 def _check_grids(dc: DcTables, stations: Sequence[Converter], document: Document) -> Iterator[Mistake]:
-    by_name, grids = {bus.name: bus for bus in dc.buses}, Groups()
+    by_name = {bus.name: bus for bus in dc.buses}
+    grids = Groups()
     for at, line in ((at, line) for at, line in enumerate(dc.lines) if line.in_service):
         grids.join(line.from_bus, line.to_bus)
         for key in ("base_kv", "poles"):

@@ -40,7 +40,9 @@ class Document:
     def overridden(self, dotted_key: str, value: Any, option: str) -> "Document":
         """A copy with one key set, or removed by None. A device is picked by its name: `capacitor.CB1.bus`."""
         data = copy.deepcopy(self.data)
-        table, key, rest = data, list[str | int](), dotted_key.strip()
+        table = data
+        key = list[str | int]()
+        rest = dotted_key.strip()
         while "." in rest:
             part, rest = rest.split(".", 1)
             key.append(part)
@@ -52,7 +54,8 @@ class Document:
                     fix = f"Write {part}.NAME.key. {suggest(rest.split('.')[0], filter(None, names))}"
                     raise InputError(Mistake(option, dotted_key, f"it names no key of a {part}", fix))
                 key.append(at := max(matches, key=lambda at: len(names[at])))
-                child, rest = child[at], rest[len(names[at]) + 1 :]
+                child = child[at]
+                rest = rest[len(names[at]) + 1 :]
             if not isinstance(child, dict):
                 raise InputError(Mistake(option, dotted_key, f"{part} has no keys below it", "Shorten the key."))
             table = child

@@ -90,7 +90,8 @@ def check_start_positions(given: Mapping[str, int], devices: Sequence[Device], d
         elif position > (highest := switches[name].highest_position):
             yield document.mistake(key, f"it has no position {position}", f"Choose from 0 to {highest}.")
     ties = [each for each in switches.values() if isinstance(each, BranchSwitch)]
-    closed, parts = [each for each in ties if given.get(each.name, each.base_position)], Groups()
+    closed = [each for each in ties if given.get(each.name, each.base_position)]
+    parts = Groups()
     if len(closed) != sum(each.base_position for each in ties) or not all(parts.join(*each.ends) for each in closed):
         cause = "with these switches the network would have a loop, or a part without supply"
         yield document.mistake(("start_positions",), cause, "For each one that closes, open another on its loop.")

@@ -122,7 +122,8 @@ class FaultTables:
 
     @classmethod
     def read(cls, document: Document, mistakes: list[Mistake]) -> "FaultTables":
-        items, random = document.data.get("fault", []), None
+        items = document.data.get("fault", [])
+        random = None
         if not isinstance(items, list) or len(items) > MAX_SCRIPTED:
             fix = f"Start each with double brackets, [[fault]], and give at most {MAX_SCRIPTED:,}."
             mistakes.append(document.mistake(("fault",), "this is not a list of faults that can be read", fix))
@@ -136,7 +137,9 @@ class FaultTables:
         return cls(scripted, random)
 
     def faults(self, devices: Sequence[Device], timeline: Timeline, seed: int, document: Document) -> tuple[Fault, ...]:
-        faults, mistakes, by_name = list[Fault](), list[Mistake](), {device.name: device for device in devices}
+        faults = list[Fault]()
+        mistakes = list[Mistake]()
+        by_name = {device.name: device for device in devices}
         for key, fault in self.scripted.items():
             befalls, words = VICTIMS[fault.kind]
             if fault.device not in by_name or not befalls(by_name[fault.device]):
@@ -156,7 +159,8 @@ def _start_s(fault: ScriptedFault, timeline: Timeline, key: Key, document: Docum
     if fault.day > len(timeline.days):
         fix = "Choose an earlier one, or raise time.days."
         raise InputError(document.mistake((*key, "day"), f"the run has no day {fault.day}", fix))
-    edges_s, day = timeline.edges_s.tolist(), timeline.days[fault.day - 1]
+    edges_s = timeline.edges_s.tolist()
+    day = timeline.days[fault.day - 1]
     if fault.start is None:
         return int(edges_s[day.start])
     for interval in day:
@@ -197,7 +201,8 @@ def _drawn(rates: RandomFaults, device: Device, timeline: Timeline, seed: int) -
                         delay_s = math.ceil(chance.exponential(span_seconds(rates.delay))) if kind == "late" else None
                         yield Fault(f"{kind}_{direction}", device.name, range(interval, interval + 1), delay_s)
             continue
-        per_day, start_s = getattr(rates, f"{kind}_per_day"), 0.0
+        per_day = getattr(rates, f"{kind}_per_day")
+        start_s = 0.0
         while per_day and (start_s := start_s + chance.exponential(DAY_S / per_day)) < timeline.span_s:
             intervals = _intervals(start_s, chance.exponential(span_seconds(rates.duration)), timeline)
             yield Fault(kind, device.name, intervals, chance.uniform() if kind == "partial" else None)

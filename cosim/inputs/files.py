@@ -74,9 +74,11 @@ def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
     try:
         if path.stat().st_size <= max_bytes:
             return path.read_bytes()
-        cause, fix = f"it is larger than the limit of {max_bytes // 10**6} MB", "Cut it to what is needed."
+        cause = f"it is larger than the limit of {max_bytes // 10**6} MB"
+        fix = "Cut it to what is needed."
     except OSError as error:
-        cause, fix = f"it cannot be read ({error.strerror})", "Check its name and permissions."
+        cause = f"it cannot be read ({error.strerror})"
+        fix = "Check its name and permissions."
     raise InputError(Mistake(shown(path), "", cause, fix))
 
 

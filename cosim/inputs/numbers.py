@@ -23,7 +23,8 @@ class Numbers:
     """Reads cells of the given columns, and collects what is wrong with them in `mistakes`."""
 
     def __init__(self, sheet: Sheet, columns: Iterable[int], mistakes: list[Mistake]) -> None:
-        self._sheet, self._mistakes = sheet, mistakes
+        self._sheet = sheet
+        self._mistakes = mistakes
         self._columns = list(columns)
         self._mark = _decimal_mark(sheet, self._columns)
 
@@ -40,14 +41,17 @@ class Numbers:
         if value is not None and abs(value) <= MAX_MAGNITUDE and not doubtful:
             return value
         if not cell:
-            cause, fix = "the value is missing", "Fill in the gap."
+            cause = "the value is missing"
+            fix = "Fill in the gap."
         elif doubtful:
             cause = f"{cell!r} may have a thousands separator, or another decimal mark than the file's other numbers"
             fix = f"Write it like 1200 or 1{self._mark}2."
         elif value is not None:
-            cause, fix = f"{cell} is too large", "Check its unit."
+            cause = f"{cell} is too large"
+            fix = "Check its unit."
         else:
-            cause, fix = f"{cell[:40]!r} is not a number", f"Write it like 0{self._mark}25, without a unit."
+            cause = f"{cell[:40]!r} is not a number"
+            fix = f"Write it like 0{self._mark}25, without a unit."
         self._mistakes.append(self._sheet.mistake(row, column, cause, fix))
         return math.nan
 

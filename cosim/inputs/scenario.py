@@ -140,7 +140,8 @@ class Inputs:
     @cached_property
     def _profile_numbers(self) -> Ints:
         """Of each supplied bus's load and of its generation; -1 for none."""
-        settings, buses = self.network_settings, [self.network.by_label[label] for label in self.circuit.buses]
+        settings = self.network_settings
+        buses = [self.network.by_label[label] for label in self.circuit.buses]
         numbers: dict[str | None, int] = {name: number for number, name in enumerate(self.profiles.values)}
         choices = settings.load_profile_of, settings.generation_profile_of
         return np.array([[numbers.get(profile_of(bus), -1) for bus in buses] for profile_of in choices])
@@ -152,7 +153,8 @@ class Inputs:
 
 def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs:
     """If it needs no profiles, it has one interval, in which every factor is 1."""
-    data, mistakes = document.data, list[Mistake]()
+    data = document.data
+    mistakes = list[Mistake]()
     if isinstance(data.get("format"), int) and data["format"] > SCENARIO_FORMAT:
         cause = f"format {data['format']} is newer than the {SCENARIO_FORMAT} that this version reads"
         raise InputError(document.mistake(("format",), cause, "Upgrade cosim."))
@@ -197,7 +199,8 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
     inputs = Inputs(
         document, settings, network_settings, network, equipment, devices, microgrids, profiles, fault_tables, dc
     )
-    entities, weights = entities_of(inputs.network_devices()), settings.control.weights
+    entities = entities_of(inputs.network_devices())
+    weights = settings.control.weights
     if weights is not None and set(weights) != set(entities):
         cause = f"it names {', '.join(weights)}, but the entities are {', '.join(entities)}"
         fix = "Give a weight for each entity. Those of a study's objectives are study.weights."

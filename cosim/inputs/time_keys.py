@@ -12,7 +12,8 @@ from pydantic import (
 from cosim.inputs.zones import find_zone
 from cosim.schema import refusal
 
-MIN_STEP_S, MAX_STEP_S = 60, 3600
+MIN_STEP_S = 60
+MAX_STEP_S = 3600
 MAX_DAYS = 100
 
 SECONDS_IN = {

@@ -62,7 +62,9 @@ def validate(
 
 
 def _explain(schema: type[Table], error: ErrorDetails, other_keys: Collection[str]) -> tuple[str, str]:
-    kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    kind = error["type"]
+    value = error["input"]
+    context = error.get("ctx", {})
     if kind == "refusal":
         return context["cause"], context["fix"]
     if kind == "missing":
@@ -72,7 +74,8 @@ def _explain(schema: type[Table], error: ErrorDetails, other_keys: Collection[st
         known = [*_table_at(schema, parents).model_fields, *(() if parents else other_keys)]
         return "this key is not known", suggest(str(word), known)
     if kind in BOUNDS:
-        (cause, relation), (bound,) = BOUNDS[kind], context.values()
+        cause, relation = BOUNDS[kind]
+        (bound,) = context.values()
         negative = bound == 0 and float(value) < 0
         return f"{value} {'is negative' if negative else cause}", f"Give {relation} {bound:g}."
     if kind == "literal_error":

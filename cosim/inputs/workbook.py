@@ -33,7 +33,8 @@ class Workbook(Mapping[str, TextFile]):
     """By sheet name. A sheet is read when it is first asked for, and its line numbers are its row numbers."""
 
     def __init__(self, name: str, data: bytes) -> None:
-        self.name, self._data = name, data
+        self.name = name
+        self._data = data
         self._texts: dict[str, TextFile] = {}
         if data.startswith(OLD_OFFICE_MARK):
             cause = "it is an old .xls workbook, or has a password"
@@ -84,7 +85,9 @@ class Workbook(Mapping[str, TextFile]):
         _check_size(name, sheet.max_row or 0, sheet.max_column or 0)
         sheet.reset_dimensions()  # Some programs claim too few, which would cut the sheet short.
         rows: list[list[str]] = []
-        blanks, zeros, width = set[tuple[int, int]](), set[tuple[int, int]](), 0
+        blanks = set[tuple[int, int]]()
+        zeros = set[tuple[int, int]]()
+        width = 0
         for cells in sheet.iter_rows():
             width = max(width, len(cells))
             _check_size(name, len(rows) + 1, width)

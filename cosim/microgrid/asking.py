@@ -28,7 +28,8 @@ NEGLIGIBLE_SHARE = 1e-9  # Of its largest price.
 
 def extra_costs(microgrid: Microgrid, dispatch: Dispatch, baseline: Dispatch) -> tuple[float, float]:
     """What a dispatch costs above the baseline: to run, and in the worth of the battery energy that it uses."""
-    base, done = baseline.sides, dispatch.sides
+    base = baseline.sides
+    done = dispatch.sides
     running = sum(done[name].cost - base[name].cost for name in base)
     values = microgrid.stored_values_per_mwh()
     stored = sum(value * (base[name].energy_mwh - done[name].energy_mwh) for name, value in values.items())
@@ -36,8 +37,11 @@ def extra_costs(microgrid: Microgrid, dispatch: Dispatch, baseline: Dispatch) ->
 
 
 def priced_offer(controller: Controller, baseline: Dispatch, hours: float) -> Offer:
-    offer, base_mw = controller.offer(baseline), baseline.export_mw
-    ranges, rates, ceiling = list(offer.ranges_mw), [], _Ceiling(controller, baseline, hours)
+    offer = controller.offer(baseline)
+    base_mw = baseline.export_mw
+    ranges = list(offer.ranges_mw)
+    rates = []
+    ceiling = _Ceiling(controller, baseline, hours)
     negligible = NEGLIGIBLE_SHARE * controller.model.largest_per_mwh.value
     for end_mw in (ranges[-1][1], ranges[0][0]):
         near_end_mw = base_mw + (end_mw - base_mw) / CELLS
@@ -53,7 +57,8 @@ def priced_offer(controller: Controller, baseline: Dispatch, hours: float) -> Of
             else:
                 far = max(far, rate)
         if near > MAX_NEAR_PREMIUM * far + negligible:
-            ranges, near = _without(ranges, *sorted((base_mw, near_end_mw))), 0.0
+            ranges = _without(ranges, *sorted((base_mw, near_end_mw)))
+            near = 0.0
         rates.append(max(near, far))
     return replace(offer, ranges_mw=tuple(ranges), ask_up_per_mwh=rates[0], ask_down_per_mwh=rates[1])
 
@@ -66,16 +71,19 @@ class _Ceiling:
     """
 
     def __init__(self, controller: Controller, baseline: Dispatch, hours: float) -> None:
-        self._controller, self._baseline = controller, baseline
+        self._controller = controller
+        self._baseline = baseline
         self._spans_mw = controller.ranges_by_commitment_mw()
         self._known: dict[tuple[Commitment, float], tuple[float, float]] = {}
-        values, sides = controller.microgrid.stored_values_per_mwh(), controller.microgrid.sides
+        values = controller.microgrid.stored_values_per_mwh()
+        sides = controller.microgrid.sides
         slopes = (hours * values[name] / side.battery.efficiency for name, side in sides.items() if side.battery)
         self._steepest = max(slopes, default=0.0) / controller.microgrid.converter_efficiency
 
     def corners(self, end_mw: float) -> Iterator[tuple[float, float]]:
         """Powers from the baseline to `end_mw`, each with its cost."""
-        base_mw, spans = self._baseline.export_mw, self._spans_mw
+        base_mw = self._baseline.export_mw
+        spans = self._spans_mw
         edges = {*np.linspace(base_mw, end_mw, CELLS + 1).tolist(), *itertools.chain(*spans.values())}
         edges |= {0.0} if self._controller.microgrid.tariff else set()
         points = sorted(edge for edge in edges if min(base_mw, end_mw) <= edge <= max(base_mw, end_mw))

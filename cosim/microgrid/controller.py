@@ -86,7 +86,8 @@ class Controller:
         islanded: bool = False,
     ) -> None:
         """`reserve_mwh` is what each side's battery must still hold above its minimum afterwards, if it can."""
-        self.model.hours, self._planned_mwh = hours, {}
+        self.model.hours = hours
+        self._planned_mwh = {}
         largest_per_mwh = largest_price(self.microgrid, [profiles], self.rules)
         set_conditions(self.model, self.microgrid, profiles, largest_per_mwh, islanded=islanded)
         for name, parts in self.microgrid.sides.items():
@@ -102,7 +103,8 @@ class Controller:
         """
         self._planned_mwh = planned_mwh
         for name, parts in self.microgrid.sides.items():
-            side, battery = self.model.side[name], parts.battery or NO_BATTERY
+            side = self.model.side[name]
+            battery = parts.battery or NO_BATTERY
             gain_mw = (planned_mwh[name] - side.energy_mwh.value) / self.model.hours.value
             gain_mw = gain_mw if abs(gain_mw) > NEGLIGIBLE_MW else 0.0
             side.charge_mw.fix(min(max(gain_mw, 0.0) / battery.efficiency, battery.power_mw))
@@ -184,7 +186,8 @@ class Controller:
     def _read_dispatch(self) -> Dispatch:
         sides = {}
         for name, parts in self.microgrid.sides.items():
-            side, battery = self.model.side[name], parts.battery or NO_BATTERY
+            side = self.model.side[name]
+            battery = parts.battery or NO_BATTERY
             energy_mwh = min(max(pyo.value(side.energy_after_mwh), battery.min_mwh), battery.max_mwh)
             planned_mwh = self._planned_mwh.get(name, energy_mwh)
             sides[name] = SideDispatch(

@@ -59,7 +59,8 @@ class PlannedCourse:
         self.target_mwh: Energy = self.controller.energy_mwh
         self._first_mwh = self.target_mwh
         self._model: DayModel | None = None  # Kept only while it can still be bid for.
-        self._plan, self._planned = BatteryPlan([], []), range(0)
+        self._plan = BatteryPlan([], [])
+        self._planned = range(0)
         self._bids: Enquiry | None = None
         self._islanded = False
 
@@ -73,19 +74,25 @@ class PlannedCourse:
             self.target_mwh = {
                 name: max(now, self._first_mwh[name]) for name, now in self.controller.energy_mwh.items()
             }
-            self._bids, self.strayed = None, True
-        passed, rest = interval - self._planned.start, self._calendar.rest_of_day(interval)
+            self._bids = None
+            self.strayed = True
+        passed = interval - self._planned.start
+        rest = self._calendar.rest_of_day(interval)
         if not (bids or self.strayed or islanded != self._islanded):
             return BatteryPlan(self._plan.energy_mwh[passed:], self._plan.unserved_mw[passed:])
 
         if self._model is None or islanded != self._islanded:
-            profiles, hours = self._calendar.expected[interval : rest.stop], self._calendar.hours[interval : rest.stop]
-            energy_mwh, microgrid = self.controller.energy_mwh, self.controller.microgrid
+            profiles = self._calendar.expected[interval : rest.stop]
+            hours = self._calendar.hours[interval : rest.stop]
+            energy_mwh = self.controller.energy_mwh
+            microgrid = self.controller.microgrid
             rules = self.controller.rules
             self._model = DayModel(microgrid, profiles, hours, energy_mwh, self.target_mwh, rules, islanded=islanded)
         self._bids = bids or (self._bids and _without_first(self._bids, passed))
-        self._plan, self._planned = self._model.plan(self._bids), rest
-        self.strayed, self._islanded = False, islanded
+        self._plan = self._model.plan(self._bids)
+        self._planned = rest
+        self.strayed = False
+        self._islanded = islanded
         return self._plan
 
     def begin(self, interval: int, profiles: Mapping[str, float], *, islanded: bool) -> Dispatch:
@@ -95,7 +102,8 @@ class PlannedCourse:
 
     def end(self, interval: int, dispatch: Dispatch) -> None:
         self.controller.end_interval(dispatch)
-        self._model, planned_mwh = None, self._plan.energy_mwh[interval - self._planned.start]
+        self._model = None
+        planned_mwh = self._plan.energy_mwh[interval - self._planned.start]
         self.strayed = any(
             abs(dispatch.sides[name].energy_mwh - planned_mwh[name])
             > STRAY_SHARE * (side.battery or NO_BATTERY).max_mwh

@@ -46,11 +46,13 @@ class DayModel:
         *,
         islanded: bool,
     ) -> None:
-        self._microgrid, self._target_mwh = microgrid, target_mwh
+        self._microgrid = microgrid
+        self._target_mwh = target_mwh
         self._largest_per_mwh = interval_model.largest_price(microgrid, profiles, rules)
         self._model = model = pyo.ConcreteModel()
         model.interval = pyo.Block(range(len(hours)))
-        self._blocks, before_mwh = list(model.interval.values()), dict[str, Any](start_mwh)
+        self._blocks = list(model.interval.values())
+        before_mwh = dict[str, Any](start_mwh)
         for block, values, length in zip(self._blocks, profiles, hours, strict=True):
             interval_model.add_interval(block, microgrid, length, chained=True)
             interval_model.set_conditions(block, microgrid, values, self._largest_per_mwh, islanded=islanded)
@@ -72,7 +74,8 @@ class DayModel:
             weights = (length / hours[0] * (1 + lateness * at / len(hours)) for at, length in enumerate(hours))
             return pyo.quicksum(w * getattr(block, measure) for w, block in zip(weights, self._blocks, strict=True))
 
-        model, ties = self._model, TIE_SCALE * total("ties", LATENESS)
+        model = self._model
+        ties = TIE_SCALE * total("ties", LATENESS)
         own = COST_SCALE * total("relative_cost") + ties
         model.cheapest = pyo.Expression(expr=own)
         model.best_answer = pyo.Expression(expr=BID_SCALE * own - total("gain"))
@@ -117,7 +120,8 @@ class DayModel:
 
     def _read(self) -> BatteryPlan:
         def after_mwh(block: Any, name: str) -> float:
-            battery, target_mwh = self._microgrid.sides[name].battery or NO_BATTERY, self._target_mwh[name]
+            battery = self._microgrid.sides[name].battery or NO_BATTERY
+            target_mwh = self._target_mwh[name]
             energy_mwh = min(max(float(pyo.value(block.side[name].energy_after_mwh)), battery.min_mwh), battery.max_mwh)
             return target_mwh if abs(energy_mwh - target_mwh) < ON_PLAN_MWH else energy_mwh
 

@@ -42,13 +42,16 @@ class MilpOperator:
         self._offered_mw = math.nan
 
     def outlook(self, interval: int, enquiry: Enquiry, *, islanded: bool) -> Outlook:
-        calendar, rehearsal, rows = self._calendar, self._rehearsal, []
+        calendar = self._calendar
+        rehearsal = self._rehearsal
+        rows = []
         self._check_plan(interval, islanded)
         if isinstance(self._course, PlannedCourse):
             self._course.plan(interval, enquiry if enquiry.edges_mw else None, islanded=islanded)
         before_mwh = self._course.controller.energy_mwh
         for later, after_mwh in enumerate(self._course.energy_ahead_mwh(interval), interval):
-            rehearsal.energy_mwh, before_mwh = before_mwh, dict(after_mwh)
+            rehearsal.energy_mwh = before_mwh
+            before_mwh = dict(after_mwh)
             rehearsal.begin_interval(calendar.expected[later], calendar.hours[later], islanded=islanded)
             offer = rehearsal.offer(rehearsal.follow(after_mwh))
             rows.append((offer.ranges_mw[0][0], offer.ranges_mw[-1][1], offer.baseline_mw))
@@ -58,7 +61,8 @@ class MilpOperator:
 
     def offer(self, interval: int, *, islanded: bool) -> Offer:
         own, baseline = self._begin(interval, islanded, actual=False)
-        controller, self._offered_mw = self._course.controller, own.export_mw
+        controller = self._course.controller
+        self._offered_mw = own.export_mw
         offer = (
             priced_offer(controller, own, self._calendar.hours[interval]) if self._asks_price else controller.offer(own)
         )
@@ -79,14 +83,16 @@ class MilpOperator:
     def deliver(self, interval: int, request: Request | None, *, islanded: bool) -> Outcome:
         """Its own load comes first, then its batteries' plan, then the order."""
         own, baseline = self._begin(interval, islanded, actual=True)
-        dispatch, q_mvar = own, 0.0
+        dispatch = own
+        q_mvar = 0.0
         if request and not islanded:
             # An order for the power that it would exchange anyway leaves it free to follow its load.
             if abs(request.p_mw - self._offered_mw) > (SAME_POWER_MW if own.export_mw != self._offered_mw else 0.0):
                 dispatch = self._nearest(request.part_of_move_from(own.export_mw), own)
             q_mvar = request.q_within(self._microgrid.transformer_mva, dispatch.export_mw)
 
-        course, extra_cost = self._course, sum(extra_costs(self._microgrid, dispatch, baseline))
+        course = self._course
+        extra_cost = sum(extra_costs(self._microgrid, dispatch, baseline))
         if self._alone:
             extra_cost -= self._worth_of_lead(self._alone)  # Earlier intervals have been charged for that.
             self._alone.end(interval, baseline)
@@ -124,7 +130,8 @@ class MilpOperator:
 
     def _worth_of_lead(self, alone: PlannedCourse | ShortSightedCourse) -> float:
         """Of the energy by which its batteries would be fuller if it had been left alone."""
-        ours, theirs = self._course.controller.energy_mwh, alone.controller.energy_mwh
+        ours = self._course.controller.energy_mwh
+        theirs = alone.controller.energy_mwh
         return sum(
             value * (theirs[name] - ours[name]) for name, value in self._microgrid.stored_values_per_mwh().items()
         )

@@ -57,7 +57,9 @@ def set_conditions(
     """`largest_per_mwh` is the `largest_price` of all intervals that are weighed against each other."""
     block.largest_per_mwh = largest_per_mwh
     for name, parts in microgrid.sides.items():
-        side, load, renewable = block.side[name], parts.load, parts.renewable
+        side = block.side[name]
+        load = parts.load
+        renewable = parts.renewable
         side.load_mw = load.peak_mw * profiles[load.profile] if load else 0.0
         side.available_mw = renewable.rating_mw * profiles[renewable.profile] if renewable else 0.0
     if microgrid.tariff:
@@ -119,7 +121,8 @@ def _add_battery(side: Any, battery: Battery, hours: Any, chained: bool) -> None
 
     # Only one of the two flows at a time, so each can be bounded alone. The relaxation then gains nothing
     # by burning energy in a full battery.
-    stored_mw, drawn_mw = battery.efficiency * side.charge_mw, side.discharge_mw / battery.efficiency
+    stored_mw = battery.efficiency * side.charge_mw
+    drawn_mw = side.discharge_mw / battery.efficiency
     side.room = pyo.Constraint(expr=stored_mw <= (battery.max_mwh - side.energy_mwh) / hours)
     side.reserve = pyo.Constraint(expr=drawn_mw <= (side.energy_mwh - side.floor_mwh) / hours)
     side.energy_after_mwh = pyo.Expression(expr=side.energy_mwh + hours * (stored_mw - drawn_mw))
@@ -131,8 +134,10 @@ def _add_converter(model: Any, microgrid: Microgrid) -> None:
         ac.sent_mw = pyo.Var(bounds=(0, 0))
         ac.link_in_mw = pyo.Expression(expr=0)
         return
-    dc, rating_mw = model.side["dc"], microgrid.converter_mw
-    ac.sent_mw, dc.sent_mw = pyo.Var(bounds=(0, rating_mw)), pyo.Var(bounds=(0, rating_mw))
+    dc = model.side["dc"]
+    rating_mw = microgrid.converter_mw
+    ac.sent_mw = pyo.Var(bounds=(0, rating_mw))
+    dc.sent_mw = pyo.Var(bounds=(0, rating_mw))
     ac.link_in_mw = pyo.Expression(expr=microgrid.converter_efficiency * dc.sent_mw - ac.sent_mw)
     dc.link_in_mw = pyo.Expression(expr=microgrid.converter_efficiency * ac.sent_mw - dc.sent_mw)
     model.rectifying = pyo.Var(domain=pyo.Binary)
@@ -152,7 +157,8 @@ def _add_planned_flow(side: Any) -> Any:
 def _add_trade(block: Any, rating_mw: float) -> Any:
     """Returns what the exchange costs in an hour. Selling may pay more than buying costs, so it takes a binary."""
     block.buy_per_mwh, block.sell_per_mwh = (pyo.Param(mutable=True, initialize=0.0) for _ in range(2))
-    block.bought_mw, block.sold_mw = pyo.Var(bounds=(0, rating_mw)), pyo.Var(bounds=(0, rating_mw))
+    block.bought_mw = pyo.Var(bounds=(0, rating_mw))
+    block.sold_mw = pyo.Var(bounds=(0, rating_mw))
     block.selling = pyo.Var(domain=pyo.Binary)
     block.only_sell = pyo.Constraint(expr=block.sold_mw <= rating_mw * block.selling)
     block.only_buy = pyo.Constraint(expr=block.bought_mw <= rating_mw * (1 - block.selling))

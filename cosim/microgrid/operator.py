@@ -14,7 +14,9 @@ class Trouble(Exception):
     """The microgrid cannot go on. The cause says "{when}" where the interval is to be named."""
 
     def __init__(self, interval: int, cause: str, fix: str) -> None:
-        self.interval, self.cause, self.fix = interval, cause, fix
+        self.interval = interval
+        self.cause = cause
+        self.fix = fix
 
 
 @dataclass(frozen=True)

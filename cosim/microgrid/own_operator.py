@@ -25,17 +25,21 @@ Answer = TypeVar("Answer", agents.Offer, agents.Delivery)
 
 class OwnOperator:
     def __init__(self, microgrid: Microgrid, calendar: Calendar, agent: agents.Agent, *, asks_price: bool) -> None:
-        self._rating_mva, self._calendar, self._agent = microgrid.transformer_mva, calendar, agent
+        self._rating_mva = microgrid.transformer_mva
+        self._calendar = calendar
+        self._agent = agent
         self._asks_price = asks_price
         self._offered: tuple[int, agents.Offer] | None = None
 
     def outlook(self, interval: int, enquiry: Enquiry, *, islanded: bool) -> Outlook:
         """It says nothing of later intervals, so the present offer stands in for them."""
-        offer, count = self.offer(interval, islanded=islanded), len(self._calendar.rest_of_day(interval))
+        offer = self.offer(interval, islanded=islanded)
+        count = len(self._calendar.rest_of_day(interval))
         return Outlook.steady(count, *offer.ranges_mw[0], offer.baseline_mw, offer.transformer_mva)
 
     def offer(self, interval: int, *, islanded: bool) -> Offer:
-        said, rating_mva = self._said_offer(interval, islanded), 0.0 if islanded else self._rating_mva
+        said = self._said_offer(interval, islanded)
+        rating_mva = 0.0 if islanded else self._rating_mva
         # An offer may be wider than the connection, which then sets the limit.
         powers_mw = (said.least_mw, said.most_mw, said.baseline_mw)
         least_mw, most_mw, baseline_mw = (min(max(p_mw, -rating_mva), rating_mva) for p_mw in powers_mw)
@@ -43,7 +47,9 @@ class OwnOperator:
         return Offer(((least_mw, most_mw),), baseline_mw, rating_mva, *asks)
 
     def deliver(self, interval: int, request: Request | None, *, islanded: bool) -> Outcome:
-        offered, p_mw, q_mvar = self._said_offer(interval, islanded), None, 0.0
+        offered = self._said_offer(interval, islanded)
+        p_mw = None
+        q_mvar = 0.0
         if islanded:
             p_mw = 0.0
         elif request:
@@ -94,7 +100,8 @@ class OwnOperator:
     def _interval(self, interval: int, islanded: bool, *, actual: bool) -> agents.Interval:
         calendar = self._calendar
         profiles = dict((calendar.actual if actual else calendar.expected)[interval])
-        start, hours = calendar.starts[interval], calendar.hours[interval]
+        start = calendar.starts[interval]
+        hours = calendar.hours[interval]
         return agents.Interval(number=interval, start=start, hours=hours, profiles=profiles, islanded=islanded)
 
 

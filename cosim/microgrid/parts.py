@@ -159,7 +159,8 @@ class Microgrid(Table):
         values = {}
         for name, side in self.sides.items():
             if battery := side.battery:
-                price, efficiency = battery.cost_per_mwh, battery.efficiency
+                price = battery.cost_per_mwh
+                efficiency = battery.efficiency
                 default = max(0.0, price / efficiency, efficiency * (dearest - price))
                 values[name] = default if battery.value_per_mwh is None else battery.value_per_mwh
         return values

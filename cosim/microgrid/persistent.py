@@ -43,7 +43,9 @@ class PersistentSolver:
         self._column = ComponentMap((variable, column) for column, variable in enumerate(self._variables))
         self._costs: dict[int, _Numbers] = {}
 
-        rows, sides, constraints = [], [], list(model.component_data_objects(pyo.Constraint, active=True))
+        rows = []
+        sides = []
+        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         for constraint, (terms, constant) in zip(
             constraints, self._terms([each.body for each in constraints]), strict=True
         ):

@@ -16,7 +16,8 @@ def plan_reserves_mwh(
     if not efficiencies:
         return [{} for _ in hours]
 
-    start_mwh, drawn_mwh = controller.energy_mwh, []
+    start_mwh = controller.energy_mwh
+    drawn_mwh = []
     for values, length in zip(profiles, hours, strict=True):
         controller.begin_interval(values, length)
         dispatch = controller.last_resort()

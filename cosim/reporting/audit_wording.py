@@ -18,7 +18,7 @@ def verdict(summary: Mapping[str, Any]) -> str:
         what = "payment" if summary["unchecked"] else "baseline and payment"
         return f"The audit passed. Every {what} was recomputed, with {flows} by a second solver.{files}"
     others = summary["other_findings"]
-    hidden = f", of which {others} about other entities {'is' if others == 1 else 'are'} not shown" * bool(others)
+    hidden = f", of which {others} about other entities {'is' if others == 1 else 'are'} not shown" if others else ""
     return f"The audit failed, with {counted(len(summary['findings']) + others, 'finding')}{hidden}."
 
 

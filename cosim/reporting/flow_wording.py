@@ -56,7 +56,8 @@ def headline(summary: Summary) -> list[str]:
     when = (
         "" if summary["start"] is None else f", at the baselines of interval {summary['interval']} ({summary['start']})"
     )
-    buses, branches = len(summary["v_pu"]), len(summary["current_a"])
+    buses = len(summary["v_pu"])
+    branches = len(summary["current_a"])
     size = f"{buses:,} bus{'es' * (buses != 1)} and {branches:,} branch{'es' * (branches != 1)}{when}."
     if not summary["converged"]:
         advice = (
@@ -74,13 +75,14 @@ def headline(summary: Summary) -> list[str]:
         f"Load: {load} MW. Losses: {loss} MW. Sources: {source_mw} MW, {source_mvar} Mvar.",
     ]
     if loading:
-        fullest, over = max(loading, key=loading.__getitem__), sum(percent > 100 for percent in loading.values())
-        beyond = f" {counted(over, 'rating')} {'is' if over == 1 else 'are'} exceeded." * bool(over)
+        fullest = max(loading, key=loading.__getitem__)
+        over = sum(percent > 100 for percent in loading.values())
+        beyond = f" {counted(over, 'rating')} {'is' if over == 1 else 'are'} exceeded." if over else ""
         sentences.append(f"Highest loading: {loading[fullest]:.1f}% on {fullest}.{beyond}")
     if dc_v_pu := summary.get("dc_v_pu"):
         (net_load,) = figures([summary["dc_net_load_mw"]], 3)
         voltages = f"DC voltages: {min(dc_v_pu.values()):.4f} to {max(dc_v_pu.values()):.4f} p.u."
-        sentences.append(voltages + f" Net DC load: {net_load} MW." * bool(summary["dc_net_load_mw"]))
+        sentences.append(voltages + (f" Net DC load: {net_load} MW." if summary["dc_net_load_mw"] else ""))
     if summary["broken"]:
         sentences.append(f"This breaks {broken_counts(summary['broken'])}.")
     return sentences
@@ -93,7 +95,8 @@ def tables(snapshot: Snapshot, *, whole: bool) -> Iterator[tuple[str, TextTable]
     for name, (title, labels, numbers) in DC_TABLES.items():
         if rows := snapshot.dc[name]:
             if not whole and len(rows) > MAX_ROWS:
-                title, rows = f"{title}: the first of {len(rows):,} (--all shows each)", rows[:ROWS_OF_AN_EXCERPT]
+                title = f"{title}: the first of {len(rows):,} (--all shows each)"
+                rows = rows[:ROWS_OF_AN_EXCERPT]
             yield title, _table(rows, labels, numbers)
     if snapshot.broken:
         yield "Limits of generators and DC equipment", broken_table(snapshot.broken)

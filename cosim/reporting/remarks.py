@@ -36,15 +36,16 @@ OUTCOMES = {
 
 def operation(summary: Summary) -> list[str]:
     """A sentence for each option that takes the run beyond the ideal day."""
-    said, events = [], summary.get("events", {})
+    said = []
+    events = summary.get("events", {})
     if summary.get("horizon") == "day":
         plans = f", in {counted(len(events['planned']['DNO']), 'plan')}" if "planned" in events else ""
         said.append(f"Batteries are planned to the end of the day{plans}.")
     budgets = {"tap changer": summary.get("max_tap_steps"), "bank": summary.get("max_capacitor_steps")}
     if limits := [f"{counted(most, 'step')} for each {kind}" for kind, most in budgets.items() if most is not None]:
         used = some_of([f"{name} {steps}" for name, steps in summary["switching_steps"].items()])
-        period = f" in {summary['days']} days" * (summary["days"] > 1)
-        said.append(f"A day allows {' and '.join(limits)}" + f" (used{period}: {used})" * bool(used) + ".")
+        period = f" in {summary['days']} days" if summary["days"] > 1 else ""
+        said.append(f"A day allows {' and '.join(limits)}" + (f" (used{period}: {used})" if used else "") + ".")
     if errors := summary.get("forecast_errors"):
         sizes = some_of([f"{name} {error:.2g}" for name, error in errors.items()])
         said.append(f"Agents decide on forecasts (RMS error of each factor: {sizes}).")
@@ -98,7 +99,9 @@ def _of_the_network(summary: Summary) -> list[str]:
 def _violation(summary: Summary, violated: Sequence[int]) -> str:
     if summary.get("forecast_errors") or _faulty_intervals(summary):
         text = f"A bus is outside the limits in {_listed(violated)}."
-        return text + " A wider voltage.margin_pu guards against forecast error." * bool(summary["forecast_errors"])
+        return text + (
+            " A wider voltage.margin_pu guards against forecast error." if summary["forecast_errors"] else ""
+        )
     budgeted = any(summary.get(key) is not None for key in ("max_tap_steps", "max_capacitor_steps"))
     within = " within the switching budgets" * budgeted
     return f"No set-points were found{within} that keep every bus within limits in {_listed(violated)}."

@@ -24,9 +24,10 @@ METRICS = {
 
 def setting(summary: Summary) -> str:
     when = f"Interval {summary['interval']} ({summary['start']})" if summary["start"] else "The network's own load"
-    seeds, off = summary["seeds"], [kind for kind, kept in summary["limits"].items() if not kept]
+    seeds = summary["seeds"]
+    off = [kind for kind, kept in summary["limits"].items() if not kept]
     seeded = f"seed {seeds[0]}" if len(seeds) == 1 else f"seeds {seeds[0]} to {seeds[-1]}"
-    return f"{when}; {', '.join(summary['optimisers'])}; {seeded}" + f"; no {' or '.join(off)} limits" * bool(off)
+    return f"{when}; {', '.join(summary['optimisers'])}; {seeded}" + (f"; no {' or '.join(off)} limits" if off else "")
 
 
 def headline(summary: Summary) -> list[str]:
@@ -38,7 +39,8 @@ def headline(summary: Summary) -> list[str]:
         ]
     if not summary["feasible"]:
         return ["The network has no solution under any set-points that were tried.", "Check that loads are in MW."]
-    untouched, sentences = summary["untouched"], [f"The front has {counted(summary['points'], 'point')}."]
+    untouched = summary["untouched"]
+    sentences = [f"The front has {counted(summary['points'], 'point')}."]
     if untouched["violation_pu"] is None:
         return [*sentences, "Untouched, the network has no solution."]
     changes = (
@@ -46,8 +48,8 @@ def headline(summary: Summary) -> list[str]:
         for name in summary["objectives"]
     )
     sentences.append(f"Its ends take {', and '.join(changes)}.")
-    return sentences + [f"The untouched network breaks {broken_counts(untouched['broken'])}."] * bool(
-        untouched["broken"]
+    return sentences + (
+        [f"The untouched network breaks {broken_counts(untouched['broken'])}."] if untouched["broken"] else []
     )
 
 
@@ -116,10 +118,8 @@ def score_table(summary: Summary) -> TextTable:
         median, worst = (significant(figures[key], form, "none") for key in ("median", "worst"))
         return f"{median} ({worst})" if several else median
 
-    several, labels = (
-        len(summary["seeds"]) > 1,
-        {**{name: f"Least {name}" for name in summary["objectives"]}, **METRICS},
-    )
+    several = len(summary["seeds"]) > 1
+    labels = {**{name: f"Least {name}" for name in summary["objectives"]}, **METRICS}
     rows = [
         (label, *(cell(name, each[name]) for each in summary["optimisers"].values())) for name, label in labels.items()
     ]

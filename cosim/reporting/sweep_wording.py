@@ -19,20 +19,25 @@ INCOMPLETE = "incomplete"
 def setting(summary: Summary) -> str:
     parts = [f"{counted(len(values), 'value')} of {shown(key)}" for key, values in summary["vary"].items()]
     span = f"{summary['first_date']} to {summary['last_date']}" if summary["dates"] > 1 else summary["first_date"]
-    parts += [f"{counted(summary['dates'], 'day')} ({span}{', chained' * summary['chain']})"] * bool(summary["dates"])
-    parts += [counted(len(summary["seeds"]), "seed")] * (len(summary["seeds"]) > 1)
+    parts += (
+        [f"{counted(summary['dates'], 'day')} ({span}{', chained' * summary['chain']})"] if summary["dates"] else []
+    )
+    parts += [counted(len(summary["seeds"]), "seed")] if len(summary["seeds"]) > 1 else []
     what = counted(summary["runs"], "run") if summary["kind"] == "day" else f"{summary['runs']:,} studies"
     return f"{what}: {' × '.join(parts)}" if parts else what
 
 
 def headline(totals: Totals) -> list[str]:
-    summary, sentences = totals.sweep.summary, []
+    summary = totals.sweep.summary
+    sentences = []
     if not totals.sweep.ok:
         counts = [f"{summary[status]:,} {status}" for status in ("failed", "missing") if summary[status]]
         sentences.append(f"Of {counted(summary['runs'], 'run')}, {' and '.join(counts)}.")
     if (lead := next(iter(totals.figures.items()), None)) is None or np.isnan(means := lead[1].mean(axis=1)).all():
         return sentences or ["No variant has figures for every day and interval."]
-    title, (best, worst) = lead[0].removesuffix(", least"), (int(np.nanargmin(means)), int(np.nanargmax(means)))
+    title = lead[0].removesuffix(", least")
+    best = int(np.nanargmin(means))
+    worst = int(np.nanargmax(means))
     least, most = figures(means[[best, worst]], 2)
     if len(means) > 1:
         keys = ", ".join(map(shown, summary["vary"]))
@@ -48,10 +53,10 @@ def headline(totals: Totals) -> list[str]:
 
 def method(totals: Totals) -> str:
     over_dates = "sums and extremes over the dates" if totals.sweep.summary["kind"] == "day" else "means over the dates"
-    ways = [over_dates] * (totals.shape[2] > 1) + ["means over the seeds"] * (totals.shape[1] > 1)
+    ways = ([over_dates] if totals.shape[2] > 1 else []) + (["means over the seeds"] if totals.shape[1] > 1 else [])
     lacking = any(np.isnan(values).any() for values in totals.figures.values())
     note = ' "incomplete" means that a run, or an interval of one, has no result.' * lacking
-    return (f"Figures are {', and '.join(ways)}." * bool(ways) + note).strip()
+    return ((f"Figures are {', and '.join(ways)}." if ways else "") + note).strip()
 
 
 def failures(summary: Summary) -> list[str]:
@@ -59,7 +64,7 @@ def failures(summary: Summary) -> list[str]:
         f"Failed, {each['label'] or 'the run'}, seed {each['seed']}: {each['reason']}" for each in summary["failures"]
     ]
     more = summary["failed"] - len(lines)
-    return [*map(shown, lines), *[f"... and {more:,} more, which sweep.csv lists."] * bool(more)]
+    return [*map(shown, lines), *([f"... and {more:,} more, which sweep.csv lists."] if more else [])]
 
 
 def variant_table(totals: Totals, most: int, *, brief: bool = False) -> TextTable:

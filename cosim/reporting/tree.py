@@ -28,7 +28,8 @@ def tree_layout(network: Network) -> dict[str, tuple[int, int]]:
         # Below all that it would run into, so that short laterals can share a row.
         row = 1 + max(lowest_row[at] for at in (*columns, columns[-1] + 1))
         for at in columns:
-            places[bus], lowest_row[at] = (at, row), row
+            places[bus] = (at, row)
+            lowest_row[at] = row
             if children[bus]:
                 bus, *laterals = sorted(children[bus], key=lambda child: -reach[child])
                 waiting += [(lateral, at + 1) for lateral in reversed(laterals)]
@@ -46,7 +47,8 @@ def loop_ends(network: Network) -> Iterator[tuple[str, str]]:
 def dc_links(dc: DcGrids | None) -> Iterator[tuple[str, str]]:
     """Pairs of AC buses. A DC bus need not have a station, so the DC lines themselves have no place here."""
     if dc:
-        grids, buses = Groups(), defaultdict[object, list[str]](list)
+        grids = Groups()
+        buses = defaultdict[object, list[str]](list)
         for line in dc.lines:
             grids.join(line.from_bus, line.to_bus)
         for station in dc.converters:

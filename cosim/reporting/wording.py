@@ -49,7 +49,8 @@ def by_control(summaries: Sequence[Summary]) -> dict[str, Summary]:
 
 
 def network_table(summaries: Sequence[Summary]) -> TextTable:
-    columns, tolerance_pu = by_control(summaries), summaries[-1]["tolerance_pu"]
+    columns = by_control(summaries)
+    tolerance_pu = summaries[-1]["tolerance_pu"]
     labels = {
         "vq": ("Voltage quality (VQ, lower is better)", 2),
         "bus_hours_outside": (f"Bus-hours outside {1 - tolerance_pu:g} to {1 + tolerance_pu:g} p.u.", 1),
@@ -134,12 +135,13 @@ def with_total(values: Sequence[float], decimals: int | None = None) -> list[str
 def extra_cost_note(summary: Summary) -> str:
     is_against_off = "against_off" in summary or "rounded_payments" in summary or summary.get("horizon") == "day"
     note = EXTRA_COST if is_against_off else EXTRA_COST_BEFORE_FORMAT_3
-    return note + " Running costs include the steps of taps and banks." * bool(summary.get("wear_cost"))
+    return note + (" Running costs include the steps of taps and banks." if summary.get("wear_cost") else "")
 
 
 def headline(summaries: Sequence[Summary]) -> list[str]:
     """The answer, in a few sentences."""
-    summary, before = summaries[-1], by_control(summaries)["off"]
+    summary = summaries[-1]
+    before = by_control(summaries)["off"]
     period = "day" if summary.get("days", 1) == 1 else "run"
     if summary["vq"] is None:
         return ["The network has no solution in any interval."]
@@ -152,7 +154,8 @@ def headline(summaries: Sequence[Summary]) -> list[str]:
         voltages += f" The fullest branch reaches {loading:.0f}% of its rating."
     if summary["control"] == "off" or before["unsolved_intervals"] != summary["unsolved_intervals"]:
         # Totals over different intervals cannot be set against each other.
-        vq, loss_mwh = figures([summary["vq"]], 2)[0], figures([summary["loss_mwh"]], 2)[0]
+        vq = figures([summary["vq"]], 2)[0]
+        loss_mwh = figures([summary["loss_mwh"]], 2)[0]
         sentences = [f"{CONTROL_NAMES[summary['control']]}: the {period}'s VQ is {vq}, and losses are {loss_mwh} MWh."]
     else:
         vq, loss_mwh = (" to ".join(figures([before[key], summary[key]], 2)) for key in ("vq", "loss_mwh"))
@@ -191,7 +194,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def some_of(names: Sequence[str], most: int = 2 * MAX_NAMES_LISTED) -> str:
-    return ", ".join(names[:most]) + " and others" * (len(names) > most)
+    return ", ".join(names[:most]) + (" and others" if len(names) > most else "")
 
 
 def significant(value: float | None, form: str = "z#.5g", missing: str = "no solution") -> str:

@@ -28,7 +28,8 @@ class Comparison:
     """
 
     def __init__(self, runs: Mapping[str, Run], folder: Path | None = None) -> None:
-        self.runs, self.folder = dict(runs), folder
+        self.runs = dict(runs)
+        self.folder = folder
         self.summary: dict[str, dict[str, Any]] = {
             control: run.summary | {"against_off": _against(run.summary, runs["off"].summary)}
             for control, run in runs.items()

@@ -32,7 +32,9 @@ INPUT_NAMES = (SCENARIO, BUSES, BRANCHES, PROFILES)
 FILE_NAMES = (MANIFEST, *TABLES, MESSAGES, *INPUT_NAMES)
 
 # Made from those files, so outside the digest, and stale once they are replaced.
-REPORT, FIGURES, STATEMENTS = "report.html", "figures", "statements"
+REPORT = "report.html"
+FIGURES = "figures"
+STATEMENTS = "statements"
 FIGURE_NAMES = (
     *("envelope", "quality", "events", "feeder", "heat-map", "buses", "loading", "contributions", "payments", "front"),
     *("switches", "set-points", "active-power", "reactive-power", "far-ends", "dc-voltages", "converters"),

@@ -25,7 +25,8 @@ def _given(item: Bus | Branch, label_column: str) -> dict[str, Cell]:
 
 
 def _branch_cells(branch: Branch, network: Network) -> dict[str, Cell]:
-    cells, (start, end) = _given(branch, "branch"), (network.by_label[bus] for bus in (branch.from_bus, branch.to_bus))
+    cells = _given(branch, "branch")
+    start, end = (network.by_label[bus] for bus in (branch.from_bus, branch.to_bus))
     if start.base_kv != end.base_kv:
         cells["ratio"] = branch.ratio
     if start.base_kv is None or end.base_kv is None or branch.r_ohm < 0:

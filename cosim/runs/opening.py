@@ -150,7 +150,8 @@ def _read_files(source: Path, read: Callable[[str], bytes | None]) -> dict[str, 
     manifest = read_manifest(source, MANIFEST, data, RUN_FORMAT)
     lines = _check_manifest(source, manifest)
 
-    files, mistakes = {MANIFEST: data}, list[Mistake]()
+    files = {MANIFEST: data}
+    mistakes = list[Mistake]()
     for name in lines:
         with collecting(mistakes):
             if (content := load(name)) is None:

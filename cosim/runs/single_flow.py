@@ -14,7 +14,8 @@ from cosim.simulation.snapshot import Row, Snapshot
 if TYPE_CHECKING:
     import pandas as pd
 
-BUS_RESULTS, BRANCH_RESULTS = "bus-results.csv", "branch-results.csv"
+BUS_RESULTS = "bus-results.csv"
+BRANCH_RESULTS = "branch-results.csv"
 DC_RESULTS = {
     "converters": "converter-results.csv",
     "dc_buses": "dc-bus-results.csv",
@@ -31,7 +32,9 @@ class Flow:
     """
 
     def __init__(self, inputs: Inputs, interval: int | None, snapshot: Snapshot) -> None:
-        self._snapshot, buses, branches = snapshot, snapshot.buses, snapshot.branches
+        self._snapshot = snapshot
+        buses = snapshot.buses
+        branches = snapshot.branches
         self._inputs = inputs
         self.converged = not math.isnan(snapshot.loss_mw)
         self.summary: dict[str, Any] = {
@@ -51,7 +54,8 @@ class Flow:
             "notes": list(inputs.notes),
         }
         if inputs.circuit.dc:
-            converters, dc_buses = snapshot.dc["converters"], snapshot.dc["dc_buses"]
+            converters = snapshot.dc["converters"]
+            dc_buses = snapshot.dc["dc_buses"]
             self.summary["dc_net_load_mw"] = math.fsum(row["net_load_mw"] for row in dc_buses)
             self.summary["dc_v_pu"] = _by_label(dc_buses, "dc_bus", "v_pu")
             self.summary["dc_current_a"] = _by_label(snapshot.dc["dc_lines"], "dc_line", "current_a")

@@ -56,9 +56,10 @@ def _keys(table: Table) -> dict[str, Any]:
 
 def _forecast_columns(inputs: Inputs) -> dict[str, str]:
     """The heading of each profile's forecast, unlike that of any profile."""
-    taken, columns = set(map(column_key, inputs.profiles.values)), {}
+    taken = set(map(column_key, inputs.profiles.values))
+    columns = {}
     for name in inputs.profiles.forecasts:
-        headings = (f"{name} forecast" + f" {number}" * (number > 1) for number in itertools.count(1))
+        headings = (f"{name} forecast" + (f" {number}" if number > 1 else "") for number in itertools.count(1))
         columns[name] = next(heading for heading in headings if column_key(heading) not in taken)
         taken.add(column_key(columns[name]))
     return columns
@@ -80,7 +81,8 @@ def scenario_file(inputs: Inputs) -> bytes:
 
 
 def profiles_file(inputs: Inputs) -> bytes:
-    timeline, forecasts = inputs.profiles.timeline, inputs.profiles.forecasts
+    timeline = inputs.profiles.timeline
+    forecasts = inputs.profiles.forecasts
     values = {**inputs.profiles.values, **{c: forecasts[name] for name, c in _forecast_columns(inputs).items()}}
     starts = [label(timeline.moment_at(edge_s)) for edge_s in timeline.edges_s[:-1].tolist()]
     profile_rows = zip(starts, timeline.hours, *values.values(), strict=True)

@@ -26,8 +26,11 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
     An audit gives the recorded payments to round, since its own differ in their last digits.
     """
     cents = round_table(day.payments() if payments_to_round is None else payments_to_round)
-    settings, timeline, records = day.inputs.settings, day.inputs.profiles.timeline, day.intervals
-    tolerance_pu, controlled = settings.voltage.tolerance_pu, day.control == "vvc"
+    settings = day.inputs.settings
+    timeline = day.inputs.profiles.timeline
+    records = day.intervals
+    tolerance_pu = settings.voltage.tolerance_pu
+    controlled = day.control == "vvc"
     base = _network_figures([record.base_state for record in records], day.inputs)
     unsettled = [interval for interval, record in enumerate(records) if record.status == "unsettled"]
     steps = {name: int(each.sum()) for name, each in day.steps().items()}
@@ -62,7 +65,8 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
 
 
 def _network_figures(states: Sequence[NetworkState], inputs: Inputs) -> dict[str, Any]:
-    hours, tolerance_pu = inputs.profiles.timeline.hours, inputs.settings.voltage.tolerance_pu
+    hours = inputs.profiles.timeline.hours
+    tolerance_pu = inputs.settings.voltage.tolerance_pu
     solved = [(state, length) for state, length in zip(states, hours, strict=True) if not math.isnan(state.vq)]
     outside = [length * nodes_outside(state.v_pu[inputs.banded], tolerance_pu) for state, length in solved]
     return {
@@ -88,7 +92,8 @@ def _entity_figures(day: Day) -> dict[str, Floats]:
     owners = {microgrid.connection().owner for microgrid in day.inputs.microgrids}
     owns_microgrid = np.array([entity in owners for entity in day.entities])
     payments = day.payments()
-    extra_costs, timeline = day.extra_costs(), day.inputs.profiles.timeline
+    extra_costs = day.extra_costs()
+    timeline = day.inputs.profiles.timeline
     losses = extra_costs - payments
     # Energy that is spent in one interval and not in another evens out only over the day.
     shifts_energy = day.inputs.is_planned | day.by_owner(lambda _, record: record.is_shifted).any(axis=0)
@@ -121,7 +126,9 @@ def _curtailed_mwh(day: Day) -> float:
 
 def _operation(day: Day) -> dict[str, Any]:
     """The options that take a run beyond the ideal day, and what came of them."""
-    inputs, control, hours = day.inputs, day.inputs.settings.control, day.inputs.profiles.timeline.hours
+    inputs = day.inputs
+    control = day.inputs.settings.control
+    hours = day.inputs.profiles.timeline.hours
     actual = inputs.profiles.values
     return {
         "days": len(inputs.profiles.timeline.days),

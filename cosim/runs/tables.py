@@ -29,11 +29,9 @@ def interval_rows(day: Day) -> Rows:
     )
     timeline = day.inputs.profiles.timeline
     for interval, record in enumerate(day.intervals):
-        when, base, state = (
-            (timeline.starts[interval], timeline.hours[interval]),
-            record.base_state,
-            record.state,
-        )
+        when = (timeline.starts[interval], timeline.hours[interval])
+        base = record.base_state
+        state = record.state
         loading = state.max_loading_percent, base.max_loading_percent
         yield interval, *when, base.vq, state.vq, *figures(state), record.status, *figures(base), *loading
 
@@ -60,9 +58,9 @@ def setpoint_rows(day: Day) -> Rows:
     """Columns that only some kinds of device have are there only with those."""
     devices = day.inputs.network_devices()
     names = [name for name in SetPoint._fields if name in COMMON_FIELDS or any(name in each.sets for each in devices)]
-    far_ends = [(each.far_bus,) * ("to_p_mw" in names) for each in devices]
+    far_ends = [((each.far_bus,) if "to_p_mw" in names else ()) for each in devices]
     columns = (prefix + name for prefix in ("", "base_", "ordered_") for name in names)
-    yield "interval", "device", "entity", "bus", *["to_bus"] * ("to_p_mw" in names), *columns
+    yield "interval", "device", "entity", "bus", *(["to_bus"] if "to_p_mw" in names else []), *columns
     for interval, record in enumerate(day.intervals):
         for device, far_end, *stages in zip(
             devices, far_ends, record.delivered, record.base, record.ordered, strict=True

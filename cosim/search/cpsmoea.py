@@ -16,10 +16,13 @@ MIN_POPULATION = 4
 
 def cpsmoea(problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
     """The last population. The first one counts as a generation."""
-    space, size = problem.space, max(budget.population, MIN_POPULATION)
-    population, half = problem.evaluate(space.repair(draw_uniform(space, (size,), rng))), size // 2
+    space = problem.space
+    size = max(budget.population, MIN_POPULATION)
+    population = problem.evaluate(space.repair(draw_uniform(space, (size,), rng)))
+    half = size // 2
     order = best_first(population, half)
-    good, bad = population.take(order[:half]), population.take(order[half:])
+    good = population.take(order[:half])
+    bad = population.take(order[half:])
     spans = np.where(space.high > space.low, space.high - space.low, 1.0)
     for _ in range(budget.generations - 1):
         candidates = _breed(population.x, space, rng)
@@ -34,7 +37,8 @@ def cpsmoea(problem: Problem, budget: Budget, rng: np.random.Generator) -> Popul
         offspring = problem.evaluate(candidates[picks * size + np.arange(size)])
 
         leading = ranks(offspring) == 0
-        good, bad = _best([good, offspring.take(leading)], half), _best([bad, offspring.take(~leading)], half)
+        good = _best([good, offspring.take(leading)], half)
+        bad = _best([bad, offspring.take(~leading)], half)
         population = _best([population, offspring], size)
     return population
 
@@ -59,9 +63,14 @@ def _breed(x: Floats, space: Space, rng: np.random.Generator) -> Floats:
 def _mutated(x: Floats, space: Space, rng: np.random.Generator) -> Floats:
     """Deb's polynomial mutation, of one variable on average."""
     rows, columns = np.nonzero((rng.random(x.shape) < 1 / x.shape[1]) & (space.high > space.low))
-    low, high, chance, power = space.low[columns], space.high[columns], rng.random(len(rows)), MUTATION_INDEX + 1
-    values, down = x[rows, columns], chance < 0.5
-    room, chance = np.where(down, values - low, high - values) / (high - low), np.minimum(chance, 1 - chance)
+    low = space.low[columns]
+    high = space.high[columns]
+    chance = rng.random(len(rows))
+    power = MUTATION_INDEX + 1
+    values = x[rows, columns]
+    down = chance < 0.5
+    room = np.where(down, values - low, high - values) / (high - low)
+    chance = np.minimum(chance, 1 - chance)
     shares = 1 - (2 * chance + (1 - 2 * chance) * (1 - room) ** power) ** (1 / power)
     x[rows, columns] = np.clip(values + np.where(down, -shares, shares) * (high - low), low, high)
     return x
@@ -70,7 +79,8 @@ def _mutated(x: Floats, space: Space, rng: np.random.Generator) -> Floats:
 @compiled
 def _classify(candidates: Floats, known: Floats, good: int, promising: Flags) -> None:
     """Whether most of each candidate's nearest are among the first `good` of `known[variable, member]`."""
-    distances, count = np.empty(known.shape[1]), min(NEIGHBOURS, known.shape[1])
+    distances = np.empty(known.shape[1])
+    count = min(NEIGHBOURS, known.shape[1])
     for row in range(len(candidates)):
         distances[:] = 0.0
         for variable in range(len(known)):
@@ -79,5 +89,6 @@ def _classify(candidates: Floats, known: Floats, good: int, promising: Flags) ->
         votes = 0
         for _ in range(count):
             nearest = distances.argmin()
-            votes, distances[nearest] = votes + int(nearest < good), np.inf
+            votes = votes + int(nearest < good)
+            distances[nearest] = np.inf
         promising[row] = 2 * votes > count

@@ -58,7 +58,8 @@ def spread_out(points: Floats, first: list[int], count: int) -> Ints:
 
 def cluster(points: Floats, count: int) -> Ints:
     """A number for each row, which it shares with those around the same one of at most `count` spread-out rows."""
-    picked, nearest = np.full(count + 1, -1), np.empty(len(points), dtype=np.int64)
+    picked = np.full(count + 1, -1)
+    nearest = np.empty(len(points), dtype=np.int64)
     picked[0] = 0
     _pick_farthest(np.ascontiguousarray(points), picked, nearest)
     return np.unique(nearest, return_inverse=True)[1]
@@ -69,14 +70,16 @@ def _pick_farthest(points: Floats, picked: Ints, nearest: Ints) -> None:
     """Fills the places in `picked` that are negative. `nearest` gets each row's nearest pick, the last one aside."""
     distances = np.full(len(points), np.inf)
     for turn in range(len(picked) - 1):
-        newest, farthest = picked[turn], 0
+        newest = picked[turn]
+        farthest = 0
         for row in range(len(points)):
             distance = 0.0
             for axis in range(points.shape[1]):
                 offset = points[row, axis] - points[newest, axis]
                 distance += offset * offset
             if distance < distances[row]:
-                distances[row], nearest[row] = distance, newest
+                distances[row] = distance
+                nearest[row] = newest
             if distances[row] > distances[farthest]:
                 farthest = row
         if picked[turn + 1] < 0:

@@ -34,7 +34,9 @@ def compromises(objectives: Floats, weights: Floats, count: int, formula: str = 
     scaled = _scaled(objectives)
     centres = _centres(scaled, count)
     memberships = _memberships(scaled, centres)
-    clusters, values, rows = memberships.argmax(axis=1), np.empty(len(scaled)), {}
+    clusters = memberships.argmax(axis=1)
+    values = np.empty(len(scaled))
+    rows = {}
     for cluster in np.unique(clusters).tolist():
         members = np.flatnonzero(clusters == cluster)
         values[members] = priorities(objectives[members], weights, formula)
@@ -68,8 +70,10 @@ def _centres(points: Floats, count: int) -> Floats:
     ends = np.concatenate([first[np.newaxis], (drawn + points.mean(axis=0)) / 2])
     moving = np.arange(len(ends))
     for _ in range(MAX_ROUNDS):
-        before, shares = ends[moving], _memberships(points, ends[moving]) ** 2
-        totals, sums = shares.sum(axis=1)[..., np.newaxis], np.einsum("spq,pk->sqk", shares, points)
+        before = ends[moving]
+        shares = _memberships(points, ends[moving]) ** 2
+        totals = shares.sum(axis=1)[..., np.newaxis]
+        sums = np.einsum("spq,pk->sqk", shares, points)
         ends[moving] = np.where(totals > 0, sums / np.maximum(totals, 1e-300), before)
         if not len(moving := moving[np.abs(ends[moving] - before).max(axis=(1, 2)) >= SETTLED]):
             break

@@ -74,7 +74,9 @@ def decompose(objectives: int, count: int) -> tuple[Floats, Ints]:
 
 def _breed(x: Floats, neighbourhoods: Ints, space: Space, rng: np.random.Generator) -> Floats:
     """One child for each subproblem, from two of its neighbours: one-point crossover, then mutation."""
-    choices, chances, shifts = rng.random((4, len(x))), rng.random(x.shape), rng.standard_normal(x.shape)
+    choices = rng.random((4, len(x)))
+    chances = rng.random(x.shape)
+    shifts = rng.standard_normal(x.shape)
     # A whole variable with few values would otherwise nearly always round back to where it was.
     shifts *= np.maximum(MUTATION_SPREAD * (space.high - space.low), space.integer)
     _cross_and_mutate(x, neighbourhoods, choices, chances, shifts)
@@ -84,7 +86,8 @@ def _breed(x: Floats, neighbourhoods: Ints, space: Space, rng: np.random.Generat
 @compiled
 def _cross_and_mutate(x: Floats, neighbourhoods: Ints, choices: Floats, chances: Floats, shifts: Floats) -> None:
     """The children take the place of `shifts`."""
-    size, variables = neighbourhoods.shape[1], x.shape[1]
+    size = neighbourhoods.shape[1]
+    variables = x.shape[1]
     for child in range(len(x)):
         first = int(choices[0, child] * size)
         second = (first + 1 + int(choices[1, child] * (size - 1))) % size
@@ -122,7 +125,8 @@ def place_children(
                 > _tchebycheff(objectives, other, weights, other, ideal)
             ):
                 continue
-            holders[other], violation[other] = child, child_violation[child]
+            holders[other] = child
+            violation[other] = child_violation[child]
             for axis in range(len(ideal)):
                 objectives[other, axis] = child_objectives[child, axis]
 

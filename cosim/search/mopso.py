@@ -7,7 +7,8 @@ from cosim.search.front import pareto_front
 from cosim.search.problem import Budget, Population, Problem, Space, draw_uniform, join
 from cosim.search.ranking import dominates
 
-INERTIA, PULL = 0.73, 1.5
+INERTIA = 0.73
+PULL = 1.5
 MUTATION_RATE = 0.5
 ARCHIVE_SIZE = 100
 DIVISIONS = 30
@@ -23,13 +24,17 @@ def mopso(problem: Problem, budget: Budget, rng: np.random.Generator, *, as_publ
     As published, particles start anywhere, have any speed and bounce off the bounds, and they seldom find the front.
     Otherwise they start near the idle point, have a speed limit and stop at the bounds.
     """
-    space, spans = problem.space, problem.space.high - problem.space.low
+    space = problem.space
+    spans = problem.space.high - problem.space.low
     anywhere = np.clip(draw_uniform(space, (budget.population,), rng), space.low, space.high)
     x = anywhere if as_published else _near_idle(anywhere, space)
     bests = problem.evaluate(space.repair(x))
     if not as_published and np.isinf(bests.violation).all():  # The idle point is far beyond collapse.
-        x, bests = anywhere, problem.evaluate(space.repair(anywhere))
-    speeds, best_x, archive = np.zeros_like(x), x, _trimmed(pareto_front(bests), rng)
+        x = anywhere
+        bests = problem.evaluate(space.repair(anywhere))
+    speeds = np.zeros_like(x)
+    best_x = x
+    archive = _trimmed(pareto_front(bests), rng)
     for iteration in range(1, budget.generations + 1):
         leaders = archive.x[_draw_leaders(archive.objectives, len(x), rng)] if len(archive) else rng.permutation(x)
         own, social = PULL * rng.random((2, *x.shape))
@@ -43,7 +48,8 @@ def mopso(problem: Problem, budget: Budget, rng: np.random.Generator, *, as_publ
 
         swarm = problem.evaluate(space.repair(x))
         taken = ~dominates(bests, swarm)
-        bests, best_x = bests.replaced(taken, swarm), np.where(taken[:, np.newaxis], x, best_x)
+        bests = bests.replaced(taken, swarm)
+        best_x = np.where(taken[:, np.newaxis], x, best_x)
         archive = _trimmed(pareto_front(join([archive, swarm])), rng)
     return archive
 
@@ -75,7 +81,8 @@ def _trimmed(archive: Population, rng: np.random.Generator) -> Population:
     if len(archive) <= ARCHIVE_SIZE:
         return archive
     cells = grid_cells(archive.objectives)
-    order, sizes = np.lexsort((rng.random(len(cells)), cells)), np.bincount(cells)
+    order = np.lexsort((rng.random(len(cells)), cells))
+    sizes = np.bincount(cells)
     places_in_cell = np.arange(len(cells)) - (sizes.cumsum() - sizes)[cells[order]]
     return archive.take(np.sort(order[np.argsort(places_in_cell + rng.random(len(cells)))[:ARCHIVE_SIZE]]))
 
@@ -85,7 +92,9 @@ def _mutated(x: Floats, space: Space, strength: float, rng: np.random.Generator)
     if x.size:
         rows = np.flatnonzero(rng.random(len(x)) < strength)
         columns = rng.integers(x.shape[1], size=len(rows))
-        low, high, now = space.low[columns], space.high[columns], x[rows, columns]
+        low = space.low[columns]
+        high = space.high[columns]
+        now = x[rows, columns]
         reach = strength * (high - low)
         x[rows, columns] = rng.uniform(np.maximum(low, now - reach), np.minimum(high, now + reach))
     return x

@@ -9,11 +9,14 @@ from cosim.search.problem import Budget, Population, Problem, draw_uniform, join
 from cosim.search.ranking import dominates
 from cosim.search.taxicab import sweep
 
-INERTIA, PULL = 0.5, 1.5
+INERTIA = 0.5
+PULL = 1.5
 # As shares of each variable's range.
-FIRST_SPEED, MUTATION_SCALE = 0.1, 0.01
+FIRST_SPEED = 0.1
+MUTATION_SCALE = 0.01
 ARCHIVE_SIZE = 100
-FIRST_BOX, BOX_GROWTH = 0.01, 1.1
+FIRST_BOX = 0.01
+BOX_GROWTH = 1.1
 # The paper has three variables and one flow for each candidate. On larger problems an iteration sweeps only the next
 # few variables, and only from so many starts that its line searches × flows stay within this.
 MAX_VARIABLES_SWEPT = 6
@@ -22,9 +25,11 @@ MAX_LINE_SEARCHES = 900
 
 def mopso_taxicab(problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
     """The archive."""
-    space, spans = problem.space, problem.space.high - problem.space.low
+    space = problem.space
+    spans = problem.space.high - problem.space.low
     swarm = bests = problem.evaluate(space.repair(draw_uniform(space, (budget.population,), rng)))
-    speeds, archive = FIRST_SPEED * spans * rng.uniform(-1, 1, swarm.x.shape), epsilon_filter(swarm)
+    speeds = FIRST_SPEED * spans * rng.uniform(-1, 1, swarm.x.shape)
+    archive = epsilon_filter(swarm)
     columns = np.flatnonzero(spans)
     for _ in range(budget.generations):
         guides = _guides(archive if len(archive) else bests, swarm, rng)
@@ -36,10 +41,8 @@ def mopso_taxicab(problem: Problem, budget: Budget, rng: np.random.Generator) ->
         bests = _survivors(bests, swarm, rng)
         archive = epsilon_filter(join([archive, bests]))
 
-        swept, columns = (
-            columns[:MAX_VARIABLES_SWEPT],
-            np.roll(columns, -MAX_VARIABLES_SWEPT * (len(columns) > MAX_VARIABLES_SWEPT)),
-        )
+        swept = columns[:MAX_VARIABLES_SWEPT]
+        columns = np.roll(columns, -MAX_VARIABLES_SWEPT * (len(columns) > MAX_VARIABLES_SWEPT))
         if len(archive) and len(swept):
             count = archive.objectives.shape[1]
             most = max(count, MAX_LINE_SEARCHES // (len(swept) * problem.flows_per_candidate))
@@ -55,7 +58,8 @@ def epsilon_filter(candidates: Population) -> Population:
     front = pareto_front(candidates)
     if len(front) < 2:
         return front
-    spans, size = np.ptp(front.objectives, axis=0), FIRST_BOX
+    spans = np.ptp(front.objectives, axis=0)
+    size = FIRST_BOX
     scaled = (front.objectives - front.objectives.min(axis=0)) / np.where(spans > 0, spans, 1.0)
     while True:
         boxes, within = np.divmod(scaled / size, 1)

@@ -26,7 +26,8 @@ def search_with_pymoo(problem: Problem, budget: Budget, rng: np.random.Generator
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import Problem as PymooProblem
 
-    space, free = problem.space, problem.space.high > problem.space.low
+    space = problem.space
+    free = problem.space.high > problem.space.low
     if not free.any():
         return problem.evaluate(space.low[np.newaxis])
     margin = 0.5 * space.integer  # So that the first and last steps are as wide as the others.

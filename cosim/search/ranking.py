@@ -9,14 +9,16 @@ from cosim.search.problem import Population
 
 def dominates(first: Population, second: Population) -> Flags:
     """Row by row. The arrays may have further leading axes, which broadcast."""
-    no_worse, better = first.objectives <= second.objectives, first.objectives < second.objectives
+    no_worse = first.objectives <= second.objectives
+    better = first.objectives < second.objectives
     in_objectives = no_worse.all(axis=-1) & better.any(axis=-1)
     return np.asarray((first.violation < second.violation) | ((first.violation == second.violation) & in_objectives))
 
 
 def ranks(candidates: Population) -> Ints:
     """The number of each one's front, from 0. The infeasible follow, by their violation."""
-    feasible, numbers = candidates.violation == 0, np.zeros(len(candidates), dtype=np.int64)
+    feasible = candidates.violation == 0
+    numbers = np.zeros(len(candidates), dtype=np.int64)
     if feasible.any():
         objectives = candidates.objectives[feasible]
         fronts = moocore.pareto_rank(objectives if objectives.shape[1] > 1 else np.tile(objectives, 2))
@@ -28,7 +30,8 @@ def ranks(candidates: Population) -> Ints:
 
 def best_first(candidates: Population, count: int) -> Ints:
     """All rows in an order whose first `count` are the best: by rank, and then by NSGA-II's crowding distance."""
-    numbers, room = ranks(candidates), np.zeros(len(candidates))
+    numbers = ranks(candidates)
+    room = np.zeros(len(candidates))
     if count < len(candidates):
         split = (numbers == np.partition(numbers, count)[count]) & np.isfinite(candidates.violation)
         room[split] = crowding_distances(candidates.objectives[split])

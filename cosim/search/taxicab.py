@@ -30,14 +30,17 @@ def _line_search(problem: Problem, starts: Population, aims: Ints, column: int) 
     low, high = space.interval(starts.x, column)
     narrowest = NARROWEST_SHARE * (space.high[column] - space.low[column])
     if space.integer[column]:  # Half a step beyond each end, so that those are as likely to be met as any.
-        low, high, narrowest = low - 0.5, high + 0.5, 1.0
+        low = low - 0.5
+        high = high + 0.5
+        narrowest = 1.0
     inner = high - GOLDEN * (high - low)
     best = at(inner)
     while (high - low).max() > narrowest:
         other = low + high - inner
         trial = at(other)
         better = _is_better(trial, best, aims)
-        best, (inner, worse) = best.replaced(better, trial), np.where(better, [other, inner], [inner, other])
+        best = best.replaced(better, trial)
+        inner, worse = np.where(better, [other, inner], [inner, other])
         low, high = np.where(worse < inner, worse, low), np.where(worse < inner, high, worse)
     return best
 

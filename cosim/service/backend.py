@@ -23,7 +23,8 @@ READERS = 2
 
 class Backend:
     def __init__(self, settings: Settings) -> None:
-        self.settings, limits = settings, settings.limits
+        self.settings = settings
+        limits = settings.limits
         self.folder = DataFolder(settings.data)
         self.store = Store(self.folder.database)
         self._readers = Readers(READERS, limits.job_mb)

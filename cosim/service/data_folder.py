@@ -16,7 +16,8 @@ from cosim.service.records import new_id
 class DataFolder:
     def __init__(self, root: Path) -> None:
         self.root = root.expanduser().resolve()
-        self.database, self._scratch = self.root / "cosim.sqlite", self.root / ".cosim-scratch"
+        self.database = self.root / "cosim.sqlite"
+        self._scratch = self.root / ".cosim-scratch"
         self._lock = lock_folder(root.expanduser(), "server", "--data")
         self._unwanted: set[Path] = set()
         shutil.rmtree(self._scratch, ignore_errors=True)

@@ -19,7 +19,9 @@ RETRY_SECONDS = 1.0
 
 class Dispatcher:
     def __init__(self, store: Store, folder: DataFolder, limits: Limits) -> None:
-        self._store, self._folder, self._limits = store, folder, limits
+        self._store = store
+        self._folder = folder
+        self._limits = limits
         self._running: dict[str, asyncio.Task[None]] = {}
         self._arrival = asyncio.Event()
         self.progress: dict[str, Progress] = {}

@@ -39,7 +39,9 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 class Guard:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app, self._settings, self._is_local = app, settings, is_loopback(settings.host)
+        self._app = app
+        self._settings = settings
+        self._is_local = is_loopback(settings.host)
         self._proxied = {name.lower() for name in settings.allowed_hosts}
         self._names = self._proxied | (
             set() if self._is_local else {settings.host.lower(), socket.gethostname().lower()}
@@ -50,7 +52,8 @@ class Guard:
             await self._app(scope, receive, send)
             return
         most_mb = self._settings.limits.upload_mb if scope["path"] in UPLOAD_PATHS else MAX_REQUEST_MB
-        too_large, received = f"The request is larger than the limit of {most_mb:,} MB. Cut it to what is needed.", 0
+        too_large = f"The request is larger than the limit of {most_mb:,} MB. Cut it to what is needed."
+        received = 0
 
         async def receive_within_limit() -> Message:
             nonlocal received

@@ -27,8 +27,12 @@ class Jobs:
         dispatcher: Dispatcher,
         limits: Limits,
     ) -> None:
-        self._store, self._folder, self._library = store, folder, library
-        self._readers, self._dispatcher, self._limits = readers, dispatcher, limits
+        self._store = store
+        self._folder = folder
+        self._library = library
+        self._readers = readers
+        self._dispatcher = dispatcher
+        self._limits = limits
 
     def get(self, job_id: str) -> Job:
         return self._with_progress(self._store.job(job_id))
@@ -71,7 +75,8 @@ class Jobs:
         if earlier := self._admit(kind, asked, key):
             return earlier
         with self._folder.scratch() as scratch:
-            staged, job_id = await stage(scratch / "out"), new_id()
+            staged = await stage(scratch / "out")
+            job_id = new_id()
             if earlier := self._admit(kind, asked, key):  # Other requests were served meanwhile.
                 return earlier
             values = {"name": staged["name"], "main": staged["main"], "request": asked, "idempotency_key": key}

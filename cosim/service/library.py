@@ -23,7 +23,10 @@ CHANGED_MEANWHILE = "It was changed or deleted meanwhile. Look at it again, and 
 
 class Library:
     def __init__(self, store: Store, folder: DataFolder, readers: Readers, limits: Limits) -> None:
-        self._store, self._folder, self._readers, self._limits = store, folder, readers, limits
+        self._store = store
+        self._folder = folder
+        self._readers = readers
+        self._limits = limits
 
     def upload(self, upload_id: str, kind: UploadKind | None = None) -> Upload:
         if (found := self._store.upload(upload_id)) and kind in (None, found.kind):
@@ -58,7 +61,8 @@ class Library:
     async def edit_scenario(self, scenario_id: str, edit: ScenarioEdit) -> Upload:
         before = self.upload(scenario_id, "scenario")
         with self._folder.scratch() as scratch:
-            composed, folder = await self.compose(before.id, edit, scratch / "out"), new_id()
+            composed = await self.compose(before.id, edit, scratch / "out")
+            folder = new_id()
             with self._folder.keeping(scratch / "out", self._folder.inputs(folder)):
                 self._store.change_upload(before.id, folder=folder, **composed)
         self._folder.discard(self._folder.inputs(before.folder))

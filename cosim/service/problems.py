@@ -42,7 +42,8 @@ class Refusal(BaseModel):
 class Problem(Exception):
     def __init__(self, status: int, detail: str, errors: Iterable[Fault] = ()) -> None:
         super().__init__(detail)
-        self.status, self.refusal = status, Refusal(detail=detail, errors=list(errors))
+        self.status = status
+        self.refusal = Refusal(detail=detail, errors=list(errors))
 
     @classmethod
     def in_field(cls, status: int, field: str, cause: str, fix: str) -> "Problem":
@@ -89,9 +90,11 @@ def printable(text: str) -> str:
 
 
 def _fault(mistake: Mistake, field: str) -> Fault:
-    file, place = mistake.file, mistake.place
+    file = mistake.file
+    place = mistake.place
     if file.removeprefix("--") in OPTIONS and (file.startswith("--") or file == "network"):
         field = f"set.{place}" if file == "--set" and place else file.removeprefix("--").replace("-", "_")
         file = place = ""
-    cause, fix = mistake.cause, without_options(mistake.fix)
+    cause = mistake.cause
+    fix = without_options(mistake.fix)
     return Fault(field=field, file=file, place=place, key=list(mistake.key), cause=cause, fix=fix)

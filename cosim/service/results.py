@@ -19,7 +19,10 @@ DAYS: tuple[JobKind, ...] = ("day", "comparison")
 
 class Results:
     def __init__(self, store: Store, folder: DataFolder, readers: Readers, limits: Limits) -> None:
-        self._store, self._folder, self._readers, self._limits = store, folder, readers, limits
+        self._store = store
+        self._folder = folder
+        self._readers = readers
+        self._limits = limits
         self._drawing = asyncio.Lock()  # One report at a time leaves a reader free for pages.
 
     def finished(self, job_id: str, *kinds: JobKind) -> Job:
@@ -61,7 +64,8 @@ class Results:
     async def report(self, job_id: str) -> Path:
         """Drawn when it is first asked for, since that can take as long as the job."""
         job = self.finished(job_id, *DAYS, "study")
-        place, seconds = self._folder.report(job.id), max(MAX_READ_SECONDS, self._limits.job_seconds)
+        place = self._folder.report(job.id)
+        seconds = max(MAX_READ_SECONDS, self._limits.job_seconds)
         if not place.exists():
             async with self._drawing:
                 with self._folder.scratch() as out:

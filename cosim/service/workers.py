@@ -30,7 +30,9 @@ class NotStarted(Exception):
 
 class Worker:
     def __init__(self, role: str, threads: int, max_mb: int) -> None:
-        self._role, self._threads, self._max_mb = role, threads, max_mb
+        self._role = role
+        self._threads = threads
+        self._max_mb = max_mb
         self._process: asyncio.subprocess.Process | None = None
 
     async def ready(self) -> None:

@@ -29,7 +29,8 @@ def round_table(amounts: Floats) -> Ints:
     # Each entity rounds on its own machine, so ties must not be left to the solver.
     tie_breaks = 1e-3 * (np.arange(len(exact)) ** 2 * 2654435761 % 1000003) / 1000003
     cost = weights * (1 - 2 * (exact % PARTS) / PARTS) + tie_breaks
-    bounds, zeros = ((exact // PARTS).astype(float), (-(-exact // PARTS)).astype(float)), np.zeros(len(rows))
+    bounds = ((exact // PARTS).astype(float), (-(-exact // PARTS)).astype(float))
+    zeros = np.zeros(len(rows))
     solution = Program(rows, np.zeros(len(exact), dtype=bool), {"solver": "simplex"}).solve(
         cost, bounds, (zeros, zeros), relaxed=True
     )

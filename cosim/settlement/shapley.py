@@ -22,7 +22,8 @@ def allocate_shapley(margins: Margins, vq_of: CoalitionVq, orders: JoiningOrders
 def exact_shapley(entities: int, vq_of: CoalitionVq) -> Shares:
     codes = np.arange(2**entities)
     members = (codes[:, np.newaxis] >> np.arange(entities) & 1).astype(bool)
-    vq, sizes = vq_of(members), members.sum(axis=1)
+    vq = vq_of(members)
+    sizes = members.sum(axis=1)
     coalitions_by_size = np.bincount(sizes[~members[:, 0]])
 
     by_turn = np.empty((entities, entities))

@@ -51,11 +51,14 @@ def simulate(
         if progress:
             progress(done, len(inputs.profiles.timeline))
 
-    settings, clock, takes_orders = inputs.settings, simpy.Environment(), control != "local"
+    settings = inputs.settings
+    clock = simpy.Environment()
+    takes_orders = control != "local"
     has_talks = control == "vvc" and (inputs.is_planned or any(wear.matters for wear in inputs.wear.values()))
     agenda = Agenda(inputs.profiles.timeline, span_seconds(settings.control.deadline), has_talks)
     mishaps = Mishaps(clock, inputs.faults, agenda)
-    post, feeder = Post(clock, mishaps), build_feeder(inputs, solver)
+    post = Post(clock, mishaps)
+    feeder = build_feeder(inputs, solver)
     field = Field(feeder, _weather(inputs), inputs.start_positions, inputs.wear, mishaps, is_local=not takes_orders)
 
     covers_costs = control == "vvc" and DECISIONS[settings.control.decision].covers_costs
@@ -116,12 +119,14 @@ def simulate(
 
 
 def build_feeder(inputs: Inputs, solver: Solver = fastest_solver) -> Feeder:
-    devices, tolerance_pu = inputs.network_devices(), inputs.settings.voltage.tolerance_pu
+    devices = inputs.network_devices()
+    tolerance_pu = inputs.settings.voltage.tolerance_pu
     return Feeder(inputs.circuit, devices, tolerance_pu, solver, limits=inputs.settings.limits, rules=inputs.rules)
 
 
 def search_of(inputs: Inputs) -> Search:
-    name, key = inputs.settings.control.optimiser, ("control", "optimiser")
+    name = inputs.settings.control.optimiser
+    key = ("control", "optimiser")
     if name != "pymoo":
         return OPTIMISERS[name].search
     if not has_pymoo():

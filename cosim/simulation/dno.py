@@ -52,8 +52,12 @@ class DnoAgent:
     ) -> None:
         self.records: list[IntervalRecord] = []
         self.events: list[Event] = []
-        self._feeder, self._policy, self._look_ahead = feeder, policy, look_ahead
-        self._knowledge, self._field, self._post = knowledge, field, post
+        self._feeder = feeder
+        self._policy = policy
+        self._look_ahead = look_ahead
+        self._knowledge = knowledge
+        self._field = field
+        self._post = post
         self._aimed_at = feeder.with_margin(knowledge.margin_pu) if knowledge.margin_pu else feeder
         self._microgrids = {
             device.name: at for at, device in enumerate(feeder.devices) if isinstance(device, Connection)
@@ -72,7 +76,10 @@ class DnoAgent:
 
     def _decide(self, interval: int, policy: Policy) -> Process[Decided]:
         """A microgrid whose offer is not in time gets no order, and is taken to go on as it last would have."""
-        post, look_ahead, offers, heard = self._post, self._look_ahead, {}, set()
+        post = self._post
+        look_ahead = self._look_ahead
+        offers = {}
+        heard = set()
         if look_ahead and look_ahead.is_due(interval):
             ratings_mva = self._knowledge.connections_mva
             presumed = {name: Offer.of_nothing_but(p_mw, ratings_mva[name]) for name, p_mw in self._resting_mw.items()}
@@ -97,7 +104,8 @@ class DnoAgent:
         return Decided(problem, choice, ordered, heard)
 
     def _pose(self, interval: int, offers: Mapping[str, Offer], reach: Mapping[str, tuple[int, int]]) -> VoltVarProblem:
-        expected, field = self._knowledge.expected, self._field
+        expected = self._knowledge.expected
+        field = self._field
         conditions = Conditions(
             expected.profiles[interval], offers, dict(field.positions), reach, field.failed("tripped")
         )
@@ -110,7 +118,8 @@ class DnoAgent:
         return self._pose(interval, offers, {name: reach[name] for name in self._field.failed("stuck")})
 
     def _as_it_turned_out(self, interval: int, decided: Decided | None) -> Process[VoltVarProblem]:
-        metering, offers = self._field.metering, {}
+        metering = self._field.metering
+        offers = {}
         for name in self._microgrids:
             delivery = yield from self._post.reading(name)
             if delivery.baseline_mw is not None:

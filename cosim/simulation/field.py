@@ -47,8 +47,12 @@ class Field:
         *,
         is_local: bool,
     ) -> None:
-        self.wear, self.events = wear, list[Event]()
-        self._feeder, self._actual, self._mishaps, self._is_local = feeder, actual, mishaps, is_local
+        self.wear = wear
+        self.events = list[Event]()
+        self._feeder = feeder
+        self._actual = actual
+        self._mishaps = mishaps
+        self._is_local = is_local
         self._switches = [device for device in feeder.devices if isinstance(device, Switch)]
         self._numbers = {device.name: at for at, device in enumerate(feeder.devices)}
         self.positions = dict(positions)
@@ -94,7 +98,8 @@ class Field:
             self._steps_today = dict.fromkeys(self.positions, 0)
 
     def _happen(self, interval: int) -> Metering:
-        exchanges, demand_mva = self._exchanges, self._actual.demand_mva(interval)
+        exchanges = self._exchanges
+        demand_mva = self._actual.demand_mva(interval)
         offers = {name: Offer.of_nothing_but(float(at.p_mw), rating) for name, (at, rating) in exchanges.items()}
         profiles = self._actual.profiles[interval]
         conditions = Conditions(profiles, offers, dict(self.positions), self.reach(), self.failed("tripped"))

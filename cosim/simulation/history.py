@@ -54,7 +54,8 @@ class Day:
 
     def wear_costs(self) -> Floats:
         """As `[interval, entity]`."""
-        costs, steps = np.zeros((len(self.intervals), len(self.entities))), self.steps()
+        costs = np.zeros((len(self.intervals), len(self.entities)))
+        steps = self.steps()
         for device in (device for device in self.inputs.devices if device.name in steps):
             costs[:, self.entities.index(device.owner)] += self.inputs.wear[device.name].step_cost * steps[device.name]
         return costs

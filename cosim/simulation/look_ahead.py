@@ -24,10 +24,15 @@ class LookAhead:
     def __init__(
         self, planner: Planner, field: Field, post: Post, agenda: Agenda, prices: Sequence[float], *, pays_bids: bool
     ) -> None:
-        self._planner, self._field, self._post, self._agenda = planner, field, post, agenda
-        self._prices, self._pays_bids = prices, pays_bids
+        self._planner = planner
+        self._field = field
+        self._post = post
+        self._agenda = agenda
+        self._prices = prices
+        self._pays_bids = pays_bids
         self._plan: Plan | None = None
-        self._intervals, self._is_outdated = range(0), False
+        self._intervals = range(0)
+        self._is_outdated = False
         self._failures: object = None
         self._unheard: set[str] = set()
         self._life_s = MIN_PLAN_LIFE_S
@@ -46,11 +51,15 @@ class LookAhead:
 
     def talk(self, interval: int, presumed: Mapping[str, Offer], pose: Pose) -> Process[None]:
         """`presumed` names the microgrids, each with what it is taken to offer if it has never sent an outlook."""
-        post, times, timeline = self._post, self._agenda[interval], self._agenda.timeline
+        post = self._post
+        times = self._agenda[interval]
+        timeline = self._agenda.timeline
         day = next(day for day in timeline.days if interval in day)
         self._intervals = rest = range(interval, day.stop)
         self._is_outdated = False
-        self._failures, unheard, outlooks = self._failures_now(), set(), {}
+        self._failures = self._failures_now()
+        unheard = set()
+        outlooks = {}
         self.events.append(Event(interval, DNO, "planned"))
         for name in presumed:
             post.send(DNO, name, interval, Enquiry(0))
@@ -62,13 +71,15 @@ class LookAhead:
                 self.events.append(Event(interval, name, "no_outlook"))
             outlooks[name] = outlook or self._expected_of(name, offer, len(rest))
         # Asking again and again would not help while the same ones keep failing to answer.
-        self._life_s, self._unheard = 2 * self._life_s if unheard & self._unheard else MIN_PLAN_LIFE_S, unheard
+        self._life_s = 2 * self._life_s if unheard & self._unheard else MIN_PLAN_LIFE_S
+        self._unheard = unheard
 
         mean_price = fmean(self._prices[day.start : day.stop])
         # Without a reward, the dearest step is worth an hour's VQ of 1, in whatever unit money is counted.
         self._price = mean_price or max((wear.step_cost for wear in self._field.wear.values()), default=0.0) or 1.0
         weights = [max(self._prices[at] / mean_price, LEAST_WEIGHT) if mean_price else 1.0 for at in rest]
-        hours, price = timeline.hours[interval : day.stop], mean_price if self._pays_bids else None
+        hours = timeline.hours[interval : day.stop]
+        price = mean_price if self._pays_bids else None
         self._plan = plan = self._planner(Ahead(rest, hours, weights, pose, outlooks, self._wearing(), price))
 
         bidders = [name for name, outlook in outlooks.items() if outlook.takes_bids]
@@ -103,7 +114,8 @@ class LookAhead:
         return self._field.failed("stuck"), self._field.failed("tripped")
 
     def _wearing(self) -> dict[str, Wearing]:
-        field, stuck = self._field, self._field.failed("stuck")
+        field = self._field
+        stuck = self._field.failed("stuck")
         return {
             name: Wearing(field.positions[name], field.steps_left(name), wear.step_cost / self._price)
             for name, wear in field.wear.items()

@@ -53,13 +53,15 @@ class Message:
 
 class Post:
     def __init__(self, clock: simpy.Environment, mishaps: Mishaps) -> None:
-        self.clock, self._mishaps = clock, mishaps
+        self.clock = clock
+        self._mishaps = mishaps
         self.log: list[Message] = []
         self._boxes: dict[tuple[str, str, type], simpy.Store] = defaultdict(lambda: simpy.Store(clock))
 
     def send(self, sender: str, receiver: str, interval: int, content: Content) -> None:
         """Meter readings and payments are not urgent, so they always get through."""
-        lost, delay_s = False, 0.0
+        lost = False
+        delay_s = 0.0
         if not isinstance(content, Delivery | Payment):
             way, microgrid = ("from_dno", receiver) if isinstance(content, Enquiry | Order) else ("to_dno", sender)
             lost = self._mishaps.holds(f"lost_{way}", microgrid)

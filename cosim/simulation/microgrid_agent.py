@@ -25,10 +25,17 @@ class MicrogridAgent:
         *,
         takes_orders: bool,
     ) -> None:
-        self.name, self.outcomes, self.events = microgrid.name, list[Outcome](), list[Event]()
+        self.name = microgrid.name
+        self.outcomes = list[Outcome]()
+        self.events = list[Event]()
         self.trouble: Trouble | None = None
-        self._rating_mva, self._operator, self._takes_orders = microgrid.transformer_mva, operator, takes_orders
-        self._agenda, self._field, self._post, self._mishaps = agenda, field, post, mishaps
+        self._rating_mva = microgrid.transformer_mva
+        self._operator = operator
+        self._takes_orders = takes_orders
+        self._agenda = agenda
+        self._field = field
+        self._post = post
+        self._mishaps = mishaps
 
     def live(self) -> Process[None]:
         try:
@@ -39,7 +46,9 @@ class MicrogridAgent:
             raise
 
     def _live_through(self, interval: int) -> Process[None]:
-        post, times, was_islanded = self._post, self._agenda[interval], self._is("islanded")
+        post = self._post
+        times = self._agenda[interval]
+        was_islanded = self._is("islanded")
         offer = order = None
         if self._takes_orders and not self._is("silent"):
             offer = yield from self._offer(interval)
@@ -48,7 +57,8 @@ class MicrogridAgent:
             self.events.append(Event(interval, self.name, "no_order"))
 
         yield until(post.clock, times.orders_due_s)
-        outcome, cut_off = self._act(interval, order), self._is("islanded")
+        outcome = self._act(interval, order)
+        cut_off = self._is("islanded")
 
         yield until(post.clock, times.end_s)
         as_offered = offer and order and outcome.baseline_mw == offer.baseline_mw
@@ -58,7 +68,9 @@ class MicrogridAgent:
         post.send(self.name, DNO, interval, delivery)
 
     def _offer(self, interval: int) -> Process[Offer]:
-        post, talks_end_s, islanded = self._post, self._agenda[interval].talks_end_s, self._is("islanded")
+        post = self._post
+        talks_end_s = self._agenda[interval].talks_end_s
+        islanded = self._is("islanded")
         while enquiry := (yield from post.receive(DNO, self.name, interval, Enquiry, talks_end_s)):
             post.send(self.name, DNO, interval, self._operator.outlook(interval, enquiry, islanded=islanded))
         offer = self._operator.offer(interval, islanded=islanded)
@@ -66,7 +78,8 @@ class MicrogridAgent:
         return offer
 
     def _act(self, interval: int, order: Order | None) -> Outcome:
-        share, islanded = self._mishaps.value("partial", self.name, 1.0), self._is("islanded")
+        share = self._mishaps.value("partial", self.name, 1.0)
+        islanded = self._is("islanded")
         request = Request(order.p_mw, order.q_mvar, share) if order else None
         self.outcomes.append(outcome := self._operator.deliver(interval, request, islanded=islanded))
         # Under local control, its curve gets that share of the inverter.

@@ -19,7 +19,8 @@ class Mishaps:
     def __init__(self, clock: simpy.Environment, faults: Iterable[Fault], agenda: Agenda) -> None:
         self._holding: dict[tuple[str, str], list[Fault]] = defaultdict(list)
         for fault in faults:
-            first, holding = agenda[fault.intervals[0]], self._holding[fault.kind, fault.device]
+            first = agenda[fault.intervals[0]]
+            holding = self._holding[fault.kind, fault.device]
             start_s = first.orders_due_s if fault.kind in PHYSICAL else first.start_s
             at_time(clock, start_s, partial(holding.append, fault))
             at_time(clock, agenda[fault.intervals[-1]].end_s, partial(holding.remove, fault))

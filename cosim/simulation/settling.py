@@ -19,7 +19,8 @@ class Decided:
     heard: Collection[str]  # The microgrids whose offers came in time.
 
     def front(self) -> Front | None:
-        problem, points = self.problem, self.choice.front
+        problem = self.problem
+        points = self.choice.front
         if not points:
             return None
         contributions = problem.contributions(points) + (0.0 if problem.shared else np.nan)
@@ -28,8 +29,10 @@ class Decided:
 
 def settle(problem: VoltVarProblem, decided: Decided | None, delivered: list[SetPoint], hours: float) -> IntervalRecord:
     """`problem` is the interval as it turned out."""
-    feeder, readings = problem.feeder, problem.meter(delivered)
-    entities, state = len(feeder.entities), NetworkState.of(readings)
+    feeder = problem.feeder
+    readings = problem.meter(delivered)
+    entities = len(feeder.entities)
+    state = NetworkState.of(readings)
     status: Status = "violated" if state.violation_pu else "ok"
     try:
         margins, shares = problem.settle(delivered)
@@ -39,7 +42,8 @@ def settle(problem: VoltVarProblem, decided: Decided | None, delivered: list[Set
         )
     except Collapse:
         unknown = np.full(entities, np.nan)
-        status, ledger = "unsettled", Ledger(unknown, unknown, unknown, unknown, np.zeros(entities))
+        status = "unsettled"
+        ledger = Ledger(unknown, unknown, unknown, unknown, np.zeros(entities))
     return IntervalRecord(
         status=status,
         base_state=NetworkState.of(problem.baseline_readings),

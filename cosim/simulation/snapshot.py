@@ -44,13 +44,18 @@ def busiest_interval(inputs: Inputs) -> int:
 
 
 def take_snapshot(inputs: Inputs, interval: int) -> Snapshot:
-    feeder, space = build_feeder(inputs), ControlSpace(inputs.network_devices(), conditions_at(inputs, interval))
-    values, variation = feeder.channel_values(space.setpoints(space.baseline)), feeder.variation
+    feeder = build_feeder(inputs)
+    space = ControlSpace(inputs.network_devices(), conditions_at(inputs, interval))
+    values = feeder.channel_values(space.setpoints(space.baseline))
+    variation = feeder.variation
     readings = feeder.read(inputs.demand_mva(interval), values, EXACT_PU, phasors=True)
-    circuit, phasors_pu, values = variation.circuit_in(values[:, 0]), readings.phasors_pu, readings.values
+    circuit = variation.circuit_in(values[:, 0])
+    phasors_pu = readings.phasors_pu
+    values = readings.values
 
     load_scale, generation_scale = inputs.scales(interval)
-    load_mva, generation_mva = load_scale * circuit.load_mva, generation_scale * circuit.generation_mva
+    load_mva = load_scale * circuit.load_mva
+    generation_mva = generation_scale * circuit.generation_mva
     for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j)):
         for row in variation.rows[quantity]:
             generation_mva[circuit.buses.index(variation.channels[row].place)] += unit * values[row, 0]
@@ -66,7 +71,8 @@ def take_snapshot(inputs: Inputs, interval: int) -> Snapshot:
             needed_mva[node] = 0
             source_mva += generation_mva[at] if bus.source_v_pu is not None else 0
     buses = _bus_rows(inputs, phasors_pu[circuit.bus_nodes, 0], load_mva, generation_mva)
-    branches, broken = _branch_rows(inputs.network, circuit, phasors_pu), feeder.gauges.broken(readings.gauges[:, 0])
+    branches = _branch_rows(inputs.network, circuit, phasors_pu)
+    broken = feeder.gauges.broken(readings.gauges[:, 0])
     dc = dc_rows(circuit.dc, readings.dc, inputs.dc_demand_mw(interval))
     return Snapshot(float(readings.loss_mw[0]), complex(source_mva), buses, branches, dc, broken)
 
@@ -87,7 +93,8 @@ def conditions_at(inputs: Inputs, interval: int) -> Conditions:
 
 
 def _bus_rows(inputs: Inputs, *by_supplied_bus: Complexes) -> list[Row]:
-    supplied, rows = dict(zip(inputs.circuit.buses, np.transpose(by_supplied_bus).tolist(), strict=True)), []
+    supplied = dict(zip(inputs.circuit.buses, np.transpose(by_supplied_bus).tolist(), strict=True))
+    rows = []
     for bus in inputs.network.buses:
         v_pu, load_mva, generation_mva = supplied.get(bus.label, [UNKNOWN] * 3)
         rows.append(

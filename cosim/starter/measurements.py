@@ -49,4 +49,4 @@ def day_to_take(source: Source, keys: Mapping[str, Any]) -> datetime.date | int 
 def _for_init(mistake: Mistake) -> Mistake:
     """There is no scenario yet to put a key in."""
     fix = re.sub(r"profiles\.load\.(column|date) = ", r"--\1 ", mistake.fix)
-    return replace(mistake, fix=fix + " Here, give that with --set." * ("profiles.load." in fix))
+    return replace(mistake, fix=fix + (" Here, give that with --set." if "profiles.load." in fix else ""))

@@ -19,7 +19,8 @@ from cosim.grid.variation import Variation
 LOAD_SHARE = 0.15
 VOLTAGE_CHANGE_PU = 0.03
 LOADING_CHANGE = 0.4
-SMALLEST_MVA, LARGEST_MVA = 0.001, 100.0
+SMALLEST_MVA = 0.001
+LARGEST_MVA = 100.0
 LOAD_SCALES = (1.0, 0.8, 0.5, 0.2, 0.1, 0.01, 0.001)
 
 
@@ -51,7 +52,8 @@ def survey(circuit: Circuit, sites: int) -> Survey | None:
     graph = sparse.csr_array((np.abs(circuit.z_pu), (circuit.starts, circuit.ends)), shape=(circuit.nodes,) * 2)
     islands = connected_components(graph, directed=False)[1]
     holders = [*range(circuit.sources), *circuit.held_nodes.tolist()]
-    holders_in, first_bus = np.bincount(islands[holders]), np.unique(circuit.bus_nodes, return_index=True)[1]
+    holders_in = np.bincount(islands[holders])
+    first_bus = np.unique(circuit.bus_nodes, return_index=True)[1]
     lone = [circuit.buses[first_bus[node]] for node in range(circuit.sources) if holders_in[islands[node]] == 1]
 
     rows = _weak_buses(circuit, graph, holders, flows.v_pu[:, 0], sites)
@@ -66,7 +68,8 @@ def survey(circuit: Circuit, sites: int) -> Survey | None:
 
 def _weak_buses(circuit: Circuit, graph: sparse.csr_array, holders: list[int], v_pu: Floats, count: int) -> list[int]:
     """The lowest bus, and then each time the one farthest from all that hold a voltage or were picked."""
-    free, loaded = ~np.isin(circuit.bus_nodes, holders), circuit.load_mva != 0
+    free = ~np.isin(circuit.bus_nodes, holders)
+    loaded = circuit.load_mva != 0
     rows = np.flatnonzero(next(each for each in (free & loaded, free, np.ones_like(free)) if each.any()))
     picked = [int(rows[v_pu[rows].argmin()])]
     while len(picked) < count:
@@ -79,7 +82,8 @@ def _room_mva(circuit: Circuit, demand_mva: Complexes, row: int) -> float:
     channels = [Channel(quantity, circuit.buses[row]) for quantity in (Quantity.P_MW, Quantity.Q_MVAR)]
     nudges = SMALLEST_MVA * np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
     flows = fastest_solver(circuit, channels).solve(demand_mva, nudges, EXACT_PU, phasors=True)
-    v_pu, loading = flows.v_pu[row], branch_loading(Variation(circuit), np.asarray(flows.phasors_pu))[1]
+    v_pu = flows.v_pu[row]
+    loading = branch_loading(Variation(circuit), np.asarray(flows.phasors_pu))[1]
     shares = (
         np.hypot(*(v_pu[1:] - v_pu[0])) / VOLTAGE_CHANGE_PU,
         np.abs(loading[..., 1:] - loading[..., :1]).max(initial=0) / LOADING_CHANGE,

@@ -26,7 +26,9 @@ def named_setpoints(space: ControlSpace, x: Floats) -> dict[str, Cell]:
 
 def broken_limits(feeder: Feeder, network: Network, readings: Readings) -> list[dict[str, Any]]:
     """Of the first lane, with the worst of each kind first."""
-    circuit, v_pu, percents = feeder.circuit, readings.v_pu[:, 0], 100 * readings.loading[:, 0]
+    circuit = feeder.circuit
+    v_pu = readings.v_pu[:, 0]
+    percents = 100 * readings.loading[:, 0]
     nearest_pu = np.clip(v_pu, 1 - feeder.limits_pu, 1 + feeder.limits_pu)
     branches = (network.branch_labels[number] for number in circuit.branch_numbers[circuit.rated])
     found = {

@@ -26,7 +26,9 @@ STUDY_FORMAT = 1
 
 def render(point: OperatingPoint, searches: Sequence[Search], reference: Floats | None) -> dict[str, bytes]:
     """The front is that of all searches together. It is also the reference, unless one is given."""
-    inputs, names, settings = point.inputs, point.names, point.inputs.study
+    inputs = point.inputs
+    names = point.names
+    settings = point.inputs.study
     pooled = pareto_front(join([search.front for search in searches]))
     best = clear_front(pooled, inputs.settings.control.max_front_points)
     front = best.take(best.violation == 0)
@@ -88,7 +90,8 @@ def render(point: OperatingPoint, searches: Sequence[Search], reference: Floats 
 def _front_rows(point: OperatingPoint, front: Population, searches: Sequence[Search]) -> list[Row]:
     if not len(front):
         return []
-    settings, finders = point.inputs.study, {x.tobytes(): s for s in reversed(searches) for x in s.front.x}
+    settings = point.inputs.study
+    finders = {x.tobytes(): s for s in reversed(searches) for x in s.front.x}
     weights = np.array([(settings.weights or {}).get(name, 1.0) for name in point.names])
     choice = compromises(front.objectives, weights, settings.clusters or len(point.names), settings.priority)
     return [
@@ -147,7 +150,8 @@ def _voltages(point: OperatingPoint, states: Mapping[str, Readings]) -> bytes:
 
 
 def _dc_tables(point: OperatingPoint, states: Mapping[str, Readings]) -> dict[str, bytes]:
-    dc, net_load_mw = point.feeder.circuit.dc, point.inputs.dc_demand_mw(point.interval)
+    dc = point.feeder.circuit.dc
+    net_load_mw = point.inputs.dc_demand_mw(point.interval)
     by_state = {state: dc_rows(dc, readings.dc, net_load_mw) for state, readings in states.items()}
     return {
         f"{table}.csv": records_to_csv(

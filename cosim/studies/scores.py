@@ -22,8 +22,10 @@ class Scores:
 
     def __init__(self, names: Sequence[str], reference: Floats, corner: Floats) -> None:
         """`corner` is NaN where it is not given."""
-        self._names, self._reference = names, reference
-        worst, extents = reference.max(axis=0), np.ptp(reference, axis=0)
+        self._names = names
+        self._reference = reference
+        worst = reference.max(axis=0)
+        extents = np.ptp(reference, axis=0)
         self._extents = np.where(extents > 0, extents, np.where(worst != 0, np.abs(worst), 1.0))
         self.corner: Floats = np.where(np.isnan(corner), worst + CORNER_BEYOND * self._extents, corner)
         self.whole = metrics.hypervolume(reference, self.corner)
@@ -40,7 +42,8 @@ class Scores:
         points = search.front.objectives[search.front.violation == 0]
         row = self.of_points(points)
         if len(points):
-            ours, reference = points / self._extents, self._reference / self._extents
+            ours = points / self._extents
+            reference = self._reference / self._extents
             row["gd"] = metrics.generational_distance(ours, reference)
             row["gd_root"] = metrics.generational_distance_root(ours, reference)
             row["gd_deviation"] = metrics.distance_deviation(ours, reference)

@@ -37,7 +37,9 @@ class OperatingPoint:
     @staticmethod
     def check(inputs: Inputs) -> Feeder:
         """What can be said without simulating the day up to the study's interval."""
-        settings, document, count = inputs.study, inputs.document, len(inputs.profiles.timeline)
+        settings = inputs.study
+        document = inputs.document
+        count = len(inputs.profiles.timeline)
         feeder = build_feeder(inputs)
         mistakes = [
             document.mistake(("study", "objectives"), f"{name} cannot be measured, since {lack[0]}", lack[1])
@@ -52,8 +54,11 @@ class OperatingPoint:
         return feeder
 
     def __init__(self, inputs: Inputs) -> None:
-        self.feeder, settings, document = self.check(inputs), inputs.study, inputs.document
-        self.inputs, self.names = inputs, settings.objectives
+        self.feeder = self.check(inputs)
+        settings = inputs.study
+        document = inputs.document
+        self.inputs = inputs
+        self.names = settings.objectives
         self.interval = busiest_interval(inputs) if settings.interval is None else settings.interval
         self.space = ControlSpace(inputs.network_devices(), conditions_at(inputs, self.interval))
         if not (self.space.high > self.space.low).any():
@@ -66,27 +71,31 @@ class OperatingPoint:
 
     def untouched(self) -> Readings:
         """Voltages, ratios, shunts and switches as the network's file has them, and powers at their baselines."""
-        feeder, variation = self.feeder, self.feeder.variation
-        values, baseline = (
-            variation.own_values()[:, np.newaxis],
-            feeder.channel_values(self.space.setpoints(self.space.baseline)),
-        )
+        feeder = self.feeder
+        variation = self.feeder.variation
+        values = variation.own_values()[:, np.newaxis]
+        baseline = feeder.channel_values(self.space.setpoints(self.space.baseline))
         for quantity in (Quantity.P_MW, Quantity.Q_MVAR, *OF_DC):
             values[variation.rows[quantity]] = baseline[variation.rows[quantity]]
         return feeder.read(self.inputs.demand_mva(self.interval), values, EXACT_PU, phasors=True)
 
     def search(self, variant: Inputs, label: str, seed: int) -> Search:
         """`variant` differs from the scenario only in its optimiser."""
-        problem, control, started = self.problem(), variant.settings.control, time.perf_counter()
+        problem = self.problem()
+        control = variant.settings.control
+        started = time.perf_counter()
         front = pareto_front(search_of(variant)(problem, control.budget, np.random.default_rng(seed)))
-        front, seconds = clear_front(front, control.max_front_points), time.perf_counter() - started
+        front = clear_front(front, control.max_front_points)
+        seconds = time.perf_counter() - started
         return Search(
             label, seed, front, problem.evaluations, seconds, _checkpoints(problem), variant.own_algorithm is not None
         )
 
 
 def _checkpoints(problem: StudyProblem) -> list[tuple[int, Floats]]:
-    checkpoints, batches, due = [], [], 0.0
+    checkpoints = []
+    batches = []
+    due = 0.0
     growth = (problem.evaluations / problem.journal[0][0]) ** (1 / CHECKPOINTS)
     for number, (evaluations, objectives) in enumerate(problem.journal, 1):
         batches.append(objectives)

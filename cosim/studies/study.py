@@ -29,7 +29,8 @@ class Study:
     """
 
     def __init__(self, files: Mapping[str, bytes], folder: Path | None = None) -> None:
-        self._files, self.folder = files, folder
+        self._files = files
+        self.folder = folder
         self.summary: dict[str, Any] = json.loads(files[STUDY])["summary"]
         self.feasible: bool = self.summary["feasible"]
 

@@ -65,7 +65,8 @@ def audit_sweep(
     if sweep.summary["kind"] != "day" or sweep.summary["summaries_only"]:
         cause = "studies have no payments" if sweep.summary["kind"] != "day" else "it kept only its runs' summaries"
         raise InputError(Mistake(str(folder), "", cause, "Only a sweep of days with their folders can be audited."))
-    rows, actual = _rows(sweep, folder), sweep_digest(sweep.summary, sweep._files[TABLE])
+    rows = _rows(sweep, folder)
+    actual = sweep_digest(sweep.summary, sweep._files[TABLE])
     known = [column.removeprefix("payments.") for column in rows[0] if column.startswith("payments.")]
     if entity is not None and entity not in known:
         raise InputError(Mistake("--entity", "", f"the sweep has no entity {entity!r}", suggest(entity, known)))
@@ -87,7 +88,9 @@ def audit_sweep(
         "digest": actual,
         "digest_checked": digest is not None,
         "power_flows": auditor.power_flows,
-        "unchecked": [f"{lacking:,} of its {len(rows):,} runs failed or are missing, and pay nothing."] * bool(lacking),
+        "unchecked": (
+            [f"{lacking:,} of its {len(rows):,} runs failed or are missing, and pay nothing."] if lacking else []
+        ),
         "notes": [],
         "runs": len(rows) - lacking,
     }
@@ -100,13 +103,17 @@ def audit_sweep(
 
 class _Auditor:
     def __init__(self, folder: Path, summary: Mapping[str, Any], entities: list[str]) -> None:
-        self._folder, self._keys, self._is_chained = folder, list(summary["vary"]), summary["chain"]
-        self.findings, self.power_flows = list[Finding](), 0
+        self._folder = folder
+        self._keys = list(summary["vary"])
+        self._is_chained = summary["chain"]
+        self.findings = list[Finding]()
+        self.power_flows = 0
         self.lines: dict[str, list[dict[str, Any]]] = {entity: [] for entity in entities}
         self._left: tuple[object, Carried] | None = None  # The last day's chain, and what that day left.
 
     def check(self, row: Row) -> None:
-        variant, examination = ", ".join(f"{key}={row[key]}" for key in self._keys), None
+        variant = ", ".join(f"{key}={row[key]}" for key in self._keys)
+        examination = None
         if row["status"] == "ok":
             try:
                 examination = self._examine(row, (variant, row["seed"]))
@@ -148,7 +155,8 @@ def _row_differences(row: Row, manifest: Mapping[str, Any], keys: list[str]) -> 
     for column in dict.fromkeys(
         [*due, *(each for each in row if each.partition(".")[0] in FIGURES and each not in keys)]
     ):
-        cell, value = row.get(column, ""), due.get(column)
+        cell = row.get(column, "")
+        value = due.get(column)
         is_close = isinstance(value, float) and math.isclose(number(cell), value, rel_tol=SAME_SHARE)
         if not is_close and cell.lower() != str("" if value is None else value).lower():
             message = f"{column} of {row['run']} is {cell[:70] or 'empty'}, but the run has {value}"
@@ -158,7 +166,7 @@ def _row_differences(row: Row, manifest: Mapping[str, Any], keys: list[str]) -> 
 def _breaks(left: Carried, start: Carried) -> Iterator[Finding]:
     before, now = ([mwh for sides in each["stored_mwh"] for mwh in sides.values()] for each in (left, start))
     same = len(before) == len(now) and all(abs(a - b) <= SAME_MWH for a, b in zip(before, now, strict=True))
-    for what in ["batteries"] * (not same) + ["switches"] * (left["positions"] != start["positions"]):
+    for what in (["batteries"] if not same else []) + (["switches"] if left["positions"] != start["positions"] else []):
         yield Finding(None, None, "inputs", f"its {what} do not start as the day before left them")
 
 

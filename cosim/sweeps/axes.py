@@ -35,7 +35,8 @@ class Axes:
 
 def read_axes(vary: Mapping[str, Any], dates: Dates | None, seeds: Seeds | None, fixed: Collection[str]) -> Axes:
     """`fixed` are the keys that other options set."""
-    mistakes, values = list[Mistake](), dict[str, list[Any]]()
+    mistakes = list[Mistake]()
+    values = dict[str, list[Any]]()
     for key, given in vary.items():
         with collecting(mistakes):
             values[key.strip()] = _distinct(_values(given, key), "--vary", key)
@@ -45,7 +46,8 @@ def read_axes(vary: Mapping[str, Any], dates: Dates | None, seeds: Seeds | None,
             mistakes.append(Mistake("--vary", key, "another option gives this key too", "Leave one of the two out."))
     if dates is not None and "time.date" in fixed:
         mistakes.append(Mistake("--dates", "", "another option gives the date too", "Leave one of the two out."))
-    dates, seeds = values.pop("time.date", dates), values.pop("seed", seeds)
+    dates = values.pop("time.date", dates)
+    seeds = values.pop("seed", seeds)
     days: list[datetime.date] = []
     numbers: list[int] | int = 1
     with collecting(mistakes):
@@ -76,10 +78,11 @@ def _values(given: Any, key: str) -> list[Any]:
 
 def _split(text: str) -> list[str]:
     """At the commas outside quotes and brackets."""
-    cuts, depth = [-1], 0
+    cuts = [-1]
+    depth = 0
     for mark in _QUOTED_OR_MARK.finditer(text):
         depth += (mark[0] in ("[", "{")) - (mark[0] in ("]", "}"))
-        cuts += [mark.start()] * (mark[0] == "," and depth == 0)
+        cuts += [mark.start()] if mark[0] == "," and depth == 0 else []
     return [text[start + 1 : end].strip() for start, end in itertools.pairwise([*cuts, len(text)])]
 
 

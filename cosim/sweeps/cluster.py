@@ -72,7 +72,9 @@ class Cluster:
         self._with_files = with_files
         self._finished = distributed.as_completed(loop=client.loop)
         self._waiting: dict[str, Callable[[Outcome], None]] = {}
-        self._threads, self._counted_at, self._numbers = 0, -float("inf"), itertools.count()
+        self._threads = 0
+        self._counted_at = -float("inf")
+        self._numbers = itertools.count()
 
     @property
     def is_busy(self) -> bool:
@@ -80,7 +82,8 @@ class Cluster:
 
     def has_room(self) -> bool:
         if time.monotonic() > self._counted_at + RECOUNT_S:
-            self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+            self._threads = sum(self._client.nthreads().values())
+            self._counted_at = time.monotonic()
         return len(self._waiting) < RUNS_PER_THREAD * max(self._threads, 1)
 
     def submit(self, run: Planned, start: Carried | None, then: Callable[[Outcome], None]) -> None:

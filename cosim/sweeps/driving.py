@@ -17,7 +17,9 @@ class Driver:
     """Runs that failed before are tried again. After a day that fails, a chain goes on from the last that did not."""
 
     def __init__(self, plan: Plan, journal: Journal, progress: Callable[[int, int], None] | None) -> None:
-        self._plan, self._journal, self._progress = plan, journal, progress
+        self._plan = plan
+        self._journal = journal
+        self._progress = progress
         self.wanted = sum(entry is None or bool(entry.reason) for _, entry in journal.entries())
         self.made = 0
 

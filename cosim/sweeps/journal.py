@@ -43,7 +43,9 @@ class Journal:
     """It keeps only each line's place in memory."""
 
     def __init__(self, folder: Path, plan: Plan, *, with_files: bool, force: bool) -> None:
-        self.folder, self._plan, self._with_files = folder, plan, with_files
+        self.folder = folder
+        self._plan = plan
+        self._with_files = with_files
         self._versions = plan.versions | {FORMAT: format_of(plan.recipe.kind)}
         check_folder(folder)
         self._lock = lock_folder(folder, "sweep", "--out")
@@ -138,7 +140,9 @@ class Journal:
         os.fsync(self._file.fileno())
 
     def _read(self) -> None:
-        planned, strangers, offset = {run.name for line in self._plan.lines for run in line}, set(), 0
+        planned = {run.name for line in self._plan.lines for run in line}
+        strangers = set()
+        offset = 0
         self._file.seek(0)
         for line in self._file:
             if not line.endswith(b"\n"):  # A crash cut it short.

@@ -59,7 +59,10 @@ def make_plan(recipe: Recipe, axes: Axes, first_seed: int, *, chain: bool) -> Pl
     """A seed cannot make a scenario wrong, so each variant and date is checked with one."""
     seeds = list(range(first_seed, first_seed + axes.seeds)) if isinstance(axes.seeds, int) else axes.seeds
     _check_chain(recipe, axes.dates, chain=chain)
-    mistakes, lines, hasher, name = dict[Mistake, list[str]](), list[list[Planned]](), _Hasher(recipe, chain), ""
+    mistakes = dict[Mistake, list[str]]()
+    lines = list[list[Planned]]()
+    hasher = _Hasher(recipe, chain)
+    name = ""
     optimisers = set[str]()
     with _noting_once() as notes:
         for variant in axes.variants():
@@ -68,7 +71,8 @@ def make_plan(recipe: Recipe, axes: Axes, first_seed: int, *, chain: bool) -> Pl
                 point = Point(variant, date, 0)
                 try:
                     inputs = _checked(recipe, point, has_dates=len(axes.dates) > 1)
-                    digest, name = hasher.digest(inputs, point), name or inputs.name
+                    digest = hasher.digest(inputs, point)
+                    name = name or inputs.name
                 except InputError as error:
                     for mistake in error.mistakes:
                         mistakes.setdefault(mistake, []).append(label_of(point))
@@ -86,7 +90,7 @@ def make_plan(recipe: Recipe, axes: Axes, first_seed: int, *, chain: bool) -> Pl
 
 def label_of(point: Point) -> str:
     values = [f"{key}={'' if value is None else as_cell(value)}" for key, value in point.variant.items()]
-    return ", ".join(values + [str(point.date)] * bool(point.date))
+    return ", ".join(values + ([str(point.date)] if point.date else []))
 
 
 def profiles_digest(inputs: Inputs) -> str:
@@ -163,7 +167,7 @@ def _refusal(mistakes: dict[Mistake, list[str]], checked: int | None) -> InputEr
     """A mistake that not every variant and date has says which do."""
 
     def placed(mistake: Mistake, labels: list[str]) -> Mistake:
-        others = f" and {len(labels) - 1:,} more" * (len(labels) > 1)
+        others = f" and {len(labels) - 1:,} more" if len(labels) > 1 else ""
         return (
             mistake if len(labels) == checked else replace(mistake, cause=f"{mistake.cause} (for {labels[0]}{others})")
         )
@@ -174,21 +178,26 @@ def _refusal(mistakes: dict[Mistake, list[str]], checked: int | None) -> InputEr
 @contextmanager
 def _noting_once() -> Iterator[list[str]]:
     """The readers warn again for each variant and date. Each warning is passed on once, and only the first few."""
-    seen, ours = dict[str, None](), logging.getLogger("cosim")
+    seen = dict[str, None]()
+    ours = logging.getLogger("cosim")
 
     class Collecting(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             seen[record.getMessage()] = None
 
     notes: list[str] = []
-    before, ours.handlers, ours.propagate = (ours.handlers, ours.propagate), [Collecting()], False
+    before = (ours.handlers, ours.propagate)
+    ours.handlers = [Collecting()]
+    ours.propagate = False
     try:
         yield notes
     finally:
         ours.handlers, ours.propagate = before
     notes += sorted(seen, key=SAME_DRAWS.__ne__)[:MAX_NOTES]
-    notes += [f"There are {len(seen) - MAX_NOTES:,} more notes, each in its own run's summary."] * (
-        len(seen) > MAX_NOTES
+    notes += (
+        [f"There are {len(seen) - MAX_NOTES:,} more notes, each in its own run's summary."]
+        if len(seen) > MAX_NOTES
+        else []
     )
     for note in notes:
         log.warning("%s", note)

@@ -31,7 +31,9 @@ class Point:
 
 class Recipe:
     def __init__(self, document: Document, kind: Kind, control: str) -> None:
-        self.kind, self._document, self._control = kind, document, control
+        self.kind = kind
+        self._document = document
+        self._control = control
         self._files: dict[tuple[Key, str], Any] = {}  # Each is read when a variant first names it, and never again.
 
     def control(self, point: Point) -> str:

@@ -17,7 +17,9 @@ MAX_FAILURES_LISTED = 5
 def render(plan: Plan, journal: Journal, *, with_files: bool) -> dict[str, bytes]:
     """In the plan's order, so that neither the workers nor an interruption can change a byte."""
     own = ["run", *plan.axes.values, "date", "seed", "status", "reason"]
-    columns, counts, failures = dict.fromkeys(own), Counter[object](), list[dict[str, Any]]()
+    columns = dict.fromkeys(own)
+    counts = Counter[object]()
+    failures = list[dict[str, Any]]()
     for run, entry in journal.entries():
         columns |= dict.fromkeys(row := _row(run, entry))
         counts[row["status"]] += 1

@@ -45,7 +45,8 @@ class Sweep:
     """
 
     def __init__(self, files: Mapping[str, bytes], folder: Path | None = None) -> None:
-        self._files, self.folder = files, folder
+        self._files = files
+        self.folder = folder
         self.summary: dict[str, Any] = json.loads(files[SWEEP])["summary"]
         self.ok: bool = self.summary["ok"] == self.summary["runs"]
 

@@ -30,7 +30,8 @@ class Totals:
 
     @cached_property
     def shape(self) -> tuple[int, int, int]:
-        seeds, dates = len(self.sweep.summary["seeds"]), max(1, self.sweep.summary["dates"])
+        seeds = len(self.sweep.summary["seeds"])
+        dates = max(1, self.sweep.summary["dates"])
         return len(self.sweep.table) // (seeds * dates), seeds, dates
 
     @cached_property

@@ -39,14 +39,18 @@ def identity() -> Versions:
 def make_run(recipe: Recipe, point: Point, start: Carried | None, *, with_files: bool) -> Outcome:
     try:
         with single_threaded():
-            inputs, end = recipe.inputs(point, start), None
+            inputs = recipe.inputs(point, start)
+            end = None
             if recipe.kind == "day":
                 day = simulate(inputs, recipe.control(point))
-                files, manifest, end = contents.render(day), contents.MANIFEST, left_by(day)
+                files = contents.render(day)
+                manifest = contents.MANIFEST
+                end = left_by(day)
             else:
                 studied = OperatingPoint(inputs)
                 search = studied.search(inputs, inputs.settings.control.optimiser, point.seed)
-                files, manifest = study_contents.render(studied, [search], None), contents.STUDY
+                files = study_contents.render(studied, [search], None)
+                manifest = contents.STUDY
     except InputError as error:
         return Outcome(reason=" ".join(map(str, error.mistakes)))
     except Exception as error:

@@ -195,7 +195,8 @@ def test_the_digest_proves_which_files_were_handed_over(morning, morning_run):
     cosim.run(morning, set={"reward.price": 0.5}, out="run", force=True)
     assert findings() == []
     result = invoke("audit", "run", "--digest", digest)
-    assert (result.exit_code, "not the ones handed over" in result.stdout) == (1, True)
+    assert result.exit_code == 1
+    assert "not the ones handed over" in result.stdout
     assert invoke("audit", "run", "--digest", "abc").exit_code == 2
 
 
@@ -222,7 +223,8 @@ def half_the_lines(text):
 def test_a_folder_that_is_no_whole_run_exits_2(command, name, change, words):
     edit(name, change) if change else Path("run", name).unlink()
     result = invoke(command, "run")
-    assert (result.exit_code, result.stdout) == (2, "")
+    assert result.exit_code == 2
+    assert result.stdout == ""
     assert words in result.stderr
 
 

@@ -22,7 +22,8 @@ from tests.support.oracles import pandapower_flow
 def test_agrees_with_pandapower(buses, seed, sources):
     network = random_network(buses, seed, sources)
     solver = Solved(second_solver, network, [])
-    flow, (v_pu, loss_mw) = solver.solve(1.0, np.empty((0, 1))), pandapower_flow(network)
+    flow = solver.solve(1.0, np.empty((0, 1)))
+    v_pu, loss_mw = pandapower_flow(network)
     assert_allclose(flow.v_pu[:, 0], [v_pu[node] for node in solver.buses], atol=1e-8, rtol=0)
     assert_allclose(flow.loss_mw, loss_mw, rtol=1e-6)
 

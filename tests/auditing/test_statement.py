@@ -44,7 +44,8 @@ def test_statements_add_up_down_the_page_and_across_entities(controlled_day):
 @pytest.mark.parametrize("allocation", ["midpoint", "shapley"])
 def test_the_arithmetic_shown_gives_the_amounts(morning, allocation):
     run = cosim.run(morning, step="20min", set={"reward.allocation": allocation, "reward.price": 750})
-    statement, own = cosim.audit(run, entity="MG1").statement, run.setpoints.query("entity == 'MG1'")
+    statement = cosim.audit(run, entity="MG1").statement
+    own = run.setpoints.query("entity == 'MG1'")
     for column in ("base_p_mw", "ordered_p_mw", "p_mw", "q_mvar"):
         assert statement[column].tolist() == pytest.approx(own[column].tolist())
     for row in statement.itertuples():

@@ -40,7 +40,8 @@ def test_the_summary_shows_both_columns_and_names_as_they_are():
 
 def test_a_terminal_without_unicode_still_gets_the_summary():
     result = command("run", two_bus_scenario(BANK), env=os.environ | {"PYTHONIOENCODING": "ascii"})
-    assert (result.returncode, result.stderr) == (0, "")
+    assert result.returncode == 0
+    assert result.stderr == ""
     assert "S?d" in result.stdout
 
 
@@ -48,9 +49,11 @@ def test_options_reach_the_scenario():
     profile = write_profile(name="mine.csv", load=[1, 2])
     options = ["--profile", profile, "--step", "30min", "--seed", 7, "--optimiser", "milp", "--out", "run", "-q"]
     result = invoke("run", two_bus_scenario(BANK), *options, "--set", "reward.price=2.5", "--set", "name=My day")
-    assert (result.exit_code, result.output) == (0, "")
+    assert result.exit_code == 0
+    assert result.output == ""
     manifest = json.loads(Path("run/run.json").read_text("utf-8"))
-    assert (manifest["seed"], manifest["scenario"]["reward"]["price"]) == (7, 2.5)
+    assert manifest["seed"] == 7
+    assert manifest["scenario"]["reward"]["price"] == 2.5
     assert [manifest["summary"][key] for key in ("name", "optimiser", "intervals")] == ["My day", "milp", 4]
 
 
@@ -74,7 +77,8 @@ def test_a_second_run_goes_beside_the_first():
 )
 def test_bad_input_exits_2_and_writes_nothing(arguments, message):
     result = invoke("run", *arguments, "--json")
-    assert (result.exit_code, result.stdout) == (2, "")
+    assert result.exit_code == 2
+    assert result.stdout == ""
     assert message in result.stderr
     assert not list(Path().iterdir())
 

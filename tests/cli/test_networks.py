@@ -35,7 +35,8 @@ def test_flow_without_a_solution_exits_1():
     as_json, as_text = (
         invoke("flow", write_case(), "--set", "network.load_scale=30", *more) for more in (["--json"], [])
     )
-    assert (as_json.exit_code, as_text.exit_code) == (1, 1)
+    assert as_json.exit_code == 1
+    assert as_text.exit_code == 1
     assert {"converged": False, "loss_mw": None, "v_pu": {"1": None, "2": None}}.items() <= json.loads(
         as_json.stdout
     ).items()
@@ -46,7 +47,8 @@ def test_flow_of_a_scenario_is_its_baseline_at_the_greatest_load(uncontrolled_da
     for options, interval in (({}, 9), ({"interval": 20}, 20)):
         flow = cosim.flow("ieee33-day", **options)
         expected = uncontrolled_day.voltages.query(f"interval == {interval}").v_pu.tolist()
-        assert (flow.summary["interval"], flow.buses.v_pu.tolist()) == (interval, pytest.approx(expected))
+        assert flow.summary["interval"] == interval
+        assert flow.buses.v_pu.tolist() == pytest.approx(expected)
         assert flow.buses.generation_mw.sum() - flow.buses.load_mw.sum() == pytest.approx(flow.branches.loss_mw.sum())
     assert "Choose from 0 to 0" in invoke("flow", two_bus_scenario(), "--interval", "1").stderr
 
@@ -55,7 +57,8 @@ def test_init_and_compare_give_a_controlled_day_that_passes_the_audit():
     assert invoke("init", "ieee33", "--out", "study/day.toml").exit_code == 0
     summary = json.loads(invoke("compare", "study/day.toml", "--out", "both", "--json", "--no-report", *SMALL).stdout)
     assert summary["off"]["violated_intervals"]
-    assert (summary["vvc"]["violated_intervals"], summary["vvc"]["vq"] < summary["off"]["vq"] / 2) == ([], True)
+    assert summary["vvc"]["violated_intervals"] == []
+    assert summary["vvc"]["vq"] < summary["off"]["vq"] / 2
     assert invoke("audit", "both/vvc").exit_code == 0
     # The ends of the feeder's two longest laterals.
     assert [each["bus"] for each in tomllib.loads(Path("study/day.toml").read_text("utf-8"))["microgrid"]] == [18, 33]
@@ -120,7 +123,8 @@ def test_init_takes_the_day_of_the_peak_from_a_file_of_measurements():
 
     assert invoke(*arguments, "--column", "Load", "--set", "profiles.load.zone=UTC").exit_code == 0
     profiles = cosim.load_scenario("study/day.toml").profiles
-    assert (profiles.time[18], profiles.load[17:19].tolist()) == ("2024-03-05 18:00+00:00", [0.25, 1])
+    assert profiles.time[18] == "2024-03-05 18:00+00:00"
+    assert profiles.load[17:19].tolist() == [0.25, 1]
     assert cosim.load_scenario("study/day.toml", date="2024-03-09").profiles.load.max() == 0.25
 
 
@@ -128,10 +132,13 @@ def test_init_takes_the_day_of_the_peak_from_a_file_of_measurements():
 def test_the_simbench_days_run_with_their_own_lengths(date, intervals):
     assert len(cosim.load_scenario("ieee33-simbench", date=date).profiles) == intervals
     run = cosim.run("ieee33-simbench", date=date, step="1h", optimiser="milp")
-    assert (run.summary["hours"], set(run.intervals.status), run.summary["notes"]) == (intervals / 4, {"ok"}, [])
+    assert run.summary["hours"] == intervals / 4
+    assert set(run.intervals.status) == {"ok"}
+    assert run.summary["notes"] == []
     assert cosim.audit(run).ok
 
 
 def test_a_filter_cannot_name_its_column_twice():
     result = invoke("profile", "reference-day", "--where", "area=North", "--where", "area=South")
-    assert (result.exit_code, "names its column a second time" in result.stderr) == (2, True)
+    assert result.exit_code == 2
+    assert "names its column a second time" in result.stderr

@@ -112,7 +112,8 @@ def test_refinement_finds_the_best_of_all_switch_positions():
 
 def test_refinement_is_as_good_as_slsqp_with_the_same_switch_positions():
     problem = seven_o_clock()
-    space, best = problem.space, refine(problem, rng())[0]
+    space = problem.space
+    best = refine(problem, rng())[0]
     free = ~space.integer
 
     def constraints(z):
@@ -181,7 +182,8 @@ def connections(names, load_scale, rule="midpoint"):
 def test_a_candidate_with_a_collapsing_coalition_ranks_last():
     # Together A and B cancel the load exactly, but B alone would collapse the feeder.
     problem = connections("AB", load_scale=5)
-    perfect, modest = [25, 2.5, -20, 0], [1, 0, 0, 0]
+    perfect = [25, 2.5, -20, 0]
+    modest = [1, 0, 0, 0]
     assert problem.solve(np.array([perfect], dtype=float)).v_pu[1] == pytest.approx(1)
     assert policy(trying(perfect, modest)).choose(problem, 0).x.tolist() == modest
 
@@ -189,7 +191,8 @@ def test_a_candidate_with_a_collapsing_coalition_ranks_last():
 def test_shapley_rules_out_a_point_that_the_midpoint_rule_can_settle():
     # The feeder bears an extra 9 MW but not 18, so only the pair C and D collapses it.
     problem = connections("ABCD", load_scale=1)
-    risky, modest = [9.5, 0.25, 9.5, 0.25, -9, 0, -9, 0], [0.5, 0, 0, 0, 0, 0, 0, 0]
+    risky = [9.5, 0.25, 9.5, 0.25, -9, 0, -9, 0]
+    modest = [0.5, 0, 0, 0, 0, 0, 0, 0]
     assert policy(trying(risky, modest)).choose(problem, 0).x.tolist() == risky
     assert policy(trying(risky, modest)).choose(connections("ABCD", 1, "shapley"), 0).x.tolist() == modest
 

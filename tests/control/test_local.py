@@ -50,7 +50,8 @@ def pandapower_feeder(side, step_percent):
 
 @pytest.mark.parametrize("step_percent", [0.5, *further(-0.5)])
 def test_a_tap_and_an_inverter_agree_with_pandapowers_controllers(step_percent):
-    load, sun = [1.0, 2.0, 0.8, 0.1, 0.1], [0.1, 0.0, 0.3, 0.85, 0.5]
+    load = [1.0, 2.0, 0.8, 0.1, 0.1]
+    sun = [0.1, 0.0, 0.3, 0.85, 0.5]
     write_network(
         buses="bus,base_kv,load_mw,load_mvar,source_v_pu\n1,10,0,0,1\n2,10,0.6,0.2,\n3,10,0.5,0.2,\n",
         branches="from_bus,to_bus,r_ohm,x_ohm\n1,2,1,2\n2,3,3,4\n",
@@ -104,7 +105,8 @@ def test_a_band_between_two_positions_stops_at_the_nearer_and_says_so():
 
 def test_a_tap_at_its_end_stays_there():
     run = cosim.run(two_bus_scenario(TAP, load=[5]), control="local")
-    assert (of(run, "T", "position"), run.events.empty) == ([20], True)
+    assert of(run, "T", "position") == [20]
+    assert run.events.empty
 
 
 @settings(max_examples=25)
@@ -112,7 +114,8 @@ def test_a_tap_at_its_end_stays_there():
 def test_an_inverter_ends_on_its_curve_however_steep(load, sun, rating, width):
     points = [[1 - width, 0.9], [1 + width, -0.9]]
     scenario = two_bus_scenario(INVERTER.format(rating) + f"volt_var = {points}", load=[load], sun=[sun])
-    run, room = cosim.run(scenario, control="local"), np.sqrt(1 - sun**2)
+    run = cosim.run(scenario, control="local")
+    room = np.sqrt(1 - sun**2)
     share = np.clip(np.interp(voltages(run, 2), *np.transpose(points)), -room, room)
     assert of(run, "G", "q_mvar") == pytest.approx(rating * share, abs=1e-6)
 

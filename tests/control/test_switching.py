@@ -40,7 +40,8 @@ def test_a_tight_budget_is_kept_for_the_hour_that_needs_it(optimiser, horizon):
     free = cosim.run(scenario, optimiser=optimiser, set=options)
     run = cosim.run(scenario, optimiser=optimiser, set=options | BUDGETS)
     assert free.summary["switching_steps"]["T"] > 3
-    assert (run.setpoints.position.iloc[-1], run.summary["violated_intervals"]) == (13, [])
+    assert run.setpoints.position.iloc[-1] == 13
+    assert run.summary["violated_intervals"] == []
     check_run(run)
 
 

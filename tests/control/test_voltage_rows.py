@@ -11,12 +11,14 @@ from tests.support.builders import reference_profile, write_profile
 
 def filled(rows, move):
     """The cost and the VQ when each row's pieces are filled cheapest first, as a solver would."""
-    cost, vq = rows.least_cost, rows.least_vq
+    cost = rows.least_cost
+    vq = rows.least_vq
     for row, distance in enumerate(rows.distances + rows.slopes @ move):
         own = np.flatnonzero((rows.rows == row) & (rows.signs == np.sign(distance)))
         own = own[np.argsort(rows.costs[own], kind="stable")]
         taken = np.diff(np.minimum(np.cumsum(rows.lengths[own]), abs(distance)), prepend=0)
-        cost, vq = cost + taken @ rows.costs[own], vq + taken @ rows.vq_slopes[own]
+        cost = cost + taken @ rows.costs[own]
+        vq = vq + taken @ rows.vq_slopes[own]
     return cost, vq
 
 
@@ -24,7 +26,9 @@ def filled(rows, move):
 def test_rows_are_exact_for_buses_that_move_together(seed):
     rng = np.random.default_rng(seed)
     groups = np.unique(rng.integers(0, 6, 40), return_inverse=True)[1]
-    v_pu, slopes_pu, move = rng.normal(1, 0.04, 40), rng.normal(0, 0.03, (6, 3))[groups], rng.normal(size=3)
+    v_pu = rng.normal(1, 0.04, 40)
+    slopes_pu = rng.normal(0, 0.03, (6, 3))[groups]
+    move = rng.normal(size=3)
     deviations = np.abs(v_pu + slopes_pu @ move - 1) / 0.05
     violation = np.maximum(deviations - (1 - 1e-6 / 0.05), 0).sum()
     expected = deviations.sum() + VIOLATION_WEIGHT * violation, deviations.sum()

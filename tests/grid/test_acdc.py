@@ -17,7 +17,8 @@ from cosim.simulation.snapshot import conditions_at
 from tests.support.builders import invoke, two_bus_scenario
 from tests.support.dc_grids import STAGG, STAGG_STATION, station
 
-PU, MW = 1e-6, 1e-4
+PU = 1e-6
+MW = 1e-4
 DROOP = [
     station(
         1, 2, dc_control="droop", droop_pu_per_mw=0.005, base_droop_p_mw=58.6274, droop_v_pu=1.0079, base_q_mvar=-40
@@ -139,7 +140,8 @@ def grids(draw):
     scenario, buses, mva, kv = draw(
         st.sampled_from([("stagg5-acdc", (3, 4, 5, 2), 50, 345), ("ieee69-sop", (27, 50, 65, 46), 0.5, 10)])
     )
-    shares, tables = st.floats(-0.4, 0.4), {"dc_bus": [], "dc_line": [], "converter": []}
+    shares = st.floats(-0.4, 0.4)
+    tables = {"dc_bus": [], "dc_line": [], "converter": []}
     for group in draw(st.sampled_from([[(0, 1)], [(0, 1, 2)], [(0, 1), (2, 3)], [(3, 2, 1, 0)]])):
         poles = draw(st.integers(1, 2))
         for place, at in enumerate(group):
@@ -165,13 +167,17 @@ def test_power_balances_on_both_sides(case):
     scenario, tables = case
     flow = cosim.flow(scenario, set=tables)
     assume(flow.converged)
-    buses, stations, dc_buses, lines = flow.buses, flow.converters, flow.dc_buses.set_index("dc_bus"), flow.dc_lines
+    buses = flow.buses
+    stations = flow.converters
+    dc_buses = flow.dc_buses.set_index("dc_bus")
+    lines = flow.dc_lines
     assert buses.generation_mw.sum() == pytest.approx(buses.load_mw.sum() + flow.branches.loss_mw.sum(), abs=1e-7)
     assert stations.dc_p_mw.sum() == pytest.approx(dc_buses.net_load_mw.sum() + lines.loss_mw.sum(), abs=1e-7)
     generated_mw = buses.generation_mw.sum() - stations.p_mw.sum() - dc_buses.net_load_mw.sum()
     assert generated_mw == pytest.approx(buses.load_mw.sum() + flow.summary["loss_mw"], abs=1e-7)
 
-    poles, leaving_mw = {bus["name"]: bus["poles"] for bus in tables["dc_bus"]}, dc_buses.net_load_mw.copy()
+    poles = {bus["name"]: bus["poles"] for bus in tables["dc_bus"]}
+    leaving_mw = dc_buses.net_load_mw.copy()
     for line in tables["dc_line"]:
         for here, there in ((line["from_bus"], line["to_bus"]), (line["to_bus"], line["from_bus"])):
             kv = dc_buses.v_kv
@@ -188,14 +194,14 @@ def test_power_balances_on_both_sides(case):
 @given(grids())
 def test_a_batch_agrees_with_the_audits_solver_and_with_each_lane_alone(case):
     inputs = cosim.load_scenario(case[0], set=case[1])._inputs
-    ours, theirs = build_feeder(inputs), build_feeder(inputs, second_solver)
+    ours = build_feeder(inputs)
+    theirs = build_feeder(inputs, second_solver)
     space = ControlSpace(ours.devices, conditions_at(inputs, 0))
     x = space.idle + 0.1 * (draw_uniform(space, (11,), np.random.default_rng(0)) - space.idle)
-    values, demand_mva = ours.channel_values(space.setpoints(x), len(x)), inputs.demand_mva(0)
-    batch, second = (
-        ours.flow.solve(demand_mva, values, EXACT_PU),
-        theirs.flow.solve(demand_mva, values[:, :3], EXACT_PU),
-    )
+    values = ours.channel_values(space.setpoints(x), len(x))
+    demand_mva = inputs.demand_mva(0)
+    batch = ours.flow.solve(demand_mva, values, EXACT_PU)
+    second = theirs.flow.solve(demand_mva, values[:, :3], EXACT_PU)
     assume(batch.converged[:3].all())
     for figures, others in (
         (batch.v_pu, second.v_pu),

@@ -26,7 +26,8 @@ def two_bus_lanes(load_scales):
 
 
 def check_against_pypower(solver, network, tolerance_pu=1e-8):
-    solved, (v_pu, loss_mw) = Solved(solver, network), pypower_flow(network)
+    solved = Solved(solver, network)
+    v_pu, loss_mw = pypower_flow(network)
     flow = solved.solve(1.0, NO_DEVICES, EXACT_PU, phasors=True)
     expected = np.array([v_pu[bus] for bus in solved.buses])
     assert_allclose(flow.phasors_pu[solved.circuit.bus_nodes, 0], expected, atol=tolerance_pu, rtol=0)
@@ -40,7 +41,8 @@ def check_against_pypower(solver, network, tolerance_pu=1e-8):
 def test_meshed_networks_agree_with_pypower_and_with_the_audit(buses, seed):
     network = meshed_network(buses, seed)
     (solver, ours), (_, audited) = (check_against_pypower(each, network) for each in (fastest_solver, second_solver))
-    assert (type(solver), solver.flows_pivoted) == (SparseNewton, 0)
+    assert isinstance(solver, SparseNewton)
+    assert solver.flows_pivoted == 0
     assert_allclose(ours.v_pu, audited.v_pu, atol=SOLVER_ERROR_PU, rtol=0)
 
 
@@ -133,7 +135,8 @@ def test_two_sources_joined_by_one_line(solver):
 
 def test_a_false_solution_beyond_collapse_is_none(monkeypatch):
     # The lower root of the two buses' quadratic is 0.0255 p.u., and from here Newton's method finds it.
-    solved, low_start = Solved(SparseNewton, TWO_BUSES), np.array([1, 0.0255 * np.exp(-0.63j)])
+    solved = Solved(SparseNewton, TWO_BUSES)
+    low_start = np.array([1, 0.0255 * np.exp(-0.63j)])
     demand_mva = solved.circuit.demand_mva()
     assert abs(solve_with_pivoting(solved.circuit, -demand_mva, low_start, 0)[1]) == pytest.approx(0.0255, abs=1e-4)
     assert np.isnan(solve_with_pivoting(solved.circuit, -demand_mva, low_start, 1)).all()

@@ -44,7 +44,8 @@ def test_published_feeder_collapses_just_above_3_62_times_its_load():
 @examples(25)
 @given(st.integers(6, 120), st.integers(0, 10**6), st.integers(1, 3))
 def test_agrees_with_pandapower_and_power_grid_model(buses, seed, sources):
-    network, rng = random_network(buses, seed, sources), np.random.default_rng(seed)
+    network = random_network(buses, seed, sources)
+    rng = np.random.default_rng(seed)
     at = [str(label) for label in rng.choice([bus.label for bus in network.buses], 4)]
     p_mw, q_mvar = rng.uniform(-1, 1, (2, 4, 21)) * 0.005 * network.buses[0].base_kv ** 2
     solver = Solved(RadialSweep, network, power_channels(at))

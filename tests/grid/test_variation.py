@@ -50,7 +50,8 @@ def lanes(seed, count):
 
 def built(lane):
     first_ratio, ratio, first_closed, closed, shunt_mvar, v_pu, _ = lane
-    (first, second, third, tie), (*others, held) = RING.branches, RING.buses
+    first, second, third, tie = RING.branches
+    *others, held = RING.buses
     branches = replace(first, ratio=first_ratio, in_service=bool(first_closed)), second, replace(third, ratio=ratio)
     return Network(
         (*others, replace(held, shunt_mvar=shunt_mvar, held_v_pu=v_pu)),
@@ -60,8 +61,10 @@ def built(lane):
 
 @given(seed=st.integers(0, 10_000))
 def test_each_lane_is_the_network_that_its_values_describe(seed):
-    circuit, values = Circuit(RING, {"s-a", "s-b"}), lanes(seed, 3)
-    variation, demand_mva = Variation(circuit, CHANNELS), circuit.demand_mva()
+    circuit = Circuit(RING, {"s-a", "s-b"})
+    values = lanes(seed, 3)
+    variation = Variation(circuit, CHANNELS)
+    demand_mva = circuit.demand_mva()
     flows = newton.SparseNewton(circuit, CHANNELS).solve(demand_mva, values, EXACT_PU, phasors=True)
     loading = branch_loading(variation, flows.phasors_pu, values)[0]
     held_mvar = variation.held_mva(circuit.held_nodes, demand_mva, flows.phasors_pu, values)[0].imag
@@ -78,10 +81,12 @@ def test_each_lane_is_the_network_that_its_values_describe(seed):
 
 
 def test_the_pivoting_solver_and_the_audits_agree(monkeypatch):
-    circuit, values = Circuit(RING, {"s-a", "s-b"}), lanes(0, 20)
+    circuit = Circuit(RING, {"s-a", "s-b"})
+    values = lanes(0, 20)
     solver = newton.SparseNewton(circuit, CHANNELS)
     monkeypatch.setattr(newton, "MAX_PRODUCTS", -1)
-    pivoting, flows = newton.SparseNewton(circuit, CHANNELS), solver.solve(circuit.demand_mva(), values, EXACT_PU)
+    pivoting = newton.SparseNewton(circuit, CHANNELS)
+    flows = solver.solve(circuit.demand_mva(), values, EXACT_PU)
     for other in (pivoting, VariedNewton(circuit, CHANNELS, solver)):
         theirs = other.solve(circuit.demand_mva(), values)
         assert_allclose([*theirs.v_pu, theirs.loss_mw], [*flows.v_pu, flows.loss_mw], atol=1e-10)
@@ -99,7 +104,8 @@ def test_any_wishes_give_a_tree_and_its_exchanges_are_all_its_neighbours(seed, v
         graph = coo_array((np.ones(int(closed.sum())), tuple(ends[closed > 0].T)), (vertices, vertices))
         return closed.sum() == vertices - 1 and connected_components(graph, directed=False)[0] == 1
 
-    (tree,), unit = spanning_trees(rng.integers(0, 3, (1, len(ends))).astype(float), ends), np.eye(len(ends))
+    (tree,) = spanning_trees(rng.integers(0, 3, (1, len(ends))).astype(float), ends)
+    unit = np.eye(len(ends))
     assert is_tree(tree)
     swaps = (tree + unit[on] - unit[off] for on in np.flatnonzero(tree == 0) for off in np.flatnonzero(tree))
     assert sorted(map(tuple, exchanges(tree, ends))) == sorted(map(tuple, filter(is_tree, swaps)))

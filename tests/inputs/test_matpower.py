@@ -88,7 +88,8 @@ def test_every_case_gives_matpowers_own_result(row):
 )
 def test_the_two_bus_case_and_its_variants(parts, v_pu, loss_mw):
     summary = cosim.flow(write_case(**parts)).summary
-    assert (summary["v_pu"], summary["loss_mw"]) == (pytest.approx(v_pu, abs=5e-7), pytest.approx(loss_mw, abs=1e-6))
+    assert summary["v_pu"] == pytest.approx(v_pu, abs=5e-7)
+    assert summary["loss_mw"] == pytest.approx(loss_mw, abs=1e-6)
 
 
 def test_currents_in_amperes_need_a_base_voltage():
@@ -96,7 +97,8 @@ def test_currents_in_amperes_need_a_base_voltage():
     assert cosim.flow(write_case(bus=BUS_ROWS.replace(" 10 ", " 0 "))).summary["current_a"] == {"1-2": None}
 
 
-IN_KW, IN_OHMS = BUS_ROWS.replace("1 0.5", "1000 500"), BRANCH_ROW.replace("0.1 0.2", "1 2")
+IN_KW = BUS_ROWS.replace("1 0.5", "1000 500")
+IN_OHMS = BRANCH_ROW.replace("0.1 0.2", "1 2")
 
 
 @pytest.mark.parametrize(
@@ -206,9 +208,11 @@ EXPRESSIONS = st.recursive(
 @given(EXPRESSIONS, st.sampled_from([" ", "\t", ", ", " ...\n "]), st.sampled_from([";", "\n", "; % a ; ]\r\n"]))
 def test_any_arithmetic_and_layout_give_the_right_load(expression, gap, row_end):
     rows = [row.split() for row in BUS_ROWS.replace(";", "").split("\n")]
-    rows[1][2], rows[1][3] = expression[0], "-" + expression[0]
+    rows[1][2] = expression[0]
+    rows[1][3] = "-" + expression[0]
     bus = read_network(write_case(bus=row_end.join(map(gap.join, rows)))).buses[1]
-    assert (bus.load_mw, bus.load_mvar) == (expression[1], -expression[1])
+    assert bus.load_mw == expression[1]
+    assert bus.load_mvar == -expression[1]
 
 
 PIECES = [*"0129.,;:+-*/^'()[]{}%=~ \n", "...", "end", "if ", "for k=", "mpc", "mpc.bus", "size", "Inf", "ones(", "e9"]

@@ -22,10 +22,12 @@ def with_columns(**cells):
 
 
 def test_the_bundled_feeder_has_its_published_totals():
-    buses, branches = REFERENCE.network.buses, REFERENCE.network.branches
+    buses = REFERENCE.network.buses
+    branches = REFERENCE.network.branches
     assert [bus.label for bus in buses] == [str(number) for number in range(1, 34)]
     assert (sum(bus.load_mw for bus in buses), sum(bus.load_mvar for bus in buses)) == pytest.approx((3.715, 2.3))
-    assert (len(branches), sum(branch.in_service for branch in branches)) == (37, 32)
+    assert len(branches) == 37
+    assert sum(branch.in_service for branch in branches) == 32
 
 
 @pytest.mark.parametrize(
@@ -46,7 +48,8 @@ def test_tables_as_people_save_them(tables):
 
 
 def test_labels_match_however_their_accents_and_spaces_were_saved():
-    buses, branches = BUSES.replace("\n2,", "\nS\u00fcd 2,"), BRANCHES.replace(",2,", ",Su\u0308d\u00a02,")
+    buses = BUSES.replace("\n2,", "\nS\u00fcd 2,")
+    branches = BRANCHES.replace(",2,", ",Su\u0308d\u00a02,")
     assert list(read_network(write_network(buses=buses, branches=branches)).feeds) == ["1", "Süd 2"]
 
 

@@ -58,7 +58,8 @@ def saved(net):
 
 def check_against_runpp(flow, net):
     pp.runpp(net, tolerance_mva=1e-10, numba=False)
-    buses, branches = flow.buses.set_index("bus"), flow.branches.set_index("branch")
+    buses = flow.buses.set_index("bus")
+    branches = flow.branches.set_index("branch")
     assert buses.v_pu.to_dict() == pytest.approx(net.res_bus.vm_pu.to_dict(), abs=1e-8, nan_ok=True)
     assert buses.angle_deg.to_dict() == pytest.approx(net.res_bus.va_degree.to_dict(), abs=1e-6, nan_ok=True)
     assert buses.generation_mvar[[3, 14]].tolist() == pytest.approx([net.res_ext_grid.q_mvar[0], net.res_gen.q_mvar[1]])

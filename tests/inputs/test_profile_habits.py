@@ -33,7 +33,8 @@ def ending(hour, quarter):
 )
 def test_each_way_to_write_a_day_of_quarter_hours(text):
     profiles = day({"date": "2024-06-13"}, load=text)
-    assert (profiles.timeline.starts[0], profiles.values["load"].tolist()) == ("2024-06-13 00:00", list(range(96)))
+    assert profiles.timeline.starts[0] == "2024-06-13 00:00"
+    assert profiles.values["load"].tolist() == list(range(96))
 
 
 def test_half_hours_across_the_page():

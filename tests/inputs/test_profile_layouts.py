@@ -138,7 +138,8 @@ def test_the_decimal_mark_is_settled_by_any_column_or_else_by_an_option():
     assert values("time;P;Q\n00:00;1,234;0,5\n", column="P") == [1.234]
     text = "time;P\n00:00;1.234\n"
     assert "--decimal point or --decimal comma" in complaint(shown, text)
-    assert (values(text, decimal="point"), values(text, decimal="comma")) == ([1.234], [1234])
+    assert values(text, decimal="point") == [1.234]
+    assert values(text, decimal="comma") == [1234]
 
 
 def test_another_encoding_is_named_by_an_option():
@@ -168,9 +169,12 @@ def test_the_command_describes_a_whole_file_with_its_gaps():
     for part in ("Time column time (UTC)", "Zone UTC", "Step 1h", "71 intervals", "Gaps 2024-06-02 05:00", "kW", "▁▁"):
         assert part in text
     refused = invoke("profile", "year.csv", "--date", "2024-06-02")
-    assert (refused.exit_code, "--fill linear" in refused.stderr) == (2, True)
+    assert refused.exit_code == 2
+    assert "--fill linear" in refused.stderr
     printed = json.loads(invoke("profile", "year.csv", "--date", "2024-06-02", "--fill", "linear", "--json").stdout)
-    assert (printed["intervals"], printed["hours"], printed["columns"]) == (24, [1] * 24, {"P (kW)": SECOND_DAY})
+    assert printed["intervals"] == 24
+    assert printed["hours"] == [1] * 24
+    assert printed["columns"] == {"P (kW)": SECOND_DAY}
 
 
 def test_the_command_takes_a_bundled_name_and_checks_its_flags():

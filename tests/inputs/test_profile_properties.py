@@ -71,12 +71,15 @@ def test_a_day_as_a_run_stores_it_reads_back_exactly(first, zone, spelling, past
     times = [time for time in times if time.date() == times[0].date()]
     text = numbered(times, {"undated": "%R", "yearless": "%d %b %R"}.get(kind, spelling))
     original = day({"step": step}, load={"text": text, **({"zone": zone} if kind == "zoned" else {})})
-    timeline, factors = original.timeline, original.values["load"].tolist()
+    timeline = original.timeline
+    factors = original.values["load"].tolist()
 
     rows = zip(timeline.starts, timeline.hours, *[factors] * len(names), strict=True)
     write("stored.csv", to_csv([("time", LENGTH_HEADING, *names), *rows]).decode())
     stored = day(common={"file": "stored.csv"}, **{name: {} for name in names})
-    assert (stored.timeline, stored.timeline.starts, stored.notes) == (timeline, timeline.starts, ())
+    assert stored.timeline == timeline
+    assert stored.timeline.starts == timeline.starts
+    assert stored.notes == ()
     assert [each.tolist() for each in stored.values.values()] == [factors] * len(names)
 
 

@@ -7,7 +7,8 @@ from cosim.inputs.profiles import source
 from tests.support.builders import refusal, two_bus_scenario, write, write_profile
 from tests.support.profiles import complaint, day, moments, numbered, shown, values
 
-BERLIN, NEW_YORK = "Europe/Berlin", "America/New_York"
+BERLIN = "Europe/Berlin"
+NEW_YORK = "America/New_York"
 TYPICAL = numbered(moments("2024-01-01", 24), "%H:%M", "time,sun")
 AUTUMN = numbered(moments("2024-10-27", 25, zone=BERLIN))
 SPRING = numbered(moments("2024-03-31", 23, zone=BERLIN))
@@ -86,16 +87,15 @@ def test_generation_without_the_repeated_hour_has_a_named_gap_and_nothing_shifts
     ],
 )
 def test_load_in_local_time_and_solar_in_utc_are_aligned_by_instant(sun):
-    load, date = numbered(moments("2024-06-01", 72)), {"date": "2024-06-02"}
+    load = numbered(moments("2024-06-01", 72))
+    date = {"date": "2024-06-02"}
     # Midnight in Berlin is 22:00 of the day before in UTC.
     for profiles in (
         day(date, {"zone": BERLIN}, load=load, sun=sun),
         day({**date, "zone": BERLIN}, sun=sun, load=load),
     ):
-        assert (profiles.values["load"].tolist(), profiles.values["sun"].tolist()) == (
-            counting(24, 24),
-            counting(22, 24),
-        )
+        assert profiles.values["load"].tolist() == counting(24, 24)
+        assert profiles.values["sun"].tolist() == counting(22, 24)
         assert profiles.timeline.starts[0] == "2024-06-02 00:00+02:00"
     assert 'profiles.load.zone = "Europe/Berlin"' in complaint(day, date, load=load, sun=sun)
 
@@ -113,7 +113,8 @@ def test_load_in_local_time_and_solar_in_utc_are_aligned_by_instant(sun):
     ],
 )
 def test_the_first_value_of_stamps_that_end_their_hour_belongs_to_the_first_hour(text, flags):
-    assert (values(text, **flags), shown(text, **flags).facts["start"][-5:]) == (counting(0, 24), "00:00")
+    assert values(text, **flags) == counting(0, 24)
+    assert shown(text, **flags).facts["start"][-5:] == "00:00"
 
 
 @pytest.mark.parametrize("zone", [None, NEW_YORK])
@@ -126,12 +127,14 @@ def test_ending_stamps_on_the_long_day_by_the_old_clock_or_the_new(repeated, zon
 @pytest.mark.parametrize(("date", "count"), [("2024-03-31", 46), ("2024-10-27", 50), ("2024-06-01", 48)])
 def test_numbered_periods_run_through_a_clock_change(date, count):
     text = "Settlement date,Settlement period,MW\n" + "".join(f"{date},{n + 1},{n}\n" for n in range(count))
-    assert (values(text), shown(text).hours.tolist()) == (counting(0, count), [0.5] * count)
+    assert values(text) == counting(0, count)
+    assert shown(text).hours.tolist() == [0.5] * count
 
 
 def test_a_row_for_24_closes_a_day_that_has_one_for_0():
     text = "hour,load\n" + "".join(f"{n},{n}\n" for n in range(25))
-    assert (values(text), values(text, stamps="end")) == (counting(0, 24), counting(1, 24))
+    assert values(text) == counting(0, 24)
+    assert values(text, stamps="end") == counting(1, 24)
     assert "24:00 was left out" in day(load=text).notes[0]
 
 
@@ -186,12 +189,16 @@ def test_times_at_half_past_are_averaged_onto_the_hour():
 
 
 def test_a_file_from_another_year_needs_a_day_of_its_own_and_one_without_a_year_does_not():
-    load, date, times = numbered(moments("2024-06-01", 48)), {"date": "2024-06-02"}, moments("2019-06-01", 72)
+    load = numbered(moments("2024-06-01", 48))
+    date = {"date": "2024-06-02"}
+    times = moments("2019-06-01", 72)
     assert 'profiles.sun.date = "2019-06-01"' in complaint(day, date, load=load, sun=numbered(times))
     own = day(date, load=load, sun={"text": numbered(times), "date": "2019-06-03"})
-    assert (own.values["sun"].tolist(), own.timeline.starts[0]) == (counting(48, 24), "2024-06-02 00:00")
+    assert own.values["sun"].tolist() == counting(48, 24)
+    assert own.timeline.starts[0] == "2024-06-02 00:00"
     yearless = day(date, sun=numbered(times, "%b %d %H:%M"))
-    assert (yearless.values["sun"].tolist(), yearless.timeline.starts[0]) == (counting(24, 24), "2024-06-02 00:00")
+    assert yearless.values["sun"].tolist() == counting(24, 24)
+    assert yearless.timeline.starts[0] == "2024-06-02 00:00"
 
 
 @pytest.mark.parametrize(("fill", "filled"), [("linear", [2, 3]), ("previous", [1, 1]), ("zero", [0, 0])])
@@ -208,11 +215,13 @@ def test_gaps_are_filled_only_on_request_and_are_reported(fill, filled, caplog):
 
 
 def test_many_profiles_share_one_parse_of_a_file(monkeypatch):
-    parsed, read_grid = [], source.read_grid
+    parsed = []
+    read_grid = source.read_grid
     monkeypatch.setattr(source, "read_grid", lambda *given, **named: parsed.append(1) or read_grid(*given, **named))
     write("all.csv", "time,area,kW\n" + "".join(f"0{hour}:00,a{n},{n + hour}\n" for n in range(60) for hour in (0, 1)))
     profiles = day(common={"scaling": "peak"}, **{f"a{n}": {"file": "all.csv"} for n in range(60)})
-    assert (len(parsed), profiles.values["a3"].tolist()) == (1, [0.75, 1])
+    assert len(parsed) == 1
+    assert profiles.values["a3"].tolist() == [0.75, 1]
 
 
 def test_the_profile_option_drops_how_the_replaced_file_was_read():
@@ -222,7 +231,8 @@ def test_the_profile_option_drops_how_the_replaced_file_was_read():
 
 
 def test_files_that_only_touch_are_refused():
-    load, sun = numbered(moments("2024-06-01 22:00", 2, 15)), numbered(moments("2024-06-01 22:30", 3))
+    load = numbered(moments("2024-06-01 22:00", 2, 15))
+    sun = numbered(moments("2024-06-01 22:30", 3))
     assert "sun.csv: it covers 2024-06-01 22:30 to" in complaint(day, load=load, sun=sun)
 
 
@@ -230,5 +240,6 @@ def test_a_long_day_is_run_stored_and_audited():
     scenario = two_bus_scenario('[profiles.load]\nfile = "year.csv"\nscaling = "peak"\n')
     write("year.csv", numbered(moments("2024-10-26", 73, zone=BERLIN), "%d.%m.%Y %R", "Zeit;Last", ";"))
     run = cosim.run(scenario, date="2024-10-27", control="off", out="run")
-    assert (run.summary["hours"], run.intervals.start[2:4].tolist()) == (25, ["2024-10-27 02:00"] * 2)
+    assert run.summary["hours"] == 25
+    assert run.intervals.start[2:4].tolist() == ["2024-10-27 02:00"] * 2
     assert cosim.audit("run").ok

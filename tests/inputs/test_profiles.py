@@ -107,7 +107,9 @@ def test_a_share_above_one_or_below_zero_is_refused():
 
 def test_times_up_to_24_end_their_intervals():
     table = read("hour,load\n" + "".join(f"{hour},{hour}\n" for hour in range(1, 25)))
-    assert (table.time[0], table.load[0], table.time[23]) == ("00:00", 1, "23:00")
+    assert table.time[0] == "00:00"
+    assert table.load[0] == 1
+    assert table.time[23] == "23:00"
 
 
 def test_a_day_can_run_through_midnight():
@@ -147,7 +149,8 @@ def test_the_repeated_hour_counts_when_offsets_tell_it_apart():
 def test_a_date_picks_its_day_and_the_peak_is_the_whole_files():
     days = rows(*(f"2024-06-0{day} {hour}:00" for day in (1, 2, 3) for hour in (0, 8, 16)))
     table = read(days, date="2024-06-02", set={"profiles.load.scaling": "peak"})
-    assert (table.time[0], table.load.tolist()) == ("2024-06-02 00:00", [3 / 8, 4 / 8, 5 / 8])
+    assert table.time[0] == "2024-06-02 00:00"
+    assert table.load.tolist() == [3 / 8, 4 / 8, 5 / 8]
     assert "without 2024-06-04" in refused(days, date="2024-06-04")
     assert "it has no dates" in refused(CLEAN, date="2024-06-04")
 
@@ -162,7 +165,8 @@ def test_a_profile_can_have_its_own_file_column_and_scaling():
     scenario = two_bus_scenario(devices, load=[1, 2])
     write_profile("30min", "wind.csv", kW=[100, 200, 300, 400])
     table = cosim.load_scenario(scenario).profiles
-    assert (table.load.tolist(), table.wind.tolist()) == ([1, 1, 2, 2], pytest.approx([0.1, 0.2, 0.3, 0.4]))
+    assert table.load.tolist() == [1, 1, 2, 2]
+    assert table.wind.tolist() == pytest.approx([0.1, 0.2, 0.3, 0.4])
 
     write_profile("30min", "wind.csv", kW=[100, 200])
     assert "wind.csv: it covers 00:00 to 01:00, but profile.csv covers 00:00 to 02:00" in refusal(scenario)
@@ -180,7 +184,8 @@ def test_a_profile_can_have_its_own_file_column_and_scaling():
 )
 def test_a_step_holds_or_averages(step, hours, load):
     table = read(CLEAN, step=step)
-    assert (table.interval_hours.tolist(), table.load.tolist()) == (hours, pytest.approx(load))
+    assert table.interval_hours.tolist() == hours
+    assert table.load.tolist() == pytest.approx(load)
 
 
 @given(st.lists(st.floats(0, 2), min_size=2, max_size=24), st.integers(1, 60), st.integers(60, 3600))

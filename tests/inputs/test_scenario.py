@@ -129,8 +129,10 @@ def test_paths_count_from_the_scenario_and_a_loaded_one_can_be_varied(tmp_path):
     os.chdir(tmp_path.parent)
     loaded = cosim.load_scenario(scenario, step="30min")
     varied = cosim.load_scenario(loaded, set={"profiles.load.scaling": np.float64(2)})
-    assert (loaded.profiles.load.tolist(), varied.profiles.load.tolist()) == ([0.5, 0.5, 1, 1], [1, 1, 2, 2])
-    assert (loaded.buses.bus.tolist(), loaded.branches.in_service.tolist()) == ([1, 2], [True])
+    assert loaded.profiles.load.tolist() == [0.5, 0.5, 1, 1]
+    assert varied.profiles.load.tolist() == [1, 1, 2, 2]
+    assert loaded.buses.bus.tolist() == [1, 2]
+    assert loaded.branches.in_service.tolist() == [True]
 
 
 def test_a_device_is_picked_by_a_name_with_dots():

@@ -101,7 +101,8 @@ def test_a_changed_model_answers_as_a_fresh_one_does():
     used = controller({"load": 0.2, "wind": 0.1, "solar": 1}, hours=0.25)
     used.dispatch(1.5), used.deliverable_ranges_mw(), used.last_resort(), used.dispatch(9)
     used.begin_interval(SEVEN_O_CLOCK, 1.0)
-    assert (used.baseline(), used.dispatch(0.6)) == (controller().baseline(), controller().dispatch(0.6))
+    assert used.baseline() == controller().baseline()
+    assert used.dispatch(0.6) == controller().dispatch(0.6)
 
 
 def test_pyomos_own_interface_solves_the_model_alike():
@@ -185,7 +186,8 @@ def test_the_asking_price_covers_every_order(seed, hours):
     assume(baseline := random.baseline())
     offer = priced_offer(random, baseline, hours)
     for p_mw in np.concatenate([[low, high, *rng.uniform(low, high, 15)] for low, high in offer.ranges_mw]):
-        dispatch, move_mw = random.dispatch(p_mw), p_mw - baseline.export_mw
+        dispatch = random.dispatch(p_mw)
+        move_mw = p_mw - baseline.export_mw
         worth = sum(
             value * (baseline.sides[name].energy_mwh - dispatch.sides[name].energy_mwh)
             for name, value in random.microgrid.stored_values_per_mwh().items()

@@ -59,7 +59,9 @@ def test_every_axis_with_numbers_has_a_unit(canvas):
 
 
 def test_figures_show_the_tables_and_an_entity_keeps_its_colour(canvas, morning_run):
-    (quality,), (bars,), (active, _) = voltages.quality(canvas), payments.against_costs(canvas), devices.powers(canvas)
+    (quality,) = voltages.quality(canvas)
+    (bars,) = payments.against_costs(canvas)
+    active, _ = devices.powers(canvas)
     drawn = [patch.get_data().values for patch in quality.figure.axes[0].patches]
     assert np.array_equal(drawn, morning_run.intervals[["vq_base", "vq"]].T)
 
@@ -119,7 +121,8 @@ def test_options_choose_buses_interval_formats_and_folder(morning):
     )
     page = Path("o/report.html").read_text("utf-8")
     assert "The feeder at 01:00" in page
-    assert ("Bus 2" in figure_texts(page)[4], "Bus 1" in figure_texts(page)[4]) == (True, False)
+    assert "Bus 2" in figure_texts(page)[4]
+    assert "Bus 1" not in figure_texts(page)[4]
     assert Path("o/figures/01-envelope.pdf").read_bytes().startswith(b"%PDF")
     assert Path("o/figures/01-envelope.png").read_bytes().startswith(b"\x89PNG")
     first_pdf = Path("o/figures/03-feeder.pdf").read_bytes()
@@ -165,8 +168,10 @@ def test_in_the_tree_no_two_buses_share_a_place_and_no_branches_cross(buses, see
     taken = {place: bus for bus, place in places.items()}
     for bus, feed in network.feeds.items():
         if feed.parent:
-            (column, top), (next_column, row) = places[feed.parent], places[bus]
-            assert (next_column, row >= top) == (column + 1, True)
+            column, top = places[feed.parent]
+            next_column, row = places[bus]
+            assert next_column == column + 1
+            assert row >= top
             assert not any((column, between) in taken for between in range(top + 1, row + 1))
 
 

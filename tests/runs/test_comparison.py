@@ -31,7 +31,8 @@ def test_the_figures_follow_from_the_tables(morning, morning_run):
     assert not list(Path().iterdir())
     for row in comparison.network.itertuples():
         run = comparison.runs[row.control]
-        generators, switches = run.setpoints[run.setpoints.device.str.startswith("DG")], run.setpoints.dropna()
+        generators = run.setpoints[run.setpoints.device.str.startswith("DG")]
+        switches = run.setpoints.dropna()
         steps = sum(
             np.abs(np.diff([own.base_position.iloc[0], *own.position])).sum() for _, own in switches.groupby("device")
         )

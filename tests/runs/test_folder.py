@@ -71,9 +71,12 @@ def test_a_run_of_format_1_opens_whole():
 
 def test_a_run_of_format_2_opens_whole():
     run = cosim.load_run(FIXTURES / "run-2")
-    assert (list(run.loading.branch[:2]), len(run.agents)) == (["T1", "Yard-Süd"], 3)
+    assert list(run.loading.branch[:2]) == ["T1", "Yard-Süd"]
+    assert len(run.agents) == 3
     assert set(run.events.event) == {"planned", "lost_from_dno", "no_order", "beyond_converter_current_limit"}
-    assert (len(run.converters), len(run.dc_buses), len(run.dc_lines)) == (6, 6, 3)
+    assert len(run.converters) == 6
+    assert len(run.dc_buses) == 6
+    assert len(run.dc_lines) == 3
     check_run(run)
     assert "1 missing value was filled" in cosim.report(run, out="page").read_text("utf-8")
 
@@ -90,7 +93,8 @@ def test_a_comparison_of_format_1_opens_whole():
 
 
 def test_a_scenario_of_format_1_still_means_the_same():
-    stored, fresh = cosim.load_run(FIXTURES / "run-1"), cosim.run(FIXTURES / "scenario-1/day.toml")
+    stored = cosim.load_run(FIXTURES / "run-1")
+    fresh = cosim.run(FIXTURES / "scenario-1/day.toml")
     baselines = stored.intervals.filter(like="base")
     assert_frame_equal(fresh.intervals[baselines.columns], baselines)
     assert fresh.summary["vq"] == pytest.approx(stored.summary["vq"], abs=0.01)
@@ -99,7 +103,8 @@ def test_a_scenario_of_format_1_still_means_the_same():
 @pytest.mark.parametrize("name", ["=1+1", "-2+3", "@x", "'=x", "NA", "007", 'a/b,"c"', "<script>", "Süd"])
 def test_users_text_stays_text(name):
     devices = f"[[microgrid]]\nname = {json.dumps(name)}\nbus = {json.dumps(name)}\ntransformer_mva = 1\n"
-    scenario, cell = two_bus_scenario(devices), '"' + guard(name).replace('"', '""') + '"'
+    scenario = two_bus_scenario(devices)
+    cell = '"' + guard(name).replace('"', '""') + '"'
     write_network(
         buses=f"bus,base_kv,load_mw,load_mvar,source_v_pu\n1,10,0,0,1\n{cell},10,1,0,\n",
         branches=f"from_bus,to_bus,r_ohm,x_ohm\n1,{cell},1,2\n",

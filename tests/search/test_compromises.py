@@ -107,7 +107,8 @@ def test_three_clusters_escape_the_local_optimum():
 
 
 def test_the_metrics_of_li_and_others():
-    points, front = np.array([(0, 1.1), (0.3, 0.8), (1, 0.2)]), np.array([(0, 1), (0.5, 0.5), (1, 0)])
+    points = np.array([(0, 1.1), (0.3, 0.8), (1, 0.2)])
+    front = np.array([(0, 1), (0.5, 0.5), (1, 0)])
     ours = metrics.generational_distance_root(points, front), metrics.distance_deviation(points, front)
     assert (*ours, metrics.spacing(points)) == pytest.approx((0.141421, 0.131445, 0.404145), abs=1e-6)
 

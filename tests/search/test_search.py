@@ -13,10 +13,14 @@ from cosim.search.problem import Budget, Population
 class Zdt1:
     """Its true front is f2 = 1 - sqrt(f1). Here f1 must also be at least `least_f1`."""
 
-    low, high, integer = np.zeros(5), np.ones(5), np.zeros(5, bool)
+    low = np.zeros(5)
+    high = np.ones(5)
+    integer = np.zeros(5, bool)
 
     def __init__(self, least_f1=0.0):
-        self.space, self.least_f1, self.batches = self, least_f1, []
+        self.space = self
+        self.least_f1 = least_f1
+        self.batches = []
 
     def repair(self, x):
         return x.clip(0, 1)
@@ -61,8 +65,10 @@ def test_weights_are_spread_as_evenly_as_a_lattice():
 def test_a_child_replaces_the_neighbours_that_it_equals_or_beats():
     # With the ideal at zero and equal weights, the child (2, 1) is at distance 1.
     objectives = np.array([[1.0, 1.0], [2.0, 2.0], [3.0, 0.0], [0.0, 0.0], [9.0, 9.0]])
-    violation, holders = np.array([0, 0, 0, 0.1, 0]), np.full(5, -1)
-    neighbours, weights = np.array([[0, 1, 2, 3]]), np.full((5, 2), 0.5)
+    violation = np.array([0, 0, 0, 0.1, 0])
+    holders = np.full(5, -1)
+    neighbours = np.array([[0, 1, 2, 3]])
+    weights = np.full((5, 2), 0.5)
     place_children(
         np.array([[2.0, 1.0]]), np.zeros(1), weights, neighbours, np.zeros(2), objectives, violation, holders
     )
@@ -74,7 +80,8 @@ def test_a_child_replaces_the_neighbours_that_it_equals_or_beats():
 @given(st.integers(1, 6), st.integers(0, 1000))
 def test_the_front_is_the_undominated_part_of_the_least_violating(count, seed):
     rng = np.random.default_rng(seed)
-    objectives, violation = rng.integers(0, 4, (40, count)).astype(float), rng.choice([seed % 2, 2, np.inf], 40)
+    objectives = rng.integers(0, 4, (40, count)).astype(float)
+    violation = rng.choice([seed % 2, 2, np.inf], 40)
     best = objectives[violation == violation.min()]
     expected = {tuple(a) for a in best if not any((b <= a).all() and (b < a).any() for b in best)}
     front = pareto_front(Population(objectives, objectives, violation))

@@ -55,8 +55,10 @@ def test_a_study_gives_the_command_lines_front(server, small, small_here):
 def test_an_interval_has_the_voltage_that_the_quadratic_gives(server, small):
     job = server.finish("/api/runs", {"scenario": small, "control": "off", "set": {"microgrid": None}})
     outline = server.get(f"/api/runs/{job['id']}/intervals")
-    assert (outline["starts"], outline["clock_s"]) == (["00:00", "01:00"], [0, 3600, 7200])
-    assert (outline["sketch"]["buses"], outline["sketch"]["devices"]) == (["1", "2"], [[], ["CB"]])
+    assert outline["starts"] == ["00:00", "01:00"]
+    assert outline["clock_s"] == [0, 3600, 7200]
+    assert outline["sketch"]["buses"] == ["1", "2"]
+    assert outline["sketch"]["devices"] == [[], ["CB"]]
     assert server.get(f"/api/runs/{job['id']}/intervals/0")["v_pu"] == pytest.approx([1, 0.979463], abs=1e-6)
     assert server.http.get(f"/api/runs/{job['id']}/intervals/2").json()["errors"][0]["field"] == "interval"
 
@@ -91,14 +93,17 @@ def test_the_audit_of_an_uploaded_folder_finds_a_forged_payment(server, small_da
 
 
 def test_events_follow_a_job_to_its_end(server):
-    blocker, job = server.post("/api/runs", ENDLESS_DAY), server.post("/api/runs", QUICK_DAY | {"step": "5min"})
+    blocker = server.post("/api/runs", ENDLESS_DAY)
+    job = server.post("/api/runs", QUICK_DAY | {"step": "5min"})
     with server.http.stream("GET", f"/api/runs/{job}/events") as stream:
         events = (json.loads(line.removeprefix("data: ")) for line in stream.iter_lines() if line)
         first = next(events)
         server.post(f"/api/runs/{blocker}/cancel", None)
         *_, last = events
     assert stream.headers["content-type"].startswith("text/event-stream")
-    assert (first["status"], last["status"], last["progress"]["done"]) == ("queued", "done", 288)
+    assert first["status"] == "queued"
+    assert last["status"] == "done"
+    assert last["progress"]["done"] == 288
 
 
 def test_one_key_makes_one_job_even_at_the_same_moment(server, small):
@@ -109,8 +114,10 @@ def test_one_key_makes_one_job_even_at_the_same_moment(server, small):
     with ThreadPoolExecutor() as pool:
         (job,) = {response.json()["id"] for response in pool.map(submit, [1] * 4)}
     server.ended(job)
-    assert (submit(1).json()["id"], submit(1).headers["location"]) == (job, f"/api/runs/{job}")
-    assert (submit(2).status_code, submit(2).json()["errors"][0]["field"]) == (409, "Idempotency-Key")
+    assert submit(1).json()["id"] == job
+    assert submit(1).headers["location"] == f"/api/runs/{job}"
+    assert submit(2).status_code == 409
+    assert submit(2).json()["errors"][0]["field"] == "Idempotency-Key"
     assert server.get("/api/runs")["total"] == before + 1
 
 
@@ -118,7 +125,9 @@ def test_pages_of_a_list_miss_and_repeat_nothing_while_it_grows(server):
     def add(number):
         return server.uploaded("profile", {f"{number}.csv": "load\n1\n"})
 
-    made, seen, page = [add(number) for number in range(5)], [], {"next": 2**62}
+    made = [add(number) for number in range(5)]
+    seen = []
+    page = {"next": 2**62}
     while page["next"]:
         page = server.get("/api/uploads", kind="profile", limit=2, before=page["next"])
         seen += [item["id"] for item in page["items"]]
@@ -146,12 +155,14 @@ def test_pages_of_a_list_miss_and_repeat_nothing_while_it_grows(server):
 def test_errors_name_the_field(server, changes, fields):
     body = json.dumps({"scenario": "ieee33-day", **changes})
     response = server.http.post("/api/runs", content=body, headers={"Content-Type": "application/json"})
-    assert (response.status_code, [error["field"] for error in response.json()["errors"]]) == (422, fields)
+    assert response.status_code == 422
+    assert [error["field"] for error in response.json()["errors"]] == fields
 
 
 def test_a_job_that_fails_says_why_and_has_no_results(server, small):
     job = server.ended(server.post("/api/runs", {"scenario": small, "set": {"microgrid.Farm.ac.load.peak_mw": 9}}))
-    assert (job["status"], job["error"]["errors"][0]["place"]) == ("failed", "microgrid.Farm")
+    assert job["status"] == "failed"
+    assert job["error"]["errors"][0]["place"] == "microgrid.Farm"
     assert server.http.get(f"/api/runs/{job['id']}/tables").status_code == 409
 
 
@@ -161,7 +172,8 @@ def test_a_scenario_made_of_uploads_downloads_as_one_that_the_command_line_runs(
     rows = "".join(f"0{day}.02.2024 {hour}:00;{day * 10 + hour},5\n" for day in (1, 2) for hour in range(24))
     profile = server.uploaded("profile", {"Last März.csv": ("Zeit;Last (kW)\n" + rows).encode("utf-16")})
     reading = server.get(f"/api/uploads/{profile}/profile")
-    assert (reading["peak_day"], reading["columns"][0]["peak"]) == ("2024-02-02", 43.5)
+    assert reading["peak_day"] == "2024-02-02"
+    assert reading["columns"][0]["peak"] == 43.5
 
     scenario = server.post("/api/scenarios", {"network": network})
     changes = {"date": "2024-02-01", "set": {"profiles.load.file": profile, "microgrid": None}}
@@ -187,7 +199,8 @@ def test_deleting_a_job_deletes_its_files(server, small):
     job = server.finish("/api/runs", {"scenario": small, "control": "off"})["id"]
     assert len(list(server.data.glob(f"*/{job}"))) == 2
     assert server.http.delete(f"/api/runs/{job}").status_code == 204
-    assert (server.http.get(f"/api/runs/{job}").status_code, list(server.data.glob(f"*/{job}"))) == (404, [])
+    assert server.http.get(f"/api/runs/{job}").status_code == 404
+    assert list(server.data.glob(f"*/{job}")) == []
 
 
 @pytest.mark.parametrize(
@@ -203,13 +216,15 @@ def test_deleting_a_job_deletes_its_files(server, small):
 def test_a_parameter_is_never_passed_over(server, request_line, field, fix):
     profile = server.uploaded("profile", {"a.csv": "time,area,load\n00:00,a,1\n00:00,b,2\n"})
     (error,) = server.http.request(*request_line.format(profile).split(), json=QUICK_DAY).json()["errors"]
-    assert (error["field"], fix in error["fix"]) == (field, True)
+    assert error["field"] == field
+    assert fix in error["fix"]
 
 
 def test_an_upload_refuses_options_that_it_would_not_use(server):
     fields = {"kind": "profile", "zone": "UTC"}
     response = server.http.post("/api/uploads", data=fields, files={"files": ("a.csv", "load\n1\n")})
-    assert (response.status_code, response.json()["errors"][0]["field"]) == (422, "zone")
+    assert response.status_code == 422
+    assert response.json()["errors"][0]["field"] == "zone"
 
 
 def test_advice_leaves_out_what_only_the_command_line_has(server, small):

@@ -11,7 +11,8 @@ from tests.support.builders import TWO_BUS_TABLES, invoke, write
 from tests.support.service import ENDLESS_DAY, PATIENCE_S, unzipped
 
 BROWSER = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-PHONE, DESK = {"width": 360, "height": 740}, {"width": 1200, "height": 800}
+PHONE = {"width": 360, "height": 740}
+DESK = {"width": 1200, "height": 800}
 UNLABELLED = """[...document.querySelectorAll('input:not([type=hidden]), select, textarea')]
     .filter((each) => !each.labels.length && !each.ariaLabel).map((each) => each.name)"""
 
@@ -40,7 +41,8 @@ def press(page, name):
     """After checking that the page fits a phone, and that its fields have names."""
     page.wait_for_load_state()
     page.set_viewport_size(PHONE)
-    assert (page.evaluate("document.documentElement.scrollWidth"), page.evaluate(UNLABELLED)) == (PHONE["width"], [])
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+    assert page.evaluate(UNLABELLED) == []
     page.set_viewport_size(DESK)
     page.get_by_role("button", name=name, exact=True).or_(page.get_by_role("link", name=name, exact=True)).click()
 

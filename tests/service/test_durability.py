@@ -22,7 +22,8 @@ def test_accepted_jobs_outlive_the_server(tmp_path):
         server.workers("runner")[0].suspend()  # So that it is still running at the kill, on any machine.
         queued = [server.post("/api/runs", QUICK_DAY, headers={"Idempotency-Key": key}) for key in "ab"]
         full = server.http.post("/api/runs", json=QUICK_DAY)
-        assert (full.status_code, full.headers["retry-after"]) == (429, "5")
+        assert full.status_code == 429
+        assert full.headers["retry-after"] == "5"
         assert [server.job(job)["progress"]["jobs_ahead"] for job in queued] == [0, 1]
 
         workers = server.workers()
@@ -46,32 +47,39 @@ def test_accepted_jobs_outlive_the_server(tmp_path):
         workers = server.workers()
         with server.http.stream("GET", f"/api/runs/{endless}/events"):
             assert server.stop() == 0
-        assert (len(workers) >= 2, all(map(has_ended, workers))) == (True, True)
+        assert len(workers) >= 2
+        assert all(map(has_ended, workers))
         server.start()
         server.under_way(endless, attempt=1)
 
 
 def test_a_job_that_kills_its_workers_is_given_up_and_harms_no_other(server):
-    doomed, other = server.post("/api/runs", ENDLESS_DAY), server.post("/api/runs", QUICK_DAY)
+    doomed = server.post("/api/runs", ENDLESS_DAY)
+    other = server.post("/api/runs", QUICK_DAY)
     for attempt in (1, 2, 3):
         server.under_way(doomed, attempt)
         server.workers("runner")[0].kill()
     job = server.ended(doomed)
-    assert (job["status"], job["attempts"], "3 times" in job["error"]["detail"]) == ("failed", 3, True)
+    assert job["status"] == "failed"
+    assert job["attempts"] == 3
+    assert "3 times" in job["error"]["detail"]
     assert not (server.data / "results" / doomed).exists()
-    assert (server.ended(other)["status"], server.job(other)["attempts"]) == ("done", 1)
+    assert server.ended(other)["status"] == "done"
+    assert server.job(other)["attempts"] == 1
 
 
 def test_a_worker_stays_for_the_next_job(server):
     server.finish("/api/runs", QUICK_DAY)
     before = server.workers("runner")
     server.finish("/api/runs", QUICK_DAY)
-    assert (len(before), server.workers("runner")) == (1, before)
+    assert len(before) == 1
+    assert server.workers("runner") == before
 
 
 def test_cancelling_stops_the_work_and_later_edits_do_not_reach_a_job(server, small_files):
     scenario = server.uploaded("scenario", small_files)
-    running, queued = server.post("/api/runs", ENDLESS_DAY), server.post("/api/runs", QUICK_DAY)
+    running = server.post("/api/runs", ENDLESS_DAY)
+    queued = server.post("/api/runs", QUICK_DAY)
     last = server.post("/api/runs", {"scenario": scenario})
     server.http.patch(f"/api/scenarios/{scenario}", json={"set": {"microgrid": None}}).raise_for_status()
     server.http.delete(f"/api/uploads/{scenario}").raise_for_status()
@@ -81,7 +89,8 @@ def test_cancelling_stops_the_work_and_later_edits_do_not_reach_a_job(server, sm
     for job in (queued, running, running):
         assert server.http.post(f"/api/runs/{job}/cancel").json()["status"] == "cancelled"
     assert list(server.ended(last)["summary"]["payments"]) == ["DNO", "Farm"]
-    assert (has_ended(worker), server.job(queued)["attempts"]) == (True, 0)
+    assert has_ended(worker)
+    assert server.job(queued)["attempts"] == 0
     assert server.http.post(f"/api/runs/{last}/cancel").status_code == 409
 
 
@@ -90,7 +99,9 @@ def test_a_job_beyond_its_time_fails_alone(tmp_path, small_files):
         harmless = {"scenario": server.uploaded("scenario", small_files), "control": "off"}
         slow, other = [server.post("/api/runs", request) for request in (ENDLESS_DAY, harmless)]
         job = server.ended(slow)
-        assert (job["status"], job["attempts"], "limit of 2 s" in job["error"]["detail"]) == ("failed", 1, True)
+        assert job["status"] == "failed"
+        assert job["attempts"] == 1
+        assert "limit of 2 s" in job["error"]["detail"]
         assert server.ended(other)["status"] == "done"
 
 
@@ -98,8 +109,11 @@ def test_a_job_beyond_its_memory_fails_alone(server, small_day):
     files = unzipped(server.http.get(f"/api/runs/{small_day['id']}/archive?report=false").content)
     files["fronts.csv"] += b"1\n" * 2_400_000  # The audit holds every row, at hundreds of bytes each.
     greedy = server.post("/api/audits", {"run": server.uploaded("run", {"a.zip": zipped(files)})})
-    other, job = server.post("/api/runs", QUICK_DAY), server.ended(greedy)
-    assert (job["status"], job["attempts"], "700 MB of memory" in job["error"]["detail"]) == ("failed", 1, True)
+    other = server.post("/api/runs", QUICK_DAY)
+    job = server.ended(greedy)
+    assert job["status"] == "failed"
+    assert job["attempts"] == 1
+    assert "700 MB of memory" in job["error"]["detail"]
     assert server.ended(other)["status"] == "done"
 
 
@@ -113,16 +127,19 @@ def test_workers_that_die_while_idle_cost_a_job_no_attempt(server, small, small_
 
 @pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="needs Linux, to stop another process's writes")
 def test_what_the_database_cannot_note_leaves_no_files(server, small_files):
-    scenario, process = server.uploaded("scenario", small_files), psutil.Process(server.process.pid)
+    scenario = server.uploaded("scenario", small_files)
+    process = psutil.Process(server.process.pid)
     server.finish("/api/runs", {"scenario": scenario, "control": "off"})
-    before, limits = set(server.data.glob("*/*")), process.rlimit(psutil.RLIMIT_FSIZE)
+    before = set(server.data.glob("*/*"))
+    limits = process.rlimit(psutil.RLIMIT_FSIZE)
     process.rlimit(psutil.RLIMIT_FSIZE, (1, limits[1]))
     try:
         responses = [server.http.post(path, json={"scenario": scenario}) for path in ("/api/runs", "/api/scenarios")]
         responses.append(server.http.patch(f"/api/scenarios/{scenario}", json={"seed": 1}))
     finally:
         process.rlimit(psutil.RLIMIT_FSIZE, limits)
-    assert ([response.status_code for response in responses], set(server.data.glob("*/*"))) == ([507] * 3, before)
+    assert [response.status_code for response in responses] == [507] * 3
+    assert set(server.data.glob("*/*")) == before
     assert server.get(f"/api/scenarios/{scenario}")["text"] == small_files["small.toml"]
 
 
@@ -130,7 +147,8 @@ def test_on_a_full_disk_jobs_wait_and_can_be_deleted(tmp_path, monkeypatch):
     store = Store(tmp_path / "cosim.sqlite")
     for name in "ab":
         store.add_job(id=name, kind="day", name=name, main=name, request={})
-    database, files = store._database, set(tmp_path.iterdir())
+    database = store._database
+    files = set(tmp_path.iterdir())
 
     def execute(statement, values):
         if not statement.startswith("SELECT") and set(tmp_path.iterdir()) >= files:
@@ -147,7 +165,8 @@ def test_on_a_full_disk_jobs_wait_and_can_be_deleted(tmp_path, monkeypatch):
         with pytest.raises(OSError, match="No space"):
             store.claim()
     assert [(job.id, job.status) for job in store.jobs(9).items] == [("b", "queued")]
-    assert (store.claim().attempts, set(tmp_path.iterdir())) == (1, files)
+    assert store.claim().attempts == 1
+    assert set(tmp_path.iterdir()) == files
     store.close()
 
 
@@ -160,7 +179,8 @@ def test_an_archive_that_is_not_sent_is_not_left_behind(server, small, wanted, s
 
 def test_a_client_that_leaves_while_it_sends_a_form_is_no_server_error(tmp_path):
     headers = [(b"host", b"127.0.0.1"), (b"content-type", b"application/x-www-form-urlencoded")]
-    scope, sent = {"type": "http", "method": "POST", "path": "/runs", "query_string": b"", "headers": headers}, []
+    scope = {"type": "http", "method": "POST", "path": "/runs", "query_string": b"", "headers": headers}
+    sent = []
 
     async def receive():
         return {"type": "http.disconnect"}

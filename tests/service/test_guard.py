@@ -42,7 +42,9 @@ def test_it_listens_on_loopback_by_default(server):
 def test_anything_but_loopback_needs_a_token(options, monkeypatch):
     monkeypatch.setattr(socket, "create_server", lambda *_, **__: pytest.fail("It went on to listen."))
     result = invoke("serve", *options)
-    assert (result.exit_code, "needs a token" in result.stderr, Path("cosim-data").exists()) == (2, True, False)
+    assert result.exit_code == 2
+    assert "needs a token" in result.stderr
+    assert not Path("cosim-data").exists()
 
 
 def test_the_token_guards_every_route():
@@ -54,7 +56,8 @@ def test_the_token_guards_every_route():
         return [(method, re.sub("{.*?}", "0", path), headers) for method, path in routes for headers in wrong]
 
     found = statuses(every_route, token=TOKEN)
-    assert (set(found), len(found) > 150) == ({401}, True)
+    assert set(found) == {401}
+    assert len(found) > 150
     password = base64.b64encode(f"anyone:{TOKEN}".encode()).decode()
     right = [("GET", "/", {"Authorization": text}) for text in (f"Bearer {TOKEN}", f"Basic {password}")]
     assert statuses(right, token=TOKEN) == [200, 200]
@@ -75,7 +78,8 @@ def test_a_foreign_page_can_only_link_here():
     foreign = [{"Origin": origin} for origin in ("http://evil.example", "null", "http://127.0.0.1:8001", "")]
     foreign += [{"Sec-Fetch-Site": site, "Sec-Fetch-Dest": "image"} for site in ("cross-site", "same-site")]
     assert set(statuses([(method, "/api/runs", each) for method in ("GET", "POST") for each in foreign])) == {403}
-    link, own = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}, {"Origin": "http://127.0.0.1:8000"}
+    link = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}
+    own = {"Origin": "http://127.0.0.1:8000"}
     assert statuses([("GET", "/", link), ("POST", "/runs", link), ("POST", "/api/runs", own)]) == [200, 403, 422]
 
 
@@ -92,11 +96,13 @@ def test_a_newer_or_damaged_database_is_refused_and_left_alone():
     for folder, words in (("newer", "format 2 is newer"), ("damaged", "cannot be opened as our database")):
         before = Path(folder, "cosim.sqlite").read_bytes()
         result = invoke("serve", "--port", 0, "--data", folder)
-        assert (result.exit_code, words in result.stderr) == (2, True)
+        assert result.exit_code == 2
+        assert words in result.stderr
         assert Path(folder, "cosim.sqlite").read_bytes() == before
 
 
 def test_a_missing_extra_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "uvicorn", None)
     result = invoke("serve")
-    assert (result.exit_code, 'pip install ".[service]"' in result.stderr) == (2, True)
+    assert result.exit_code == 2
+    assert 'pip install ".[service]"' in result.stderr

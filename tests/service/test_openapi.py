@@ -56,7 +56,8 @@ def real_ids(server, small, small_day, small_files):
 @pytest.mark.parametrize("label", LABELS)
 def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_description(server, described, real_ids, label):
     method, path = label.split()
-    operation, parts = described[path][method], path.split("/")
+    operation = described[path][method]
+    parts = path.split("/")
     cases = st.one_of(operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode)
 
     @settings(examples(24), phases=[Phase.generate], suppress_health_check=list(HealthCheck))

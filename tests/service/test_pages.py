@@ -22,7 +22,8 @@ def document(server, scenario):
 
 
 def test_names_stay_text_in_pages_headers_and_the_database(server, small_files):
-    quoted, cell = json.dumps(MARKUP), '"{}"'.format(MARKUP.replace('"', '""'))
+    quoted = json.dumps(MARKUP)
+    cell = '"{}"'.format(MARKUP.replace('"', '""'))
     text = re.sub('"Two buses"|"Farm"', lambda _: quoted, small_files["small.toml"]).replace(
         "bus = 2", f"bus = {quoted}"
     )
@@ -35,7 +36,8 @@ def test_names_stay_text_in_pages_headers_and_the_database(server, small_files):
     job = server.ended(server.post("/api/runs", {"scenario": scenario}, headers={"Idempotency-Key": "'); --"}))
     audit = server.finish("/api/audits", {"run": job["id"]})
     profile = server.uploaded("profile", {"<img src=x>.csv": f"time,{cell}\n00:00,1\n01:00,2\n"})
-    assert (job["name"], list(job["summary"]["payments"])) == (MARKUP, ["DNO", MARKUP])
+    assert job["name"] == MARKUP
+    assert list(job["summary"]["payments"]) == ["DNO", MARKUP]
 
     pages = ["/", "/runs", "/audit", f"/uploads/{profile}", f"/runs/{job['id']}", f"/runs/{audit['id']}"]
     pages += [f"/scenarios/{scenario}{rest}" for rest in ("", "/text", "/edit?table=microgrid&item=0")]
@@ -67,7 +69,8 @@ def test_a_form_from_before_another_edit_changes_nothing(server, small_files):
     stale = re.search('"_version" value="(.*?)"', server.http.get(f"/scenarios/{scenario}").text)[1]
     server.http.patch(f"/api/scenarios/{scenario}", json={"seed": 1})
     response = server.http.post(f"/scenarios/{scenario}/remove?table=capacitor&item=0", data={"_version": stale})
-    assert (response.status_code, "capacitor" in document(server, scenario)) == (409, True)
+    assert response.status_code == 409
+    assert "capacitor" in document(server, scenario)
 
 
 def test_removing_a_device_takes_the_options_of_its_own_profile_along(server):
@@ -75,27 +78,27 @@ def test_removing_a_device_takes_the_options_of_its_own_profile_along(server):
     changes = {"generator": [generator], "microgrid": None, "profiles.solar.scaling": 0.5}
     scenario = server.post("/api/scenarios", {"scenario": "ieee33-day", "set": changes})
     assert send(server, f"/scenarios/{scenario}/remove?table=generator&item=0").status_code == 303
-    assert (document(server, scenario)["profiles"], "generator" in document(server, scenario)) == (
-        {"file": "reference-day"},
-        False,
-    )
+    assert document(server, scenario)["profiles"] == {"file": "reference-day"}
+    assert "generator" not in document(server, scenario)
 
 
 def test_a_mistake_in_the_text_is_shown_with_its_line_and_the_text_is_kept(server, small, small_files):
     response = send(
         server, f"/scenarios/{small}/text", text=small_files["small.toml"].replace("steps = 3", "steps = x3")
     )
-    assert (response.status_code, "line 12" in response.text, "steps = x3\n" in response.text) == (422, True, True)
+    assert response.status_code == 422
+    assert "line 12" in response.text
+    assert "steps = x3\n" in response.text
 
 
 def test_a_profile_that_needs_an_option_is_kept_until_it_is_given(server, small_files):
     rows = "".join(f"0{day}/02/2024 {hour}:00,{day}\n" for day in (1,) for hour in range(24))
-    profile, scenario = (
-        server.uploaded("profile", {"a.csv": "time,kW\n" + rows}),
-        server.uploaded("scenario", small_files),
-    )
+    profile = server.uploaded("profile", {"a.csv": "time,kW\n" + rows})
+    scenario = server.uploaded("scenario", small_files)
     unread = server.http.get(f"/uploads/{profile}")
-    assert (unread.status_code, "date_order dmy" in unread.text, "--" in unread.text) == (422, True, False)
+    assert unread.status_code == 422
+    assert "date_order dmy" in unread.text
+    assert "--" not in unread.text
     assert "2024-02-01 00:00" in server.http.get(f"/uploads/{profile}?date_order=dmy").text
     server.http.post(f"/uploads/{profile}/use", data={"scenario": scenario, "as": "load", "date_order": "dmy"})
     assert server.get(f"/api/scenarios/{scenario}")["starts"][0] == "2024-02-01 00:00"
@@ -134,13 +137,15 @@ def test_an_edit_made_while_a_form_is_on_its_way_is_not_lost(server, small_files
 
     headers = {"Content-Type": "application/x-www-form-urlencoded"}
     response = server.http.post(f"/scenarios/{scenario}/edit?table=network", content=slowly(), headers=headers)
-    assert (response.status_code, document(server, scenario).get("seed")) == (409, 7)
+    assert response.status_code == 409
+    assert document(server, scenario).get("seed") == 7
 
 
 @pytest.mark.parametrize(("kind", "name", "text"), [("study", "days", "3"), ("comparison", "control", "off")])
 def test_an_option_that_the_kind_of_run_lacks_is_refused(server, small, kind, name, text):
     response = server.http.post("/runs", data={"scenario": small, "kind": kind, name: text})
-    assert (response.status_code, f"{name}: a {kind} has no such option" in response.text) == (422, True)
+    assert response.status_code == 422
+    assert f"{name}: a {kind} has no such option" in response.text
 
 
 def test_a_long_tables_filter_can_be_typed_as_the_advice_spells_it(server):
@@ -150,14 +155,16 @@ def test_a_long_tables_filter_can_be_typed_as_the_advice_spells_it(server):
         fields = {"scenario": "ieee33-day", "as": "load", "column": "MW", "where": where, "scaling": "0.1"}
         place = server.http.post(f"/uploads/{profile}/use", data=fields).headers["location"].partition("#")[0]
         copy = server.get(f"/api{place}")
-        assert (copy["profiles"]["load"], copy["name"][-8:]) == (pytest.approx([factor] * 24), "(edited)")
+        assert copy["profiles"]["load"] == pytest.approx([factor] * 24)
+        assert copy["name"][-8:] == "(edited)"
 
 
 def test_the_forecasts_form_starts_with_its_own_keys_and_offers_the_uploads(server, small):
     profile = server.uploaded("profile", {"tomorrow.csv": "load\n1\n"})
     page = server.http.get(f"/scenarios/{small}/edit?table=forecast").text
     assert re.findall('<label for="field-(.*?)"', page)[:3] == ["file", "error", "correlation"]
-    assert (f'<option value="{profile}">tomorrow.csv' in page, "Path of" in page) == (True, False)
+    assert f'<option value="{profile}">tomorrow.csv' in page
+    assert "Path of" not in page
 
 
 def test_an_audits_form_without_a_file_says_so(server):

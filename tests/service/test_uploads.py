@@ -41,7 +41,8 @@ def test_set_cannot_name_a_path(server, small, on_the_server, key):
 def test_no_field_can_name_a_path(server, on_the_server, route):
     for field, name in (("scenario", "day.toml"), ("network", ""), ("profile", "day.csv")):
         response = server.http.post(f"/api/{route}", json={"scenario": "ieee33-day", field: str(on_the_server / name)})
-        assert (response.status_code, response.json()["errors"][0]["field"]) == (422, field)
+        assert response.status_code == 422
+        assert response.json()["errors"][0]["field"] == field
 
 
 def test_nothing_else_can_name_a_path(server, on_the_server, small_day):
@@ -102,7 +103,8 @@ def test_limits_of_size(server):
         yield b'--cut\r\nContent-Disposition: form-data; name="files"; filename="a.csv"\r\n\r\n'
         yield from [b"1\n" * 100_000] * 11
 
-    before, form = server.get("/api/uploads")["total"], {"Content-Type": "multipart/form-data; boundary=cut"}
+    before = server.get("/api/uploads")["total"]
+    form = {"Content-Type": "multipart/form-data; boundary=cut"}
     responses = [
         server.upload("profile", {"a.csv": "1\n" * 1_000_001}),
         server.http.post("/api/uploads", content=chunks(), headers=form),
@@ -137,7 +139,8 @@ WAYS_TO_SEND = {
 def test_a_scenario_is_the_same_however_it_is_sent(server, small, small_files, way):
     reading = server.get(f"/api/scenarios/{server.uploaded('scenario', WAYS_TO_SEND[way](small_files))}")
     clean = server.get(f"/api/scenarios/{small}")
-    assert (reading["network"], reading["profiles"]) == (clean["network"], {"load": [1.0, 0.5]})
+    assert reading["network"] == clean["network"]
+    assert reading["profiles"] == {"load": [1.0, 0.5]}
 
 
 def test_one_file_does_not_stand_in_for_two_of_its_name(server, small_files):
@@ -161,6 +164,7 @@ def test_one_file_does_not_stand_in_for_two_of_its_name(server, small_files):
 )
 def test_a_bad_upload_is_explained_without_the_servers_paths(server, kind, files, words):
     response = server.upload(kind, files)
-    assert (response.status_code, response.json()["errors"][0]["field"]) == (422, "files")
+    assert response.status_code == 422
+    assert response.json()["errors"][0]["field"] == "files"
     assert words in response.json()["detail"]
     assert str(server.data) not in response.text

@@ -66,11 +66,13 @@ def test_contributions_add_up(rule, strengths):
 @given(st.integers(1, 5), st.integers(0, 1000))
 def test_shapley_is_the_mean_over_all_orders(entities, seed):
     table = np.random.default_rng(seed).uniform(0, 100, (2,) * entities)
-    orders, expected = list(itertools.permutations(range(entities))), np.zeros(entities)
+    orders = list(itertools.permutations(range(entities)))
+    expected = np.zeros(entities)
     for order in orders:
         joined = [0] * entities
         for entity in order:
-            before, joined[entity] = table[tuple(joined)], 1
+            before = table[tuple(joined)]
+            joined[entity] = 1
             expected[entity] += (before - table[tuple(joined)]) / len(orders)
     shares = allocate("shapley", entities, lambda members: table[tuple(members.T.astype(int))])
     assert_allclose(shares.contribution, expected, atol=1e-9)

@@ -77,7 +77,8 @@ def covering_rows(seed):
     """Greedily, with few devices in a row, since those take the time."""
     draws = random.Random(seed)
     rows = [dict(zip(CHOICES, values, strict=True)) for values in product(*CHOICES.values())]
-    left, chosen = set().union(*(pairs_in(row | {"kinds": list(KINDS)}) for row in rows)), []
+    left = set().union(*(pairs_in(row | {"kinds": list(KINDS)}) for row in rows))
+    chosen = []
     while left:
         wanted = Counter(entry for pair in left for entry in pair)
         candidates = [

@@ -82,7 +82,8 @@ def test_a_collapse_marks_its_interval_and_the_day_goes_on(control):
     assert run.intervals.loc[1, ["vq", "vq_base", "loss_mw", "v_min_pu", "v_max_pu"]].isna().all()
     assert run.voltages.query("interval == 1").v_pu.isna().all()
     assert run.ledger.loc[1, ["first", "last", "contribution"]].isna().all()
-    assert (run.summary["complete"], run.summary["unsolved_intervals"]) == (False, [1])
+    assert run.summary["complete"] is False
+    assert run.summary["unsolved_intervals"] == [1]
     assert run.summary["vq_base"] == pytest.approx(2 * (1 - 0.979463) / 0.05, abs=2e-5)
     check_run(run)
 
@@ -91,7 +92,8 @@ def test_a_collapse_marks_its_interval_and_the_day_goes_on(control):
 def test_control_can_hold_a_feeder_whose_baseline_collapses_but_nobody_is_paid(optimiser):
     run = cosim.run("ieee33-day", optimiser=optimiser, profile=write_profile(load=[0.75], wind=[0.0], solar=[0.6]))
     (interval,) = run.intervals.itertuples()
-    assert (interval.status, run.summary["vq_base"]) == ("unsettled", None)
+    assert interval.status == "unsettled"
+    assert run.summary["vq_base"] is None
     assert interval.v_min_pu >= 0.95
     assert set(run.ledger.payment) == {0}
     check_run(run)
@@ -99,7 +101,8 @@ def test_control_can_hold_a_feeder_whose_baseline_collapses_but_nobody_is_paid(o
 
 def test_the_least_violation_wins_and_is_marked_and_paid():
     run = cosim.run(two_bus_scenario(BANK, load=[6]))
-    assert (run.intervals.status[0], run.setpoints.position[0]) == ("violated", 2)
+    assert run.intervals.status[0] == "violated"
+    assert run.setpoints.position[0] == 2
     assert run.summary["payments"]["DNO"] > 0
     check_run(run)
 

@@ -14,7 +14,8 @@ class Pump:
     """It draws 0.3 MW, or less if it is asked to."""
 
     def __init__(self, **wrong):
-        self.calls, self.wrong = [], wrong
+        self.calls = []
+        self.wrong = wrong
 
     def offer(self, interval):
         self.calls.append(("offer", interval.number, interval.profiles["load"]))

@@ -90,14 +90,16 @@ def test_a_rating_limits_control_at_the_least_cost_in_vq(column, rating, optimis
 def test_ratings_that_are_not_enforced_are_only_reported():
     run = cosim.run(rated_day("rating_mva", 1.05), optimiser="milp", set={"limits.current": False})
     check_run(run)
-    assert (run.summary["vq"], run.summary["overloaded_intervals"]) == (pytest.approx(0, abs=1e-3), [0])
+    assert run.summary["vq"] == pytest.approx(0, abs=1e-3)
+    assert run.summary["overloaded_intervals"] == [0]
     assert run.intervals.status.tolist() == ["ok"]
 
 
 def test_an_overload_that_control_cannot_end_is_made_least_and_marked():
     run = cosim.run(rated_day("rating_mva", 0.5), optimiser="milp")
     check_run(run)
-    assert (run.intervals.status.tolist(), run.summary["violated_intervals"]) == (["violated"], [])
+    assert run.intervals.status.tolist() == ["violated"]
+    assert run.summary["violated_intervals"] == []
     assert run.setpoints.p_mw[0] == pytest.approx(1)
     assert run.summary["max_loading_percent"] == pytest.approx(202, abs=0.2)
 
@@ -150,6 +152,8 @@ def test_the_district_is_what_its_script_writes():
 def test_the_district_holds_its_peak_within_limits_with_a_front_of_31_objectives():
     run = cosim.run("district-day", profile=write_profile(**reference_profile()[9:10]))
     check_run(run)
-    assert (run.voltages.bus.nunique(), run.dispatch.microgrid.nunique()) == (514, 30)
-    assert (run.summary["base_violated_intervals"], run.intervals.status.tolist()) == ([0], ["ok"])
+    assert run.voltages.bus.nunique() == 514
+    assert run.dispatch.microgrid.nunique() == 30
+    assert run.summary["base_violated_intervals"] == [0]
+    assert run.intervals.status.tolist() == ["ok"]
     assert run.fronts.filter(like="contribution_").shape == (200, 31)

@@ -37,7 +37,8 @@ def test_a_battery_is_saved_for_the_peak_and_ends_as_full_as_it_began():
 def test_the_baseline_is_the_day_that_the_microgrid_plans_alone():
     tariff = 'tariff = { buy_per_mwh = 10, buy_profile = "price" }\nac.load = { peak_mw = 0.1, profile = "own" }\n'
     scenario = two_bus_scenario(MICROGRID + tariff + BATTERY, load=[6, 0.1, 0.1], price=[1, 9, 2], own=[1, 1, 1])
-    alone, helping = planned(scenario, control="off"), planned(scenario)
+    alone = planned(scenario, control="off")
+    helping = planned(scenario)
     assert alone.dispatch.energy_mwh.tolist() == pytest.approx([0.1, 0, 0.05])
     assert helping.setpoints.base_p_mw.tolist() == pytest.approx(alone.setpoints.p_mw.tolist())
     assert helping.setpoints.p_mw[0] > alone.setpoints.p_mw[0]
@@ -104,7 +105,8 @@ def test_a_second_day_starts_from_what_the_first_left(horizon):
     run = cosim.run(scenario, days=2, set={"control.horizon": horizon, "control.max_tap_steps": 2, **SMALL_SEARCH})
     assert run.setpoints.query("device == 'T'").position.tolist() == [6] * 24 + [8] * 24
     assert run.dispatch.energy_mwh[[23, 47]].tolist() == pytest.approx([0.05 * (horizon == "day")] * 2)
-    assert (run.summary["days"], run.summary["hours"]) == (2, 48)
+    assert run.summary["days"] == 2
+    assert run.summary["hours"] == 48
     check_run(run)
 
 

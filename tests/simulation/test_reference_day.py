@@ -33,7 +33,8 @@ def test_the_default_optimiser(controlled_day):
 
 
 def test_pandapower_confirms_the_controlled_day(controlled_day):
-    load, day_vq = reference_profile().load, 0
+    load = reference_profile().load
+    day_vq = 0
     for interval, setpoints in controlled_day.setpoints.groupby("interval"):
         injections = zip(setpoints.bus.astype(str), setpoints.p_mw, setpoints.q_mvar, strict=True)
         source_v_pu = 0.95 + 0.005 * setpoints.set_index("device").position["OLTC"]

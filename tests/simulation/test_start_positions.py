@@ -10,8 +10,10 @@ def test_steps_and_budgets_count_from_the_start():
     # The bank is best at 3, which one step reaches from 2 but not from its baseline.
     changes = {"start_positions.CB": 2, "control.max_capacitor_steps": 1}
     run = cosim.run(two_bus_scenario(BANK), optimiser="milp", set=changes)
-    assert (list(run.setpoints.position), list(run.setpoints.base_position)) == ([3], [0])
-    assert (run.summary["switching_operations"], cosim.audit(run).ok) == (1, True)
+    assert list(run.setpoints.position) == [3]
+    assert list(run.setpoints.base_position) == [0]
+    assert run.summary["switching_operations"] == 1
+    assert cosim.audit(run).ok
 
 
 @pytest.mark.parametrize(

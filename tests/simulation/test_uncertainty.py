@@ -95,7 +95,8 @@ def test_a_forecast_that_does_not_cover_the_day_names_who_needs_it_and_when():
 def test_without_a_message_in_time_a_microgrid_keeps_to_its_baseline(kind, keys, event):
     run, own = rows_of(with_fault(kind, **keys), set={"reward.allocation": "shapley"})
     assert run.summary["events"][event] == {"M": [1]}
-    assert (own.p_mw[1], own.q_mvar[1]) == (-0.05, 0)
+    assert own.p_mw[1] == -0.05
+    assert own.q_mvar[1] == 0
     assert (run.ledger.query("entity == 'M'").payment != 0).tolist() == [True, False, True]
 
 

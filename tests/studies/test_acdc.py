@@ -12,7 +12,8 @@ from cosim.studies.candidates import named_setpoints
 from cosim.studies.searching import OperatingPoint
 from tests.support.effort import SEEDS
 
-FILE_TAPS, FILE_SHUNT = (0.978, 0.969, 0.932), 19
+FILE_TAPS = (0.978, 0.969, 0.932)
+FILE_SHUNT = 19
 
 
 def check_with_pypower(name, front):
@@ -62,7 +63,8 @@ def test_the_papers_settings(terminals, p_mw, v_pu, stations, taps, shunt, figur
     name = f"ieee14-hvdc{terminals}"
     tables = PypowerAcDc(name).tables["converter"]
     if balancing_mw > 0:  # Bus 4 holds the DC voltage.
-        tables[0]["dc_control"], tables[1]["dc_control"] = "power", "voltage"
+        tables[0]["dc_control"] = "power"
+        tables[1]["dc_control"] = "voltage"
         del tables[1]["base_p_mw"]
     point = OperatingPoint(cosim.load_scenario(name, set={"converter": tables})._inputs)
     x = np.array([[1.06, *v_pu, *np.subtract(taps, 0.9) / 0.0125, shunt, *p_mw, *stations]])
@@ -92,14 +94,16 @@ def test_our_changes_to_the_swarm_pay():
 def test_generation_less_load_on_300_buses_also_counts_the_shunts():
     scenario = cosim.load_scenario("ieee300-hvdc")
     point = OperatingPoint(scenario._inputs)
-    readings, buses = point.untouched(), scenario.buses.set_index("bus").loc[map(int, point.feeder.circuit.buses)]
+    readings = point.untouched()
+    buses = scenario.buses.set_index("bus").loc[map(int, point.feeder.circuit.buses)]
     shunts_mw = buses.shunt_mw.fillna(0).to_numpy() @ readings.v_pu**2
     assert readings.loss_mw + shunts_mw == pytest.approx([412.757], abs=5e-4)
 
 
 def test_a_descent_on_300_buses_beats_the_start_in_every_objective():
     """The whole front takes too long for a test, and is a benchmark."""
-    point, start = OperatingPoint(cosim.load_scenario("ieee300-hvdc")._inputs), np.array([411.547, 354175, 0.197970])
+    point = OperatingPoint(cosim.load_scenario("ieee300-hvdc")._inputs)
+    start = np.array([411.547, 354175, 0.197970])
     descent = WeightedDescent(point.problem(), 1 / start, 1e-3, 20)
     found = descent.on_steps(descent.relaxed(point.space.idle))
     assert (found.objectives < 0.9 * start).all()

@@ -21,7 +21,8 @@ def point_of(scenario, **options):
 
 def check_with_pypower(name, study, penetration=0.0):
     injections_mw = dict.fromkeys((11, 12, 64, 65), penetration * 3.8021 / 4)
-    peer, names = PypowerStudy(cosim.load_scenario(name), injections_mw, 1e-10), study.summary["objectives"]
+    peer = PypowerStudy(cosim.load_scenario(name), injections_mw, 1e-10)
+    names = study.summary["objectives"]
     solved = [peer.solve(row) for row in study.front.filter(like=".").to_dict("records")]
     figures = np.array([[each[name] for name in names] for each in solved])
     assert figures == pytest.approx(study.front[names].to_numpy(), rel=1e-6)
@@ -45,7 +46,8 @@ def test_the_untouched_cases(name, figures):
     ],
 )
 def test_the_papers_settings_on_30_buses(voltages, ratios, shunts, figures):
-    problem, x = point_of("ieee30-reactive").problem(), np.array([[*voltages, *np.subtract(ratios, 90), *shunts]])
+    problem = point_of("ieee30-reactive").problem()
+    x = np.array([[*voltages, *np.subtract(ratios, 90), *shunts]])
     highest_pu = problem.read(x).v_pu[~problem.feeder.circuit.is_held].max()
     assert (*problem.evaluate(x).objectives[0], highest_pu) == pytest.approx(figures, abs=1e-4)
 

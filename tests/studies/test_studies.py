@@ -79,7 +79,8 @@ def test_a_known_front_is_the_reference():
     front = cosim.optimise(two_bus_scenario(BANK), out="first").front
     front[["voltage_quality", "loss_mw"]][:2].to_csv("known.csv", sep=";", decimal=",", index=False)
     (row,) = cosim.optimise("day.toml", reference="known.csv").searches.itertuples()
-    assert (row.igd, row.gd > 0.1) == (pytest.approx(0), True)
+    assert row.igd == pytest.approx(0)
+    assert row.gd > 0.1
     with pytest.raises(cosim.InputError, match="voltage_deviation"):
         cosim.optimise("day.toml", reference="known.csv", set={"study.objectives": "loss_mw,voltage_deviation"})
 
@@ -89,15 +90,19 @@ def test_weights_move_the_compromise():
         options = {"study.weights": {"loss_mw": loss, "voltage_quality": voltage}, "study.clusters": 1}
         return cosim.optimise(two_bus_scenario(BANK), set=options).summary["compromises"][0]["setpoints"]["C.q_mvar"]
 
-    assert (chosen(9, 1), chosen(1, 9)) == (0.5, 1.0)
+    assert chosen(9, 1) == 0.5
+    assert chosen(1, 9) == 1.0
 
 
 def test_a_pymoo_algorithm_searches_a_study_and_a_day():
-    algorithm, state = SMSEMOA(pop_size=10), np.random.get_state()[1].copy()  # noqa: NPY002
+    algorithm = SMSEMOA(pop_size=10)
+    state = np.random.get_state()[1].copy()  # noqa: NPY002
     study = cosim.optimise(two_bus_scenario(BANK), optimiser=["milp", algorithm], set=TINY)
     assert study.searches[["optimiser", "points"]].values.tolist() == [["milp", 3], ["SMSEMOA", 3]]
     run = cosim.run("day.toml", optimiser=algorithm, set=TINY)
-    assert (run.setpoints.q_mvar.item(), run.summary["optimiser"], cosim.audit(run).ok) == (1.0, "pymoo", True)
+    assert run.setpoints.q_mvar.item() == 1.0
+    assert run.summary["optimiser"] == "pymoo"
+    assert cosim.audit(run).ok
     with pytest.raises(cosim.InputError, match="takes 2 objectives"):
         cosim.optimise("day.toml", optimiser=GA())
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
@@ -112,7 +117,9 @@ def test_with_no_feasible_point_it_exits_1_and_shows_what_is_broken():
     result = invoke("optimise", two_bus_scenario(BANK, load=[4]), "--out", "out")
     study = cosim.load_study("out")
     least = study.summary["least_violation"]
-    assert (result.exit_code, study.front.empty, least["setpoints"]["C.position"]) == (1, True, 6)
+    assert result.exit_code == 1
+    assert study.front.empty
+    assert least["setpoints"]["C.position"] == 6
     assert least["broken"] == [
         {"limit": "voltage", "place": "2", "value": pytest.approx(0.95 - least["violation_pu"]), "bound": 0.95}
     ]
@@ -126,7 +133,8 @@ def test_with_no_solution_at_all_it_exits_1(optimiser):
     result = invoke(
         "optimise", two_bus_scenario(BANK, load=[90]), "--optimiser", optimiser, "--set", "control.generations=2"
     )
-    assert (result.exit_code, "has no solution under any" in result.stdout) == (1, True)
+    assert result.exit_code == 1
+    assert "has no solution under any" in result.stdout
 
 
 def test_the_interval_is_the_busiest_unless_one_is_named():

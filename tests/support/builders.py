@@ -67,7 +67,8 @@ def reference_profile():
 def random_network(buses, seed, sources=1):
     """A forest with shuffled rows and branches written in either direction, loaded to drop a few percent."""
     rng = np.random.default_rng(seed)
-    labels, base_kv = [f"n{number}" for number in rng.permutation(buses)], rng.choice([0.4, 11.0, 33.0])
+    labels = [f"n{number}" for number in rng.permutation(buses)]
+    base_kv = rng.choice([0.4, 11.0, 33.0])
     load_mw = 0.02 * base_kv**2 / buses
     rows = [
         Bus(label, base_kv, *rng.uniform(-0.5, 2, 2) * load_mw, rng.uniform(0.97, 1.05) if at < sources else None)
@@ -85,7 +86,8 @@ class Solved:
 
     def __init__(self, solver, network, channels=(), *options):
         self.circuit = Circuit(network)
-        self.solver, self.buses = solver(self.circuit, channels, *options), self.circuit.buses
+        self.solver = solver(self.circuit, channels, *options)
+        self.buses = self.circuit.buses
 
     def solve(self, load_scale=1.0, values=NO_DEVICES, *tolerance_pu, **options):
         return self.solver.solve(self.circuit.demand_mva(load_scale), values, *tolerance_pu, **options)

@@ -14,7 +14,8 @@ LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-d
 
 class Cluster:
     def __init__(self, folder, workers):
-        self._folder, self._processes = Path(folder), []
+        self._folder = Path(folder)
+        self._processes = []
         file = self._folder / "scheduler.json"
         self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", file)
         self.address = until(lambda: file.exists() and file.read_text().endswith("}") and json.loads(file.read_text()))[

@@ -54,7 +54,9 @@ def during(run, event, device):
 
 
 def check_limits(run, scenario):
-    intervals, tolerance_pu, limits = run.intervals, scenario["voltage"]["tolerance_pu"], scenario.get("limits", {})
+    intervals = run.intervals
+    tolerance_pu = scenario["voltage"]["tolerance_pu"]
+    limits = scenario.get("limits", {})
     deviation = (run.voltages.v_pu - 1).abs().groupby(run.voltages.interval)
     assert_allclose(intervals.vq, deviation.sum(min_count=1) / tolerance_pu, atol=SLACK)
     overloaded = intervals.interval.isin(run.loading.interval[run.loading.loading_percent > 100 + 1e-7])
@@ -77,7 +79,8 @@ def check_limits(run, scenario):
 
 
 def check_payments(run, price):
-    intervals, ledger = run.intervals, run.ledger
+    intervals = run.intervals
+    ledger = run.ledger
     owed = (price * (intervals.vq_base - intervals.vq) * intervals.hours).where(intervals.status != "unsettled", 0)
     assert_allclose(ledger.groupby("interval").payment.sum(), owed, atol=SLACK)
     hours = intervals.hours.to_numpy()[ledger.interval]
@@ -127,7 +130,8 @@ def check_devices(run, scenario, profiles):
         assert own.position.between(0, bank["steps"]).all()
         assert_allclose(own.q_mvar, own.position.astype(float) * bank["step_mvar"])
     for generator in scenario.get("generator", []):
-        own, available_mw = rows[generator["name"]], generator["rating_mva"] * profiles[generator["profile"]].to_numpy()
+        own = rows[generator["name"]]
+        available_mw = generator["rating_mva"] * profiles[generator["profile"]].to_numpy()
         running = ~during(run, "tripped", generator["name"])
         available_mw = available_mw * running
         assert (np.hypot(own.p_mw, own.q_mvar) <= generator["rating_mva"] * running + SLACK).all()
@@ -137,7 +141,8 @@ def check_devices(run, scenario, profiles):
 
 
 def check_microgrid(run, microgrid, profiles):
-    exchange, hours = run.setpoints[run.setpoints.device == microgrid["name"]], run.intervals.hours.to_numpy()
+    exchange = run.setpoints[run.setpoints.device == microgrid["name"]]
+    hours = run.intervals.hours.to_numpy()
     connected = ~during(run, "islanded", microgrid["name"])
     assert (np.hypot(exchange.p_mw, exchange.q_mvar) <= microgrid["transformer_mva"] * connected + SLACK).all()
     dispatch = run.dispatch[run.dispatch.microgrid == microgrid["name"]]

@@ -27,8 +27,10 @@ def write_case(**parts):
 
 def meshed_network(buses, seed, *, loops=4, generators=2):
     """A random feeder with charging, taps, phase shifts, shunts, fixed generation and ratings, and then the extras."""
-    rng, tree = np.random.default_rng(seed), random_network(buses, seed, sources=1 + seed % 2)
-    unit_mw, base_ohm = 0.02 * tree.buses[0].base_kv ** 2 / buses, tree.buses[0].base_ohm
+    rng = np.random.default_rng(seed)
+    tree = random_network(buses, seed, sources=1 + seed % 2)
+    unit_mw = 0.02 * tree.buses[0].base_kv ** 2 / buses
+    base_ohm = tree.buses[0].base_ohm
     free = [bus.label for bus in tree.buses if bus.source_v_pu is None]
     holding = rng.choice(free, generators, replace=False)
     rows = [
@@ -69,15 +71,19 @@ def pypower_solution(network, tolerance_mva=1e-10, start_pu=None):
     from pypower.api import ppoption, runpf
 
     number = {bus.label: at for at, bus in enumerate(network.buses, 1)}
-    bus_rows, gen_rows, branch_rows = [], [], []
+    bus_rows = []
+    gen_rows = []
+    branch_rows = []
     for bus in network.buses:
-        v_pu, kind = bus.source_v_pu or bus.held_v_pu, 3 if bus.source_v_pu else 2 if bus.held_v_pu else 1
+        v_pu = bus.source_v_pu or bus.held_v_pu
+        kind = 3 if bus.source_v_pu else 2 if bus.held_v_pu else 1
         demand = bus.load_mw - bus.generation_mw, bus.load_mvar - bus.generation_mvar
         start = (abs(start_pu[bus.label]), np.degrees(np.angle(start_pu[bus.label]))) if start_pu else (1, 0)
         bus_rows.append([number[bus.label], kind, *demand, bus.shunt_mw, bus.shunt_mvar, 1, *start, 1, 1, 2, 0])
         gen_rows += [[number[bus.label], 0, 0, 1e6, -1e6, v_pu, 1, 1, 1e6, -1e6] + [0] * 11] if v_pu else []
     for line in network.branches:
-        ends, base_ohm = (number[line.from_bus], number[line.to_bus]), network.by_label[line.to_bus].base_kv ** 2
+        ends = (number[line.from_bus], number[line.to_bus])
+        base_ohm = network.by_label[line.to_bus].base_kv ** 2
         per_unit = line.r_ohm / base_ohm, line.x_ohm / base_ohm, line.b_us * 1e-6 * base_ohm
         branch_rows.append([*ends, *per_unit, 0, 0, 0, line.ratio, line.shift_deg, line.in_service, -360, 360])
     matrices = {"bus": bus_rows, "gen": gen_rows, "branch": branch_rows}

@@ -12,7 +12,8 @@ EMPTY_NET = pp.create_empty_network()  # Making one takes far longer than copyin
 
 def pandapower_flow(network, load_scale=1.0, injections=(), source_v_pu=None):
     """Voltages by label, and losses. Each injection is a bus, P and Q."""
-    net, labels = copy.deepcopy(EMPTY_NET), [bus.label for bus in network.buses]
+    net = copy.deepcopy(EMPTY_NET)
+    labels = [bus.label for bus in network.buses]
     index = dict(zip(labels, pp.create_buses(net, len(labels), [b.base_kv for b in network.buses]), strict=True))
     powers = [(bus.label, -load_scale * bus.load_mw, -load_scale * bus.load_mvar) for bus in network.buses]
     buses, p_mw, q_mvar = zip(*powers, *injections, strict=True)
@@ -41,7 +42,9 @@ def cheapest_by_enumeration(microgrid, profiles, hours, export_mw=None):
         ]
         loads = [0, 0]
         for at, side in enumerate(sides):
-            on, charging, here = choices[2 * at], choices[2 * at + 1], np.eye(2)[at]
+            on = choices[2 * at]
+            charging = choices[2 * at + 1]
+            here = np.eye(2)[at]
             loads[at] = side.load.peak_mw * profiles[side.load.profile] if side.load else 0
             if part := side.renewable:
                 columns.append((-part.credit_per_mwh, (0, part.rating_mw * profiles[part.profile]), here))

@@ -48,7 +48,8 @@ def day(time=None, common=None, **tables):
         data[name] = {"text": table} if isinstance(table, str) else dict(table)
         if "text" in data[name]:
             data[name]["file"] = str(write(f"{name}.csv", data[name].pop("text")))
-    document, mistakes = Document("day.toml", Path.cwd() / "day.toml", "", {"profiles": data}), []
+    document = Document("day.toml", Path.cwd() / "day.toml", "", {"profiles": data})
+    mistakes = []
     uses = [((), ProfileUse((), name, greatest=1e9)) for name in tables]
     profiles = load_profiles(document, uses, {}, Settings(time=time or {}), mistakes)
     if mistakes:

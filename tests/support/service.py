@@ -49,7 +49,9 @@ def has_ended(process):
 
 class Server:
     def __init__(self, data, *options, workers=1):
-        self.data, self.options, self.port = Path(data), ["--workers", str(workers), *options], 0
+        self.data = Path(data)
+        self.options = ["--workers", str(workers), *options]
+        self.port = 0
         self.start()
 
     def start(self):

@@ -15,23 +15,23 @@ def test_the_periods_statement_adds_up_the_days_own(sweep):
     result = sweep(dates=DAYS, chain=True, set={"reward.price": 1000})
     days = [cosim.audit(f"out/runs/{name}", entity="Farm").summary["statement"]["total"] for name in result.table.run]
     printed = json.loads(invoke("audit", "out", "--digest", result.summary["digest"], "--json").stdout)
-    assert (printed["ok"], [each["entity"] for each in printed["statements"]]) == (True, ["DNO", "Farm"])
+    assert printed["ok"] is True
+    assert [each["entity"] for each in printed["statements"]] == ["DNO", "Farm"]
     assert printed["statements"][1]["total"] == pytest.approx(sum(days), abs=1e-9)
     assert list(pd.read_csv("out/statements/statement-Farm.csv").payment) == days
     assert all(
         f"{amount:,.2f}" in Path("out/statements/statement-Farm.html").read_text() for amount in (*days, sum(days))
     )
-    assert ("2024-02" in (text := invoke("audit", "out", "--entity", "Farm").stdout), "DNO" in text) == (True, False)
+    assert "2024-02" in (text := invoke("audit", "out", "--entity", "Farm").stdout)
+    assert "DNO" not in text
     assert invoke("audit", "out", "--digest", "0" * 64).exit_code == 1
 
 
 def test_rival_variants_are_never_added_together(sweep):
     result = sweep(vary={"reward.price": [100, 200]}, date="2024-01-31", control="local")
     statement = cosim.audit(result, entity="DNO").summary["statement"]
-    assert (statement["total"], [each["variant"] for each in statement["totals"]]) == (
-        None,
-        ["reward.price=100", "reward.price=200"],
-    )
+    assert statement["total"] is None
+    assert [each["variant"] for each in statement["totals"]] == ["reward.price=100", "reward.price=200"]
     assert statement["totals"][1]["total"] == pytest.approx(2 * statement["totals"][0]["total"], abs=0.02)
 
 

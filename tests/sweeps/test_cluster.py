@@ -44,16 +44,15 @@ def test_a_killed_client_resumes_and_any_cluster_gives_the_same_bytes(sweep, wee
     listening = {
         each.laddr.ip for one in (client, *family) for each in one.net_connections() if each.status == "LISTEN"
     }
-    assert (
-        listening,
-        "another sweep is using it" in invoke("sweep", week, "--dates", DAYS, "--out", "killed").stderr,
-    ) == ({"127.0.0.1"}, True)
+    assert listening == {"127.0.0.1"}
+    assert "another sweep is using it" in invoke("sweep", week, "--dates", DAYS, "--out", "killed").stderr
     client.kill()
     client.wait()
     until(lambda: all(map(has_ended, family)))
 
     assert sweep(dates=DAYS, seeds=2, out="killed", scheduler=None, workers=1).made == 5
-    assert (journalled("killed"), results("killed")) == (names, results("out"))
+    assert journalled("killed") == names
+    assert results("killed") == results("out")
 
 
 def test_lost_and_unfit_machines(sweep, week, tmp_path):
@@ -64,7 +63,8 @@ def test_lost_and_unfit_machines(sweep, week, tmp_path):
             return lambda done, _: done == 2 and process.kill()
 
         sweep(dates=DAYS, seeds=3, out="a worker", scheduler=own.address, progress=killing(own.workers[0]))
-        assert (journalled("a worker"), results("a worker")) == (names, results("out"))
+        assert journalled("a worker") == names
+        assert results("a worker") == results("out")
         assert (
             own.client.run(lambda dask_worker: [name for name in dask_worker.plugins if "cosim" in name]).popitem()[1]
             == []
@@ -73,7 +73,8 @@ def test_lost_and_unfit_machines(sweep, week, tmp_path):
         older = own.add_worker("--preload", "import cosim.version; cosim.version.__version__ = '0.0.1'")
         own.wait_for(2)
         result = invoke("sweep", week, "--dates", DAYS, "--scheduler", own.address, "--out", "unfit")
-        assert (result.exit_code, "has cosim 0.0.1, but this machine has" in result.stderr) == (2, True)
+        assert result.exit_code == 2
+        assert "has cosim 0.0.1, but this machine has" in result.stderr
         assert not Path("unfit").exists()
         older.kill()
         own.wait_for(1)
@@ -91,7 +92,9 @@ def test_a_scheduler_that_cannot_be_reached_is_one_clear_error(week, address, mo
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         result = invoke("sweep", week, "--dates", DAYS, "--scheduler", address.format(ours.getsockname()[1]))
-    assert (result.exit_code, result.stderr.count("\n"), Path("runs").exists()) == (2, 1, False)
+    assert result.exit_code == 2
+    assert result.stderr.count("\n") == 1
+    assert not Path("runs").exists()
     assert "no Dask scheduler answers at" in result.stderr
 
 
@@ -106,5 +109,6 @@ def test_local_workers_have_one_thread_and_keep_their_memory_and_the_caller_keep
     before = dict(os.environ)
     with local_cluster(1) as address, distributed.Client(address, set_as_default=False) as client:
         (theirs,) = client.run(lambda: dict(os.environ)).values()
-    assert (theirs["OPENBLAS_NUM_THREADS"], "MALLOC_TRIM_THRESHOLD_" in theirs) == ("1", False)
+    assert theirs["OPENBLAS_NUM_THREADS"] == "1"
+    assert "MALLOC_TRIM_THRESHOLD_" not in theirs
     assert dict(os.environ) == before

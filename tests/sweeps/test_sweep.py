@@ -9,7 +9,8 @@ import cosim
 from tests.support.builders import ROOT, folder_bytes, invoke, write
 from tests.sweeps.conftest import SCENARIO
 
-TWO_DAYS, ALL_DAYS = "2024-01-30..2024-01-31", "2024-01-30..2024-02-02"
+TWO_DAYS = "2024-01-30..2024-01-31"
+ALL_DAYS = "2024-01-30..2024-02-02"
 
 
 def runs_of(result):
@@ -19,11 +20,14 @@ def runs_of(result):
 def test_each_row_and_folder_is_the_run_alone(sweep, week):
     result = sweep(vary={"microgrid.Farm.transformer_mva": [0.1, 0.4]}, dates=TWO_DAYS, seeds=[7, 2])
     rows = pd.read_csv("out/sweep.csv", float_precision="round_trip").to_dict("records")
-    assert (result.ok, len(rows), len({row["digest"] for row in rows})) == (True, 8, 8)
+    assert result.ok
+    assert len(rows) == 8
+    assert len({row["digest"] for row in rows}) == 8
     for row in rows:
         changes = {"microgrid.Farm.transformer_mva": row["microgrid.Farm.transformer_mva"]}
         alone = cosim.run(week, date=row["date"], seed=row["seed"], set=changes, out="alone", force=True).summary
-        assert (row["vq"], row["payments.Farm"]) == (alone["vq"], alone["payments"]["Farm"])
+        assert row["vq"] == alone["vq"]
+        assert row["payments.Farm"] == alone["payments"]["Farm"]
         assert folder_bytes(f"out/runs/{row['run']}") == folder_bytes("alone")
 
 
@@ -33,7 +37,8 @@ def test_a_study_is_the_study_alone(sweep, week):
         alone = cosim.optimise(
             week, date="2024-01-31", seed=row["seed"], set={"capacitor.CB.steps": row["capacitor.CB.steps"]}
         )
-        assert (row["best.loss_mw"], row["points"]) == (alone.summary["best"]["loss_mw"], alone.summary["points"])
+        assert row["best.loss_mw"] == alone.summary["best"]["loss_mw"]
+        assert row["points"] == alone.summary["points"]
         assert cosim.load_study(f"out/runs/{row['run']}").front.equals(alone.front)
     assert "studies have no payments" in invoke("audit", "out").stderr
 
@@ -69,15 +74,15 @@ def test_a_failed_run_is_a_row_and_the_rest_go_on(cluster, week):
     varied = ("--vary", "microgrid.Farm.ac.load.peak_mw=9,0.3", "--date", "2024-01-30", "--scheduler", cluster.address)
     result = invoke("sweep", week, *varied, "--control", "off")
     table = cosim.load_sweep("runs/day-sweep").table
-    assert (result.exit_code, list(table.status), "cannot serve its own load" in table.reason[0]) == (
-        1,
-        ["failed", "ok"],
-        True,
-    )
+    assert result.exit_code == 1
+    assert list(table.status) == ["failed", "ok"]
+    assert "cannot serve its own load" in table.reason[0]
     assert "peak_mw=9, seed 0: day.toml, microgrid.Farm: it cannot serve" in result.stderr
     assert "incomplete" in Path("runs/day-sweep/report.html").read_text()
     again = json.loads(invoke("sweep", week, *varied, "--control", "off", "--json").stdout)
-    assert (again["made"], again["ok"], again["failed"]) == (1, 1, 1)
+    assert again["made"] == 1
+    assert again["ok"] == 1
+    assert again["failed"] == 1
 
 
 def test_a_chain_goes_on_from_the_last_day_that_did_not_fail(sweep):
@@ -87,23 +92,24 @@ def test_a_chain_goes_on_from_the_last_day_that_did_not_fail(sweep):
     scenario = json.loads(Path("out/runs", result.table.run[2], "run.json").read_text())["scenario"]
     assert scenario["microgrid"][0]["ac"]["battery"]["start_mwh"] == result.table["stored_mwh.Farm"][0]
     audit = cosim.audit(result, entity="Farm")
-    assert (audit.ok, list(audit.statement.status), len(audit.summary["unchecked"])) == (
-        True,
-        ["ok", "failed", "ok"],
-        1,
-    )
+    assert audit.ok
+    assert list(audit.statement.status) == ["ok", "failed", "ok"]
+    assert len(audit.summary["unchecked"]) == 1
 
 
 @pytest.mark.parametrize("chain", [False, True])
 def test_the_same_command_makes_only_what_is_missing(sweep, chain):
     options = {"control": "local", "dates": ALL_DAYS, "chain": chain}
-    first, table = sweep(**options), Path("out/sweep.csv").read_bytes()
-    assert (first.made, sweep(**options).made) == (4, 0)
+    first = sweep(**options)
+    table = Path("out/sweep.csv").read_bytes()
+    assert first.made == 4
+    assert sweep(**options).made == 0
     journal = Path("out/summaries.jsonl").read_bytes()
     shutil.rmtree(f"out/runs/{json.loads(journal.splitlines()[1])['run']}")
     Path("out/summaries.jsonl").write_bytes(journal[:-30])
     assert sweep(**options).made == 2
-    assert (Path("out/sweep.csv").read_bytes(), len(runs_of(first))) == (table, 4)
+    assert Path("out/sweep.csv").read_bytes() == table
+    assert len(runs_of(first)) == 4
     assert sweep(**options, seeds=2).made == 4
 
 
@@ -118,7 +124,8 @@ def test_what_a_killed_writer_or_a_new_volume_holds_does_not_stop_a_sweep(sweep)
 
 def test_summaries_alone_keep_no_folders_until_they_are_wanted(sweep):
     lean = sweep(control="off", dates=TWO_DAYS, summaries_only=True)
-    assert (Path("out/runs").exists(), sweep(control="off", dates=TWO_DAYS, summaries_only=True).made) == (False, 0)
+    assert not Path("out/runs").exists()
+    assert sweep(control="off", dates=TWO_DAYS, summaries_only=True).made == 0
     assert "only its runs' summaries" in invoke("audit", "out").stderr
     assert sweep(control="off", dates=TWO_DAYS).table.equals(lean.table)
     assert len(runs_of(lean)) == 2
@@ -143,7 +150,8 @@ def test_changed_inputs_are_noticed_and_never_mixed_in(sweep, change):
     options = {"control": "off", "dates": TWO_DAYS}
     sweep(**options)
     write("out/runs/notes.txt", "Mine.")
-    before, changes = folder_bytes("out"), CHANGES[change]()
+    before = folder_bytes("out")
+    changes = CHANGES[change]()
     options |= changes if isinstance(changes, dict) else {}
     with pytest.raises(cosim.InputError, match="are not this sweep's"):
         sweep(**options)
@@ -171,10 +179,8 @@ def test_names_stay_text_and_values_keep_their_kind(sweep):
         report=True,
     )
     assert list(result.table["capacitor.CB.owner"]) == names
-    assert (",'=1+1," in Path("out/sweep.csv").read_text(), "<b>" in Path("out/report.html").read_text()) == (
-        True,
-        False,
-    )
+    assert ",'=1+1," in Path("out/sweep.csv").read_text()
+    assert "<b>" not in Path("out/report.html").read_text()
     assert len(list(Path("out/runs").glob("*/run.json"))) == 3
 
 
@@ -187,7 +193,8 @@ def test_draws_that_every_date_shares_are_pointed_out_once(sweep, caplog):
 
 def test_the_report_shows_totals_over_dates_and_the_worst_day(sweep):
     table = sweep(vary={"control": ["off", "local"]}, dates="2024-01-31..2024-02-01", seeds=2, report=True).table
-    page, local = Path("out/report.html").read_text(), table.query("control == 'local' and seed == 0")
+    page = Path("out/report.html").read_text()
+    local = table.query("control == 'local' and seed == 0")
     assert f"VQ: from {local.vq.sum():.2f} at control = local" in page
     assert f"<td>{local['payments.Farm'].sum():.2f}</td>" in page
     assert page.partition("The worst days")[2].partition('"row">')[2].startswith(table.date[table.vq.idxmax()])

@@ -11,7 +11,8 @@ from cosim.control.objectives.base import Lack, Objective, in_two_parts
 
 def _current_shares(feeder: Feeder, readings: Readings) -> Floats:
     """At each rated branch's fuller end. A rating in MVA stands for its current at 1 p.u."""
-    circuit, (_, *entering) = feeder.circuit, feeder.variation.branch_currents(readings.phasors_pu, readings.values)
+    circuit = feeder.circuit
+    _, *entering = feeder.variation.branch_currents(readings.phasors_pu, readings.values)
     start, end = (each[circuit.rated] / circuit.limits_pu[:, [at]] for at, each in enumerate(entering))
     fuller = np.where(np.abs(start) >= np.abs(end) * (1 - 1e-9), start, -end)
     return in_two_parts(fuller, readings.phasors_pu[circuit.ends[circuit.rated]])
@@ -19,7 +20,8 @@ def _current_shares(feeder: Feeder, readings: Readings) -> Floats:
 
 def _published_shares(feeder: Feeder, readings: Readings) -> Floats:
     """Qi, Wu and Long take the drop in line voltage over |Z| as the current, with no angle and no √3."""
-    circuit, (ratios, closed) = feeder.circuit, feeder.variation.ratios(readings.values)
+    circuit = feeder.circuit
+    ratios, closed = feeder.variation.ratios(readings.values)
     v_pu = np.abs(readings.phasors_pu)
     currents_pu = closed * (v_pu[circuit.starts] / ratios - v_pu[circuit.ends]) / np.abs(circuit.z_pu)[:, np.newaxis]
     return np.asarray(math.sqrt(3) * currents_pu[circuit.rated] / circuit.limits_pu[:, [1]])

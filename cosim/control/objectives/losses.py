@@ -8,11 +8,13 @@ from cosim.control.objectives.base import Objective, in_two_parts
 
 
 def loss_residuals(feeder: Feeder, readings: Readings) -> Floats:
-    circuit, (series, _, _) = feeder.circuit, feeder.variation.branch_currents(readings.phasors_pu, readings.values)
+    circuit = feeder.circuit
+    series, _, _ = feeder.variation.branch_currents(readings.phasors_pu, readings.values)
     weights = np.sqrt(np.maximum(circuit.z_pu.real, 0))[:, np.newaxis]
     rows = [in_two_parts(weights * series, readings.phasors_pu[circuit.ends])]
     if (dc := circuit.dc) and (flows := readings.dc):
-        stations, inside = dc.stations, dc.stations.state(flows.ac_v_pu, flows.power_mva)
+        stations = dc.stations
+        inside = dc.stations.state(flows.ac_v_pu, flows.power_mva)
         transformer = np.sqrt(stations.transformer_z.real) * inside.transformer_pu
         reactor = np.sqrt(stations.reactor_z.real + stations.loss_c_to_dc) * inside.reactor_pu
         rows += [transformer.real, transformer.imag, reactor.real, reactor.imag]

@@ -15,7 +15,8 @@ class DcGrids:
     """Lines that are out of service are left out. Something is known to hold each grid's voltage."""
 
     def __init__(self, buses: Sequence[DcBus], lines: Sequence[DcLine], converters: Sequence[Converter]) -> None:
-        self.buses, self.converters = tuple(buses), tuple(converters)
+        self.buses = tuple(buses)
+        self.converters = tuple(converters)
         self.lines = tuple(line for line in lines if line.in_service)
         labels = unique_labels([(line.name, line.from_bus, line.to_bus) for line in lines])
         self.line_labels = tuple(label for label, line in zip(labels, lines, strict=True) if line.in_service)

@@ -16,7 +16,8 @@ from cosim.grid.lanes import LANES, Lanes, aligned_rows, any_lane, load, repeat,
 MAX_ITERATIONS = 60
 LAST_STEP_PU = 1e-10  # Convergence is quadratic, so after a step this small the error is down to rounding.
 # Of a station's largest power: where its iteration stops, and what still counts as a solution.
-SETTLED_SHARE, ROUNDING_SHARE = 1e-14, 1e-10
+SETTLED_SHARE = 1e-14
+ROUNDING_SHARE = 1e-10
 
 POWER, VOLTAGE, DROOP = range(3)
 # Fields of a bus: its voltage, the power into it less what droops with the voltage, and its mismatch and then step.
@@ -45,7 +46,8 @@ def dc_blocks(
     layout: Layout, pattern: Elimination, demand: Floats, stations: Floats, u_pu: Floats, loss_mw: Floats
 ) -> None:
     """Corrects `P_AC` in `stations[station, field, lane]`. A lane that fails has NaN for its loss."""
-    work, matrix = aligned_rows(len(demand), 3), aligned_rows(len(demand) + 2 * len(pattern.later), 1)
+    work = aligned_rows(len(demand), 3)
+    matrix = aligned_rows(len(demand) + 2 * len(pattern.later), 1)
     for lane in range(0, len(loss_mw), LANES):
         _start(layout, demand, stations, lane, work)
         loss = repeat(np.nan)
@@ -79,7 +81,8 @@ def _start(layout: Layout, demand: Floats, stations: Floats, lane: int, work: Fl
         _put(work, bus, U, repeat(1.0))
         _put(work, bus, P, repeat(-demand[bus]))
     for at, bus in enumerate(layout.station_buses):
-        setpoint, figures = load(stations, (at, SETPOINT, lane)), layout.figures
+        setpoint = load(stations, (at, SETPOINT, lane))
+        figures = layout.figures
         if layout.modes[at] == VOLTAGE:
             _put(work, bus, U, setpoint)
         elif layout.modes[at] == DROOP:
@@ -93,7 +96,8 @@ def _linearise(layout: Layout, work: Floats, matrix: Floats) -> None:
     for slot in range(len(work), len(matrix)):
         _put(matrix, slot, 0, repeat(0.0))
     for bus in range(len(work)):
-        current, free = _get(work, bus, P) / _get(work, bus, U), layout.free[bus]
+        current = _get(work, bus, P) / _get(work, bus, U)
+        free = layout.free[bus]
         _put(work, bus, STEP, free * (current - layout.droop_gains[bus]))
         _put(matrix, bus, 0, free * current / _get(work, bus, U) + (1.0 - free))
     for line in range(len(layout.starts)):
@@ -109,9 +113,13 @@ def _linearise(layout: Layout, work: Floats, matrix: Floats) -> None:
 @inlined
 def _solve(pattern: Elimination, work: Floats, matrix: Floats) -> Lanes:
     """Turns the mismatches into steps, and returns the least pivot."""
-    count, product, least = len(work), 0, repeat(np.inf)
+    count = len(work)
+    product = 0
+    least = repeat(np.inf)
     for bus in range(count):
-        pivot, first, stop = _get(matrix, bus, 0), pattern.first_pair[bus], pattern.first_pair[bus + 1]
+        pivot = _get(matrix, bus, 0)
+        first = pattern.first_pair[bus]
+        stop = pattern.first_pair[bus + 1]
         least = where(pivot < least, pivot, least)
         for pair in range(first, stop):
             share = (0.0 - _get(matrix, count + 2 * pair + 1, 0)) / pivot
@@ -130,11 +138,13 @@ def _solve(pattern: Elimination, work: Floats, matrix: Floats) -> Lanes:
 @inlined
 def _move(work: Floats, live: Lanes) -> tuple[Lanes, Lanes]:
     """The length of the step, and the lowest voltage after it."""
-    squared, lowest = repeat(0.0), repeat(np.inf)
+    squared = repeat(0.0)
+    lowest = repeat(np.inf)
     for bus in range(len(work)):
         step = where(live, _get(work, bus, STEP), 0.0)
         _add(work, bus, U, step)
-        squared, lowest = squared + step * step, where(_get(work, bus, U) < lowest, _get(work, bus, U), lowest)
+        squared = squared + step * step
+        lowest = where(_get(work, bus, U) < lowest, _get(work, bus, U), lowest)
     return sqrt(squared), lowest
 
 
@@ -144,7 +154,8 @@ def _balance_stations(layout: Layout, stations: Floats, lane: int, work: Floats)
 
     `STEP` holds what each bus lacks.
     """
-    loss, figures = repeat(0.0), layout.figures
+    loss = repeat(0.0)
+    figures = layout.figures
     for at, bus in enumerate(layout.station_buses):
         p_ac = load(stations, (at, P_AC, lane))
         p_dc = _into_dc(figures, stations, at, lane, p_ac)
@@ -170,11 +181,13 @@ def _balance_stations(layout: Layout, stations: Floats, lane: int, work: Floats)
 def _into_dc(figures: Floats, stations: Floats, at: int, lane: int, p_ac: Lanes) -> Lanes:
     v = load(stations, (at, V_AC, lane))
     t_re, t_im = p_ac / v, (0.0 - load(stations, (at, Q_AC, lane))) / v
-    f_re, f_im = v + figures[at, RT] * t_re - figures[at, XT] * t_im, figures[at, RT] * t_im + figures[at, XT] * t_re
+    f_re = v + figures[at, RT] * t_re - figures[at, XT] * t_im
+    f_im = figures[at, RT] * t_im + figures[at, XT] * t_re
     c_re, c_im = t_re - figures[at, BF] * f_im, t_im + figures[at, BF] * f_re
     squared = c_re * c_re + c_im * c_im
     to_ac = p_ac + figures[at, RT] * (t_re * t_re + t_im * t_im) + figures[at, RC] * squared
-    change, ramp = figures[at, C_TO_AC] - figures[at, C_TO_DC], where(to_ac > 0.0, to_ac * (1 / CHANGE_WIDTH), 0.0)
+    change = figures[at, C_TO_AC] - figures[at, C_TO_DC]
+    ramp = where(to_ac > 0.0, to_ac * (1 / CHANGE_WIDTH), 0.0)
     changed = where(ramp < abs(change) * squared, np.sign(change) * ramp, change * squared)
     valves = figures[at, LOSS_A] + figures[at, LOSS_B] * sqrt(squared) + figures[at, C_TO_DC] * squared + changed
     return 0.0 - to_ac - valves

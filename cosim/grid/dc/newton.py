@@ -16,15 +16,19 @@ class DcNewton:
     """A `DcSolver`."""
 
     def __init__(self, dc: DcGrids) -> None:
-        count, stations = len(dc.buses), dc.stations
+        count = len(dc.buses)
+        stations = dc.stations
         self._place = place = fill_reducing_order(count, dc.starts, dc.ends)
-        starts, ends, buses = place[dc.starts], place[dc.ends], place[dc.station_buses]
+        starts = place[dc.starts]
+        ends = place[dc.ends]
+        buses = place[dc.station_buses]
         pattern = analyse(count, starts, ends, sys.maxsize)
         assert pattern, "no pattern is too dense"
         transformer, reactor = (in_parts(z_pu.ravel()) for z_pu in (stations.transformer_z, stations.reactor_z))
         losses = stations.loss_a, stations.loss_b, stations.loss_c_to_ac, stations.loss_c_to_dc
         figures = [transformer, stations.filter_b, reactor, *losses, stations.max_current]
-        self._pattern, self._bus_at = pattern, np.argsort(place)
+        self._pattern = pattern
+        self._bus_at = np.argsort(place)
         self._layout = kernel.Layout(
             starts=starts,
             ends=ends,
@@ -40,7 +44,8 @@ class DcNewton:
 
     def __call__(self, demand_mw: Floats, setpoints: Floats, v_pu: Floats, power_mva: Complexes) -> DcFlows:
         stations = in_whole_blocks(np.stack([setpoints, v_pu, power_mva.real, power_mva.imag], axis=1))
-        u_pu, loss_mw = np.empty((len(demand_mw), stations.shape[-1])), np.empty(stations.shape[-1])
+        u_pu = np.empty((len(demand_mw), stations.shape[-1]))
+        loss_mw = np.empty(stations.shape[-1])
         kernel.dc_blocks(self._layout, self._pattern, demand_mw[self._bus_at], stations, u_pu, loss_mw)
         lanes = slice(v_pu.shape[1])
         p_mw = stations[:, kernel.P_AC, lanes] + 0 * loss_mw[lanes]

@@ -24,8 +24,11 @@ DcRows = dict[str, list[dict[str, Any]]]  # By table.
 def dc_rows(dc: DcGrids | None, flows: DcFlows | None, net_load_mw: Floats) -> DcRows:
     if not dc or not flows:
         return {table: [] for table in DC_COLUMNS}
-    inside, u_pu, power_mva = dc.stations.state(flows.ac_v_pu, flows.power_mva), flows.u_pu, flows.power_mva
-    (from_mw, to_mw), currents_a = dc.line_powers_mw(u_pu), np.abs(dc.currents_a(u_pu))
+    inside = dc.stations.state(flows.ac_v_pu, flows.power_mva)
+    u_pu = flows.u_pu
+    power_mva = flows.power_mva
+    from_mw, to_mw = dc.line_powers_mw(u_pu)
+    currents_a = np.abs(dc.currents_a(u_pu))
     converters = _rows(
         ((each.name, each.bus, each.dc_bus) for each in dc.converters),
         *(power_mva.real, power_mva.imag, inside.dc_p_mw, -power_mva.real - inside.dc_p_mw, inside.valve_loss_mw),

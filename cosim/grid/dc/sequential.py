@@ -32,7 +32,10 @@ class AcDcFlow:
     ) -> None:
         assert circuit.dc, "the circuit has DC grids"
         self.flows_solved = 0
-        self._circuit, self._dc, self._solve_dc, self._guide = circuit, circuit.dc, dc_solver, guide
+        self._circuit = circuit
+        self._dc = circuit.dc
+        self._solve_dc = dc_solver
+        self._guide = guide
         self._variation = Variation(circuit, channels)
         self._ac_rows = np.flatnonzero([each.quantity not in OF_DC for each in channels])
         self._ac = ac_solver(circuit, [channels[row] for row in self._ac_rows.tolist()])
@@ -41,23 +44,30 @@ class AcDcFlow:
             own = {each.station: row for row, each in enumerate(channels) if each.quantity in quantities}
             return np.array([own.get(each.name, 0) for each in self._dc.converters], dtype=np.int64)
 
-        self._p_rows, self._q_rows, self._dc_rows = rows(Quantity.P_MW), rows(Quantity.Q_MVAR), rows(*OF_DC)
+        self._p_rows = rows(Quantity.P_MW)
+        self._q_rows = rows(Quantity.Q_MVAR)
+        self._dc_rows = rows(*OF_DC)
         self._held_nodes = self._variation.targets[self._q_rows[self._dc.holds_ac]]
         self._ratings_mva = np.array([[each.rating_mva] for each in self._dc.converters])
 
     def solve(
         self, demand_mva: Complexes, values: Floats, tolerance_pu: float = TOLERANCE_PU, *, phasors: bool = False
     ) -> Flows:
-        circuit, lanes = self._circuit, values.shape[1]
+        circuit = self._circuit
+        lanes = values.shape[1]
         self.flows_solved += lanes
-        ac_demand_mva, dc_demand_mw = demand_mva[: circuit.nodes], demand_mva[circuit.nodes :].real.copy()
-        dc, values = self._start(demand_mva, values, dc_demand_mw, tolerance_pu), values.copy()
+        ac_demand_mva = demand_mva[: circuit.nodes]
+        dc_demand_mw = demand_mva[circuit.nodes :].real.copy()
+        dc = self._start(demand_mva, values, dc_demand_mw, tolerance_pu)
+        values = values.copy()
         self._put_found(values, dc)
-        v_pu, loss_mw = np.full((len(circuit.buses), lanes), np.nan), np.full(lanes, np.nan)
+        v_pu = np.full((len(circuit.buses), lanes), np.nan)
+        loss_mw = np.full(lanes, np.nan)
         phasors_pu = np.full((circuit.nodes, lanes), np.nan, dtype=complex) if phasors else None
 
         # A lane that has settled is left as it is, so that it does not depend on the others.
-        is_live, last_moves = ~np.isnan(dc.loss_mw), np.full(lanes, np.inf)
+        is_live = ~np.isnan(dc.loss_mw)
+        last_moves = np.full(lanes, np.inf)
         for _ in range(MAX_PASSES):
             if not is_live.any():
                 break
@@ -65,9 +75,11 @@ class AcDcFlow:
             ac, new = self._pass(ac_demand_mva, dc_demand_mw, values[:, live], tolerance_pu, phasors)
             moves = (np.abs(new.power_mva.real - dc.power_mva.real[:, live]) / self._ratings_mva).max(axis=0)
             done = (moves <= tolerance_pu) | ((moves <= ROUNDING_SHARE) & (moves > last_moves[live] / 2))
-            last_moves[live], is_live[live] = moves, ~done & ~np.isnan(moves)
+            last_moves[live] = moves
+            is_live[live] = ~done & ~np.isnan(moves)
             if done.any():
-                v_pu[:, live], loss_mw[live] = ac.v_pu, np.where(done, ac.loss_mw + new.loss_mw, np.nan)
+                v_pu[:, live] = ac.v_pu
+                loss_mw[live] = np.where(done, ac.loss_mw + new.loss_mw, np.nan)
                 if phasors_pu is not None:
                     phasors_pu[:, live] = ac.phasors_pu
             for ours, theirs in zip(dc, new, strict=True):
@@ -80,7 +92,8 @@ class AcDcFlow:
         return Flows(v_pu, loss_mw, phasors_pu, dc, values)
 
     def _put_found(self, values: Floats, flows: DcFlows) -> None:
-        balances, holds_ac = self._dc.balances, self._dc.holds_ac
+        balances = self._dc.balances
+        holds_ac = self._dc.holds_ac
         values[self._p_rows[balances]] = flows.power_mva.real[balances]
         values[self._q_rows[holds_ac]] = flows.power_mva.imag[holds_ac]
 

@@ -64,8 +64,10 @@ class Stations(NamedTuple):
             transformer = power_mva.conj() / v_pu
         filter_v = v_pu + self.transformer_z * transformer
         reactor = transformer + 1j * self.filter_b * filter_v
-        valve_v, size = filter_v + self.reactor_z * reactor, np.abs(reactor)
-        to_ac_mw, change_mw = (valve_v * reactor.conj()).real, (self.loss_c_to_ac - self.loss_c_to_dc) * size**2
+        valve_v = filter_v + self.reactor_z * reactor
+        size = np.abs(reactor)
+        to_ac_mw = (valve_v * reactor.conj()).real
+        change_mw = (self.loss_c_to_ac - self.loss_c_to_dc) * size**2
         loss_mw = self.loss_a + self.loss_b * size + self.loss_c_to_dc * size**2
         loss_mw += np.sign(change_mw) * np.clip(to_ac_mw / CHANGE_WIDTH, 0, np.abs(change_mw))
         return StationState(transformer, reactor, valve_v, loss_mw, -to_ac_mw - loss_mw)

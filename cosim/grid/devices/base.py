@@ -116,7 +116,9 @@ class Misfit(Exception):
     """A key that does not go with the network."""
 
     def __init__(self, key: str, cause: str, fix: str) -> None:
-        self.key, self.cause, self.fix = key, cause, fix
+        self.key = key
+        self.cause = cause
+        self.fix = fix
 
 
 def find_branch(network: Network, label: str, key: str) -> int:
@@ -144,7 +146,8 @@ class Equipment(Table):
 
     def fitted_range(self, keys: Sequence[str], low: float, baseline: float, high: float) -> dict[str, float]:
         """A set-point's lowest, baseline and highest by their `keys`, with these for those that are not given."""
-        (low_key, base_key, high_key), given = keys, [getattr(self, key) for key in keys]
+        low_key, base_key, high_key = keys
+        given = [getattr(self, key) for key in keys]
         low, high = low if given[0] is None else given[0], high if given[2] is None else given[2]
         if low > high:
             raise Misfit(low_key, f"{low:g} is above {high_key} ({high:g})", "Lower it.")

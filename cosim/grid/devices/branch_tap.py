@@ -18,7 +18,8 @@ Ratio = Annotated[Number, Field(ge=0.2, le=5)]
 class BranchTap(Switch):
     """An on-load tap changer on a transformer inside the network."""
 
-    wears_as, sets = "tap", ("position", "ratio")
+    wears_as = "tap"
+    sets = ("position", "ratio")
 
     bus: Annotated[
         Name, about("End of the transformer that it regulates; if left empty, the second, unless that is a source")

@@ -15,7 +15,8 @@ from cosim.schema import NonNegative, Whole, about
 class Capacitor(Switch):
     """A capacitor bank that is switched in steps, and gives the same reactive power at any voltage."""
 
-    wears_as, sets = "capacitor", ("position", "q_mvar")
+    wears_as = "capacitor"
+    sets = ("position", "q_mvar")
 
     steps: Annotated[Whole, Field(ge=0, le=1000), about("How many steps can be switched in")]
     step_mvar: Annotated[NonNegative, about("Reactive power that each step adds")]

@@ -10,7 +10,8 @@ from cosim.schema import NonNegative, Number, about
 class FixedGenerator(Device):
     """A generator that gives the same power in every interval, and takes no orders."""
 
-    sets, can_trip = (), True
+    sets = ()
+    can_trip = True
 
     p_mw: Annotated[NonNegative, about("Active power that it gives")]
     q_mvar: Annotated[Number, about("Reactive power that it gives; negative if it absorbs")] = 0.0

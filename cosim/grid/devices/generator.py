@@ -35,7 +35,8 @@ class Generator(Device):
         return (ProfileUse(("profile",), self.profile, greatest=1.0),)
 
     def freedom(self, conditions: Conditions) -> Freedom:
-        available_mw, rating_mva = self._available_mw(conditions), self._rating_mva(conditions)
+        available_mw = self._available_mw(conditions)
+        rating_mva = self._rating_mva(conditions)
         most_steps = math.floor((1 - self.min_share) / self.share_step + 1e-9) if available_mw else 0
         curtailed_steps = Variable(0, most_steps, baseline=0, integer=True)
         q_mvar = Variable(-rating_mva, rating_mva, baseline=0)

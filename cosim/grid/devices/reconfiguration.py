@@ -83,7 +83,8 @@ class Switches(Equipment):
         numbers = self._numbers(network)
         ends = _joined_parts(network, numbers)
         closed = {at for at, number in enumerate(numbers) if _is_closed(network, number)}
-        groups, labels = Groups(), [network.branch_labels[number] for number in numbers]
+        groups = Groups()
+        labels = [network.branch_labels[number] for number in numbers]
         if loops := [labels[at] for at in sorted(closed) if not groups.join(*ends[at])]:
             cause = (
                 f"the network is not radial as it stands: {', '.join(loops[:10])} close{'s' * (len(loops) == 1)} a loop"
@@ -136,7 +137,9 @@ def _is_closed(network: Network, number: int) -> bool:
 
 def _joined_parts(network: Network, numbers: Sequence[int]) -> list[tuple[int, int]]:
     """The two parts at the ends of each of these branches. All others that are closed hold a part together."""
-    groups, parts, switched = Groups(), dict[object, int](), set(numbers)
+    groups = Groups()
+    parts = dict[object, int]()
+    switched = set(numbers)
     sources = [label for label, feed in network.feeds.items() if feed.parent is None]
     for source in sources:
         groups.join(source, sources[0])

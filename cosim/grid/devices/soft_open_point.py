@@ -19,7 +19,9 @@ class SoftOpenPoint(Device):
     Its variables are the power in the link towards `bus`, and each end's Q.
     """
 
-    sets, is_link, can_trip = ("p_mw", "q_mvar", "to_p_mw", "to_q_mvar"), True, True
+    sets = ("p_mw", "q_mvar", "to_p_mw", "to_q_mvar")
+    is_link = True
+    can_trip = True
 
     bus: Annotated[Name, about("Bus at one end")]
     to_bus: Annotated[Name, about("Bus at the other end")]
@@ -52,7 +54,8 @@ class SoftOpenPoint(Device):
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         link_mw, q_mvar, to_q_mvar = values
-        p_mw, to_p_mw = link_mw - self._loss_mw(link_mw, q_mvar), -link_mw - self._loss_mw(link_mw, to_q_mvar)
+        p_mw = link_mw - self._loss_mw(link_mw, q_mvar)
+        to_p_mw = -link_mw - self._loss_mw(link_mw, to_q_mvar)
         return SetPoint(p_mw=p_mw, q_mvar=q_mvar, to_p_mw=to_p_mw, to_q_mvar=to_q_mvar)
 
     def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:

@@ -26,7 +26,9 @@ def check_count(file: str, what: str, count: int) -> None:
 
 def listed(names: Iterable[object]) -> str:
     names = list(names)
-    return ", ".join(map(str, names[:MAX_LISTED])) + f" and {len(names) - MAX_LISTED} more" * (len(names) > MAX_LISTED)
+    return ", ".join(map(str, names[:MAX_LISTED])) + (
+        f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else ""
+    )
 
 
 def with_reactive_limits(bus: Bus, least_mvar: float, most_mvar: float) -> Bus:
@@ -39,7 +41,9 @@ class Draft:
     """`source_fix` says how this kind of file marks a source, and `our_columns` whether messages can name those."""
 
     def __init__(self, file: str, source_fix: str, *, our_columns: bool = False) -> None:
-        self.file, self._source_fix, self._our_columns = file, source_fix, our_columns
+        self.file = file
+        self._source_fix = source_fix
+        self._our_columns = our_columns
         self.buses: list[tuple[Bus, Place]] = []
         self.branches: list[tuple[Branch, Place]] = []
         self.mistakes: list[Mistake] = []
@@ -143,7 +147,8 @@ class Draft:
                 self.refuse(place, f"its {name} comes to {value:g}, which is too large", "Check the units.")
 
     def _check_held_voltages(self, network: Network) -> None:
-        node_of, holders = network.nodes, dict[int, tuple[Bus, float]]()
+        node_of = network.nodes
+        holders = dict[int, tuple[Bus, float]]()
         for bus, place in self.buses:
             if (v_pu := bus.source_v_pu or bus.held_v_pu) and bus.label in node_of:
                 other, other_v_pu = holders.setdefault(node_of[bus.label], (bus, v_pu))

@@ -12,7 +12,8 @@ from cosim.errors import InputError, Mistake
 from cosim.inputs.networks.matlab.evaluation import Path, Variable
 
 MAX_UNPACKED_BYTES = 500_000_000
-HEADER_BYTES, COMPRESSED = 128, 15
+HEADER_BYTES = 128
+COMPRESSED = 15
 SAVE_AGAIN = "In MATLAB or Octave, write the case alone with save -v7, or as an .m file with savecase."
 
 
@@ -45,12 +46,16 @@ def _flatten(path: Path, value: Any) -> Iterator[tuple[Path, Variable]]:
 
 
 def _unpacks_beyond_limit(data: bytes) -> bool:
-    at, total, little = HEADER_BYTES, 0, data[126:128] == b"IM"
+    at = HEADER_BYTES
+    total = 0
+    little = data[126:128] == b"IM"
     while data.startswith(b"MATLAB") and at + 8 <= len(data):
         kind, size = (int.from_bytes(data[i : i + 4], "little" if little else "big") for i in (at, at + 4))
-        stream, packed = zlib.decompressobj(), data[at + 8 : at + 8 + size] if kind == COMPRESSED else b""
+        stream = zlib.decompressobj()
+        packed = data[at + 8 : at + 8 + size] if kind == COMPRESSED else b""
         while packed and not stream.eof:
-            total, packed = total + len(stream.decompress(packed, 2**24)), stream.unconsumed_tail
+            total = total + len(stream.decompress(packed, 2**24))
+            packed = stream.unconsumed_tail
             if total > MAX_UNPACKED_BYTES:
                 return True
         at += 8 + size

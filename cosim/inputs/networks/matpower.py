@@ -29,7 +29,10 @@ USED = {
     "gen": "GEN_BUS PG QG QMAX QMIN VG GEN_STATUS",
     "dcline": COLUMNS["dcline"],
 }
-PQ, PV, REF, NONE = 1, 2, 3, 4
+PQ = 1
+PV = 2
+REF = 3
+NONE = 4
 DC_FIELDS = ("busdc", "branchdc", "convdc", "dcbus", "dcbranch", "dcconv", "bus_dc", "vsc")
 DC_TABLES = "[[dc_bus]], [[dc_line]] and [[converter]] in a scenario"
 # Fields that extensions of MATPOWER add, for elements that we do not model.
@@ -77,7 +80,8 @@ def read_case(file: str, variables: Mapping[Path, Variable], name: str | None = 
 
 class _Case:
     def __init__(self, file: str, fields: Mapping[str, Variable], prefix: str) -> None:
-        self._fields, self._prefix = fields, prefix
+        self._fields = fields
+        self._prefix = prefix
         self._draft = Draft(file, "Give the substation's bus type 3, and a generator in service.")
 
     def network(self) -> Network:
@@ -106,7 +110,9 @@ class _Case:
         return draft.finish()
 
     def _add_buses(self, buses: list[tuple[Row, Place]], generators: list[tuple[Row, Place]]) -> None:
-        draft, numbers, running = self._draft, {row["BUS_I"] for row, _ in buses}, defaultdict(list)
+        draft = self._draft
+        numbers = {row["BUS_I"] for row, _ in buses}
+        running = defaultdict(list)
         for row, place in generators:
             if row["GEN_BUS"] not in numbers:
                 draft.refuse(place, f"there is no bus {_label(row['GEN_BUS'])}", "Correct the generator's bus.")
@@ -116,7 +122,8 @@ class _Case:
         for row, place in buses:
             if row["BUS_TYPE"] not in (PQ, PV, REF, NONE):
                 draft.refuse(place, f"{row['BUS_TYPE']:g} is not a type of bus", "Give 1, 2, 3 or 4.")
-            own, is_source = running.get(row["BUS_I"], []), row["BUS_I"] in sources
+            own = running.get(row["BUS_I"], [])
+            is_source = row["BUS_I"] in sources
             # Of several generators that disagree, MATPOWER takes the last.
             v_pu = own[-1]["VG"] if own else row["VM"]
             holds = bool(own) and row["BUS_TYPE"] == PV and not is_source
@@ -150,7 +157,8 @@ class _Case:
         return set(sources)
 
     def _check_other_fields(self) -> None:
-        draft, unused = self._draft, []
+        draft = self._draft
+        unused = []
         for name, variable in self._fields.items() if self._prefix else ():
             if not isinstance(variable.value, np.ndarray) or not variable.value.any() or name in OF_NO_EFFECT:
                 continue
@@ -176,7 +184,8 @@ class _Case:
         return value.astype(float) if isinstance(value, np.ndarray) else np.empty((0, 0))
 
     def _rows(self, name: str) -> Iterator[tuple[Row, Place]]:
-        values, used = self._matrix(name), USED[name].split()
+        values = self._matrix(name)
+        used = USED[name].split()
         columns = [COLUMNS[name].split().index(column) for column in used]
         if not values.size:
             return
@@ -194,7 +203,8 @@ class _Case:
             yield dict(zip(used, row, strict=True)), self._place(name, at)
 
     def _place(self, name: str, row: int | None = None) -> Place:
-        variable, place = self._fields[name], self._prefix + name + ("" if row is None else f" row {row + 1}")
+        variable = self._fields[name]
+        place = self._prefix + name + ("" if row is None else f" row {row + 1}")
         line = variable.line if row is None else variable.row_lines[row] if row < len(variable.row_lines) else None
         return Place(self._draft.file, f"line {line}, {place}" if line else place)
 

@@ -13,7 +13,8 @@ BaseKv = Callable[[Element, str], float]  # Of the bus in this column.
 
 
 def line(element: Element, base_kv: BaseKv, f_hz: float) -> Branch:
-    copies, length_km = element.positive("parallel", 1), element.number("length_km")
+    copies = element.positive("parallel", 1)
+    length_km = element.number("length_km")
     # pandapower turns ohms into per unit at from_bus, even if the two ends differ.
     referral = (base_kv(element, "to_bus") / base_kv(element, "from_bus")) ** 2
     rating_ka = 0.0 if element.get("max_i_ka") == math.inf else element.number("max_i_ka", 0)
@@ -40,18 +41,22 @@ def transformer(element: Element, base_kv: BaseKv) -> Branch:
     for column in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"):
         if element.in_service and element.number(column, 0.5) != 0.5:
             raise element.refusal(f"a {column} other than 0.5 is not modelled", "Set it to 0.5.")
-    copies, rating_mva = element.positive("parallel", 1), element.positive("sn_mva")
-    vk, vkr = element.number("vk_percent") / 100, element.number("vkr_percent") / 100
+    copies = element.positive("parallel", 1)
+    rating_mva = element.positive("sn_mva")
+    vk = element.number("vk_percent") / 100
+    vkr = element.number("vkr_percent") / 100
     if abs(vkr) > abs(vk) or not vk:
         raise element.refusal("vk_percent is 0, or below vkr_percent", "Correct the short-circuit voltages.")
 
     hv_kv, lv_kv, shift_deg = _tapped_windings(element)
     z_ohm = complex(vkr, math.copysign(math.sqrt(vk**2 - vkr**2), vk)) * lv_kv**2 / rating_mva / copies
-    iron_mw, idle_mva = element.number("pfe_kw", 0) / 1000, element.number("i0_percent", 0) / 100 * rating_mva
+    iron_mw = element.number("pfe_kw", 0) / 1000
+    idle_mva = element.number("i0_percent", 0) / 100 * rating_mva
     y_s = complex(iron_mw, -math.sqrt(max(idle_mva**2 - iron_mw**2, 0))) / lv_kv**2 * copies
     # The magnetising branch lies between the two halves of the leakage. This is the same as a pi section.
     t_to_pi = 1 + z_ohm * y_s / 4
-    z_ohm, y_us = z_ohm * t_to_pi, 1e6 * y_s / t_to_pi
+    z_ohm = z_ohm * t_to_pi
+    y_us = 1e6 * y_s / t_to_pi
     rating_a, to_rating_a = (
         1000 * rating_mva * copies * element.number("df", 1) / math.sqrt(3) / element.positive(column) or None
         for column in ("vn_hv_kv", "vn_lv_kv")
@@ -77,23 +82,24 @@ def _tapped_windings(element: Element) -> tuple[float, float, float]:
     kv = {"hv": element.positive("vn_hv_kv"), "lv": element.positive("vn_lv_kv")}
     shift_deg = element.number("shift_degree", 0)
     for tap in ("tap", "tap2"):
-        kind, side = element.get(f"{tap}_changer_type"), element.get(f"{tap}_side")
+        kind = element.get(f"{tap}_changer_type")
+        side = element.get(f"{tap}_side")
         if f"{tap}_changer_type" not in element.cells:  # Version 2.
             kind = "Ideal" if element.flag(f"{tap}_phase_shifter") else "Ratio"
         if not kind or side not in ("hv", "lv") or None in (element.get(f"{tap}_pos"), element.get(f"{tap}_neutral")):
             continue
-        steps, sign = element.number(f"{tap}_pos") - element.number(f"{tap}_neutral"), 1 if side == "hv" else -1
-        share, step_deg = (
-            steps * element.number(f"{tap}_step_percent", 0) / 100,
-            element.number(f"{tap}_step_degree", 0),
-        )
+        steps = element.number(f"{tap}_pos") - element.number(f"{tap}_neutral")
+        sign = 1 if side == "hv" else -1
+        share = steps * element.number(f"{tap}_step_percent", 0) / 100
+        step_deg = element.number(f"{tap}_step_degree", 0)
         if abs(share) >= 1:
             raise element.refusal(f"its tap changes a winding by {share:.0%}", f"Correct {tap}_pos.")
         if kind == "Ideal":
             shift_deg += sign * (steps * step_deg or 2 * math.degrees(math.asin(share / 2)))
         elif kind in ("Ratio", "Symmetrical"):
             factor = 1 + cmath.rect(share, math.radians(step_deg))
-            kv[side], shift_deg = kv[side] * abs(factor), shift_deg + sign * math.degrees(cmath.phase(factor))
+            kv[side] = kv[side] * abs(factor)
+            shift_deg = shift_deg + sign * math.degrees(cmath.phase(factor))
         elif element.in_service:
             raise element.refusal(f"a tap changer of type {repr(kind)[:40]} is not modelled", "Use Ratio or Ideal.")
     return kv["hv"], kv["lv"], shift_deg

@@ -33,11 +33,13 @@ def read_net(net: Net) -> Network:
 
 class _Reader:
     def __init__(self, net: Net) -> None:
-        self._net, self._draft = net, Draft(net.file, "Add an ext_grid that is in service.")
+        self._net = net
+        self._draft = Draft(net.file, "Add an ext_grid that is in service.")
         self._bus_elements = {index_label(element.index): element for element in net.elements("bus")}
 
     def network(self) -> Network:
-        draft, net = self._draft, self._net
+        draft = self._draft
+        net = self._net
         settings = Element(net.file, "its", "settings", net.settings)
         branch_kinds: dict[str, Callable[..., Branch]] = {
             "line": partial(branches.line, f_hz=settings.positive("f_hz", 50)),
@@ -74,7 +76,8 @@ class _Reader:
                     self._draft.refuse(element.place, f"the element {table} is not modelled", fix)
 
     def _add_buses(self) -> None:
-        draft, parts = self._draft, defaultdict[str, Parts](dict)
+        draft = self._draft
+        parts = defaultdict[str, Parts](dict)
         for table, parts_of in BUS_ELEMENTS.items():
             for element in self._net.elements(table):
                 with collecting(draft.mistakes):

@@ -15,7 +15,9 @@ KINDS = "MATPOWER .m or .mat, pandapower .json, a workbook, or a folder with bus
 def read_network(path: Path) -> Network:
     if path.is_dir():
         return read_tables(_table(path, "buses.csv"), _table(path, "branches.csv"))
-    name, suffix, data = shown(path), path.suffix.lower(), read_bytes(path, MAX_BYTES)
+    name = shown(path)
+    suffix = path.suffix.lower()
+    data = read_bytes(path, MAX_BYTES)
     if is_workbook(path, data):
         return read_sheets(name, Workbook(name, data))
     if suffix in (".p", ".pkl", ".pickle"):

@@ -69,7 +69,8 @@ def profile_uses(settings: NetworkSettings, network: Network | None) -> list[tup
 def check_buses_with_profiles(settings: NetworkSettings, network: Network, document: Document) -> Iterator[Mistake]:
     for what, profiles in (("load", settings.load_profiles), ("generation", settings.generation_profiles)):
         for label in profiles:
-            key, bus = ("network", f"{what}_profiles", label), network.by_label.get(label)
+            key = ("network", f"{what}_profiles", label)
+            bus = network.by_label.get(label)
             if bus is None:
                 yield document.mistake(key, f"the network has no bus {label}", suggest(label, network.by_label))
             elif not (getattr(bus, f"{what}_mw") or getattr(bus, f"{what}_mvar")):

@@ -17,7 +17,8 @@ BUS_COLUMNS = (
     *("held_v_pu", "shunt_mw", "shunt_mvar", "load_profile", "generation_profile", "in_service"),
     *("min_generation_mvar", "max_generation_mvar"),
 )
-OHMIC, PER_UNIT = ("r_ohm", "x_ohm", "b_us", "g_us"), ("r_pu", "x_pu", "b_pu", "g_pu", "base_mva")
+OHMIC = ("r_ohm", "x_ohm", "b_us", "g_us")
+PER_UNIT = ("r_pu", "x_pu", "b_pu", "g_pu", "base_mva")
 BRANCH_COLUMNS = (
     *("from_bus", "to_bus", *OHMIC[:2], "in_service", "branch", *OHMIC[2:], *PER_UNIT, "parallel"),
     *("ratio", "shift_deg", "open_at", "rating_mva", "rating_a", "to_rating_a"),
@@ -44,7 +45,9 @@ def read_sheets(file: str, sheets: Mapping[str, TextFile]) -> Network:
             raise InputError(Mistake(file, "", f"it has {'several sheets' if found else 'no sheet'} named {name}", fix))
         titles[found[0]] = name
     others = [title for title in sheets if title not in titles]
-    notes = [f"Only buses and branches are read from the workbook, and not its sheet {listed(others)}."] * bool(others)
+    notes = (
+        [f"Only buses and branches are read from the workbook, and not its sheet {listed(others)}."] if others else []
+    )
     bus_file, branch_file = (sheets[title] for title in titles)
     return read_tables(bus_file, branch_file, notes)
 
@@ -64,7 +67,8 @@ def read_tables(bus_file: TextFile, branch_file: TextFile, notes: list[str] | No
     if draft.mistakes or not bus_table or not branch_table:
         raise InputError(*draft.mistakes)
 
-    last, ends = bus_table.sheet.rows[-1:], ("from_bus", "to_bus")
+    last = bus_table.sheet.rows[-1:]
+    ends = ("from_bus", "to_bus")
     touched = {branch_table.text(row, name) for row in branch_table.sheet.rows for name in ends}
     if last and bus_table.is_total(last[0], "bus") and bus_table.text(last[0], "bus") not in touched:
         del bus_table.sheet.rows[-1]
@@ -84,7 +88,8 @@ def read_tables(bus_file: TextFile, branch_file: TextFile, notes: list[str] | No
 
 class _Table:
     def __init__(self, file: TextFile, what: str, names: tuple[str, ...], draft: Draft) -> None:
-        self.sheet, self._mistakes = read_sheet(file, names, optional=("source_v_pu", "in_service")), draft.mistakes
+        self.sheet = read_sheet(file, names, optional=("source_v_pu", "in_service"))
+        self._mistakes = draft.mistakes
         check_count(file.name, what, len(self.sheet.rows))
         self._columns = {name: at for name in names if (at := self.sheet.find(name)) is not None}
         # A column that is skipped, a length say, would change the answer without a word.
@@ -94,7 +99,8 @@ class _Table:
         self._numbers = Numbers(self.sheet, numeric, self._mistakes)
 
     def _drop_units_and_totals(self) -> None:
-        rows, numeric = self.sheet.rows, [name for name in self._columns if name not in TEXT_COLUMNS]
+        rows = self.sheet.rows
+        numeric = [name for name in self._columns if name not in TEXT_COLUMNS]
         units = {name: re.sub(r"[\s()\[\].]", "", self.text(rows[0], name)).casefold() for name in numeric}
         if any(unit in UNITS for unit in units.values()) and not re.search(r"\d", "".join(units.values())):
             for name, unit in units.items():
@@ -181,7 +187,8 @@ def _read_bus(table: _Table, row: Row, label: str) -> Bus:
 def _read_branch(table: _Table, row: Row, buses: Mapping[str, Bus]) -> Branch:
     texts = (table.text(row, name) for name in ("from_bus", "to_bus", "open_at"))
     start, end, open_at = (text if text in buses else _whole(text) for text in texts)
-    in_service, copies = table.in_service(row), table.number(row, "parallel", 1.0)
+    in_service = table.in_service(row)
+    copies = table.number(row, "parallel", 1.0)
     if copies < 1 or copies % 1 > 0:
         table.refuse(row, "parallel", f"{copies:g} is not a number of circuits", "Give a whole number from 1.")
         copies = 1.0

@@ -45,7 +45,8 @@ def clock_change_notes(series: Series, window: Window) -> list[str]:
     """Where the zone is not known, a clock change was read from the times alone."""
     if series.axis.clock.zone or series.axis.lengths_s is not None:
         return []
-    clock, option = series.axis.clock, series.options.spell("zone", "UTC")
+    clock = series.axis.clock
+    option = series.options.spell("zone", "UTC")
     shifts_s = [each.after_s - each.before_s for each in clock.changes if window.start_s <= each.at_s < window.end_s]
     day = clock.moment(window.start_s).date()
     return [
@@ -59,7 +60,8 @@ class _Day:
     timeline: Timeline
 
     def __init__(self, all_series: Mapping[str, Series], time: TimeSettings) -> None:
-        self._date, self._zone = time.date, find_zone(time.zone or "")
+        self._date = time.date
+        self._zone = find_zone(time.zone or "")
         self._reread: dict[Axis, Axis] = {}
         candidates = list(all_series.values())
         anchored = [series for series in candidates if self._is_anchored(series)]
@@ -81,7 +83,8 @@ class _Day:
             self.timeline = replace(self.timeline, start=datetime.combine(time.date, self.timeline.start.timetz()))
 
     def _lead(self, main: Series, day: date | int | None) -> None:
-        self._main, self._window = main, main.window(day)
+        self._main = main
+        self._window = main.window(day)
         self.timeline = main.timeline(self._window)
 
     def _is_anchored(self, series: Series) -> bool:
@@ -119,13 +122,15 @@ class _Day:
         return self._by_instant(series) if self._is_anchored(series) else self._by_wall(series)
 
     def _by_instant(self, series: Series) -> Placed:
-        main, day = self._main, self._window
+        main = self._main
+        day = self._window
         self._check_zones(series)
         if not series.axis.clock.zone and series.axis.clock != main.axis.clock:
             if series.axis not in self._reread:
                 self._reread[series.axis] = series.axis.on(main.axis.clock)
             series = replace(series, axis=self._reread[series.axis])
-        axis, step_s = series.axis, series.axis.step_s
+        axis = series.axis
+        step_s = series.axis.step_s
         first, last = axis.starts_s.searchsorted([day.start_s - step_s + 1, day.end_s]).tolist()
         whole = Window(int(axis.starts_s[0]), axis.end_s)
         in_step_s = int(axis.starts_s[min(first, len(axis.starts_s) - 1)])
@@ -145,7 +150,8 @@ class _Day:
         elif first == last:
             raise InputError(self._other_cover(series, series.timeline(series.window(self.timeline.start.date()))))
         edges_s = np.append(np.arange(start_s, end_s, step_s), end_s) - day.start_s
-        edges_s[0], edges_s[-1] = 0, day.end_s - day.start_s
+        edges_s[0] = 0
+        edges_s[-1] = day.end_s - day.start_s
         return Placed(series, Window(start_s, end_s), edges_s, np.arange(len(edges_s) - 1), tuple(notes))
 
     def _picked(self, series: Series) -> Window | None:
@@ -161,7 +167,8 @@ class _Day:
             raise InputError(Mistake(plain.file, "", cause, fix))
 
     def _by_wall(self, series: Series) -> Placed:
-        target, options = self.timeline, series.options
+        target = self.timeline
+        options = series.options
         day = self._own_day(series, target.start.date() if is_dated(target.start) else None)
         window = series.window(day)
         source = series.timeline(window)
@@ -174,7 +181,8 @@ class _Day:
             # A clock that ignores summer time, as UTC does, is matched by the instant of the day.
             self._check_zones(series)
             ahead = (target.start.utcoffset() or timedelta()) - (source.start.utcoffset() or timedelta())
-            lead_s, changes = lead_s - int(ahead.total_seconds()), ()
+            lead_s = lead_s - int(ahead.total_seconds())
+            changes = ()
         elif self._main.axis.clock.zone == "UTC" and not self._zone:
             notes.append(
                 'its times were taken for UTC, as the day\'s are. For a local day, set time.zone = "Europe/Berlin"'

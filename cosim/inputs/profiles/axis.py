@@ -86,7 +86,8 @@ def build_axis(
     if times.calendar == "undated":
         wall_s = _through_midnight(wall_s, None if lengths_s is None else lengths_s[entries])
     if len(wall_s) > 2 and 2 * np.count_nonzero(wall_s[1:] < wall_s[:-1]) > len(wall_s):
-        wall_s, entries = wall_s[::-1], entries[::-1]
+        wall_s = wall_s[::-1]
+        entries = entries[::-1]
     offsets_s = None if times.offsets_s is None else times.offsets_s[entries]
     counted = None
     if lengths_s is not None and offsets_s is None and times.calendar == "dated" and not options.given.zone:
@@ -105,7 +106,9 @@ def build_axis(
         notes.append(
             f"it has rows for both 00:00 and 24:00, and {'00:00 was left out' if place == 'end' else left_out}"
         )
-        wall_s, entries, offsets_s = wall_s[keep], entries[keep], None if offsets_s is None else offsets_s[keep]
+        wall_s = wall_s[keep]
+        entries = entries[keep]
+        offsets_s = None if offsets_s is None else offsets_s[keep]
     place = place or _place(times, wall_s, entries, offsets_s, step_s, options, blame, notes)
     written = Written(wall_s, entries, step_s, place)
 
@@ -123,7 +126,8 @@ def _on_own_clock(
     times: Times, written: Written, offsets_s: Ints | None, options: Options, is_blank: Callable[[Ints], bool] | None
 ) -> Axis:
     """What a file states in UTC or with offsets fixes its instants. Then a given zone only says how they are shown."""
-    wall_s, entries = written.wall_s, written.entries
+    wall_s = written.wall_s
+    entries = written.entries
     given = find_zone(options.given.zone or "")
     if times.calendar != "dated" and not isinstance(given, timezone):
         given = None  # Without a year, there is no telling when the clocks change.
@@ -145,7 +149,8 @@ def _on_own_clock(
         clock = shown_clock(wall_s[order] - written.lead_s, written.step_s, lambda rows: is_blank(entries[order[rows]]))
         starts_s, exists = clock.place(wall_s - written.lead_s)
     else:
-        clock, starts_s = Clock(), wall_s - written.lead_s
+        clock = Clock()
+        starts_s = wall_s - written.lead_s
     return _sorted(starts_s, exists, clock, times.calendar, written)
 
 

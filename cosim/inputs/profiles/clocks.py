@@ -108,7 +108,8 @@ def shown_clock(wall_s: Ints, step_s: int, is_blank: Callable[[Ints], bool]) -> 
             # An hour that is missing once, in a file that ignores the other changes, is just a gap.
             if len(shown) > len(best) and (repeats or (not moved_s and len(shown) > verdicts.count(False))):
                 best = shown
-    chained, now_s = [], 0
+    chained = []
+    now_s = 0
     for at_s, before_s, after_s in best:
         chained.append(Change(at_s + before_s - now_s, now_s, now_s + after_s - before_s))
         now_s = chained[-1].after_s
@@ -133,7 +134,8 @@ def counted_clock(wall_s: Ints, lengths_s: Ints) -> Clock | None:
     jumps_s = np.diff(wall_s) - lengths_s[:-1]
     rows = np.flatnonzero(jumps_s)
     if len(rows) == 1:
-        row, jump_s = int(rows[0]), int(jumps_s[rows[0]])
+        row = int(rows[0])
+        jump_s = int(jumps_s[rows[0]])
         for change in (change for changes in usual_changes(wall_s) for change in changes):
             near = abs(change.at_s + change.before_s - wall_s[row]) <= HOUR_S + lengths_s[row]
             if near and change.after_s - change.before_s == jump_s:

@@ -29,7 +29,8 @@ def untimed_step_s(file: str, count: int, options: Options, notes: list[str]) ->
     named = {_named_step_s(match) for match in STEP_IN_NAME.finditer(PurePath(file).name.casefold())}
     named = {step_s for step_s in named if 0 < step_s <= HOUR_S}
     if len(named) == 1:
-        step_s, reason = named.pop(), "as the file's name says"
+        step_s = named.pop()
+        reason = "as the file's name says"
     elif fitting:
         step_s = fitting[0]
         reason = f"so that its {count:,} rows make a {'day' if count * step_s == DAY_S else 'year'}"
@@ -95,9 +96,11 @@ def period_step_s(counts: Floats, midnights_s: Ints) -> int | None:
 
 def counted_to_wall_s(elapsed_s: Ints, midnights_s: Ints, step_s: int, zone: tzinfo | None) -> Ints:
     """Markets number a day's periods straight through, so the day of a clock change has more of them or fewer."""
-    wall_s, done = midnights_s + elapsed_s, set()
+    wall_s = midnights_s + elapsed_s
+    done = set()
     for at_s, before_s, after_s in (change for changes in usual_changes(midnights_s, zone) for change in changes):
-        midnight_s, time_s = (at_s + before_s) // DAY_S * DAY_S, (at_s + before_s) % DAY_S
+        midnight_s = (at_s + before_s) // DAY_S * DAY_S
+        time_s = (at_s + before_s) % DAY_S
         if midnight_s in done:
             continue
         rows = midnights_s == midnight_s

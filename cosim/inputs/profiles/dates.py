@@ -19,7 +19,8 @@ Blame = Callable[[int, str, str], Mistake]  # From a row, a cause with {cell} in
 
 EPOCH = datetime(1970, 1, 1)
 # The years given to dates that have none.
-LEAP_YEAR, COMMON_YEAR = 2000, 2001
+LEAP_YEAR = 2000
+COMMON_YEAR = 2001
 ORDER_IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -54,10 +55,10 @@ def read_dates(packed: Ints, options: Options, blame: Blame) -> Days:
     if options.given.date_order:
         orders = [options.given.date_order]
     elif any(kind == EITHER_ORDER for kind, *_ in fields):
-        orders = ["dmy", "mdy"] + ["ymd"] * all(100 <= year < 200 for _, year, _, _ in fields)
+        orders = ["dmy", "mdy"] + (["ymd"] if all(100 <= year < 200 for _, year, _, _ in fields) else [])
     elif all(kind == DOTTED and 100 <= year < 200 for kind, year, _, _ in fields) and len(fields) > 1:
         # Days of one month, read day first, would be one day from each of several years.
-        orders += ["ymd"] * (len({(first, second) for _, _, first, second in fields}) <= 1 + len(fields) // 28)
+        orders += ["ymd"] if len({(first, second) for _, _, first, second in fields}) <= 1 + len(fields) // 28 else []
     readings = {order: _days(fields, order) for order in orders}
     valid = {order: [day for day in days if day] for order, days in readings.items() if all(days)}
     if not valid:
@@ -101,7 +102,7 @@ def _settle(valid: dict[str, list[date]], of_row: Ints, options: Options, blame:
     if runs[best] > 2 * runs[second] and len(valid[best]) != 12:
         other = options.spell("date_order", second)
         note = f"dates were read {ORDER_IN_WORDS[best]}, since its days then follow one another. If not, use {other}"
-        return best, (note,) * (len(valid[best]) < 12)
+        return best, ((note,) if len(valid[best]) < 12 else ())
     at = next(at for at in range(len(valid[first])) if len({days[at] for days in valid.values()}) > 1)
     meanings = " or ".join(dict.fromkeys(f"{days[at].day} {days[at]:%B %Y}" for days in valid.values()))
     fix = f"Say which with {options.either('date_order', *valid)}."

@@ -57,7 +57,10 @@ def find_series(request: Request) -> Series:
 def read_day(requests: Sequence[Request], found: Mapping[str, Series], time: TimeSettings, step_s: int) -> Profiles:
     """Each request's values, on the day that all the series which were found have in common."""
     timeline, placed = align(found, time)
-    timeline, values, notes, mistakes = timeline.with_step(step_s), {}, [], list[Mistake]()
+    timeline = timeline.with_step(step_s)
+    values = {}
+    notes = []
+    mistakes = list[Mistake]()
     for request in requests:
         part = placed[request.name]
         with collecting(mistakes):
@@ -77,7 +80,8 @@ def peak_scaling(series: Series) -> float:
 
 
 def _factors(request: Request, part: Placed) -> tuple[Floats, list[str]]:
-    series, scaling = part.series, request.options.given.scaling
+    series = part.series
+    scaling = request.options.given.scaling
     taken = series.take(part.window)
     mistakes = taken.mistakes + (series.unreadable(series.axis.entries) if scaling == "peak" else [])
     if mistakes:
@@ -94,7 +98,9 @@ def _factors(request: Request, part: Placed) -> tuple[Floats, list[str]]:
 
 
 def _power_per_value(series: Series, notes: list[str]) -> float:
-    unit, options, per_hour = series.unit or "", series.options, HOUR_S / series.axis.step_s
+    unit = series.unit or ""
+    options = series.options
+    per_hour = HOUR_S / series.axis.step_s
     if not is_energy(unit) or per_hour == 1:
         return 1.0
     if options.given.unit:
@@ -110,10 +116,12 @@ def _check_range(request: Request, series: Series, taken: Taken, values: Floats)
     # Scaling 49 by 1/49 must give a share that counts as one.
     outside = np.flatnonzero((values < request.least) | (values > request.greatest * (1 + 1e-9)))
     if len(outside):
-        value, others = values[outside[0]], len(outside) - 1
+        value = values[outside[0]]
+        others = len(outside) - 1
         also = f", as in {others} more row{'s' * (others > 1)}" if others else ""
         if value < request.least:
-            cause, fix = f"is below {request.least:g}", f"Replace it with {request.least:g} or more."
+            cause = f"is below {request.least:g}"
+            fix = f"Replace it with {request.least:g} or more."
         else:
             cause = f"is above {request.greatest:g}"
             key = f"{request.options.table}.{request.options.profile or request.name}.scaling"

@@ -38,7 +38,8 @@ def read_profiles(requests: Sequence[Request], time: TimeSettings, *, some_missi
 def read_days(requests: Sequence[Request], found: Mapping[str, Series], time: TimeSettings, step_s: int) -> Profiles:
     if time.days == 1:
         return read_day(requests, found, time, step_s)
-    first, days = time.date or _first_date(found), []
+    first = time.date or _first_date(found)
+    days = []
     for later in range(time.days):
         on_that_day = {name: _moved(series, later, first) for name, series in found.items()}
         that_time = time.model_copy(update={"date": first and first + timedelta(days=later)})
@@ -66,7 +67,8 @@ def _is_typical_day(series: Series) -> bool:
 
 def _moved(series: Series, later: int, first: date | None) -> Series:
     """A profile that has a day of its own goes on from that day."""
-    given, has_dates = series.options.given, series.axis.calendar != "undated" or series.is_undated_year
+    given = series.options.given
+    has_dates = series.axis.calendar != "undated" or series.is_undated_year
     if _is_typical_day(series):
         return series
     if given.date:

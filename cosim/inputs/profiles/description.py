@@ -56,7 +56,8 @@ def describe(reference: str, flags: Mapping[str, Any]) -> Description:
     starts_s = parts[0].starts_s
     if not all(np.array_equal(part.starts_s, starts_s) for part in parts):
         starts_s = np.unique(np.concatenate([part.starts_s for part in parts]))
-    end_s, step_s = max(part.end_s for part in parts), min(each.axis.step_s for each in found.values())
+    end_s = max(part.end_s for part in parts)
+    step_s = min(each.axis.step_s for each in found.values())
     columns = {name: np.full(len(starts_s), np.nan) for name in shown}
     for name, part in shown.items():
         columns[name][starts_s.searchsorted(part.starts_s)] = part.values
@@ -126,12 +127,13 @@ def _show_all(series: Series) -> _Shown:
     axis = series.axis
     mistakes = [*series.misplaced(axis.starts_s, axis.entries), *series.unreadable(axis.entries)]
     firsts = np.diff(axis.starts_s, prepend=axis.starts_s[0] - 1) > 0
-    notes = ["gaps are filled only in a day that is picked"] * bool(series.options.given.fill)
+    notes = ["gaps are filled only in a day that is picked"] if series.options.given.fill else []
     return _Shown(axis.starts_s[firsts], axis.end_s, series.values[firsts], mistakes, notes)
 
 
 def _gaps(series: Series, part: _Shown) -> list[str]:
-    starts_s, step_s = part.starts_s, series.axis.step_s
+    starts_s = part.starts_s
+    step_s = series.axis.step_s
     spans = [(starts_s[first], starts_s[last]) for first, last in runs(np.isnan(part.values))]
     spans += [
         (starts_s[at] + step_s, starts_s[at + 1] - step_s) for at in np.flatnonzero(np.diff(starts_s) >= 2 * step_s)
@@ -141,7 +143,8 @@ def _gaps(series: Series, part: _Shown) -> list[str]:
 
 def _layout(series: Series) -> dict[str, Any]:
     table = series.table
-    grid, columns = table.grid, table.times.columns
+    grid = table.grid
+    columns = table.times.columns
     if columns.across:
         layout = "wide, a row for each day" if columns.main is None else "wide, a column for each day"
     elif series.choice.filter:

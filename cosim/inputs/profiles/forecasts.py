@@ -42,10 +42,13 @@ def with_forecasts(
     common, own = option_tables(document, TABLE, ForecastSettings, list(profiles.values), mistakes)
     if mistakes:
         raise InputError(*mistakes)
-    forecasts, notes, lacking = {}, list(profiles.notes), {}
+    forecasts = {}
+    notes = list(profiles.notes)
+    lacking = {}
     reader = _Reader(requests, profiles.timeline, document, settings, open_source)
     for request in requests:
-        name, named = request.name, bool(own[request.name].model_fields_set)
+        name = request.name
+        named = bool(own[request.name].model_fields_set)
         given = common.model_copy(update=own[name].model_dump(exclude_unset=True))
         if not named and not users[name]:
             continue
@@ -56,7 +59,8 @@ def with_forecasts(
                 wanted = reader.request(request, given, own[name])
                 if _names_a_file(own[name]) or not (lack := _lack(wanted)):
                     read = reader.read(wanted, request, users[name], own_scaling="scaling" in given.model_fields_set)
-                    forecasts[name], notes = read.values[wanted.name], notes + list(read.notes)
+                    forecasts[name] = read.values[wanted.name]
+                    notes = notes + list(read.notes)
                     notes += _doubts(name, forecasts[name], profiles.values[name])
                     continue
                 lacking[name] = lack
@@ -75,7 +79,7 @@ def with_forecasts(
 def _doubts(name: str, forecast: Floats, actual: Floats) -> list[str]:
     means = np.abs(forecast).mean(), np.abs(actual).mean()
     text = f"The forecast of {name} averages {means[0]:.3g}, and the profile {means[1]:.3g}: check its unit."
-    return [text] * bool(max(means) > MAX_LIKELY_RATIO * min(means))
+    return [text] if max(means) > MAX_LIKELY_RATIO * min(means) else []
 
 
 def _names_a_file(given: ForecastSettings) -> bool:
@@ -112,7 +116,10 @@ class _Reader:
         settings: Settings,
         open_source: Callable[[Path], Source],
     ) -> None:
-        self._timeline, self._document, self._time, self._open = timeline, document, settings.time, open_source
+        self._timeline = timeline
+        self._document = document
+        self._time = settings.time
+        self._open = open_source
         self._series = {request.name: find_series(request) for request in requests}
         # One series of each file is enough to place the day as it was placed for the profiles.
         first_of = {
@@ -124,7 +131,8 @@ class _Reader:
 
     def request(self, actual: Request, given: ForecastSettings, own: ForecastSettings) -> Request:
         """It is read as its profile is, but for what `[forecast]` says. "peak" means the profile's peak."""
-        inherited, source = actual.options.given, actual.source
+        inherited = actual.options.given
+        source = actual.source
         if inherited.scaling == "peak":
             inherited = inherited.model_copy(update={"scaling": peak_scaling(self._series[actual.name])})
         if given.file:
@@ -151,7 +159,8 @@ class _Reader:
 
     def _in_the_profiles_unit(self, wanted: Request, series: Series) -> Request:
         """The profile's scaling is meant for the profile's unit."""
-        units, given = (series.unit, self._series[wanted.name].unit), wanted.options.given
+        units = (series.unit, self._series[wanted.name].unit)
+        given = wanted.options.given
         if {None, "pu"} & set(units) or isinstance(given.scaling, str):
             return wanted
         theirs, ours = (PREFIXES.get(str(unit)[0], 1.0) for unit in units)
@@ -159,7 +168,9 @@ class _Reader:
         return replace(wanted, options=replace(wanted.options, given=given))
 
     def read(self, wanted: Request, actual: Request, users: Sequence[str], *, own_scaling: bool) -> Profiles:
-        series, name, timeline = find_series(wanted), f"{wanted.name}'s forecast", self._timeline
+        series = find_series(wanted)
+        name = f"{wanted.name}'s forecast"
+        timeline = self._timeline
         wanted = wanted if own_scaling else self._in_the_profiles_unit(wanted, series)
         try:
             found = {**self._leaders, name: series}
@@ -170,7 +181,7 @@ class _Reader:
         except InputError as error:
             if (interval := _first_uncovered(series, timeline)) is None:
                 raise
-            needed = f", which {listed(list(users), 5)} need{'s' * (len(users) == 1)}," * bool(users)
+            needed = f", which {listed(list(users), 5)} need{'s' * (len(users) == 1)}," if users else ""
             cause = f"the forecast of {wanted.name}{needed} does not cover {timeline.name(interval)}"
             first = error.mistakes[0]
             raise InputError(replace(first, cause=f"{cause}: {first.cause}")) from None
@@ -180,7 +191,8 @@ class _Reader:
 
 def _first_uncovered(series: Series, timeline: Timeline) -> int | None:
     """By instant or date where both have them, and otherwise by the time of day."""
-    axis, given = series.axis, series.options.given
+    axis = series.axis
+    given = series.options.given
     known_s = axis.starts_s[~np.isnan(series.values)]
     dated = axis.calendar == "dated" and is_dated(timeline.start) and not given.date and not given.day
     by_instant = dated and bool(axis.clock.zone) and timeline.start.tzinfo is not None

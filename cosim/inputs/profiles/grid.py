@@ -182,7 +182,8 @@ def _check_widths(name: str, body: Body, header: Header, headings: list[str]) ->
         suspects |= beyond > np.maximum(body.written - width, 0)
     mistakes = []
     for row in np.flatnonzero(suspects).tolist():
-        written, filled = int(body.written[row]), len(trimmed(body.row(row)))
+        written = int(body.written[row])
+        filled = len(trimmed(body.row(row)))
         if filled > width or (written > usual and not alike) or (written < width and not needed <= filled == written):
             above = "the header" if header.rows else "the first row"
             mistakes.append(ragged_row(name, body.lines[row], written, f"{above} has {width}", header.separator))

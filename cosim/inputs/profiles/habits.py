@@ -12,7 +12,8 @@ MIN_STEP_WITH_JITTER_S = 300
 def closing_midnights(seconds: Ints, midnights_s: Ints) -> Ints | None:
     """If each date's rows rise to its last time and then end with 00:00, that midnight is 24:00."""
     heads = np.flatnonzero(np.diff(seconds + midnights_s, prepend=-1))
-    clock_s, day_s = seconds[heads], midnights_s[heads]
+    clock_s = seconds[heads]
+    day_s = midnights_s[heads]
     zeros = np.flatnonzero(clock_s == 0)
     if len(heads) < 4 or not len(zeros) or zeros[0] == 0:
         return None

@@ -89,7 +89,8 @@ def unit_in(text: str) -> str | None:
     text = re.sub(r"(?<=[Ww])[ ·⋅*.-]h(?![^\W_])", "h", re.sub(r"(?<=[a-z])(?=[kKMG]W)", " ", text))
     if not (matches := list(_UNIT.finditer(text))):
         return None
-    unit, per = _UNIT_BY_FOLDED.get(matches[-1][1].casefold()), (matches[-1][2] or "").lower()
+    unit = _UNIT_BY_FOLDED.get(matches[-1][1].casefold())
+    per = (matches[-1][2] or "").lower()
     return unit and (unit.removesuffix("h") if per == "/h" else unit + per)
 
 

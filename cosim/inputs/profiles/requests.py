@@ -60,10 +60,12 @@ def _profile_requests(
     for key, use in uses:
         known = spellings.setdefault(column_key(use.profile), use.profile)
         if column_key(use.profile) in RESERVED_PROFILE_NAMES:
-            cause, fix = f"{use.profile!r} cannot name a profile", "Choose another name."
+            cause = f"{use.profile!r} cannot name a profile"
+            fix = "Choose another name."
             mistakes.append(document.mistake((*key, *use.key), cause, fix))
         elif known != use.profile:
-            cause, fix = f"the profile {use.profile!r} is spelt {known!r} elsewhere", "Spell them alike."
+            cause = f"the profile {use.profile!r} is spelt {known!r} elsewhere"
+            fix = "Spell them alike."
             mistakes.append(document.mistake((*key, *use.key), cause, fix))
         else:
             uses_by_name[use.profile].append(use)
@@ -79,7 +81,8 @@ def _profile_requests(
             fix = 'Add file = "..." under [profiles], or use --profile FILE.'
             mistakes.append(document.mistake(key, "no file is given for the profiles", fix))
             continue
-        least, greatest = max(use.least for use in its_uses), min(use.greatest for use in its_uses)
+        least = max(use.least for use in its_uses)
+        greatest = min(use.greatest for use in its_uses)
         with collecting(mistakes):
             if isinstance(stored := document.contents.get(key), TextFile):
                 document.contents[key] = Source(stored.name, stored)

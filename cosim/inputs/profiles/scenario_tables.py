@@ -17,7 +17,8 @@ def option_tables(
     table = document.data.get(title, {})
     if not isinstance(table, dict):
         raise InputError(document.mistake((title,), "this is not a table", f'Write [{title}], then file = "...".'))
-    common, own = {}, dict.fromkeys(used, schema())
+    common = {}
+    own = dict.fromkeys(used, schema())
     for name, value in table.items():
         key = (title, name)
         is_option = name in schema.model_fields

@@ -103,7 +103,8 @@ class Series:
 
     def window(self, day: date | int | None) -> Window:
         """A day by its date, or by its number from the file's first. None is a file of a day at most."""
-        axis, step_s = self.axis, self.axis.step_s
+        axis = self.axis
+        step_s = self.axis.step_s
         if day is None:
             if not self.is_one_day:
                 option = "--date YYYY-MM-DD" if axis.calendar != "undated" else self.options.spell("day", 1)
@@ -165,9 +166,11 @@ class Series:
         return Timeline(start, self.axis.step_s, window.end_s - window.start_s, changes)
 
     def take(self, window: Window) -> Taken:
-        axis, step_s = self.axis, self.axis.step_s
+        axis = self.axis
+        step_s = self.axis.step_s
         first, last = axis.starts_s.searchsorted([window.start_s, window.end_s]).tolist()
-        starts_s, entries = axis.starts_s[first:last], axis.entries[first:last]
+        starts_s = axis.starts_s[first:last]
+        entries = axis.entries[first:last]
         slots_s = np.arange(window.start_s, window.end_s, step_s)
         rows = np.minimum(axis.starts_s.searchsorted(slots_s), len(axis.starts_s) - 1)
         present = axis.starts_s[rows] == slots_s
@@ -205,14 +208,16 @@ class Series:
         clock = self.axis.clock
         text = " to ".join(map(self.axis.label, dict.fromkeys((first_s, last_s))))
         repeated = any(0 <= first_s - at_s < before_s - after_s for at_s, before_s, after_s in clock.changes)
-        return text + " (the second time, after the clocks go back)" * (repeated and not clock.zone)
+        return text + (" (the second time, after the clocks go back)" if repeated and not clock.zone else "")
 
     def misplaced(self, starts_s: Ints, entries: Ints) -> Iterator[Mistake]:
-        apart_s, step_s = np.diff(starts_s), self.axis.step_s
+        apart_s = np.diff(starts_s)
+        step_s = self.axis.step_s
         for row in np.flatnonzero((apart_s == 0) | (apart_s % step_s != 0))[:MAX_MISTAKES].tolist():
             time = self.axis.label(starts_s[row + 1])
             if apart_s[row]:
-                apart, step = timedelta(seconds=int(apart_s[row])), timedelta(seconds=step_s)
+                apart = timedelta(seconds=int(apart_s[row]))
+                step = timedelta(seconds=step_s)
                 cause = f"{time} is {apart} after the row before, but the usual step is {step}"
                 fix = "Use one step throughout."
             else:
@@ -244,9 +249,12 @@ class Series:
 
     def _filled(self, taken: Taken, slots_s: Ints) -> Taken:
         """From the nearest values in the whole file, which may lie on other days."""
-        how, values, gaps = self.options.given.fill or "", taken.values.copy(), np.isnan(taken.values)
+        how = self.options.given.fill or ""
+        values = taken.values.copy()
+        gaps = np.isnan(taken.values)
         known = ~np.isnan(every := self.values)
-        known_s, known_values = self.axis.starts_s[known], every[known]
+        known_s = self.axis.starts_s[known]
+        known_values = every[known]
         if how == "linear":
             values[gaps] = np.interp(slots_s[gaps], known_s, known_values)
         else:

@@ -20,7 +20,8 @@ MAX_BYTES = 300_000_000
 
 class Source:
     def __init__(self, name: str, content: bytes | TextFile | Workbook) -> None:
-        self.name, self._content = name, content
+        self.name = name
+        self._content = content
         self._sheets: Mapping[str, TextFile] = content if isinstance(content, Workbook) else {}
         self._tables: dict[tuple[object, ...], Table | InputError] = {}
 
@@ -158,5 +159,6 @@ class Source:
 
 
 def read_source(path: Path) -> Source:
-    name, data = shown(path), read_bytes(path, MAX_BYTES)
+    name = shown(path)
+    data = read_bytes(path, MAX_BYTES)
     return Source(name, Workbook(name, data) if is_workbook(path, data) else data)

@@ -90,7 +90,8 @@ def _split(text: str, separator: int, first_line: int, *, quoted: bool) -> Body 
     edges = np.flatnonzero(is_edge)
     if quoted:
         quotes = np.flatnonzero(data == QUOTE)
-        opening, closing = quotes[::2], quotes[1::2]
+        opening = quotes[::2]
+        closing = quotes[1::2]
         if len(quotes) % 2 or not ((is_edge[opening - 1] | (opening == 0)).all() and is_edge[closing + 1].all()):
             return None
         inside = np.logical_xor.accumulate(data == QUOTE)[edges]

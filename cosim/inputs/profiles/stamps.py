@@ -130,7 +130,8 @@ def _spelling(shape: str) -> Spelling | None:
 
 
 def parse_stamps(cells: Cells) -> Stamps:
-    groups, matrix = shapes(cells), as_bytes(cells)
+    groups = shapes(cells)
+    matrix = as_bytes(cells)
     dates, clock_s, offsets_s = np.zeros((3, len(cells)), np.int64)
     readable, has_clock, has_offset, ranges = np.zeros((4, len(cells)), bool)
     order = np.argsort(groups.of_row, kind="stable") if len(groups.texts) > 1 else None
@@ -148,7 +149,8 @@ def parse_stamps(cells: Cells) -> Stamps:
         if clock:
             clock_s[rows], valid = _seconds(clock, spelling.words.get("half"))
             readable[rows] &= valid
-            has_clock[rows], ranges[rows] = True, "until" in spelling.words
+            has_clock[rows] = True
+            ranges[rows] = "until" in spelling.words
         if "zone" in spelling.words or "sign" in spelling.words:
             written_s = HOUR_S * clock.get("zone_hour", 0) + 60 * clock.get("zone_minute", 0)
             named_s = HOUR_S * OFFSET_HOURS[spelling.words.get("zone", "Z")]
@@ -173,7 +175,9 @@ def _digits(matrix: np.ndarray, spans: dict[str, tuple[int, int]]) -> dict[str, 
 
 
 def _seconds(clock: dict[str, Ints], half: str | None) -> tuple[Ints, Flags]:
-    hour, minute, second = clock["hour"], clock.get("minute", 0), clock.get("second", 0)
+    hour = clock["hour"]
+    minute = clock.get("minute", 0)
+    second = clock.get("second", 0)
     valid = np.ones(len(hour), bool) & (minute < 60) & (second < 60)
     if half:
         valid &= (hour >= 1) & (hour <= 12)

@@ -71,7 +71,8 @@ class Table:
         for at in self._other_columns:
             is_meant = len(self.value_columns) == 1 or abs(at - column) == 1
             if is_meant and self.grid.kinds[at] == "text" and all(map(_is_unit, self.grid.samples[at])):
-                groups, rows = self.labels(at), self._rows(filter)
+                groups = self.labels(at)
+                rows = self._rows(filter)
                 units = np.array([unit_in(text) or "" for text in groups.texts])[groups.of_row[rows]]
                 if len(odd := np.flatnonzero((units != units[0]) & (units != ""))):
                     fix = "Convert all rows to one unit."
@@ -194,7 +195,8 @@ class Table:
     def _columns_by_words(self) -> dict[tuple[str, ...], list[int]]:
         columns: dict[tuple[str, ...], list[int]] = {}
         for column in self.value_columns:
-            heading, sub = self.name(column), "" if column == WIDE else self.grid.subheadings[column]
+            heading = self.name(column)
+            sub = "" if column == WIDE else self.grid.subheadings[column]
             unitless = tuple(word for word in words(heading) if not unit_in(word))
             for key in {
                 words(heading),

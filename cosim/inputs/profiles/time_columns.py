@@ -103,7 +103,8 @@ def find_time_columns(grid: Grid, options: Options) -> TimeColumns:
     if found.main is None or "date" not in contents.get(found.main, ()):
         _add_date(grid, found, dates, numbered)
     if found.main is None and not found.across:
-        found.main, found.date = found.date, None
+        found.main = found.date
+        found.date = None
         _check_untimed(grid, found, options)
     if found.main in clocks and stated_zone(grid, found.main) != UTC:
         twins = (at for at in clocks if at != found.main and stated_zone(grid, at) == UTC and "date" in contents[at])
@@ -137,7 +138,8 @@ def _rank(grid: Grid, column: int) -> tuple[int, ...]:
     heading = grid.headings[column]
     key = column_key(heading)
     order = USUAL_TIME_HEADINGS.index(key) if key in USUAL_TIME_HEADINGS else len(USUAL_TIME_HEADINGS)
-    ends, in_utc = stamp_place(heading) == "end", stated_zone(grid, column) == UTC
+    ends = stamp_place(heading) == "end"
+    in_utc = stated_zone(grid, column) == UTC
     return (ends, in_utc, "local" not in words(heading), order, time_role(heading) is None)
 
 

@@ -55,17 +55,21 @@ def read_times(grid: Grid, options: Options) -> Times:
 
 class _Reader:
     def __init__(self, grid: Grid, options: Options) -> None:
-        self._grid, self._options = grid, options
+        self._grid = grid
+        self._options = options
         self._columns = find_time_columns(grid, options)
         self._notes: list[str] = []
 
     def read(self) -> Times:
-        grid, columns = self._grid, self._columns
+        grid = self._grid
+        columns = self._columns
         if columns.main is None and not columns.across:
             return self._untimed()
         if columns.main is None:
-            clock, day = self._headings(), self._date()
-            clock, day = _spread(clock, len(grid.body), tile=True), day and _spread(day, len(columns.across))
+            clock = self._headings()
+            day = self._date()
+            clock = _spread(clock, len(grid.body), tile=True)
+            day = day and _spread(day, len(columns.across))
         elif columns.across:
             clock = _spread(self._column(columns.main), len(columns.across))
             day = _spread(self._headings(), len(grid.body), tile=True)
@@ -95,12 +99,15 @@ class _Reader:
         step_s = counters.untimed_step_s(self._grid.file, int(places[-1]) + 1, self._options, self._notes)
         if lines[0] > 1 and self._grid.header_line is None and not self._grid.remarks:
             self._notes.append(f"its day was taken to start on line {lines[0]}, below empty lines")
-        wall_s, never = UNDATED_S + places * step_s, np.zeros(len(lines), bool)
+        wall_s = UNDATED_S + places * step_s
+        never = np.zeros(len(lines), bool)
         return Times(self._columns, wall_s, "undated", never, place="start", step_s=step_s, notes=tuple(self._notes))
 
     def _joined(self, clock: _Part, day: _Part) -> Times:
         midnights_s = np.full(len(clock.seconds), UNDATED_S) if day.midnights_s is None else day.midnights_s
-        seconds, place, step_s = clock.seconds, clock.place, None
+        seconds = clock.seconds
+        place = clock.place
+        step_s = None
         given = self._options.given
         if clock.counts is None and self._grid.find(LENGTH_HEADING) is None:
             seconds, place = self._as_meant(seconds, day.midnights_s, place)
@@ -112,7 +119,8 @@ class _Reader:
             if not step_s or (given.step and not clock.period_s):
                 count = int(np.ptp(clock.counts)) + 1
                 step_s = counters.untimed_step_s(self._grid.file, count, self._options, self._notes)
-            seconds, place = np.rint(np.clip(counts - first, -1, 1e10) * step_s).astype(np.int64), "start"
+            seconds = np.rint(np.clip(counts - first, -1, 1e10) * step_s).astype(np.int64)
+            place = "start"
         if seconds.min() < 0 or seconds.max() > (MAX_UNDATED_S if day.midnights_s is None else DAY_S + HOUR_S):
             row = int(seconds.argmin() if seconds.min() < 0 else seconds.argmax()) // max(len(self._columns.across), 1)
             self._refuse(np.arange(len(self._grid.body)) == row, self._columns.main or 0)
@@ -137,10 +145,13 @@ class _Reader:
 
     def _with_statements(self, times: Times) -> Times:
         """Add what the headings, the remarks and a second column in UTC say about the times."""
-        grid, main = self._grid, self._columns.main
+        grid = self._grid
+        main = self._columns.main
         if main is None:
             return replace(times, notes=tuple(self._notes))
-        zone, offsets_s, place = stated_zone(grid, main), times.offsets_s, times.place
+        zone = stated_zone(grid, main)
+        offsets_s = times.offsets_s
+        place = times.place
         place = place or stamp_place(f"{grid.headings[main]} {grid.subheadings[main]}")
         if offsets_s is None and times.calendar == "dated" and not self._columns.across:
             zone, offsets_s = zone_labels(grid) or (zone, None)
@@ -198,7 +209,8 @@ class _Reader:
             cause = "this time is written differently from the first"
             fix = "Give every row a date or none, and every row a UTC offset or none."
             raise InputError(blame(int(unlike.argmax()), cause, fix))
-        offsets_s, place = stamps.offsets_s if stamps.has_offset[0] else None, "start" if stamps.are_ranges else None
+        offsets_s = stamps.offsets_s if stamps.has_offset[0] else None
+        place = "start" if stamps.are_ranges else None
         if not stamps.dates[0]:
             return _Part(stamps.clock_s, offsets_s=offsets_s, place=place)
         days = read_dates(stamps.dates, self._options, blame)
@@ -292,7 +304,9 @@ def _split_compact(cells: Cells) -> Cells:
     cells = np.strings.strip(cells).astype("S16")
     matrix = np.zeros((len(cells), 24), np.uint8)
     digits = as_bytes(cells)
-    matrix[:, :8], matrix[:, 8], matrix[:, 9:17] = digits[:, :8], ord("T"), digits[:, 8:]
+    matrix[:, :8] = digits[:, :8]
+    matrix[:, 8] = ord("T")
+    matrix[:, 9:17] = digits[:, 8:]
     return matrix.view("S24").ravel()
 
 

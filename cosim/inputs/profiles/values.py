@@ -28,7 +28,8 @@ class Values:
     """Parses each column once, when it is first asked for."""
 
     def __init__(self, grid: Grid, options: Options) -> None:
-        self._grid, self._options = grid, options
+        self._grid = grid
+        self._options = options
         self._given = MARKS.get(options.given.decimal or "")
         self._columns: dict[int, Column] = {}
 
@@ -39,12 +40,15 @@ class Values:
 
     def mistake(self, row: int, column: int) -> Mistake:
         """What is wrong with an unreadable cell."""
-        cell, mark = self._grid.body.cell(row, column), self[column].mark
+        cell = self._grid.body.cell(row, column)
+        mark = self[column].mark
         value = parse_number(cell, mark)
         if value is None:
-            cause, fix = "{cell} is not a number", f"Write it like 0{mark}25, without a unit."
+            cause = "{cell} is not a number"
+            fix = f"Write it like 0{mark}25, without a unit."
         elif abs(value) > MAX_MAGNITUDE:
-            cause, fix = f"{cell} is too large", "Check its unit."
+            cause = f"{cell} is too large"
+            fix = "Check its unit."
         else:
             cause = "{cell} may have a thousands separator, or another decimal mark than the file's other numbers"
             option = self._options.spell("decimal", "point" if mark == "." else "comma")
@@ -112,7 +116,8 @@ def _shapes(cells: Cells) -> Groups:
     marked = cells.copy()
     matrix = as_bytes(marked)
     is_digit = matrix - np.uint8(ord("0")) < 10
-    rows, first = np.arange(len(cells)), is_digit.argmax(axis=1)
+    rows = np.arange(len(cells))
+    first = is_digit.argmax(axis=1)
     zero = matrix[rows, first] == ord("0")
     matrix[rows[zero], first[zero]] = 1  # A byte that is no digit, and so survives.
     groups = shapes(marked)

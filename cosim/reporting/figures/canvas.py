@@ -26,7 +26,8 @@ MAX_COLUMN_LABELS = 24
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. It is kept for entities alone.
 ENTITY_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
-OTHERS, OTHERS_COLOUR = "Others", "#9A9A9A"
+OTHERS = "Others"
+OTHERS_COLOUR = "#9A9A9A"
 CONTROL_COLOURS = {"off": "#A6A6A6", "local": "#6F62B5", "vvc": "#111111"}
 LIMIT_STYLE: dict[str, Any] = {"color": "#882255", "linestyle": "--", "linewidth": 0.9}
 
@@ -60,7 +61,8 @@ class Canvas:
 
     def __init__(self, runs: Sequence[Run], summary: Summary) -> None:
         self.runs = {str(run.summary["control"]): run for run in runs}
-        self.run, self.summary = runs[-1], summary
+        self.run = runs[-1]
+        self.summary = summary
         self.inputs = read_inputs(self.run._as_written, self.run.folder or Path())
         self.timeline = self.inputs.profiles.timeline
         self.edges_h: Floats = self.timeline.edges_s / HOUR_S
@@ -121,7 +123,8 @@ class Canvas:
 
     def _day_axis(self, axes: Axes, ticks: int, labelled: bool) -> None:
         timeline = self.timeline
-        midnights_s, every = [0, *timeline.midnights_s], math.ceil(len(timeline.days) / (ticks + 1))
+        midnights_s = [0, *timeline.midnights_s]
+        every = math.ceil(len(timeline.days) / (ticks + 1))
         dated = is_dated(timeline.start)
         labels = [f"{timeline.moment_at(at_s):%m-%d}" if dated else str(n) for n, at_s in enumerate(midnights_s, 1)]
         axes.set_xticks(np.divide(midnights_s[::every], HOUR_S), [label * labelled for label in labels[::every]])
@@ -143,7 +146,7 @@ class Canvas:
     def entity_keys(self, entities: Iterable[str]) -> list[tuple[Artist, str]]:
         shown = set(entities)
         keys: list[tuple[Artist, str]] = [(Patch(color=c), e) for e, c in self.colours.items() if e in shown]
-        return keys + [(Patch(color=OTHERS_COLOUR), OTHERS)] * bool(shown - set(self.colours))
+        return keys + ([(Patch(color=OTHERS_COLOUR), OTHERS)] if shown - set(self.colours) else [])
 
 
 def new_figure(height_in: float) -> Figure:

@@ -70,15 +70,17 @@ def _voltages_over_day(canvas: Canvas, dc: DcGrids) -> Plot:
         for limit in (dc.buses[row].v_min_pu, dc.buses[row].v_max_pu)
         if 2 * low - high <= limit <= 2 * high - low
     ]
-    add_legend(figure, control_keys(u_pu) + [line_key("Limits", **LIMIT_STYLE)] * bool(limits))
-    caption = "From each pole to earth." + " The limits are off the scale." * (not limits)
-    caption += " These are the buses that go farthest from 1 p.u." * (len(shown) < len(names))
+    add_legend(figure, control_keys(u_pu) + ([line_key("Limits", **LIMIT_STYLE)] if limits else []))
+    caption = "From each pole to earth." + (" The limits are off the scale." if not limits else "")
+    caption += " These are the buses that go farthest from 1 p.u." if len(shown) < len(names) else ""
     return Plot("dc-voltages", "DC voltages", caption, figure)
 
 
 def _voltages_by_state(study: Study, dc: DcGrids) -> Plot:
-    figure, keys = new_figure(2.6), []
-    axes, edges = figure.subplots(), np.arange(len(dc.buses) + 1) - 0.5
+    figure = new_figure(2.6)
+    keys = []
+    axes = figure.subplots()
+    edges = np.arange(len(dc.buses) + 1) - 0.5
     for (label, colour), (_, rows) in zip(
         state_styles(study), study.dc_buses.groupby("state", sort=False), strict=True
     ):
@@ -101,7 +103,8 @@ def _capability(dc: DcGrids, series: Sequence[Series]) -> Plot:
     figure = new_figure(0.7 + min(3.0, 9 / columns) * rows)
     dots: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": ""}
     for place, at in enumerate(shown, 1):
-        axes, station = figure.add_subplot(rows, columns, place), dc.converters[at]
+        axes = figure.add_subplot(rows, columns, place)
+        station = dc.converters[at]
         for each in series:
             own = each.converters[each.converters.converter == station.name]
             axes.plot(own.p_mw, own.q_mvar, color=each.colour, **dots)
@@ -110,19 +113,21 @@ def _capability(dc: DcGrids, series: Sequence[Series]) -> Plot:
     keys = [line_key(each.label, color=each.colour, **dots) for each in series]
     add_legend(figure, [*keys, line_key("Current limit", **LIMIT_STYLE), line_key("Valve voltage", **VALVE_STYLE)])
     caption = "Power is into the AC bus. The limits are drawn for 1 p.u. there, and move with its voltage."
-    caption += " These are the fullest stations." * (len(shown) < len(dc.converters))
+    caption += " These are the fullest stations." if len(shown) < len(dc.converters) else ""
     return Plot("converters", "Converter stations and their capability", caption, figure)
 
 
 def _add_circles(axes: Axes, dc: DcGrids, at: int) -> None:
     """The current's sets the scale. Those of the valves' voltage are far larger, and show as arcs."""
-    station, stations = dc.converters[at], dc.stations
+    station = dc.converters[at]
+    stations = dc.stations
     circles = [(stations.current_circles(1.0), LIMIT_STYLE)]
     circles += [
         (stations.voltage_circles(1.0, v), VALVE_STYLE) for v in (station.valve_v_min_pu, station.valve_v_max_pu)
     ]
     for (centres, radii), style in circles:
-        centre, radius = complex(centres[at, 0]), float(radii[at, 0])
+        centre = complex(centres[at, 0])
+        radius = float(radii[at, 0])
         if math.isfinite(radius):
             circle = Circle((centre.real, centre.imag), radius, fill=False, **style)
             (axes.add_patch if style is LIMIT_STYLE else axes.add_artist)(circle)

@@ -18,7 +18,8 @@ from cosim.reporting.figures.canvas import (
 from cosim.reporting.remarks import FAULTS, OUTCOMES
 
 MAX_ROWS = 30
-FAULT_COLOUR, OUTCOME_COLOUR = "#CC3311", "#777777"
+FAULT_COLOUR = "#CC3311"
+OUTCOME_COLOUR = "#777777"
 
 
 def events(canvas: Canvas) -> Iterator[Plot]:
@@ -30,7 +31,8 @@ def events(canvas: Canvas) -> Iterator[Plot]:
     if len(rows) > MAX_ROWS:
         rows = [(kind, f"Any: {kinds[kind]}", sorted(set().union(*by_kind[kind].values()))) for kind in kinds]
 
-    height_in, edges_h = 0.3 + 0.19 * len(rows), canvas.edges_h
+    height_in = 0.3 + 0.19 * len(rows)
+    edges_h = canvas.edges_h
     figure = new_figure(2.4 + height_in)
     voltages, bars = figure.subplots(2, height_ratios=(1.7, height_in))
     faulty = np.zeros(len(canvas.timeline))

@@ -24,7 +24,8 @@ DC_STYLE: dict[str, Any] = {"color": "#332288", "linestyle": "--", "linewidth": 
 
 
 def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
-    network, devices = canvas.inputs.network, _marked(canvas)
+    network = canvas.inputs.network
+    devices = _marked(canvas)
     places = tree_layout(network)
     columns, rows = np.max(list(places.values()), axis=0) + 1
     edges = [
@@ -33,7 +34,8 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         if feed.parent is not None
     ]
     loops = [_arc(places[start], places[end]) for start, end in loop_ends(network)]
-    dc_ends, soft_ends = list(dc_links(canvas.inputs.circuit.dc)), list(soft_links(devices))
+    dc_ends = list(dc_links(canvas.inputs.circuit.dc))
+    soft_ends = list(soft_links(devices))
     links = [_arc(places[start], places[end]) for start, end in dc_ends + soft_ends]
     height_in = min(4.5, 0.5 + 0.55 * rows)
     size_pt = float(np.clip(min(72 * 7.5 / columns, 72 * height_in / rows) * 0.55, 2.5, 15))
@@ -65,27 +67,30 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         keys = [line_key(kind, marker=marker, color="#444444", linestyle="") for kind, marker in kinds.items()]
         add_legend(figure, keys + canvas.entity_keys(device.owner for device in devices))
     caption = "Sources are on the left. Devices stand above their buses, in their owners' colours."
-    caption += " Dotted branches close loops." * bool(loops)
-    caption += " Dashed lines join the stations of a DC grid." * bool(dc_ends)
-    caption += " Dashed lines join the ends of a soft open point." * bool(soft_ends)
+    caption += " Dotted branches close loops." if loops else ""
+    caption += " Dashed lines join the stations of a DC grid." if dc_ends else ""
+    caption += " Dashed lines join the ends of a soft open point." if soft_ends else ""
     yield Plot("feeder", f"The feeder at {canvas.timeline.starts[interval]}", caption, figure)
 
 
 def _arc(start: tuple[int, int], end: tuple[int, int]) -> Floats:
     """Bent, since a straight line would often run along a row or a column and through other buses."""
-    share, (across, down) = np.linspace(0, 1, 12)[:, np.newaxis], np.subtract(end, start)
+    share = np.linspace(0, 1, 12)[:, np.newaxis]
+    across, down = np.subtract(end, start)
     bulge = np.array([0.9, 0]) if abs(down) > abs(across) else np.array([0, 1.6])
     return np.asarray(start + share * [across, down] + share * (1 - share) * bulge)
 
 
 def _add_devices(canvas: Canvas, axes: Axes, places: dict[str, tuple[int, int]], size_pt: float) -> None:
     devices = _marked(canvas)
-    totals, drawn = Counter(device.bus for device in devices), Counter[str]()
+    totals = Counter(device.bus for device in devices)
+    drawn = Counter[str]()
     for device in devices:
         across_pt = 8 * (drawn[device.bus] - (totals[device.bus] - 1) / 2)
         drawn[device.bus] += 1
         above = offset_copy(axes.transData, axes.figure, across_pt, size_pt / 2 + 5, "points")  # type: ignore[arg-type]
-        colour, marker = canvas.colour(device.owner), _kind(device)[1]
+        colour = canvas.colour(device.owner)
+        marker = _kind(device)[1]
         axes.plot(*places[device.bus], marker, color=colour, markersize=6, transform=above, clip_on=False)
 
 

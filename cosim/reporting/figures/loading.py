@@ -36,7 +36,8 @@ def loading(canvas: Canvas) -> Iterator[Plot]:
         name: run.loading.groupby("branch", sort=False).loading_percent.max() for name, run in canvas.runs.items()
     }
     fullest = np.argsort(-np.nan_to_num(list(highest.values())).max(axis=0), kind="stable")[:BRANCHES_SHOWN]
-    rows, height = np.arange(len(fullest)), 0.8 / len(highest)
+    rows = np.arange(len(fullest))
+    height = 0.8 / len(highest)
     for number, (control, by_branch) in enumerate(highest.items()):
         places = rows - 0.4 + height * (number + 0.5)
         peaks.barh(places, by_branch.to_numpy()[fullest], height, color=CONTROL_COLOURS[control])
@@ -46,5 +47,5 @@ def loading(canvas: Canvas) -> Iterator[Plot]:
     add_legend(figure, [*control_keys(series), line_key("Rating", **LIMIT_STYLE)])
 
     caption = "On the right, the branches that come nearest their ratings."
-    caption += " Ratings do not limit control in this scenario." * (not canvas.inputs.settings.limits.current)
+    caption += " Ratings do not limit control in this scenario." if not canvas.inputs.settings.limits.current else ""
     yield Plot("loading", "Branch loading", caption, figure)

@@ -29,7 +29,7 @@ def contributions(canvas: Canvas) -> Iterator[Plot]:
     values = canvas.matrix(canvas.run.ledger, "entity", "contribution", canvas.entities)
     rows = dict(zip(canvas.entities, values, strict=True))
     layers = [(rows.pop(entity), {"color": colour}) for entity, colour in canvas.colours.items()]
-    canvas.stack(axes, layers + [(np.sum(list(rows.values()), axis=0), {"color": OTHERS_COLOUR})] * bool(rows))
+    canvas.stack(axes, layers + ([(np.sum(list(rows.values()), axis=0), {"color": OTHERS_COLOUR})] if rows else []))
     axes.set_ylabel("Contribution (VQ)")
     add_legend(figure, canvas.entity_keys(canvas.entities))
     caption = "Together they are the fall in VQ from the baselines. A gap is an unsettled interval."
@@ -39,7 +39,8 @@ def contributions(canvas: Canvas) -> Iterator[Plot]:
 def against_costs(canvas: Canvas) -> Iterator[Plot]:
     entities = entity_figures(canvas.summary)
     figure = new_figure(0.9 + min(0.45 * len(entities), 1.5 + 0.17 * len(entities)))
-    axes, rows = figure.add_subplot(), np.arange(len(entities))
+    axes = figure.add_subplot()
+    rows = np.arange(len(entities))
     colours = [canvas.colour(entity) for entity in entities]
     axes.barh(rows - 0.2, [row["payment"] for row in entities.values()], 0.4, color=colours)
     axes.barh(rows + 0.2, [row["extra_cost"] for row in entities.values()], 0.4, **COST_STYLE)
@@ -64,13 +65,16 @@ def _clip_outlier(axes: Axes, amounts: list[tuple[float, float]]) -> None:
 def front(canvas: Canvas, interval: int) -> Iterator[Plot]:
     points = canvas.run.fronts[canvas.run.fronts.interval == interval]
     entities = list(canvas.colours)
-    gains, chosen = points[[f"contribution_{entity}" for entity in entities]].to_numpy(), points.chosen.to_numpy()
+    gains = points[[f"contribution_{entity}" for entity in entities]].to_numpy()
+    chosen = points.chosen.to_numpy()
     if not len(points) or np.isnan(gains).any():
         return
 
     figure = new_figure(3.4)
     lines, cloud = figure.subplots(1, 2, width_ratios=(3, 2))
-    across, lows, highs = np.arange(len(entities)), gains.min(axis=0), gains.max(axis=0)
+    across = np.arange(len(entities))
+    lows = gains.min(axis=0)
+    highs = gains.max(axis=0)
     # Each entity has its own scale, or a large one would flatten all the others.
     heights = np.divide(gains - lows, highs - lows, out=np.full_like(gains, 0.5), where=highs - lows > 1e-9)
     paths = [np.column_stack([across, point]) for point in heights]
@@ -92,6 +96,8 @@ def front(canvas: Canvas, interval: int) -> Iterator[Plot]:
 
     caption = "Each line is one set of set-points, with contributions by the midpoint rule. On the right, the same "
     caption += "points for the entity with most at stake."
-    caption += " They are as expected when the DNO decided." * canvas.inputs.is_uncertain
-    caption += f" Only the {len(entities)} best paid entities are shown." * (len(entities) < len(canvas.entities))
+    caption += " They are as expected when the DNO decided." if canvas.inputs.is_uncertain else ""
+    caption += (
+        f" Only the {len(entities)} best paid entities are shown." if len(entities) < len(canvas.entities) else ""
+    )
     yield Plot("front", f"The Pareto front at {canvas.timeline.starts[interval]}", caption, figure)

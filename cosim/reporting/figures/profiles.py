@@ -20,7 +20,8 @@ FORECAST_STYLE = {"color": "black", "linewidth": 1.0}
 
 
 def profiles(canvas: Canvas) -> Iterator[Plot]:
-    values, forecasts = canvas.inputs.profiles.values, canvas.inputs.profiles.forecasts
+    values = canvas.inputs.profiles.values
+    forecasts = canvas.inputs.profiles.forecasts
     if len(values) <= MAX_PROFILES:
         alike = all(0 <= factors.min() <= factors.max() <= 2 for factors in values.values())
         figure, panels = canvas.panels(len(values), 1.5, share_y=alike)

@@ -33,7 +33,9 @@ LEAST_SPAN_SHARE = 0.005  # Of an axis's figures, so that rounding does not look
 
 
 def front(study: Study) -> Iterator[Plot]:
-    table, names, untouched = study.front, study.summary["objectives"], study.summary["untouched"]["objectives"]
+    table = study.front
+    names = study.summary["objectives"]
+    untouched = study.summary["untouched"]["objectives"]
     if len(names) < 2 or table.empty:
         return
     figure, panels = _pair_panels(names)
@@ -45,7 +47,8 @@ def front(study: Study) -> Iterator[Plot]:
     ]
     keys = []
     for each in study.summary["compromises"]:
-        own, colour = table[table.cluster == each["cluster"]], CLUSTER_COLOURS[each["cluster"]]
+        own = table[table.cluster == each["cluster"]]
+        colour = CLUSTER_COLOURS[each["cluster"]]
         dots: dict[str, Any] = {"marker": MARKERS[each["cluster"]], "markersize": 3.5, "linestyle": "", "color": colour}
         for (across, up), axes in panels.items():
             axes.plot(own[across], own[up], **dots)
@@ -55,17 +58,20 @@ def front(study: Study) -> Iterator[Plot]:
     for across, up in shown:
         panels[across, up].plot(untouched[across], untouched[up], **CROSS)
     add_legend(
-        figure, [*keys, line_key("Compromise", color="white", **STAR), *[line_key("Untouched", **CROSS)] * bool(shown)]
+        figure,
+        [*keys, line_key("Compromise", color="white", **STAR), *([line_key("Untouched", **CROSS)] if shown else [])],
     )
-    caption = "Lower is better in every objective." + " The untouched network is off the scale." * (not shown)
+    caption = "Lower is better in every objective." + (" The untouched network is off the scale." if not shown else "")
     yield Plot("front", "The front and its clusters", caption, figure)
 
 
 def rivals(study: Study) -> Iterator[Plot]:
-    table, names = study.fronts, study.summary["objectives"]
+    table = study.fronts
+    names = study.summary["objectives"]
     if len(names) < 2 or len(study.summary["optimisers"]) < 2 or table.empty:
         return
-    (figure, panels), keys = _pair_panels(names), []
+    figure, panels = _pair_panels(names)
+    keys = []
     for (label, colour), marker in zip(_colours(study).items(), cycle(MARKERS)):
         own = table[(table.optimiser == label) & (table.seed == study.summary["seeds"][0])]
         dots: dict[str, Any] = {
@@ -83,10 +89,12 @@ def rivals(study: Study) -> Iterator[Plot]:
 
 
 def voltage_profile(study: Study) -> Iterator[Plot]:
-    table, summary = study.voltages, study.summary
+    table = study.voltages
+    summary = study.summary
     if table.iloc[:, 1:].isna().all(axis=None):
         return
-    figure, keys = new_figure(3.2), []
+    figure = new_figure(3.2)
+    keys = []
     axes = figure.subplots()
     for column, (label, colour) in zip(table.columns[1:], state_styles(study), strict=True):
         style: dict[str, Any] = {"color": colour, "linewidth": 1.1, "marker": "." if len(table) <= 200 else ""}
@@ -98,17 +106,21 @@ def voltage_profile(study: Study) -> Iterator[Plot]:
     axes.set(xlabel="Bus", ylabel="Voltage (p.u.)")
     add_legend(figure, keys + [line_key("Band", **LIMIT_STYLE)] * summary["limits"]["voltage"])
     caption = "In the order of the network's file."
-    caption += " A generator's set-point has its own range." * any(
-        name.endswith(".v_pu") for name in summary["baseline"]
+    caption += (
+        " A generator's set-point has its own range."
+        if any(name.endswith(".v_pu") for name in summary["baseline"])
+        else ""
     )
     yield Plot("voltages", "Voltages before and after", caption, figure)
 
 
 def convergence(study: Study) -> Iterator[Plot]:
-    table, first = study.convergence, study.summary["objectives"][0]
+    table = study.convergence
+    first = study.summary["objectives"][0]
     if table.empty:
         return
-    figure, colours = new_figure(3.0), _colours(study)
+    figure = new_figure(3.0)
+    colours = _colours(study)
     columns = {"hypervolume_ratio": "Hypervolume ratio", first: f"Least {first}"}
     for axes, (column, label) in zip(figure.subplots(1, 2), columns.items(), strict=True):
         for (optimiser, _), own in table.groupby(["optimiser", "seed"]):
@@ -141,7 +153,8 @@ def _colours(study: Study) -> dict[str, str]:
 
 def _pair_panels(names: list[str]) -> tuple[Figure, dict[tuple[str, str], Axes]]:
     pairs = list(combinations(names, 2))
-    rows, columns = math.ceil(len(pairs) / 3), min(len(pairs), 3)
+    rows = math.ceil(len(pairs) / 3)
+    columns = min(len(pairs), 3)
     figure = new_figure(4.2 if len(pairs) == 1 else 0.6 + 2.7 * rows)
     panels = {pair: figure.add_subplot(rows, columns, at) for at, pair in enumerate(pairs, 1)}
     for (across, up), axes in panels.items():

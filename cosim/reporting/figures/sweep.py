@@ -54,8 +54,10 @@ def against_keys(totals: Totals) -> Iterator[Plot]:
             if not is_quantity:
                 _name_ticks(axes, list(map(shown, values)))
         figure.supxlabel(shown(key), fontsize=9)
-        caption = "Dots are means over the seeds, and bars reach from the least to the greatest. " * (
-            totals.shape[1] > 1
+        caption = (
+            "Dots are means over the seeds, and bars reach from the least to the greatest. "
+            if totals.shape[1] > 1
+            else ""
         )
         if len(others) > 1:
             caption += (
@@ -107,12 +109,14 @@ def calendars(totals: Totals) -> Iterator[Plot]:
     for variant, by_day in zip(variants, means, strict=True):
         for year in years:
             _calendar(axes := next(panels), year, dict(zip(days, by_day, strict=True)), scale)
-            axes.set_title(f"{year}" + f": {short(totals.labels[variant])}" * (totals.shape[0] > 1))
+            axes.set_title(f"{year}" + (f": {short(totals.labels[variant])}" if totals.shape[0] > 1 else ""))
     title = next(iter(totals.figures))
     figure.colorbar(scale, ax=figure.axes, label=title, aspect=8 * len(figure.axes), pad=0.02)
-    caption = "A cross marks a day without a whole result. " * bool(np.isnan(means).any())
+    caption = "A cross marks a day without a whole result. " if np.isnan(means).any() else ""
     caption += (
-        "Grey days are not in the sweep." + " Seeds are averaged." * (totals.shape[1] > 1) + _which(totals, variants)
+        "Grey days are not in the sweep."
+        + (" Seeds are averaged." if totals.shape[1] > 1 else "")
+        + _which(totals, variants)
     )
     yield Plot("calendar", f"{title}, day by day", caption, figure)
 
@@ -121,7 +125,8 @@ def payments_by_month(totals: Totals) -> Iterator[Plot]:
     if totals.shape[2] < 2 or not totals.entities:
         return
     months, month_of = np.unique([date[:7] for date in totals.dates], return_inverse=True)
-    variants, named = _best(totals, MAX_VARIANTS_BY_DATE), _best_paid(totals)[: len(ENTITY_COLOURS)]
+    variants = _best(totals, MAX_VARIANTS_BY_DATE)
+    named = _best_paid(totals)[: len(ENTITY_COLOURS)]
     variants = [at for at in variants if any(np.nan_to_num(totals.daily_payments(e)[at]).any() for e in named)]
     if not variants:
         return
@@ -138,8 +143,10 @@ def payments_by_month(totals: Totals) -> Iterator[Plot]:
         axes.use_sticky_edges = False
         axes.set(ylabel="Payment", title=short(totals.labels[variant]) * (totals.shape[0] > 1))
     keys = [(Patch(color=colour), entity) for entity, colour in colours.items()]
-    add_legend(figure, keys + [(Patch(color=OTHERS_COLOUR), OTHERS)] * (len(totals.entities) > len(colours)))
-    caption = "Each month sums the sweep's days in it." + " A day without a result counts as 0." * (not totals.sweep.ok)
+    add_legend(figure, keys + ([(Patch(color=OTHERS_COLOUR), OTHERS)] if len(totals.entities) > len(colours) else []))
+    caption = "Each month sums the sweep's days in it." + (
+        " A day without a result counts as 0." if not totals.sweep.ok else ""
+    )
     yield Plot(
         "payments-by-month", "Payments by month", caption + _which(totals, _best(totals, MAX_VARIANTS_BY_DATE)), figure
     )
@@ -186,7 +193,11 @@ def _best(totals: Totals, most: int) -> list[int]:
 
 
 def _which(totals: Totals, variants: list[int]) -> str:
-    return f" These are the best {len(variants)} of {totals.shape[0]:,} variants." * (len(variants) < totals.shape[0])
+    return (
+        f" These are the best {len(variants)} of {totals.shape[0]:,} variants."
+        if len(variants) < totals.shape[0]
+        else ""
+    )
 
 
 def _best_paid(totals: Totals) -> list[str]:

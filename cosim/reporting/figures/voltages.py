@@ -27,7 +27,8 @@ LIMITS_KEY = "Limits"
 
 def envelope(canvas: Canvas) -> Iterator[Plot]:
     figure, (axes,) = canvas.panels(1, 2.6)
-    lows, highs = canvas.by_control("v_min_pu", "base_v_min_pu"), canvas.by_control("v_max_pu", "base_v_max_pu")
+    lows = canvas.by_control("v_min_pu", "base_v_min_pu")
+    highs = canvas.by_control("v_max_pu", "base_v_max_pu")
     for control, colour in ((control, CONTROL_COLOURS[control]) for control in lows):
         low, high = (np.append(values[control], values[control][-1]) for values in (lows, highs))
         axes.fill_between(
@@ -77,7 +78,8 @@ def chosen_buses(canvas: Canvas, buses: Sequence[str]) -> Iterator[Plot]:
 
 def heat_map(canvas: Canvas) -> Iterator[Plot]:
     figure, panels = canvas.panels(len(canvas.v_pu), min(4.0, 1.2 + 0.1 * len(canvas.buses)))
-    scale, rows = voltage_scale(canvas, np.array(list(canvas.v_pu.values()))), np.arange(len(canvas.buses) + 1) - 0.5
+    scale = voltage_scale(canvas, np.array(list(canvas.v_pu.values())))
+    rows = np.arange(len(canvas.buses) + 1) - 0.5
     for (control, v_pu), axes in zip(canvas.v_pu.items(), panels, strict=True):
         axes.pcolormesh(canvas.edges_h, rows, v_pu, cmap=scale.cmap, clim=scale.get_clim(), rasterized=True)
         label_rows(axes, canvas.buses, 33)

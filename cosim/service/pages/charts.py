@@ -11,7 +11,9 @@ from cosim.service.views import Figure, Sketch
 
 MAX_LABELLED_BUSES = 70
 # The colours of the lowest, the nominal and the highest voltage, as in the style sheet's scale.
-LOW, NOMINAL, HIGH = (178, 24, 43), (247, 247, 247), (33, 102, 172)
+LOW = (178, 24, 43)
+NOMINAL = (247, 247, 247)
+HIGH = (33, 102, 172)
 SCALE_IN_TOLERANCES = 2
 
 
@@ -60,12 +62,13 @@ class Chart:
 
     def line(self, style: str, points: Iterable[tuple[float, Figure]], key: str = "") -> None:
         """A point without a value leaves a gap."""
-        path, pen = [], "M"
+        path = []
+        pen = "M"
         for x, y in points:
             path += [] if y is None else [f"{pen}{self.x.percent(x):g} {100 - self.y.percent(y):g}"]
             pen = "M" if y is None else "L"
         self.lines.append((style, "".join(path)))
-        self.keys += [(style, key)] * bool(key)
+        self.keys += [(style, key)] if key else []
 
     def steps(self, style: str, edges: Sequence[float], values: Sequence[Figure], key: str = "") -> None:
         self.line(style, ((edges[at + end], value) for at, value in enumerate(values) for end in (0, 1)), key)
@@ -77,12 +80,13 @@ class Chart:
 
 def voltage_chart(buses: Sequence[str], span_pu: Iterable[Figure], tolerance_pu: float) -> Chart:
     limits = (1 - tolerance_pu, 1 + tolerance_pu)
-    x, y = Axis.of_names("Bus", buses, centred=True), Axis.around("Voltage (p.u.)", [*span_pu, *limits])
+    x = Axis.of_names("Bus", buses, centred=True)
+    y = Axis.around("Voltage (p.u.)", [*span_pu, *limits])
     return Chart("Each bus's voltage", x, y, limits=limits)
 
 
 def add_voltages(chart: Chart, style: str, buses: Sequence[str], v_pu: Sequence[Figure]) -> None:
-    style += " tiny" * (len(buses) > 2 * MAX_LABELLED_BUSES)
+    style += " tiny" if len(buses) > 2 * MAX_LABELLED_BUSES else ""
     for at, (bus, value) in enumerate(zip(buses, v_pu, strict=True)):
         chart.dot(style, at + 0.5, value, _about_bus(bus, value))
 
@@ -91,7 +95,8 @@ class FeederPicture:
     """The network as a tree, with each bus coloured by its voltage."""
 
     def __init__(self, sketch: Sketch, v_pu: Sequence[Figure], tolerance_pu: float) -> None:
-        columns, rows = max(sketch.columns) + 1, max(sketch.rows) + 1
+        columns = max(sketch.columns) + 1
+        rows = max(sketch.rows) + 1
         x, y = (
             [round(100 * (at + 0.5) / count, 2) for at in places]
             for places, count in ((sketch.columns, columns), (sketch.rows, rows))

@@ -171,7 +171,8 @@ async def _save(backend: Backend, draft: Draft) -> str:
 
 
 async def _form(backend: Backend, draft: Draft, key: Key, texts: Mapping[str, str], faults: list[Fault]) -> Response:
-    form, elsewhere = build_form(draft.schema, texts, without=("format",)), []
+    form = build_form(draft.schema, texts, without=("format",))
+    elsewhere = []
     for fault in faults:
         is_setting = bool(fault.key) and fault.key[0] in Settings.model_fields
         if tuple(fault.key[: len(key)]) == key if key else is_setting:

@@ -27,7 +27,8 @@ async def run_page(
     if job.kind == "audit":
         return render("audit.html", job=job, summary=job.summary)
     if job.kind == "study":
-        charts, tables = study_charts(job.summary, await backend.results.front(id)), backend.results.tables(id, None)
+        charts = study_charts(job.summary, await backend.results.front(id))
+        tables = backend.results.tables(id, None)
         return render("study.html", job=job, summary=job.summary, charts=charts, tables={"": tables})
     is_comparison = job.kind == "comparison"
     summaries = list(job.summary.values()) if is_comparison else [job.summary]
@@ -63,7 +64,8 @@ async def _explored(backend: Backend, job: Job, left: str, right: str | None, in
     """The right side shows the interval that holds the left one's start, by the clock."""
     own = list(_choices(job))
     sides = [left or own[0], (own[-1] if len(own) > 1 else "") if right is None else right]
-    panes, has_other_run = list[Pane](), any(not side.startswith(job.id) for side in sides if side)
+    panes = list[Pane]()
+    has_other_run = any(not side.startswith(job.id) for side in sides if side)
     for choice in filter(None, sides):
         shown = backend.results.finished(choice.partition(":")[0], *DAYS)
         offered = _choices(shown)
@@ -75,7 +77,7 @@ async def _explored(backend: Backend, job: Job, left: str, right: str | None, in
         at = interval_at(outline, panes[0].outline.clock_s[now]) if panes else now
         view = None if at is None else await backend.results.interval(shown.id, control, at)
         summary = (shown.summary or {})[control] if shown.kind == "comparison" else shown.summary
-        title = CONTROL_NAMES[control] + f", run {shown.number}" * has_other_run
+        title = CONTROL_NAMES[control] + (f", run {shown.number}" if has_other_run else "")
         panes.append(Pane(title, summary or {}, outline, view))
     return {
         "sides": sides,

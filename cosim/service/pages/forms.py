@@ -72,7 +72,8 @@ def label_of(key: str) -> str:
 
 
 def build_form(schema: type[Table], texts: Mapping[str, str], without: Collection[str] = (), name: str = "") -> Group:
-    inputs, groups = [], []
+    inputs = []
+    groups = []
     for key, info in schema.model_fields.items():
         path = f"{name}.{key}".removeprefix(".")
         if key in without:
@@ -88,7 +89,9 @@ def build_form(schema: type[Table], texts: Mapping[str, str], without: Collectio
 
 
 def _input(key: str, info: FieldInfo, path: str, text: str) -> Input:
-    kinds, choices, hint = _kinds(info.annotation), choices_of(info), info.description or ""
+    kinds = _kinds(info.annotation)
+    choices = choices_of(info)
+    hint = info.description or ""
     if kinds == {bool}:
         choices = ("true", "false")
     elif tuple in kinds and choices:
@@ -157,7 +160,8 @@ def _value(text: str, kinds: set[Any]) -> Any:
 
 def _kinds(annotation: Any) -> set[Any]:
     """The types that a key can have, without those of their items."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
     if origin in (None, tuple, dict):
         return (
             {origin or annotation} if isinstance(origin or annotation, type) and annotation is not type(None) else set()

@@ -57,7 +57,9 @@ async def upload(
     kind: Annotated[UploadKind, Form()], files: Files, backend: TheBackend, scenario: Annotated[str, Form()] = ""
 ) -> Response:
     added = await backend.library.add(kind, [(file.filename or "", file.file) for file in files])
-    return go_to(f"/uploads/{added.id}" + f"?scenario={scenario}" * bool(re.fullmatch(r"[\w-]+", scenario, re.ASCII)))
+    return go_to(
+        f"/uploads/{added.id}" + (f"?scenario={scenario}" if re.fullmatch(r"[\w-]+", scenario, re.ASCII) else "")
+    )
 
 
 @router.get("/uploads/{id}")
@@ -80,7 +82,8 @@ async def start_scenario(id: str, backend: TheBackend) -> Response:
 @router.post("/uploads/{id}/use")
 async def use_profile(id: str, fields: Fields, backend: TheBackend) -> Response:
     found = backend.library.upload(id, "profile")
-    scenario, name = fields.get("scenario", ""), fields.get("as", "").strip()
+    scenario = fields.get("scenario", "")
+    name = fields.get("as", "").strip()
     async for own, date in _ways_to_use(backend, found, table_of(ProfileSettings, fields, {})):
         draft = await draft_of(scenario, backend)
         # Without a name, each of the scenario's profiles is taken from the column that is called like it.
@@ -123,7 +126,8 @@ async def scenario_page(id: str, backend: TheBackend) -> Response:
 
 
 async def show_scenario(backend: Backend, scenario: str, typed: Mapping[str, str], faults: list[Fault]) -> Response:
-    draft, reading = await draft_of(scenario, backend), await backend.library.read_scenario(scenario)
+    draft = await draft_of(scenario, backend)
+    reading = await backend.library.read_scenario(scenario)
     own = None if scenario in bundled("scenario") else backend.library.upload(scenario)
     return render(
         "scenario.html",
@@ -168,7 +172,8 @@ def _profiles_chart(reading: ScenarioReading) -> Chart | None:
 
 async def _profile_page(backend: Backend, found: Upload, typed: Mapping[str, str], faults: list[Fault]) -> Response:
     texts = {key: text for key, text in typed.items() if key in ProfileSettings.model_fields and key not in OF_USE_ONLY}
-    form, reading = build_form(ProfileSettings, texts, without=OF_USE_ONLY), None
+    form = build_form(ProfileSettings, texts, without=OF_USE_ONLY)
+    reading = None
     try:
         reading = await backend.library.read_profile(found.id, table_of(ProfileSettings, texts, {}))
     except Problem as problem:
@@ -199,20 +204,20 @@ def _facts(reading: ProfileReading) -> dict[str, str]:
     gaps = list(dict.fromkeys(span for spans in facts["gaps"].values() for span in spans))
     stamps = f"; a time is its interval's {facts['stamps']}" if facts["stamps"] else ""
     return {
-        "Layout": facts["layout"] + f"; {facts['separator']}s between cells" * bool(facts["separator"]),
+        "Layout": facts["layout"] + (f"; {facts['separator']}s between cells" if facts["separator"] else ""),
         "Times": (", ".join(facts["time_columns"]) or "none") + stamps,
         "Zone": facts["zone"] or "not stated",
         "Step": duration(round(60 * facts["step_minutes"])),
         "Span": f"{facts['start']} to {facts['end']}, {reading.intervals:,} intervals",
         "Clock changes": "; ".join(f"{each['hours']:+g} h at {each['at']}" for each in facts["clock_changes"][:4])
         or "none",
-        "Gaps": "; ".join(gaps[:4]) + f" and {len(gaps) - 4} more" * (len(gaps) > 4) or "none",
+        "Gaps": "; ".join(gaps[:4]) + (f" and {len(gaps) - 4} more" if len(gaps) > 4 else "") or "none",
     }
 
 
 def _column_chart(reading: ProfileReading, column: Column) -> Chart:
     count = len(column.lows)
-    label = "The rows in order; times without a row are skipped" * any(reading.facts["gaps"].values())
+    label = "The rows in order; times without a row are skipped" if any(reading.facts["gaps"].values()) else ""
     x = Axis(label, 0, count, [(0, reading.facts["start"][:16]), (count, reading.facts["end"][:16])])
     chart = Chart(column.name, x, Axis.around(column.unit or "Unit not stated", [0.0, column.least, column.peak]))
     pairs = enumerate(zip(column.lows, column.highs, strict=True))

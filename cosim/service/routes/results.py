@@ -58,7 +58,8 @@ async def get_report(id: str, backend: TheBackend, download: bool = False) -> Re
 @router.get("/archive", response_class=Response, responses=content("application/zip"))
 async def get_archive(id: str, backend: TheBackend, report: bool = True) -> Response:
     """The whole folder, as the command line writes it."""
-    job, folders = backend.jobs.get(id), await backend.results.folders(id, with_report=report)
+    job = backend.jobs.get(id)
+    folders = await backend.results.folders(id, with_report=report)
     return await archive_response(backend.folder, f"{file_stem(job.name)}-{job.kind}-{job.number}", folders)
 
 

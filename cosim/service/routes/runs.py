@@ -97,12 +97,14 @@ def _located(job: Job, response: Response) -> Job:
 
 
 async def _events(backend: Backend, job: Job) -> AsyncIterator[str]:
-    last, sent_at = "", 0.0
+    last = ""
+    sent_at = 0.0
     with suppress(Problem):  # It was deleted.
         while not backend.is_stopping():
             state = job.model_dump_json(include=set(JobState.model_fields))
             if state != last or time.monotonic() > sent_at + KEEP_ALIVE_SECONDS:
-                last, sent_at = state, time.monotonic()
+                last = state
+                sent_at = time.monotonic()
                 yield f"data: {state}\n\n"
             if job.is_over:
                 return

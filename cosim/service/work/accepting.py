@@ -82,7 +82,7 @@ def _scenario(paths: list[Path], label: str, out: Path) -> Facts:
     root = Path.cwd()
     inputs, used = gather(confined_document(root / path), root, {}, out)
     spare = [str(each) for each in paths if each != path and root / each not in used]
-    notes = [f"Left out, since the scenario does not name them: {listed(spare)}."] * bool(spare)
+    notes = [f"Left out, since the scenario does not name them: {listed(spare)}."] if spare else []
     return {"main": path.name, "name": inputs.name, "notes": notes}
 
 
@@ -112,7 +112,7 @@ def _name_of_run(folder: Path) -> str:
 
 def _only(paths: list[Path] | set[Path], plural: str, fix: str) -> Path:
     if len(paths) != 1:
-        cause = f"the upload holds {len(paths)} {plural}" + f": {listed(sorted(map(str, paths)), 5)}" * bool(paths)
+        cause = f"the upload holds {len(paths)} {plural}" + (f": {listed(sorted(map(str, paths)), 5)}" if paths else "")
         raise InputError(Mistake("", "", cause, fix))
     return next(iter(paths))
 

@@ -29,7 +29,8 @@ def compose(base: Path | None, request: dict[str, Any], uploads: Uploads, purpos
             base = _started(options.pop("network"), uploads, out.with_name("started"))
         root = base.parent if base and base not in bundled("scenario").values() else None
         os.chdir(base.parent if base else out)
-        document, mistakes = confined_document(base or out / "scenario.toml", request.get("text")), list[Mistake]()
+        document = confined_document(base or out / "scenario.toml", request.get("text"))
+        mistakes = list[Mistake]()
         document = changed_document(document, mistakes, **options)
         with collecting(mistakes):
             inputs, _ = gather(document, root, uploads, out)

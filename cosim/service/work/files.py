@@ -51,7 +51,8 @@ def noting_warnings() -> Iterator[list[str]]:
             if (note := without_options(record.getMessage())) not in notes:
                 notes.append(note)
 
-    log, handler = logging.getLogger("cosim"), Noting()
+    log = logging.getLogger("cosim")
+    handler = Noting()
     log.addHandler(handler)
     try:
         yield notes

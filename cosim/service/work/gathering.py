@@ -32,7 +32,9 @@ class _Found(NamedTuple):
 
 def gather(document: Document, root: Path | None, uploads: Uploads, out: Path) -> tuple[Inputs, set[Path]]:
     """The scenario as it was checked in `out`, and the files that it took from `root` or from the uploads."""
-    data, mistakes, placed = copy.deepcopy(document.data), list[Mistake](), dict[tuple[Path, ...], str]()
+    data = copy.deepcopy(document.data)
+    mistakes = list[Mistake]()
+    placed = dict[tuple[Path, ...], str]()
     (file := out / document.path.name).touch()
     for key, reference in document.named_files().items():
         with collecting(mistakes):
@@ -61,7 +63,8 @@ def _find(document: Document, key: Key, reference: str, root: Path | None, uploa
             raise InputError(document.mistake(key, f"upload {reference} is a {found_kind}", f"Name a {kind}."))
         return _Found(_files(Path(path), kind), Path(path).name)
 
-    plain, folder = reference.replace("\\", "/"), document.path.parent.relative_to(root).as_posix() if root else "."
+    plain = reference.replace("\\", "/")
+    folder = document.path.parent.relative_to(root).as_posix() if root else "."
     relative = posixpath.normpath(posixpath.join(folder, plain))
     if PureWindowsPath(plain).anchor or plain.startswith("~") or not stays_below(relative):
         raise InputError(document.outside(key, reference))
@@ -84,7 +87,7 @@ def _places(document: Document, root: Path, relative: str) -> list[Path]:
     namesakes = {each for each in document.named_files().values() if PureWindowsPath(each).name == name}
     if len(namesakes) > 1 or any(path.is_dir() for path in root.iterdir()):
         return [root / relative]
-    return [root / relative, root / name, *[root] * ("." not in name)]
+    return [root / relative, root / name, *([root] if "." not in name else [])]
 
 
 def _files(path: Path, kind: Kind) -> tuple[Path, ...]:

@@ -56,7 +56,8 @@ def profile(file: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     facts = dict(description.facts)
     for key in ("problems", "notes"):
         facts[key] = list(map(without_options, facts[key]))
-    shown, peak_day = list(description.columns.items())[:MAX_COLUMNS], None
+    shown = list(description.columns.items())[:MAX_COLUMNS]
+    peak_day = None
     if len(shown) == 1:
         with suppress(InputError):
             peak_day = day_to_take(read_source(Path(file.name)), {k: v for k, v in options.items() if v is not None})
@@ -71,11 +72,13 @@ def profile(file: Path, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def sketch(inputs: Inputs) -> dict[str, Any]:
     """In the order of the network's own buses. Those that no source supplies are left out."""
-    grid, places = inputs.network, tree_layout(inputs.network)
+    grid = inputs.network
+    places = tree_layout(inputs.network)
     buses = [bus.label for bus in grid.buses if bus.label in places]
-    numbers, devices = {bus: number for number, bus in enumerate(buses)}, {bus: list[str]() for bus in buses}
+    numbers = {bus: number for number, bus in enumerate(buses)}
+    devices = {bus: list[str]() for bus in buses}
     for device in inputs.network_devices():
-        devices.get(device.bus, []).extend([device.name] * (not isinstance(device, BranchSwitch)))
+        devices.get(device.bus, []).extend([device.name] if not isinstance(device, BranchSwitch) else [])
     links = [*loop_ends(grid), *dc_links(inputs.circuit.dc), *soft_links(inputs.devices)]
     feeds = [(feed.parent, bus) for bus, feed in grid.feeds.items() if feed.parent is not None]
     return {
@@ -93,7 +96,8 @@ def known(values: Iterable[float]) -> list[float | None]:
 
 
 def _solved(flow: Flow) -> dict[str, Any]:
-    drawn, v_pu = sketch(flow._inputs), flow.summary["v_pu"]
+    drawn = sketch(flow._inputs)
+    v_pu = flow.summary["v_pu"]
     sentences = list(map(without_options, flow_wording.headline(flow.summary)))
     return {
         "sentences": sentences,

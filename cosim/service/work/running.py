@@ -57,7 +57,8 @@ def audit(folder: Path, request: Request, out: Path, progress: Progress) -> Outc
     source = Path(folder.name)
     examination = Examination(run := read_run(source), source)
     examination.check(request.get("digest"), progress)
-    files, statements = dict[str, bytes](), []
+    files = dict[str, bytes]()
+    statements = []
     for own in map(examination.audit, examination.entities):
         if statement := own._statement:
             files |= statement_files(statement, own.summary)

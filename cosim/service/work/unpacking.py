@@ -43,7 +43,9 @@ def suits_this_system(name: str) -> bool:
 
 class _Unpacker:
     def __init__(self, folder: Path, max_mb: int) -> None:
-        self._folder, self._max_mb, self._size_bytes = folder, max_mb, 0
+        self._folder = folder
+        self._max_mb = max_mb
+        self._size_bytes = 0
         self.paths: list[Path] = []
 
     def add_archive(self, name: str, content: IO[bytes]) -> None:

@@ -71,7 +71,8 @@ def side_by_side(parts: Sequence[Matrix]) -> Matrix:
 
 def select(values: Matrix, indices: Sequence[Index]) -> Matrix:
     if len(indices) == 1:
-        (index,), flat = indices, values.ravel(order="F")
+        (index,) = indices
+        flat = values.ravel(order="F")
         picked = flat[_positions(index, len(flat))]
         if index is not None and len(flat) > 1 and 1 in values.shape and 1 in index.shape:
             return matrix(picked.reshape((1, -1) if len(values) == 1 else (-1, 1)))
@@ -171,7 +172,8 @@ def _repeated(values: Matrix, *counts: Matrix) -> Matrix:
 
 
 def _trigonometry(name: str) -> dict[str, Callable[..., Any]]:
-    forward, inverse = getattr(np, name), getattr(np, "arc" + name)
+    forward = getattr(np, name)
+    inverse = getattr(np, "arc" + name)
     in_degrees = {name + "d": lambda x: forward(np.radians(x)), f"a{name}d": lambda x: np.degrees(inverse(x))}
     return {key: _by_cell(function) for key, function in {name: forward, "a" + name: inverse, **in_degrees}.items()}
 

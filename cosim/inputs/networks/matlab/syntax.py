@@ -25,7 +25,9 @@ OPERATORS = [
     re.compile(pattern) for pattern in (r"\|\|", "&&", r"\|(?!\|)", "&(?!&)", "[<>=~!]=|[<>]", ":", "[+-]", r"\.?[*/]")
 ]
 RANGE_LEVEL = 5
-SIGN, POWER, TRANSPOSE = re.compile(r"[+\-~!]"), re.compile(r"\.?\^"), re.compile(r"\.?'")
+SIGN = re.compile(r"[+\-~!]")
+POWER = re.compile(r"\.?\^")
+TRANSPOSE = re.compile(r"\.?'")
 
 
 class Node(NamedTuple):
@@ -36,7 +38,8 @@ class Node(NamedTuple):
 
 class NotUnderstood(Exception):
     def __init__(self, line: int, cause: str) -> None:
-        self.line, self.cause = line, cause
+        self.line = line
+        self.cause = cause
 
 
 def parse(text: str) -> tuple[list[str], list[Node]]:
@@ -45,11 +48,14 @@ def parse(text: str) -> tuple[list[str], list[Node]]:
 
 
 def _without_block_comments(text: str) -> str:
-    kept, depth, start = [], 0, 0
+    kept = []
+    depth = 0
+    start = 0
     for mark in BLOCK_COMMENT_MARK.finditer(text):
         if mark[1] == "{" or depth:
             kept.append("\n" * text.count("\n", start, mark.end()) if depth else text[start : mark.end()])
-            start, depth = mark.end(), depth + (1 if mark[1] == "{" else -1)
+            start = mark.end()
+            depth = depth + (1 if mark[1] == "{" else -1)
     if depth:
         raise NotUnderstood(text.count("\n", 0, start) + 1, "a block comment is never closed")
     return "".join(kept) + text[start:]
@@ -57,7 +63,9 @@ def _without_block_comments(text: str) -> str:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self._text, self._at, self._depth = text, 0, 0
+        self._text = text
+        self._at = 0
+        self._depth = 0
         self._line_starts = [0, *(match.end() for match in re.finditer("\n", text))]
         self._in_matrix = False  # Where a space can separate two cells.
 
@@ -101,7 +109,8 @@ class _Parser:
         return Node("assign", line, (target, self._expression()))
 
     def _if(self, line: int) -> Node:
-        choices, word = [], "elseif"
+        choices = []
+        word = "elseif"
         while word in ("elseif", "else"):
             condition = self._expression() if word == "elseif" else Node("number", line, (1.0,))
             choices.append((condition, self._block()))
@@ -157,7 +166,8 @@ class _Parser:
             if self._take(TRANSPOSE):
                 node = Node("unary", node.line, ("'", node))
             elif node.kind == "name" and self._next() == "." and (field := NAME.match(self._text, self._at + 1)):
-                self._at, node = field.end(), Node("name", node.line, (*node.parts, field[0]))
+                self._at = field.end()
+                node = Node("name", node.line, (*node.parts, field[0]))
             elif node.kind == "name" and self._next() == "(":
                 node = Node("index", node.line, (node, self._arguments()))
             elif node.kind == "name" and self._next() == "{":
@@ -180,7 +190,9 @@ class _Parser:
         raise self._failure()
 
     def _arguments(self, closing: str = ")") -> list[Node]:
-        outside, self._in_matrix, self._at = self._in_matrix, False, self._at + 1
+        outside = self._in_matrix
+        self._in_matrix = False
+        self._at = self._at + 1
         arguments: list[Node] = []
         while not self._symbol(closing):
             if arguments and not self._symbol(","):
@@ -191,7 +203,9 @@ class _Parser:
 
     def _matrix(self, line: int) -> Node:
         kind, closing = ("matrix", "]") if self._next() == "[" else ("cells", "}")
-        outside, self._in_matrix, self._at = self._in_matrix, True, self._at + 1
+        outside = self._in_matrix
+        self._in_matrix = True
+        self._at = self._at + 1
         rows = []
         while self._skip_separators(";\n") < len(self._text) and self._next() != closing:
             row_line = self._line()
