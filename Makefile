@@ -30,6 +30,7 @@ benchmarks: .venv/with-benchmarks
 
 docs: .venv/with-all
 	$(BIN)/python docs/make_reference.py
+	$(BIN)/python docs/make_tables.py
 
 # Tests, in an environment of its own, the lowest version that pyproject.toml allows of each thing that users install.
 # The tests' own tools take the newest versions that fit. Name some tests, as in TESTS=tests/cli, to save time.

@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.peers import PowerGridModel
 from benchmarks.timing import median_seconds
-from cosim.grid import lanes
-from cosim.grid.circuit import Circuit
+from cosim.grid.balanced.circuit import Circuit
 from cosim.grid.flow import TOLERANCE_PU, Channel, Quantity
-from cosim.grid.sweep import RadialSweep, radial_paths
+from cosim.grid.powerflow import lanes
+from cosim.grid.powerflow.radial import RadialSweep, radial_paths
 from cosim.inputs.bundled import bundled
 from cosim.inputs.networks.reading import read_network
 

@@ -10,9 +10,9 @@ from lightsim2grid.network import init_from_matpower
 from pypower.api import case118
 
 from benchmarks.timing import median_seconds
-from cosim.grid.circuit import Circuit
+from cosim.grid.balanced.circuit import Circuit
 from cosim.grid.flow import Channel, Quantity
-from cosim.grid.newton import SparseNewton
+from cosim.grid.powerflow.newton import SparseNewton
 from cosim.inputs.networks.reading import read_network
 
 LANES = 2_000

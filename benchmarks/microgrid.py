@@ -8,22 +8,26 @@ from pyomo.contrib.appsi.solvers import Highs
 
 from cosim.inputs.document import read_document
 from cosim.inputs.scenario import check_scenario
-from cosim.microgrid.controller import Controller
+from cosim.microgrid.dispatch import DispatchModel, Situation, start_mwh
 
 
 def main():
     inputs = check_scenario(read_document("ieee33-day"))
-    orders = [(inputs.profiles.at(interval), p_mw) for interval in range(24) for p_mw in (-1.0, 0.0, 0.6, 1.2)]
+    energy_mwh = start_mwh(inputs.microgrids[0])
+    orders = [
+        (Situation(energy_mwh, inputs.profiles.at(interval), 1.0), p_mw)
+        for interval in range(24)
+        for p_mw in (-1.0, 0.0, 0.6, 1.2)
+    ]
 
-    ours = Controller(inputs.microgrids[0])
+    ours = DispatchModel(inputs.microgrids[0])
     costs = []
     started = time.perf_counter()
-    for profiles, p_mw in orders:
-        ours.begin_interval(profiles, 1.0)
-        costs.append(sum(side.cost for side in ours.dispatch(p_mw).sides.values()))
+    for situation, p_mw in orders:
+        costs.append(sum(side.cost for side in ours.dispatch(situation, p_mw).sides.values()))
     ours_s = (time.perf_counter() - started) / len(orders)
 
-    theirs = Controller(inputs.microgrids[0])
+    theirs = DispatchModel(inputs.microgrids[0])
     solver = Highs()
     model = theirs.model
     model.ordered_mw = pyo.Param(mutable=True, initialize=0.0)
@@ -33,8 +37,8 @@ def main():
     solver.set_instance(model)
     peer_costs = []
     started = time.perf_counter()
-    for profiles, p_mw in orders:
-        theirs.begin_interval(profiles, 1.0)
+    for situation, p_mw in orders:
+        theirs.load(situation)
         model.ordered_mw = p_mw
         solver.solve(model)
         peer_costs.append(sum(pyo.value(side.cost_per_hour) for side in model.side.values()))

@@ -6,8 +6,8 @@ Only the names listed here are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from cosim.agents import Agent, Delivery, Interval, Offer
 from cosim.errors import InputError
+from cosim.protocol import Agent, Delivery, Interval, Offer
 from cosim.version import __version__
 
 if TYPE_CHECKING:
@@ -53,12 +53,34 @@ __all__ = [
 ]
 
 
+# Loaded on first use, so that `cosim --help` imports none of the numeric stack.
+_MODULES = {
+    "Audit": "auditing.audit",
+    "Comparison": "runs.comparison",
+    "Flow": "runs.single_flow",
+    "Run": "runs.run",
+    "Scenario": "api.scenarios",
+    "Study": "studies.study",
+    "Sweep": "sweeps.sweep",
+    "audit": "api.stored",
+    "compare": "api.simulating",
+    "flow": "api.networks",
+    "init": "api.networks",
+    "load_run": "api.stored",
+    "load_scenario": "api.scenarios",
+    "load_study": "api.studying",
+    "load_sweep": "api.sweeping",
+    "optimise": "api.studying",
+    "report": "api.stored",
+    "run": "api.simulating",
+    "sweep": "api.sweeping",
+}
+
+
 def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that `cosim --help` imports none of the numeric stack.
-    for module in ("simulating", "networks", "stored", "studying", "sweeping") if name in __all__ else ():
-        if found := getattr(importlib.import_module(f"cosim.api.{module}"), name, None):
-            return found
-    raise AttributeError(f"module 'cosim' has no attribute {name!r}")
+    if name not in _MODULES:
+        raise AttributeError(f"module 'cosim' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"cosim.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

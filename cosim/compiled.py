@@ -22,6 +22,9 @@ log = logging.getLogger(__name__)
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
+# The files from which kernels take inlined parts, constants and the order of tuples' fields.
+SHARED_SOURCES = ("compiled.py", "grid/powerflow/lanes.py", "grid/powerflow/elimination.py", "grid/dc/stations.py")
+
 _is_alone = ContextVar("is_alone", default=False)
 
 
@@ -58,9 +61,8 @@ def _tolerant_cache() -> type:
 
 @functools.cache
 def _shared_sources() -> bytes:
-    """A digest of the files from which kernels take inlined parts, constants and the order of tuples' fields."""
-    files = [Path(__file__), *sorted(Path(__file__).with_name("grid").rglob("*.py"))]
-    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).digest()
+    package = Path(__file__).parent
+    return hashlib.sha256(b"".join((package / name).read_bytes() for name in SHARED_SOURCES)).digest()
 
 
 @functools.cache

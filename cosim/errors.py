@@ -5,12 +5,58 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from importlib.util import find_spec
+from typing import Self
 
 MAX_MISTAKES_SHOWN = 30
 MAX_ALIKE_SHOWN = 5
 MAX_CHOICES_SHOWN = 10
+
+
+_has_flags = ContextVar("has_flags", default=True)
+
+
+class Option(str):
+    """An option of a command, a function or a request, where it takes the place of a file in a `Mistake`.
+
+    As text it is the command line's flag, since programs have come to compare a mistake's file with that.
+    """
+
+    name: str
+
+    def __new__(cls, name: str, is_flag: bool = True) -> Self:
+        option = super().__new__(cls, _flag(name) if is_flag else name)
+        option.name = name
+        return option
+
+    def __getnewargs__(self) -> tuple[str, bool]:  # type: ignore[override]
+        return self.name, self != self.name
+
+
+@contextmanager
+def options_as_fields() -> Iterator[None]:
+    """For a shell whose users fill in a request, and type no flags."""
+    token = _has_flags.set(False)
+    try:
+        yield
+    finally:
+        _has_flags.reset(token)
+
+
+def spelled(option: str) -> str:
+    """An option's name in a sentence, as the user's shell has it."""
+    return _flag(option) if _has_flags.get() else option
+
+
+def if_flags(words: str) -> str:
+    """Words that help only where there are flags."""
+    return words if _has_flags.get() else ""
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 @dataclass(frozen=True)
@@ -22,6 +68,11 @@ class Mistake:
     cause: str
     fix: str
     key: tuple[str | int, ...] = field(default=(), compare=False, repr=False)  # In the scenario, if it is there.
+
+    @property
+    def option(self) -> str | None:
+        """The one that settles it, if the mistake is in no file."""
+        return self.file.name if isinstance(self.file, Option) else None
 
     def __str__(self) -> str:
         where = ", ".join(part for part in (self.file, self.place) if part)
@@ -47,7 +98,8 @@ class InputError(ValueError):
         lines = [f"{count} mistakes in the input:"]
         for mistakes in alike.values():
             lines += [f"  - {mistake}" for mistake in mistakes[:most]]
-            lines += [f"    ... and {len(mistakes) - most} more like it."] if len(mistakes) > most else []
+            if len(mistakes) > most:
+                lines.append(f"    ... and {len(mistakes) - most} more like it.")
         return "\n".join(lines)
 
 

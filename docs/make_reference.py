@@ -11,11 +11,11 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from cosim.inputs.dc_grids import DC_KINDS
-from cosim.inputs.equipment import KINDS
-from cosim.inputs.faults import RandomFaults, ScriptedFault
-from cosim.inputs.networks.settings import NetworkSettings
 from cosim.inputs.profiles.settings import ForecastSettings, ProfileSettings
-from cosim.inputs.settings import Settings
+from cosim.scenario.faults import RandomFaults, ScriptedFault
+from cosim.scenario.inputs import KINDS
+from cosim.scenario.network_tables import NetworkSettings
+from cosim.scenario.settings import Settings
 from cosim.schema import Table, choices_of
 
 PAGE = Path(__file__).with_name("reference.md")

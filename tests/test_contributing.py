@@ -52,4 +52,4 @@ def test_the_files_and_registries_that_it_names_exist():
     for name, path in re.findall(r"`(\w+)` in `(cosim/[\w/.]+)`", PAGE):
         assert re.search(rf"^(def |class )?{name}\b", (ROOT / path).read_text("utf-8"), re.MULTILINE)
     paths = set(re.findall(r"`((?:cosim|tests|\.ci)/[\w/.]+)`", PAGE)) | set(re.findall(r"\]\((.+?)\)", PAGE))
-    assert [path for path in paths if not (ROOT / path).exists()] == ["cosim/grid/devices/statcom.py"]
+    assert [path for path in paths if not (ROOT / path).exists()] == ["cosim/devices/statcom.py"]

@@ -1,6 +1,8 @@
+import io
 import math
 import re
 import shlex
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -8,15 +10,15 @@ import typer
 
 import cosim
 from cosim.cli import app
-from cosim.control.objectives import OBJECTIVES
-from cosim.control.optimisers import OPTIMISERS
-from cosim.grid.dc.results import DC_COLUMNS
-from cosim.inputs.equipment import KINDS
 from cosim.inputs.networks.matlab.matrices import FUNCTIONS
 from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS
-from cosim.inputs.scenario import TABLES_READ_APART
+from cosim.inputs.settings import tables_read_apart
+from cosim.protocol import kinds_of_message
+from cosim.registry import OBJECTIVES, OPTIMISERS
+from cosim.scenario.inputs import KINDS
 from cosim.sweeps.sweep import FIGURES
 from docs.make_reference import reference
+from docs.make_tables import tables_page
 from tests.support.builders import REFERENCE_TOML, ROOT, invoke, reference_profile, write, write_profile
 
 # A code block, with the file name that may stand on the line above it.
@@ -35,22 +37,41 @@ def words_in_code(page):
     return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", text_of(page)))))
 
 
+def is_run(page, file_name, language):
+    if language == "python":
+        return page.name != "service.md"  # That one needs a server, and is run with its tests.
+    return language == "sh" or (language == "toml" and not file_name and page.name == "operation.md")
+
+
+def examples_of(page):
+    return [code for file_name, language, code in BLOCK.findall(text_of(page)) if is_run(page, file_name, language)]
+
+
 def run_examples(page):
-    """Returns what the commands print."""
-    printed = ""
+    """Returns what each example prints."""
+    printed = []
     for file_name, language, code in BLOCK.findall(text_of(page)):
         if file_name:
             write(file_name, code)
-        elif language == "python" and page.name != "service.md":  # That one needs a server, and is run with its tests.
-            exec(code, {})
-        elif language == "toml" and page.name == "operation.md":
-            write_profile(name="wind-forecast.csv", wind=reference_profile().wind)
-            cosim.load_scenario(
-                write("options.toml", REFERENCE_TOML.replace("[voltage]\ntolerance_pu = 0.05", "") + code)
-            )
-        elif language == "sh":
-            printed += "".join(map(run_command, code.splitlines()))
+        elif is_run(page, file_name, language):
+            printed.append({"python": run_python, "toml": load_options, "sh": run_commands}[language](code))
     return printed
+
+
+def run_python(code):
+    with redirect_stdout(io.StringIO()) as output:
+        exec(code, {})
+    return output.getvalue()
+
+
+def load_options(code):
+    write_profile(name="wind-forecast.csv", wind=reference_profile().wind)
+    cosim.load_scenario(write("options.toml", REFERENCE_TOML.replace("[voltage]\ntolerance_pu = 0.05", "") + code))
+    return ""
+
+
+def run_commands(code):
+    return "".join(map(run_command, code.splitlines()))
 
 
 def run_command(line):
@@ -74,10 +95,20 @@ def anchors_of(page):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if page not in (TUTORIAL, PAYMENTS)], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if examples_of(page) and page not in (TUTORIAL, PAYMENTS)],
+    ids=lambda page: page.name,
 )
 def test_examples_run(page):
-    run_examples(page)
+    printed = run_examples(page)
+    assert len(printed) == len(examples_of(page))
+    assert any(printed)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_example_is_in_a_language_that_is_never_run(page):
+    languages = set(re.findall(r"^```(\w*)\n.*?^```", text_of(page), re.MULTILINE | re.DOTALL))
+    assert languages <= {"python", "sh", "toml", "csv", "text", "matlab", "console", "mermaid"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -107,7 +138,7 @@ def test_the_readmes_first_comparison_writes_where_it_says():
 
 
 def test_the_tutorial_gives_what_it_shows():
-    printed = run_examples(TUTORIAL)
+    printed = "".join(run_examples(TUTORIAL))
     (table,) = [code for _, language, code in BLOCK.findall(text_of(TUTORIAL)) if language == "text"]
     rows = re.findall(r"^(\S.*?)  +([\d. ]+)$", table, re.MULTILINE)
     assert len(rows) == 7
@@ -156,10 +187,11 @@ def test_the_payments_by_hand_are_right_and_are_the_ledgers():
 
 def test_the_reference_is_current():
     assert text_of("docs/reference.md") == reference(), "Run make docs."
+    assert text_of("docs/tables.md") == tables_page(), "Run make docs."
 
 
 def test_the_reference_has_every_table_and_the_manual_every_device():
-    assert set(TABLES_READ_APART) <= anchors_of("docs/reference.md")
+    assert set(tables_read_apart()) <= anchors_of("docs/reference.md")
     assert set(KINDS) <= words_in_code("docs/scenarios.md")
 
 
@@ -191,21 +223,8 @@ def test_every_column_of_a_statement_is_documented(morning_run):
     assert set(cosim.audit(morning_run, entity="MG1").statement) <= words_in_code("docs/audit.md")
 
 
-def test_every_column_and_summary_key_is_documented(uncontrolled_day):
-    tables = (
-        "intervals",
-        "voltages",
-        "loading",
-        "setpoints",
-        "dispatch",
-        "ledger",
-        "fronts",
-        "events",
-        "agents",
-        "messages",
-    )
-    names = {column for table in tables for column in getattr(uncontrolled_day, table)} | set(uncontrolled_day.summary)
-    assert {name for name in names if not name.startswith("contribution_")} <= words_in_code("docs/run-folder.md")
+def test_every_field_of_a_message_is_documented(uncontrolled_day):
+    assert {*uncontrolled_day.messages, *kinds_of_message()} <= words_in_code("docs/run-folder.md")
 
 
 def test_every_column_of_a_network_and_every_function_of_a_case_file_is_documented():
@@ -219,8 +238,7 @@ def test_every_objective_optimiser_and_part_of_a_study_is_documented():
     assert names | {name for name in study.front if "." not in name} <= words_in_code("docs/studies.md")
 
 
-def test_every_column_of_the_dc_tables_and_every_key_of_a_flow_is_documented():
-    assert {column for columns in DC_COLUMNS.values() for column in columns} <= words_in_code("docs/acdc.md")
+def test_every_key_of_a_flow_is_documented():
     assert set(cosim.flow("stagg5-acdc").summary) <= words_in_code("docs/interface.md")
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cosim.api.scenarios import Scenario, changed_document, document_of
-from cosim.errors import InputError, Mistake
+from cosim.api.scenarios import NETWORK, Scenario, changed_document, document_of
+from cosim.errors import InputError, Mistake, Option
 from cosim.inputs.bundled import bundled
-from cosim.inputs.document import Document, Key, parse_document
+from cosim.inputs.document import Document, parse_document
 from cosim.inputs.files import locate_here
 from cosim.inputs.networks.reading import network_of_object, read_network
 from cosim.inputs.profiles.source import read_source
@@ -19,7 +19,8 @@ from cosim.runs.folder import write_files
 from cosim.runs.network_files import network_files
 from cosim.runs.run import StrPath
 from cosim.runs.single_flow import Flow
-from cosim.simulation.snapshot import busiest_interval, take_snapshot
+from cosim.runs.snapshot import take_snapshot
+from cosim.scenario.origin import Key
 
 
 def flow(
@@ -52,8 +53,8 @@ def flow(
     inputs = check_scenario(document, needs_profiles=has_day or "time" in document.data)
     if interval is not None and not 0 <= interval < len(inputs.profiles.timeline):
         fix = f"Choose from 0 to {len(inputs.profiles.timeline) - 1}." if has_day else "Give a scenario with profiles."
-        raise InputError(Mistake("--interval", "", f"there is no interval {interval}", fix))
-    interval = busiest_interval(inputs) if interval is None else interval
+        raise InputError(Mistake(Option("interval"), "", f"there is no interval {interval}", fix))
+    interval = inputs.demand.busiest_interval() if interval is None else interval
     result = Flow(inputs, interval if has_day else None, take_snapshot(inputs, interval))
     if out is not None:
         write_files(result._files, Path(out).expanduser(), force=force)
@@ -92,7 +93,7 @@ def init(
     if target.suffix.lower() != ".toml":
         raise InputError(Mistake(str(target), "", "a scenario's name ends in .toml", "Give such a name with --out."))
     if isinstance(network, str | os.PathLike):
-        path = locate_here("network", os.fspath(network))
+        path = locate_here("network", os.fspath(network), NETWORK)
         grid = read_network(path)
         name = path.stem
         reference = _reference(path, target.parent)
@@ -105,7 +106,7 @@ def init(
     load = _load_keys(column, date, set or {}, has_file=profile is not None)
     day = None
     if profile is not None:
-        path = locate_here("profile", os.fspath(profile), "--profile")
+        path = locate_here("profile", os.fspath(profile), Option("profile"))
         contents["profiles", "load", "file"] = source = read_source(path)
         day = day_to_take(source, load)
         load = {"file": _reference(path, target.parent), **{key: load[key] for key in load if key != "date"}}
@@ -124,10 +125,10 @@ def _load_keys(column: str | None, date: object, assignments: Mapping[str, Any],
     for key, value in assignments.items():
         if not key.startswith("profiles.load.") or key.count(".") > 2:
             fix = "Only the keys of profiles.load can be set here. Change others in the written file."
-            raise InputError(Mistake("--set", key, "init cannot set this key", fix))
+            raise InputError(Mistake(Option("set"), key, "init cannot set this key", fix))
         keys[key.removeprefix("profiles.load.")] = value
     if keys and not has_file:
-        raise InputError(Mistake("--profile", "", f"{next(iter(keys))} is given, but no file", "Name the file."))
+        raise InputError(Mistake(Option("profile"), "", f"{next(iter(keys))} is given, but no file", "Name the file."))
     return keys
 
 
@@ -139,7 +140,7 @@ def _as_document(source: StrPath | Scenario | Mapping[str, Any]) -> Document:
     reference = os.fspath(source)
     if reference.lower().endswith(".toml") or (reference in bundled("scenario") and not Path(reference).exists()):
         return document_of(reference)
-    path = locate_here("network", reference)
+    path = locate_here("network", reference, NETWORK)
     return Document(reference, Path.cwd() / f"{path.stem}.toml", "", {"network": {"file": reference}})
 
 

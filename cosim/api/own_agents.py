@@ -3,9 +3,9 @@
 import copy
 from collections.abc import Mapping
 
-from cosim.agents import Agent
 from cosim.errors import InputError, Mistake, suggest
-from cosim.inputs.scenario import Inputs
+from cosim.protocol import Agent
+from cosim.scenario.inputs import Inputs
 
 METHODS = ("offer", "deliver")
 

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cosim.errors import InputError, Mistake, collecting
+from cosim.errors import InputError, Mistake, Option, collecting
 from cosim.inputs.document import Document, read_document
 from cosim.inputs.networks.reading import network_of_object
 from cosim.inputs.profiles.settings import ProfileSettings
-from cosim.inputs.scenario import Inputs, check_scenario
+from cosim.inputs.scenario import check_scenario, document_behind
 from cosim.runs import stored_inputs
 from cosim.runs.frames import to_table
 from cosim.runs.run import StrPath
+from cosim.scenario.inputs import Inputs
 from cosim.search.pymoo_adapter import is_algorithm
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ KEY_OF = {
     "step": "time.step",
     "days": "time.days",
 }
+NETWORK = Option("network", is_flag=False)
 
 
 class Scenario:
@@ -104,14 +106,14 @@ def load_scenario(
 
 
 def document_of(scenario: StrPath | Scenario) -> Document:
-    return scenario._inputs.document if isinstance(scenario, Scenario) else read_document(os.fspath(scenario))
+    return document_behind(scenario._inputs) if isinstance(scenario, Scenario) else read_document(os.fspath(scenario))
 
 
 def changed_document(document: Document, mistakes: list[Mistake], **options: Any) -> Document:
     """With the options of `load_scenario` applied."""
     if (network := options.get("network")) is not None:
         is_path = isinstance(network, str | os.PathLike)
-        document = document.overridden("network.file", os.fspath(network) if is_path else "network", "network")
+        document = document.overridden("network.file", os.fspath(network) if is_path else "network", NETWORK)
         if not is_path:
             document.contents["network", "file"] = network_of_object(network)
     if options.get("profile") is not None:
@@ -119,8 +121,8 @@ def changed_document(document: Document, mistakes: list[Mistake], **options: Any
             document = _with_profile_file(document, os.fspath(options["profile"]))
     algorithm = options["optimiser"] if is_algorithm(options.get("optimiser")) else None
     options |= {} if algorithm is None else {"optimiser": "pymoo"}
-    changes = [(key, value, "--set") for key, value in (options.get("set") or {}).items()]
-    changes += [(key, options[name], f"--{name}") for name, key in KEY_OF.items() if options.get(name) is not None]
+    changes = [(key, value, Option("set")) for key, value in (options.get("set") or {}).items()]
+    changes += [(key, options[name], Option(name)) for name, key in KEY_OF.items() if options.get(name) is not None]
     for key, value, option in changes:
         with collecting(mistakes):
             document = document.overridden(key, _plain(value), option)
@@ -131,7 +133,7 @@ def changed_document(document: Document, mistakes: list[Mistake], **options: Any
 
 def _with_profile_file(document: Document, file: str) -> Document:
     """Every profile now comes from this file. Each keeps its column and scaling, but not how its own file was read."""
-    document = document.overridden("profiles.file", file, "--profile")
+    document = document.overridden("profiles.file", file, Option("profile"))
     for table in document.data["profiles"].values():
         if isinstance(table, dict) and "file" in table:
             for key in set(table) & set(ProfileSettings.model_fields) - {"column", "scaling"}:

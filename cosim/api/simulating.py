@@ -6,17 +6,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cosim.agents import Agent
 from cosim.api.own_agents import check_agents, copied
 from cosim.api.scenarios import Scenario, load_scenario
-from cosim.errors import InputError, Mistake, collecting, suggest
-from cosim.inputs.scenario import Inputs
+from cosim.errors import InputError, Mistake, Option, collecting, suggest
+from cosim.protocol import Agent
+from cosim.registry import CONTROLS, DEFAULT_CONTROL
 from cosim.runs.comparison import Comparison, comparison_files
 from cosim.runs.contents import render
 from cosim.runs.folder import check_destination, write_results
-from cosim.runs.own_files import COMPARISON_FILES, RUN_FILES
+from cosim.runs.own_files import RUN_FILES, comparison_file_names
 from cosim.runs.run import Run, StrPath
-from cosim.simulation.day import CONTROLS, search_of, simulate
+from cosim.scenario.inputs import Inputs
+from cosim.simulation.controls import search_of
+from cosim.simulation.simulation import Simulation, run_to_the_end
 
 Progress = Callable[[int, int], None]
 
@@ -24,7 +26,7 @@ Progress = Callable[[int, int], None]
 def run(
     scenario: StrPath | Scenario,
     *,
-    control: str = "vvc",
+    control: str = DEFAULT_CONTROL,
     out: StrPath | None = None,
     force: bool = False,
     report: bool = False,
@@ -55,7 +57,9 @@ def run(
     """
     mistakes = []
     if control not in CONTROLS:
-        mistakes.append(Mistake("--control", "", f"{control!r} is not a control", suggest(str(control), CONTROLS)))
+        mistakes.append(
+            Mistake(Option("control"), "", f"{control!r} is not a control", suggest(str(control), CONTROLS))
+        )
     if report and out is None:
         mistakes.append(Mistake("report", "", "there is no folder to write it to", "Give out as well."))
     options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
@@ -63,7 +67,8 @@ def run(
         scenario, {**options, "network": network, "days": days}, agents, out, RUN_FILES, force, mistakes
     )
 
-    result = Run(render(simulate(inputs, control, progress, own_agents=agents)), folder)
+    day = run_to_the_end(Simulation(inputs, CONTROLS[control], agents), progress)
+    result = Run(render(day), folder)
     if folder:
         write_results({**result._files, **(_report([result], [result.summary]) if report else {})}, folder, force=force)
     return result
@@ -92,7 +97,7 @@ def compare(
     """
     options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
     inputs, folder = _prepare(
-        scenario, {**options, "network": network, "days": days}, agents, out, COMPARISON_FILES, force, []
+        scenario, {**options, "network": network, "days": days}, agents, out, comparison_file_names(), force, []
     )
     search_of(inputs)  # A missing library is found before the other controls have taken their time.
 
@@ -101,9 +106,9 @@ def compare(
             progress(earlier_runs * total + done, len(CONTROLS) * total)
 
     runs = {}
-    for number, control in enumerate(CONTROLS):
-        day = simulate(inputs, control, partial(overall, number), own_agents=copied(agents or {}))
-        runs[control] = Run(render(day), folder and folder / control)
+    for number, (name, control) in enumerate(CONTROLS.items()):
+        day = run_to_the_end(Simulation(inputs, control, copied(agents or {})), partial(overall, number))
+        runs[name] = Run(render(day), folder and folder / name)
     comparison = Comparison(runs, folder)
     if folder:
         page = _report(list(runs.values()), list(comparison.summary.values())) if report else {}

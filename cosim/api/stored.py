@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from cosim.auditing.audit import Audit, audit_files
-from cosim.errors import InputError, Mistake, suggest
+from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.runs.comparison import COMPARISON_FORMAT, Comparison
 from cosim.runs.contents import COMPARISON, INPUT_NAMES, MANIFEST, REPORT, STUDY, SWEEP, fingerprints
 from cosim.runs.folder import write_files
@@ -64,7 +64,9 @@ def audit(
     if not isinstance(run, Run) and (source / SWEEP).is_file():
         result, with_statements = audit_sweep(source, entity, digest, progress)
     elif out is not None and entity is None:
-        raise InputError(Mistake("--out", "", "only a statement is written, and no entity is named", "Add --entity."))
+        raise InputError(
+            Mistake(Option("out"), "", "only a statement is written, and no entity is named", "Add --entity.")
+        )
     else:
         result = audit_files(run._files if isinstance(run, Run) else read_run(source), source, entity, digest)
         with_statements = [result] if result._statement else []
@@ -104,7 +106,7 @@ def report(
     formats = [formats] if isinstance(formats, str) else list(formats)
     if unknown := [kind for kind in formats if kind not in FORMATS]:
         raise InputError(
-            Mistake("--format", "", f"{unknown[0]!r} is not a figure format", suggest(unknown[0], FORMATS))
+            Mistake(Option("format"), "", f"{unknown[0]!r} is not a figure format", suggest(unknown[0], FORMATS))
         )
     result = _open(run)
     folder = result.folder if out is None else Path(out).expanduser()
@@ -121,7 +123,9 @@ def report(
         files = report_files(runs, summaries, formats=formats, buses=labels, interval=interval)
     elif labels or interval is not None:
         raise InputError(
-            Mistake("--bus" if labels else "--interval", "", "it has no one day to pick from", "Leave it out.")
+            Mistake(
+                Option("bus") if labels else Option("interval"), "", "it has no one day to pick from", "Leave it out."
+            )
         )
     else:
         files = study_files(result, formats) if isinstance(result, Study) else sweep_files(result, formats)

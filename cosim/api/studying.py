@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from cosim.api.scenarios import Scenario, load_scenario
-from cosim.errors import InputError, Mistake, collecting
+from cosim.errors import InputError, Mistake, Option, collecting
 from cosim.inputs.reference_front import read_reference_front
-from cosim.inputs.scenario import Inputs
 from cosim.runs.folder import check_destination, write_results
 from cosim.runs.own_files import STUDY_FILES
 from cosim.runs.run import StrPath
+from cosim.scenario.inputs import Inputs
 from cosim.search.pymoo_adapter import is_algorithm
-from cosim.simulation.day import search_of
+from cosim.simulation.controls import search_of
 from cosim.studies.contents import render
-from cosim.studies.searching import OperatingPoint, Search
+from cosim.studies.searching import Search, StudyPoint
 from cosim.studies.study import Study, read_study
 
 MAX_SEEDS = 100
@@ -58,14 +58,14 @@ def optimise(
     folder = None if out is None else Path(out).expanduser()
     mistakes = list[Mistake]()
     if type(seeds) is not int or not 1 <= seeds <= MAX_SEEDS:
-        mistakes.append(Mistake("--seeds", "", f"{seeds!r} is not a number of seeds", f"Give 1 to {MAX_SEEDS}."))
+        mistakes.append(Mistake(Option("seeds"), "", f"{seeds!r} is not a number of seeds", f"Give 1 to {MAX_SEEDS}."))
     if report and out is None:
         mistakes.append(Mistake("report", "", "there is no folder to write it to", "Give out as well."))
     with collecting(mistakes):
         options: dict[str, Any] = {"network": network, "seed": seed, "profile": profile, "date": date, "step": step}
         options["set"] = {**(set or {}), **({} if interval is None else {"study.interval": interval})}
         variants = variants_of(scenario, optimiser, options)
-        point = OperatingPoint(next(iter(variants.values())))
+        point = StudyPoint(next(iter(variants.values())))
         known = None if reference is None else read_reference_front(Path(reference).expanduser(), point.names)
     if folder:
         with collecting(mistakes):

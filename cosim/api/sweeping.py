@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from cosim.api.scenarios import KEY_OF, Scenario, changed_document, document_of
-from cosim.errors import InputError, Mistake, collecting, require_extra
+from cosim.errors import InputError, Mistake, Option, collecting, require_extra
 from cosim.inputs.document import Document
-from cosim.inputs.settings import Settings
 from cosim.inputs.validation import validate
+from cosim.registry import DEFAULT_CONTROL
 from cosim.runs.contents import SWEEP
 from cosim.runs.folder import write_files
 from cosim.runs.run import StrPath
+from cosim.scenario.settings import Settings
 from cosim.sweeps.axes import Dates, Seeds, read_axes
 from cosim.sweeps.driving import Driver
 from cosim.sweeps.interrupts import uninterrupted
@@ -79,7 +80,7 @@ def sweep(
         mistakes.append(Mistake("report", "", "there is no folder to write it to", "Give out as well."))
     if workers is not None and (scheduler or type(workers) is not int or workers < 1):
         mistakes.append(
-            Mistake("--workers", "", "it sizes only a local cluster", "Give 1 or more, and no --scheduler.")
+            Mistake(Option("workers"), "", "it sizes only a local cluster", "Give 1 or more, and no --scheduler.")
         )
     if folder:
         with collecting(mistakes):
@@ -95,7 +96,7 @@ def sweep(
         mistakes.append(Mistake("optimiser", "", "a pymoo object cannot be swept", 'Give a name, such as "pymoo".'))
     if mistakes:
         raise InputError(*mistakes)
-    plan = make_plan(Recipe(document, kind, control or "vvc"), axes, own.seed, chain=chain)
+    plan = make_plan(Recipe(document, kind, control or DEFAULT_CONTROL), axes, own.seed, chain=chain)
 
     with ExitStack() as stack:
         place = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -123,7 +124,7 @@ def _kind(document: Document, varied: list[str], study: bool, control: str | Non
     if not study and not ("study" in tables and tables.isdisjoint(("profiles", "time"))):
         return "day"
     if control is not None or CONTROL in varied:
-        raise InputError(Mistake("--control", "", "a study has no control", "Leave it out."))
+        raise InputError(Mistake(Option("control"), "", "a study has no control", "Leave it out."))
     return "study"
 
 

@@ -22,18 +22,17 @@ from cosim.auditing.replay import ReplayPolicy
 from cosim.auditing.replay_agent import UNCHECKED, recorded_agents
 from cosim.auditing.replay_plan import ReplayPlan
 from cosim.auditing.scenario_copies import compare_scenarios
-from cosim.auditing.solvers import second_solver
 from cosim.auditing.statement import Statement, make_statement
 from cosim.auditing.tolerance import Tolerance
-from cosim.control.feeder import entities_of
-from cosim.errors import InputError, Mistake, suggest
+from cosim.control.evaluator import entities_of
+from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.rules import TODAYS_RULES
 from cosim.runs.contents import MANIFEST, MESSAGES, fingerprints
 from cosim.runs.formats import rules_of
 from cosim.runs.opening import digest_of, with_plain_line_ends
 from cosim.runs.stored_inputs import read_inputs
-from cosim.simulation.day import simulate
 from cosim.simulation.history import Day
+from cosim.simulation.simulation import Replay, Simulation, run_to_the_end
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,7 +103,7 @@ def audit_files(files: Mapping[str, bytes], source: Path, entity: str | None, di
     examination = Examination(files, source)
     if entity is not None and entity not in examination.entities:
         fix = suggest(entity, examination.entities)
-        raise InputError(Mistake("--entity", "", f"the run has no entity {entity!r}", fix))
+        raise InputError(Mistake(Option("entity"), "", f"the run has no entity {entity!r}", fix))
     examination.check(digest)
     return examination.audit(entity)
 
@@ -114,7 +113,8 @@ class Examination:
 
     def __init__(self, files: Mapping[str, bytes], source: Path) -> None:
         self._files = files
-        self._recorded = recorded = Recorded(files, source)
+        recorded = Recorded(files, source)
+        self._recorded = recorded
         self.inputs = replace(read_inputs(recorded.files, source), rules=rules_of(recorded.manifest["format"]))
         self.entities = entities_of(self.inputs.network_devices())
         self.day: Day | None = None  # As it was played again, if it could be.
@@ -144,20 +144,14 @@ class Examination:
         recorded = self._recorded
         tolerance = self._tolerance
         policy = ReplayPolicy(recorded, tolerance, delivered_as_ordered=not (inputs.is_uncertain or self._agents))
+        replay = Replay(policy, partial(ReplayPlan, recorded))
         try:
-            self.day = day = simulate(
-                inputs,
-                recorded.manifest["control"],
-                progress,
-                own_agents=self._agents,
-                policy=policy,
-                planner=partial(ReplayPlan, recorded),
-                solver=second_solver,
-            )
+            day = run_to_the_end(Simulation(inputs, recorded.control, self._agents, replay), progress)
         except InputError as error:
             doubts = [*compare_scenarios(inputs, recorded, tables_follow_inputs=False), self._cut_short(error)]
             return diagnose([*doubts, *policy.doubts], [], recorded, self._agents)
 
+        self.day = day
         paid, due = _payments(day, recorded, tolerance)
         records = Differences(day, recorded, tolerance)
         differences = [
@@ -209,7 +203,7 @@ def checked_digest(digest: str) -> str:
     digest = digest.strip().lower()
     if not re.fullmatch("[0-9a-f]{64}", digest):
         fix = "Give all 64 hexadecimal digits that the run printed."
-        raise InputError(Mistake("--digest", "", f"{digest[:70]!r} is not a digest", fix))
+        raise InputError(Mistake(Option("digest"), "", f"{digest[:70]!r} is not a digest", fix))
     return digest
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from cosim.auditing.findings import Difference, Finding
 from cosim.auditing.recorded import Recorded, number
 from cosim.auditing.tolerance import Tolerance
-from cosim.inputs.scenario import Inputs
+from cosim.scenario.inputs import Inputs
 
 SIGNS = {"diesel_mw": 1, "discharge_mw": 1, "renewable_mw": 1, "link_in_mw": 1, "charge_mw": -1, "load_mw": -1}
 

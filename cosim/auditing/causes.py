@@ -110,7 +110,7 @@ def _likeliest_source(so_far: Sequence[Difference], recorded: Recorded, own_agen
     fields = [mismatch.field for each in so_far for mismatch in each.mismatches]
     if any(_is_agents_word(each, own_agents) for each in so_far):
         return AGENTS
-    if recorded.manifest["control"] != "vvc" or any("base" in field for field in fields):
+    if not recorded.control.steers or any("base" in field for field in fields):
         return INPUTS
     if any(each.kind == "outlook" for each in so_far):
         return MESSAGES

@@ -9,22 +9,15 @@ from cosim.arrays import Floats
 from cosim.auditing.findings import Difference, Finding, Mismatch
 from cosim.auditing.recorded import FRONTS, KEYS, Key, Record, Recorded, flatten, key_of
 from cosim.auditing.tolerance import Tolerance, shown
+from cosim.protocol import Payment, kinds_of_message
 from cosim.runs.contents import MANIFEST, MESSAGES
-from cosim.runs.formats import absent_from
+from cosim.runs.messages import message_records
 from cosim.runs.summary import summarise
-from cosim.runs.tables import TABLES, message_records
+from cosim.runs.summary_keys import SUMMARY_KEYS
+from cosim.runs.tables import TABLES
 from cosim.simulation.history import Day
 
-PLURALS = {
-    "voltages.csv": "buses",
-    "loading.csv": "branches",
-    "converters.csv": "converters",
-    "dc_buses.csv": "DC buses",
-    "dc_lines.csv": "DC lines",
-}
 NO_ROUND = ("round", "None")
-NOT_BY_ENTITY = ("limits", "switching_steps", "forecast_errors", "events")
-NOT_REPEATABLE = ("power_flows", "digest", "notes")
 
 
 class Differences:
@@ -33,56 +26,57 @@ class Differences:
         self._recorded = recorded
         self._tolerance = tolerance
         self._owners = {device.name: device.owner for device in day.inputs.network_devices()}
-        self._absent = absent_from(recorded.manifest["format"])
+        self._format: int = recorded.manifest["format"]
 
     def in_tables(self) -> Iterator[Difference]:
-        for name, rows in TABLES.items():
-            if name in self._absent:
+        for name, table in TABLES.items():
+            if table.since > self._format:
                 continue
-            header, *cells = rows(self._day)
+            header, *lines = table.lines(self._day)
+            columns = [column for column in header if column not in table.added_after(self._format)]
             for column in self._recorded.headers[name]:
-                if column not in header or column in self._absent:
+                if column not in columns:
                     message = f"it has a column {column[:60]!r}, but there should be none"
                     yield Difference(Finding(None, None, name, message))
             if name == FRONTS:
                 for key, copies in self._recorded.rows[name].items():
                     yield from self._surplus(name, key, copies, ())
                 continue
-            found = self._in_rows(name, [dict(zip(map(str, header), row, strict=True)) for row in cells])
-            yield from _one_for_each_interval(found) if name in PLURALS else found
+            rows: list[Record] = [dict(zip(map(str, header), line, strict=True)) for line in lines]
+            found = self._in_rows(name, rows, absent=table.added_after(self._format))
+            yield from _one_for_each_interval(found, table.plural) if table.plural else found
         yield from self._in_rows(MESSAGES, list(map(flatten, message_records(self._day))))
 
     def in_summary(self, due: Floats) -> Iterator[Difference]:
         """`due` are the payments to round, as `[interval, entity]`."""
         summary = self._recorded.manifest["summary"]
         hours = self._day.inputs.profiles.timeline.span_s / 3600
-        right_summary = {
-            field: value for field, value in summarise(self._day, due).items() if field not in self._absent
-        }
+        known = {field: key for field, key in SUMMARY_KEYS.items() if key.since <= self._format or not key.is_audited}
+        right_summary = {field: value for field, value in summarise(self._day, due).items() if field in known}
         for field in summary:
-            if field not in (*right_summary, *NOT_REPEATABLE):
+            if field not in known:
                 yield _in_manifest(None, f"the summary has {field[:60]!r}, but there should be no such key")
         for field, right in right_summary.items():
             recorded = summary.get(field)
             values: list[tuple[str | None, Any, Any]] = []
             if isinstance(right, dict) and isinstance(recorded, dict):
                 values = [(entity, recorded.get(entity), right.get(entity)) for entity in {**right, **recorded}]
-            elif field not in NOT_REPEATABLE:
+            elif known[field].is_audited:
                 values = [(None, recorded, right)]
             for entity, cell, value in values:
                 if self._tolerance.agree(field, cell, value, hours):
                     continue
-                if field in NOT_BY_ENTITY and entity is not None:
+                if entity is not None and not known[field].is_by_entity:
                     yield _in_manifest(None, str(Mismatch(f"the summary's {field}.{entity[:60]}", cell, value)))
                 else:
                     value = "a table" if isinstance(value, dict) else value
                     yield _in_manifest(entity, str(Mismatch(f"the summary's {field}", cell, value)))
 
-    def _in_rows(self, name: str, right_rows: list[Record]) -> Iterator[Difference]:
+    def _in_rows(self, name: str, right_rows: list[Record], absent: Collection[str] = ()) -> Iterator[Difference]:
         right_by_key = {key_of(name, row): row for row in right_rows}
         for key, right in right_by_key.items():
             rows = self._recorded.rows[name].get(key, [])
-            fields = [field for field in right if field not in KEYS[name] and field not in self._absent]
+            fields = [field for field in right if field not in KEYS[name] and field not in absent]
             if not rows:
                 values = ", ".join(f"{field} {shown(right[field])}" for field in fields[:6])
                 yield self._difference(name, key, f"the row is missing; it should have {values}")
@@ -114,8 +108,9 @@ class Differences:
         named = {column: value for column, value in zip(KEYS[name], key, strict=True) if (column, value) != NO_ROUND}
         kind = named.get("kind")
         # A message is between the DNO and one other party, who is a microgrid or, for a payment, an entity.
-        party = named.get("sender" if kind in ("outlook", "offer", "delivery") else "receiver")
-        device = named.get("device") or named.get("microgrid") or (party if kind != "payment" else None)
+        message_type = kinds_of_message().get(kind or "")
+        party = named.get("sender" if message_type and not message_type.IS_FROM_DNO else "receiver")
+        device = named.get("device") or named.get("microgrid") or (party if kind != Payment.KIND else None)
         entity = self._owners.get(device or "") or named.get("entity") or party
         subject = ", ".join(
             f"{column} {value}" for column, value in named.items() if column not in ("interval", "entity")
@@ -129,7 +124,7 @@ def _in_manifest(entity: str | None, message: str) -> Difference:
     return Difference(Finding(None, entity, MANIFEST, message))
 
 
-def _one_for_each_interval(differences: Iterator[Difference]) -> Iterator[Difference]:
+def _one_for_each_interval(differences: Iterator[Difference], plural: str) -> Iterator[Difference]:
     """Voltages move together, and a finding for each would bury the one that matters."""
     by_interval = defaultdict(list)
     for difference in differences:
@@ -137,5 +132,5 @@ def _one_for_each_interval(differences: Iterator[Difference]) -> Iterator[Differ
     for first, *others in by_interval.values():
         message = first.finding.message
         if others:
-            message += f" ({len(others)} more {PLURALS[first.finding.file]} too)"
+            message += f" ({len(others)} more {plural} too)"
         yield replace(first, finding=replace(first.finding, entity=None, message=message))

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from cosim.cells import unguard
-from cosim.grid.dc.results import DC_COLUMNS
+from cosim.registry import CONTROLS
+from cosim.runs import tables
 from cosim.runs.contents import INPUT_NAMES, MANIFEST, MESSAGES
+from cosim.runs.messages import MESSAGE_KEYS
 from cosim.runs.opening import changed_files, damaged, is_unedited, strict_json, with_plain_line_ends
 from cosim.runs.resaved import as_written, is_shortened
 
@@ -21,26 +23,14 @@ Record = Mapping[str, Any]
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
-SETPOINTS = "setpoints.csv"
-AGENTS = "agents.csv"
-FRONTS = "fronts.csv"
+SETPOINTS = tables.SETPOINTS.file
+AGENTS = tables.AGENTS.file
+FRONTS = tables.FRONTS.file
 # The files that hold something from which the day is played again.
 SOURCES = (*INPUT_NAMES, AGENTS, SETPOINTS, MESSAGES, MANIFEST)
 
 # The columns that identify a row, in each file that has rows.
-KEYS = {
-    "intervals.csv": ("interval",),
-    "voltages.csv": ("interval", "bus"),
-    "loading.csv": ("interval", "branch"),
-    "setpoints.csv": ("interval", "device"),
-    "dispatch.csv": ("interval", "microgrid", "side"),
-    "ledger.csv": ("interval", "entity"),
-    "fronts.csv": ("interval", "point"),
-    "events.csv": ("interval", "device", "event"),
-    "agents.csv": ("interval", "microgrid"),
-    **{f"{table}.csv": ("interval", columns[0]) for table, columns in DC_COLUMNS.items()},
-    MESSAGES: ("interval", "sender", "receiver", "kind", "round"),
-}
+KEYS = {name: table.keys for name, table in tables.TABLES.items()} | {MESSAGES: MESSAGE_KEYS}
 
 
 class Recorded:
@@ -49,6 +39,7 @@ class Recorded:
     def __init__(self, files: Mapping[str, bytes], source: Path) -> None:
         self.files = as_written(files)
         self.manifest: dict[str, Any] = json.loads(self.files[MANIFEST])
+        self.control = CONTROLS[self.manifest["control"]]
         plain = with_plain_line_ends(files)
         self.changed = changed_files(plain)
         self.shortened = frozenset[str]()

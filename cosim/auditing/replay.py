@@ -11,10 +11,11 @@ from cosim.auditing.findings import Doubt, Finding
 from cosim.auditing.recorded import SETPOINTS, Recorded, number
 from cosim.auditing.tolerance import SHORTENED_SLACK, Tolerance, shown
 from cosim.control.policy import Choice
-from cosim.control.problem import VoltVarProblem
+from cosim.control.problem import IntervalProblem
 from cosim.control.space import ControlSpace
-from cosim.grid.devices.base import DNO, Conditions, Device, SetPoint
-from cosim.grid.devices.converter import Converter
+from cosim.devices.base import Conditions, Device, SetPoint
+from cosim.devices.converter import Converter
+from cosim.protocol import DNO
 from cosim.runs.contents import MESSAGES
 
 
@@ -59,14 +60,16 @@ class ReplayPolicy:
         self.expected: dict[int, Expectation] = {}
         self.doubts: list[Doubt] = []
 
-    def choose(self, problem: VoltVarProblem, interval: int) -> Choice:
+    def choose(self, problem: IntervalProblem, interval: int) -> Choice:
         space = problem.space
-        x = space.idle if self._recorded.manifest["control"] == "off" else self._orders(problem, interval)
-        readings = problem.meter(space.setpoints(x))
-        self.expected[interval] = Expectation(float(readings.vq[0]), problem.vq_base, float(readings.violation_pu[0]))
+        x = space.idle if self._recorded.control.is_baseline else self._orders(problem, interval)
+        readings = problem.point.meter(space.setpoints(x))
+        self.expected[interval] = Expectation(
+            float(readings.vq[0]), problem.sharing.vq_base, float(readings.violation_pu[0])
+        )
         return Choice(x)
 
-    def _orders(self, problem: VoltVarProblem, interval: int) -> Floats:
+    def _orders(self, problem: IntervalProblem, interval: int) -> Floats:
         space = problem.space
         copies = [self._copies(device, space.conditions, interval) for device in space.devices]
         taken = [own[0] if own else None for own in copies]
@@ -109,7 +112,7 @@ class ReplayPolicy:
         return self._tolerance.agree("order", one.values.tolist(), other.values.tolist())
 
     def _likeliest(
-        self, problem: VoltVarProblem, interval: int, copies: Sequence[Sequence[Copy]]
+        self, problem: IntervalProblem, interval: int, copies: Sequence[Sequence[Copy]]
     ) -> tuple[list[Copy | None], bool]:
         """A copy for each device, and whether those give the VQ that the search recorded for its choice."""
         chosen_vq = [row.get("vq") for row in self._recorded.chosen_points(interval)]
@@ -118,7 +121,7 @@ class ReplayPolicy:
             [min(own, key=lambda copy: copy.place != place, default=None) for own in copies] for place in places
         ]
         for taken in readings:
-            vq = float(problem.meter(problem.space.setpoints(self._allowed(problem.space, taken))).vq[0])
+            vq = float(problem.point.meter(problem.space.setpoints(self._allowed(problem.space, taken))).vq[0])
             if self._tolerance.agree("vq", chosen_vq, [vq]):
                 return taken, True
         return readings[0], False

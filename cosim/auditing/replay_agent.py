@@ -2,9 +2,9 @@
 
 import math
 
-from cosim.agents import Delivery, Interval, Offer
 from cosim.auditing.recorded import Recorded, number
-from cosim.inputs.scenario import Inputs
+from cosim.protocol import Delivery, Interval, Offer
+from cosim.scenario.inputs import Inputs
 
 UNCHECKED = (
     "{name} was run by a user's own agent. Its offers, baselines and costs are taken on its word, and its load, "

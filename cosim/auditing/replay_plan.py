@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim.auditing.recorded import Recorded, number
-from cosim.control.plan import Ahead, Wearing
-from cosim.grid.devices.base import DNO, Offer
-from cosim.grid.devices.talks import MAX_BID_STEPS, Enquiry, Outlook
+from cosim.control.planning.day_plan import Ahead, StepBudget
+from cosim.protocol import DNO, MAX_BID_STEPS, Availability, Enquiry, Outlook
 from cosim.runs.contents import MESSAGES
 
 MAX_GAIN_PER_MWH = 1e15
@@ -34,7 +33,9 @@ class ReplayPlan:
     def place_switches(self) -> None:
         """Their positions are among the orders."""
 
-    def positions(self, interval: int, offers: Mapping[str, Offer], switches: Mapping[str, Wearing]) -> dict[str, int]:
+    def positions(
+        self, interval: int, offers: Mapping[str, Availability], switches: Mapping[str, StepBudget]
+    ) -> dict[str, int]:
         return {}
 
 

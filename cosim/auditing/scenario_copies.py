@@ -6,15 +6,15 @@ from typing import Any
 from cosim.auditing.findings import Doubt, Finding
 from cosim.auditing.recorded import Key, Recorded
 from cosim.auditing.tolerance import shown
-from cosim.inputs.scenario import Inputs
 from cosim.runs.contents import MANIFEST
-from cosim.runs.formats import absent_from
+from cosim.runs.formats import scenario_keys_added_after
 from cosim.runs.stored_inputs import SCENARIO, resolved_scenario
+from cosim.scenario.inputs import Inputs
 
 
 def compare_scenarios(inputs: Inputs, recorded: Recorded, *, tables_follow_inputs: bool) -> Iterator[Doubt]:
     manifest = recorded.manifest
-    absent = absent_from(manifest["format"])
+    absent = scenario_keys_added_after(manifest["format"])
     owners = {device.name: device.owner for device in inputs.network_devices()}
     changed = recorded.changed & {MANIFEST, SCENARIO}
     inputs_are_true = MANIFEST in changed if len(changed) == 1 else tables_follow_inputs

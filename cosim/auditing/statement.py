@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from cosim.arrays import Floats
+from cosim.registry import ALLOCATIONS
 from cosim.runs.contents import statement_stem
 from cosim.runs.csv_files import records_to_csv
-from cosim.settlement import ALLOCATIONS
 from cosim.settlement.cents import round_table
 from cosim.settlement.game import OwnShare
 from cosim.simulation.history import Day

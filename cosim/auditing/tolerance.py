@@ -4,7 +4,10 @@ import math
 from typing import Any
 
 from cosim.auditing.recorded import SOURCES, Recorded, number
-from cosim.inputs.scenario import Inputs
+from cosim.runs.schema import Kind
+from cosim.runs.summary_keys import SUMMARY_KEYS
+from cosim.runs.tables import COLUMN_KINDS
+from cosim.scenario.inputs import Inputs
 
 SLACK = 1e-7
 SLACK_SHARE = 1e-12
@@ -18,13 +21,13 @@ SHORTENED_SLACK = 1e-6
 SHORTENED_ERROR_PU = 1e-8
 MOST_MONEY_FOR_SHORTENING = 0.004  # So that shortening a table cannot hide a cent.
 
-VQ_FIELDS = {"vq", "vq_base", "first", "last", "contribution", "standard_error"}
-MONEY_FIELDS = {"payment", "net_gain", "payments", "payment_errors", "net_gains", "shortfalls"}
+# A message's field is of the kind of the column with its name.
+KINDS = COLUMN_KINDS | {name: key.kind for name, key in SUMMARY_KEYS.items()}
 
 
 class Tolerance:
     def __init__(self, inputs: Inputs, recorded: Recorded) -> None:
-        self._vq_for_each_pu = 4 * len(inputs.circuit.buses) / inputs.settings.voltage.tolerance_pu
+        self._vq_for_each_pu = 4 * len(inputs.model.terminals) / inputs.settings.voltage.tolerance_pu
         self._price = max(inputs.prices)
         self._is_shortened = bool(recorded.shortened)
         self.has_short_sources = not recorded.shortened.isdisjoint(SOURCES)
@@ -45,7 +48,7 @@ class Tolerance:
 
     def slack(self, field: str, size: float, hours: float = 1.0) -> float:
         slack = SLACK + SLACK_SHARE * abs(size) + self._effect(field, SOLVER_ERROR_PU, hours)
-        if field.endswith("loading_percent"):
+        if KINDS.get(field) is Kind.LOADING:
             slack += LOADING_ERROR_PERCENT
         if not self._is_shortened:
             return slack
@@ -56,9 +59,9 @@ class Tolerance:
 
     def _effect(self, field: str, error_pu: float, hours: float) -> float:
         """Of an error in every voltage."""
-        if field in VQ_FIELDS:
+        if KINDS.get(field) is Kind.VQ:
             return error_pu * self._vq_for_each_pu * max(hours, 1)
-        if field in MONEY_FIELDS:
+        if KINDS.get(field) is Kind.PAYMENT:
             return error_pu * self._vq_for_each_pu * self._price * hours
         return 0.0
 

@@ -1,13 +1,12 @@
 """The `cosim` command. Each command imports what it needs when it runs, so that help appears at once."""
 
-import atexit
-import gc
 import json
 from typing import Annotated
 
 import typer
 
 from cosim.cli import networks, options, profile, serving, simulating, stored, studying, sweeping
+from cosim.cli.startup import spare_the_collector
 from cosim.version import __version__
 
 app = typer.Typer(
@@ -21,9 +20,7 @@ app = typer.Typer(
 
 
 def main() -> None:
-    # The libraries make many lasting objects, which the collector would walk again and again, and at exit.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    spare_the_collector()
     app(prog_name="cosim")
 
 

@@ -11,9 +11,10 @@ from typer import Argument, Option
 import cosim
 from cosim.cli import options
 from cosim.cli.shell import console, reporting_errors
+from cosim.registry import NETWORK_READERS
 
 EXIT_NO_SOLUTION = 1
-KINDS = "MATPOWER .m or .mat, pandapower .json, a workbook, a folder of tables"
+KINDS = ", ".join(NETWORK_READERS)
 
 
 def flow(
@@ -69,7 +70,7 @@ def init(
 
 def _print_flow(result: "cosim.Flow", *, tables: bool, whole: bool) -> None:
     from cosim.cli.summary import print_table
-    from cosim.reporting import flow_wording
+    from cosim.reporting.text import flow_wording
 
     output = console()
     for title, table in flow_wording.tables(result._snapshot, whole=whole) if tables else ():

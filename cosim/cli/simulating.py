@@ -11,13 +11,18 @@ import typer
 import cosim
 from cosim.cli import options
 from cosim.cli.shell import progress_bar, reporting_errors
+from cosim.cli.startup import spare_scipy_stats
+from cosim.registry import CONTROLS, DEFAULT_CONTROL
 
 
 def run(
     scenario: options.Scenario,
     control: Annotated[
-        str, typer.Option(metavar="NAME", help="vvc for volt/var control, local, or off for the baselines.")
-    ] = "vvc",
+        str,
+        typer.Option(
+            metavar="NAME", help=f"{CONTROLS.listed()}. The first keeps the baselines, and vvc is volt/var control."
+        ),
+    ] = DEFAULT_CONTROL,
     out: options.Out = None,
     force: options.Force = False,
     report: options.ReportUnlessJson = None,
@@ -35,6 +40,7 @@ def run(
     started = time.perf_counter()
     report = not as_json if report is None else report
     with reporting_errors(), progress_bar(shown=not quiet) as progress:
+        spare_scipy_stats()
         out = out or options.default_folder(scenario, control, force=force)
         changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)
         result = cosim.run(scenario, control=control, out=out, force=force, report=report, progress=progress, **changes)
@@ -59,6 +65,7 @@ def compare(
     """Simulate a day with no control, local control and volt/var control, side by side."""
     started = time.perf_counter()
     with reporting_errors(), progress_bar(shown=not quiet) as progress:
+        spare_scipy_stats()
         out = out or options.default_folder(scenario, "compare", force=force)
         changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)
         result = cosim.compare(scenario, out=out, force=force, report=report, progress=progress, **changes)

@@ -11,6 +11,7 @@ from typer import Argument, Option
 import cosim
 from cosim.cli import options
 from cosim.cli.shell import console, progress_bar, reporting_errors
+from cosim.cli.startup import spare_scipy_stats
 
 EXIT_FINDINGS = 1
 MAX_FINDINGS_SHOWN = 50
@@ -28,6 +29,7 @@ def audit(
     """Recompute a run's baselines and payments with a second solver. Exits 1 if anything differs."""
     is_sweep = (run / "sweep.json").is_file()
     with reporting_errors(), progress_bar(shown=is_sweep and not quiet, stage="Runs", logs=True) as progress:
+        spare_scipy_stats()
         from cosim.runs.contents import STATEMENTS
 
         if (entity is not None or is_sweep) and out is None:
@@ -64,7 +66,7 @@ def report(
 def _print_audit(result: "cosim.Audit", *, with_statement: bool) -> None:
     from cosim.auditing.statement import Statement
     from cosim.cli.summary import print_period, print_table
-    from cosim.reporting import audit_wording
+    from cosim.reporting.text import audit_wording
 
     output = console()
     summary = result.summary

@@ -10,6 +10,7 @@ import typer
 import cosim
 from cosim.cli import options
 from cosim.cli.shell import console, progress_bar, reporting_errors
+from cosim.registry import OPTIMISERS
 
 
 def optimise(
@@ -18,7 +19,7 @@ def optimise(
     force: options.Force = False,
     report: options.ReportUnlessJson = None,
     optimiser: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help=f"{options.OPTIMISERS} Repeat it to compare several.")
+        list[str] | None, typer.Option(metavar="NAME", help=f"{OPTIMISERS.listed()}. Repeat it to compare several.")
     ] = None,
     seed: options.Seed = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Search with this many seeds.")] = 1,
@@ -44,7 +45,7 @@ def optimise(
         study = cosim.optimise(scenario, out=out, force=force, report=report, progress=progress, **changes)
 
     from cosim.cli.summary import print_study
-    from cosim.reporting.study_wording import headline
+    from cosim.reporting.text.study_wording import headline
 
     if as_json:
         print(json.dumps({**study.summary, "out": str(out)}, indent=2))

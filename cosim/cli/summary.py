@@ -8,8 +8,8 @@ from rich import box
 from rich.table import Table
 
 from cosim.cli.shell import console
-from cosim.reporting import remarks, study_wording, wording
-from cosim.reporting.limit_wording import broken_table
+from cosim.reporting.text import remarks, study_wording, wording
+from cosim.reporting.text.limit_wording import broken_table
 from cosim.runs.contents import REPORT
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def print_summary(summaries: Sequence[wording.Summary], folder: Path, page: Path
     output.print("\n".join([wording.setting(summary), *remarks.operation(summary)]), end="\n\n")
     print_table(wording.network_table(summaries))
     print_table(wording.entity_table(summary))
-    if summary["control"] != "off":
+    if not wording.control_of(summary).is_baseline:
         output.print(wording.extra_cost_note(summary), style="dim", end="\n\n")
     for warning in remarks.warnings(summaries):
         output.print(f"Warning: {warning}", style="yellow", end="\n\n")
@@ -63,7 +63,7 @@ def print_study(summary: wording.Summary, folder: Path, has_report: bool, second
 
 
 def print_sweep(sweep: "Sweep", folder: Path, made: int, has_report: bool, seconds: float) -> None:
-    from cosim.reporting import sweep_wording
+    from cosim.reporting.text import sweep_wording
     from cosim.sweeps.sweep import TABLE
     from cosim.sweeps.totals import Totals
 
@@ -84,7 +84,7 @@ def print_sweep(sweep: "Sweep", folder: Path, made: int, has_report: bool, secon
 
 def print_period(audit: "Audit") -> None:
     """An entity's statement for a sweep or, of all entities, the totals."""
-    from cosim.reporting import sweep_wording
+    from cosim.reporting.text import sweep_wording
     from cosim.sweeps.audit import PeriodStatement
 
     if isinstance(statement := audit._statement, PeriodStatement):

@@ -68,7 +68,7 @@ def sweep(
             with uninterrupted():  # A library can lose an interrupt that comes as it loads, or take it for a fault.
                 from cosim.api.sweeping import sweep
                 from cosim.cli.summary import print_sweep
-                from cosim.reporting.sweep_wording import failures
+                from cosim.reporting.text.sweep_wording import failures
 
             changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments)
             changes |= {"vary": _varied(vary or []), "dates": dates, "seeds": seeds, "chain": chain, "study": study}

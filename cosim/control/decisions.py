@@ -1,27 +1,27 @@
-"""Rules that pick one point of a front, by their names in a scenario."""
+"""Rules that pick one point of a front."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.control.problem import VoltVarProblem
+from cosim.control.problem import IntervalProblem
 from cosim.search.grey import compromises
 from cosim.search.problem import Population
 
-Decision = Callable[[VoltVarProblem, Population], int]
+Decision = Callable[[IntervalProblem, Population], int]
 
 PRACTICALLY_EQUAL_VQ = 0.001
 
 
-def max_total(problem: VoltVarProblem, front: Population) -> int:
-    """The largest total contribution, which is the least VQ; among near ties, the fewest operations."""
-    vq = problem.vq(front)
-    operations = np.where(vq <= vq.min() + PRACTICALLY_EQUAL_VQ, problem.space.operations(front.x), np.inf)
-    return int(np.lexsort((vq, operations))[0])
+def max_total(problem: IntervalProblem, front: Population) -> int:
+    """The least cost, which with VQ alone is the largest total contribution; among near ties, the fewest operations."""
+    costs = problem.costs(front)
+    operations = np.where(costs <= costs.min() + PRACTICALLY_EQUAL_VQ, problem.space.operations(front.x), np.inf)
+    return int(np.lexsort((costs, operations))[0])
 
 
-def fair(problem: VoltVarProblem, front: Population) -> int:
+def fair(problem: IntervalProblem, front: Population) -> int:
     """The Kalai-Smorodinsky point: the worst-off entity gets the largest share of the most that it could.
 
     Bargaining starts from the baselines, where nobody is paid, so it is among points where nobody loses.
@@ -34,16 +34,16 @@ def fair(problem: VoltVarProblem, front: Population) -> int:
     if not bargaining.any():
         return max_total(problem, front)
     least_share = (gains[rows][:, bargaining] / most[bargaining]).min(axis=1)
-    return int(rows[np.lexsort((problem.vq(front)[rows], -least_share))[0]])
+    return int(rows[np.lexsort((problem.costs(front)[rows], -least_share))[0]])
 
 
-def grey(problem: VoltVarProblem, front: Population) -> int:
-    """Of the compromises that favour each entity, the one of least VQ."""
-    weights = np.array([problem.terms.weights.get(entity, 1.0) for entity in problem.feeder.entities])
-    if not problem.shared:
+def grey(problem: IntervalProblem, front: Population) -> int:
+    """Of the compromises that favour each entity, the one of least cost."""
+    weights = np.array([problem.sharing.terms.weights.get(entity, 1.0) for entity in problem.evaluator.entities])
+    if not problem.sharing.is_possible:
         return max_total(problem, front)
     rows = np.array(list(compromises(front.objectives, weights, len(weights)).rows.values()))
-    return int(rows[problem.vq(front)[rows].argmin()])
+    return int(rows[problem.costs(front)[rows].argmin()])
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,7 @@ class DecisionRule:
     covers_costs: bool = False  # Offers then carry asking prices, which constrain the search.
 
 
-DECISIONS = {
-    "max-total": DecisionRule(max_total),
-    "no-loss": DecisionRule(max_total, covers_costs=True),
-    "fair": DecisionRule(fair),
-    "grey": DecisionRule(grey),
-}
+MAX_TOTAL = DecisionRule(max_total)
+NO_LOSS = DecisionRule(max_total, covers_costs=True)
+FAIR = DecisionRule(fair)
+GREY = DecisionRule(grey)

@@ -1,23 +1,25 @@
-"""Which limits bind the control, and where."""
+"""The limits that control must keep to. Days, studies and single flows all read this one list of them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from itertools import compress
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Complexes, Flags, Floats, Ints
-from cosim.grid.circuit import Circuit
+from cosim.arrays import Complexes, Flags, Floats
+from cosim.devices.base import Device
+from cosim.devices.power_setpoint import SourcePower
+from cosim.devices.voltage_setpoint import VoltageSetpoint
 from cosim.grid.dc.grids import DcGrids
-from cosim.grid.devices.base import Device
-from cosim.grid.devices.power_setpoint import SourcePower
-from cosim.grid.devices.voltage_setpoint import VoltageSetpoint
-from cosim.grid.flow import DcFlows
-from cosim.grid.quality import ROUNDING_PU
+from cosim.grid.model import NetworkModel, Solution
+from cosim.grid.quality import ROUNDING_PU, overload_pu, violation_pu
 from cosim.schema import Table, about
 
+# No voltage lies this far from 1 p.u. The linear programs need a finite figure.
+NO_LIMIT_PU = 2.0
 
-class Limits(Table):
+
+class LimitSettings(Table):
     """Which of the network's limits control must keep to."""
 
     voltage: Annotated[
@@ -29,78 +31,206 @@ class Limits(Table):
     )
 
 
-class Gauge(NamedTuple):
-    """A figure of the network that has limits of its own."""
+class Breach(NamedTuple):
+    kind: str
+    place: str
+    value: float
+    bound: float
+    is_enforced: bool
 
+    def as_row(self) -> dict[str, Any]:
+        return {"limit": self.kind, "place": self.place, "value": self.value, "bound": self.bound}
+
+
+class Limit(ABC):
+    """Limits of one sort. Excesses are in p.u., or in shares of a rating."""
+
+    has_own_table: ClassVar[bool] = False  # If not, a run records each breach as an event.
+    needs_currents: bool  # Whether enforcing it takes more of a solution than its voltages.
+
+    @abstractmethod
+    def excess_pu(self, solution: Solution) -> Floats:
+        """As `[enforced limit, lane]`, and negative while that is kept."""
+
+    @abstractmethod
+    def breaches(self, solution: Solution) -> list[Breach]:
+        """Of the first lane."""
+
+    def violation_pu(self, solution: Solution) -> Floats:
+        """The sum of each lane's excesses."""
+        excess_pu = self.excess_pu(solution)
+        return overload_pu(1 + excess_pu) if len(excess_pu) else np.zeros(excess_pu.shape[1])
+
+    def linear_excess_pu(self, solution: Solution) -> Floats:
+        """The rows of `excess_pu` that a linear program is to hold by their slopes."""
+        return self.excess_pu(solution)
+
+    def circles(self, solution: Solution) -> Complexes:
+        """What a linear program is to hold within the unit circle, as `[end, limit, lane]`."""
+        return solution.complex_loading[:, :0]
+
+
+class VoltageBand(Limit):
+    """A linear program holds it by the same rows as VQ."""
+
+    has_own_table = True
+    needs_currents = False
+
+    def __init__(self, model: NetworkModel, limits_pu: Floats) -> None:
+        self._model = model
+        self.limits_pu = limits_pu  # How far each terminal may lie from 1 p.u.
+        self._groups = [(limit_pu, limits_pu == limit_pu) for limit_pu in np.unique(limits_pu).tolist()]
+
+    def narrowed(self, margin_pu: float) -> "VoltageBand":
+        """At the terminals whose voltage is not held."""
+        is_narrowed = ~self._model.is_held & (self.limits_pu < NO_LIMIT_PU)
+        return VoltageBand(self._model, self.limits_pu - np.where(is_narrowed, margin_pu, 0.0))
+
+    def outside_pu(self, v_pu: Floats) -> Floats:
+        if len(self._groups) == 1:
+            return violation_pu(v_pu, self._groups[0][0])
+        return np.asarray(sum(violation_pu(v_pu[terminals], limit_pu) for limit_pu, terminals in self._groups))
+
+    def violation_pu(self, solution: Solution) -> Floats:
+        return self.outside_pu(solution.v_pu)
+
+    def excess_pu(self, solution: Solution) -> Floats:
+        banded = self.limits_pu < NO_LIMIT_PU
+        deviations_pu = solution.v_pu[banded] - 1
+        limits_pu = self.limits_pu[banded, np.newaxis]
+        return np.vstack([deviations_pu - limits_pu, -deviations_pu - limits_pu])
+
+    def linear_excess_pu(self, solution: Solution) -> Floats:
+        return solution.v_pu[:0]
+
+    def breaches(self, solution: Solution) -> list[Breach]:
+        v_pu = solution.v_pu[:, 0]
+        nearest_pu = np.clip(v_pu, 1 - self.limits_pu, 1 + self.limits_pu)
+        return [
+            Breach("voltage", self._model.terminals[at].bus, float(v_pu[at]), float(nearest_pu[at]), True)
+            for at in np.flatnonzero(np.abs(v_pu - nearest_pu) > ROUNDING_PU).tolist()
+        ]
+
+
+class BranchRatings(Limit):
+    has_own_table = True
+
+    def __init__(self, model: NetworkModel, *, is_enforced: bool) -> None:
+        self._branches = model.rated_branches
+        self.needs_currents = is_enforced and bool(self._branches)
+        self._enforced = slice(None if is_enforced else 0)
+
+    def violation_pu(self, solution: Solution) -> Floats:
+        return overload_pu(solution.loading) if self.needs_currents else np.zeros(len(solution.loss_mw))
+
+    def excess_pu(self, solution: Solution) -> Floats:
+        return solution.loading[self._enforced] - 1
+
+    def linear_excess_pu(self, solution: Solution) -> Floats:
+        return solution.loading[:0]
+
+    def circles(self, solution: Solution) -> Complexes:
+        return solution.complex_loading[:, self._enforced]
+
+    def breaches(self, solution: Solution) -> list[Breach]:
+        percents = (100 * solution.loading[:, 0]).tolist()
+        return [
+            Breach("current", branch, percent, 100.0, self.needs_currents)
+            for branch, percent in zip(self._branches, percents, strict=True)
+            if percent > 100 * (1 + ROUNDING_PU)
+        ]
+
+
+class Bound(NamedTuple):
     kind: str
     place: str
     least: float
     most: float
     one_pu: float  # In the figure's unit.
-    enforced: bool
+    is_enforced: bool
 
 
-def banded_buses(circuit: Circuit, devices: Sequence[Device]) -> Flags:
-    """A generator's set-point has a range of its own, in place of the band."""
-    nodes = [circuit.node_of[device.bus] for device in devices if isinstance(device, VoltageSetpoint)]
-    return ~np.isin(circuit.bus_nodes, nodes)
+class EquipmentLimits(Limit):
+    """Those of generators' powers, DC grids and converter stations."""
 
-
-class Gauges:
-    """All limits beside the band and the branches' ratings: generators' powers, DC grids and converters."""
-
-    def __init__(self, circuit: Circuit, devices: Sequence[Device], limits: Limits) -> None:
+    def __init__(self, model: NetworkModel, devices: Sequence[Device], settings: LimitSettings) -> None:
         setpoints = (device for device in devices if isinstance(device, VoltageSetpoint))
         reactive = [device for device in setpoints if np.isfinite(device.reactive_limits_mvar).any()]
         self.sources = [device for device in devices if isinstance(device, SourcePower)]
-        self.nodes: Ints = np.array([circuit.node_of[each.bus] for each in (*reactive, *self.sources)], dtype=np.int64)
-        # The power of ten below the network's load, which is 100 MVA for the usual test cases.
-        base_mva = float(10 ** np.floor(np.log10(np.abs(circuit.load_mva).sum() or 1.0)))
-        self._dc = circuit.dc
+        self.metered_buses = [device.bus for device in (*reactive, *self.sources)]
         self._reactive_count = len(reactive)
-        self._all = [
-            *(Gauge("reactive", each.name, *each.reactive_limits_mvar, base_mva, limits.reactive) for each in reactive),
-            *(Gauge("active", each.name, each.min_mw, each.max_mw, base_mva, True) for each in self.sources),
-            *(_dc_gauges(circuit.dc, limits) if circuit.dc else ()),
+        self._dc = model.dc
+        self._limits_current = settings.current
+        # The power of ten below the network's load, which is 100 MVA for the usual test cases.
+        base_mva = float(10 ** np.floor(np.log10(np.abs(model.load_mva).sum() or 1.0)))
+        self._bounds = [
+            *(
+                Bound("reactive", each.name, *each.reactive_limits_mvar, base_mva, settings.reactive)
+                for each in reactive
+            ),
+            *(Bound("active", each.name, each.min_mw, each.max_mw, base_mva, True) for each in self.sources),
+            *(_dc_bounds(model.dc, settings) if model.dc else ()),
         ]
-        self._bounds = np.reshape([(each.least, each.most) for each in self._all], (-1, 2)).T
-        self._one_pu = np.array([each.one_pu for each in self._all])
-        self._binding = (np.isfinite(self._bounds) & np.array([each.enforced for each in self._all], bool)).ravel()
-        self.any_enforced = bool(self._binding.any())
+        self._ends = np.reshape([(each.least, each.most) for each in self._bounds], (-1, 2)).T
+        self._one_pu = np.array([each.one_pu for each in self._bounds])
+        is_enforced = np.array([each.is_enforced for each in self._bounds], bool)
+        self._binding = (np.isfinite(self._ends) & is_enforced).ravel()
+        self.needs_currents = bool(self._binding.any())
 
-    def read(self, held_mva: Complexes, flows: DcFlows | None) -> Floats:
-        """As `[gauge, lane]`, from what the generators at `nodes` give."""
-        rows = [held_mva.imag[: self._reactive_count], held_mva.real[self._reactive_count :]]
-        if self._dc and flows:
-            dc = self._dc
-            inside = self._dc.stations.state(flows.ac_v_pu, flows.power_mva)
-            rows += [flows.u_pu, dc.loading_percent(flows.u_pu)[dc.rated]]
-            rows += [dc.stations.loading_percent(inside), np.abs(inside.valve_v_pu)]
-        return np.vstack(rows)
-
-    def excess_pu(self, figures: Floats) -> Floats:
-        """A row for each limit that is enforced. It is negative while that is kept."""
-        least, most = self._bounds[..., np.newaxis]
+    def excess_pu(self, solution: Solution) -> Floats:
+        if not self.needs_currents:
+            return solution.v_pu[:0]
+        figures = self._figures(solution)
+        least, most = self._ends[..., np.newaxis]
         beyond = np.array([least - figures, figures - most]) / self._one_pu[:, np.newaxis]
         return np.asarray(beyond.reshape(-1, figures.shape[1])[self._binding])
 
-    def broken(self, figures: Floats, *, only_enforced: bool = False) -> list[dict[str, Any]]:
-        """Of one lane: each figure that passes a limit, and that limit."""
-        allowed = np.clip(figures, *self._bounds)
-        beyond = np.abs(figures - allowed) > ROUNDING_PU * self._one_pu
+    def circles(self, solution: Solution) -> Complexes:
+        if not (self._limits_current and self._dc and solution.dc):
+            return super().circles(solution)
+        stations = self._dc.stations
+        reactor_pu = stations.state(solution.dc.ac_v_pu, solution.dc.power_mva).reactor_pu
+        return np.array([reactor_pu / stations.max_current] * 2)
+
+    def breaches(self, solution: Solution) -> list[Breach]:
+        figures = self._figures(solution)[:, 0]
+        allowed = np.clip(figures, *self._ends)
         return [
-            {"limit": gauge.kind, "place": gauge.place, "value": float(value), "bound": float(bound)}
-            for gauge, value, bound in compress(zip(self._all, figures, allowed, strict=True), beyond)
-            if gauge.enforced or not only_enforced
+            Breach(bound.kind, bound.place, value, nearest, bound.is_enforced)
+            for bound, value, nearest in zip(self._bounds, figures.tolist(), allowed.tolist(), strict=True)
+            if abs(value - nearest) > ROUNDING_PU * bound.one_pu
         ]
 
+    def source_powers_mw(self, solution: Solution) -> Floats:
+        return solution.held_mva.real[self._reactive_count :]
 
-def _dc_gauges(dc: DcGrids, limits: Limits) -> Iterator[Gauge]:
+    def _figures(self, solution: Solution) -> Floats:
+        """As `[bound, lane]`."""
+        rows = [solution.held_mva.imag[: self._reactive_count], self.source_powers_mw(solution)]
+        if self._dc and solution.dc:
+            dc = self._dc
+            inside = dc.stations.state(solution.dc.ac_v_pu, solution.dc.power_mva)
+            rows += [solution.dc.u_pu, dc.loading_percent(solution.dc.u_pu)[dc.rated]]
+            rows += [dc.stations.loading_percent(inside), np.abs(inside.valve_v_pu)]
+        return np.vstack(rows)
+
+
+def banded_terminals(model: NetworkModel, devices: Sequence[Device]) -> Flags:
+    """A generator's set-point has a range of its own, in place of the band."""
+    return ~model.joined_to([device.bus for device in devices if isinstance(device, VoltageSetpoint)])
+
+
+def untabled_breaches(limits: Sequence[Limit], solution: Solution) -> list[Breach]:
+    """Those that no table of voltages or loading shows."""
+    return [breach for limit in limits if not limit.has_own_table for breach in limit.breaches(solution)]
+
+
+def _dc_bounds(dc: DcGrids, settings: LimitSettings) -> Iterator[Bound]:
     for bus in dc.buses:
-        yield Gauge("dc_voltage", bus.name, bus.v_min_pu, bus.v_max_pu, 1.0, limits.voltage)
+        yield Bound("dc_voltage", bus.name, bus.v_min_pu, bus.v_max_pu, 1.0, settings.voltage)
     for row in dc.rated:
-        yield Gauge("dc_current", dc.line_labels[row], -np.inf, 100.0, 100.0, limits.current)
+        yield Bound("dc_current", dc.line_labels[row], -np.inf, 100.0, 100.0, settings.current)
     for each in dc.converters:
-        yield Gauge("converter_current", each.name, -np.inf, 100.0, 100.0, limits.current)
+        yield Bound("converter_current", each.name, -np.inf, 100.0, 100.0, settings.current)
     for each in dc.converters:
-        yield Gauge("converter_voltage", each.name, each.valve_v_min_pu, each.valve_v_max_pu, 1.0, limits.voltage)
+        yield Bound("converter_voltage", each.name, each.valve_v_min_pu, each.valve_v_max_pu, 1.0, settings.voltage)

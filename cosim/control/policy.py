@@ -8,8 +8,9 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.control.decisions import Decision
 from cosim.control.optimisers import Search
-from cosim.control.problem import Collapse, VoltVarProblem
-from cosim.control.refinement import refine_to_cover
+from cosim.control.problem import BREAKS_A_LIMIT, IntervalProblem
+from cosim.control.sharing import Collapse
+from cosim.control.slp.descent import slp_without_loss
 from cosim.search.front import pareto_front, thin
 from cosim.search.problem import Budget, Population, join
 
@@ -24,7 +25,7 @@ class Choice:
 
 
 class Policy(Protocol):
-    def choose(self, problem: VoltVarProblem, interval: int) -> Choice: ...
+    def choose(self, problem: IntervalProblem, interval: int) -> Choice: ...
 
 
 @dataclass(frozen=True)
@@ -35,24 +36,24 @@ class SearchPolicy:
     max_front_points: int
     seed: int
 
-    def choose(self, problem: VoltVarProblem, interval: int) -> Choice:
+    def choose(self, problem: IntervalProblem, interval: int) -> Choice:
         space = problem.space
         candidates = problem.evaluate(space.idle[np.newaxis])
         if self.optimiser is not None and len(space.low):
             rng = np.random.default_rng([self.seed, interval, 0])
             candidates = join([candidates, self.optimiser(problem, self.budget, rng)])
 
-        choice = self._settle_on(problem, candidates)
-        if self.optimiser is not None and choice.front and 0 < choice.front.violation.min() < 1:
+        choice = self._choose_among(problem, candidates)
+        if self.optimiser is not None and choice.front and 0 < choice.front.violation.min() < BREAKS_A_LIMIT:
             # A shortfall must be the voltage limits' doing, and not the optimiser's.
-            refine_to_cover(problem, choice.x)
-            choice = self._settle_on(problem, candidates)
+            slp_without_loss(problem, choice.x)
+            choice = self._choose_among(problem, candidates)
         return choice
 
-    def _settle_on(self, problem: VoltVarProblem, candidates: Population) -> Choice:
+    def _choose_among(self, problem: IntervalProblem, candidates: Population) -> Choice:
         """The search knows only the midpoint rule. Under another, its choice may need a coalition that collapses,
         or pay less than it seemed to. Each turn takes at least that candidate out."""
-        overestimate = np.zeros(len(problem.feeder.entities))
+        overestimate = np.zeros(len(problem.evaluator.entities))
         while len(front := pareto_front(join([*problem.verified, candidates]))):
             chosen = self.decision(problem, front)
             x = front.x[chosen].copy()
@@ -60,7 +61,7 @@ class SearchPolicy:
             try:
                 exact, contributions = problem.verify(x)
             except Collapse as collapse:
-                candidates = candidates.take(problem.survives(candidates.x, collapse.members))
+                candidates = candidates.take(problem.sharing.survives(candidates.x, collapse.members))
                 continue
             if exact.violation[0] <= violation + (SAME_VIOLATION if violation else 0.0):
                 front.objectives[chosen] = exact.objectives[0]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.grid.devices.base import Circle, Conditions, Device, SetPoint, Variable
+from cosim.devices.base import Circle, Conditions, Device, SetPoint, Variable
 from cosim.grid.trees import exchanges, spanning_trees
 
 
@@ -23,16 +23,16 @@ class ControlSpace:
         self._first_columns: dict[str, int] = {}
         edges: list[tuple[int, int, int]] = []
         for device in devices:
-            freedom = device.freedom(conditions)
+            capability = device.capability(conditions)
             start = len(variables)
-            variables += freedom.variables
-            self.owners += [device.owner] * len(freedom.variables)
+            variables += capability.variables
+            self.owners += [device.owner] * len(capability.variables)
             self.columns.append(slice(start, len(variables)))
             self._first_columns[device.name] = start
-            edges += [(start + edge.variable, edge.start, edge.end) for edge in freedom.edges]
+            edges += [(start + edge.variable, edge.start, edge.end) for edge in capability.edges]
             self.circles += [
                 replace(circle, p_variable=start + circle.p_variable, q_variable=start + circle.q_variable)
-                for circle in freedom.circles
+                for circle in capability.circles
             ]
 
         self.low = _floats(variable.low for variable in variables)

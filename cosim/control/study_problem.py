@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cosim.arrays import Complexes, Floats
-from cosim.control.feeder import Feeder, Readings
-from cosim.control.objectives import Objective
-from cosim.control.space import ControlSpace
+from cosim.arrays import Floats
+from cosim.control.evaluator import Readings
+from cosim.control.objectives.base import Objective
+from cosim.control.operating_point import OperatingPoint
 from cosim.grid.flow import EXACT_PU
 from cosim.search.problem import Population
 
@@ -15,34 +15,31 @@ from cosim.search.problem import Population
 class StudyProblem:
     flows_per_candidate = 1
 
-    def __init__(
-        self, feeder: Feeder, space: ControlSpace, demand_mva: Complexes, objectives: Sequence[Objective]
-    ) -> None:
-        self.feeder = feeder
-        self.space = space
-        self.demand_mva = demand_mva
+    def __init__(self, point: OperatingPoint, objectives: Sequence[Objective]) -> None:
+        self.point = point
+        self.space = point.space
+        self.evaluator = point.evaluator
         self.objectives = tuple(objectives)
         self.evaluations = 0  # Every power flow, those for slopes too.
         self.journal: list[tuple[int, Floats]] = []  # The evaluations so far, and a batch's feasible objectives.
-        self._needs_phasors = any(each.residuals and not each.value for each in objectives)
+        self._needs_currents = any(each.residuals and not each.value for each in objectives)
 
     @property
     def objective_count(self) -> int:
         return len(self.objectives)
 
     def evaluate(self, x: Floats) -> Population:
-        population = self.judge(x, self.read(x, phasors=self._needs_phasors))
+        population = self.judge(x, self.read(x, with_currents=self._needs_currents))
         self.journal.append((self.evaluations, population.objectives[population.violation == 0]))
         return population
 
-    def read(self, x: Floats, *, phasors: bool = True) -> Readings:
+    def read(self, x: Floats, *, with_currents: bool = True) -> Readings:
         """The network under each candidate, which need not be an allowed one."""
         self.evaluations += len(x)
-        values = self.feeder.channel_values(self.space.setpoints(x), len(x))
-        return self.feeder.read(self.demand_mva, values, EXACT_PU, phasors=phasors)
+        return self.point.read(x, EXACT_PU, with_currents=with_currents)
 
     def judge(self, x: Floats, readings: Readings) -> Population:
-        objectives = np.column_stack([each.measure(self.feeder, readings) for each in self.objectives])
+        objectives = np.column_stack([each.measure(self.evaluator, readings) for each in self.objectives])
         unsolved = np.isnan(readings.vq)
         objectives[unsolved] = np.inf
         return Population(x, objectives, np.where(unsolved, np.inf, readings.violation_pu))

@@ -1,47 +1,20 @@
 """The DC buses and lines of a scenario, checked against each other and against its converters."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
+from cosim.devices.converter import Converter
 from cosim.errors import InputError, Mistake, suggest
 from cosim.grid.dc.parts import DcBus, DcLine
-from cosim.grid.devices.converter import Converter
 from cosim.grid.groups import Groups
-from cosim.inputs.document import Document, Key
+from cosim.inputs.document import Document
 from cosim.inputs.equipment import Entry, listed_tables
 from cosim.inputs.networks.draft import listed
-from cosim.inputs.networks.settings import LEAST_FACTOR, NetworkSettings
 from cosim.inputs.validation import validate
-from cosim.schema import ProfileUse
+from cosim.scenario.network_tables import DcTables
+from cosim.scenario.origin import Key
 
 DC_KINDS = {"dc_bus": DcBus, "dc_line": DcLine}
 MAX_DC_PARTS = {"dc_bus": 500, "dc_line": 1000}
-
-
-@dataclass(frozen=True)
-class DcTables:
-    buses: tuple[DcBus, ...] = ()
-    lines: tuple[DcLine, ...] = ()
-
-    def profile_uses(self, settings: NetworkSettings) -> Iterator[tuple[Key, ProfileUse]]:
-        for at, bus in enumerate(self.buses):
-            for key, _, profile in _terms(bus, settings):
-                if profile:
-                    yield ("dc_bus", at), ProfileUse((key,), profile, least=LEAST_FACTOR)
-
-    def net_loads_mw(self, settings: NetworkSettings, factors: Mapping[str, float]) -> list[float]:
-        return [
-            sum(p_mw * (factors[profile] if profile else 1.0) for _, p_mw, profile in _terms(bus, settings))
-            for bus in self.buses
-        ]
-
-
-def _terms(bus: DcBus, settings: NetworkSettings) -> Iterator[tuple[str, float, str | None]]:
-    """Load and generation follow the network's settings, as at an AC bus."""
-    if bus.load_mw:
-        yield "load_profile", settings.load_scale * bus.load_mw, bus.load_profile or settings.load_profile
-    if bus.generation_mw:
-        yield "generation_profile", -bus.generation_mw, bus.generation_profile or settings.generation_profile
 
 
 def read_dc(document: Document, entries: Sequence[Entry], mistakes: list[Mistake]) -> DcTables:

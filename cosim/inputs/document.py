@@ -10,19 +10,19 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cosim.errors import InputError, Mistake, suggest
+from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.inputs.bundled import Kind, bundled
 from cosim.inputs.files import locate, locate_here, read_file, shown, stays_below
+from cosim.scenario.origin import Key
 
 MAX_BYTES = 1_000_000
 
-Key = tuple[str | int, ...]
 Content = TypeVar("Content")
 
 
 @dataclass(frozen=True)
 class Override:
-    option: str  # As the user knows it, such as "--step".
+    option: Option
     folder: Path  # The working folder, from which a path in it counts.
 
 
@@ -37,7 +37,7 @@ class Document:
     contents: dict[Key, Any] = field(default_factory=dict)
     is_confined: bool = False  # A stranger's scenario can name only bundled items, and files below its own folder.
 
-    def overridden(self, dotted_key: str, value: Any, option: str) -> "Document":
+    def overridden(self, dotted_key: str, value: Any, option: Option) -> "Document":
         """A copy with one key set, or removed by None. A device is picked by its name: `capacitor.CB1.bus`."""
         data = copy.deepcopy(self.data)
         table = data

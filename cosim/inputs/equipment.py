@@ -6,18 +6,20 @@ from typing import Any
 
 from pydantic import ConfigDict, ValidationError
 
+from cosim.devices.base import Device, Equipment, Misfit
+from cosim.devices.branch_switches import BranchSwitch, BranchSwitches
+from cosim.devices.power_setpoint import PowerSetpoint, SourcePower
+from cosim.devices.stepped import SteppedDevice
 from cosim.errors import InputError, Mistake, suggest
-from cosim.grid.devices import DEVICE_KINDS
-from cosim.grid.devices.base import DNO, Device, Equipment, Misfit
-from cosim.grid.devices.power_setpoint import PowerSetpoint, SourcePower
-from cosim.grid.devices.reconfiguration import BranchSwitch, Switches
-from cosim.grid.devices.switch import Switch
 from cosim.grid.flow import Quantity
 from cosim.grid.groups import Groups
 from cosim.grid.network import Network
-from cosim.inputs.document import Document, Key
+from cosim.inputs.document import Document
 from cosim.inputs.validation import validate
 from cosim.microgrid.parts import Microgrid
+from cosim.protocol import DNO
+from cosim.scenario.inputs import KINDS
+from cosim.scenario.origin import Key
 from cosim.schema import Name, ProfileUse, Table
 
 MAX_DEVICES = 500
@@ -28,8 +30,6 @@ SET_BY_ONE = {
     Quantity.RATIO: ("branch", "ratio of branch"),
     Quantity.DC_V_PU: ("dc_bus", "voltage of DC bus"),
 }
-
-KINDS: dict[str, type[Equipment] | type[Microgrid]] = {**DEVICE_KINDS, "microgrid": Microgrid}
 
 
 class _Identity(Table):
@@ -82,7 +82,7 @@ def listed_tables(document: Document, kind: str, mistakes: list[Mistake]) -> lis
 
 
 def check_start_positions(given: Mapping[str, int], devices: Sequence[Device], document: Document) -> Iterator[Mistake]:
-    switches = {device.name: device for device in devices if isinstance(device, Switch)}
+    switches = {device.name: device for device in devices if isinstance(device, SteppedDevice)}
     for name, position in given.items():
         key = ("start_positions", name)
         if name not in switches:
@@ -153,7 +153,7 @@ def _check_clashes(entries: list[Entry], network: Network, document: Document) -
     """Powers add up, but anything else can have only one master."""
     masters = dict[object, str]()
     names = {entry.item.name for entry in entries if entry.item}
-    for entry in [entry for entry in entries if isinstance(entry.item, Switches)][1:]:
+    for entry in [entry for entry in entries if isinstance(entry.item, BranchSwitches)][1:]:
         yield document.mistake(entry.key, "the switches are in two tables", "List them all in one, with one owner.")
         return
     for entry, device in ((each, device) for each in entries for device in each.devices):

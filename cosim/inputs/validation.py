@@ -9,7 +9,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from cosim.errors import Mistake, suggest
-from cosim.inputs.document import Document, Key
+from cosim.inputs.document import Document
+from cosim.scenario.origin import Key
 from cosim.schema import Table
 
 Checked = TypeVar("Checked", bound=Table)

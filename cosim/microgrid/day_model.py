@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from cosim.grid.devices.talks import MAX_BID_STEPS, Enquiry
 from cosim.microgrid import model as interval_model
-from cosim.microgrid.controller import ON_PLAN_MWH
+from cosim.microgrid.dispatch import ON_PLAN_MWH, Energy
 from cosim.microgrid.model import COST_SCALE, LOAD_FIRST, NO_BATTERY, TIE_SCALE
 from cosim.microgrid.parts import Microgrid
 from cosim.microgrid.persistent import OPTIONS, PersistentSolver
+from cosim.protocol import MAX_BID_STEPS, Enquiry
 from cosim.rules import Rules
 
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
@@ -24,8 +24,6 @@ LATENESS = math.sqrt(2) - 1
 COST_IN_VQ = 0.01
 # The weights of costs and ties are cut by this when bids are added, to stay within the solver's precision.
 BID_SCALE = 1e-2
-
-Energy = Mapping[str, float]  # By side, in MWh.
 
 
 @dataclass(frozen=True)

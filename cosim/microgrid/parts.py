@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from cosim.grid.devices.connection import Connection
-from cosim.grid.devices.local_rules import DEFAULT_VOLT_VAR, VoltVar
+from cosim.devices.connection import Connection
+from cosim.devices.local_rules import DEFAULT_VOLT_VAR, VoltVar
 from cosim.schema import MAX_PRICE_FACTOR, Name, NonNegative, Number, ProfileUse, Table, about, refusal
 
 MAX_POWER_MW = 1e4
@@ -167,7 +167,13 @@ class Microgrid(Table):
 
     def connection(self) -> Connection:
         """The part that the DNO may know."""
-        return Connection(name=self.name, bus=self.bus, owner=self.owner or self.name, volt_var=self.volt_var)
+        return Connection(
+            name=self.name,
+            bus=self.bus,
+            owner=self.owner or self.name,
+            transformer_mva=self.transformer_mva,
+            volt_var=self.volt_var,
+        )
 
     def profile_uses(self) -> tuple[ProfileUse, ...]:
         uses = [

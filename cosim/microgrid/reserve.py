@@ -2,28 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 
-from cosim.microgrid.controller import Controller
+from cosim.microgrid.dispatch import DispatchModel, Energy, Situation, left_mwh, start_mwh
 
 
 def plan_reserves_mwh(
-    controller: Controller, profiles: Sequence[Mapping[str, float]], hours: Sequence[float]
-) -> list[dict[str, float]]:
-    """For each interval and side, what the later intervals cannot do without. Recharging is not counted on.
-
-    The controller rehearses the intervals, and gets its batteries' energy back.
-    """
-    efficiencies = {name: side.battery.efficiency for name, side in controller.microgrid.sides.items() if side.battery}
+    model: DispatchModel, profiles: Sequence[Mapping[str, float]], hours: Sequence[float]
+) -> Sequence[Energy]:
+    """For each interval and side, what the later intervals cannot do without. Recharging is not counted on."""
+    efficiencies = {name: side.battery.efficiency for name, side in model.microgrid.sides.items() if side.battery}
     if not efficiencies:
         return [{} for _ in hours]
-
-    start_mwh = controller.energy_mwh
+    energy_mwh = start_mwh(model.microgrid)
     drawn_mwh = []
     for values, length in zip(profiles, hours, strict=True):
-        controller.begin_interval(values, length)
-        dispatch = controller.last_resort()
-        controller.end_interval(dispatch)
+        dispatch = model.last_resort(Situation(energy_mwh, values, length))
+        energy_mwh = left_mwh(dispatch)
         drawn_mwh.append({name: length * dispatch.sides[name].discharge_mw / eta for name, eta in efficiencies.items()})
-    controller.energy_mwh = start_mwh
 
     reserves_mwh = [dict.fromkeys(efficiencies, 0.0)]
     for drawn in reversed(drawn_mwh[1:]):

@@ -9,8 +9,8 @@ import jinja2
 
 from cosim.auditing.audit import AnyStatement
 from cosim.auditing.statement import Statement
-from cosim.reporting import audit_wording, remarks, study_wording, sweep_wording, wording
-from cosim.reporting.limit_wording import broken_table
+from cosim.reporting.text import audit_wording, remarks, study_wording, sweep_wording, wording
+from cosim.reporting.text.limit_wording import broken_table
 from cosim.runs.contents import FIGURES, REPORT
 from cosim.runs.run import Run
 from cosim.studies.study import Study

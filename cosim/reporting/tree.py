@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
+from cosim.devices.base import Device
 from cosim.grid.dc.grids import DcGrids
-from cosim.grid.devices.base import Device
 from cosim.grid.groups import Groups
 from cosim.grid.network import Network
 

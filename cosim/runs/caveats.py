@@ -7,7 +7,7 @@ from cosim.simulation.history import Day
 
 def caveats_of(day: Day) -> list[str]:
     caveats = []
-    if day.control == "vvc" and day.inputs.own_algorithm is not None:
+    if day.control.steers and day.inputs.own_algorithm is not None:
         caveats.append(of_algorithms([type(day.inputs.own_algorithm).__name__]))
     if day.own_agents:
         caveats.append(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cosim.registry import BASELINE_CONTROL
 from cosim.runs.contents import COMPARISON, to_json
 from cosim.runs.run import Run
 from cosim.version import __version__
@@ -31,12 +32,12 @@ class Comparison:
         self.runs = dict(runs)
         self.folder = folder
         self.summary: dict[str, dict[str, Any]] = {
-            control: run.summary | {"against_off": _against(run.summary, runs["off"].summary)}
+            control: run.summary | {"against_off": _against(run.summary, runs[BASELINE_CONTROL].summary)}
             for control, run in runs.items()
         }
 
     def __repr__(self) -> str:
-        return f"<cosim.Comparison {self.summary['off']['name']!r}: {', '.join(self.runs)}>"
+        return f"<cosim.Comparison {self.summary[BASELINE_CONTROL]['name']!r}: {', '.join(self.runs)}>"
 
     @property
     def network(self) -> "pd.DataFrame":

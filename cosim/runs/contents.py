@@ -8,13 +8,14 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
-from cosim.grid.dc.results import DC_COLUMNS
 from cosim.runs.caveats import caveats_of
 from cosim.runs.csv_files import to_csv
 from cosim.runs.formats import RUN_FORMAT
+from cosim.runs.messages import message_records
 from cosim.runs.stored_inputs import BRANCHES, BUSES, PROFILES, SCENARIO, input_files, resolved_scenario
 from cosim.runs.summary import summarise
-from cosim.runs.tables import TABLES, message_records
+from cosim.runs.tables import TABLES
+from cosim.runs.tables.dc import DC_TABLES
 from cosim.simulation.history import Day
 from cosim.version import __version__
 
@@ -26,7 +27,7 @@ SWEEP = "sweep.json"
 SWEEP_TABLE = "sweep.csv"
 STUDY_TABLES = (
     *("front.csv", "searches.csv", "fronts.csv", "convergence.csv", "voltages.csv"),
-    *(f"{table}.csv" for table in DC_COLUMNS),
+    *(table.file for table in DC_TABLES.values()),
 )
 INPUT_NAMES = (SCENARIO, BUSES, BRANCHES, PROFILES)
 FILE_NAMES = (MANIFEST, *TABLES, MESSAGES, *INPUT_NAMES)
@@ -49,12 +50,12 @@ LIBRARIES = ("highspy", "llvmlite", "moocore", "numba", "numpy", "pyomo", "scipy
 
 def render(day: Day) -> dict[str, bytes]:
     """By path within the folder. Nothing depends on the time or the machine's paths, so a rerun is identical."""
-    files = {name: to_csv(rows(day)) for name, rows in TABLES.items()}
+    files = {name: to_csv(table.lines(day)) for name, table in TABLES.items()}
     messages = "".join(json.dumps(record, allow_nan=False) + "\n" for record in message_records(day))
     files |= {MESSAGES: messages.encode(), **input_files(day.inputs, caveats_of(day))}
     manifest: dict[str, Any] = {
         "format": RUN_FORMAT,
-        "control": day.control,
+        "control": day.control.name,
         "seed": day.inputs.settings.seed,
         "versions": versions(),
         "lines": {name: data.count(b"\n") for name, data in files.items()},
@@ -64,6 +65,10 @@ def render(day: Day) -> dict[str, bytes]:
     }
     manifest["summary"]["digest"] = digest_of_fingerprints(manifest, manifest["files"])
     return {MANIFEST: to_json(manifest), **files}
+
+
+def files_of_format(run_format: int) -> list[str]:
+    return [name for name in FILE_NAMES if name not in TABLES or TABLES[name].since <= run_format]
 
 
 def statement_stem(entity: str) -> str:

@@ -6,22 +6,21 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from cosim.cells import unguard
+from cosim.runs.schema import Kind
 from cosim.runs.stored_inputs import BUSES, PROFILES
+from cosim.runs.tables import COLUMN_KINDS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Every other column holds floats.
-KINDS = {
-    **dict.fromkeys(("bus", "from_bus", "to_bus"), "bus"),
+# With those of networks, single flows and studies. Every other column holds floats.
+KINDS = COLUMN_KINDS | {
+    "from_bus": Kind.BUS,
     **dict.fromkeys(
-        ("start", "status", "device", "entity", "microgrid", "side", "event", "optimiser", "open_branches"), "text"
+        ("optimiser", "state", "open_branches", "open_at", "load_profile", "generation_profile"), Kind.TEXT
     ),
-    **dict.fromkeys(("branch", "open_at", "load_profile", "generation_profile"), "text"),
-    **dict.fromkeys(("state", "converter", "dc_bus", "dc_line", "from_dc_bus", "to_dc_bus"), "text"),
-    **dict.fromkeys(("interval", "point", "cluster", "seed", "points", "evaluations"), "count"),
-    **dict.fromkeys(("position", "base_position", "ordered_position"), "position"),
-    **dict.fromkeys(("chosen", "compromise", "in_service"), "flag"),
+    **dict.fromkeys(("cluster", "seed", "points", "evaluations"), Kind.COUNT),
+    **dict.fromkeys(("compromise", "in_service"), Kind.FLAG),
 }
 
 
@@ -29,21 +28,21 @@ def to_table(files: Mapping[str, bytes], name: str) -> "pd.DataFrame":
     """Raises ValueError for a file that is not such a table."""
     import pandas as pd  # Only here, since the command line needs no tables and starts faster without.
 
-    known = {"time": "text"} if name == PROFILES else KINDS  # Users name the profiles.
+    known = {"time": Kind.TEXT} if name == PROFILES else KINDS  # Users name the profiles.
     # Read as text, since older versions of pandas parse some floats to the wrong last digit.
     table = pd.read_csv(io.BytesIO(files[name]), dtype=object, keep_default_na=False, na_values=[""])
     table = table.dropna(how="all").reset_index(drop=True)
     for column, cells in table.items():
         match known.get(str(column).rpartition(".")[2] if name == "front.csv" else str(column)):
-            case "bus" if _has_numbered_buses(files[BUSES]):
+            case Kind.BUS if _has_numbered_buses(files[BUSES]):
                 table[column] = cells.astype("Int64" if cells.hasnans else "int64")
-            case "bus" | "text":
+            case Kind.BUS | Kind.TEXT:
                 table[column] = cells.map(unguard, na_action="ignore")
-            case "count":
+            case Kind.COUNT:
                 table[column] = cells.astype("int64")
-            case "position":
+            case Kind.POSITION:
                 table[column] = cells.astype("float64").astype("Int64")
-            case "flag":
+            case Kind.FLAG:
                 table[column] = cells.str.lower() == "true"
             case _:
                 table[column] = cells.astype("float64")

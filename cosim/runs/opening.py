@@ -10,20 +10,20 @@ from typing import Any
 
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.files import as_text, read_file
+from cosim.registry import BASELINE_CONTROL, CONTROLS, DEFAULT_CONTROL
 from cosim.runs.contents import (
     COMPARISON,
-    FILE_NAMES,
     MANIFEST,
     MESSAGES,
     STUDY,
     SWEEP,
     digest,
     digest_of_fingerprints,
+    files_of_format,
     fingerprints,
 )
-from cosim.runs.formats import RUN_FORMAT, absent_from
+from cosim.runs.formats import RUN_FORMAT
 from cosim.runs.staging import clear_leftovers
-from cosim.simulation.day import CONTROLS
 
 MAX_FILE_BYTES = 1_000_000_000
 COPY_AGAIN = "Copy the whole run folder again from its source."
@@ -64,10 +64,13 @@ def read_run(source: Path) -> dict[str, bytes]:
 
 def read_controls(folder: Path, newest_format: int) -> list[str]:
     """The runs that a comparison holds."""
-    controls = read_manifest(folder, COMPARISON, read_file(folder / COMPARISON).text.encode(), newest_format).get(
-        "controls"
-    )
-    if not isinstance(controls, list) or "off" not in controls or not all(control in CONTROLS for control in controls):
+    manifest = read_manifest(folder, COMPARISON, read_file(folder / COMPARISON).text.encode(), newest_format)
+    controls = manifest.get("controls")
+    if (
+        not isinstance(controls, list)
+        or BASELINE_CONTROL not in controls
+        or not all(each in CONTROLS for each in controls)
+    ):
         raise damaged(folder, COMPARISON, "it does not list its controls")
     return controls
 
@@ -143,7 +146,7 @@ def _read_files(source: Path, read: Callable[[str], bytes | None]) -> dict[str, 
             fix = "Name one of its runs, or open it with cosim.load_sweep."
             raise InputError(Mistake(str(source), "", "this is a sweep, not a run folder", fix))
         if load(COMPARISON) is not None:
-            fix = f"Name one of its runs, such as {source / CONTROLS[-1]}."
+            fix = f"Name one of its runs, such as {source / DEFAULT_CONTROL}."
             raise InputError(Mistake(str(source), "", "this is a comparison, not a run folder", fix))
         cause = f"this is not a run folder: {f'it has no {MANIFEST}' if source.exists() else 'it does not exist'}"
         raise InputError(Mistake(str(source), "", cause, "Give the folder that cosim run wrote, or a zip of it."))
@@ -168,9 +171,7 @@ def _read_files(source: Path, read: Callable[[str], bytes | None]) -> dict[str, 
 def _check_manifest(source: Path, manifest: Mapping[str, Any]) -> dict[str, int]:
     """The number of lines that each file was written with."""
     try:
-        counts = {
-            name: manifest["lines"][name] for name in FILE_NAMES[1:] if name not in absent_from(manifest["format"])
-        }
+        counts = {name: manifest["lines"][name] for name in files_of_format(manifest["format"]) if name != MANIFEST}
         whole = all(isinstance(count, int) for count in [*counts.values(), manifest["summary"]["intervals"]])
         if whole and manifest["control"] in CONTROLS:
             return counts

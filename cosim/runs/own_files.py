@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cosim.registry import CONTROLS
 from cosim.runs.contents import (
     COMPARISON,
     FIGURE_FILE,
@@ -20,22 +21,24 @@ from cosim.runs.contents import (
     STUDY,
     STUDY_TABLES,
     SWEEP_TABLE,
+    files_of_format,
     statement_stem,
 )
-from cosim.runs.formats import absent_from
 from cosim.runs.staging import stays_inside
-from cosim.simulation.day import CONTROLS
 
 RUN_FILES = FILE_NAMES
 STUDY_FILES = (STUDY, *STUDY_TABLES, *INPUT_NAMES)
-COMPARISON_FILES = (COMPARISON, *(f"{control}/{name}" for control in CONTROLS for name in RUN_FILES))
+
+
+def comparison_file_names() -> list[str]:
+    return [COMPARISON, *(f"{control}/{name}" for control in CONTROLS for name in RUN_FILES)]
 
 
 def own_files(folder: Path) -> list[str]:
     """Of the run, comparison or study that is there, with its pages. None if there is no such thing."""
     names = []
     if run := _manifest(folder / MANIFEST):
-        names += [name for name in RUN_FILES if name not in absent_from(run["format"])]
+        names += files_of_format(run["format"])
     if _manifest(folder / STUDY):
         names += STUDY_FILES
     if comparison := _manifest(folder / COMPARISON):

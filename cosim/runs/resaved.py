@@ -13,11 +13,12 @@ from datetime import datetime, time
 from cosim.errors import InputError
 from cosim.inputs.files import TextFile
 from cosim.inputs.networks.tables import read_tables
-from cosim.inputs.timeline import UNDATED, label
 from cosim.runs.contents import MANIFEST
 from cosim.runs.frames import KINDS
 from cosim.runs.opening import is_unedited, with_plain_line_ends
+from cosim.runs.schema import Kind
 from cosim.runs.stored_inputs import BRANCHES, BUSES, PROFILES
+from cosim.scenario.timeline import UNDATED, label
 
 Column = Sequence[str]
 
@@ -67,12 +68,12 @@ def _rewritten(name: str, data: bytes, restorers: Mapping[str, Callable[[Column]
         return data
     restored = []
     for heading, *cells in columns:
-        kind = None if name == PROFILES else KINDS.get(heading)
+        kind = Kind.NUMBER if name == PROFILES else KINDS.get(heading, Kind.NUMBER)
         if heading in restorers:
             cells = list(restorers[heading](cells))
-        elif kind == "flag":
+        elif kind is Kind.FLAG:
             cells = [cell.capitalize() if cell in ("TRUE", "FALSE") else cell for cell in cells]
-        elif kind is None and separator != "," and not any(map(DECIMAL_POINT.fullmatch, cells)):
+        elif kind.is_real and separator != "," and not any(map(DECIMAL_POINT.fullmatch, cells)):
             cells = [cell.replace(",", ".") if DECIMAL_COMMA.fullmatch(cell) else cell for cell in cells]
         restored.append([heading, *cells])
     output = io.StringIO()

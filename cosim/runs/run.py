@@ -9,28 +9,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError
-from cosim.grid.dc.results import DC_COLUMNS
 from cosim.runs.contents import MANIFEST, MESSAGES
 from cosim.runs.csv_files import to_csv
 from cosim.runs.folder import check_destination, write_folder
 from cosim.runs.frames import to_table
 from cosim.runs.opening import damaged
 from cosim.runs.resaved import as_written
-from cosim.runs.tables import AGENT_COLUMNS, EVENT_COLUMNS, LOADING_COLUMNS
+from cosim.runs.schema import INTERVAL
+from cosim.runs.tables import TABLES
 
 if TYPE_CHECKING:
     import pandas as pd
 
 StrPath = str | os.PathLike[str]
 
-# For a run of format 1, which has no such files.
-HEADERS: dict[str, tuple[str, ...]] = {
-    "loading.csv": LOADING_COLUMNS,
-    "events.csv": EVENT_COLUMNS,
-    "agents.csv": AGENT_COLUMNS,
-}
-HEADERS |= {f"{table}.csv": ("interval", *columns) for table, columns in DC_COLUMNS.items()}
-EMPTY_TABLES = {name: to_csv([header]) for name, header in HEADERS.items()}
+# For an older run, which lacks the later tables.
+EMPTY_TABLES = {name: to_csv([(INTERVAL, *table.names)]) for name, table in TABLES.items() if table.since > 1}
 
 
 class Run:

@@ -4,12 +4,13 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from cosim.grid.dc.results import DC_COLUMNS
-from cosim.inputs.scenario import Inputs
+from cosim.grid.model import Row
 from cosim.runs.csv_files import records_to_csv, to_csv
 from cosim.runs.frames import to_table
+from cosim.runs.snapshot import Snapshot
 from cosim.runs.stored_inputs import BUSES
-from cosim.simulation.snapshot import Row, Snapshot
+from cosim.runs.tables.dc import DC_TABLES
+from cosim.scenario.inputs import Inputs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +54,7 @@ class Flow:
             "broken": snapshot.broken,
             "notes": list(inputs.notes),
         }
-        if inputs.circuit.dc:
+        if inputs.model.dc:
             converters = snapshot.dc["converters"]
             dc_buses = snapshot.dc["dc_buses"]
             self.summary["dc_net_load_mw"] = math.fsum(row["net_load_mw"] for row in dc_buses)
@@ -97,7 +98,7 @@ class Flow:
         return {name: records_to_csv(rows) for name, rows in tables.items()}
 
     def _table(self, name: str) -> "pd.DataFrame":
-        empty = {DC_RESULTS[table]: to_csv([columns]) for table, columns in DC_COLUMNS.items()}
+        empty = {DC_RESULTS[key]: to_csv([table.names]) for key, table in DC_TABLES.items()}
         return to_table({**empty, **self._files, BUSES: self._files[BUS_RESULTS]}, name)
 
 

@@ -10,15 +10,15 @@ import tomli_w
 
 from cosim.errors import InputError, Mistake
 from cosim.inputs.document import parse_document
-from cosim.inputs.equipment import KINDS
 from cosim.inputs.files import TextFile, as_text
 from cosim.inputs.networks.tables import read_tables
-from cosim.inputs.profiles.headings import LENGTH_HEADING
-from cosim.inputs.scenario import Inputs, check_scenario
+from cosim.inputs.profiles.csv.headings import LENGTH_HEADING
+from cosim.inputs.scenario import check_scenario
 from cosim.inputs.sheet import column_key
-from cosim.inputs.timeline import label
 from cosim.runs.csv_files import to_csv
 from cosim.runs.network_files import network_files
+from cosim.scenario.inputs import KINDS, Inputs
+from cosim.scenario.timeline import label
 from cosim.schema import Table
 
 SCENARIO = "inputs/scenario.toml"

@@ -8,12 +8,11 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.grid.quality import ROUNDING_PU, nodes_outside
-from cosim.inputs.scenario import Inputs
-from cosim.microgrid.operator import Outcome
 from cosim.microgrid.parts import Microgrid
 from cosim.runs.caveats import caveats_of
+from cosim.scenario.inputs import Inputs
 from cosim.settlement.cents import round_table
-from cosim.simulation.history import Day
+from cosim.simulation.history import Day, MicrogridRecord
 from cosim.simulation.records import NetworkState
 
 # A loss of this share of the largest amount is rounding in the microgrid's solver, and no shortfall.
@@ -30,13 +29,13 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
     timeline = day.inputs.profiles.timeline
     records = day.intervals
     tolerance_pu = settings.voltage.tolerance_pu
-    controlled = day.control == "vvc"
+    controlled = day.control.steers
     base = _network_figures([record.base_state for record in records], day.inputs)
     unsettled = [interval for interval, record in enumerate(records) if record.status == "unsettled"]
     steps = {name: int(each.sum()) for name, each in day.steps().items()}
     return {
         "name": day.inputs.name,
-        "control": day.control,
+        "control": day.control.name,
         "optimiser": settings.control.optimiser if controlled else None,
         "decision": settings.control.decision if controlled else None,
         "allocation": settings.reward.allocation,
@@ -85,18 +84,18 @@ def _network_figures(states: Sequence[NetworkState], inputs: Inputs) -> dict[str
 
 
 def _entity_figures(day: Day) -> dict[str, Floats]:
-    def stored_worth(microgrid: Microgrid, record: Outcome) -> float:
+    def stored_worth(microgrid: Microgrid, record: MicrogridRecord) -> float:
         values = microgrid.stored_values_per_mwh()
-        return sum(side.energy_mwh * values.get(name, 0.0) for name, side in record.dispatch.sides.items())
+        return sum(side.energy_mwh * values.get(name, 0.0) for name, side in record.books.dispatch.sides.items())
 
     owners = {microgrid.connection().owner for microgrid in day.inputs.microgrids}
     owns_microgrid = np.array([entity in owners for entity in day.entities])
     payments = day.payments()
-    extra_costs = day.extra_costs()
+    extra_costs = day.extra_costs
     timeline = day.inputs.profiles.timeline
     losses = extra_costs - payments
     # Energy that is spent in one interval and not in another evens out only over the day.
-    shifts_energy = day.inputs.is_planned | day.by_owner(lambda _, record: record.is_shifted).any(axis=0)
+    shifts_energy = day.inputs.is_planned | day.by_owner(lambda _, record: record.books.is_shifted).any(axis=0)
     daily_losses = np.add.reduceat(losses, [each.start for each in timeline.days])
     negligible = NEGLIGIBLE_SHARE * max(np.abs(payments).max(), np.abs(extra_costs).max())
     by_day, by_interval = (np.where(each > negligible, each, 0.0).sum(axis=0) for each in (daily_losses, losses))
@@ -106,18 +105,20 @@ def _entity_figures(day: Day) -> dict[str, Floats]:
         "payments": payments.sum(axis=0),
         # Each interval draws its own samples, so their errors add as squares.
         "payment_errors": np.sqrt(np.nansum(errors**2, axis=0)),
-        "costs": (day.by_owner(lambda _, record: record.cost) + day.wear_costs()).sum(axis=0),
+        "costs": (day.by_owner(lambda _, record: record.delivery.cost) + day.wear_costs()).sum(axis=0),
         "extra_costs": extra_costs.sum(axis=0),
         "net_gains": -losses.sum(axis=0),
         "shortfalls": owns_microgrid * np.where(shifts_energy, by_day, by_interval),
-        "stored_mwh": day.by_owner(lambda _, record: record.dispatch.stored_mwh)[-1],
+        "stored_mwh": day.by_owner(lambda _, record: record.books.dispatch.stored_mwh)[-1],
         "stored_worth": day.by_owner(stored_worth)[-1],
     }
 
 
 def _curtailed_mwh(day: Day) -> float:
     """By the network's generators and inside the microgrids."""
-    curtailed_mw = day.by_owner(lambda _, record: sum(side.curtailed_mw for side in record.dispatch.sides.values()))
+    curtailed_mw = day.by_owner(
+        lambda _, record: sum(side.curtailed_mw for side in record.books.dispatch.sides.values())
+    )
     totals_mw = curtailed_mw.sum(axis=1)
     for at in (at for at, device in enumerate(day.inputs.devices) if device.can_curtail):
         totals_mw += [max(0.0, float(record.base[at].p_mw - record.delivered[at].p_mw)) for record in day.intervals]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cosim.errors import InputError, Mistake
+from cosim.errors import InputError, Mistake, Option
 from cosim.lock import lock_folder, patiently
 from cosim.service.records import new_id
 
@@ -18,7 +18,7 @@ class DataFolder:
         self.root = root.expanduser().resolve()
         self.database = self.root / "cosim.sqlite"
         self._scratch = self.root / ".cosim-scratch"
-        self._lock = lock_folder(root.expanduser(), "server", "--data")
+        self._lock = lock_folder(root.expanduser(), "server", Option("data"))
         self._unwanted: set[Path] = set()
         shutil.rmtree(self._scratch, ignore_errors=True)
         try:

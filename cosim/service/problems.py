@@ -1,21 +1,11 @@
 """The one way in which the service says no."""
 
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import BaseModel, Field
 
 from cosim.errors import MAX_MISTAKES_SHOWN, InputError, Mistake
-
-# What the command line's messages call a request's fields, and the keys of a profile's table.
-OPTIONS = (
-    *("set", "seeds", "seed", "optimiser", "profile", "network", "date-order", "date", "step", "days", "day"),
-    *("control", "interval", "digest", "column", "sheet", "where", "time-column", "zone", "stamps", "unit"),
-    *("decimal", "separator", "encoding", "fill"),
-)
-_OPTION = re.compile(rf"(?<![\w'-])--({'|'.join(OPTIONS)})(?![\w-])")
-_ONLY_FOR_COMMANDS = re.compile(r" with --set(?=\.)|, or use --profile FILE")
 
 
 class Fault(BaseModel):
@@ -81,20 +71,13 @@ class Problem(Exception):
         return cls.of_faults(faults)
 
 
-def without_options(text: str) -> str:
-    return _OPTION.sub(lambda match: match[1].replace("-", "_"), _ONLY_FOR_COMMANDS.sub("", text))
-
-
 def printable(text: str) -> str:
     return text.encode(errors="replace").decode()
 
 
 def _fault(mistake: Mistake, field: str) -> Fault:
-    file = mistake.file
-    place = mistake.place
-    if file.removeprefix("--") in OPTIONS and (file.startswith("--") or file == "network"):
-        field = f"set.{place}" if file == "--set" and place else file.removeprefix("--").replace("-", "_")
-        file = place = ""
-    cause = mistake.cause
-    fix = without_options(mistake.fix)
-    return Fault(field=field, file=file, place=place, key=list(mistake.key), cause=cause, fix=fix)
+    key = list(mistake.key)
+    if mistake.option is None:
+        return Fault(field=field, file=mistake.file, place=mistake.place, key=key, cause=mistake.cause, fix=mistake.fix)
+    field = f"set.{mistake.place}" if mistake.option == "set" and mistake.place else mistake.option
+    return Fault(field=field, key=key, cause=mistake.cause, fix=mistake.fix)

@@ -1,13 +1,18 @@
 """What clients send."""
 
 import json
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from cosim.registry import CONTROLS, DEFAULT_CONTROL
+
 MAX_DEPTH = 12
 
-Control = Literal["off", "local", "vvc"]
+if TYPE_CHECKING:
+    Control = str
+else:
+    Control = Literal[*CONTROLS]
 UploadKind = Literal["network", "profile", "scenario", "run"]
 
 
@@ -68,7 +73,7 @@ class ComparisonRequest(Changes):
 
 
 class RunRequest(ComparisonRequest):
-    control: Control = "vvc"
+    control: Control = DEFAULT_CONTROL
 
 
 class StudyRequest(Changes):

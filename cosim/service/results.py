@@ -4,6 +4,7 @@ import asyncio
 from pathlib import Path
 
 from cosim.errors import suggest
+from cosim.registry import DEFAULT_CONTROL
 from cosim.runs.contents import REPORT
 from cosim.service.data_folder import DataFolder
 from cosim.service.problems import Problem
@@ -89,7 +90,7 @@ class Results:
 
     def _run_folder(self, job: Job, control: Control | None) -> Path:
         if job.kind == "comparison":
-            return self._folder.results(job.id) / (control or "vvc")
+            return self._folder.results(job.id) / (control or DEFAULT_CONTROL)
         if control not in (None, (job.summary or {}).get("control")):
             raise Problem.in_field(404, "control", f"it has no run with control {control}", "Leave it out.")
         return self._folder.results(job.id)

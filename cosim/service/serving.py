@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import uvicorn
 
-from cosim.errors import InputError, Mistake
+from cosim.errors import InputError, Mistake, Option
 from cosim.service.app import create_app
 from cosim.service.backend import Backend
 from cosim.service.guard import is_loopback
@@ -33,16 +33,16 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
 def _check_access(settings: Settings) -> None:
     fix = "Set COSIM_TOKEN, or give --token, with a long random word."
     if settings.token is None and (settings.allowed_hosts or not is_loopback(settings.host)):
-        option = "--allow-host" if is_loopback(settings.host) else "--host"
+        option = Option("allow_host") if is_loopback(settings.host) else Option("host")
         raise InputError(Mistake(option, "", "a server that other machines can reach needs a token", fix))
     if settings.token is not None and not re.fullmatch(r"[!-~]+", settings.token):
         raise InputError(
-            Mistake("--token", "", "it is empty, or has spaces or letters that a header cannot carry", fix)
+            Mistake(Option("token"), "", "it is empty, or has spaces or letters that a header cannot carry", fix)
         )
     for name in settings.allowed_hosts:
         if not re.fullmatch(r"[A-Za-z0-9._-]+", name):
             fix = "Give it like cosim.example.org, with no scheme and no port."
-            raise InputError(Mistake("--allow-host", "", f"{name!r} is not a host's name", fix))
+            raise InputError(Mistake(Option("allow_host"), "", f"{name!r} is not a host's name", fix))
 
 
 def _listen(host: str, port: int) -> socket.socket:

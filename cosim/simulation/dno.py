@@ -1,154 +1,153 @@
-"""The distribution network operator's agent."""
+"""The distribution network operator: it takes offers, gives orders, and pays."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from cosim.control.feeder import Feeder
+from cosim.control.evaluator import Evaluator
+from cosim.control.operating_point import OperatingPoint
 from cosim.control.policy import Policy
-from cosim.control.problem import Terms, VoltVarProblem
+from cosim.control.problem import IntervalProblem
+from cosim.control.sharing import PaymentTerms, Sharing
 from cosim.control.space import ControlSpace
-from cosim.grid.devices.base import DNO, Conditions, Offer
-from cosim.grid.devices.connection import Connection
+from cosim.devices.base import Conditions
+from cosim.devices.connection import Connection
+from cosim.protocol import DNO, Availability, Order, Payment
 from cosim.rules import Rules
+from cosim.scenario.demand import NetworkDemand
 from cosim.settlement.game import Allocation
 from cosim.settlement.orders import JoiningOrders
-from cosim.simulation.agenda import Agenda, until
-from cosim.simulation.field import Field, Weather
+from cosim.simulation.deadlines import Deadlines
 from cosim.simulation.look_ahead import LookAhead
-from cosim.simulation.messages import Order, Payment, Post, Process
-from cosim.simulation.records import Event, IntervalRecord, Ledger
+from cosim.simulation.port import Send, Steps, await_reading, receive
+from cosim.simulation.records import Event, IntervalRecord, Metering, Telemetry
 from cosim.simulation.settling import Decided, settle
+
+Reach = Mapping[str, tuple[int, int]]
 
 
 @dataclass(frozen=True)
 class Knowledge:
     """What the DNO knows of the day without being told."""
 
-    agenda: Agenda
-    expected: Weather
+    deadlines: Deadlines
+    expected: NetworkDemand
     prices: Sequence[float]
     allocation: Allocation
     margin_pu: float
     seed: int
     rules: Rules
     weights: Mapping[str, float]
-    connections_mva: Mapping[str, float]  # The rating of each microgrid's transformer.
 
 
-class DnoAgent:
+class DnoProcess:
     """Without a policy it gives no orders, and only meters and pays."""
 
     def __init__(
-        self,
-        feeder: Feeder,
-        policy: Policy | None,
-        look_ahead: LookAhead | None,
-        knowledge: Knowledge,
-        field: Field,
-        post: Post,
+        self, evaluator: Evaluator, policy: Policy | None, look_ahead: LookAhead | None, knowledge: Knowledge
     ) -> None:
-        self.records: list[IntervalRecord] = []
-        self.events: list[Event] = []
-        self._feeder = feeder
+        self._evaluator = evaluator
         self._policy = policy
         self._look_ahead = look_ahead
         self._knowledge = knowledge
-        self._field = field
-        self._post = post
-        self._aimed_at = feeder.with_margin(knowledge.margin_pu) if knowledge.margin_pu else feeder
-        self._microgrids = {
-            device.name: at for at, device in enumerate(feeder.devices) if isinstance(device, Connection)
-        }
-        self._resting_mw = dict.fromkeys(self._microgrids, 0.0)  # What each last did, or would have, with no order.
+        self._aimed_at = evaluator.with_margin(knowledge.margin_pu) if knowledge.margin_pu else evaluator
+        self._connections = {at: each for at, each in enumerate(evaluator.devices) if isinstance(each, Connection)}
+        # What each last exchanged, or would have, with no order.
+        self._resting_mw = {connection.name: 0.0 for connection in self._connections.values()}
+        self._events: list[Event] = []
 
-    def live(self, on_settled: Callable[[int], None]) -> Process[None]:
-        agenda = self._knowledge.agenda
-        for interval, hours in enumerate(agenda.timeline.hours):
-            decided = (yield from self._decide(interval, self._policy)) if self._policy else None
-            yield until(self._post.clock, agenda[interval].end_s)
-            problem = yield from self._as_it_turned_out(interval, decided)
-            self.records.append(settle(problem, decided, self._field.metering.setpoints, hours))
-            self._pay(interval, self.records[-1].ledger)
-            on_settled(interval + 1)
+    @property
+    def events(self) -> list[Event]:
+        return [*self._events, *(self._look_ahead.events if self._look_ahead else ())]
 
-    def _decide(self, interval: int, policy: Policy) -> Process[Decided]:
+    def decide(self, interval: int, telemetry: Telemetry) -> Steps[Decided | None]:
         """A microgrid whose offer is not in time gets no order, and is taken to go on as it last would have."""
-        post = self._post
+        if self._policy is None:
+            return None
         look_ahead = self._look_ahead
+        if look_ahead and look_ahead.is_due(interval, telemetry):
+            presumed = {
+                each.name: Availability.fixed_at(self._resting_mw[each.name], each.transformer_mva)
+                for each in self._connections.values()
+            }
+            # What is stuck or has tripped is taken to stay so.
+            held = {name: telemetry.reach[name] for name in telemetry.stuck}
+            yield from look_ahead.plan(interval, telemetry, presumed, partial(self._pose, telemetry, held))
+
         offers = {}
         heard = set()
-        if look_ahead and look_ahead.is_due(interval):
-            ratings_mva = self._knowledge.connections_mva
-            presumed = {name: Offer.of_nothing_but(p_mw, ratings_mva[name]) for name, p_mw in self._resting_mw.items()}
-            yield from look_ahead.talk(interval, presumed, self._pose_ahead)
-        for name in self._microgrids:
-            due_s = self._knowledge.agenda[interval].offers_due_s
-            if offer := (yield from post.receive(name, DNO, interval, Offer, due_s)):
-                self._resting_mw[name] = offer.resting_mw
+        for name in self._resting_mw:
+            offered = yield from receive(name, interval, Availability, self._knowledge.deadlines[interval].offers_due_s)
+            if offered:
+                self._resting_mw[name] = offered.resting_mw
                 heard.add(name)
             else:
-                self.events.append(Event(interval, name, "no_offer"))
-            offers[name] = offer or Offer.of_nothing_but(self._resting_mw[name])
+                self._events.append(Event(interval, name, "no_offer"))
+            offers[name] = offered or Availability.fixed_at(self._resting_mw[name])
 
-        reach = self._field.reach() | (look_ahead.reach(interval, offers, heard) if look_ahead else {})
-        problem = self._pose(interval, offers, reach)
-        choice = policy.choose(problem, interval)
+        planned = look_ahead.reach(interval, telemetry, offers, heard) if look_ahead else {}
+        problem = self._pose(telemetry, {**telemetry.reach, **planned}, interval, offers)
+        choice = self._policy.choose(problem, interval)
         ordered = problem.space.setpoints(choice.x)
-        self._field.order(choice.x)
-        for name, at in self._microgrids.items():
-            if name in heard:
-                post.send(DNO, name, interval, Order(float(ordered[at].p_mw), float(ordered[at].q_mvar)))
+        for at, connection in self._connections.items():
+            if connection.name in heard:
+                yield Send(connection.name, interval, Order(float(ordered[at].p_mw), float(ordered[at].q_mvar)))
         return Decided(problem, choice, ordered, heard)
 
-    def _pose(self, interval: int, offers: Mapping[str, Offer], reach: Mapping[str, tuple[int, int]]) -> VoltVarProblem:
-        expected = self._knowledge.expected
-        field = self._field
-        conditions = Conditions(
-            expected.profiles[interval], offers, dict(field.positions), reach, field.failed("tripped")
-        )
-        space = ControlSpace(self._feeder.devices, conditions)
-        return VoltVarProblem(self._aimed_at, space, expected.demand_mva(interval), self._terms(interval))
-
-    def _pose_ahead(self, interval: int, offers: Mapping[str, Offer]) -> VoltVarProblem:
-        """What is stuck or has tripped is taken to stay so."""
-        reach = self._field.reach()
-        return self._pose(interval, offers, {name: reach[name] for name in self._field.failed("stuck")})
-
-    def _as_it_turned_out(self, interval: int, decided: Decided | None) -> Process[VoltVarProblem]:
-        metering = self._field.metering
-        offers = {}
-        for name in self._microgrids:
-            delivery = yield from self._post.reading(name)
-            if delivery.baseline_mw is not None:
-                offers[name] = Offer.of_nothing_but(delivery.baseline_mw)
+    def settle(self, interval: int, decided: Decided | None, metering: Metering) -> Steps[IntervalRecord]:
+        baselines = {}
+        for name in self._resting_mw:
+            reading = yield from await_reading(name)
+            if reading.baseline_mw is not None:
+                baselines[name] = Availability.fixed_at(reading.baseline_mw)
             if decided and name not in decided.heard:
-                self._resting_mw[name] = delivery.p_mw
-            if delivery.off_plan and self._look_ahead:
+                self._resting_mw[name] = reading.p_mw
+            if reading.off_plan and self._look_ahead:
                 self._look_ahead.outdate_plan()
-        known = decided.problem.space.conditions.offers if decided else {}
-        space = ControlSpace(self._feeder.devices, replace(metering.conditions, offers={**known, **offers}))
-        if (
-            decided
-            and self._aimed_at is self._feeder
-            and np.array_equal(decided.problem.demand_mva, metering.demand_mva)
+        sharing = self._as_it_turned_out(interval, decided, metering, baselines)
+        record = settle(sharing, decided, metering.setpoints, self._knowledge.deadlines.timeline.hours[interval])
+        ledger = record.ledger
+        for entity, contribution, payment in zip(
+            self._evaluator.entities, ledger.contribution.tolist(), ledger.payment.tolist(), strict=True
         ):
-            before = decided.problem.space
-            if before.setpoints(before.baseline) == space.setpoints(space.baseline):
-                return decided.problem
-        return VoltVarProblem(self._feeder, space, metering.demand_mva, self._terms(interval))
+            if entity != DNO:
+                yield Send(entity, interval, Payment(None if math.isnan(contribution) else contribution, payment))
+        return record
 
-    def _terms(self, interval: int) -> Terms:
+    def _pose(
+        self, telemetry: Telemetry, reach: Reach, interval: int, offers: Mapping[str, Availability]
+    ) -> IntervalProblem:
+        expected = self._knowledge.expected
+        conditions = Conditions(
+            expected.device_profiles(interval), offers, telemetry.positions, reach, telemetry.tripped
+        )
+        point = OperatingPoint(
+            self._aimed_at, ControlSpace(self._evaluator.devices, conditions), expected.mva(interval)
+        )
+        return IntervalProblem(point, self._terms(interval))
+
+    def _as_it_turned_out(
+        self, interval: int, decided: Decided | None, metering: Metering, baselines: Mapping[str, Availability]
+    ) -> Sharing:
+        offers = decided.problem.space.conditions.offers if decided else {}
+        space = ControlSpace(self._evaluator.devices, replace(metering.conditions, offers={**offers, **baselines}))
+        point = OperatingPoint(self._evaluator, space, metering.demand_mva)
+        if decided and _has_same_baseline(decided.problem.point, point):
+            return decided.problem.sharing
+        return Sharing(point, self._terms(interval))
+
+    def _terms(self, interval: int) -> PaymentTerms:
         knowledge = self._knowledge
         orders = JoiningOrders(knowledge.seed, interval, knowledge.rules)
-        return Terms(knowledge.prices[interval], knowledge.allocation, orders, knowledge.weights)
+        return PaymentTerms(knowledge.prices[interval], knowledge.allocation, orders, knowledge.weights)
 
-    def _pay(self, interval: int, ledger: Ledger) -> None:
-        amounts = zip(self._feeder.entities, ledger.contribution.tolist(), ledger.payment.tolist(), strict=True)
-        for entity, contribution, payment in amounts:
-            if entity != DNO:
-                self._post.send(
-                    DNO, entity, interval, Payment(None if math.isnan(contribution) else contribution, payment)
-                )
+
+def _has_same_baseline(one: OperatingPoint, other: OperatingPoint) -> bool:
+    return (
+        one.evaluator is other.evaluator
+        and np.array_equal(one.demand_mva, other.demand_mva)
+        and one.space.setpoints(one.space.baseline) == other.space.setpoints(other.space.baseline)
+    )

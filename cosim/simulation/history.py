@@ -2,30 +2,52 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.inputs.scenario import Inputs
-from cosim.microgrid.operator import Outcome
+from cosim.devices.base import Device
+from cosim.microgrid.books import Books
 from cosim.microgrid.parts import Microgrid
-from cosim.simulation.messages import Message
+from cosim.protocol import Delivery
+from cosim.scenario.inputs import Inputs
+from cosim.simulation.controls import Control
+from cosim.simulation.message_bus import Envelope
 from cosim.simulation.records import Event, IntervalRecord
+
+
+class MicrogridRecord(NamedTuple):
+    """One interval of one microgrid."""
+
+    delivery: Delivery
+    books: Books
 
 
 @dataclass(frozen=True)
 class Day:
     inputs: Inputs
-    control: str
+    control: Control
     entities: Sequence[str]
     intervals: Sequence[IntervalRecord]
-    microgrids: Mapping[str, Sequence[Outcome]]  # By name, then by interval.
+    microgrids: Mapping[str, Sequence[MicrogridRecord]]  # By name, then by interval.
     own_agents: Sequence[str]  # The microgrids that a user's agent ran.
-    messages: Sequence[Message]
-    events: Sequence[Event]
+    messages: Sequence[Envelope]
+    events: Sequence[Event]  # Sorted.
     power_flows: int
 
-    def by_owner(self, figure: Callable[[Microgrid, Outcome], float]) -> Floats:
+    @cached_property
+    def devices(self) -> Sequence[Device]:
+        """In the order of each interval's set-points."""
+        return self.inputs.network_devices()
+
+    @cached_property
+    def events_by_interval(self) -> dict[int, list[Event]]:
+        return {interval: list(events) for interval, events in groupby(self.events, lambda event: event.interval)}
+
+    def by_owner(self, figure: Callable[[Microgrid, MicrogridRecord], float]) -> Floats:
         """A figure of the microgrids, summed for each owner, as `[interval, entity]`."""
         totals = np.zeros((len(self.intervals), len(self.entities)))
         for microgrid in self.inputs.microgrids:
@@ -60,9 +82,10 @@ class Day:
             costs[:, self.entities.index(device.owner)] += self.inputs.wear[device.name].step_cost * steps[device.name]
         return costs
 
+    @cached_property
     def extra_costs(self) -> Floats:
         """Above those of the day without control, as `[interval, entity]`."""
-        costs = self.by_owner(lambda _, outcome: outcome.extra_cost) + self.wear_costs()
+        costs = self.by_owner(lambda _, record: record.delivery.extra_cost) + self.wear_costs()
         if self.inputs.rules.baseline_is_day_alone:
             # A switch that starts away from its baseline would return there without control too.
             for device, base in zip(self.inputs.devices, self.intervals[0].base, strict=False):

@@ -1,24 +1,44 @@
 """What the DNO keeps of each interval. A figure that does not exist is NaN."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
 
-from cosim.arrays import Floats
-from cosim.control.feeder import Readings
-from cosim.grid.devices.base import SetPoint
+from cosim.arrays import Complexes, Floats
+from cosim.control.evaluator import Readings
+from cosim.control.limits import Breach
+from cosim.devices.base import Conditions, SetPoint
 from cosim.grid.flow import DcFlows
 
 Status = Literal["ok", "violated", "unsettled"]
 
 
 @dataclass(frozen=True)
+class Telemetry:
+    """What the DNO sees of the network at an interval's start."""
+
+    positions: Mapping[str, int]  # Of the stepped devices.
+    steps_left: Mapping[str, int | None]
+    reach: Mapping[str, tuple[int, int]]  # Of those that are stuck or have a budget: the lowest and highest position.
+    stuck: frozenset[str]
+    tripped: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Metering:
+    """What it learns at the end."""
+
+    demand_mva: Complexes
+    conditions: Conditions
+    setpoints: list[SetPoint]
+
+
+@dataclass(frozen=True)
 class NetworkState:
-    v_pu: Floats  # [bus]
+    v_pu: Floats  # [terminal]
     loading: Floats  # [rated branch], as shares of the ratings
-    gauges: Floats
     dc: DcFlows | None  # With one lane.
     vq: float
     violation_pu: float
@@ -26,13 +46,13 @@ class NetworkState:
 
     @classmethod
     def of(cls, readings: Readings) -> Self:
-        figures = (float(values[0]) for values in (readings.vq, readings.violation_pu, readings.loss_mw))
         return cls(
-            readings.v_pu[:, 0].copy(),
-            readings.loading[:, 0].copy(),
-            readings.gauges[:, 0].copy(),
-            readings.dc,
-            *figures,
+            v_pu=readings.v_pu[:, 0].copy(),
+            loading=readings.loading[:, 0].copy(),
+            dc=readings.dc,
+            vq=float(readings.vq[0]),
+            violation_pu=float(readings.violation_pu[0]),
+            loss_mw=float(readings.loss_mw[0]),
         )
 
     @property
@@ -70,6 +90,7 @@ class IntervalRecord:
     status: Status
     base_state: NetworkState
     state: NetworkState
+    breaches: Sequence[Breach]  # Of the limits that have no table of their own.
     base: Sequence[SetPoint]  # One for each device.
     ordered: Sequence[SetPoint]
     delivered: Sequence[SetPoint]

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from cosim.errors import InputError, Mistake
+from cosim.errors import InputError, Mistake, Option, if_flags
 from cosim.inputs.document import Document, Override
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.settings import ProfileSettings
 from cosim.inputs.profiles.source import Source
-from cosim.inputs.timeline import DAY_S
 from cosim.inputs.validation import validate
+from cosim.scenario.timeline import DAY_S
 
 # For a file without years. It is a leap year, so that it has every day.
 ANY_YEAR = 2024
@@ -24,7 +24,7 @@ ANY_YEAR = 2024
 def day_to_take(source: Source, keys: Mapping[str, Any]) -> datetime.date | int | None:
     """The one that `keys` name, or else the whole day with the greatest value. Without dates it is a number."""
     mistakes: list[Mistake] = []
-    document = Document("", Path(), "", {}, {("profiles",): Override("init", Path.cwd())})
+    document = Document("", Path(), "", {}, {("profiles",): Override(Option("init", is_flag=False), Path.cwd())})
     settings = validate(ProfileSettings, dict(keys), ("profiles", "load"), document, mistakes)
     if mistakes or settings is None:
         raise InputError(*mistakes)
@@ -49,4 +49,6 @@ def day_to_take(source: Source, keys: Mapping[str, Any]) -> datetime.date | int 
 def _for_init(mistake: Mistake) -> Mistake:
     """There is no scenario yet to put a key in."""
     fix = re.sub(r"profiles\.load\.(column|date) = ", r"--\1 ", mistake.fix)
-    return replace(mistake, fix=fix + (" Here, give that with --set." if "profiles.load." in fix else ""))
+    return replace(
+        mistake, fix=fix + (f" Here, give that{if_flags(' with --set')}." if "profiles.load." in fix else "")
+    )

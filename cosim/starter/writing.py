@@ -10,11 +10,9 @@ import jinja2
 import tomli_w
 
 from cosim.errors import InputError, Mistake
-from cosim.grid.circuit import Circuit
+from cosim.grid.models import survey_of
 from cosim.grid.network import Network
-from cosim.grid.sweep import radial_paths
-from cosim.inputs.settings import SCENARIO_FORMAT
-from cosim.starter.survey import survey
+from cosim.scenario.settings import SCENARIO_FORMAT
 
 log = logging.getLogger(__name__)
 
@@ -27,8 +25,8 @@ MAX_NODES_FOR_SEARCH = {"radial": 800, "meshed": 150}
 
 def first_scenario(network: Network, name: str, file: str, load: Mapping[str, Any], date: object) -> str:
     """`file` is the network's path as the scenario gives it, and `load` the keys of that profile."""
-    circuit = Circuit(network)
-    if not (found := survey(circuit, sites=4)):
+    found = survey_of(network, sites=4)
+    if not found:
         fix = "Check the units of its impedances and its generation."
         raise InputError(Mistake(file, "", "the network has no power-flow solution, even with next to no load", fix))
     if found.load_scale < 1:
@@ -38,7 +36,6 @@ def first_scenario(network: Network, name: str, file: str, load: Mapping[str, An
     if found.max_loading > MAX_CREDIBLE_LOADING:
         log.warning("A branch is at %.0f%% of its rating, so limits.current is false.", 100 * found.max_loading)
     tapped = [network.by_label[label] for label in found.lone_sources[:MAX_TAP_CHANGERS]]
-    held_pu = [*circuit.source_v_pu, *circuit.held_v_pu]
     own_profiles = {profile for bus in network.buses for profile in (bus.load_profile, bus.generation_profile)}
 
     templates = jinja2.Environment(undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
@@ -52,12 +49,12 @@ def first_scenario(network: Network, name: str, file: str, load: Mapping[str, An
         date=date,
         own_profiles=sorted(profile for profile in own_profiles - {"load", "solar"} if profile),
         tapped=tapped,
-        has_generation=bool(circuit.generation_mva[circuit.bus_nodes >= circuit.sources].any()),
-        holds_voltages=bool(len(circuit.held_nodes)),
-        has_ratings=bool(len(circuit.rated)),
+        has_generation=found.has_generation,
+        holds_voltages=found.holds_voltages,
+        has_ratings=found.has_ratings,
         credible_ratings=found.max_loading <= MAX_CREDIBLE_LOADING,
-        tolerance_pu=max(1, math.ceil(max(abs(v_pu - 1) for v_pu in held_pu) * 20 - 1e-9)) / 20,
-        searches=circuit.nodes <= MAX_NODES_FOR_SEARCH["radial" if radial_paths(circuit) else "meshed"],
+        tolerance_pu=max(1, math.ceil(found.widest_held_pu * 20 - 1e-9)) / 20,
+        searches=found.nodes <= MAX_NODES_FOR_SEARCH["radial" if found.is_radial else "meshed"],
     )
 
 

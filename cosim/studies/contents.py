@@ -7,24 +7,25 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.control.feeder import Readings
-from cosim.grid.dc.results import DC_COLUMNS, dc_rows
-from cosim.grid.devices.reconfiguration import BranchSwitch
+from cosim.control.evaluator import Readings
+from cosim.devices.branch_switches import BranchSwitch
+from cosim.grid.dc.results import dc_rows
 from cosim.runs.caveats import of_algorithms
 from cosim.runs.contents import STUDY, to_json, versions
 from cosim.runs.csv_files import records_to_csv, to_csv
 from cosim.runs.stored_inputs import input_files, resolved_scenario
+from cosim.runs.tables.dc import DC_TABLES
 from cosim.search.front import clear_front, pareto_front
 from cosim.search.grey import compromises
 from cosim.search.problem import Population, join
 from cosim.studies.candidates import broken_limits, named_setpoints
 from cosim.studies.scores import Row, Scores, over_seeds, search_rows
-from cosim.studies.searching import OperatingPoint, Search
+from cosim.studies.searching import Search, StudyPoint
 
 STUDY_FORMAT = 1
 
 
-def render(point: OperatingPoint, searches: Sequence[Search], reference: Floats | None) -> dict[str, bytes]:
+def render(point: StudyPoint, searches: Sequence[Search], reference: Floats | None) -> dict[str, bytes]:
     """The front is that of all searches together. It is also the reference, unless one is given."""
     inputs = point.inputs
     names = point.names
@@ -45,7 +46,7 @@ def render(point: OperatingPoint, searches: Sequence[Search], reference: Floats 
         "name": inputs.name,
         "objectives": list(names),
         "interval": point.interval,
-        "start": inputs.profiles.timeline.starts[point.interval] if "profiles" in inputs.document.data else None,
+        "start": inputs.profiles.timeline.starts[point.interval] if inputs.has_day else None,
         "tolerance_pu": inputs.settings.voltage.tolerance_pu,
         "limits": inputs.settings.limits.model_dump(),
         "feasible": bool(front_rows),
@@ -87,7 +88,7 @@ def render(point: OperatingPoint, searches: Sequence[Search], reference: Floats 
     return {STUDY: to_json(manifest), **files}
 
 
-def _front_rows(point: OperatingPoint, front: Population, searches: Sequence[Search]) -> list[Row]:
+def _front_rows(point: StudyPoint, front: Population, searches: Sequence[Search]) -> list[Row]:
     if not len(front):
         return []
     settings = point.inputs.study
@@ -104,16 +105,16 @@ def _front_rows(point: OperatingPoint, front: Population, searches: Sequence[Sea
     ]
 
 
-def _compromise(point: OperatingPoint, row: Row, chosen: Sequence[Row], x: Floats) -> Row:
+def _compromise(point: StudyPoint, row: Row, chosen: Sequence[Row], x: Floats) -> Row:
     favours = [name for name in point.names if row[name] == min(each[name] for each in chosen)]
     return {key: row[key] for key in ("point", "cluster", "priority")} | {"favours": favours} | _candidate(point, x)
 
 
-def _candidate(point: OperatingPoint, x: Floats) -> Row:
+def _candidate(point: StudyPoint, x: Floats) -> Row:
     return _state(point, point.problem().read(x[np.newaxis])) | {"setpoints": named_setpoints(point.space, x)}
 
 
-def _state(point: OperatingPoint, readings: Readings) -> Row:
+def _state(point: StudyPoint, readings: Readings) -> Row:
     def known(value: Any) -> float | None:
         return float(value) if np.isfinite(value) else None
 
@@ -123,7 +124,7 @@ def _state(point: OperatingPoint, readings: Readings) -> Row:
         "v_min_pu": known(readings.v_pu.min()),
         "v_max_pu": known(readings.v_pu.max()),
         "violation_pu": known(judged.violation[0]),
-        "broken": broken_limits(point.feeder, point.inputs.network, readings),
+        "broken": broken_limits(point.evaluator, readings),
     }
 
 
@@ -142,20 +143,21 @@ def _convergence(names: Sequence[str], searches: Sequence[Search], scores: Score
     return records_to_csv(rows, ["optimiser", "seed", "evaluations", *names, "hypervolume", "hypervolume_ratio"])
 
 
-def _voltages(point: OperatingPoint, states: Mapping[str, Readings]) -> bytes:
+def _voltages(point: StudyPoint, states: Mapping[str, Readings]) -> bytes:
     columns = [readings.v_pu[:, 0] for readings in states.values()]
-    by_bus = dict(zip(point.feeder.circuit.buses, np.transpose(columns).tolist(), strict=True))
+    buses = (terminal.bus for terminal in point.evaluator.model.terminals)
+    by_bus = dict(zip(buses, np.transpose(columns).tolist(), strict=True))
     rows = ((bus.label, *by_bus.get(bus.label, [None] * len(columns))) for bus in point.inputs.network.buses)
     return to_csv([("bus", *(f"{state}_pu" for state in states)), *rows])
 
 
-def _dc_tables(point: OperatingPoint, states: Mapping[str, Readings]) -> dict[str, bytes]:
-    dc = point.feeder.circuit.dc
-    net_load_mw = point.inputs.dc_demand_mw(point.interval)
+def _dc_tables(point: StudyPoint, states: Mapping[str, Readings]) -> dict[str, bytes]:
+    dc = point.evaluator.model.dc
+    net_load_mw = point.inputs.demand.dc_mw(point.interval)
     by_state = {state: dc_rows(dc, readings.dc, net_load_mw) for state, readings in states.items()}
     return {
-        f"{table}.csv": records_to_csv(
-            [{"state": state} | row for state, rows in by_state.items() for row in rows[table]], ("state", *columns)
+        table.file: records_to_csv(
+            [{"state": state} | row for state, rows in by_state.items() for row in rows[key]], ("state", *table.names)
         )
-        for table, columns in DC_COLUMNS.items()
+        for key, table in DC_TABLES.items()
     }

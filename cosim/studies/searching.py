@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.control.feeder import Feeder, Readings
-from cosim.control.objectives import OBJECTIVES
+from cosim.control.evaluator import Evaluator, Readings
+from cosim.control.operating_point import OperatingPoint
 from cosim.control.space import ControlSpace
 from cosim.control.study_problem import StudyProblem
 from cosim.errors import InputError, Mistake
 from cosim.grid.flow import EXACT_PU, OF_DC, Quantity
-from cosim.inputs.scenario import Inputs
+from cosim.registry import OBJECTIVES
+from cosim.scenario.inputs import Inputs
 from cosim.search.front import clear_front, pareto_front, thin
 from cosim.search.problem import Population
-from cosim.simulation.day import build_feeder, search_of
-from cosim.simulation.snapshot import busiest_interval, conditions_at
+from cosim.simulation.controls import search_of
+from cosim.simulation.parties import build_evaluator, conditions_without_control
 
 CHECKPOINTS = 40
 MAX_POINTS_AT_A_CHECKPOINT = 200
@@ -33,51 +34,54 @@ class Search:
     is_own_algorithm: bool
 
 
-class OperatingPoint:
+class StudyPoint:
     @staticmethod
-    def check(inputs: Inputs) -> Feeder:
+    def check(inputs: Inputs) -> Evaluator:
         """What can be said without simulating the day up to the study's interval."""
         settings = inputs.study
-        document = inputs.document
+        origin = inputs.origin
         count = len(inputs.profiles.timeline)
-        feeder = build_feeder(inputs)
+        evaluator = build_evaluator(inputs)
         mistakes = [
-            document.mistake(("study", "objectives"), f"{name} cannot be measured, since {lack[0]}", lack[1])
+            origin.mistake(("study", "objectives"), f"{name} cannot be measured, since {lack[0]}", lack[1])
             for name in settings.objectives
-            if (lack := OBJECTIVES[name].lack(feeder))
+            if (lack := OBJECTIVES[name].lack(evaluator))
         ]
         if (settings.interval or 0) >= count:
             cause = f"there is no interval {settings.interval}"
-            mistakes.append(document.mistake(("study", "interval"), cause, f"Choose from 0 to {count - 1}."))
+            mistakes.append(origin.mistake(("study", "interval"), cause, f"Choose from 0 to {count - 1}."))
         if mistakes:
             raise InputError(*mistakes)
-        return feeder
+        return evaluator
 
     def __init__(self, inputs: Inputs) -> None:
-        self.feeder = self.check(inputs)
+        self.evaluator = self.check(inputs)
         settings = inputs.study
-        document = inputs.document
+        origin = inputs.origin
         self.inputs = inputs
         self.names = settings.objectives
-        self.interval = busiest_interval(inputs) if settings.interval is None else settings.interval
-        self.space = ControlSpace(inputs.network_devices(), conditions_at(inputs, self.interval))
+        self.interval = inputs.demand.busiest_interval() if settings.interval is None else settings.interval
+        self.space = ControlSpace(inputs.network_devices(), conditions_without_control(inputs, self.interval))
         if not (self.space.high > self.space.low).any():
             fix = "Add a device that can be set, such as a [[capacitor]] or a [[soft_open_point]]."
-            raise InputError(Mistake(document.file, "", "there is nothing to optimise", fix))
+            raise InputError(Mistake(origin.file, "", "there is nothing to optimise", fix))
 
     def problem(self) -> StudyProblem:
         objectives = [OBJECTIVES[name] for name in self.names]
-        return StudyProblem(self.feeder, self.space, self.inputs.demand_mva(self.interval), objectives)
+        return StudyProblem(
+            OperatingPoint(self.evaluator, self.space, self.inputs.demand.mva(self.interval)), objectives
+        )
 
     def untouched(self) -> Readings:
         """Voltages, ratios, shunts and switches as the network's file has them, and powers at their baselines."""
-        feeder = self.feeder
-        variation = self.feeder.variation
-        values = variation.own_values()[:, np.newaxis]
-        baseline = feeder.channel_values(self.space.setpoints(self.space.baseline))
-        for quantity in (Quantity.P_MW, Quantity.Q_MVAR, *OF_DC):
-            values[variation.rows[quantity]] = baseline[variation.rows[quantity]]
-        return feeder.read(self.inputs.demand_mva(self.interval), values, EXACT_PU, phasors=True)
+        evaluator = self.evaluator
+        values = evaluator.solver.own_values()[:, np.newaxis]
+        baseline = evaluator.channel_values(self.space.setpoints(self.space.baseline))
+        is_power = [
+            channel.quantity in (Quantity.P_MW, Quantity.Q_MVAR, *OF_DC) for channel in evaluator.solver.channels
+        ]
+        values[is_power] = baseline[is_power]
+        return evaluator.read(self.inputs.demand.mva(self.interval), values, EXACT_PU, with_currents=True)
 
     def search(self, variant: Inputs, label: str, seed: int) -> Search:
         """`variant` differs from the scenario only in its optimiser."""

@@ -14,7 +14,7 @@ from cosim.auditing.audit import Audit, Examination, checked_digest
 from cosim.auditing.findings import Finding
 from cosim.auditing.recorded import number
 from cosim.cells import unguard
-from cosim.errors import InputError, Mistake, suggest
+from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.runs.contents import MANIFEST, statement_stem
 from cosim.runs.csv_files import to_csv
 from cosim.runs.opening import damaged, read_run
@@ -69,7 +69,7 @@ def audit_sweep(
     actual = sweep_digest(sweep.summary, sweep._files[TABLE])
     known = [column.removeprefix("payments.") for column in rows[0] if column.startswith("payments.")]
     if entity is not None and entity not in known:
-        raise InputError(Mistake("--entity", "", f"the sweep has no entity {entity!r}", suggest(entity, known)))
+        raise InputError(Mistake(Option("entity"), "", f"the sweep has no entity {entity!r}", suggest(entity, known)))
     auditor = _Auditor(folder, sweep.summary, known if entity is None else [entity])
     claims = dict.fromkeys([sweep.summary.get("digest"), *([] if digest is None else [checked_digest(digest)])])
     for done, row in enumerate(rows):

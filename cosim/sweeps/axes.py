@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.errors import InputError, Mistake, collecting
+from cosim.errors import InputError, Mistake, Option, collecting
 
 MAX_RUNS = 100_000
 _WHOLE_RANGE = re.compile(r"(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})", re.ASCII)
@@ -39,19 +39,21 @@ def read_axes(vary: Mapping[str, Any], dates: Dates | None, seeds: Seeds | None,
     values = dict[str, list[Any]]()
     for key, given in vary.items():
         with collecting(mistakes):
-            values[key.strip()] = _distinct(_values(given, key), "--vary", key)
+            values[key.strip()] = _distinct(_values(given, key), Option("vary"), key)
     given_apart = {"time.date": dates, "seed": seeds}
     for key in values:
         if key in fixed or given_apart.get(key) is not None:
-            mistakes.append(Mistake("--vary", key, "another option gives this key too", "Leave one of the two out."))
+            mistakes.append(
+                Mistake(Option("vary"), key, "another option gives this key too", "Leave one of the two out.")
+            )
     if dates is not None and "time.date" in fixed:
-        mistakes.append(Mistake("--dates", "", "another option gives the date too", "Leave one of the two out."))
+        mistakes.append(Mistake(Option("dates"), "", "another option gives the date too", "Leave one of the two out."))
     dates = values.pop("time.date", dates)
     seeds = values.pop("seed", seeds)
     days: list[datetime.date] = []
     numbers: list[int] | int = 1
     with collecting(mistakes):
-        days = [] if dates is None else sorted(_distinct(_dates(dates), "--dates"))
+        days = [] if dates is None else sorted(_distinct(_dates(dates), Option("dates")))
     with collecting(mistakes):
         numbers = 1 if seeds is None else _seeds(seeds)
     if mistakes:
@@ -70,9 +72,11 @@ def as_cell(value: Any) -> str | int | float | None:
 
 def _values(given: Any, key: str) -> list[Any]:
     if isinstance(given, str):
-        return [value for text in _split(given) for value in _expanded(text, "--vary", key)]
+        return [value for text in _split(given) for value in _expanded(text, Option("vary"), key)]
     if isinstance(given, Mapping) or not isinstance(given, Iterable):
-        raise InputError(Mistake("--vary", key, f"{repr(given)[:60]} is not a list of values", "Put it in a list."))
+        raise InputError(
+            Mistake(Option("vary"), key, f"{repr(given)[:60]} is not a list of values", "Put it in a list.")
+        )
     return [_plain(value) for value in itertools.islice(given, MAX_RUNS + 1)]
 
 
@@ -108,10 +112,10 @@ def _dates(given: Dates) -> list[datetime.date]:
             first, *others = (datetime.date.fromisoformat(part.strip()) for part in text.split("..", 1))
         except ValueError:
             fix = "Write it like 2024-01-01..2024-12-31, with commas between several."
-            raise InputError(Mistake("--dates", "", f"{text!r} is not a date or a span of dates", fix)) from None
+            raise InputError(Mistake(Option("dates"), "", f"{text!r} is not a date or a span of dates", fix)) from None
         if (count := ([first, *others][-1] - first).days + 1) < 1:
-            raise InputError(Mistake("--dates", "", f"{text} runs backwards", "Put the earlier date first."))
-        _check_count(len(days) + count, "--dates")
+            raise InputError(Mistake(Option("dates"), "", f"{text} runs backwards", "Put the earlier date first."))
+        _check_count(len(days) + count, Option("dates"))
         days += [first + datetime.timedelta(days=later) for later in range(count)]
     return days
 
@@ -119,14 +123,18 @@ def _dates(given: Dates) -> list[datetime.date]:
 def _seeds(given: Seeds) -> list[int] | int:
     if isinstance(given, str):
         is_count = re.fullmatch(r"\s*\d{1,18}\s*", given, re.ASCII)
-        given = int(given) if is_count else [seed for text in _split(given) for seed in _expanded(text, "--seeds")]
+        given = (
+            int(given) if is_count else [seed for text in _split(given) for seed in _expanded(text, Option("seeds"))]
+        )
     if type(count := _plain(given)) is int and count >= 1:
         return count
     seeds = _values(given, "seed") if isinstance(given, Iterable) else [None]
     if not all(type(seed) is int and 0 <= seed < 2**63 for seed in seeds):
         fix = "Give how many, or the seeds themselves, as in 1,2,3 or 0..9."
-        raise InputError(Mistake("--seeds", "", f"{repr(given)[:60]} is neither a count nor whole numbers from 0", fix))
-    return _distinct(seeds, "--seeds")
+        raise InputError(
+            Mistake(Option("seeds"), "", f"{repr(given)[:60]} is neither a count nor whole numbers from 0", fix)
+        )
+    return _distinct(seeds, Option("seeds"))
 
 
 def _distinct(values: list[Any], option: str, key: str = "") -> list[Any]:

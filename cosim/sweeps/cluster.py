@@ -12,7 +12,7 @@ from typing import Any
 
 import distributed
 
-from cosim.errors import InputError, Mistake
+from cosim.errors import InputError, Mistake, Option
 from cosim.sweeps.interrupts import RESUME, uninterrupted
 from cosim.sweeps.local_cluster import local_cluster
 from cosim.sweeps.machines import check_identity, check_machines, check_profiles
@@ -137,7 +137,7 @@ def _connect(address: str, given: str | None) -> Any:
         reason = " ".join(f"{error} {error.__cause__ or ''}".split())
         cause = f"no Dask scheduler answers at {address} ({re.sub(r'in <.*?>: ', '', reason)[:300]})"
         fix = "Give the address that dask scheduler printed, or leave --scheduler out to run on this machine."
-        raise InputError(Mistake("--scheduler", "", cause, fix)) from None
+        raise InputError(Mistake(Option("scheduler"), "", cause, fix)) from None
 
 
 def _close(client: Any, plugin: str | None) -> None:

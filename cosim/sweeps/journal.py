@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from cosim.errors import InputError, Mistake
+from cosim.errors import InputError, Mistake, Option
 from cosim.lock import lock_folder
 from cosim.runs.contents import MANIFEST, STUDY, SWEEP
 from cosim.runs.folder import SYSTEM_FILES, clear_folder, refill_folder, write_files
@@ -48,7 +48,7 @@ class Journal:
         self._with_files = with_files
         self._versions = plan.versions | {FORMAT: format_of(plan.recipe.kind)}
         check_folder(folder)
-        self._lock = lock_folder(folder, "sweep", "--out")
+        self._lock = lock_folder(folder, "sweep", Option("out"))
         self._offsets: dict[str, int] = {}
         try:
             with write_errors(folder):

@@ -3,7 +3,7 @@
 import logging
 from typing import Any
 
-from cosim.errors import InputError, Mistake
+from cosim.errors import InputError, Mistake, Option
 from cosim.sweeps.versions import Versions, differing, minor_version
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,9 @@ def check_identity(machine: str, theirs: object, ours: Versions) -> None:
         cause = f"{machine} has {_listed(theirs, names)}, but this machine has {_listed(ours, names)}"
     else:
         return
-    raise InputError(Mistake("--scheduler", "", cause, "Install the same versions everywhere, and start it again."))
+    raise InputError(
+        Mistake(Option("scheduler"), "", cause, "Install the same versions everywhere, and start it again.")
+    )
 
 
 def check_profiles(machine: str, theirs: str, ours: str) -> None:
@@ -44,7 +46,7 @@ def check_profiles(machine: str, theirs: str, ours: str) -> None:
     if theirs != ours:
         cause = f"{machine} reads the profiles differently from this machine"
         fix = "Give every machine the same time-zone data, tzdata and openpyxl, and start it again."
-        raise InputError(Mistake("--scheduler", "", cause, fix))
+        raise InputError(Mistake(Option("scheduler"), "", cause, fix))
 
 
 def _by_machine(of_scheduler: Any, of_workers: dict[str, Any]) -> dict[str, Any]:

@@ -13,12 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from cosim.errors import MAX_MISTAKES_SHOWN, InputError, Mistake
-from cosim.inputs.scenario import Inputs
+from cosim.errors import MAX_MISTAKES_SHOWN, InputError, Mistake, Option
+from cosim.inputs.scenario import document_behind
+from cosim.registry import CONTROLS
 from cosim.runs.network_files import network_files
 from cosim.runs.stored_inputs import profiles_file, scenario_file
-from cosim.simulation.day import search_of
-from cosim.studies.searching import OperatingPoint
+from cosim.scenario.inputs import Inputs
+from cosim.simulation.controls import search_of
+from cosim.studies.searching import StudyPoint
 from cosim.sweeps.axes import Axes, as_cell
 from cosim.sweeps.recipe import Point, Recipe
 from cosim.sweeps.versions import IN_NAMES, Versions, result_versions
@@ -104,12 +106,12 @@ def profiles_digest(inputs: Inputs) -> str:
 def _checked(recipe: Recipe, point: Point, *, has_dates: bool) -> Inputs:
     inputs = recipe.inputs(point)
     if recipe.kind == "study":
-        OperatingPoint.check(inputs)
-    if recipe.control(point) == "vvc":
+        StudyPoint.check(inputs)
+    if CONTROLS[recipe.control(point)].steers:
         search_of(inputs)
     if has_dates and inputs.settings.time.days > 1:
         fix = "Leave it out. To carry batteries and switches from day to day, add --chain."
-        raise InputError(inputs.document.mistake(("time", "days"), "each of a sweep's dates is one day", fix))
+        raise InputError(inputs.origin.mistake(("time", "days"), "each of a sweep's dates is one day", fix))
     for warning in _same_on_every_date(inputs) if has_dates else ():
         log.warning("%s", warning)
     return inputs
@@ -118,7 +120,7 @@ def _checked(recipe: Recipe, point: Point, *, has_dates: bool) -> Inputs:
 def _same_on_every_date(inputs: Inputs) -> Iterator[str]:
     def options(title: str) -> dict[str, Any]:
         """Those of all profiles, and of each, by their whole keys."""
-        table = inputs.document.data.get(title, {})
+        table = document_behind(inputs).data.get(title, {})
         own = {f"{title}.{name}": each for name, each in table.items() if isinstance(each, dict) and name != "where"}
         return {f"{path}.{key}": each[key] for path, each in {title: table, **own}.items() for key in each}
 
@@ -133,11 +135,11 @@ def _same_on_every_date(inputs: Inputs) -> Iterator[str]:
 
 def _check_chain(recipe: Recipe, dates: list[datetime.date], *, chain: bool) -> None:
     if chain and (recipe.kind == "study" or not dates):
-        raise InputError(Mistake("--chain", "", "only days can be chained", "Give --dates, and no --study."))
+        raise InputError(Mistake(Option("chain"), "", "only days can be chained", "Give --dates, and no --study."))
     for earlier, later in itertools.pairwise(dates if chain else ()):
         if (later - earlier).days > 1:
             cause = f"days are missing between {earlier} and {later}"
-            raise InputError(Mistake("--chain", "", cause, "Give --dates as one span, FIRST..LAST."))
+            raise InputError(Mistake(Option("chain"), "", cause, "Give --dates as one span, FIRST..LAST."))
 
 
 class _Hasher:

@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from cosim.errors import InputError, Mistake, suggest
-from cosim.inputs.document import Document, Key
-from cosim.inputs.scenario import Inputs, check_scenario
-from cosim.simulation.day import CONTROLS
+from cosim.errors import InputError, Mistake, Option, suggest
+from cosim.inputs.document import Document
+from cosim.inputs.scenario import check_scenario
+from cosim.registry import CONTROLS
+from cosim.scenario.inputs import Inputs
+from cosim.scenario.origin import Key
 from cosim.simulation.history import Day
 
 CONTROL = "control"  # Varied like a key, though it is an option.
@@ -39,17 +41,17 @@ class Recipe:
     def control(self, point: Point) -> str:
         if (control := point.variant.get(CONTROL, self._control)) in CONTROLS:
             return str(control)
-        option = ("--vary", CONTROL) if CONTROL in point.variant else ("--control", "")
+        option = (Option("vary"), CONTROL) if CONTROL in point.variant else (Option("control"), "")
         raise InputError(Mistake(*option, f"{control!r} is not a control", suggest(str(control), CONTROLS)))
 
     def inputs(self, point: Point, start: Carried | None = None) -> Inputs:
-        document = self._document.overridden("seed", point.seed, "--seeds")
-        document = document.overridden("time.date", point.date, "--dates") if point.date else document
+        document = self._document.overridden("seed", point.seed, Option("seeds"))
+        document = document.overridden("time.date", point.date, Option("dates")) if point.date else document
         for key, value in point.variant.items():
             if key != CONTROL:
                 # Set first, so that leaving out a key that is not there is no mistake.
-                document = document.overridden(key, 0 if value is None else copy.deepcopy(value), "--vary")
-                document = document.overridden(key, None, "--vary") if value is None else document
+                document = document.overridden(key, 0 if value is None else copy.deepcopy(value), Option("vary"))
+                document = document.overridden(key, None, Option("vary")) if value is None else document
         document = _started_from(document, start) if start else document
         named = list(document.named_files().items())
         with _READING:
@@ -71,7 +73,7 @@ def start_of(inputs: Inputs) -> Carried:
 def left_by(day: Day) -> Carried:
     stored_mwh = []
     for microgrid in day.inputs.microgrids:
-        sides = day.microgrids[microgrid.name][-1].dispatch.sides
+        sides = day.microgrids[microgrid.name][-1].books.dispatch.sides
         batteries = {name: side.battery for name, side in microgrid.sides.items() if side.battery}
         # A solver's rounding can leave a battery a hair beyond its bounds.
         stored_mwh.append(

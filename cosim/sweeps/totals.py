@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.control.objectives import OBJECTIVES
+from cosim.registry import OBJECTIVES
 from cosim.sweeps.sweep import Sweep
 
 DAY_FIGURES: dict[str, tuple[str, Literal["sum", "min", "max"]]] = {

@@ -8,10 +8,11 @@ from typing import Any
 
 from cosim.compiled import single_threaded
 from cosim.errors import InputError
+from cosim.registry import CONTROLS
 from cosim.runs import contents
-from cosim.simulation.day import simulate
+from cosim.simulation.simulation import Simulation, run_to_the_end
 from cosim.studies import contents as study_contents
-from cosim.studies.searching import OperatingPoint
+from cosim.studies.searching import StudyPoint
 from cosim.sweeps.plan import profiles_digest
 from cosim.sweeps.recipe import Carried, Point, Recipe, left_by
 from cosim.sweeps.versions import SOURCE, Versions, result_versions, source_digest
@@ -42,12 +43,12 @@ def make_run(recipe: Recipe, point: Point, start: Carried | None, *, with_files:
             inputs = recipe.inputs(point, start)
             end = None
             if recipe.kind == "day":
-                day = simulate(inputs, recipe.control(point))
+                day = run_to_the_end(Simulation(inputs, CONTROLS[recipe.control(point)]))
                 files = contents.render(day)
                 manifest = contents.MANIFEST
                 end = left_by(day)
             else:
-                studied = OperatingPoint(inputs)
+                studied = StudyPoint(inputs)
                 search = studied.search(inputs, inputs.settings.control.optimiser, point.seed)
                 files = study_contents.render(studied, [search], None)
                 manifest = contents.STUDY

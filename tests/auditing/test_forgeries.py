@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.microgrid.milp_operator import MilpOperator
+from cosim.microgrid.milp_controller import MilpController
 from cosim.runs.contents import FILE_NAMES
 from tests.support.builders import invoke, two_bus_scenario, write
 from tests.support.effort import examples
@@ -62,14 +62,16 @@ def test_one_cent_moved_with_every_sum_kept(morning, price):
 
 
 def test_a_lowered_baseline_that_the_whole_run_believed(morning, morning_run, monkeypatch):
-    honest = MilpOperator.deliver
+    honest = MilpController.deliver
 
     def understated(self, *arguments, **options):
-        outcome = honest(self, *arguments, **options)
-        return replace(outcome, baseline_mw=outcome.baseline_mw - 0.2 * (self._microgrid.name == "MG1"))
+        delivery, books, state = honest(self, *arguments, **options)
+        if self._microgrid.name == "MG1":
+            delivery = replace(delivery, baseline_mw=delivery.baseline_mw - 0.2)
+        return delivery, books, state
 
     with monkeypatch.context() as patched:
-        patched.setattr(MilpOperator, "deliver", understated)
+        patched.setattr(MilpController, "deliver", understated)
         forged = cosim.run(morning, out="run", force=True)
     assert forged.summary["payments"]["MG1"] > morning_run.summary["payments"]["MG1"]
     assert (2, "MG1", "device MG1: base_p_mw is recorded as -0.45325, but -0.25325 is right") in findings()

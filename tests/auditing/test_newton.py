@@ -5,14 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from cosim.auditing.newton import NewtonRaphson
-from cosim.auditing.solvers import second_solver
 from cosim.auditing.tolerance import SOLVER_ERROR_PU
-from cosim.grid.circuit import Circuit
+from cosim.grid.balanced.circuit import Circuit
+from cosim.grid.crosscheck.current_newton import NewtonRaphson
+from cosim.grid.crosscheck.solvers import second_solver
 from cosim.grid.flow import EXACT_PU, Channel, Quantity
 from cosim.grid.network import Branch, Bus, Network
-from cosim.grid.newton import SparseNewton
-from cosim.grid.sweep import RadialSweep
+from cosim.grid.powerflow.newton import SparseNewton
+from cosim.grid.powerflow.radial import RadialSweep
 from tests.support.builders import REFERENCE, TWO_BUSES, Solved, random_network
 from tests.support.oracles import pandapower_flow
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import cosim
-from cosim.reporting import wording
+from cosim.reporting.text import wording
 from cosim.settlement.cents import round_table
 from tests.support.builders import folder_bytes, invoke, two_bus_scenario
 

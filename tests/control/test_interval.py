@@ -5,22 +5,27 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 
-from cosim.control import feeder as feeder_module
+from cosim.control import evaluator as evaluator_module
 from cosim.control.decisions import fair, max_total
-from cosim.control.feeder import Feeder
-from cosim.control.optimisers import OPTIMISERS
+from cosim.control.evaluator import Evaluator
+from cosim.control.operating_point import OperatingPoint
 from cosim.control.policy import SearchPolicy
-from cosim.control.problem import Collapse, Terms, VoltVarProblem
-from cosim.control.refinement import refine
+from cosim.control.problem import IntervalProblem
+from cosim.control.sharing import Collapse, PaymentTerms
+from cosim.control.slp.descent import slp
 from cosim.control.space import ControlSpace
-from cosim.grid.circuit import Circuit
-from cosim.grid.devices import Capacitor, Generator, TapChanger
-from cosim.grid.devices.base import Conditions, Offer
-from cosim.grid.devices.connection import Connection
+from cosim.control.terms import VOLTAGE_QUALITY, IntervalCost, Term
+from cosim.devices.base import Conditions
+from cosim.devices.capacitor import Capacitor
+from cosim.devices.connection import Connection
+from cosim.devices.generator import Generator
+from cosim.devices.tap_changer import TapChanger
+from cosim.grid.models import model_of
+from cosim.protocol import Availability
+from cosim.registry import ALLOCATIONS, OPTIMISERS
 from cosim.search.problem import Budget, Population
-from cosim.settlement import ALLOCATIONS
 from tests.support.builders import REFERENCE, SEVEN_O_CLOCK, TWO_BUSES
 from tests.support.oracles import pandapower_flow
 
@@ -34,13 +39,13 @@ def rng():
 
 def pose(network, devices, load_scale=1.0, profiles=SEVEN_O_CLOCK, rule="midpoint", **conditions):
     space = ControlSpace(devices, Conditions(profiles, **conditions))
-    feeder = Feeder(Circuit(network), devices, 0.05)
-    terms = Terms(allocation=ALLOCATIONS[rule].allocate)
-    return VoltVarProblem(feeder, space, feeder.circuit.demand_mva(load_scale), terms)
+    evaluator = Evaluator(model_of(network), devices, 0.05)
+    terms = PaymentTerms(allocation=ALLOCATIONS[rule].allocate)
+    return IntervalProblem(OperatingPoint(evaluator, space, load_scale * evaluator.model.load_mva), terms)
 
 
 def seven_o_clock(ranges_mw=((-2.0, 2.0),), **conditions):
-    offers = dict.fromkeys(["MG1", "MG2", "MG3"], Offer(ranges_mw, -0.25325, 2.0))
+    offers = dict.fromkeys(["MG1", "MG2", "MG3"], Availability.of_ranges(ranges_mw, -0.25325, 2.0))
     return pose(REFERENCE.network, REFERENCE.network_devices(), 4 * 0.7095, offers=offers, **conditions)
 
 
@@ -62,9 +67,9 @@ def vq_of(problem, x):
 )
 def test_the_worked_example(rule, expected):
     problem = seven_o_clock(rule=rule)
-    margins, shares = problem.settle(problem.space.setpoints(WORKED_EXAMPLE))
-    assert problem.feeder.entities == ("DNO", "MG1", "MG2", "MG3")
-    assert_allclose([problem.vq_base, *vq_of(problem, WORKED_EXAMPLE)], [85.3956, 12.5530], atol=5e-5, rtol=0)
+    margins, shares = problem.sharing.share(problem.space.setpoints(WORKED_EXAMPLE))
+    assert problem.evaluator.entities == ("DNO", "MG1", "MG2", "MG3")
+    assert_allclose([problem.sharing.vq_base, *vq_of(problem, WORKED_EXAMPLE)], [85.3956, 12.5530], atol=5e-5, rtol=0)
     assert_allclose(margins.first, [32.7355, 22.0943, 0.8787, 27.0440], atol=5e-5, rtol=0)
     assert_allclose(margins.last, [25.1675, 17.3361, 0.1106, 20.7687], atol=5e-5, rtol=0)
     assert_allclose(shares.contribution, expected, atol=5e-5, rtol=0)
@@ -74,14 +79,14 @@ def test_a_batch_cut_into_parts_gives_the_same(monkeypatch):
     problem = seven_o_clock()
     x = np.array([WORKED_EXAMPLE, problem.space.baseline])
     whole = problem.evaluate(x)
-    monkeypatch.setattr(feeder_module, "MAX_VOLTAGES_AT_ONCE", 150)
+    monkeypatch.setattr(evaluator_module, "MAX_VOLTAGES_AT_ONCE", 150)
     assert_array_equal(problem.evaluate(x).objectives, whole.objectives)
     assert_array_equal(problem.evaluate(x).violation, whole.violation)
     assert_allclose(-whole.objectives, [[28.8952, 19.6589, 0.4384, 23.8501], [0, 0, 0, 0]], atol=5e-5, rtol=0)
 
 
 def test_repair_clips_p_first_and_gives_q_the_room_that_is_left():
-    offers = {"M": Offer(((-1.0, 0.0), (2.0, 4.0)), 0.0, 5.0)}
+    offers = {"M": Availability.of_ranges(((-1.0, 0.0), (2.0, 4.0)), 0.0, 5.0)}
     space = ControlSpace([Connection(name="M", bus=2)], Conditions({}, offers))
     repaired = space.repair(np.array([[9.0, 9.0], [0.9, -9.0], [1.1, 1.0]]))
     assert repaired.tolist() == [[4, 3], [0, -5], [2, 1]]
@@ -107,19 +112,19 @@ def test_refinement_finds_the_best_of_all_switch_positions():
     problem = pose(REFERENCE.network, [TapChanger(name="T", bus=1), *banks], 1.2)
     everything = problem.evaluate(np.array(list(itertools.product(range(21), *[range(5)] * 3)), dtype=float))
     feasible = everything.take(everything.violation == 0)
-    assert_array_equal(refine(problem, rng())[0], feasible.x[problem.vq(feasible).argmin()])
+    assert_array_equal(slp(problem, rng())[0], feasible.x[problem.vq(feasible).argmin()])
 
 
 def test_refinement_is_as_good_as_slsqp_with_the_same_switch_positions():
     problem = seven_o_clock()
     space = problem.space
-    best = refine(problem, rng())[0]
+    best = slp(problem, rng())[0]
     free = ~space.integer
 
     def constraints(z):
         x = best.copy()
         x[free] = z[: free.sum()]
-        deviation = (problem.solve(x[np.newaxis], 1e-13).v_pu[:, 0] - 1) / 0.05
+        deviation = (problem.point.read(x[np.newaxis], 1e-13).v_pu[:, 0] - 1) / 0.05
         ratings = zip(space.setpoints(x)[4:], [3, 2, 1.5, 1, 2, 2, 2], strict=True)
         room = [rating**2 - at.p_mw**2 - at.q_mvar**2 for at, rating in ratings]
         return np.concatenate([z[free.sum() :] - deviation, z[free.sum() :] + deviation, room])
@@ -137,10 +142,10 @@ def test_refinement_is_as_good_as_slsqp_with_the_same_switch_positions():
 
 def test_refinement_picks_the_better_side_of_a_hole():
     # With Q scarce, V2 = 1 needs P near 2. The hole's lower edge is nearer the baseline, the upper one better.
-    offers = {"M": Offer(((0.0, 0.2), (2.1, 2.1)), 0.0, 2.1)}
+    offers = {"M": Availability.of_ranges(((0.0, 0.2), (2.1, 2.1)), 0.0, 2.1)}
     problem = pose(TWO_BUSES, [Connection(name="M", bus=2)], load_scale=5.0, offers=offers)
     grid = problem.space.repair(np.array(list(itertools.product([0, 0.1, 0.2, 2.1], np.linspace(-2.1, 2.1, 43)))))
-    assert vq_of(problem, refine(problem, rng())[0]) == pytest.approx(vq_of(problem, grid).min(), abs=0.005)
+    assert vq_of(problem, slp(problem, rng())[0]) == pytest.approx(vq_of(problem, grid).min(), abs=0.005)
 
 
 @pytest.mark.parametrize("optimiser", ["milp", "hybrid"])
@@ -173,7 +178,7 @@ def test_the_limits_come_before_vq():
 
 
 def connections(names, load_scale, rule="midpoint"):
-    offers = dict.fromkeys(names, Offer(((-50.0, 50.0),), 0.0, 50.0))
+    offers = dict.fromkeys(names, Availability.of_ranges(((-50.0, 50.0),), 0.0, 50.0))
     return pose(
         TWO_BUSES, [Connection(name=name, bus=2, owner=name) for name in names], load_scale, rule=rule, offers=offers
     )
@@ -184,7 +189,7 @@ def test_a_candidate_with_a_collapsing_coalition_ranks_last():
     problem = connections("AB", load_scale=5)
     perfect = [25, 2.5, -20, 0]
     modest = [1, 0, 0, 0]
-    assert problem.solve(np.array([perfect], dtype=float)).v_pu[1] == pytest.approx(1)
+    assert problem.point.read(np.array([perfect], dtype=float), 1e-9).v_pu[1] == pytest.approx(1)
     assert policy(trying(perfect, modest)).choose(problem, 0).x.tolist() == modest
 
 
@@ -201,17 +206,17 @@ def test_shapley_rules_out_a_point_that_the_midpoint_rule_can_settle():
 def test_the_network_is_controlled_even_if_its_baseline_collapses(optimiser):
     problem = connections("A", load_scale=30)
     choice = policy(OPTIMISERS[optimiser].search).choose(problem, 0)
-    assert not problem.shared
+    assert not problem.sharing.is_possible
     assert pandapower_flow(TWO_BUSES, 30, [("2", *choice.x)])[0]["2"] == pytest.approx(1, abs=0.05)
     with pytest.raises(Collapse):
-        problem.settle(problem.space.setpoints(choice.x))
+        problem.sharing.share(problem.space.setpoints(choice.x))
 
 
 def test_an_entity_can_own_any_devices_and_a_dno_without_any_is_no_entity():
     farm = Generator(name="G", bus=2, rating_mva=1, profile="wind", owner="Farm")
     bank = Capacitor(name="C", bus=2, steps=1, step_mvar=1)
-    assert Feeder(Circuit(TWO_BUSES), [farm, bank], 0.05).entities == ("DNO", "Farm")
-    assert Feeder(Circuit(TWO_BUSES), [farm], 0.05).entities == ("Farm",)
+    assert Evaluator(model_of(TWO_BUSES), [farm, bank], 0.05).entities == ("DNO", "Farm")
+    assert Evaluator(model_of(TWO_BUSES), [farm], 0.05).entities == ("Farm",)
 
 
 def test_fair_gives_the_worst_off_the_largest_share_of_their_best():
@@ -219,3 +224,24 @@ def test_fair_gives_the_worst_off_the_largest_share_of_their_best():
     gains = np.array([[100, 0.2, 0], [80, 1.0, 0], [60, 1.3, 0], [10, 2, 0], [-5, 9, 0]])
     front = Population(np.zeros((5, 6)), -gains, np.zeros(5))
     assert fair(connections("ABC", 1), front) == 2
+
+
+def test_a_further_term_is_minimised_and_is_not_shared_out():
+    def by_hand(q_mvar):
+        """The quadratic for two buses, on 10 MVA."""
+        load_pu = complex(1.0, 0.5 - q_mvar) / 10
+        line_pu = 0.1 + 0.2j
+        half = 0.5 - (load_pu * line_pu.conjugate()).real
+        v_pu = (half + (half**2 - abs(load_pu * line_pu) ** 2) ** 0.5) ** 0.5
+        return (1 - v_pu) / 0.05, 10 * line_pu.real * abs(load_pu / v_pu) ** 2
+
+    least = minimize_scalar(lambda q_mvar: np.dot(by_hand(q_mvar), [1, 100]), bounds=(0, 1), method="bounded")
+    offers = {"M": Availability.fixed_at(0.0, transformer_mva=2.0)}
+    point = pose(TWO_BUSES, [Connection(name="M", bus=2)], offers=offers).point
+    losses = Term("losses", smooth=lambda x, readings: 100 * readings.loss_mw)
+    problem = IntervalProblem(point, PaymentTerms(), IntervalCost((VOLTAGE_QUALITY, losses)))
+    x = slp(problem, rng())[0]
+    q_mvar = float(problem.space.setpoints(x)[0].q_mvar)
+    assert 0.6 < q_mvar < 0.8  # VQ alone asks for about 1, and the losses alone for 0.5.
+    assert problem.costs(problem.evaluate(x[np.newaxis])) == pytest.approx([least.fun], rel=1e-3)
+    assert problem.sharing.contributions(x) == pytest.approx([by_hand(0)[0] - by_hand(q_mvar)[0]])

@@ -8,7 +8,7 @@ from pandapower.control.controller.DERController import QModelQVCurve, QVCurve
 from pandapower.control.controller.shunt_control import DiscreteShuntController
 
 import cosim
-from cosim.reporting.remarks import warnings
+from cosim.reporting.text.remarks import warnings
 from tests.support.builders import reference_profile, two_bus_scenario, write, write_network, write_profile
 from tests.support.effort import further
 from tests.support.invariants import check_run

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.control.optimisers import OPTIMISERS
-from cosim.control.switching import SwitchPaths
+from cosim.control.planning.step_schedule import StepSchedule
+from cosim.registry import OPTIMISERS
 from tests.support.builders import SMALL_SEARCH, two_bus_scenario
 from tests.support.effort import further
 from tests.support.invariants import check_run
@@ -25,7 +25,7 @@ def test_a_path_is_the_best_of_all(seed, budget, step_cost):
         return costs[range(4), path].sum() + step_cost * steps if budget is None or steps <= budget else np.inf
 
     best = min(map(total, itertools.product(range(4), repeat=4)))
-    assert total(SwitchPaths(costs, step_cost, budget).path(1, budget)) == pytest.approx(best)
+    assert total(StepSchedule(costs, step_cost, budget).path(1, budget)) == pytest.approx(best)
 
 
 @pytest.mark.parametrize("horizon", ["interval", "day"])

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.control import voltage_rows as rows_module
-from cosim.control.voltage_rows import VIOLATION_WEIGHT, voltage_rows
+from cosim.control.slp import voltage_rows as rows_module
+from cosim.control.slp.voltage_rows import VIOLATION_WEIGHT, voltage_rows
 from tests.support.builders import reference_profile, write_profile
 
 

@@ -6,14 +6,12 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.auditing.audit import second_solver
 from cosim.control.space import ControlSpace
+from cosim.devices.converter import Converter
 from cosim.grid.dc.stations import Stations
-from cosim.grid.devices.converter import Converter
 from cosim.grid.flow import EXACT_PU
 from cosim.search.problem import draw_uniform
-from cosim.simulation.day import build_feeder
-from cosim.simulation.snapshot import conditions_at
+from cosim.simulation.parties import build_evaluator, conditions_without_control
 from tests.support.builders import invoke, two_bus_scenario
 from tests.support.dc_grids import STAGG, STAGG_STATION, station
 
@@ -194,14 +192,14 @@ def test_power_balances_on_both_sides(case):
 @given(grids())
 def test_a_batch_agrees_with_the_audits_solver_and_with_each_lane_alone(case):
     inputs = cosim.load_scenario(case[0], set=case[1])._inputs
-    ours = build_feeder(inputs)
-    theirs = build_feeder(inputs, second_solver)
-    space = ControlSpace(ours.devices, conditions_at(inputs, 0))
+    ours = build_evaluator(inputs)
+    theirs = build_evaluator(inputs, crosscheck=True)
+    space = ControlSpace(ours.devices, conditions_without_control(inputs, 0))
     x = space.idle + 0.1 * (draw_uniform(space, (11,), np.random.default_rng(0)) - space.idle)
     values = ours.channel_values(space.setpoints(x), len(x))
-    demand_mva = inputs.demand_mva(0)
-    batch = ours.flow.solve(demand_mva, values, EXACT_PU)
-    second = theirs.flow.solve(demand_mva, values[:, :3], EXACT_PU)
+    demand_mva = inputs.demand.mva(0)
+    batch = ours.solver.flow.solve(demand_mva, values, EXACT_PU)
+    second = theirs.solver.flow.solve(demand_mva, values[:, :3], EXACT_PU)
     assume(batch.converged[:3].all())
     for figures, others in (
         (batch.v_pu, second.v_pu),
@@ -209,7 +207,7 @@ def test_a_batch_agrees_with_the_audits_solver_and_with_each_lane_alone(case):
         (batch.loss_mw, second.loss_mw),
     ):
         assert figures[..., :3] == pytest.approx(others, abs=1e-7)
-    alone = ours.flow.solve(demand_mva, values[:, [9]], EXACT_PU)
+    alone = ours.solver.flow.solve(demand_mva, values[:, [9]], EXACT_PU)
     np.testing.assert_array_equal(alone.v_pu, batch.v_pu[:, [9]])
     np.testing.assert_array_equal(alone.dc.power_mva, batch.dc.power_mva[:, [9]])
 

@@ -6,15 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cosim.auditing.audit import second_solver
 from cosim.auditing.tolerance import SOLVER_ERROR_PU
-from cosim.grid import newton
+from cosim.grid.crosscheck.solvers import second_solver
 from cosim.grid.flow import EXACT_PU, Channel, Quantity
 from cosim.grid.network import Branch, Bus, Network
-from cosim.grid.newton import SparseNewton
-from cosim.grid.pivoting import solve_with_pivoting
-from cosim.grid.solvers import fastest_solver
-from cosim.grid.sweep import RadialSweep
+from cosim.grid.powerflow import newton
+from cosim.grid.powerflow.newton import SparseNewton
+from cosim.grid.powerflow.pivoting import solve_with_pivoting
+from cosim.grid.powerflow.radial import RadialSweep
+from cosim.grid.powerflow.solvers import fastest_solver
 from tests.support.builders import NO_DEVICES, TWO_BUSES, Solved
 from tests.support.networks import meshed_network, pypower_flow
 

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.peers import PowerGridModel
-from cosim.grid import blocks
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Branch, Bus, Network
+from cosim.grid.powerflow import blocks
+from cosim.grid.powerflow.radial import RadialSweep
 from cosim.grid.quality import violation_pu, voltage_quality
-from cosim.grid.sweep import RadialSweep
 from tests.support.builders import NO_DEVICES, REFERENCE, TWO_BUSES, Solved, random_network
 from tests.support.effort import examples
 from tests.support.oracles import pandapower_flow

@@ -9,14 +9,14 @@ from numpy.testing import assert_allclose
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from cosim.auditing.varied_newton import VariedNewton
-from cosim.grid import newton
-from cosim.grid.circuit import Circuit
+from cosim.grid.balanced.channels import ChannelMap
+from cosim.grid.balanced.circuit import Circuit
+from cosim.grid.balanced.loading import branch_loading
+from cosim.grid.crosscheck.varied_circuits import VariedNewton
 from cosim.grid.flow import EXACT_PU, Channel, Quantity
-from cosim.grid.loading import branch_loading
 from cosim.grid.network import Branch, Bus, Network
+from cosim.grid.powerflow import newton
 from cosim.grid.trees import exchanges, spanning_trees
-from cosim.grid.variation import Variation
 
 LOSSY = {"b_us": 900.0, "g_us": 40.0, "rating_a": 100.0}
 RING = Network(
@@ -63,7 +63,7 @@ def built(lane):
 def test_each_lane_is_the_network_that_its_values_describe(seed):
     circuit = Circuit(RING, {"s-a", "s-b"})
     values = lanes(seed, 3)
-    variation = Variation(circuit, CHANNELS)
+    variation = ChannelMap(circuit, CHANNELS)
     demand_mva = circuit.demand_mva()
     flows = newton.SparseNewton(circuit, CHANNELS).solve(demand_mva, values, EXACT_PU, phasors=True)
     loading = branch_loading(variation, flows.phasors_pu, values)[0]
@@ -74,7 +74,7 @@ def test_each_lane_is_the_network_that_its_values_describe(seed):
         assert_allclose(flows.v_pu[:, at], right.v_pu[[plain.buses.index(bus) for bus in circuit.buses], 0], atol=1e-10)
         assert_allclose(flows.loss_mw[at], right.loss_mw[0], atol=1e-10)
         right_loading = np.zeros(4)
-        right_loading[plain.branch_numbers] = branch_loading(Variation(plain), right.phasors_pu)[0][:, 0]
+        right_loading[plain.branch_numbers] = branch_loading(ChannelMap(plain), right.phasors_pu)[0][:, 0]
         assert_allclose(loading[:, at], right_loading, atol=1e-8)
         needed_mva = plain.node_powers_mva(right.phasors_pu[:, 0]) + plain.demand_mva()
         assert_allclose(held_mvar[at] + lane[-1], needed_mva[plain.held_nodes].imag, atol=1e-8)

@@ -4,16 +4,16 @@ from typing import Annotated, Literal, get_args
 import pytest
 from pydantic import TypeAdapter
 
-from cosim.control.objectives import OBJECTIVES
-from cosim.grid.devices.converter import Converter
+from cosim.devices.converter import Converter
 from cosim.inputs.dc_grids import DC_KINDS
-from cosim.inputs.equipment import KINDS
-from cosim.inputs.faults import RandomFaults, ScriptedFault
-from cosim.inputs.networks.settings import NetworkSettings
 from cosim.inputs.profiles.settings import ForecastSettings, ProfileSettings
-from cosim.inputs.scenario import TABLES_READ_APART
-from cosim.inputs.settings import ControlSettings, Settings, StudySettings
+from cosim.inputs.settings import tables_read_apart
 from cosim.microgrid.parts import Battery, Microgrid
+from cosim.registry import OBJECTIVES
+from cosim.scenario.faults import RandomFaults, ScriptedFault
+from cosim.scenario.inputs import KINDS
+from cosim.scenario.network_tables import NetworkSettings
+from cosim.scenario.settings import ControlSettings, Settings, StudySettings
 from cosim.schema import Table, about, choices_of
 
 READ_APART = {
@@ -42,7 +42,7 @@ every_table = pytest.mark.parametrize("table", TABLES, ids=lambda table: table._
 
 
 def test_every_table_of_a_scenario_is_checked_here():
-    assert set(READ_APART) == set(TABLES_READ_APART)
+    assert set(READ_APART) == set(tables_read_apart())
     assert {Battery, StudySettings} <= set(TABLES)
 
 

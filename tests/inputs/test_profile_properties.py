@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from cosim import InputError
 from cosim.cli.profile_view import as_object
-from cosim.inputs.profiles.headings import LENGTH_HEADING
+from cosim.inputs.profiles.csv.headings import LENGTH_HEADING
 from cosim.runs.csv_files import to_csv
 from tests.inputs.test_profile_layouts import LAYOUTS, LONG, wide
 from tests.support.builders import write

@@ -1,4 +1,3 @@
-import copy
 import datetime
 import os
 import pickle
@@ -12,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from tests.support.builders import REFERENCE, REFERENCE_TOML, refusal, two_bus_scenario, write, write_network
+from tests.support.builders import REFERENCE_TOML, refusal, two_bus_scenario, write, write_network
 from tests.support.effort import examples
 
 
@@ -180,7 +179,7 @@ ODD_VALUES = [
 @examples(400)
 @given(st.sampled_from(list(all_keys(tomllib.loads(REFERENCE_TOML)))), st.sampled_from(ODD_VALUES))
 def test_any_value_under_any_key_is_accepted_or_clearly_refused(key, value):
-    table = data = copy.deepcopy(REFERENCE.document.data)
+    table = data = tomllib.loads(REFERENCE_TOML)
     for parent in key[:-1]:
         table = table[parent]
     table[key[-1]] = value

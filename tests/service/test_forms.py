@@ -2,9 +2,9 @@ import pytest
 
 from cosim.inputs.bundled import bundled
 from cosim.inputs.document import read_document
-from cosim.inputs.settings import Settings
+from cosim.scenario.settings import Settings
 from cosim.service.pages.charts import Axis
-from cosim.service.pages.editing import LISTS
+from cosim.service.pages.editing import repeated_tables
 from cosim.service.pages.forms import Input, build_form, table_of, texts_of
 
 
@@ -17,14 +17,17 @@ def as_sent(schema, table):
 def test_a_form_gives_back_the_table_that_it_shows(scenario):
     data = read_document(scenario).data
     general = {key: value for key, value in data.items() if key in Settings.model_fields}
-    for schema, table in [(Settings, general), *((LISTS[kind], each) for kind in LISTS for each in data.get(kind, ()))]:
+    for schema, table in [
+        (Settings, general),
+        *((repeated_tables()[kind], each) for kind in repeated_tables() for each in data.get(kind, ())),
+    ]:
         assert table_of(schema, as_sent(schema, table), table) == table
         assert schema.model_validate(table_of(schema, as_sent(schema, table), {})) == schema.model_validate(table)
 
 
 def test_typed_text_becomes_what_its_key_takes():
     typed = {"name": "007", "bus": " 1e3 ", "steps": "+3", "step_mvar": ".5", "band_pu": "[0.9, 1.1]", "owner": ""}
-    assert table_of(LISTS["capacitor"], typed, {"owner": "Farm"}) == {
+    assert table_of(repeated_tables()["capacitor"], typed, {"owner": "Farm"}) == {
         **{"name": "007", "bus": "1e3", "steps": 3, "step_mvar": 0.5, "band_pu": [0.9, 1.1]}
     }
 
@@ -32,15 +35,15 @@ def test_typed_text_becomes_what_its_key_takes():
 @pytest.mark.parametrize("text", ["1,500", "1 500", "5 MW", "nan", "1.5.0"])
 def test_a_number_that_could_be_misread_is_refused(text):
     with pytest.raises(ValueError, match="step_mvar"):
-        LISTS["capacitor"].model_validate(
-            table_of(LISTS["capacitor"], {"name": "CB", "bus": "1", "steps": "1", "step_mvar": text}, {})
+        repeated_tables()["capacitor"].model_validate(
+            table_of(repeated_tables()["capacitor"], {"name": "CB", "bus": "1", "steps": "1", "step_mvar": text}, {})
         )
 
 
 def test_emptying_a_part_removes_it():
     before = {"ac": {"load": {"peak_mw": 1}}, "dc": {"diesel": {"max_mw": 1}}}
-    sent = as_sent(LISTS["microgrid"], before) | {"dc.diesel.max_mw": ""}
-    assert table_of(LISTS["microgrid"], sent, before) == {"ac": {"load": {"peak_mw": 1}}}
+    sent = as_sent(repeated_tables()["microgrid"], before) | {"dc.diesel.max_mw": ""}
+    assert table_of(repeated_tables()["microgrid"], sent, before) == {"ac": {"load": {"peak_mw": 1}}}
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cosim.settlement import ALLOCATIONS
+from cosim.registry import ALLOCATIONS
 from cosim.settlement.game import MarginalCoalitions, Margins
 from cosim.settlement.midpoint import midpoint_contributions
 from cosim.settlement.orders import JoiningOrders

@@ -119,7 +119,7 @@ SHORT_IN_INTERVAL_2 = (
 def test_one_flow_needs_only_its_own_interval_to_be_served(horizon, monkeypatch):
     scenario = two_bus_scenario(SHORT_IN_INTERVAL_2, load=[1, 1, 1, 1], own=[0.2, 0.2, 0.9, 0.3])
     options = {"set": {"control.horizon": horizon}}
-    monkeypatch.setattr("cosim.simulation.day.Field", None)  # No day is simulated.
+    monkeypatch.setattr("cosim.simulation.simulation.Plant", None)  # No day is simulated.
     assert cosim.flow(scenario, interval=0, **options).buses.generation_mw[1] == pytest.approx(-0.2)
     assert cosim.flow(scenario, interval=3, **options).converged
     assert cosim.optimise(scenario, interval=0, optimiser="milp", **options).feasible

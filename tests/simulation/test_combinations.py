@@ -7,20 +7,17 @@ from itertools import combinations, product
 import pytest
 
 import cosim
-from cosim.control.decisions import DECISIONS
-from cosim.control.optimisers import OPTIMISERS
-from cosim.inputs.equipment import KINDS
-from cosim.inputs.settings import ControlSettings
+from cosim.registry import ALLOCATIONS, CONTROLS, DECISIONS, OPTIMISERS
+from cosim.scenario.inputs import KINDS
+from cosim.scenario.settings import ControlSettings
 from cosim.schema import choices_of
-from cosim.settlement import ALLOCATIONS
-from cosim.simulation.day import CONTROLS
 from tests.support.builders import write, write_network, write_profile
 from tests.support.dc_grids import link
 from tests.support.effort import IS_THOROUGH, further
 from tests.support.invariants import check_run
 
 CHOICES = {
-    "control": CONTROLS,
+    "control": tuple(CONTROLS),
     "optimiser": tuple(OPTIMISERS),
     "decision": tuple(DECISIONS),
     "horizon": choices_of(ControlSettings.model_fields["horizon"]),

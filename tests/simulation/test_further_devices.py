@@ -6,7 +6,7 @@ import pytest
 
 import cosim
 from benchmarks.pypower_peer import PypowerStudy
-from cosim.control.optimisers import OPTIMISERS
+from cosim.registry import OPTIMISERS
 from tests.support.builders import refusal, two_bus_scenario, write, write_network, write_profile
 from tests.support.invariants import check_run
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import cosim
 from cosim.grid.flow import EXACT_PU, Channel, Quantity
 from cosim.grid.network import Branch, Bus, Network
-from cosim.grid.solvers import fastest_solver
+from cosim.grid.powerflow.solvers import fastest_solver
 from cosim.runs.network_files import network_files
 from tests.support.builders import FAULTS, NO_DEVICES, Solved, invoke, two_bus_scenario, write, write_profile
 from tests.support.effort import further

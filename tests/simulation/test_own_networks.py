@@ -53,7 +53,12 @@ def test_a_day_on_a_meshed_network_keeps_the_invariants_and_agrees_with_pypower(
     profile = write_profile(load=[0.5, 1.0], solar=[0.8, 0.1])
     run = cosim.run(scenario, profile=profile, set={"control.decision": decision, **SMALL_SEARCH})
     check_run(run)
-    assert run.summary["vq"] < run.summary["vq_base"] or run.summary["base_overloaded_intervals"]
+    for row in run.intervals.itertuples():
+        # Relieving an overload comes before the voltage, and may cost some VQ.
+        if row.base_max_loading_percent > 100:
+            assert row.max_loading_percent < row.base_max_loading_percent
+        else:
+            assert row.vq < row.vq_base
 
     given_mva = run.setpoints.query("interval == 1").groupby("bus")[["p_mw", "q_mvar"]].sum()
     p_mw, q_mvar = (given_mva[column].to_dict() for column in given_mva)

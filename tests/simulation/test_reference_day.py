@@ -25,7 +25,7 @@ def test_seven_o_clock_at_the_baselines(uncontrolled_day):
 
 
 def test_the_default_optimiser(controlled_day):
-    assert controlled_day.summary["vq"] <= 34
+    assert controlled_day.summary["vq"] <= 26
     assert controlled_day.voltages.v_pu.between(0.95, 1.05).all()
     assert controlled_day.summary["power_flows"] >= 24 * 100 * 100 * 9
     assert (controlled_day.fronts.groupby("interval").size() == 200).all()
@@ -46,9 +46,9 @@ def test_pandapower_confirms_the_controlled_day(controlled_day):
     assert controlled_day.summary["vq"] == pytest.approx(day_vq, abs=1e-4)
 
 
-def test_the_refinement_alone():
+def test_sequential_linear_programming_alone():
     run = cosim.run("ieee33-day", optimiser="milp")
-    assert run.summary["vq"] <= 34
+    assert run.summary["vq"] <= 26
     check_run(run)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.grid.blocks import MIN_WORK_PER_THREAD
+from cosim.grid.powerflow.blocks import MIN_WORK_PER_THREAD
 from tests.support.builders import SMALL_SEARCH, command, folder_bytes, reference_profile, write_profile
 
 

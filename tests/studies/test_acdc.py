@@ -7,9 +7,9 @@ import pytest
 import cosim
 from benchmarks.acdc import OBJECTIVES
 from benchmarks.pypower_acdc import PypowerAcDc
-from cosim.control.weighted_descent import WeightedDescent
+from cosim.control.sqp.weighted_descent import WeightedDescent
 from cosim.studies.candidates import named_setpoints
-from cosim.studies.searching import OperatingPoint
+from cosim.studies.searching import StudyPoint
 from tests.support.effort import SEEDS
 
 FILE_TAPS = (0.978, 0.969, 0.932)
@@ -33,7 +33,7 @@ def check_with_pypower(name, front):
     ],
 )
 def test_the_untouched_cases(name, figures, balancing_mw):
-    point = OperatingPoint(cosim.load_scenario(name)._inputs)
+    point = StudyPoint(cosim.load_scenario(name)._inputs)
     check_figures(point, point.untouched(), figures, balancing_mw)
 
 
@@ -41,7 +41,7 @@ def check_figures(point, readings, figures, balancing_mw):
     """To the last digit that is given."""
     for ours, known in zip(point.problem().judge(None, readings).objectives[0], figures, strict=True):
         assert f"{ours:.{len(known.partition('.')[2])}f}" == known
-    assert readings.dc.power_mva.real[point.feeder.circuit.dc.balances, 0] == pytest.approx([balancing_mw], abs=1e-3)
+    assert readings.dc.power_mva.real[point.evaluator.model.dc.balances, 0] == pytest.approx([balancing_mw], abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_the_papers_settings(terminals, p_mw, v_pu, stations, taps, shunt, figur
         tables[0]["dc_control"] = "power"
         tables[1]["dc_control"] = "voltage"
         del tables[1]["base_p_mw"]
-    point = OperatingPoint(cosim.load_scenario(name, set={"converter": tables})._inputs)
+    point = StudyPoint(cosim.load_scenario(name, set={"converter": tables})._inputs)
     x = np.array([[1.06, *v_pu, *np.subtract(taps, 0.9) / 0.0125, shunt, *p_mw, *stations]])
     check_figures(point, point.problem().read(x), figures, balancing_mw)
 
@@ -93,16 +93,16 @@ def test_our_changes_to_the_swarm_pay():
 
 def test_generation_less_load_on_300_buses_also_counts_the_shunts():
     scenario = cosim.load_scenario("ieee300-hvdc")
-    point = OperatingPoint(scenario._inputs)
+    point = StudyPoint(scenario._inputs)
     readings = point.untouched()
-    buses = scenario.buses.set_index("bus").loc[map(int, point.feeder.circuit.buses)]
+    buses = scenario.buses.set_index("bus").loc[[int(terminal.bus) for terminal in point.evaluator.model.terminals]]
     shunts_mw = buses.shunt_mw.fillna(0).to_numpy() @ readings.v_pu**2
     assert readings.loss_mw + shunts_mw == pytest.approx([412.757], abs=5e-4)
 
 
 def test_a_descent_on_300_buses_beats_the_start_in_every_objective():
     """The whole front takes too long for a test, and is a benchmark."""
-    point = OperatingPoint(cosim.load_scenario("ieee300-hvdc")._inputs)
+    point = StudyPoint(cosim.load_scenario("ieee300-hvdc")._inputs)
     start = np.array([411.547, 354175, 0.197970])
     descent = WeightedDescent(point.problem(), 1 / start, 1e-3, 20)
     found = descent.on_steps(descent.relaxed(point.space.idle))

@@ -6,9 +6,9 @@ import pytest
 import cosim
 from benchmarks.pypower_peer import PypowerStudy
 from benchmarks.study import CONTINUOUS_HYPERVOLUME, generation_at
-from cosim.control.objectives import OBJECTIVES
+from cosim.registry import OBJECTIVES
 from cosim.search.taxicab import sweep
-from cosim.studies.searching import OperatingPoint
+from cosim.studies.searching import StudyPoint
 from tests.support.effort import SEEDS, further
 
 FEEDER_OBJECTIVES = ["loss_mw", "load_balance_published", "voltage_profile_kv", "load_balance"]
@@ -16,7 +16,7 @@ CHECKED_BY_PYPOWER = [name for name in OBJECTIVES if name not in ("emission_lb_h
 
 
 def point_of(scenario, **options):
-    return OperatingPoint(cosim.load_scenario(scenario, set=options)._inputs)
+    return StudyPoint(cosim.load_scenario(scenario, set=options)._inputs)
 
 
 def check_with_pypower(name, study, penetration=0.0):
@@ -48,7 +48,7 @@ def test_the_untouched_cases(name, figures):
 def test_the_papers_settings_on_30_buses(voltages, ratios, shunts, figures):
     problem = point_of("ieee30-reactive").problem()
     x = np.array([[*voltages, *np.subtract(ratios, 90), *shunts]])
-    highest_pu = problem.read(x).v_pu[~problem.feeder.circuit.is_held].max()
+    highest_pu = problem.read(x).v_pu[~problem.evaluator.model.is_held].max()
     assert (*problem.evaluate(x).objectives[0], highest_pu) == pytest.approx(figures, abs=1e-4)
 
 

@@ -9,8 +9,7 @@ from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.algorithms.soo.nonconvex.ga import GA
 
 import cosim
-from cosim.control.optimisers import OPTIMISERS
-from cosim.simulation import day
+from cosim.registry import OPTIMISERS
 from tests.support.builders import ROOT, invoke, refusal, two_bus_scenario, write, write_profile
 
 TINY = {"control.population": 12, "control.generations": 3}
@@ -109,7 +108,7 @@ def test_a_pymoo_algorithm_searches_a_study_and_a_day():
 
 
 def test_without_pymoo_the_message_gives_the_install_command(monkeypatch):
-    monkeypatch.setattr(day, "has_pymoo", lambda: False)
+    monkeypatch.setattr("cosim.simulation.controls.has_pymoo", lambda: False)
     assert 'pip install ".[pymoo]"' in invoke("optimise", two_bus_scenario(BANK), "--optimiser", "pymoo").stderr
 
 

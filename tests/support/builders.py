@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import cosim
 from cosim.cli import app
-from cosim.grid.circuit import Circuit
+from cosim.grid.balanced.circuit import Circuit
 from cosim.grid.network import Branch, Bus, Network
 from cosim.inputs.bundled import bundled
 from cosim.inputs.document import read_document

@@ -61,7 +61,8 @@ def meshed_network(buses, seed, *, loops=4, generators=2):
 
 def pypower_flow(network):
     """Complex voltages by label, and losses, from PYPOWER's Newton solver."""
-    solution = pypower_solution(network)
+    # Its tolerance is a power, and at low voltage the same power moves the voltages much further.
+    solution = pypower_solution(network, min(1e-10, 1e-11 * network.buses[0].base_kv ** 2))
     assert solution
     return solution
 

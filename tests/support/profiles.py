@@ -10,7 +10,7 @@ from cosim import InputError
 from cosim.inputs.document import Document
 from cosim.inputs.profiles.description import describe
 from cosim.inputs.profiles.requests import load_profiles
-from cosim.inputs.settings import Settings
+from cosim.scenario.settings import Settings
 from cosim.schema import ProfileUse
 from tests.support.builders import write
 

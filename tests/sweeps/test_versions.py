@@ -78,7 +78,7 @@ def test_another_python_is_refused_before_it_is_sent_any_code(own_cluster, monke
 
 def test_a_worker_with_other_time_zones_is_refused(sweep, own_cluster):
     def give_berlin_the_clocks_of(zone):
-        from cosim.inputs import zones
+        from cosim.scenario import zones
 
         zones._keys()["europe/berlin"] = zone
         zones.find_zone.cache_clear()

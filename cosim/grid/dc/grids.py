@@ -6,15 +6,15 @@ import numpy as np
 
 from cosim.arrays import Flags, Floats, Ints
 from cosim.grid.dc.parts import DcBus, DcLine
-from cosim.grid.dc.stations import Stations
-from cosim.grid.devices.converter import Converter
+from cosim.grid.dc.stations import Station, Stations
+from cosim.grid.flow import DcFlows
 from cosim.grid.network import unique_labels
 
 
 class DcGrids:
     """Lines that are out of service are left out. Something is known to hold each grid's voltage."""
 
-    def __init__(self, buses: Sequence[DcBus], lines: Sequence[DcLine], converters: Sequence[Converter]) -> None:
+    def __init__(self, buses: Sequence[DcBus], lines: Sequence[DcLine], converters: Sequence[Station]) -> None:
         self.buses = tuple(buses)
         self.converters = tuple(converters)
         self.lines = tuple(line for line in lines if line.in_service)
@@ -56,3 +56,12 @@ class DcGrids:
         """What enters each line at its start, and at its end."""
         currents_pu = self.g_pu[:, np.newaxis] * self.drops_pu(u_pu)
         return u_pu[self.starts] * currents_pu, -u_pu[self.ends] * currents_pu
+
+    def loss_residuals(self, flows: DcFlows) -> Floats:
+        """As `[residual, lane]`. Their squares add up to the losses that grow with the square of a current."""
+        stations = self.stations
+        inside = stations.state(flows.ac_v_pu, flows.power_mva)
+        transformer = np.sqrt(stations.transformer_z.real) * inside.transformer_pu
+        reactor = np.sqrt(stations.reactor_z.real + stations.loss_c_to_dc) * inside.reactor_pu
+        lines = np.sqrt(self.g_pu)[:, np.newaxis] * self.drops_pu(flows.u_pu)
+        return np.vstack([transformer.real, transformer.imag, reactor.real, reactor.imag, lines])

@@ -10,8 +10,8 @@ import numpy as np
 from cosim.arrays import Floats, Ints
 from cosim.compiled import compiled, inlined
 from cosim.grid.dc.stations import CHANGE_WIDTH
-from cosim.grid.elimination import Elimination
-from cosim.grid.lanes import LANES, Lanes, aligned_rows, any_lane, load, repeat, sqrt, store, where
+from cosim.grid.powerflow.elimination import Elimination
+from cosim.grid.powerflow.lanes import LANES, Lanes, aligned_rows, any_lane, load, repeat, sqrt, store, where
 
 MAX_ITERATIONS = 60
 LAST_STEP_PU = 1e-10  # Convergence is quadratic, so after a step this small the error is down to rounding.

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cosim.arrays import Complexes, Flags, Floats, Ints
-from cosim.grid.circuit import Circuit
+from cosim.grid.balanced.channels import ChannelMap
+from cosim.grid.balanced.circuit import Circuit
 from cosim.grid.flow import OF_DC, TOLERANCE_PU, Channel, DcFlows, Flows, PowerFlow, Quantity
-from cosim.grid.variation import Variation
 
 MAX_PASSES = 30
 ROUNDING_SHARE = 1e-10  # Of a station's rating. A power that has stopped settling by then is as good as it gets.
@@ -36,7 +36,7 @@ class AcDcFlow:
         self._dc = circuit.dc
         self._solve_dc = dc_solver
         self._guide = guide
-        self._variation = Variation(circuit, channels)
+        self._channel_map = ChannelMap(circuit, channels)
         self._ac_rows = np.flatnonzero([each.quantity not in OF_DC for each in channels])
         self._ac = ac_solver(circuit, [channels[row] for row in self._ac_rows.tolist()])
 
@@ -47,7 +47,7 @@ class AcDcFlow:
         self._p_rows = rows(Quantity.P_MW)
         self._q_rows = rows(Quantity.Q_MVAR)
         self._dc_rows = rows(*OF_DC)
-        self._held_nodes = self._variation.targets[self._q_rows[self._dc.holds_ac]]
+        self._held_nodes = self._channel_map.targets[self._q_rows[self._dc.holds_ac]]
         self._ratings_mva = np.array([[each.rating_mva] for each in self._dc.converters])
 
     def solve(
@@ -109,7 +109,7 @@ class AcDcFlow:
         held = self._held_nodes
         ac = self._ac.solve(ac_demand_mva, values[self._ac_rows], tolerance_pu, phasors=phasors or bool(len(held)))
         if len(held):
-            lacking_mva = self._variation.held_mva(held, ac_demand_mva, np.asarray(ac.phasors_pu), values)
+            lacking_mva = self._channel_map.held_mva(held, ac_demand_mva, np.asarray(ac.phasors_pu), values)
             values[self._q_rows[self._dc.holds_ac]] += lacking_mva.imag
         return ac, self._dc_side(dc_demand_mw, values, ac.v_pu[self._circuit.station_rows])
 

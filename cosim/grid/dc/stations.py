@@ -4,16 +4,35 @@ The model is that of Beerten, Cole and Belmans (2012).
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cosim.arrays import Complexes, Floats
-from cosim.grid.devices.converter import Converter
 
 # The valves' resistance depends on the direction of power. A sudden change would leave a station that balances its
 # grid with two solutions or none, so it is spread over this many times the power by which it changes the losses.
 CHANGE_WIDTH = 2.0
+
+
+class Station(Protocol):
+    """What the network needs of a converter, beside the impedances and losses that `Stations.of` reads by key."""
+
+    name: str
+    bus: str
+    dc_bus: str
+    rating_mva: float
+    base_v_pu: float | None
+    droop_pu_per_mw: float | None
+    droop_v_pu: float | None
+    valve_v_min_pu: float
+    valve_v_max_pu: float
+
+    @property
+    def dc_control(self) -> str: ...
+
+    @property
+    def ac_control(self) -> str: ...
 
 
 class StationState(NamedTuple):
@@ -39,7 +58,7 @@ class Stations(NamedTuple):
     max_current: Floats
 
     @classmethod
-    def of(cls, converters: Sequence[Converter]) -> "Stations":
+    def of(cls, converters: Sequence[Station]) -> "Stations":
         def column(key: str) -> Floats:
             return np.array([getattr(each, key) for each in converters], dtype=float).reshape(-1, 1)
 

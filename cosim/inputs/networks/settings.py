@@ -1,48 +1,16 @@
-"""The `[network]` table of a scenario, and which profile it gives each bus."""
+"""Checking the `[network]` table of a scenario against its network."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated
 
-from pydantic import Field
-
+from cosim.devices.base import Misfit, find_branch
 from cosim.errors import Mistake, suggest
-from cosim.grid.devices.base import Misfit, find_branch
-from cosim.grid.network import Bus, Network
-from cosim.inputs.document import Document, Key
+from cosim.grid.network import Network
+from cosim.inputs.document import Document
 from cosim.inputs.networks.draft import listed
-from cosim.schema import Name, NonNegative, ProfileUse, Table, about
-
-# A bus's load is a net one and may turn into export, as its generation may into charging.
-LEAST_FACTOR = -1000.0
-
-
-class NetworkSettings(Table):
-    """The network to simulate, and the profiles that its loads and generation follow."""
-
-    file: Annotated[str, about("Path of a MATPOWER or pandapower file or of network tables, or a bundled name")]
-    load_scale: Annotated[NonNegative, about("Factor on the load of every bus")] = 1.0
-    load_profile: Annotated[
-        Name, about("Profile that multiplies the load of every bus without a profile of its own")
-    ] = "load"
-    load_profiles: Annotated[dict[Name, Name], about('Other load profiles for single buses, as in { 18 = "shop" }')] = (
-        Field(default_factory=dict)
-    )
-    generation_profile: Annotated[
-        Name | None, about("Profile that multiplies the generation in the network's file; constant if left out")
-    ] = None
-    generation_profiles: Annotated[
-        dict[Name, Name], about('Other generation profiles for single buses, as in { 18 = "solar" }')
-    ] = Field(default_factory=dict)
-    without_branches: Annotated[
-        tuple[Name, ...] | None, about('Branches to take out of service; none if left out, or as in ["9-10"]')
-    ] = None
-
-    def load_profile_of(self, bus: Bus) -> str:
-        return self.load_profiles.get(bus.label) or bus.load_profile or self.load_profile
-
-    def generation_profile_of(self, bus: Bus) -> str | None:
-        return self.generation_profiles.get(bus.label) or bus.generation_profile or self.generation_profile
+from cosim.scenario.network_tables import LEAST_FACTOR, NetworkSettings
+from cosim.scenario.origin import Key
+from cosim.schema import ProfileUse
 
 
 def profile_uses(settings: NetworkSettings, network: Network | None) -> list[tuple[Key, ProfileUse]]:

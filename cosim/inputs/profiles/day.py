@@ -1,20 +1,21 @@
 """Profiles: factors over the day, taken from users' files and brought onto one timeline."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import InputError, Mistake, collecting
-from cosim.inputs.profiles.aligning import Placed, align
-from cosim.inputs.profiles.headings import is_energy
+from cosim.inputs.profiles.csv.headings import is_energy
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.series import Series, Taken
 from cosim.inputs.profiles.source import Source
-from cosim.inputs.settings import TimeSettings
-from cosim.inputs.time_keys import duration
-from cosim.inputs.timeline import HOUR_S, Timeline
+from cosim.inputs.profiles.time.aligning import Placed, align
+from cosim.scenario.profiles import Profiles
+from cosim.scenario.settings import TimeSettings
+from cosim.scenario.time_keys import duration
+from cosim.scenario.timeline import HOUR_S
 
 
 @dataclass(frozen=True)
@@ -27,25 +28,6 @@ class Request:
     alone: bool  # No other profile shares its `file` key, so a file with one column of values needs no name.
     least: float
     greatest: float
-
-
-@dataclass(frozen=True)
-class Profiles:
-    timeline: Timeline
-    values: Mapping[str, Floats]
-    notes: tuple[str, ...] = ()  # What was filled in or assumed, in sentences for the summary and the report.
-    forecasts: Mapping[str, Floats] = field(default_factory=dict)  # Of those that are not known beforehand.
-
-    def only(self, names: Collection[str]) -> "Profiles":
-        forecasts = {name: values for name, values in self.forecasts.items() if name in names}
-        return replace(self, values={name: self.values[name] for name in names}, forecasts=forecasts)
-
-    def at(self, interval: int) -> dict[str, float]:
-        return {name: float(values[interval]) for name, values in self.values.items()}
-
-    def expected(self) -> "Profiles":
-        """As the agents see them when they decide."""
-        return replace(self, values={**self.values, **self.forecasts}, forecasts={})
 
 
 def find_series(request: Request) -> Series:

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.errors import InputError, Mistake
-from cosim.inputs.document import Document, Key, Override
+from cosim.errors import InputError, Mistake, Option
+from cosim.inputs.document import Document, Override
 from cosim.inputs.files import locate_here
-from cosim.inputs.profiles.aligning import clock_change_notes
-from cosim.inputs.profiles.header import SEPARATORS
+from cosim.inputs.profiles.csv.header import SEPARATORS
 from cosim.inputs.profiles.options import Options, listed
 from cosim.inputs.profiles.series import Series, runs
 from cosim.inputs.profiles.settings import ProfileSettings
 from cosim.inputs.profiles.source import Source, read_source
 from cosim.inputs.profiles.table import Choice
-from cosim.inputs.timeline import HOUR_S
+from cosim.inputs.profiles.time.aligning import clock_change_notes
 from cosim.inputs.validation import validate
+from cosim.scenario.origin import Key
+from cosim.scenario.timeline import HOUR_S
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def describe(reference: str, flags: Mapping[str, Any]) -> Description:
 
 def _checked(flags: Mapping[str, Any]) -> ProfileSettings:
     given = {key: value for key, value in flags.items() if value is not None}
-    overrides: dict[Key, Override] = {(key,): Override(f"--{key.replace('_', '-')}", Path.cwd()) for key in given}
+    overrides: dict[Key, Override] = {(key,): Override(Option(key), Path.cwd()) for key in given}
     mistakes: list[Mistake] = []
     settings = validate(ProfileSettings, given, (), Document("", Path(), "", given, overrides), mistakes)
     if mistakes or settings is None:

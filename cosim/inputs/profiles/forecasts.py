@@ -11,18 +11,19 @@ from cosim.arrays import Floats
 from cosim.chance import Chance
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.document import Document
-from cosim.inputs.profiles.dates import midnight_s
-from cosim.inputs.profiles.day import Profiles, Request, find_series, peak_scaling
+from cosim.inputs.profiles.day import Request, find_series, peak_scaling
 from cosim.inputs.profiles.days import read_days
 from cosim.inputs.profiles.options import Options, listed
 from cosim.inputs.profiles.scenario_tables import option_tables
 from cosim.inputs.profiles.series import Series
 from cosim.inputs.profiles.settings import ForecastSettings, ProfileSettings
 from cosim.inputs.profiles.source import Source
-from cosim.inputs.settings import Settings
+from cosim.inputs.profiles.time.dates import midnight_s
 from cosim.inputs.sheet import column_key
-from cosim.inputs.time_keys import span_seconds
-from cosim.inputs.timeline import DAY_S, Timeline, is_dated, seconds_of_day
+from cosim.scenario.profiles import Profiles
+from cosim.scenario.settings import Settings
+from cosim.scenario.time_keys import span_seconds
+from cosim.scenario.timeline import DAY_S, Timeline, is_dated, seconds_of_day
 
 TABLE = "forecast"
 PREFIXES = {"k": 1e3, "M": 1e6, "G": 1e9}

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from cosim.errors import spelled
 from cosim.inputs.profiles.settings import ProfileSettings
 
 # These change how a file is parsed. The others only choose from what was parsed.
@@ -37,7 +38,7 @@ class Options:
             return f"{table}.{key} = {_quoted(value)}"
         texts = [f"{column}={cell}" for column, cell in value.items()] if isinstance(value, Mapping) else [str(value)]
         simple = [text if all(c.isalnum() or c in "_-+=/:." for c in text) else _quoted(text) for text in texts]
-        return " ".join(f"--{key.replace('_', '-')} {text}" for text in simple)
+        return " ".join(f"{spelled(key)} {text}" for text in simple)
 
     def either(self, key: str, *values: str) -> str:
         return " or ".join(self.spell(key, value) for value in values)

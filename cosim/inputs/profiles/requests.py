@@ -6,20 +6,22 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from cosim.errors import Mistake, collecting
-from cosim.grid.devices.base import DNO
-from cosim.inputs.document import Document, Key
+from cosim.errors import Mistake, collecting, if_flags
+from cosim.inputs.document import Document
 from cosim.inputs.files import TextFile
-from cosim.inputs.profiles.day import Profiles, Request
+from cosim.inputs.profiles.csv.headings import LENGTH_HEADING
+from cosim.inputs.profiles.day import Request
 from cosim.inputs.profiles.days import read_profiles
 from cosim.inputs.profiles.forecasts import with_forecasts
-from cosim.inputs.profiles.headings import LENGTH_HEADING
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.scenario_tables import option_tables
 from cosim.inputs.profiles.settings import ProfileSettings
 from cosim.inputs.profiles.source import Source, read_source
-from cosim.inputs.settings import Settings
 from cosim.inputs.sheet import column_key
+from cosim.protocol import DNO
+from cosim.scenario.origin import Key
+from cosim.scenario.profiles import Profiles
+from cosim.scenario.settings import Settings
 from cosim.schema import ProfileUse
 
 log = logging.getLogger(__name__)
@@ -78,7 +80,7 @@ def _profile_requests(
         given = common.model_copy(update=own[name].model_dump(exclude_unset=True))
         key = ("profiles", name, "file") if own[name].file else ("profiles", "file")
         if not (file := own[name].file or common.file):
-            fix = 'Add file = "..." under [profiles], or use --profile FILE.'
+            fix = f'Add file = "..." under [profiles]{if_flags(", or use --profile FILE")}.'
             mistakes.append(document.mistake(key, "no file is given for the profiles", fix))
             continue
         least = max(use.least for use in its_uses)

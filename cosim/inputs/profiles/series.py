@@ -8,14 +8,14 @@ from pathlib import PurePath
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.errors import InputError, Mistake
-from cosim.inputs.profiles.axis import Axis
-from cosim.inputs.profiles.dates import COMMON_YEAR, LEAP_YEAR, UNDATED_S, midnight_s, moment_at
-from cosim.inputs.profiles.grid import MAX_MISTAKES
-from cosim.inputs.profiles.headings import LENGTH_HEADING, is_energy, words
+from cosim.errors import InputError, Mistake, spelled
+from cosim.inputs.profiles.csv.grid import MAX_MISTAKES
+from cosim.inputs.profiles.csv.headings import LENGTH_HEADING, is_energy, words
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.table import Choice, Table
-from cosim.inputs.timeline import DAY_S, HOUR_S, UNDATED, Timeline
+from cosim.inputs.profiles.time.axis import Axis
+from cosim.inputs.profiles.time.dates import COMMON_YEAR, LEAP_YEAR, UNDATED_S, midnight_s, moment_at
+from cosim.scenario.timeline import DAY_S, HOUR_S, UNDATED, Timeline
 
 MAX_SPAN_S = 25 * HOUR_S  # The day when clocks go back.
 MIN_ROWS_OF_A_TOTAL = 20
@@ -107,7 +107,7 @@ class Series:
         step_s = self.axis.step_s
         if day is None:
             if not self.is_one_day:
-                option = "--date YYYY-MM-DD" if axis.calendar != "undated" else self.options.spell("day", 1)
+                option = f"{spelled('date')} YYYY-MM-DD" if axis.calendar != "undated" else self.options.spell("day", 1)
                 raise InputError(self._span_mistake("which is more than a day", f"Pick one with {option}."))
             return Window(int(axis.starts_s[0]), axis.end_s)
 

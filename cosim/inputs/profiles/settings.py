@@ -10,7 +10,7 @@ from pydantic import (
     WrapValidator,
 )
 
-from cosim.inputs.time_keys import (
+from cosim.scenario.time_keys import (
     Date,
     Span,
     Zone,

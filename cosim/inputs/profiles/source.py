@@ -7,8 +7,8 @@ from pathlib import Path
 
 from cosim.errors import InputError, Mistake, suggest
 from cosim.inputs.files import TextFile, decode, read_bytes, shown
-from cosim.inputs.profiles.grid import read_grid
-from cosim.inputs.profiles.headings import unit_in
+from cosim.inputs.profiles.csv.grid import read_grid
+from cosim.inputs.profiles.csv.headings import unit_in
 from cosim.inputs.profiles.options import Options, listed
 from cosim.inputs.profiles.series import Series
 from cosim.inputs.profiles.table import Choice, Table, splits

@@ -9,15 +9,15 @@ import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.errors import InputError, Mistake, suggest
-from cosim.inputs.profiles.axis import Axis, build_axis
-from cosim.inputs.profiles.cells import Groups, is_missing, labels
-from cosim.inputs.profiles.grid import Grid
-from cosim.inputs.profiles.headings import LENGTH_HEADING, remarks_on, unit_in, without_brackets, words
+from cosim.inputs.profiles.csv.cells import Groups, is_missing, labels
+from cosim.inputs.profiles.csv.grid import Grid
+from cosim.inputs.profiles.csv.headings import LENGTH_HEADING, remarks_on, unit_in, without_brackets, words
+from cosim.inputs.profiles.csv.values import Values
 from cosim.inputs.profiles.options import Options, listed
-from cosim.inputs.profiles.times import read_times
-from cosim.inputs.profiles.values import Values
+from cosim.inputs.profiles.time.axis import Axis, build_axis
+from cosim.inputs.profiles.time.times import read_times
 from cosim.inputs.sheet import NOTE_COLUMNS, column_key
-from cosim.inputs.timeline import DAY_S, HOUR_S
+from cosim.scenario.timeline import DAY_S, HOUR_S
 
 WIDE = -1  # In place of a column: all those that a wide table has across.
 WIDE_NAME = "value"

@@ -15,10 +15,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cosim.arrays import Floats
-from cosim.inputs.timeline import HOUR_S, is_dated
-from cosim.reporting.wording import CONTROL_NAMES, Summary
+from cosim.registry import BASELINE_CONTROL, CONTROLS
+from cosim.reporting.text.wording import Summary
 from cosim.runs.run import Run
 from cosim.runs.stored_inputs import read_inputs
+from cosim.scenario.timeline import HOUR_S, is_dated
 
 WIDTH_IN = 9.0
 MAX_LABEL_LENGTH = 24
@@ -28,7 +29,6 @@ MAX_COLUMN_LABELS = 24
 ENTITY_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
 OTHERS = "Others"
 OTHERS_COLOUR = "#9A9A9A"
-CONTROL_COLOURS = {"off": "#A6A6A6", "local": "#6F62B5", "vvc": "#111111"}
 LIMIT_STYLE: dict[str, Any] = {"color": "#882255", "linestyle": "--", "linewidth": 0.9}
 
 STYLE: dict[str, Any] = {
@@ -89,7 +89,7 @@ class Canvas:
     def by_control(self, column: str, base_column: str) -> dict[str, Floats]:
         """A figure of each interval. A lone controlled run is shown beside its own baselines."""
         series = {control: run.intervals[column].to_numpy() for control, run in self.runs.items()}
-        return {"off": self.run.intervals[base_column].to_numpy()} | series
+        return {BASELINE_CONTROL: self.run.intervals[base_column].to_numpy()} | series
 
     def stairs(self, axes: Axes, values: Floats, **style: Any) -> None:
         axes.stairs(values, self.edges_h, **{"baseline": None, "linewidth": 1.5, **style})
@@ -158,7 +158,7 @@ def line_key(label: str, **style: Any) -> tuple[Artist, str]:
 
 
 def control_keys(controls: Iterable[str]) -> list[tuple[Artist, str]]:
-    return [line_key(CONTROL_NAMES[control], color=CONTROL_COLOURS[control], linewidth=2) for control in controls]
+    return [line_key(CONTROLS[control].title, color=CONTROLS[control].colour, linewidth=2) for control in controls]
 
 
 def add_legend(figure: Figure, keys: Sequence[tuple[Artist, str]]) -> None:

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from cosim.grid.dc.grids import DcGrids
+from cosim.registry import CONTROLS
 from cosim.reporting.figures.canvas import (
-    CONTROL_COLOURS,
     LIMIT_STYLE,
     Canvas,
     Plot,
@@ -24,7 +24,6 @@ from cosim.reporting.figures.canvas import (
     short,
 )
 from cosim.reporting.figures.study import state_styles
-from cosim.reporting.wording import CONTROL_NAMES
 from cosim.runs.stored_inputs import read_inputs
 from cosim.studies.study import Study
 
@@ -39,14 +38,14 @@ class Series(NamedTuple):
 
 
 def of_day(canvas: Canvas) -> Iterator[Plot]:
-    if dc := canvas.inputs.circuit.dc:
+    if dc := canvas.inputs.model.dc:
         yield _voltages_over_day(canvas, dc)
         runs = canvas.runs.items()
-        yield _capability(dc, [Series(CONTROL_NAMES[key], CONTROL_COLOURS[key], run.converters) for key, run in runs])
+        yield _capability(dc, [Series(CONTROLS[key].title, CONTROLS[key].colour, run.converters) for key, run in runs])
 
 
 def of_study(study: Study) -> Iterator[Plot]:
-    if study.dc_buses.v_pu.notna().any() and (dc := read_inputs(study._files, study.folder or Path()).circuit.dc):
+    if study.dc_buses.v_pu.notna().any() and (dc := read_inputs(study._files, study.folder or Path()).model.dc):
         yield _voltages_by_state(study, dc)
         states = zip(state_styles(study), study.converters.groupby("state", sort=False), strict=True)
         yield _capability(dc, [Series(label, colour, rows) for (label, colour), (_, rows) in states])
@@ -60,7 +59,7 @@ def _voltages_over_day(canvas: Canvas, dc: DcGrids) -> Plot:
     figure, panels = canvas.panels(len(shown), 1.6, share_y=True)
     for row, axes in zip(shown.tolist(), panels, strict=True):
         for control, values in u_pu.items():
-            canvas.stairs(axes, values[row], color=CONTROL_COLOURS[control])
+            canvas.stairs(axes, values[row], color=CONTROLS[control].colour)
         axes.set(title=f"DC bus {short(names[row])}", ylabel="Voltage (p.u.)")
     # Limits that are far off would flatten the curves.
     low, high = panels[0].get_ylim()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from cosim.grid.devices.base import Device
+from cosim.devices.base import Device
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, label_rows, line_key, short
 
 MAX_PANELS = 12

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.patches import Patch
 
+from cosim.registry import CONTROLS
 from cosim.reporting.figures.canvas import (
-    CONTROL_COLOURS,
     LIMIT_STYLE,
     Canvas,
     Plot,
@@ -15,7 +15,7 @@ from cosim.reporting.figures.canvas import (
     new_figure,
     short,
 )
-from cosim.reporting.remarks import FAULTS, OUTCOMES
+from cosim.reporting.text.remarks import FAULTS, OUTCOMES
 
 MAX_ROWS = 30
 FAULT_COLOUR = "#CC3311"
@@ -49,7 +49,7 @@ def events(canvas: Canvas) -> Iterator[Plot]:
     voltages.stairs(np.minimum(faulty, 1), edges_h, fill=True, **shade)
     extremes = canvas.run.intervals[["v_min_pu", "v_max_pu"]].to_numpy()
     for v_pu in extremes.T:
-        canvas.stairs(voltages, v_pu, color=CONTROL_COLOURS[canvas.summary["control"]])
+        canvas.stairs(voltages, v_pu, color=CONTROLS[canvas.summary["control"]].colour)
     canvas.limits(voltages)
     reach_pu = 1.1 * max(canvas.tolerance_pu, np.nan_to_num(np.abs(extremes - 1)).max())
     voltages.set(ylabel="Voltage (p.u.)", ylim=(1 - reach_pu, 1 + reach_pu))

@@ -10,13 +10,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.transforms import offset_copy
 
 from cosim.arrays import Floats
-from cosim.grid.devices import DEVICE_KINDS
-from cosim.grid.devices.base import Device
-from cosim.grid.devices.reconfiguration import BranchSwitch
+from cosim.devices.base import Device
+from cosim.devices.branch_switches import BranchSwitch
+from cosim.registry import CONTROLS, DEVICE_KINDS
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, line_key, new_figure
 from cosim.reporting.figures.voltages import add_voltage_bar, voltage_scale
 from cosim.reporting.tree import dc_links, loop_ends, soft_links, tree_layout
-from cosim.reporting.wording import CONTROL_NAMES
 
 MAX_LABELLED_BUSES = 70
 MARKERS = "Ds^*d<>vPpX8o1234"
@@ -34,7 +33,7 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         if feed.parent is not None
     ]
     loops = [_arc(places[start], places[end]) for start, end in loop_ends(network)]
-    dc_ends = list(dc_links(canvas.inputs.circuit.dc))
+    dc_ends = list(dc_links(canvas.inputs.model.dc))
     soft_ends = list(soft_links(devices))
     links = [_arc(places[start], places[end]) for start, end in dc_ends + soft_ends]
     height_in = min(4.5, 0.5 + 0.55 * rows)
@@ -58,7 +57,7 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
                 axes.annotate(bus[: max(3, 100 // columns)], place, fontsize=7, color="#444444", **below)
         _add_devices(canvas, axes, places, size_pt)
         axes.set(xlim=(-0.5, columns - 0.2), ylim=(rows - 0.5, -0.6))
-        axes.set_title(CONTROL_NAMES[control], y=1.0, pad=12)
+        axes.set_title(CONTROLS[control].title, y=1.0, pad=12)
         axes.set_axis_off()
 
     add_voltage_bar(canvas, figure, scale)

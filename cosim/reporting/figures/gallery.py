@@ -10,7 +10,8 @@ from itertools import chain
 import matplotlib.style
 import numpy as np
 
-from cosim.errors import InputError, Mistake, suggest
+from cosim.errors import InputError, Mistake, Option, suggest
+from cosim.registry import CONTROLS
 from cosim.reporting.figures import dc, devices, payments, study, sweep, voltages
 from cosim.reporting.figures.canvas import STYLE, Canvas, Plot
 from cosim.reporting.figures.dispatch import dispatch
@@ -19,7 +20,7 @@ from cosim.reporting.figures.feeder import feeder
 from cosim.reporting.figures.layout import fix_layout
 from cosim.reporting.figures.loading import loading
 from cosim.reporting.figures.profiles import profiles
-from cosim.reporting.wording import Summary
+from cosim.reporting.text.wording import Summary
 from cosim.runs.contents import FIGURE_FILE
 from cosim.runs.run import Run
 from cosim.studies.study import Study
@@ -87,7 +88,7 @@ def _draw(contents: Iterator[tuple[str, Iterator[Plot]]], formats: Sequence[str]
 def _contents(canvas: Canvas, buses: Sequence[str], interval: int | None) -> Iterator[tuple[str, Iterator[Plot]]]:
     if interval is None:
         interval = int(np.nan_to_num(canvas.run.intervals.vq_base.to_numpy(), nan=-1).argmax())
-    controlled = canvas.summary["control"] != "off"
+    controlled = not CONTROLS[canvas.summary["control"]].is_baseline
     yield "Voltages", voltages.envelope(canvas)
     yield "Voltages", chain(voltages.quality(canvas), events(canvas))
     yield "Voltages", feeder(canvas, interval)
@@ -112,11 +113,13 @@ def _saved(plot: Plot, kind: str) -> bytes:
 
 def _check_choices(canvas: Canvas, buses: Sequence[str], interval: int | None) -> None:
     unknown = [bus for bus in buses if bus not in canvas.buses]
-    mistakes = [Mistake("--bus", "", f"the network has no bus {bus}", suggest(bus, canvas.buses)) for bus in unknown]
+    mistakes = [
+        Mistake(Option("bus"), "", f"the network has no bus {bus}", suggest(bus, canvas.buses)) for bus in unknown
+    ]
     if len(buses) > MAX_BUSES:
-        mistakes.append(Mistake("--bus", "", f"{len(buses)} buses do not fit", f"Choose at most {MAX_BUSES}."))
+        mistakes.append(Mistake(Option("bus"), "", f"{len(buses)} buses do not fit", f"Choose at most {MAX_BUSES}."))
     if interval is not None and not 0 <= interval < len(canvas.timeline):
         fix = f"Choose from 0 to {len(canvas.timeline) - 1}."
-        mistakes.append(Mistake("--interval", "", f"the run has no interval {interval}", fix))
+        mistakes.append(Mistake(Option("interval"), "", f"the run has no interval {interval}", fix))
     if mistakes:
         raise InputError(*mistakes)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cosim.registry import BASELINE_CONTROL, CONTROLS
 from cosim.reporting.figures.canvas import (
-    CONTROL_COLOURS,
     LIMIT_STYLE,
     Canvas,
     Plot,
@@ -27,11 +27,11 @@ def loading(canvas: Canvas) -> Iterator[Plot]:
     canvas.time_axis(day, ticks=4)
     series = canvas.by_control("max_loading_percent", "base_max_loading_percent")
     for control, percents in series.items():
-        canvas.stairs(day, percents, color=CONTROL_COLOURS[control])
+        canvas.stairs(day, percents, color=CONTROLS[control].colour)
     day.axhline(100, **LIMIT_STYLE)
     day.set(ylabel="Loading of the fullest branch (%)", ylim=(0, None))
 
-    highest = {"off": canvas.run.loading.groupby("branch", sort=False).base_loading_percent.max()}
+    highest = {BASELINE_CONTROL: canvas.run.loading.groupby("branch", sort=False).base_loading_percent.max()}
     highest |= {
         name: run.loading.groupby("branch", sort=False).loading_percent.max() for name, run in canvas.runs.items()
     }
@@ -40,9 +40,9 @@ def loading(canvas: Canvas) -> Iterator[Plot]:
     height = 0.8 / len(highest)
     for number, (control, by_branch) in enumerate(highest.items()):
         places = rows - 0.4 + height * (number + 0.5)
-        peaks.barh(places, by_branch.to_numpy()[fullest], height, color=CONTROL_COLOURS[control])
+        peaks.barh(places, by_branch.to_numpy()[fullest], height, color=CONTROLS[control].colour)
     peaks.axvline(100, **LIMIT_STYLE)
-    peaks.set_yticks(rows, [short(str(label)) for label in highest["off"].index[fullest]])
+    peaks.set_yticks(rows, [short(str(label)) for label in highest[BASELINE_CONTROL].index[fullest]])
     peaks.set(ylim=(max(len(rows), 4) - 0.4, -0.6), xlabel="Highest loading in the day (%)", ylabel="Branch")
     add_legend(figure, [*control_keys(series), line_key("Rating", **LIMIT_STYLE)])
 

@@ -18,7 +18,7 @@ from cosim.reporting.figures.canvas import (
     new_figure,
     short,
 )
-from cosim.reporting.wording import entity_figures, extra_cost_note, figures
+from cosim.reporting.text.wording import entity_figures, extra_cost_note, figures
 
 MAX_PAYMENT_RATIO = 5
 COST_STYLE: dict[str, Any] = {"facecolor": "white", "edgecolor": "#333333", "hatch": "//////", "linewidth": 0.5}

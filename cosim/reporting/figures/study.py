@@ -9,9 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cosim.control.objectives import OBJECTIVES
+from cosim.registry import BASELINE_CONTROL, CONTROLS, OBJECTIVES
 from cosim.reporting.figures.canvas import (
-    CONTROL_COLOURS,
     ENTITY_COLOURS,
     LIMIT_STYLE,
     Plot,
@@ -20,7 +19,7 @@ from cosim.reporting.figures.canvas import (
     line_key,
     new_figure,
 )
-from cosim.reporting.study_wording import states
+from cosim.reporting.text.study_wording import states
 from cosim.studies.study import Study
 
 CLUSTER_COLOURS = (*ENTITY_COLOURS, "#444444")
@@ -144,7 +143,7 @@ def convergence(study: Study) -> Iterator[Plot]:
 def state_styles(study: Study) -> list[tuple[str, str]]:
     """A label and a colour for the untouched network and for each recommended point."""
     points = [(label, CLUSTER_COLOURS[each.get("cluster", 0)]) for label, each in states(study.summary).items()]
-    return [("Untouched", CONTROL_COLOURS["off"]), *points]
+    return [("Untouched", CONTROLS[BASELINE_CONTROL].colour), *points]
 
 
 def _colours(study: Study) -> dict[str, str]:

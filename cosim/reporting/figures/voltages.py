@@ -9,8 +9,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from cosim.arrays import Floats
+from cosim.registry import CONTROLS
 from cosim.reporting.figures.canvas import (
-    CONTROL_COLOURS,
     LIMIT_STYLE,
     Canvas,
     Plot,
@@ -20,7 +20,6 @@ from cosim.reporting.figures.canvas import (
     line_key,
     short,
 )
-from cosim.reporting.wording import CONTROL_NAMES
 
 LIMITS_KEY = "Limits"
 
@@ -29,7 +28,8 @@ def envelope(canvas: Canvas) -> Iterator[Plot]:
     figure, (axes,) = canvas.panels(1, 2.6)
     lows = canvas.by_control("v_min_pu", "base_v_min_pu")
     highs = canvas.by_control("v_max_pu", "base_v_max_pu")
-    for control, colour in ((control, CONTROL_COLOURS[control]) for control in lows):
+    for control in lows:
+        colour = CONTROLS[control].colour
         low, high = (np.append(values[control], values[control][-1]) for values in (lows, highs))
         axes.fill_between(
             canvas.edges_h,
@@ -37,7 +37,7 @@ def envelope(canvas: Canvas) -> Iterator[Plot]:
             high,
             step="post",
             color=colour,
-            alpha=0.15 if control == "local" else 0.35,
+            alpha=0.35 if CONTROLS[control].gives_orders else 0.15,
             linewidth=0,
         )
         canvas.stairs(axes, lows[control], color=colour)
@@ -52,7 +52,7 @@ def quality(canvas: Canvas) -> Iterator[Plot]:
     figure, (axes,) = canvas.panels(1, 2.4)
     series = canvas.by_control("vq", "vq_base")
     for control, vq in series.items():
-        canvas.stairs(axes, vq, color=CONTROL_COLOURS[control])
+        canvas.stairs(axes, vq, color=CONTROLS[control].colour)
     axes.set_ylabel("VQ (dimensionless)")
     axes.set_ylim(bottom=0)
     add_legend(figure, control_keys(series))
@@ -69,7 +69,7 @@ def chosen_buses(canvas: Canvas, buses: Sequence[str]) -> Iterator[Plot]:
     figure, panels = canvas.panels(len(buses), 1.6, share_y=True)
     for bus, axes in zip(buses, panels, strict=True):
         for control, v_pu in canvas.v_pu.items():
-            canvas.stairs(axes, v_pu[canvas.buses.index(bus)], color=CONTROL_COLOURS[control])
+            canvas.stairs(axes, v_pu[canvas.buses.index(bus)], color=CONTROLS[control].colour)
         canvas.limits(axes)
         axes.set(title=f"Bus {short(bus)}", ylabel="Voltage (p.u.)")
     add_legend(figure, [*control_keys(canvas.v_pu), line_key(LIMITS_KEY, **LIMIT_STYLE)])
@@ -83,7 +83,7 @@ def heat_map(canvas: Canvas) -> Iterator[Plot]:
     for (control, v_pu), axes in zip(canvas.v_pu.items(), panels, strict=True):
         axes.pcolormesh(canvas.edges_h, rows, v_pu, cmap=scale.cmap, clim=scale.get_clim(), rasterized=True)
         label_rows(axes, canvas.buses, 33)
-        axes.set(title=CONTROL_NAMES[control], ylabel="Bus")
+        axes.set(title=CONTROLS[control].title, ylabel="Bus")
     add_voltage_bar(canvas, figure, scale)
     caption = "Red is low and blue is high; the limits are marked on the scale. Grey has no solution or no supply."
     yield Plot("heat-map", "Every bus over the day", caption, figure)

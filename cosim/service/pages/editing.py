@@ -11,12 +11,12 @@ from fastapi import APIRouter, Depends, Response
 
 from cosim.grid.dc.parts import DcBus, DcLine
 from cosim.inputs.bundled import bundled
-from cosim.inputs.document import Key
-from cosim.inputs.equipment import KINDS
-from cosim.inputs.faults import RandomFaults, ScriptedFault
-from cosim.inputs.networks.settings import NetworkSettings
 from cosim.inputs.profiles.settings import ForecastSettings, ProfileSettings
-from cosim.inputs.settings import Settings
+from cosim.scenario.faults import RandomFaults, ScriptedFault
+from cosim.scenario.inputs import KINDS
+from cosim.scenario.network_tables import NetworkSettings
+from cosim.scenario.origin import Key
+from cosim.scenario.settings import Settings
 from cosim.schema import Table
 from cosim.service.backend import Backend, TheBackend
 from cosim.service.library import CHANGED_MEANWHILE
@@ -26,8 +26,6 @@ from cosim.service.pages.rendering import MAX_OFFERED, go_to, render
 from cosim.service.problems import Fault, Problem
 from cosim.service.requests import NewScenario, ScenarioEdit
 
-LISTS: dict[str, type[Table]] = {"microgrid": KINDS["microgrid"], **KINDS, "dc_bus": DcBus, "dc_line": DcLine}
-LISTS["fault"] = ScriptedFault
 TABLES: dict[str, type[Table]] = {
     "settings": Settings,
     "network": NetworkSettings,
@@ -38,6 +36,10 @@ TABLES: dict[str, type[Table]] = {
 BY_PROFILE = ("profiles", "forecast")
 
 router = APIRouter(prefix="/scenarios/{id}")
+
+
+def repeated_tables() -> dict[str, type[Table]]:
+    return {"microgrid": KINDS["microgrid"], **KINDS, "dc_bus": DcBus, "dc_line": DcLine, "fault": ScriptedFault}
 
 
 @dataclass
@@ -56,13 +58,13 @@ class Draft:
 
     @property
     def schema(self) -> type[Table]:
-        if schema := (LISTS | TABLES).get(self.table):
+        if schema := (repeated_tables() | TABLES).get(self.table):
             return schema
         raise Problem(404, "A scenario has no such table.")
 
     def locate(self) -> tuple[Key, dict[str, Any]]:
         """Its path and its keys. One that is not there yet is added, empty."""
-        if self.table in LISTS:
+        if self.table in repeated_tables():
             items = self.data.setdefault(self.table, [])
             items += [] if self.item else [{}]
             if self.item not in ("", *map(str, range(len(items)))):
@@ -115,7 +117,9 @@ async def edit(draft: UnchangedDraft, fields: Fields, backend: TheBackend) -> Re
     if not changed and draft.table in ("forecast", "random_faults") and len(key) == 1:
         del draft.data[draft.table]
     try:
-        return go_to(f"/scenarios/{await _save(backend, draft)}#{'devices' if draft.table in LISTS else ''}")
+        return go_to(
+            f"/scenarios/{await _save(backend, draft)}#{'devices' if draft.table in repeated_tables() else ''}"
+        )
     except Problem as problem:
         if not problem.refusal.errors:
             raise
@@ -124,7 +128,7 @@ async def edit(draft: UnchangedDraft, fields: Fields, backend: TheBackend) -> Re
 
 @router.post("/remove")
 async def remove(draft: UnchangedDraft, backend: TheBackend) -> Response:
-    if draft.table not in LISTS:
+    if draft.table not in repeated_tables():
         raise Problem(404, "Only a device can be removed.")
     items = draft.data[str((key := draft.locate()[0])[0])]
     del items[key[1]]
@@ -187,7 +191,7 @@ async def _form(backend: Backend, draft: Draft, key: Key, texts: Mapping[str, st
 
 def _title(draft: Draft, texts: Mapping[str, str]) -> str:
     kind = label_of(draft.table)
-    if draft.table not in LISTS:
+    if draft.table not in repeated_tables():
         return f"{kind}: {draft.item}" if draft.item else kind
     if draft.item:
         return f"{kind} {texts.get('name', '')}"

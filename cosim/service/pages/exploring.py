@@ -1,15 +1,14 @@
 """The page of one run: its progress, and then its results."""
 
-from typing import Annotated, Any, cast, get_args
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 
-from cosim.reporting.wording import CONTROL_NAMES
+from cosim.registry import CONTROLS, DEFAULT_CONTROL
 from cosim.service.backend import Backend, TheBackend
 from cosim.service.pages.panes import Pane, day_chart, interval_at, study_charts, whole_days
 from cosim.service.pages.rendering import MAX_OFFERED, render
 from cosim.service.records import Job, JobEntry
-from cosim.service.requests import Control
 from cosim.service.results import DAYS
 
 router = APIRouter()
@@ -54,9 +53,10 @@ async def interval_part(
 
 
 def _choices(job: JobEntry) -> dict[str, str]:
-    controls = get_args(Control) if job.kind == "comparison" else [job.request.get("control", "vvc")]
+    controls = list(CONTROLS) if job.kind == "comparison" else [job.request.get("control", DEFAULT_CONTROL)]
     return {
-        f"{job.id}:{control}": f"Run {job.number}, {CONTROL_NAMES[control].lower()}: {job.name}" for control in controls
+        f"{job.id}:{control}": f"Run {job.number}, {CONTROLS[control].title.lower()}: {job.name}"
+        for control in controls
     }
 
 
@@ -69,7 +69,7 @@ async def _explored(backend: Backend, job: Job, left: str, right: str | None, in
     for choice in filter(None, sides):
         shown = backend.results.finished(choice.partition(":")[0], *DAYS)
         offered = _choices(shown)
-        control = cast(Control, (choice if choice in offered else list(offered)[-1]).partition(":")[2])
+        control = (choice if choice in offered else list(offered)[-1]).partition(":")[2]
         outline = await backend.results.outline(shown.id, control)
         if not panes:
             worst = max(range(len(outline.starts)), key=[value or 0.0 for value in outline.vq_base].__getitem__)
@@ -77,7 +77,7 @@ async def _explored(backend: Backend, job: Job, left: str, right: str | None, in
         at = interval_at(outline, panes[0].outline.clock_s[now]) if panes else now
         view = None if at is None else await backend.results.interval(shown.id, control, at)
         summary = (shown.summary or {})[control] if shown.kind == "comparison" else shown.summary
-        title = CONTROL_NAMES[control] + (f", run {shown.number}" if has_other_run else "")
+        title = CONTROLS[control].title + (f", run {shown.number}" if has_other_run else "")
         panes.append(Pane(title, summary or {}, outline, view))
     return {
         "sides": sides,

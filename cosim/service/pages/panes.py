@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from cosim.control.objectives import OBJECTIVES
-from cosim.reporting.wording import Summary, TextTable, figures, network_table
+from cosim.registry import BASELINE_CONTROL, OBJECTIVES
+from cosim.reporting.text.wording import Summary, TextTable, figures, network_table
 from cosim.service.pages.charts import Axis, Chart, FeederPicture, add_voltages, voltage_chart
 from cosim.service.views import Front, IntervalView, Outline, Row
 
@@ -98,7 +98,7 @@ def day_chart(panes: Sequence[Pane], interval: int) -> Chart:
     series = [
         (side, pane.title, pane.outline.clock_s, pane.outline.vq) for side, pane in zip(SIDES, panes, strict=False)
     ]
-    if len(panes) == 1 and panes[0].summary["control"] != "off":
+    if len(panes) == 1 and panes[0].summary["control"] != BASELINE_CONTROL:
         series.insert(0, ("muted", "At the baselines", first.clock_s, first.vq_base))
     y = Axis.around("VQ (lower is better)", [0.0, *(value for *_, values in series for value in values)])
     chart = Chart("Voltage quality over the day", Axis("", start_s, end_s, ticks), y)

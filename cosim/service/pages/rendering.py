@@ -6,8 +6,9 @@ from typing import Any
 import jinja2
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
-from cosim.reporting import audit_wording, remarks, study_wording, wording
-from cosim.reporting.limit_wording import broken_table
+from cosim.registry import CONTROLS
+from cosim.reporting.text import audit_wording, remarks, study_wording, wording
+from cosim.reporting.text.limit_wording import broken_table
 from cosim.service.records import new_id
 from cosim.service.settings import Limits
 from cosim.version import __version__
@@ -35,5 +36,5 @@ def _templates() -> jinja2.Environment:
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     templates.globals.update(wording=wording, remarks=remarks, audit_wording=audit_wording, study_wording=study_wording)
-    templates.globals.update(broken_table=broken_table, new_id=new_id, version=__version__)
+    templates.globals.update(broken_table=broken_table, new_id=new_id, controls=CONTROLS, version=__version__)
     return templates

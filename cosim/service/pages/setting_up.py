@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, Request, Response
 
-from cosim.control.optimisers import OPTIMISERS
 from cosim.inputs.bundled import bundled, catalogue
 from cosim.inputs.profiles.settings import ProfileSettings
-from cosim.inputs.time_keys import duration
+from cosim.registry import OPTIMISERS
+from cosim.scenario.time_keys import duration
 from cosim.service.backend import Backend, TheBackend
 from cosim.service.pages.charts import Axis, Chart, FeederPicture
-from cosim.service.pages.editing import LISTS, draft_of, save_changes
+from cosim.service.pages.editing import draft_of, repeated_tables, save_changes
 from cosim.service.pages.fields import Fields, request_of
 from cosim.service.pages.forms import as_text, build_form, label_of, table_of, texts_of
 from cosim.service.pages.panes import short_times
@@ -139,7 +139,7 @@ async def show_scenario(backend: Backend, scenario: str, typed: Mapping[str, str
         feeder=FeederPicture(reading.network.sketch, reading.network.v_pu, reading.tolerance_pu),
         chart=_profiles_chart(reading),
         devices=_devices(reading.document),
-        kinds={kind: label_of(kind) for kind in LISTS},
+        kinds={kind: label_of(kind) for kind in repeated_tables()},
         optimisers=list(OPTIMISERS),
         typed=typed,
         faults=faults,
@@ -148,7 +148,7 @@ async def show_scenario(backend: Backend, scenario: str, typed: Mapping[str, str
 
 def _devices(document: Mapping[str, Any]) -> list[dict[str, Any]]:
     rows = []
-    for kind, schema in LISTS.items():
+    for kind, schema in repeated_tables().items():
         for at, table in enumerate(document.get(kind, ())):
             own = {key: as_text(table.get(key, "")) for key in ("name", "bus", "owner")}
             keys = [

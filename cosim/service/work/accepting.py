@@ -7,9 +7,10 @@ from typing import Any
 
 from cosim.auditing.audit import checked_digest
 from cosim.errors import InputError, Mistake
-from cosim.inputs.networks.reading import KINDS, read_network
+from cosim.inputs.networks.reading import read_network
 from cosim.inputs.profiles.options import listed
 from cosim.inputs.profiles.source import read_source
+from cosim.registry import CONTROLS, DEFAULT_CONTROL, NETWORK_READERS
 from cosim.runs.contents import COMPARISON, FILE_NAMES, MANIFEST
 from cosim.runs.opening import read_run
 from cosim.runs.run import Run
@@ -18,7 +19,6 @@ from cosim.service.problems import Problem
 from cosim.service.work.files import confined_document, link, noting_warnings, sync_folder
 from cosim.service.work.gathering import gather
 from cosim.service.work.unpacking import suits_this_system, unpack
-from cosim.simulation.day import CONTROLS
 
 Facts = dict[str, Any]
 
@@ -40,11 +40,13 @@ def stage_audit(run: Path, control: str | None, digest: str | None, out: Path) -
     """Give an audit its own copy of one run."""
     if digest is not None:
         checked_digest(digest)
-    source = run if (run / MANIFEST).exists() else run / (control or CONTROLS[-1])
+    source = run if (run / MANIFEST).exists() else run / (control or DEFAULT_CONTROL)
     run.stat()
     summary = Run({MANIFEST: (source / MANIFEST).read_bytes()}).summary if source.exists() else {}
     if not summary or control not in (None, summary.get("control")):
-        raise Problem.in_field(422, "control", f"it has no run with control {control or CONTROLS[-1]}", "Name another.")
+        raise Problem.in_field(
+            422, "control", f"it has no run with control {control or DEFAULT_CONTROL}", "Name another."
+        )
     link(source, out / "run")
     sync_folder(out)
     return {"main": "run", "name": _name_of_run(out / "run")}
@@ -62,7 +64,7 @@ def _network(paths: list[Path], label: str, out: Path) -> Facts:
         for path in tables:
             link(path, out / main / path.name)
     else:
-        path = _only(paths, "files", f"Upload one network: {KINDS}.")
+        path = _only(paths, "files", f"Upload one network: {NETWORK_READERS.listed()}.")
         link(path, out / (main := path.name))
     os.chdir(out)
     return {"main": main, "name": main, "notes": list(read_network(Path(main)).notes)}

@@ -12,8 +12,8 @@ from cosim.inputs.bundled import bundled
 from cosim.service.problems import Problem
 from cosim.service.work.files import confined_document, link, noting_warnings, sync_folder
 from cosim.service.work.gathering import Uploads, gather
-from cosim.simulation.day import search_of
-from cosim.studies.searching import OperatingPoint
+from cosim.simulation.controls import search_of
+from cosim.studies.searching import StudyPoint
 
 
 def compose(base: Path | None, request: dict[str, Any], uploads: Uploads, purpose: str, out: Path) -> dict[str, Any]:
@@ -37,7 +37,7 @@ def compose(base: Path | None, request: dict[str, Any], uploads: Uploads, purpos
         if mistakes:
             raise InputError(*mistakes)
         if purpose == "study":
-            OperatingPoint(next(iter(variants_of(Scenario(inputs), rivals, {}).values())))
+            StudyPoint(next(iter(variants_of(Scenario(inputs), rivals, {}).values())))
         elif purpose:
             search_of(inputs)
     sync_folder(out)

@@ -13,7 +13,6 @@ from cosim.inputs.document import MAX_BYTES, Document, parse_document
 from cosim.inputs.files import read_file
 from cosim.inputs.scenario import check_scenario
 from cosim.service.data_folder import sync
-from cosim.service.problems import without_options
 
 
 def confined_document(file: Path, text: str | None = None) -> Document:
@@ -48,7 +47,8 @@ def noting_warnings() -> Iterator[list[str]]:
 
     class Noting(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            if (note := without_options(record.getMessage())) not in notes:
+            note = record.getMessage()
+            if note not in notes:
                 notes.append(note)
 
     log = logging.getLogger("cosim")

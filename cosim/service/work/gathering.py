@@ -14,9 +14,11 @@ import tomli_w
 
 from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.inputs.bundled import Kind, bundled
-from cosim.inputs.document import MAX_BYTES, Document, Key
+from cosim.inputs.document import MAX_BYTES, Document
 from cosim.inputs.files import stays_below
-from cosim.inputs.scenario import Inputs, check_scenario
+from cosim.inputs.scenario import check_scenario
+from cosim.scenario.inputs import Inputs
+from cosim.scenario.origin import Key
 from cosim.service.work.files import link
 from cosim.service.work.unpacking import MAX_NAME_BYTES, suits_this_system
 

@@ -12,15 +12,15 @@ import numpy as np
 
 import cosim
 from cosim.arrays import Floats
+from cosim.devices.branch_switches import BranchSwitch
 from cosim.errors import InputError
-from cosim.grid.devices.reconfiguration import BranchSwitch
 from cosim.inputs.profiles.description import describe
 from cosim.inputs.profiles.source import read_source
-from cosim.inputs.scenario import Inputs
-from cosim.reporting import flow_wording
+from cosim.inputs.scenario import document_behind
+from cosim.reporting.text import flow_wording
 from cosim.reporting.tree import dc_links, loop_ends, soft_links, tree_layout
 from cosim.runs.single_flow import Flow
-from cosim.service.problems import without_options
+from cosim.scenario.inputs import Inputs
 from cosim.service.work.files import confined_scenario
 from cosim.starter.measurements import day_to_take
 
@@ -32,12 +32,13 @@ def scenario(file: Path) -> dict[str, Any]:
     os.chdir(file.parent)
     loaded = confined_scenario(file)
     inputs = loaded._inputs
-    has_day = "profiles" in inputs.document.data
+    has_day = inputs.has_day
+    document = document_behind(inputs)
     return {
         "name": inputs.name,
-        "text": inputs.document.text,
-        "document": inputs.document.data,
-        "notes": list(map(without_options, inputs.notes)),
+        "text": document.text,
+        "document": document.data,
+        "notes": list(inputs.notes),
         "tolerance_pu": inputs.settings.voltage.tolerance_pu,
         "network": _solved(cosim.flow(loaded)),
         "starts": inputs.profiles.timeline.starts if has_day else [],
@@ -54,8 +55,6 @@ def profile(file: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     os.chdir(file.parent)
     description = describe(file.name, options)
     facts = dict(description.facts)
-    for key in ("problems", "notes"):
-        facts[key] = list(map(without_options, facts[key]))
     shown = list(description.columns.items())[:MAX_COLUMNS]
     peak_day = None
     if len(shown) == 1:
@@ -79,7 +78,7 @@ def sketch(inputs: Inputs) -> dict[str, Any]:
     devices = {bus: list[str]() for bus in buses}
     for device in inputs.network_devices():
         devices.get(device.bus, []).extend([device.name] if not isinstance(device, BranchSwitch) else [])
-    links = [*loop_ends(grid), *dc_links(inputs.circuit.dc), *soft_links(inputs.devices)]
+    links = [*loop_ends(grid), *dc_links(inputs.model.dc), *soft_links(inputs.devices)]
     feeds = [(feed.parent, bus) for bus, feed in grid.feeds.items() if feed.parent is not None]
     return {
         "buses": buses,
@@ -98,7 +97,7 @@ def known(values: Iterable[float]) -> list[float | None]:
 def _solved(flow: Flow) -> dict[str, Any]:
     drawn = sketch(flow._inputs)
     v_pu = flow.summary["v_pu"]
-    sentences = list(map(without_options, flow_wording.headline(flow.summary)))
+    sentences = flow_wording.headline(flow.summary)
     return {
         "sentences": sentences,
         "sketch": drawn,

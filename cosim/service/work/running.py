@@ -8,8 +8,9 @@ from typing import Any
 
 import cosim
 from cosim.auditing.audit import Examination
-from cosim.reporting import audit_wording, study_wording, wording
+from cosim.registry import DEFAULT_CONTROL
 from cosim.reporting.pages import statement_files
+from cosim.reporting.text import audit_wording, study_wording, wording
 from cosim.runs.contents import MANIFEST, to_json
 from cosim.runs.folder import write_files
 from cosim.runs.opening import read_run
@@ -35,7 +36,9 @@ def _job(work: Callable[[Path, Request, Path, Progress], Outcome]) -> Callable[.
 
 @_job
 def day(file: Path, request: Request, out: Path, progress: Progress) -> Outcome:
-    run = cosim.run(confined_scenario(file), control=request.get("control", "vvc"), out=out, progress=progress)
+    run = cosim.run(
+        confined_scenario(file), control=request.get("control", DEFAULT_CONTROL), out=out, progress=progress
+    )
     return run.summary, wording.headline([run.summary])[0]
 
 

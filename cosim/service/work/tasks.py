@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import cosim
-from cosim.errors import InputError
+from cosim.errors import InputError, options_as_fields
 from cosim.service.problems import Problem
 from cosim.service.work import accepting, composing, exploring, reading, running
 
@@ -53,7 +53,9 @@ def warm_up(role: str) -> None:
 def answer(task: str, arguments: dict[str, Any], progress: Callable[[int, int], None]) -> dict[str, Any]:
     arguments |= {name: Path(arguments[name]) for name in PATHS if arguments.get(name)}
     try:
-        return {"result": JOBS[task](progress=progress, **arguments) if task in JOBS else READINGS[task](**arguments)}
+        with options_as_fields():
+            result = JOBS[task](progress=progress, **arguments) if task in JOBS else READINGS[task](**arguments)
+        return {"result": result}
     except Problem as error:
         problem = error
     except InputError as error:

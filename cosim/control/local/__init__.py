@@ -1,0 +1,1 @@
+"""Local control, in which each device answers a voltage by itself."""

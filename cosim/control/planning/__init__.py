@@ -1,0 +1,1 @@
+"""The DNO's plan for the rest of a day."""

@@ -1,0 +1,31 @@
+"""Derivatives by finite differences, from one batch of candidates."""
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.control.space import ControlSpace
+
+
+class FiniteDifferences:
+    """The point `x`, and a step from it in each variable that can slide: up, and if `central` also down."""
+
+    def __init__(self, space: ControlSpace, x: Floats, share: float, *, central: bool) -> None:
+        self._columns = np.flatnonzero(space.sliding)
+        self._count = len(x)
+        self._central = central
+        steps = share * np.where(space.high > space.low, space.high - space.low, 1.0)
+        self._steps = steps[self._columns]
+        moves = np.diag(steps)[self._columns]
+        self.x: Floats = x + np.vstack([np.zeros_like(x), moves, *[-moves] * central])
+
+    def slopes(self, values: Floats) -> Floats:
+        """From `[..., candidate]` to `[..., variable]`."""
+        rises = values[..., 1:] - values[..., :1]
+        if self._central:
+            # On the edge of collapse one side has no solution, and the other must do.
+            up, down = np.split(rises, 2, axis=-1)
+            sides = np.array([up, -down])
+            rises = np.nansum(sides, axis=0) / np.maximum(np.isfinite(sides).sum(axis=0), 1)
+        slopes = np.zeros((*values.shape[:-1], self._count))
+        slopes[..., self._columns] = np.where(np.isnan(rises), 0.0, rises) / self._steps
+        return slopes

@@ -1,0 +1,274 @@
+"""The MILP "least cost", with the network linearised at one point."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise, repeat
+
+import numpy as np
+
+from cosim.arrays import Complexes, Floats, Ints
+from cosim.control.no_loss import NoLossConstraint
+from cosim.control.slp.program import ProgramBuilder
+from cosim.control.slp.voltage_rows import NEGLIGIBLE_SLOPE, VIOLATION_WEIGHT, VoltageRows
+from cosim.control.space import ControlSpace
+from cosim.devices.base import Circle
+from cosim.highs import Options, Program
+
+# What an action costs, in VQ. A step of switching or curtailment must gain at least this much,
+OPERATION_VQ = 0.002
+# and a power must gain this much over its whole range, so that a device that cannot help is left alone.
+FULL_RANGE_VQ = 0.0005
+# A payment below its asking price counts for more than VQ, and for less than the limits.
+SHORTFALL_WEIGHT = 100.0
+POLYGON_SIDE_RAD = math.pi / 12
+# A rating is a circle. Tangents are added where an answer leaves it, until half of this margin is left.
+LOADING_MARGIN = 5e-4
+MAX_TANGENT_ROUNDS = 10
+LIMIT_MARGIN_PU = 1e-5
+
+# A limit on nodes, unlike one on time, gives the same answer on every machine.
+OPTIONS: Options = {
+    "mip_rel_gap": 0.0,
+    "mip_max_nodes": 200,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+}
+
+
+def action_costs_vq(space: ControlSpace) -> Floats:
+    """The cost of moving each variable by one unit from where it rests."""
+    spans = space.high - space.low
+    return np.where(space.integer, OPERATION_VQ, FULL_RANGE_VQ / np.where(spans > 0, spans, 1.0))
+
+
+@dataclass(frozen=True)
+class Payments:
+    """Contributions near a point `x0`, as `level + slopes · (x - x0) - vq_share × VQ`.
+
+    VQ has kinks just where it is least, so its part is left to the model's own columns.
+    """
+
+    no_loss: NoLossConstraint
+    level: Floats  # [entity]
+    slopes: Floats  # [entity, variable]
+    vq_share: float
+    margin: float  # To aim for, in the units of `no_loss`.
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """The complex loading of rated branches and of converter stations, near a point."""
+
+    loading: Complexes  # [end, branch]
+    slopes: Complexes  # [end, branch, variable]
+
+    def after(self, move: Floats) -> tuple[Complexes, Ints]:
+        """The loading of each branch's fuller end, and which end that is."""
+        loading = self.loading + np.einsum("ebv,v->eb", self.slopes, move)
+        ends = np.abs(loading).argmax(axis=0)
+        return loading[ends, np.arange(len(ends))], ends
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """An interval near the point `x`. Each pair holds levels there, and their slopes."""
+
+    x: Floats
+    voltages: VoltageRows
+    smooth_cost: tuple[float, Floats]
+    ratings: Ratings | None
+    further_limits: tuple[Floats, Floats]  # How far each is passed.
+    payments: Payments | None
+
+
+class LinearModel:
+    """Its first columns are the variables of `space`."""
+
+    def __init__(self, space: ControlSpace, near: Linearisation, tolerance_pu: float) -> None:
+        self._space = space
+        self._x = x = near.x
+        self._ratings = near.ratings
+        self._overload_cost = VIOLATION_WEIGHT / tolerance_pu
+        self._overload_columns: dict[int, int] = {}  # By branch.
+        self._program = ProgramBuilder()
+        self._loaded: tuple[Program, Floats] | None = None  # With its costs.
+
+        level, slopes = near.smooth_cost
+        self._least_cost = near.voltages.least_cost + (level - (slopes * x).sum())
+        low, high = (np.where(space.sliding, bound, x).tolist() for bound in (space.low, space.high))
+        self._program.add_columns(slopes.tolist(), low, high, space.integer.tolist())
+        voltage_pieces = self._add_voltages(x, near.voltages)
+        moves = self._add_moves()
+        if near.payments:
+            self._add_no_loss(near.payments, x, near.voltages, voltage_pieces, moves)
+        for circle in space.circles:
+            self._add_polygon(circle, x)
+        for hole in space.holes:
+            self._add_hole(*hole)
+        for excess_pu, limit_slopes in zip(*near.further_limits, strict=True):
+            self._add_limit(x, excess_pu, limit_slopes)
+        if near.ratings:
+            self._add_tangents(near.ratings, x, 0.0)
+
+    def solve(self, low: Floats, high: Floats, *, gap_vq: float | None = None) -> tuple[Floats, float] | None:
+        """The best point between `low` and `high`, and its predicted merit.
+
+        With `gap_vq`, whole variables stay whole, and the answer may fall this far short of the best.
+        """
+        if self._ratings and gap_vq:
+            self.solve(low, high)  # Finds most of the tangents, and more cheaply.
+        return self._answer(low, high, gap_vq)
+
+    def merits(self, low: Floats, high: Floats, column: int, values: Sequence[float]) -> Floats:
+        """The least merit with one variable at each of these values, whatever its bounds, and the others relaxed."""
+        low = low.copy()
+        high = high.copy()
+        merits = list[float]()
+        for value in values:
+            low[column] = high[column] = value
+            answer = self._answer(low, high, None, column if merits else None)
+            merits.append(answer[1] if answer else np.nan)
+        self._loaded = None
+        return np.array(merits)
+
+    def _answer(
+        self, low: Floats, high: Floats, gap_vq: float | None, only_change: int | None = None
+    ) -> tuple[Floats, float] | None:
+        for _ in range(MAX_TANGENT_ROUNDS):
+            if only_change is None or self._loaded is None:
+                options = {**OPTIONS, "mip_abs_gap": gap_vq or 0.0}
+                program, cost, (column_low, column_high), row_bounds = self._program.build(options)
+                column_low[: len(low)] = np.maximum(column_low[: len(low)], low)
+                column_high[: len(high)] = np.minimum(column_high[: len(high)], high)
+                solution = program.solve(cost, (column_low, column_high), row_bounds, relaxed=not gap_vq)
+                self._loaded = program, cost
+            else:
+                program, cost = self._loaded
+                solution = program.solve_again(only_change, low[only_change], high[only_change])
+            if solution is None:
+                return None
+            x = solution[: len(low)]
+            costs = cost * solution
+            if not self._ratings:
+                return x, float(self._least_cost + costs.sum())
+
+            overloads = np.zeros(self._ratings.loading.shape[1])
+            columns = list(self._overload_columns.values())
+            overloads[list(self._overload_columns)] = solution[columns]
+            costs[columns] = 0.0
+            if not self._add_tangents(self._ratings, x, overloads):
+                break
+            self._loaded = None
+        overload = np.maximum(np.abs(self._ratings.after(x - self._x)[0]) - 1, 0).sum() if self._ratings else 0.0
+        return x, float(self._least_cost + costs.sum() + self._overload_cost * overload)
+
+    def _add_tangents(self, ratings: Ratings, x: Floats, overloads: Floats | float) -> bool:
+        """For the branches that `x` loads beyond their ratings by more than the model has counted."""
+        loading, ends = ratings.after(x - self._x)
+        branches = np.flatnonzero(np.abs(loading) - overloads > 1 - LOADING_MARGIN / 2).tolist()
+        for branch in branches:
+            if branch not in self._overload_columns:
+                self._overload_columns[branch] = self._program.add_column(self._overload_cost)
+            size = abs(loading[branch])
+            slopes = (ratings.slopes[ends[branch], branch] * loading[branch].conjugate() / size).real
+            moving = np.flatnonzero(np.abs(slopes) > NEGLIGIBLE_SLOPE)
+            reach = 1 - LOADING_MARGIN - size + (slopes[moving] * x[moving]).sum()
+            self._program.add_row(
+                np.append(moving, self._overload_columns[branch]), np.append(slopes[moving], -1), -math.inf, reach
+            )
+        return bool(branches)
+
+    def _add_limit(self, x: Floats, excess_pu: float, slopes: Floats) -> None:
+        moving = np.flatnonzero(np.abs(slopes) > NEGLIGIBLE_SLOPE)
+        beyond = self._program.add_column(self._overload_cost)
+        reach = (slopes[moving] * x[moving]).sum() - excess_pu - LIMIT_MARGIN_PU
+        self._program.add_row(np.append(moving, beyond), np.append(slopes[moving], -1), -math.inf, reach)
+
+    def _add_voltages(self, x: Floats, voltages: VoltageRows) -> range:
+        pieces = self._program.add_columns(voltages.costs.tolist(), highs=voltages.lengths.tolist())
+        targets = ((voltages.slopes * x).sum(axis=1) - voltages.distances).tolist()
+        rows, moving = voltages.slopes.nonzero()
+        coefficients = np.concatenate([voltages.slopes[rows, moving], -voltages.signs])
+        rows = np.concatenate([rows, voltages.rows])
+        columns = np.concatenate([moving, np.arange(pieces.start, pieces.stop)])
+        by_row = np.argsort(rows, kind="stable")
+        edges = pairwise(np.searchsorted(rows[by_row], np.arange(len(targets) + 1)).tolist())
+        columns = columns[by_row]
+        coefficients = coefficients[by_row]
+        by_voltage = [(columns[first:stop], coefficients[first:stop]) for first, stop in edges]
+        self._program.add_rows(by_voltage, zip(targets, targets, strict=True))
+        return pieces
+
+    def _add_moves(self) -> range:
+        """Each variable, less its move up and plus its move down, is where it rests."""
+        moves = self._program.add_columns(np.repeat(action_costs_vq(self._space), 2).tolist())
+        resting = self._space.resting.tolist()
+        ups = np.arange(moves.start, moves.stop, 2)
+        columns = np.column_stack([np.arange(len(resting)), ups, ups + 1])
+        self._program.add_rows(zip(columns, repeat(np.array([1.0, -1.0, 1.0]))), zip(resting, resting, strict=True))
+        return moves
+
+    def _add_no_loss(
+        self, payments: Payments, x: Floats, voltages: VoltageRows, vq_columns: range, move_columns: range
+    ) -> None:
+        """Payment - asking price + shortfall ≥ 0. The moves are each variable's up and down, in turn."""
+        no_loss = payments.no_loss
+        vq = self._program.add_column(0.0)
+        self._program.add_row([vq, *vq_columns], [1.0, *-voltages.vq_slopes], voltages.least_vq, voltages.least_vq)
+        for entity, ask_up, ask_down in zip(no_loss.entities, no_loss.ask_up, no_loss.ask_down, strict=True):
+            slopes = no_loss.price * payments.slopes[entity]
+            asks = np.column_stack([ask_up, ask_down]).ravel()
+            columns = [*range(len(x)), *move_columns, vq, self._program.add_column(SHORTFALL_WEIGHT)]
+            least = (slopes * x).sum() + payments.margin - no_loss.price * payments.level[entity]
+            self._program.add_row(columns, [*slopes, *-asks, -no_loss.price * payments.vq_share, 1.0], least, math.inf)
+
+    def _add_polygon(self, circle: Circle, x: Floats) -> None:
+        if circle.rating_mva == 0:
+            return
+        p = circle.p_variable
+        space = self._space
+        rows, bounds, room_mvar = _polygon(circle, space.low[p], space.high[p], None if space.integer[p] else x[p])
+        self._program.add_rows(rows, bounds)
+        if not rows:
+            cost, _, _ = self._program.columns[circle.q_variable]
+            self._program.columns[circle.q_variable] = (cost, -room_mvar, room_mvar)
+
+    def _add_hole(self, column: int, below: float, above: float) -> None:
+        low, high = self._space.low[column], self._space.high[column]
+        beyond = self._program.add_column(0.0, 1.0, is_integer=True)
+        self._program.add_row([column, beyond], [1, below - high], -math.inf, below)
+        self._program.add_row([column, beyond], [1, low - above], low, math.inf)
+
+
+@functools.lru_cache(maxsize=1024)
+def _polygon(
+    circle: Circle, low: float, high: float, near: float | None
+) -> tuple[list[tuple[Ints, Floats]], list[tuple[float, float]], float]:
+    """The rows and bounds of an inscribed polygon, and the room for Q if P is fixed.
+
+    Its corners are where P is likely to lie, so that little of the circle is lost: at each value of a whole
+    variable, or else close together `near` the present one.
+    """
+
+    def angle(value: float) -> float:
+        return math.acos(max(-1.0, min(1.0, (circle.p_offset_mw + circle.p_gain_mw * value) / circle.rating_mva)))
+
+    if near is None:
+        corners = [angle(value) for value in range(int(low), int(high) + 1)]
+    else:
+        sides = math.ceil(abs(angle(low) - angle(high)) / POLYGON_SIDE_RAD)
+        corners = np.linspace(angle(low), angle(high), sides + 1).tolist()
+        close = [angle(near) + share * POLYGON_SIDE_RAD for share in (-0.25, 0, 0.25)]
+        corners += [corner for corner in close if min(corners) < corner < max(corners)]
+    coefficients = list[tuple[float, float]]()
+    bounds = list[tuple[float, float]]()
+    for start, end in pairwise(sorted(set(corners))):
+        cos, sin = math.cos((start + end) / 2), math.sin((start + end) / 2)
+        coefficients += [(cos * circle.p_gain_mw, sin), (cos * circle.p_gain_mw, -sin)]
+        bounds += [(-math.inf, circle.rating_mva * math.cos((end - start) / 2) - cos * circle.p_offset_mw)] * 2
+    rows = list(zip(repeat(np.array([circle.p_variable, circle.q_variable])), np.array(coefficients)))
+    return rows, bounds, circle.rating_mva * math.sin(corners[0])

@@ -1,0 +1,111 @@
+"""VQ and the voltage limits as rows of a linear program, whose number does not grow with the network.
+
+Buses that answer the devices alike share a row, and are taken to keep their distances from its mean. Their cost is
+then a convex, piecewise linear function of that mean, with a column for each piece. It is exact at the point itself.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.arrays import Flags, Floats, Ints
+from cosim.search.front import cluster
+
+# A voltage outside the band counts this many times as much as one inside it, so the limits come first.
+VIOLATION_WEIGHT = 1e4
+# Aim this far inside the band, since the true voltages differ a little from the linear ones.
+MARGIN_PU = 1e-6
+NEGLIGIBLE_SLOPE = 1e-8
+MIN_GROUPS = 64
+# Beyond this share of the band, a group's highest or lowest bus gets its own row, so that the limit is held exactly.
+NEAR_LIMIT = 0.8
+
+
+@dataclass(frozen=True)
+class VoltageRows:
+    """Each row says `slopes · (x - x0) - Σ signs × pieces = -distances`, in units of the tolerance."""
+
+    slopes: Floats  # [row, variable]
+    distances: Floats  # [row], of its mean from where it costs least
+    rows: Ints  # [piece], ascending
+    signs: Floats
+    lengths: Floats
+    costs: Floats
+    vq_slopes: Floats  # The part of the cost that is VQ.
+    least_cost: float  # With every piece at zero.
+    least_vq: float
+
+
+def group_buses(swings_pu: Floats) -> Ints:
+    """From how far each variable's whole range moves each bus, as `[bus, variable]`."""
+    buses, variables = swings_pu.shape
+    count = max(MIN_GROUPS, 3 * variables // 2)
+    return np.arange(buses) if buses <= count else cluster(swings_pu, count)
+
+
+def voltage_rows(
+    v_pu: Floats,
+    slopes_pu: Floats,
+    groups: Ints,
+    tolerance_pu: float,
+    integer: Flags,
+    limits: Floats | float = 1.0,
+    vq_weight: float = 1.0,
+) -> VoltageRows:
+    """`limits` are the shares of the tolerance that each bus may use."""
+    levels = (v_pu - 1) / tolerance_pu
+    groups = _with_extremes_apart(groups, levels / limits)
+    sizes = np.bincount(groups)
+    order = np.argsort(groups, kind="stable")
+    slopes = np.add.reduceat(slopes_pu[order], sizes.cumsum() - sizes) / (sizes[:, np.newaxis] * tolerance_pu)
+    slopes[np.abs(slopes) <= NEGLIGIBLE_SLOPE] = 0
+    means = np.bincount(groups, levels) / sizes
+    offsets = levels - means[groups]
+    # A voltage that only a tap moves is exactly linear, and may sit on the limit itself.
+    exact = ((slopes != 0).sum(axis=1) <= 1) & ~slopes[:, ~integer].any(axis=1)
+    inside = np.maximum(limits - np.where(exact, 0.0, MARGIN_PU / tolerance_pu)[groups], limits / 2)
+
+    # Each bus bends its row's cost three times: at its two limits, and at 1 p.u.
+    kinks = np.concatenate([-inside - offsets, -offsets, inside - offsets])
+    rows = np.tile(groups, 3)
+    order = np.lexsort((kinks, rows))
+    kinks = kinks[order]
+    rows = rows[order]
+    # Slopes are counted in whole buses, beyond a limit and away from 1 p.u., so that a flat piece is exactly flat.
+    bends = np.repeat([[1, 0, 1], [0, 2, 0]], len(groups), axis=1)[:, order]
+    buses_before = (2 * sizes.cumsum() - sizes)[rows]
+    counts_after = bends.cumsum(axis=1) - buses_before
+    after, before = (
+        np.array([VIOLATION_WEIGHT * beyond + vq_weight * away, away])
+        for beyond, away in (counts_after, counts_after - bends)
+    )
+    gaps = np.where(np.diff(rows) == 0, np.diff(kinks), np.inf)
+
+    up, down = after[0] >= 0, before[0] < 0
+    lowest = kinks[up & down]
+    deviations = np.abs(lowest[groups] + offsets)
+    pieces = np.argsort(np.concatenate([rows[up], rows[down]]), kind="stable")
+    costs, vq_slopes = np.hstack([after[:, up], -before[:, down]])[:, pieces]
+    return VoltageRows(
+        slopes=slopes,
+        distances=means - lowest,
+        rows=np.concatenate([rows[up], rows[down]])[pieces],
+        signs=np.repeat([1.0, -1.0], [up.sum(), down.sum()])[pieces],
+        lengths=np.concatenate([np.append(gaps, np.inf)[up], np.append(np.inf, gaps)[down]])[pieces],
+        costs=costs,
+        vq_slopes=vq_slopes,
+        least_cost=float((vq_weight * deviations + VIOLATION_WEIGHT * np.maximum(deviations - inside, 0)).sum()),
+        least_vq=float(deviations.sum()),
+    )
+
+
+def _with_extremes_apart(groups: Ints, levels: Floats) -> Ints:
+    if groups.max() + 1 == len(groups):
+        return groups
+    order = np.lexsort((levels, groups))
+    sizes = np.bincount(groups)
+    lowest, highest = order[sizes.cumsum() - sizes], order[sizes.cumsum() - 1]
+    apart = np.concatenate([lowest[levels[lowest] < -NEAR_LIMIT], highest[levels[highest] > NEAR_LIMIT]])
+    groups = groups.copy()
+    groups[apart] = len(sizes) + np.arange(len(apart))
+    return np.unique(groups, return_inverse=True)[1]

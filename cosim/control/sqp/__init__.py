@@ -1,0 +1,1 @@
+"""Sequential quadratic programming on weighted sums: the optimiser `milp` of a study."""

@@ -1,0 +1,184 @@
+"""What a kind of device must say about itself. Power into the network is positive."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, ClassVar, NamedTuple, Self
+
+from cosim.arrays import Floats
+from cosim.devices.local_rules import Band, Curve
+from cosim.errors import suggest
+from cosim.grid.flow import Channel, Quantity
+from cosim.grid.network import Network
+from cosim.protocol import DNO, Availability
+from cosim.schema import Name, ProfileUse, Table, about
+
+# One number, or one for each candidate of a batch.
+Value = float | Floats
+
+
+class SetPoint(NamedTuple):
+    position: Value | None = None
+    p_mw: Value = 0.0
+    q_mvar: Value = 0.0
+    # Only some kinds of device have these.
+    v_pu: Value | None = None
+    ratio: Value | None = None
+    to_p_mw: Value | None = None
+    to_q_mvar: Value | None = None
+    dc_v_pu: Value | None = None
+    droop_p_mw: Value | None = None
+
+
+COMMON_FIELDS = SetPoint._fields[:3]
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What the DNO knows when it decides an interval."""
+
+    profiles: Mapping[str, float]
+    offers: Mapping[str, Availability] = field(default_factory=dict)
+    positions: Mapping[str, int] = field(default_factory=dict)  # Where the last interval left each switch.
+    reach: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # Where one is held: its lowest and highest.
+    tripped: Collection[str] = ()
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One number that the search may choose."""
+
+    low: float
+    high: float
+    baseline: float
+    integer: bool = False
+    holes: tuple[tuple[float, float], ...] = ()  # Open ranges that it must stay out of.
+    resting: float | None = None  # The value that needs no action, where that is not the baseline.
+    ask_up: float | None = None  # What its owner asks for each unit and hour above where it rests,
+    ask_down: float | None = None  # and below it.
+    roams: bool = False  # Its best value is no likelier near the baseline than elsewhere.
+
+
+@dataclass(frozen=True)
+class Circle:
+    """The limit P² + Q² ≤ S² on two variables, where P = `p_offset_mw` + `p_gain_mw` × the first."""
+
+    p_variable: int
+    q_variable: int
+    rating_mva: float
+    p_offset_mw: float = 0.0
+    p_gain_mw: float = 1.0
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A variable that is 1 while it joins two parts of the network. Together, those that are must make a tree."""
+
+    variable: int
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Capability:
+    """What a device can do in one interval."""
+
+    variables: tuple[Variable, ...]
+    circles: tuple[Circle, ...] = ()
+    edges: tuple[Edge, ...] = ()
+
+
+class Misfit(Exception):
+    """A key that does not go with the network."""
+
+    def __init__(self, key: str, cause: str, fix: str) -> None:
+        self.key = key
+        self.cause = cause
+        self.fix = fix
+
+
+def find_branch(network: Network, label: str, key: str) -> int:
+    labels = network.branch_labels
+    if label in labels:
+        return labels.index(label)
+    backwards = (
+        known for known, each in zip(labels, network.branches, strict=True) if label == f"{each.to_bus}-{each.from_bus}"
+    )
+    raise Misfit(key, f"the network has no branch {label}", suggest(next(backwards, label), labels))
+
+
+class Equipment(Table):
+    """A table of a scenario that gives devices. Its keys are its fields."""
+
+    name: Annotated[Name, about("Name of the device, which no other device or microgrid may have")]
+    owner: Annotated[Name, about("Who is paid for what it does; DNO is the network operator")] = DNO
+
+    def profile_uses(self) -> tuple[ProfileUse, ...]:
+        return ()
+
+    def fitted(self, network: Network) -> Self:
+        """With the defaults that come from the network. Its buses are known to be there. Raises `Misfit`."""
+        return self
+
+    def fitted_range(self, keys: Sequence[str], low: float, baseline: float, high: float) -> dict[str, float]:
+        """A set-point's lowest, baseline and highest by their `keys`, with these for those that are not given."""
+        low_key, base_key, high_key = keys
+        given = [getattr(self, key) for key in keys]
+        low, high = low if given[0] is None else given[0], high if given[2] is None else given[2]
+        if low > high:
+            raise Misfit(low_key, f"{low:g} is above {high_key} ({high:g})", "Lower it.")
+        baseline = min(max(baseline, low), high) if given[1] is None else given[1]
+        if not low <= baseline <= high:
+            cause = f"{baseline:g} is not between {low_key} and {high_key} ({low:g} and {high:g})"
+            raise Misfit(base_key, cause, "Change one of the three.")
+        return dict(zip(keys, (low, baseline, high), strict=True))
+
+    @abstractmethod
+    def devices(self, network: Network) -> tuple["Device", ...]: ...
+
+
+class Device(Equipment):
+    """By default it injects P and Q at its bus."""
+
+    sets: ClassVar[tuple[str, ...]] = ("p_mw", "q_mvar")  # The fields of its set-point that say what was chosen.
+    is_link: ClassVar[bool] = False  # If so, the active power that it takes from the network in all is lost.
+    can_trip: ClassVar[bool] = False
+    can_curtail: ClassVar[bool] = False  # If so, active power below its baseline counts as curtailed.
+
+    bus: Annotated[Name, about("Bus of the network that it is connected to")]
+
+    def devices(self, network: Network) -> tuple["Device", ...]:
+        return (self,)
+
+    @property
+    def far_bus(self) -> str | None:
+        """Where its `to_p_mw` and `to_q_mvar` go, if it has two ends."""
+        return None
+
+    def found_by_flow(self) -> tuple[str, ...]:
+        """Those of `p_mw` and `q_mvar` that it gives without setting them."""
+        return ()
+
+    def local_rule(self) -> Band | Curve | None:
+        """What it does under local control. With none it stays at its baseline."""
+        return None
+
+    def channels(self) -> tuple[Channel, ...]:
+        """Where the device acts on the network."""
+        return Channel(Quantity.P_MW, self.bus), Channel(Quantity.Q_MVAR, self.bus)
+
+    def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
+        """The value on each of its channels."""
+        return setpoint.p_mw, setpoint.q_mvar
+
+    @abstractmethod
+    def capability(self, conditions: Conditions) -> Capability:
+        """Its variables, with their baselines and the limits that a candidate is repaired to."""
+
+    @abstractmethod
+    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
+        """What its variables mean. Whole numbers may arrive with fractions, when slopes are taken."""
+
+    @abstractmethod
+    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
+        """The variables behind a recorded set-point, which need not be an allowed one."""

@@ -1,0 +1,72 @@
+"""An on-load tap changer on a transformer inside the network."""
+
+from collections.abc import Sequence
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from cosim.devices.base import Conditions, Misfit, SetPoint, Value, find_branch
+from cosim.devices.local_rules import VoltageBand
+from cosim.devices.stepped import SteppedDevice, check_tap_range, nearest_position
+from cosim.grid.flow import Channel, Quantity
+from cosim.grid.network import Network
+from cosim.schema import Name, Number, Whole, about
+
+Ratio = Annotated[Number, Field(ge=0.2, le=5)]
+
+
+class BranchTap(SteppedDevice):
+    """An on-load tap changer on a transformer inside the network."""
+
+    wears_as = "tap"
+    sets = ("position", "ratio")
+
+    bus: Annotated[
+        Name, about("End of the transformer that it regulates; if left empty, the second, unless that is a source")
+    ] = ""
+    branch: Annotated[Name, about("Label of the transformer's branch, such as 6-9")]
+    positions: Annotated[Whole, Field(ge=2, le=1000), about("How many evenly spaced tap positions it has")] = 21
+    min_ratio: Annotated[Ratio, about("Ratio at the lowest position, on the side of the branch's first bus")] = 0.9
+    max_ratio: Annotated[Ratio, about("Ratio at the highest position, on the side of the branch's first bus")] = 1.1
+    base_ratio: Annotated[
+        Ratio | None, about("Without control it rests at the position nearest this ratio; the network's if left out")
+    ] = None
+    band_pu: Annotated[
+        VoltageBand, about("Voltages between which local control keeps the regulated bus, as in [0.99, 1.01]")
+    ] = (0.99, 1.01)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        check_tap_range(self, "min_ratio", "max_ratio", "ratio")
+        return self
+
+    def fitted(self, network: Network) -> Self:
+        branch = network.branches[find_branch(network, self.branch, "branch")]
+        if not (network.is_live(branch) and branch.has_impedance):
+            raise Misfit("branch", f"{self.branch} is out of service, or has no impedance", "Name a transformer.")
+        if self.bus not in ("", branch.from_bus, branch.to_bus):
+            raise Misfit("bus", f"bus {self.bus} is no end of {self.branch}", "Give it as regulated_bus.")
+        # A source's voltage would not answer.
+        end = branch.to_bus if network.by_label[branch.to_bus].source_v_pu is None else branch.from_bus
+        return self.model_copy(update={"bus": self.bus or end, "base_ratio": self.base_ratio or branch.ratio})
+
+    @property
+    def step_ratio(self) -> float:
+        return (self.max_ratio - self.min_ratio) / self.highest_position
+
+    @property
+    def highest_position(self) -> int:
+        return self.positions - 1
+
+    @property
+    def base_position(self) -> int:
+        return nearest_position((self.base_ratio or 1.0) - self.min_ratio, self.step_ratio, self.highest_position)
+
+    def channels(self) -> tuple[Channel, ...]:
+        return (Channel(Quantity.RATIO, self.branch),)
+
+    def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
+        return (setpoint.ratio,)
+
+    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
+        return SetPoint(position=values[0], ratio=self.min_ratio + values[0] * self.step_ratio)

@@ -1,0 +1,59 @@
+"""A renewable generator behind an inverter: it can be curtailed in steps, and give or take reactive power."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from cosim.devices.base import Capability, Circle, Conditions, Device, SetPoint, Value, Variable
+from cosim.devices.local_rules import DEFAULT_VOLT_VAR, Curve, VoltVar
+from cosim.schema import Name, NonNegative, Number, ProfileUse, about
+
+
+class Generator(Device):
+    """A solar or wind generator whose inverter can curtail it in steps, and give or take reactive power."""
+
+    can_trip = can_curtail = True
+
+    rating_mva: Annotated[NonNegative, about("Rating of the inverter, which limits active and reactive power together")]
+    profile: Annotated[Name, about("Profile of the share of the rating that is available as active power, from 0 to 1")]
+    min_share: Annotated[
+        Number, Field(ge=0, le=1), about("Least share of the available power that it can be curtailed to")
+    ] = 0.5
+    share_step: Annotated[
+        Number, Field(ge=0.01, le=1), about("Share of the available power that each step of curtailment takes away")
+    ] = 0.1
+    volt_var: Annotated[
+        VoltVar, about("Curve for local control, in pairs of voltage and Q ÷ rating, as in [[0.95, 0.3], [1.05, -0.3]]")
+    ] = DEFAULT_VOLT_VAR
+
+    def local_rule(self) -> Curve:
+        return Curve(self.volt_var)
+
+    def profile_uses(self) -> tuple[ProfileUse, ...]:
+        return (ProfileUse(("profile",), self.profile, greatest=1.0),)
+
+    def capability(self, conditions: Conditions) -> Capability:
+        available_mw = self._available_mw(conditions)
+        rating_mva = self._rating_mva(conditions)
+        most_steps = math.floor((1 - self.min_share) / self.share_step + 1e-9) if available_mw else 0
+        curtailed_steps = Variable(0, most_steps, baseline=0, integer=True)
+        q_mvar = Variable(-rating_mva, rating_mva, baseline=0)
+        circle = Circle(0, 1, rating_mva, available_mw, -self.share_step * available_mw)
+        return Capability((curtailed_steps, q_mvar), (circle,))
+
+    def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
+        curtailed_steps, q_mvar = values
+        share = 1 - self.share_step * curtailed_steps
+        return SetPoint(p_mw=share * self._available_mw(conditions), q_mvar=q_mvar)
+
+    def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
+        available_mw = self._available_mw(conditions)
+        return (1 - setpoint.p_mw / available_mw) / self.share_step if available_mw else 0.0, setpoint.q_mvar
+
+    def _available_mw(self, conditions: Conditions) -> float:
+        return self._rating_mva(conditions) * conditions.profiles[self.profile]
+
+    def _rating_mva(self, conditions: Conditions) -> float:
+        return 0.0 if self.name in conditions.tripped else self.rating_mva

@@ -1,0 +1,123 @@
+"""What the channels do to a circuit in each lane: powers, held voltages, shunts, ratios and switches."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosim.arrays import Complexes, Floats, Ints
+from cosim.grid.balanced.circuit import Circuit
+from cosim.grid.flow import OF_DC, Channel, Quantity
+
+OF_BRANCHES = (Quantity.RATIO, Quantity.CLOSED)
+
+
+class ChannelMap:
+    def __init__(self, circuit: Circuit, channels: Sequence[Channel] = ()) -> None:
+        self.circuit = circuit
+        self.channels = tuple(channels)
+        # Of each channel: its node or its branch. One at a DC bus has neither.
+        places = dict.fromkeys(Quantity, circuit.node_of) | dict.fromkeys(OF_BRANCHES, circuit.branch_of)
+        self.targets: Ints = np.array(
+            [-1 if each.quantity in OF_DC else places[each.quantity][each.place] for each in channels], dtype=np.int64
+        )
+        self.rows: dict[Quantity, Ints] = {
+            quantity: np.flatnonzero([each.quantity is quantity for each in channels]) for quantity in Quantity
+        }
+        voltages = self.rows[Quantity.HELD_V_PU]
+        at_source = self.targets[voltages] < circuit.sources
+        self._source_rows = voltages[at_source]
+        self._held_rows = voltages[~at_source]
+        # The channels that change the circuit itself, and not only what enters it.
+        kinds = (*OF_BRANCHES, Quantity.SHUNT_MVAR)
+        self.structural: Ints = np.sort(np.concatenate([self._held_rows, *(self.rows[kind] for kind in kinds)]))
+        self.ratio_rows, self.closed_rows = np.full((2, len(circuit.z_pu)), -1)  # [branch]: its channel, if any
+        for rows, quantity in zip((self.ratio_rows, self.closed_rows), OF_BRANCHES, strict=True):
+            rows[self.targets[self.rows[quantity]]] = self.rows[quantity]
+
+    def own_values(self) -> Floats:
+        """The value on each channel at which the network is as its file has it."""
+        circuit = self.circuit
+        values = np.zeros(len(self.channels))
+        held_v_pu = np.zeros(circuit.nodes)
+        held_v_pu[: circuit.sources] = circuit.source_v_pu
+        held_v_pu[circuit.held_nodes] = circuit.held_v_pu
+        known = {Quantity.HELD_V_PU: held_v_pu, Quantity.RATIO: np.abs(circuit.taps), Quantity.CLOSED: circuit.closed}
+        for quantity, own in known.items():
+            values[self.rows[quantity]] = own[self.targets[self.rows[quantity]]]
+        for row in self.rows[Quantity.SHUNT_MVAR]:
+            values[row] = circuit.bus_shunts_pu[circuit.buses.index(self.channels[row].place)].imag
+        return values
+
+    def lane_inputs(self, demand_mva: Complexes, values: Floats) -> tuple[Complexes, Complexes]:
+        """The power into each node as `[lane, node]`, and the sources' voltages as `[lane, source]`."""
+        injected_mva = np.tile(-demand_mva, (values.shape[1], 1))
+        for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j)):
+            for row in self.rows[quantity]:
+                injected_mva[:, self.targets[row]] += unit * values[row]
+        source_v_pu = np.tile(self.circuit.source_v_pu, (values.shape[1], 1))
+        source_v_pu[:, self.targets[self._source_rows]] = values[self._source_rows].T
+        return injected_mva, source_v_pu * np.exp(1j * self.circuit.source_angles_rad)
+
+    def circuit_in(self, lane: Floats) -> Circuit:
+        """The plain circuit that one lane's values make, without its open branches."""
+        if not len(self.structural):
+            return self.circuit
+        circuit = copy.copy(self.circuit)
+        circuit.held_v_pu = circuit.held_v_pu.copy()
+        circuit.bus_shunts_pu = circuit.bus_shunts_pu.copy()
+        for row in self._held_rows:
+            circuit.held_v_pu[circuit.held_nodes == self.targets[row]] = lane[row]
+        for row in self.rows[Quantity.SHUNT_MVAR]:
+            circuit.bus_shunts_pu.imag[circuit.buses.index(self.channels[row].place)] = lane[row]
+        taps, closed = self._branches(lane[:, np.newaxis])
+        circuit.taps = taps[:, 0]
+        return circuit.with_only(closed[:, 0] > 0.5)
+
+    def branch_currents(self, phasors_pu: Complexes, values: Floats) -> tuple[Complexes, Complexes, Complexes]:
+        """As `[branch, lane]`: the current in each series impedance, and those that enter at its start and its end."""
+        circuit = self.circuit
+        taps, closed = self._branches(values)
+        with np.errstate(invalid="ignore"):  # Where there is no solution.
+            start, end = phasors_pu[circuit.starts] * (1 / taps), phasors_pu[circuit.ends]
+            series = (start - end) * (closed / circuit.z_pu[:, None])
+            half_y = closed * circuit.half_y_pu[:, None]
+            return series, (half_y * start + series) * (1 / taps.conj()), half_y * end - series
+
+    def ratios(self, values: Floats) -> tuple[Floats, Floats]:
+        """Each branch's ratio, and whether it is closed. Either has one column if it is the same in every lane."""
+        taps, closed = self._branches(values)
+        return np.abs(taps), closed
+
+    def held_mva(self, nodes: Ints, demand_mva: Complexes, phasors_pu: Complexes, values: Floats) -> Complexes:
+        """What the generators and sources that hold these nodes' voltages give beyond the rest, as `[node, lane]`."""
+        circuit = self.circuit
+        _, *entering = self.branch_currents(phasors_pu, values)
+        current = np.zeros_like(phasors_pu)
+        for ends, currents in zip((circuit.starts, circuit.ends), entering, strict=True):
+            for branch in np.flatnonzero(np.isin(ends, nodes)).tolist():
+                current[ends[branch]] += currents[branch]
+        distinct, places = np.unique(nodes, return_inverse=True)
+        squared = np.abs(phasors_pu[distinct]) ** 2
+        given_mva = phasors_pu[distinct] * current[distinct].conj() + demand_mva[distinct, np.newaxis]
+        given_mva += squared * circuit.node_shunts_pu()[distinct, np.newaxis].conj()
+        at = {node: at for at, node in enumerate(distinct.tolist())}
+        own = self.own_values()
+        for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j), (Quantity.SHUNT_MVAR, 1j)):
+            for row in self.rows[quantity]:
+                if (place := at.get(self.targets[row])) is not None:
+                    is_shunt = quantity is Quantity.SHUNT_MVAR
+                    given_mva[place] -= unit * ((values[row] - own[row]) * squared[place] if is_shunt else values[row])
+        return np.asarray(given_mva[places])
+
+    def _branches(self, values: Floats) -> tuple[Complexes, Floats]:
+        taps = self.circuit.taps[:, np.newaxis]
+        closed = self.circuit.closed[:, np.newaxis]
+        if len(rows := self.rows[Quantity.RATIO]):
+            taps = np.repeat(taps, values.shape[1], axis=1)
+            branches = self.targets[rows]
+            taps[branches] *= values[rows] / np.abs(taps[branches])
+        if len(rows := self.rows[Quantity.CLOSED]):
+            closed = np.repeat(closed, values.shape[1], axis=1)
+            closed[self.targets[rows]] = values[rows]
+        return taps, closed

@@ -1,0 +1,141 @@
+"""A balanced network behind the interface of `cosim.grid.model`."""
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from cosim.arrays import Complexes, Flags, Floats
+from cosim.grid.balanced.channels import ChannelMap
+from cosim.grid.balanced.circuit import Circuit
+from cosim.grid.balanced.itemised import itemise
+from cosim.grid.balanced.loading import branch_loading
+from cosim.grid.dc.grids import DcGrids
+from cosim.grid.flow import Channel, PowerFlow
+from cosim.grid.model import Itemised, Solution, Terminal
+from cosim.grid.network import Network
+from cosim.grid.powerflow.solvers import fastest_solver
+from cosim.rules import Rules
+
+
+class BalancedModel:
+    """A `NetworkModel` with one terminal for each bus."""
+
+    def __init__(
+        self, network: Network, switched: Collection[str], dispatched: Collection[str], dc: DcGrids | None
+    ) -> None:
+        self._network = network
+        self.circuit = circuit = Circuit(network, switched, dispatched, dc)
+        self.terminals: Sequence[Terminal] = tuple(map(Terminal, circuit.buses))
+        self.is_held = circuit.is_held
+        self.base_kv = circuit.base_kv
+        self.load_mva = circuit.load_mva
+        rated_numbers = circuit.branch_numbers[circuit.rated]
+        self.rated_branches: Sequence[str] = tuple(network.branch_labels[number] for number in rated_numbers)
+        self.dc = dc
+        self._terminals_at = {bus: (row,) for row, bus in enumerate(circuit.buses)}
+
+    def terminals_at(self, bus: str) -> Sequence[int]:
+        return self._terminals_at.get(bus, ())
+
+    def joined_to(self, buses: Collection[str]) -> Flags:
+        return np.isin(self.circuit.bus_nodes, [self.circuit.node_of[bus] for bus in buses])
+
+    def demand_mva(self, load_scale: Floats, generation_scale: Floats, dc_demand_mw: Floats) -> Complexes:
+        return np.append(self.circuit.demand_mva(load_scale, generation_scale), dc_demand_mw)
+
+    def solver(self, channels: Sequence[Channel], rules: Rules, *, crosscheck: bool = False) -> "BalancedSolver":
+        if crosscheck:
+            from cosim.grid.crosscheck.solvers import second_solver  # Only here, since a day needs no sparse matrices.
+
+            flow = second_solver(self.circuit, channels, rules)
+        else:
+            flow = fastest_solver(self.circuit, channels, rules)
+        return BalancedSolver(self._network, ChannelMap(self.circuit, channels), flow)
+
+
+class BalancedSolver:
+    """A `NetworkSolver`."""
+
+    def __init__(self, network: Network, channel_map: ChannelMap, flow: PowerFlow) -> None:
+        self._network = network
+        self._circuit = channel_map.circuit
+        self._channel_map = channel_map
+        self.flow = flow
+
+    @property
+    def channels(self) -> Sequence[Channel]:
+        return self._channel_map.channels
+
+    @property
+    def flows_solved(self) -> int:
+        return self.flow.flows_solved
+
+    def own_values(self) -> Floats:
+        return self._channel_map.own_values()
+
+    def voltages_pu(self, demand_mva: Complexes, values: Floats, tolerance_pu: float) -> Floats:
+        return self.flow.solve(demand_mva, values, tolerance_pu).v_pu
+
+    def solve(
+        self,
+        demand_mva: Complexes,
+        values: Floats,
+        tolerance_pu: float,
+        metered_buses: Sequence[str] = (),
+        *,
+        with_currents: bool = False,
+    ) -> Solution:
+        needs_phasors = with_currents or bool(len(self._circuit.rated) or metered_buses)
+        flows = self.flow.solve(demand_mva, values, tolerance_pu, phasors=needs_phasors)
+        nothing = np.empty((0, values.shape[1]), dtype=complex)
+        values = values if flows.values is None else flows.values
+        phasors_pu = nothing if flows.phasors_pu is None else flows.phasors_pu
+        loading, complex_loading = branch_loading(self._channel_map, phasors_pu, values)
+        nodes = np.array([self._circuit.node_of[bus] for bus in metered_buses], dtype=np.int64)
+        return Solution(
+            v_pu=flows.v_pu,
+            loss_mw=flows.loss_mw,
+            loading=loading,
+            complex_loading=complex_loading,
+            held_mva=self._channel_map.held_mva(nodes, demand_mva, phasors_pu, values) if len(nodes) else nothing,
+            values=values,
+            dc=flows.dc,
+            phasors_pu=phasors_pu,
+        )
+
+    def loss_residuals(self, solution: Solution) -> Floats:
+        circuit = self._circuit
+        series, _, _ = self._channel_map.branch_currents(solution.phasors_pu, solution.values)
+        weights = np.sqrt(np.maximum(circuit.z_pu.real, 0))[:, np.newaxis]
+        rows = _in_two_parts(weights * series, solution.phasors_pu[circuit.ends])
+        if circuit.dc and solution.dc:
+            return np.vstack([rows, circuit.dc.loss_residuals(solution.dc)])
+        return rows
+
+    def current_residuals(self, solution: Solution) -> Floats:
+        """At each rated branch's fuller end. A rating in MVA stands for its current at 1 p.u."""
+        circuit = self._circuit
+        _, *entering = self._channel_map.branch_currents(solution.phasors_pu, solution.values)
+        start, end = (each[circuit.rated] / circuit.limits_pu[:, [at]] for at, each in enumerate(entering))
+        fuller = np.where(np.abs(start) >= np.abs(end) * (1 - 1e-9), start, -end)
+        return _in_two_parts(fuller, solution.phasors_pu[circuit.ends[circuit.rated]])
+
+    def drop_residuals(self, solution: Solution) -> Floats:
+        circuit = self._circuit
+        ratios, closed = self._channel_map.ratios(solution.values)
+        v_pu = np.abs(solution.phasors_pu)
+        currents_pu = (
+            closed * (v_pu[circuit.starts] / ratios - v_pu[circuit.ends]) / np.abs(circuit.z_pu)[:, np.newaxis]
+        )
+        return np.asarray(math.sqrt(3) * currents_pu[circuit.rated] / circuit.limits_pu[:, [1]])
+
+    def itemise(self, solution: Solution, load_scale: Floats, generation_scale: Floats) -> Itemised:
+        return itemise(self._network, self._channel_map, solution, load_scale, generation_scale)
+
+
+def _in_two_parts(currents: Complexes, phasors_pu: Complexes) -> Floats:
+    """Measured from their own voltage's angle, since currents are then nearly linear in the set-points."""
+    with np.errstate(invalid="ignore"):
+        turned = currents * (phasors_pu.conj() / np.abs(phasors_pu))
+    return np.vstack([turned.real, turned.imag])

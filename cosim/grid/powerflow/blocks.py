@@ -1,0 +1,64 @@
+"""Running a power-flow kernel over a batch, in blocks of lanes and on several threads."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.arrays import Complexes, Floats
+from cosim.compiled import spread
+from cosim.grid.balanced.circuit import Circuit
+from cosim.grid.flow import Flows
+from cosim.grid.powerflow.lanes import LANES
+
+# Below this much work, counted in nodes × lanes of the sweep, waking a thread takes longer than its share.
+MIN_WORK_PER_THREAD = 100_000
+
+
+class Results(NamedTuple):
+    """What a kernel writes."""
+
+    v_pu: Floats  # [bus, lane]
+    loss_mw: Floats  # [lane]
+    phasors: Floats  # [node, real or imaginary, lane], or with no nodes
+
+    def replace_lanes(self, lanes: object, other: "Results") -> None:
+        for ours, theirs in zip(self, other, strict=True):
+            ours[..., lanes] = theirs  # type: ignore[index]
+
+    def flows(self, to_circuit: Callable[[Complexes], Complexes]) -> Flows:
+        """`to_circuit` turns the kernel's own phasors into the circuit's."""
+        if not len(self.phasors):
+            return Flows(self.v_pu, self.loss_mw)
+        phasors = np.empty((len(self.phasors), len(self.loss_mw)), dtype=complex)
+        phasors.real, phasors.imag = self.phasors[:, 0], self.phasors[:, 1]
+        return Flows(self.v_pu, self.loss_mw, to_circuit(phasors))
+
+
+def run_blocks(
+    kernel: Callable[..., None], circuit: Circuit, values: Floats, *, phasors: bool, work: int, threads: int
+) -> Results:
+    """Call `kernel(values, *results, first_block, stop_block)`. `work` is that of one lane."""
+    padded = in_whole_blocks(values)
+    lanes = values.shape[1]
+    blocks = padded.shape[1] // LANES
+    shapes = (len(circuit.buses),), (), (circuit.nodes * phasors, 2)
+    results = [np.empty((*shape, blocks * LANES)) for shape in shapes]
+
+    threads = max(1, min(threads, blocks, work * lanes // MIN_WORK_PER_THREAD))
+    spread(lambda first, stop: kernel(padded, *results, first, stop), blocks, threads)
+    return Results(*(result[..., :lanes] for result in results))
+
+
+def in_whole_blocks(values: Floats) -> Floats:
+    """Kernels read and write whole blocks, so the last is filled up with copies of the last lane."""
+    *shape, lanes = values.shape
+    padded = np.empty((*shape, -(-lanes // LANES) * LANES))
+    padded[..., :lanes] = values
+    padded[..., lanes:] = values[..., -1:]
+    return padded
+
+
+def in_parts(values: Complexes) -> Floats:
+    """As `[row, real or imaginary]`."""
+    return np.column_stack([values.real, values.imag])

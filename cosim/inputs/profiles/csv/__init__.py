@@ -1,0 +1,1 @@
+"""From a profile file's text to a table of headings and numbers."""

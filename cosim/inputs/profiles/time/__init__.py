@@ -1,0 +1,1 @@
+"""From the times in a profile file to instants."""

@@ -1,0 +1,76 @@
+"""An audit's outcome and an entity's statement as text, the same on the terminal and on a page."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from cosim.auditing.statement import Statement
+from cosim.registry import ALLOCATIONS
+from cosim.reporting.text.wording import TextTable, counted, figures
+
+
+def verdict(summary: Mapping[str, Any]) -> str:
+    if summary["ok"]:
+        flows = counted(summary["power_flows"], "power flow")
+        files = (
+            " The tables, messages and inputs match the digest; it does not cover any page." * summary["digest_checked"]
+        )
+        what = "payment" if summary["unchecked"] else "baseline and payment"
+        return f"The audit passed. Every {what} was recomputed, with {flows} by a second solver.{files}"
+    others = summary["other_findings"]
+    hidden = f", of which {others} about other entities {'is' if others == 1 else 'are'} not shown" if others else ""
+    return f"The audit failed, with {counted(len(summary['findings']) + others, 'finding')}{hidden}."
+
+
+def finding_line(finding: Mapping[str, Any]) -> str:
+    interval = "" if finding["interval"] is None else f"interval {finding['interval']}"
+    where = ", ".join(filter(None, (interval, finding["entity"], finding["file"])))
+    line = f"{where}: {finding['message']}" if where else finding["message"]
+    return "".join(letter if letter.isprintable() else "?" for letter in line)  # It quotes a stranger's files.
+
+
+def power_table(statement: Statement) -> TextTable:
+    stages = {"Baseline": "base_", "Order": "ordered_", "Delivery": ""}
+    columns = {
+        f"{stage}\n{unit}": figures((row[prefix + name] for row in statement.rows), 3)
+        for stage, prefix in stages.items()
+        for name, unit in (("p_mw", "MW"), ("q_mvar", "Mvar"))
+    }
+    starts = [row["start"] for row in statement.rows]
+    return TextTable(("Start", *columns), list(zip(starts, *columns.values(), strict=True)))
+
+
+def position_table(statement: Statement) -> TextTable | None:
+    rows = [(row["start"], row["positions"]) for row in statement.rows]
+    return TextTable(("Start", "Positions: baseline/order/delivery"), rows) if rows[0][1] else None
+
+
+def quality_table(statement: Statement) -> TextTable:
+    keys = ("vq_base", "vq_alone", "first", "vq_others", "vq", "last")
+    header = ("Start", "Nobody acts", "It acts alone", "Gain, first", "All others act", "All act", "Gain, last")
+    rows = [
+        (row["start"], *("" if math.isnan(row[key]) else f"{row[key]:z.4f}" for key in keys)) for row in statement.rows
+    ]
+    return TextTable(header, rows)
+
+
+def payment_table(statement: Statement) -> TextTable:
+    rows = []
+    for row in statement.rows:
+        wrong = row["recorded_payment"] != row["exact_payment"]
+        recorded = f" (recorded: {row['recorded_payment']:z,.4f})" if wrong else ""
+        rows.append(
+            (
+                row["start"],
+                row["contribution_arithmetic"],
+                row["payment_arithmetic"],
+                f"{row['payment']:z,.2f}{recorded}",
+            )
+        )
+    header = ("Start", "Contribution", "× price × hours", "Payment")
+    return TextTable(header, rows, ("Total", "", "", f"{statement.total_cents / 100:z,.2f}"))
+
+
+def notes(statement: Statement) -> list[str]:
+    rounding = "Each payment is rounded up or down to a cent, so that the sums hold down the page and across entities."
+    return [ALLOCATIONS[statement.allocation].formula, rounding]

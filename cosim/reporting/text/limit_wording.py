@@ -1,0 +1,46 @@
+"""What each kind of limit is called."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from cosim.reporting.text.wording import TextTable, counted, significant
+
+MAX_BROKEN_SHOWN = 8  # Of each kind.
+
+Broken = Sequence[Mapping[str, Any]]  # Each with its limit, place, value and bound.
+
+
+class LimitWords(NamedTuple):
+    figure: str  # With room for the place.
+    noun: str
+
+
+LIMITS = {
+    "voltage": LimitWords("Voltage of bus {} (p.u.)", "voltage limit"),
+    "current": LimitWords("Loading of branch {} (%)", "rating"),
+    "reactive": LimitWords("Q of {} (Mvar)", "reactive limit"),
+    "active": LimitWords("P of {} (MW)", "active power limit"),
+    "dc_voltage": LimitWords("Voltage of DC bus {} (p.u.)", "DC voltage limit"),
+    "dc_current": LimitWords("Loading of DC line {} (%)", "DC rating"),
+    "converter_current": LimitWords("Loading of {} (%)", "converter current limit"),
+    "converter_voltage": LimitWords("Valve voltage of {} (p.u.)", "valve voltage limit"),
+}
+# A day has tables of its own for the first two.
+LIMIT_EVENTS = {f"beyond_{kind}_limit": words.noun for kind, words in list(LIMITS.items())[2:]}
+
+
+def broken_table(broken: Broken) -> TextTable:
+    rows: list[Sequence[str]] = []
+    for limit, (label, _) in LIMITS.items():
+        own = [each for each in broken if each["limit"] == limit]
+        rows += [
+            (label.format(each["place"]), significant(each["value"]), significant(each["bound"]))
+            for each in own[:MAX_BROKEN_SHOWN]
+        ]
+        rows += [(f"and {len(own) - MAX_BROKEN_SHOWN} more", "", "")] if len(own) > MAX_BROKEN_SHOWN else []
+    return TextTable(("Broken", "Value", "Limit"), rows)
+
+
+def broken_counts(broken: Broken) -> str:
+    kinds = [each["limit"] for each in broken]
+    return " and ".join(counted(kinds.count(kind), LIMITS[kind].noun) for kind in dict.fromkeys(kinds))

@@ -1,0 +1,212 @@
+"""Summaries as sentences and tables of text, the same on the terminal and on a page."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from cosim.registry import BASELINE_CONTROL, CONTROLS
+
+if TYPE_CHECKING:
+    from cosim.simulation.controls import Control
+
+Summary = Mapping[str, Any]
+
+MAX_NAMES_LISTED = 4
+
+EXTRA_COST = (
+    "Extra cost is the day's running cost above that without control, plus the worth of the energy by which the "
+    "batteries end lower."
+)
+EXTRA_COST_BEFORE_FORMAT_3 = (
+    "Extra cost is a microgrid's running cost above its own baseline's in each interval, plus the worth of the "
+    "battery energy that this used."
+)
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """The first column holds names, and the others figures."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    total: Sequence[str] = ()
+
+
+def control_of(summary: Summary) -> "Control":
+    return CONTROLS[summary["control"]]
+
+
+def setting(summary: Summary) -> str:
+    when = f"{counted(summary['intervals'], 'interval')} of {summary['step_hours'] * 60:g} min from {summary['start']}"
+    return f"{when}, {control_of(summary).setting.format_map(summary)}"
+
+
+def by_control(summaries: Sequence[Summary]) -> dict[str, Summary]:
+    """A lone controlled run is shown beside its own baselines."""
+    columns = {summary["control"]: summary for summary in summaries}
+    if BASELINE_CONTROL in columns:
+        return columns
+    summary = summaries[-1]
+    base = {key.removeprefix("base_"): value for key, value in summary.items() if key.startswith("base_")}
+    return {BASELINE_CONTROL: base | {"vq": summary["vq_base"]}, **columns}
+
+
+def rivals_of(summaries: Sequence[Summary]) -> list[Summary]:
+    """In a comparison, the controls beside the baseline and the one that is shown in detail."""
+    return [each for each in summaries[:-1] if not control_of(each).is_baseline]
+
+
+def network_table(summaries: Sequence[Summary]) -> TextTable:
+    columns = by_control(summaries)
+    tolerance_pu = summaries[-1]["tolerance_pu"]
+    labels = {
+        "vq": ("Voltage quality (VQ, lower is better)", 2),
+        "bus_hours_outside": (f"Bus-hours outside {1 - tolerance_pu:g} to {1 + tolerance_pu:g} p.u.", 1),
+        "v_min_pu": ("Lowest voltage (p.u.)", 4),
+        "v_max_pu": ("Highest voltage (p.u.)", 4),
+        "max_loading_percent": ("Highest branch loading (%)", 1),
+        "loss_mwh": ("Losses (MWh)", 3),
+        "curtailed_mwh": ("Curtailed energy (MWh)", 3),
+        "switching_operations": ("Switching operations", 0),
+        "shed_mwh": ("Load shed in microgrids (MWh)", 3),
+    }
+    if not any(column.get("shed_mwh") for column in columns.values()):
+        del labels["shed_mwh"]
+    if all(column.get("max_loading_percent") is None for column in columns.values()):
+        del labels["max_loading_percent"]
+    rows = [
+        (label, *figures([column[key] for column in columns.values()], decimals))
+        for key, (label, decimals) in labels.items()
+        if all(key in column for column in columns.values())
+    ]
+    if any(column["unsolved_intervals"] for column in columns.values()):
+        solved = (summaries[-1]["intervals"] - len(column["unsolved_intervals"]) for column in columns.values())
+        rows.insert(0, ("Intervals that these figures cover", *map(str, solved)))
+    return TextTable(("", *(CONTROLS[control].title for control in columns)), rows)
+
+
+def entity_figures(summary: Summary) -> dict[str, dict[str, float]]:
+    """Each entity's payment, extra cost and net gain: against the day without control, where there is one."""
+    if "against_off" in summary:
+        return dict(summary["against_off"])
+    keys = {"payment": "payments", "running_cost": "costs", "extra_cost": "extra_costs", "net_gain": "net_gains"}
+    return {entity: {name: summary[key][entity] for name, key in keys.items()} for entity in summary["payments"]}
+
+
+def entity_table(summary: Summary) -> TextTable:
+    headings = {
+        "payment": "Payment",
+        "running_cost": "Running cost",
+        "extra_running_cost": "Extra running cost",
+        "battery_used_mwh": "Battery used (MWh)",
+        "extra_cost": "Extra cost",
+        "net_gain": "Net gain",
+    }
+    entities = entity_figures(summary)
+    present = [key for key in headings if key in next(iter(entities.values()))]
+    columns = {headings[key]: [row[key] for row in entities.values()] for key in present}
+    if summary["decision"] == "no-loss" and any(summary["shortfalls"].values()):
+        columns["Shortfall"] = list(summary["shortfalls"].values())
+    cells = {heading: with_total(values) for heading, values in columns.items()}
+    cells |= money_columns(list(payments_due(summary).values()), columns["Extra cost"])
+    if any(summary["payment_errors"].values()):
+        cells["Sampling error"] = [*(f"{error:.2g}" for error in summary["payment_errors"].values()), ""]
+    *rows, total = zip([*entities, "Total"], *cells.values(), strict=True)
+    return TextTable(("Entity", *cells), rows, total)
+
+
+def payments_due(summary: Summary) -> Mapping[str, float]:
+    """In whole cents, as the statements give them, where the summary has those."""
+    return dict(summary.get("rounded_payments", summary["payments"]))
+
+
+def money_columns(payments: Sequence[float], extra_costs: Sequence[float]) -> dict[str, list[str]]:
+    """Each ends with its total, and the figures add up both ways as they are shown."""
+    decimals = decimals_for(extra_costs, 2)
+    paid = [round(payment, 2) for payment in payments]
+    costs = [round(cost, decimals) for cost in extra_costs]
+    gains = [payment - cost for payment, cost in zip(paid, costs, strict=True)]
+    return {
+        "Payment": with_total(paid, 2),
+        "Extra cost": with_total(costs, decimals),
+        "Net gain": with_total(gains, decimals),
+    }
+
+
+def with_total(values: Sequence[float], decimals: int | None = None) -> list[str]:
+    """The total is that of the figures as they are shown."""
+    decimals = decimals or decimals_for(values, 2)
+    rounded = [round(value, decimals) for value in values]
+    return [f"{value:z,.{decimals}f}" for value in (*rounded, math.fsum(rounded))]
+
+
+def extra_cost_note(summary: Summary) -> str:
+    is_against_off = "against_off" in summary or "rounded_payments" in summary or summary.get("horizon") == "day"
+    note = EXTRA_COST if is_against_off else EXTRA_COST_BEFORE_FORMAT_3
+    return note + (" Running costs include the steps of taps and banks." if summary.get("wear_cost") else "")
+
+
+def headline(summaries: Sequence[Summary]) -> list[str]:
+    """The answer, in a few sentences."""
+    summary = summaries[-1]
+    before = by_control(summaries)[BASELINE_CONTROL]
+    control = control_of(summary)
+    period = "day" if summary.get("days", 1) == 1 else "run"
+    if summary["vq"] is None:
+        return ["The network has no solution in any interval."]
+    band = f"{1 - summary['tolerance_pu']:g} to {1 + summary['tolerance_pu']:g} p.u."
+    outside = counted(len(summary["violated_intervals"]), "interval")
+    voltages = f"Voltages range from {summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} p.u., and " + (
+        f"leave the band of {band} in {outside}." if summary["violated_intervals"] else f"stay within {band}"
+    )
+    if (loading := summary.get("max_loading_percent")) is not None:
+        voltages += f" The fullest branch reaches {loading:.0f}% of its rating."
+    if control.is_baseline or before["unsolved_intervals"] != summary["unsolved_intervals"]:
+        # Totals over different intervals cannot be set against each other.
+        vq = figures([summary["vq"]], 2)[0]
+        loss_mwh = figures([summary["loss_mwh"]], 2)[0]
+        sentences = [f"{control.title}: the {period}'s VQ is {vq}, and losses are {loss_mwh} MWh."]
+    else:
+        vq, loss_mwh = (" to ".join(figures([before[key], summary[key]], 2)) for key in ("vq", "loss_mwh"))
+        sentences = [
+            f"{control.subject} takes the {period}'s VQ from {vq} (lower is better), and losses from {loss_mwh} MWh."
+        ]
+    for rival in rivals_of(summaries):
+        if rival["unsolved_intervals"] == summary["unsolved_intervals"]:
+            sentences.append(f"{control_of(rival).subject} reaches a VQ of {figures([rival['vq']], 2)[0]}.")
+    if control.is_baseline:
+        return [*sentences, voltages]
+
+    entities = entity_figures(summary)
+    money = money_columns(list(payments_due(summary).values()), [row["extra_cost"] for row in entities.values()])
+    paid = money["Payment"][-1]
+    cost = money["Extra cost"][-1]
+    losers = [entity for entity, row in entities.items() if row["net_gain"] < -1e-9]
+    named = some_of(losers, MAX_NAMES_LISTED)
+    outcome = f"{named} would have done better not to take part." if losers else f"Nobody ends the {period} at a loss."
+    return [*sentences, voltages, f"Payments come to {paid}, against extra costs of {cost}.", outcome]
+
+
+def figures(values: Iterable[float | None], decimals: int, missing: str = "no solution") -> list[str]:
+    values = list(values)
+    decimals = decimals_for(values, decimals)
+    return [missing if value is None else f"{value:z,.{decimals}f}" for value in values]
+
+
+def decimals_for(values: Iterable[float | None], usual: int) -> int:
+    """More than usual where a feeder of kilowatts would otherwise show only zeros."""
+    largest = max((abs(value) for value in values if value), default=0.0)
+    return max(usual, 2 - math.floor(math.log10(largest))) if usual and largest > 1e-7 else usual
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def some_of(names: Sequence[str], most: int = 2 * MAX_NAMES_LISTED) -> str:
+    return ", ".join(names[:most]) + (" and others" if len(names) > most else "")
+
+
+def significant(value: float | None, form: str = "z#.5g", missing: str = "no solution") -> str:
+    return missing if value is None else f"{value:{form}}".removesuffix(".")

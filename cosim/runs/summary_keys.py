@@ -1,0 +1,88 @@
+"""The keys of a run's summary, as the audit and the manual know them."""
+
+from dataclasses import KW_ONLY, dataclass
+
+from cosim.runs.schema import Kind
+
+
+@dataclass(frozen=True)
+class SummaryKey:
+    meaning: str
+    kind: Kind = Kind.NUMBER
+    _: KW_ONLY
+    since: int = 1  # The format that added it.
+    is_by_entity: bool = False
+    is_public: bool = True
+    is_audited: bool = True
+
+
+def _owners(meaning: str, kind: Kind = Kind.NUMBER) -> SummaryKey:
+    return SummaryKey(meaning, kind, is_by_entity=True, is_public=False)
+
+
+_OF_THE_NETWORK = {
+    "loss_mwh": SummaryKey("Losses"),
+    "v_min_pu": SummaryKey("The lowest voltage"),
+    "v_max_pu": SummaryKey("The highest voltage"),
+    "bus_hours_outside": SummaryKey("Hours outside the band, summed over the buses"),
+    "violated_intervals": SummaryKey("The intervals with a bus outside the band"),
+    "max_loading_percent": SummaryKey("The highest loading of a rated branch, or `null`", Kind.LOADING, since=2),
+    "overloaded_intervals": SummaryKey("The intervals with a branch above 100%", since=2),
+    "unsolved_intervals": SummaryKey("The intervals with no solution"),
+}
+
+SUMMARY_KEYS = {
+    "name": SummaryKey("The scenario's name", Kind.TEXT),
+    "control": SummaryKey("The control", Kind.TEXT),
+    "optimiser": SummaryKey("The optimiser, if the control has one", Kind.TEXT),
+    "decision": SummaryKey("The decision rule, likewise", Kind.TEXT),
+    "allocation": SummaryKey("The rule that shares out the gain", Kind.TEXT),
+    "tolerance_pu": SummaryKey("Half the width of the band"),
+    "intervals": SummaryKey("How many intervals there are", Kind.COUNT),
+    "start": SummaryKey("When the first starts", Kind.TEXT),
+    "step_hours": SummaryKey("Its length"),
+    "hours": SummaryKey("The length of the run"),
+    "days": SummaryKey("How many days it has", Kind.COUNT, since=2),
+    "horizon": SummaryKey("How far the DNO [looks ahead](operation.md)", Kind.TEXT, since=2),
+    "max_tap_steps": SummaryKey("A tap's budget of steps", since=2),
+    "max_capacitor_steps": SummaryKey("A bank's budget of steps", since=2),
+    "margin_pu": SummaryKey("How far within the band the DNO aims", since=2),
+    "limits": SummaryKey("Which limits are enforced", since=2),
+    "own_agents": SummaryKey("The microgrids that an agent of your own ran", Kind.TEXT, since=2),
+    "vq": SummaryKey("Each interval's VQ × its hours, summed", Kind.VQ),
+    **_OF_THE_NETWORK,
+    "vq_base": SummaryKey("`vq` at the baseline", Kind.VQ),
+    **{
+        f"base_{name}": SummaryKey(f"`{name}` at the baseline", key.kind, since=key.since)
+        for name, key in _OF_THE_NETWORK.items()
+    },
+    "curtailed_mwh": SummaryKey("Renewable energy that was [not used](report.md#comparing)"),
+    "switching_operations": SummaryKey("Steps of all taps, banks and switches", Kind.COUNT),
+    "switching_steps": SummaryKey("The same by device", Kind.COUNT, since=2),
+    "wear_cost": SummaryKey("What those steps cost", since=2),
+    "forecast_errors": SummaryKey("By profile: the root mean square error of its factor", since=2),
+    "events": SummaryKey("The intervals of each event, by kind and device", since=2),
+    "shed_mwh": SummaryKey("The microgrids' load that was not served", since=2, is_public=False),
+    "payments": SummaryKey("What it is paid", Kind.PAYMENT, is_by_entity=True),
+    "payment_errors": SummaryKey("The standard error of that, from sampling", Kind.PAYMENT, is_by_entity=True),
+    "rounded_payments": SummaryKey("Its payment in whole cents, as on its statement", since=3, is_by_entity=True),
+    "costs": _owners("The whole running cost of its microgrids, taps, banks and switches"),
+    "extra_costs": _owners("The ledger's sum"),
+    "net_gains": _owners("The ledger's sum", Kind.PAYMENT),
+    "shortfalls": _owners(
+        "If it owns a microgrid: the sum of its intervals' losses, or of its days' if its batteries are steered",
+        Kind.PAYMENT,
+    ),
+    "stored_mwh": _owners("The energy left in its batteries"),
+    "stored_worth": _owners("What that is worth"),
+    "complete": SummaryKey("False if any interval is unsettled", Kind.FLAG),
+    "unsettled_intervals": SummaryKey("The intervals in which nobody could be paid"),
+    "notes": SummaryKey(
+        "What the readers filled in, assumed or left aside, and what `inputs/` lacks",
+        Kind.TEXT,
+        since=2,
+        is_audited=False,
+    ),
+    "power_flows": SummaryKey("How many were solved", Kind.COUNT, is_audited=False),
+    "digest": SummaryKey("The run's [digest](run-folder.md#the-digest)", Kind.TEXT, is_audited=False),
+}

@@ -1,0 +1,95 @@
+"""The tables of the microgrids' insides."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from cosim.microgrid.books import Dialogue, SideDispatch
+from cosim.protocol import Delivery
+from cosim.runs.schema import Column, Kind, TableSpec
+from cosim.simulation.history import Day
+
+
+class SideRow(NamedTuple):
+    microgrid: str
+    side: str
+    dispatch: SideDispatch
+
+
+def _side_rows(day: Day, interval: int) -> Iterable[SideRow]:
+    for microgrid, records in day.microgrids.items():
+        for side, dispatch in records[interval].books.dispatch.sides.items():
+            yield SideRow(microgrid, side, dispatch)
+
+
+def _owners(name: str, meaning: str, figure: Callable[[SideDispatch], float]) -> Column[SideRow]:
+    return Column(name, Kind.NUMBER, meaning, lambda row: figure(row.dispatch), is_public=False)
+
+
+DISPATCH = TableSpec[SideRow](
+    file="dispatch.csv",
+    meaning="Each side of each microgrid that our own model runs.",
+    rows_in=_side_rows,
+    columns=(
+        Column("microgrid", Kind.TEXT, "The microgrid", lambda row: row.microgrid, is_key=True),
+        Column(
+            "side", Kind.TEXT, "`ac`, and `dc` where there is one", lambda row: row.side, is_key=True, is_public=False
+        ),
+        _owners("load_mw", "Load that was served", lambda side: side.load_mw),
+        _owners("renewable_mw", "Renewable power that was used", lambda side: side.renewable_mw),
+        _owners("curtailed_mw", "Renewable power that was not", lambda side: side.curtailed_mw),
+        _owners("diesel_mw", "The diesel's power", lambda side: side.diesel_mw),
+        _owners("charge_mw", "Into the battery", lambda side: side.charge_mw),
+        _owners("discharge_mw", "Out of the battery", lambda side: side.discharge_mw),
+        _owners("link_in_mw", "From the other side; negative when sending", lambda side: side.link_in_mw),
+        _owners("energy_mwh", "In the battery at the interval's end", lambda side: side.energy_mwh),
+        _owners(
+            "cost",
+            "Of the interval. The converter's goes to the side that sends, and the tariff to the AC side",
+            lambda side: side.cost,
+        ),
+    ),
+)
+
+
+class AgentRow(NamedTuple):
+    microgrid: str
+    said: Dialogue
+    delivery: Delivery
+
+
+def _agent_rows(day: Day, interval: int) -> Iterable[AgentRow]:
+    for microgrid in day.own_agents:
+        delivery, books = day.microgrids[microgrid][interval]
+        assert books.dialogue, "a user's agent is always asked"
+        yield AgentRow(microgrid, books.dialogue, delivery)
+
+
+AGENTS = TableSpec[AgentRow](
+    file="agents.csv",
+    meaning="What each [agent of your own](operation.md#your-own-agent) offered, was asked and answered.",
+    rows_in=_agent_rows,
+    columns=(
+        Column("microgrid", Kind.TEXT, "The microgrid", lambda row: row.microgrid, is_key=True),
+        Column("least_mw", Kind.NUMBER, "The least that it offered", lambda row: row.said.offer.least_mw),
+        Column("most_mw", Kind.NUMBER, "The most", lambda row: row.said.offer.most_mw),
+        Column("baseline_mw", Kind.NUMBER, "Its offer's baseline", lambda row: row.said.offer.baseline_mw),
+        Column("ask_up_per_mwh", Kind.NUMBER, "Its price above that", lambda row: row.said.offer.ask_up_per_mwh),
+        Column("ask_down_per_mwh", Kind.NUMBER, "Its price below", lambda row: row.said.offer.ask_down_per_mwh),
+        Column("asked_p_mw", Kind.NUMBER, "The order; empty if it was left alone", lambda row: row.said.asked_p_mw),
+        Column("asked_q_mvar", Kind.NUMBER, "The order's reactive power", lambda row: row.said.asked_q_mvar),
+        Column("p_mw", Kind.NUMBER, "What it delivered", lambda row: row.delivery.p_mw),
+        Column("q_mvar", Kind.NUMBER, "Its reactive power", lambda row: row.delivery.q_mvar),
+        Column(
+            "actual_baseline_mw", Kind.NUMBER, "Its baseline as things turned out", lambda row: row.delivery.baseline_mw
+        ),
+        Column("cost", Kind.NUMBER, "Its running cost", lambda row: row.delivery.cost, is_public=False),
+        Column(
+            "extra_cost",
+            Kind.NUMBER,
+            "The part of that which the order caused",
+            lambda row: row.delivery.extra_cost,
+            is_public=False,
+        ),
+    ),
+    since=2,
+)

@@ -1,0 +1,107 @@
+"""The tables of the AC network's state."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from cosim.runs.schema import Column, Kind, TableSpec
+from cosim.simulation.history import Day
+from cosim.simulation.records import NetworkState
+
+
+class IntervalRow(NamedTuple):
+    start: str
+    hours: float
+    status: str
+    state: NetworkState
+    base: NetworkState
+
+
+def _interval_rows(day: Day, interval: int) -> Iterable[IntervalRow]:
+    timeline = day.inputs.profiles.timeline
+    record = day.intervals[interval]
+    yield IntervalRow(
+        timeline.starts[interval], timeline.hours[interval], record.status, record.state, record.base_state
+    )
+
+
+INTERVALS = TableSpec[IntervalRow](
+    file="intervals.csv",
+    meaning="The network as a whole. A figure is with what was delivered, unless it is of the baseline.",
+    rows_in=_interval_rows,
+    columns=(
+        Column("start", Kind.TEXT, "When the interval starts", lambda row: row.start),
+        Column("hours", Kind.NUMBER, "Its length", lambda row: row.hours),
+        Column("vq_base", Kind.VQ, "VQ with every device at its baseline", lambda row: row.base.vq),
+        Column("vq", Kind.VQ, "VQ", lambda row: row.state.vq),
+        Column("loss_mw", Kind.NUMBER, "Losses", lambda row: row.state.loss_mw),
+        Column("v_min_pu", Kind.NUMBER, "The lowest voltage", lambda row: row.state.v_pu.min()),
+        Column("v_max_pu", Kind.NUMBER, "The highest voltage", lambda row: row.state.v_pu.max()),
+        Column(
+            "status",
+            Kind.TEXT,
+            "`ok`; `violated` if an enforced limit is broken; `unsettled` if nobody could be paid",
+            lambda row: row.status,
+        ),
+        Column("base_loss_mw", Kind.NUMBER, "Losses at the baseline", lambda row: row.base.loss_mw),
+        Column("base_v_min_pu", Kind.NUMBER, "The lowest voltage at the baseline", lambda row: row.base.v_pu.min()),
+        Column("base_v_max_pu", Kind.NUMBER, "The highest voltage at the baseline", lambda row: row.base.v_pu.max()),
+        Column(
+            "max_loading_percent",
+            Kind.LOADING,
+            "Loading of the fullest rated branch",
+            lambda row: row.state.max_loading_percent,
+            since=2,
+        ),
+        Column(
+            "base_max_loading_percent",
+            Kind.LOADING,
+            "The same at the baseline",
+            lambda row: row.base.max_loading_percent,
+            since=2,
+        ),
+    ),
+)
+
+
+def _voltage_rows(day: Day, interval: int) -> Iterable[tuple[str, float | None]]:
+    supplied = (terminal.bus for terminal in day.inputs.model.terminals)
+    v_pu = dict(zip(supplied, day.intervals[interval].state.v_pu.tolist(), strict=True))
+    return ((bus.label, v_pu.get(bus.label)) for bus in day.inputs.network.buses)
+
+
+VOLTAGES = TableSpec[tuple[str, float | None]](
+    file="voltages.csv",
+    meaning="Each bus's voltage.",
+    rows_in=_voltage_rows,
+    columns=(
+        Column("bus", Kind.BUS, "The bus", lambda row: row[0], is_key=True),
+        Column("v_pu", Kind.NUMBER, "Its voltage; empty if it is not supplied", lambda row: row[1]),
+    ),
+    plural="buses",
+)
+
+
+class LoadingRow(NamedTuple):
+    branch: str
+    share: float
+    base_share: float
+
+
+def _loading_rows(day: Day, interval: int) -> Iterable[LoadingRow]:
+    record = day.intervals[interval]
+    branches = day.inputs.model.rated_branches
+    return map(LoadingRow, branches, record.state.loading.tolist(), record.base_state.loading.tolist())
+
+
+LOADING = TableSpec[LoadingRow](
+    file="loading.csv",
+    meaning="Each branch in service that has a [rating](networks.md#ratings).",
+    rows_in=_loading_rows,
+    columns=(
+        Column("branch", Kind.TEXT, "The branch", lambda row: row.branch, is_key=True),
+        Column("loading_percent", Kind.LOADING, "Its loading", lambda row: 100 * row.share),
+        Column("base_loading_percent", Kind.LOADING, "The same at the baseline", lambda row: 100 * row.base_share),
+    ),
+    since=2,
+    plural="branches",
+)

@@ -1,0 +1,1 @@
+"""A scenario that has passed every check. It knows nothing of files."""

@@ -1,0 +1,128 @@
+"""Everything that a simulation needs."""
+
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Flags
+from cosim.control.limits import banded_terminals
+from cosim.devices.base import Device, Equipment
+from cosim.devices.converter import Converter
+from cosim.devices.power_setpoint import PowerSetpoint
+from cosim.devices.stepped import StepLimits, SteppedDevice
+from cosim.grid.dc.grids import DcGrids
+from cosim.grid.flow import Quantity
+from cosim.grid.model import NetworkModel
+from cosim.grid.models import model_of
+from cosim.grid.network import Network
+from cosim.microgrid.parts import Microgrid
+from cosim.registry import DEVICE_KINDS
+from cosim.rules import TODAYS_RULES, Rules
+from cosim.scenario.demand import NetworkDemand
+from cosim.scenario.faults import Fault, FaultTables
+from cosim.scenario.network_tables import DcTables, NetworkSettings
+from cosim.scenario.origin import Origin
+from cosim.scenario.profiles import Profiles
+from cosim.scenario.settings import Settings, StudySettings
+
+# The lists of tables in a scenario that give devices. It is a live view of the registry.
+KINDS: Mapping[str, type[Equipment] | type[Microgrid]] = ChainMap[str, Any]({"microgrid": Microgrid}, DEVICE_KINDS)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A scenario that has passed every check. It holds every party's secrets, so agents are given only their parts."""
+
+    origin: Origin
+    name: str
+    settings: Settings
+    network_settings: NetworkSettings
+    network: Network
+    equipment: tuple[Equipment, ...]  # The scenario's tables, with their defaults.
+    devices: tuple[Device, ...]
+    microgrids: tuple[Microgrid, ...]
+    profiles: Profiles
+    fault_tables: FaultTables
+    dc: DcTables
+    has_day: bool  # If not, it names no profiles, and stands at the network's own load for one hour.
+    own_algorithm: object | None  # A pymoo algorithm that was handed over in Python.
+    faults: tuple[Fault, ...] = ()
+    rules: Rules = TODAYS_RULES
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.network.notes, *self.profiles.notes)
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether what happens can differ from what was ordered."""
+        return bool(self.faults or self.profiles.forecasts)
+
+    @property
+    def study(self) -> StudySettings:
+        return self.settings.study or StudySettings()
+
+    @property
+    def is_planned(self) -> bool:
+        return self.settings.control.horizon == "day"
+
+    @cached_property
+    def prices(self) -> list[float]:
+        """The reward's, in each interval."""
+        reward = self.settings.reward
+        factors = (
+            self.profiles.values[reward.price_profile] if reward.price_profile else np.ones(len(self.profiles.timeline))
+        )
+        return list((reward.price * factors).tolist())
+
+    @cached_property
+    def wear(self) -> dict[str, StepLimits]:
+        return {each.name: self.settings.control.wear(each) for each in self.devices if isinstance(each, SteppedDevice)}
+
+    @cached_property
+    def start_positions(self) -> dict[str, int]:
+        given = self.settings.start_positions or {}
+        return {
+            each.name: given.get(each.name, each.base_position)
+            for each in self.devices
+            if isinstance(each, SteppedDevice)
+        }
+
+    @cached_property
+    def expected(self) -> "Inputs":
+        """With the forecasts in place of what happens."""
+        return replace(self, profiles=self.profiles.expected()) if self.profiles.forecasts else self
+
+    @cached_property
+    def model(self) -> NetworkModel:
+        channels = (channel for device in self.devices for channel in device.channels())
+        switched = {channel.place for channel in channels if channel.quantity is Quantity.CLOSED}
+        dispatched = {device.bus for device in self.devices if isinstance(device, PowerSetpoint)}
+        converters = [device for device in self.devices if isinstance(device, Converter)]
+        dc = DcGrids(self.dc.buses, self.dc.lines, converters) if self.dc.buses else None
+        return model_of(self.network, switched, dispatched, dc)
+
+    @cached_property
+    def banded(self) -> Flags:
+        """The terminals that are judged by the voltage band."""
+        return banded_terminals(self.model, self.devices)
+
+    @cached_property
+    def demand(self) -> NetworkDemand:
+        """As it turns out."""
+        return self._demand_under(self.profiles)
+
+    @cached_property
+    def expected_demand(self) -> NetworkDemand:
+        return self._demand_under(self.profiles.expected()) if self.profiles.forecasts else self.demand
+
+    def _demand_under(self, profiles: Profiles) -> NetworkDemand:
+        return NetworkDemand(self.model, self.network, self.network_settings, self.dc, self.devices, profiles)
+
+    def network_devices(self) -> tuple[Device, ...]:
+        """Everything that the DNO sets, the microgrids' connections included."""
+        return (*self.devices, *(microgrid.connection() for microgrid in self.microgrids))

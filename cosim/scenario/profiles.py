@@ -1,0 +1,26 @@
+"""Factors over a run, as they turn out and as they are forecast."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+from cosim.arrays import Floats
+from cosim.scenario.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Profiles:
+    timeline: Timeline
+    values: Mapping[str, Floats]
+    notes: tuple[str, ...] = ()  # What was filled in or assumed, in sentences for the summary and the report.
+    forecasts: Mapping[str, Floats] = field(default_factory=dict)  # Of those that are not known beforehand.
+
+    def only(self, names: Collection[str]) -> "Profiles":
+        forecasts = {name: values for name, values in self.forecasts.items() if name in names}
+        return replace(self, values={name: self.values[name] for name in names}, forecasts=forecasts)
+
+    def at(self, interval: int) -> dict[str, float]:
+        return {name: float(values[interval]) for name, values in self.values.items()}
+
+    def expected(self) -> "Profiles":
+        """As the agents see them when they decide."""
+        return replace(self, values={**self.values, **self.forecasts}, forecasts={})

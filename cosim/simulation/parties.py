@@ -1,0 +1,91 @@
+"""Giving each party to a run its own part of the scenario, and no more."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from cosim.control.evaluator import Evaluator
+from cosim.devices.base import Conditions
+from cosim.errors import InputError, Mistake
+from cosim.microgrid.agent_controller import AgentController
+from cosim.microgrid.books import Books
+from cosim.microgrid.calendar import Calendar
+from cosim.microgrid.milp_controller import MilpController
+from cosim.protocol import Agent, Controller, Trouble
+from cosim.registry import ALLOCATIONS, DECISIONS
+from cosim.scenario.inputs import Inputs
+from cosim.simulation.controls import Control
+from cosim.simulation.deadlines import Deadlines
+from cosim.simulation.dno import Knowledge
+
+
+def build_evaluator(inputs: Inputs, *, crosscheck: bool = False) -> Evaluator:
+    settings = inputs.settings
+    devices = inputs.network_devices()
+    return Evaluator(
+        inputs.model, devices, settings.voltage.tolerance_pu, settings.limits, inputs.rules, crosscheck=crosscheck
+    )
+
+
+def covers_costs(inputs: Inputs, control: Control) -> bool:
+    return control.steers and DECISIONS[inputs.settings.control.decision].covers_costs
+
+
+def dnos_knowledge(inputs: Inputs, control: Control, deadlines: Deadlines) -> Knowledge:
+    settings = inputs.settings
+    return Knowledge(
+        deadlines=deadlines,
+        expected=inputs.expected_demand,
+        prices=inputs.prices,
+        allocation=ALLOCATIONS[settings.reward.allocation].allocate,
+        margin_pu=settings.voltage.margin_pu if control.steers else 0.0,
+        seed=settings.seed,
+        rules=inputs.rules,
+        weights=settings.control.weights or {},
+    )
+
+
+def controllers(inputs: Inputs, control: Control, own_agents: Mapping[str, Agent]) -> dict[str, Controller[Any, Books]]:
+    calendar = _calendar(inputs)
+    asks_price = covers_costs(inputs, control)
+    found: dict[str, Controller[Any, Books]] = {}
+    for microgrid in inputs.microgrids:
+        name = microgrid.name
+        if name in own_agents:
+            found[name] = AgentController(microgrid.transformer_mva, calendar, own_agents[name], asks_price=asks_price)
+        else:
+            found[name] = MilpController(
+                microgrid,
+                calendar,
+                inputs.rules,
+                plans=inputs.is_planned,
+                is_steered=control.steers,
+                asks_price=asks_price,
+            )
+    return found
+
+
+def conditions_without_control(inputs: Inputs, interval: int) -> Conditions:
+    """With no faults and no forecasts. Microgrids offer what the day without control has left them by then."""
+    calendar = _calendar(replace(inputs, profiles=replace(inputs.profiles, forecasts={})))
+    offers = {}
+    for microgrid in inputs.microgrids:
+        controller = MilpController(
+            microgrid, calendar, inputs.rules, plans=inputs.is_planned, is_steered=False, asks_price=False
+        )
+        try:
+            offers[microgrid.name] = controller.offer_if_left_alone(interval)
+        except Trouble as trouble:
+            raise refusal_of(trouble, microgrid.name, inputs) from None
+    return Conditions(inputs.profiles.at(interval), offers)
+
+
+def refusal_of(trouble: Trouble, microgrid: str, inputs: Inputs) -> InputError:
+    cause = inputs.profiles.timeline.name(trouble.interval).join(trouble.cause.rsplit("{when}", 1))
+    return InputError(Mistake(inputs.origin.file, f"microgrid.{microgrid}", cause, trouble.fix))
+
+
+def _calendar(inputs: Inputs) -> Calendar:
+    timeline = inputs.profiles.timeline
+    expected, actual = ([each.profiles.at(at) for at in range(len(timeline))] for each in (inputs.expected, inputs))
+    return Calendar(timeline.starts, timeline.hours, timeline.days, expected, actual)
