@@ -107,10 +107,13 @@ def init(
     day = None
     if profile is not None:
         path = locate_here("profile", os.fspath(profile), Option("profile"))
-        contents["profiles", "load", "file"] = source = read_source(path)
+        source = read_source(path)
+        contents["profiles", "load", "file"] = source
         day = day_to_take(source, load)
         load = {"file": _reference(path, target.parent), **{key: load[key] for key in load if key != "date"}}
-        load, day = ({**load, "day": day}, None) if isinstance(day, int) else (load, day)
+        if isinstance(day, int):
+            load["day"] = day
+            day = None
     text = first_scenario(grid, name, reference, load, day)
 
     document = replace(parse_document(str(target), target, text), contents=contents)

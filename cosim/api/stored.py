@@ -76,7 +76,8 @@ def audit(
         folder = Path(out).expanduser()
         pages = dict[str, bytes]()
         for each in with_statements:
-            pages |= statement_files(each._statement, each.summary) if each._statement else {}
+            if each._statement:
+                pages |= statement_files(each._statement, each.summary)
         write_files(pages, folder, force=force)
         result.summary.get("statement", result.summary)["files"] = [str(folder / name) for name in pages]
     return result

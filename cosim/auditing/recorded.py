@@ -50,7 +50,9 @@ class Recorded:
             )
         self.rows: dict[str, dict[Key, list[Record]]] = {name: {} for name in KEYS}
         self.headers: dict[str, list[str]] = {MESSAGES: []}
-        for name in (name for name in KEYS if name in files):
+        for name in KEYS:
+            if name not in files:
+                continue
             text = self.files[name].decode()
             if name == MESSAGES:
                 records = [_message(line) for line in text.split("\n") if line.strip()]

@@ -25,7 +25,8 @@ class RecordedAgent:
         return Delivery(**{field: self._cell(interval, column) for field, column in columns.items()})
 
     def _cell(self, interval: Interval, column: str) -> float:
-        if math.isnan(value := number(self._recorded.row("agents.csv", interval.number, self._name).get(column))):
+        value = number(self._recorded.row("agents.csv", interval.number, self._name).get(column))
+        if math.isnan(value):
             raise LookupError(f"agents.csv has no {column}")
         return value
 

@@ -46,7 +46,7 @@ def _hybrid(problem: Problem, budget: Budget, rng: np.random.Generator) -> Popul
 
 
 def _slp_candidates(problem: IntervalProblem, rng: np.random.Generator) -> Floats:
-    """The refinement's points and, in case a smaller coalition collapses under them, some milder ones."""
+    """SLP's points and, in case a smaller coalition collapses under them, some milder ones."""
     space = problem.space
     x = slp(problem, rng)
     if not len(x):

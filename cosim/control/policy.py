@@ -54,7 +54,10 @@ class SearchPolicy:
         """The search knows only the midpoint rule. Under another, its choice may need a coalition that collapses,
         or pay less than it seemed to. Each turn takes at least that candidate out."""
         overestimate = np.zeros(len(problem.evaluator.entities))
-        while len(front := pareto_front(join([*problem.verified, candidates]))):
+        while True:
+            front = pareto_front(join([*problem.verified, candidates]))
+            if not len(front):
+                return Choice(problem.space.idle)
             chosen = self.decision(problem, front)
             x = front.x[chosen].copy()
             violation = front.violation[chosen]
@@ -71,7 +74,6 @@ class SearchPolicy:
             overestimate = np.maximum(overestimate, problem.contributions(front)[chosen] - contributions)
             candidates = candidates.take((candidates.x != x).any(axis=1))
             candidates = problem.screen(candidates, problem.contributions(candidates) - overestimate)
-        return Choice(problem.space.idle)
 
     def _as_stored(self, front: Population, chosen: int) -> tuple[Population, int]:
         """The chosen point's figures are now exact, so a near twin may dominate it or be dominated, and must go."""

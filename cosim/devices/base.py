@@ -123,11 +123,12 @@ class Equipment(Table):
     def fitted_range(self, keys: Sequence[str], low: float, baseline: float, high: float) -> dict[str, float]:
         """A set-point's lowest, baseline and highest by their `keys`, with these for those that are not given."""
         low_key, base_key, high_key = keys
-        given = [getattr(self, key) for key in keys]
-        low, high = low if given[0] is None else given[0], high if given[2] is None else given[2]
+        given_low, given_baseline, given_high = (getattr(self, key) for key in keys)
+        low = low if given_low is None else given_low
+        high = high if given_high is None else given_high
         if low > high:
             raise Misfit(low_key, f"{low:g} is above {high_key} ({high:g})", "Lower it.")
-        baseline = min(max(baseline, low), high) if given[1] is None else given[1]
+        baseline = min(max(baseline, low), high) if given_baseline is None else given_baseline
         if not low <= baseline <= high:
             cause = f"{baseline:g} is not between {low_key} and {high_key} ({low:g} and {high:g})"
             raise Misfit(base_key, cause, "Change one of the three.")

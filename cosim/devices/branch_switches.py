@@ -76,9 +76,8 @@ class BranchSwitches(Equipment):
         groups = Groups()
         labels = [network.branch_labels[number] for number in numbers]
         if loops := [labels[at] for at in sorted(closed) if not groups.join(*ends[at])]:
-            cause = (
-                f"the network is not radial as it stands: {', '.join(loops[:10])} close{'s' * (len(loops) == 1)} a loop"
-            )
+            close = "closes" if len(loops) == 1 else "close"
+            cause = f"the network is not radial as it stands: {', '.join(loops[:10])} {close} a loop"
             raise Misfit(
                 "branches", cause, "Take one branch of each loop out of service, or list none of its branches."
             )

@@ -123,7 +123,9 @@ class Converter(Device):
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
         droops = self.dc_control == "droop"
-        used = {key for field in self.sets for key in RANGE_KEYS[field]} | set(DROOP_KEYS * droops)
+        used = {key for field in self.sets for key in RANGE_KEYS[field]}
+        if droops:
+            used.update(DROOP_KEYS)
         for key in (*(key for keys in RANGE_KEYS.values() for key in keys), *DROOP_KEYS):
             if key not in used and getattr(self, key) is not None:
                 mode = "ac_control" if key in RANGE_KEYS["q_mvar"] + RANGE_KEYS["v_pu"] else "dc_control"
@@ -143,7 +145,8 @@ class Converter(Device):
         for field in self.sets:
             ends = (0.9, 1.1) if field.endswith("v_pu") else (-self.rating_mva, self.rating_mva)
             keys |= self.fitted_range(RANGE_KEYS[field], ends[0], sum(ends) / 2, ends[1])
-        if self.ac_control == "voltage" and self.in_service and (holder := network.voltage_holder(self.bus)):
+        holder = network.voltage_holder(self.bus)
+        if holder and self.ac_control == "voltage" and self.in_service:
             cause = f"a generator or source at bus {holder} already holds the voltage of bus {self.bus}"
             raise Misfit("ac_control", cause, 'Choose "reactive_power".')
         return self.model_copy(update=keys)

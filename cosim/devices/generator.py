@@ -14,7 +14,8 @@ from cosim.schema import Name, NonNegative, Number, ProfileUse, about
 class Generator(Device):
     """A solar or wind generator whose inverter can curtail it in steps, and give or take reactive power."""
 
-    can_trip = can_curtail = True
+    can_curtail = True
+    can_trip = can_curtail
 
     rating_mva: Annotated[NonNegative, about("Rating of the inverter, which limits active and reactive power together")]
     profile: Annotated[Name, about("Profile of the share of the rating that is available as active power, from 0 to 1")]

@@ -27,7 +27,9 @@ def nearest_position(above_lowest: float, step: float, highest: int) -> int:
 
 
 def check_tap_range(tap: Device, low_key: str, high_key: str, quantity: str) -> None:
-    if (low := getattr(tap, low_key)) >= (high := getattr(tap, high_key)):
+    low = getattr(tap, low_key)
+    high = getattr(tap, high_key)
+    if low >= high:
         cause = f"{low_key} ({low:g}) is not below {high_key} ({high:g})"
         raise refusal(cause, f"Give the {quantity} of the lowest position as {low_key}.")
 

@@ -40,7 +40,8 @@ class VoltageSetpoint(Device):
             "max_mvar": bus.max_generation_mvar if self.max_mvar is None else self.max_mvar,
         }
         fitted = self.model_copy(update=voltages | limits)
-        if (least_mvar := fitted.reactive_limits_mvar[0]) > (most_mvar := fitted.reactive_limits_mvar[1]):
+        least_mvar, most_mvar = fitted.reactive_limits_mvar
+        if least_mvar > most_mvar:
             raise Misfit("min_mvar", f"{least_mvar:g} is above max_mvar ({most_mvar:g})", "Give both.")
         return fitted
 

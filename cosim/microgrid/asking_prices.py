@@ -46,7 +46,8 @@ def priced_offer(model: DispatchModel, situation: Situation, baseline: Dispatch)
     negligible = NEGLIGIBLE_SHARE * largest_price(model.microgrid, [situation.profiles], model.rules)
     for end_mw in (ranges[-1][1], ranges[0][0]):
         near_end_mw = base_mw + (end_mw - base_mw) / CELLS
-        near = far = 0.0
+        far = 0.0
+        near = far
         for p_mw, cost in ceiling.corners(end_mw):
             distance_mw = abs(p_mw - base_mw)
             if distance_mw > NEGLIGIBLE_MW:

@@ -47,7 +47,8 @@ class DayModel:
         self._microgrid = microgrid
         self._target_mwh = target_mwh
         self._largest_per_mwh = interval_model.largest_price(microgrid, profiles, rules)
-        self._model = model = pyo.ConcreteModel()
+        model = pyo.ConcreteModel()
+        self._model = model
         model.interval = pyo.Block(range(len(hours)))
         self._blocks = list(model.interval.values())
         before_mwh = dict[str, Any](start_mwh)

@@ -137,7 +137,8 @@ class MilpController:
     def offer_if_left_alone(self, interval: int) -> Availability:
         """After a day without orders until then. Only this interval's load has to be served."""
         batteries = Batteries(start_mwh(self._microgrid))
-        for at in range(0 if self._has_battery else interval, interval + 1):
+        first = 0 if self._has_battery else interval  # Without a battery, earlier intervals leave no trace.
+        for at in range(first, interval + 1):
             batteries = self._policy.planned(batteries, at, islanded=False)
             resting = self._policy.rest(batteries, at, self._calendar.actual[at], islanded=False)
             batteries = self._policy.after(batteries, at, resting.dispatch)

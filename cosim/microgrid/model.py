@@ -73,9 +73,11 @@ def keeps_either_or_rules(block: Any, microgrid: Microgrid) -> bool:
     sides = list(block.side.values())
     pairs = [(side.charge_mw.value, side.discharge_mw.value) for side in sides]
     for side, parts in zip(sides, microgrid.sides.values(), strict=True):
-        pairs += [(side.diesel_mw.value, parts.diesel.min_mw - side.diesel_mw.value)] if parts.diesel else []
+        if parts.diesel:
+            pairs.append((side.diesel_mw.value, parts.diesel.min_mw - side.diesel_mw.value))
     pairs.append((sides[0].sent_mw.value, sides[-1].sent_mw.value))
-    pairs += [(block.bought_mw.value, block.sold_mw.value)] if microgrid.tariff else []
+    if microgrid.tariff:
+        pairs.append((block.bought_mw.value, block.sold_mw.value))
     return all(min(pair) <= NEGLIGIBLE_MW for pair in pairs)
 
 

@@ -185,7 +185,9 @@ class Microgrid(Table):
                 uses.append(ProfileUse((name, "load", "profile"), side.load.profile))
             if side.renewable:
                 uses.append(ProfileUse((name, "renewable", "profile"), side.renewable.profile, greatest=1.0))
-        for key in ("buy_profile", "sell_profile") if self.tariff else ():
+        if not self.tariff:
+            return tuple(uses)
+        for key in ("buy_profile", "sell_profile"):
             if profile := getattr(self.tariff, key):
                 uses.append(ProfileUse(("tariff", key), profile, -MAX_PRICE_FACTOR, MAX_PRICE_FACTOR, is_price=True))
         return tuple(uses)

@@ -64,7 +64,8 @@ class PersistentSolver:
             self._costs[id(goal)] = _Numbers([terms.get(column, 0.0) for column in range(len(self._variables))])
         cost = self._costs[id(goal)].now()
         low, high = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self._variables], float).T
-        low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)  # Pyomo's None.
+        low = np.where(np.isnan(low), -np.inf, low)  # Pyomo's None.
+        high = np.where(np.isnan(high), np.inf, high)
         row_low, row_high = self._sides.now().reshape(-1, 2).T
         solution = self._program.solve(cost, (low, high), (row_low, row_high), relaxed=relaxed)
 

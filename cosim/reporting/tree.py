@@ -38,7 +38,8 @@ def tree_layout(network: Network) -> dict[str, tuple[int, int]]:
 
 def loop_ends(network: Network) -> Iterator[tuple[str, str]]:
     """Of the branches that close loops, and do not merely run in parallel."""
-    for branch in (network.branches[number] for number in network.loop_branches()):
+    for number in network.loop_branches():
+        branch = network.branches[number]
         start, end = branch.from_bus, branch.to_bus
         if network.feeds[start].parent != end and network.feeds[end].parent != start:
             yield start, end

@@ -37,7 +37,8 @@ def strict_json(text: str | bytes) -> Any:
     """Refuses a repeated key, of which two readers could each take another value."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(table := dict(pairs)) < len(pairs):
+        table = dict(pairs)
+        if len(table) < len(pairs):
             raise ValueError("a key is repeated")
         return table
 
@@ -98,7 +99,8 @@ def is_unedited(files: Mapping[str, bytes]) -> bool:
 def changed_files(files: Mapping[str, bytes]) -> frozenset[str]:
     """Those that differ from their fingerprints, which a manifest has from format 3. A forger can renew these."""
     manifest = json.loads(files[MANIFEST])
-    if not isinstance(listed := manifest.get("files"), dict):
+    listed = manifest.get("files")
+    if not isinstance(listed, dict):
         return frozenset([MANIFEST] if manifest["format"] >= 3 else [])
     changed = {name for name, found in fingerprints(files).items() if name != MANIFEST and found != listed.get(name)}
     if digest_of_fingerprints(manifest, listed) != manifest["summary"].get("digest"):

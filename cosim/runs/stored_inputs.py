@@ -42,7 +42,8 @@ def resolved_scenario(inputs: Inputs) -> dict[str, Any]:
         if items := [item for item in (*inputs.equipment, *inputs.microgrids) if type(item) is schema]:
             scenario[kind] = list(map(_keys, items))
     for kind, parts in (("dc_bus", inputs.dc.buses), ("dc_line", inputs.dc.lines)):
-        scenario |= {kind: list(map(_keys, parts))} if parts else {}
+        if parts:
+            scenario[kind] = list(map(_keys, parts))
     if scripted := inputs.fault_tables.scripted:
         scenario["fault"] = list(map(_keys, scripted.values()))
     if random := inputs.fault_tables.random:

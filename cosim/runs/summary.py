@@ -120,7 +120,9 @@ def _curtailed_mwh(day: Day) -> float:
         lambda _, record: sum(side.curtailed_mw for side in record.books.dispatch.sides.values())
     )
     totals_mw = curtailed_mw.sum(axis=1)
-    for at in (at for at, device in enumerate(day.inputs.devices) if device.can_curtail):
+    for at, device in enumerate(day.inputs.devices):
+        if not device.can_curtail:
+            continue
         totals_mw += [max(0.0, float(record.base[at].p_mw - record.delivered[at].p_mw)) for record in day.intervals]
     return math.fsum(totals_mw * day.inputs.profiles.timeline.hours)
 

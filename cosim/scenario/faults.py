@@ -166,7 +166,8 @@ def _scripted(fault: ScriptedFault, start_s: int, timeline: Timeline) -> Iterato
     if fault.kind not in MESSAGE_KINDS:
         yield Fault(fault.kind, fault.device, intervals, fault.share)
         return
-    for direction in [fault.direction] if fault.direction else DIRECTIONS:
+    directions = [fault.direction] if fault.direction else DIRECTIONS
+    for direction in directions:
         yield Fault(
             f"{fault.kind}_{direction}", fault.device, intervals, span_seconds(fault.delay) if fault.delay else None
         )
@@ -174,7 +175,9 @@ def _scripted(fault: ScriptedFault, start_s: int, timeline: Timeline) -> Iterato
 
 def _drawn(rates: RandomFaults, device: Device, timeline: Timeline, seed: int) -> Iterator[Fault]:
     """Messages fail independently in each interval. Other faults arrive as a Poisson process."""
-    for kind in (kind for kind, (befalls, _) in VICTIMS.items() if befalls(device)):
+    for kind, (befalls, _) in VICTIMS.items():
+        if not befalls(device):
+            continue
         chance = Chance(seed, "fault", kind, device.name)
         if kind in MESSAGE_KINDS:
             for interval in range(len(timeline)):
@@ -184,7 +187,10 @@ def _drawn(rates: RandomFaults, device: Device, timeline: Timeline, seed: int) -
                         yield Fault(f"{kind}_{direction}", device.name, range(interval, interval + 1), delay_s)
             continue
         per_day = getattr(rates, f"{kind}_per_day")
-        start_s = 0.0
-        while per_day and (start_s := start_s + chance.exponential(DAY_S / per_day)) < timeline.span_s:
+        if not per_day:
+            continue
+        start_s = chance.exponential(DAY_S / per_day)
+        while start_s < timeline.span_s:
             intervals = _intervals(start_s, chance.exponential(span_seconds(rates.duration)), timeline)
             yield Fault(kind, device.name, intervals, chance.uniform() if kind == "partial" else None)
+            start_s += chance.exponential(DAY_S / per_day)

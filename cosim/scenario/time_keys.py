@@ -36,7 +36,9 @@ def step_seconds(text: object, least_s: int = MIN_STEP_S, most_s: int = MAX_STEP
 
 def duration(seconds: int) -> str:
     """As `step_seconds` reads it."""
-    return f"{seconds}s" if seconds % 60 else f"{seconds // 60}min" if seconds % 3600 else f"{seconds // 3600}h"
+    if seconds % 60:
+        return f"{seconds}s"
+    return f"{seconds // 60}min" if seconds % 3600 else f"{seconds // 3600}h"
 
 
 def row_seconds(text: object) -> int:

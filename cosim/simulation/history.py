@@ -77,9 +77,9 @@ class Day:
     def wear_costs(self) -> Floats:
         """As `[interval, entity]`."""
         costs = np.zeros((len(self.intervals), len(self.entities)))
-        steps = self.steps()
-        for device in (device for device in self.inputs.devices if device.name in steps):
-            costs[:, self.entities.index(device.owner)] += self.inputs.wear[device.name].step_cost * steps[device.name]
+        owners = {device.name: self.entities.index(device.owner) for device in self.inputs.devices}
+        for name, steps in self.steps().items():
+            costs[:, owners[name]] += self.inputs.wear[name].step_cost * steps
         return costs
 
     @cached_property

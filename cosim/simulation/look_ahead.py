@@ -77,7 +77,8 @@ class LookAhead:
             switches=self._budgets(telemetry),
             price=mean_price if self._pays_bids else None,
         )
-        self._plan = plan = self._planner(ahead)
+        plan = self._planner(ahead)
+        self._plan = plan
         bidders = [name for name, outlook in outlooks.items() if outlook.takes_bids]
         rounds = BID_ROUNDS if bidders else 1
         for number in range(1, 1 + rounds):

@@ -48,7 +48,8 @@ class Simulation:
 
         has_planning = control.steers and (inputs.is_planned or any(each.matters for each in inputs.wear.values()))
         deadline_s = span_seconds(inputs.settings.control.deadline)
-        self._deadlines = deadlines = Deadlines(inputs.profiles.timeline, deadline_s, has_planning)
+        deadlines = Deadlines(inputs.profiles.timeline, deadline_s, has_planning)
+        self._deadlines = deadlines
         self._clock = simpy.Environment()
         faults = ActiveFaults(self._clock, inputs.faults, deadlines)
         self._bus = MessageBus(self._clock, faults)

@@ -66,7 +66,8 @@ def render(point: StudyPoint, searches: Sequence[Search], reference: Floats | No
     }
 
     shown = {f"point_{row['point']}": front.x[row["point"]] for row in chosen}
-    shown |= {"least_violation": best.x[0]} if summary["least_violation"] else {}
+    if summary["least_violation"]:
+        shown["least_violation"] = best.x[0]
     states = {"untouched": untouched} | {label: point.problem().read(x[np.newaxis]) for label, x in shown.items()}
     header = ["point", *names, "cluster", "priority", "compromise", "optimiser", "seed", *summary["baseline"]]
     files = {

@@ -105,7 +105,8 @@ def _checkpoints(problem: StudyProblem) -> list[tuple[int, Floats]]:
         batches.append(objectives)
         if evaluations >= due or number == len(problem.journal):
             points = np.vstack(batches)
-            batches = [points := pareto_front(Population(points, points, np.zeros(len(points)))).objectives]
+            points = pareto_front(Population(points, points, np.zeros(len(points)))).objectives
+            batches = [points]
             checkpoints.append((evaluations, points[thin(points, MAX_POINTS_AT_A_CHECKPOINT, 0)]))
             due = evaluations * growth
     return checkpoints

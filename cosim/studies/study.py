@@ -98,7 +98,8 @@ def read_study(folder: Path) -> Study:
             raise InputError(Mistake(str(folder), "", f"this is not a whole study: it has no {name}", fix))
         return data
 
-    manifest = read_manifest(folder, STUDY, files := read(STUDY), STUDY_FORMAT)
+    files = read(STUDY)
+    manifest = read_manifest(folder, STUDY, files, STUDY_FORMAT)
     tables = with_plain_line_ends({name: read(name) for name in (*STUDY_TABLES, *INPUT_NAMES)})
     digests = manifest.get("files")
     for name, data in tables.items():

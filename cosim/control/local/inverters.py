@@ -17,7 +17,7 @@ MAX_ROUNDS = 60
 # As shares of each rating.
 CONVERGED = 1e-11
 ROUNDING = 1e-8
-NUDGE = 1e-4
+DIFFERENCE_SHARE = 1e-4
 LINE_POINTS = 33
 
 Voltages = Callable[[Floats], Floats]
@@ -68,7 +68,8 @@ class Inverters:
             last_size = size
             for share in 0.5 ** np.arange(8):
                 trial = self._with(x, q_mvar + share * step_mvar)
-                if not np.isnan(v_pu := self._voltages(trial[np.newaxis])[:, 0]).any():
+                v_pu = self._voltages(trial[np.newaxis])[:, 0]
+                if not np.isnan(v_pu).any():
                     break
             else:
                 return None
@@ -99,10 +100,12 @@ class Inverters:
         return np.asarray(np.clip(q_mvar, -self._room_mvar, self._room_mvar))
 
     def _slopes_at(self, x: Floats, own_pu: Floats) -> Floats:
-        nudges_mvar = NUDGE * self._ratings_mva
-        nudged = np.tile(x, (len(self.columns), 1))
-        nudged[:, self.columns] += np.diag(nudges_mvar)
-        return np.asarray(np.nan_to_num((self._voltages(nudged)[self._rows] - own_pu[:, np.newaxis]) / nudges_mvar))
+        differences_mvar = DIFFERENCE_SHARE * self._ratings_mva
+        perturbed = np.tile(x, (len(self.columns), 1))
+        perturbed[:, self.columns] += np.diag(differences_mvar)
+        return np.asarray(
+            np.nan_to_num((self._voltages(perturbed)[self._rows] - own_pu[:, np.newaxis]) / differences_mvar)
+        )
 
     def _with(self, x: Floats, q_mvar: Floats) -> Floats:
         x = x.copy()

@@ -49,7 +49,9 @@ def local_steady_state(point: OperatingPoint) -> LocalState:
     space = point.space
     model = point.evaluator.model
     regulators = []
-    for device in (device for device in space.devices if isinstance(device, SteppedDevice)):
+    for device in space.devices:
+        if not isinstance(device, SteppedDevice):
+            continue
         band = device.local_rule()
         if band is None:
             continue
@@ -106,7 +108,8 @@ class _Walk:
         column = regulator.column
         if not excess_pu:
             return False
-        for move in (1, -1) if excess_pu < 0 else (-1, 1):
+        likelier = 1 if excess_pu < 0 else -1
+        for move in (likelier, -likelier):
             x = self._x.copy()
             x[column] += move
             if not self._space.low[column] <= x[column] <= self._space.high[column]:

@@ -1,6 +1,6 @@
 """What an objective must say about itself.
 
-Each has a shape, so that the refinement can model it: a weighted sum of |V - 1|, or something smooth that curves as a
+Each has a shape, so that SQP can model it: a weighted sum of |V - 1|, or something smooth that curves as a
 sum of squares does.
 """
 

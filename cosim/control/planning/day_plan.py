@@ -110,7 +110,8 @@ class _Stage:
     def by_position(self, name: str) -> Floats:
         """Of many positions, only some are tried: most of them near the present best."""
         column = self.space.column_of(name)
-        every = tried = np.arange(self.space.high[column] + 1)
+        every = np.arange(self.space.high[column] + 1)
+        tried = every
         if len(every) > MAX_POSITIONS_TRIED:
             reaches = np.geomspace(1, len(every), MAX_POSITIONS_TRIED // 2)
             tried = np.unique(np.rint(np.clip(self.x[column] + np.array([*-reaches, 0, *reaches]), 0, every[-1])))

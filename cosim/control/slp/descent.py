@@ -146,7 +146,8 @@ class Descent:
             return np.empty((0, len(space.low)))
         found = [start]
         close_vq = self._size * OPERATION_VQ
-        point = relaxed = self.descend(start, space.low, space.high, RELAXED_GAIN_VQ)
+        relaxed = self.descend(start, space.low, space.high, RELAXED_GAIN_VQ)
+        point = relaxed
         for _ in range(MAX_MILP_ROUNDS):
             best_merit = min(known.merit for known in found)
             answer = self.linearise(point).solve(space.low, space.high, gap_vq=close_vq / 2)

@@ -90,7 +90,8 @@ class LinearModel:
 
     def __init__(self, space: ControlSpace, near: Linearisation, tolerance_pu: float) -> None:
         self._space = space
-        self._x = x = near.x
+        x = near.x
+        self._x = x
         self._ratings = near.ratings
         self._overload_cost = VIOLATION_WEIGHT / tolerance_pu
         self._overload_columns: dict[int, int] = {}  # By branch.

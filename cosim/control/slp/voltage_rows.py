@@ -81,7 +81,8 @@ def voltage_rows(
     )
     gaps = np.where(np.diff(rows) == 0, np.diff(kinks), np.inf)
 
-    up, down = after[0] >= 0, before[0] < 0
+    up = after[0] >= 0
+    down = before[0] < 0
     lowest = kinks[up & down]
     deviations = np.abs(lowest[groups] + offsets)
     pieces = np.argsort(np.concatenate([rows[up], rows[down]]), kind="stable")

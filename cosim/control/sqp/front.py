@@ -57,7 +57,8 @@ class _FrontSearch:
         self._scales = np.ones(count)
 
     def run(self) -> Population:
-        if not len(first := pareto_front(self._starts)):
+        first = pareto_front(self._starts)
+        if not len(first):
             return self._starts
         self._scales = np.maximum(first.objectives.max(axis=0), 1e-9)
         solved = [self._end(shares) for shares in self._ends]
@@ -124,7 +125,8 @@ class _FrontSearch:
         while waiting := [x for x in front.x if x.tobytes() not in expanded][: MAX_TREES_EXPANDED - len(expanded)]:
             expanded |= {x.tobytes() for x in waiting}
             for x in waiting:
-                if len(neighbours := self._space.neighbours(x)):
+                neighbours = self._space.neighbours(x)
+                if len(neighbours):
                     front = pareto_front(join([front, self._problem.evaluate(neighbours)]))
         self._met.append(front)
 

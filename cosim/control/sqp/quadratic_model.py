@@ -11,7 +11,7 @@ from cosim.compiled import compiled
 from cosim.control.sensitivities import FiniteDifferences
 from cosim.control.study_problem import StudyProblem
 
-NUDGE_SHARE = 1e-6
+DIFFERENCE_SHARE = 1e-6
 # Aim this far inside each limit, since the true figures differ a little from the linear ones.
 MARGIN_PU = 1e-7
 # Of a violation in p.u., against objectives whose whole range counts 1.
@@ -25,7 +25,7 @@ class QuadraticModel:
     def __init__(self, problem: StudyProblem, x: Floats) -> None:
         evaluator = problem.evaluator
         space = problem.space
-        differences = FiniteDifferences(problem.space, x, NUDGE_SHARE, central=False)
+        differences = FiniteDifferences(problem.space, x, DIFFERENCE_SHARE, central=False)
         readings = problem.read(differences.x)
         self.x = x
         self._spans = space.high - space.low
@@ -138,7 +138,9 @@ def _gram(slopes: Floats) -> Floats:
     for row in range(len(slopes)):
         for first in range(size):
             factor = slopes[row, first]
-            for second in range(first + 1 if factor else 0):
+            if factor == 0:
+                continue
+            for second in range(first + 1):
                 gram[first, second] += factor * slopes[row, second]
     for first in range(size):
         for second in range(first):

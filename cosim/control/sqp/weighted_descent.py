@@ -59,9 +59,11 @@ class WeightedDescent:
         """Take the best single step of any switch until none helps. The last batch holds only where it ends."""
         met = []
         for _ in range(MAX_SWITCHINGS):
-            if not len(neighbours := self._space.neighbours(point.x[0])):
+            neighbours = self._space.neighbours(point.x[0])
+            if not len(neighbours):
                 break
-            met.append(near := self._problem.evaluate(neighbours))
+            near = self._problem.evaluate(neighbours)
+            met.append(near)
             best = near.take(self.merits(near).argmin(axis=0, keepdims=True))
             if not self.merits(best)[0] < self.merits(point)[0] - 1e-12:
                 break
@@ -79,7 +81,9 @@ class WeightedDescent:
 
         best = model
         reach = FIRST_REACH
-        for _ in range(self._max_rounds if model.point.violation[0] < np.inf else 0):
+        for _ in range(self._max_rounds):
+            if not model.point.violation[0] < np.inf:
+                break
             x, gain = model.step(self._weights, *self._within(model.x, reach, low, high))
             if gain < (1e-12 if must_hold and model.point.violation[0] else self._least_gain):
                 break

@@ -186,4 +186,5 @@ def label_columns(axes: Axes, names: Sequence[str]) -> None:
     """Name the places along the x axis, or as many as there is room for."""
     ticks = range(0, len(names), math.ceil(len(names) / MAX_COLUMN_LABELS))
     labels = [short(names[at]) for at in ticks]
-    axes.set_xticks(list(ticks), labels, rotation=90 * (len(labels) * max(map(len, labels)) > 4 * MAX_COLUMN_LABELS))
+    is_tight = len(labels) * max(map(len, labels)) > 4 * MAX_COLUMN_LABELS
+    axes.set_xticks(list(ticks), labels, rotation=90 if is_tight else 0)

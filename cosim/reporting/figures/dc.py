@@ -45,7 +45,9 @@ def of_day(canvas: Canvas) -> Iterator[Plot]:
 
 
 def of_study(study: Study) -> Iterator[Plot]:
-    if study.dc_buses.v_pu.notna().any() and (dc := read_inputs(study._files, study.folder or Path()).model.dc):
+    if study.dc_buses.v_pu.isna().all():
+        return
+    if dc := read_inputs(study._files, study.folder or Path()).model.dc:
         yield _voltages_by_state(study, dc)
         states = zip(state_styles(study), study.converters.groupby("state", sort=False), strict=True)
         yield _capability(dc, [Series(label, colour, rows) for (label, colour), (_, rows) in states])
@@ -71,7 +73,8 @@ def _voltages_over_day(canvas: Canvas, dc: DcGrids) -> Plot:
     ]
     add_legend(figure, control_keys(u_pu) + ([line_key("Limits", **LIMIT_STYLE)] if limits else []))
     caption = "From each pole to earth." + (" The limits are off the scale." if not limits else "")
-    caption += " These are the buses that go farthest from 1 p.u." if len(shown) < len(names) else ""
+    if len(shown) < len(names):
+        caption += " These are the buses that go farthest from 1 p.u."
     return Plot("dc-voltages", "DC voltages", caption, figure)
 
 
@@ -112,7 +115,8 @@ def _capability(dc: DcGrids, series: Sequence[Series]) -> Plot:
     keys = [line_key(each.label, color=each.colour, **dots) for each in series]
     add_legend(figure, [*keys, line_key("Current limit", **LIMIT_STYLE), line_key("Valve voltage", **VALVE_STYLE)])
     caption = "Power is into the AC bus. The limits are drawn for 1 p.u. there, and move with its voltage."
-    caption += " These are the fullest stations." if len(shown) < len(dc.converters) else ""
+    if len(shown) < len(dc.converters):
+        caption += " These are the fullest stations."
     return Plot("converters", "Converter stations and their capability", caption, figure)
 
 

@@ -66,6 +66,7 @@ def _device_plot(canvas: Canvas, devices: Sequence[Device], name: str, title: st
             axes.set_ylim(min(*delivered, *base) - 0.6, max(*delivered, *base) + 0.6)
             axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     keys = canvas.entity_keys(device.owner for device in devices)
-    keys += [line_key("Order, if not met", **ORDER_STYLE)] if not np.isnan(missed).all() else []
+    if not np.isnan(missed).all():
+        keys.append(line_key("Order, if not met", **ORDER_STYLE))
     add_legend(figure, [*keys, line_key("Baseline", **BASELINE_STYLE)])
     return Plot(name, title, "As delivered, in the owner's colour.", figure)

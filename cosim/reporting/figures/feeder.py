@@ -66,9 +66,12 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         keys = [line_key(kind, marker=marker, color="#444444", linestyle="") for kind, marker in kinds.items()]
         add_legend(figure, keys + canvas.entity_keys(device.owner for device in devices))
     caption = "Sources are on the left. Devices stand above their buses, in their owners' colours."
-    caption += " Dotted branches close loops." if loops else ""
-    caption += " Dashed lines join the stations of a DC grid." if dc_ends else ""
-    caption += " Dashed lines join the ends of a soft open point." if soft_ends else ""
+    if loops:
+        caption += " Dotted branches close loops."
+    if dc_ends:
+        caption += " Dashed lines join the stations of a DC grid."
+    if soft_ends:
+        caption += " Dashed lines join the ends of a soft open point."
     yield Plot("feeder", f"The feeder at {canvas.timeline.starts[interval]}", caption, figure)
 
 
@@ -100,6 +103,7 @@ def _marked(canvas: Canvas) -> list[Device]:
 
 def _kind(device: Device) -> tuple[str, str]:
     numbers: dict[type, int] = {kind: number for number, kind in enumerate(DEVICE_KINDS.values())}
-    for number in (numbers[kind] for kind in type(device).__mro__ if kind in numbers):
-        return list(DEVICE_KINDS)[number].replace("_", " ").capitalize(), MARKERS[number % len(MARKERS)]
-    return "Microgrid", "h"
+    number = next((numbers[kind] for kind in type(device).__mro__ if kind in numbers), None)
+    if number is None:
+        return "Microgrid", "h"
+    return list(DEVICE_KINDS)[number].replace("_", " ").capitalize(), MARKERS[number % len(MARKERS)]

@@ -22,5 +22,6 @@ def fix_layout(figure: Figure) -> None:
 def _pin_title(axes: Axes) -> None:
     """A title without a given height has the whole y axis measured whenever it is asked for its place."""
     least, most = PLAIN_TICKS
-    if axes.axison and (title := axes.get_title("left")) and least < max(map(abs, axes.get_ylim())) < most:
+    title = axes.get_title("left")
+    if axes.axison and title and least < max(map(abs, axes.get_ylim())) < most:
         axes.set_title(title, y=1.0)

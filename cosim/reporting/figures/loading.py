@@ -47,5 +47,6 @@ def loading(canvas: Canvas) -> Iterator[Plot]:
     add_legend(figure, [*control_keys(series), line_key("Rating", **LIMIT_STYLE)])
 
     caption = "On the right, the branches that come nearest their ratings."
-    caption += " Ratings do not limit control in this scenario." if not canvas.inputs.settings.limits.current else ""
+    if not canvas.inputs.settings.limits.current:
+        caption += " Ratings do not limit control in this scenario."
     yield Plot("loading", "Branch loading", caption, figure)

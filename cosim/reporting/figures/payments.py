@@ -96,8 +96,8 @@ def front(canvas: Canvas, interval: int) -> Iterator[Plot]:
 
     caption = "Each line is one set of set-points, with contributions by the midpoint rule. On the right, the same "
     caption += "points for the entity with most at stake."
-    caption += " They are as expected when the DNO decided." if canvas.inputs.is_uncertain else ""
-    caption += (
-        f" Only the {len(entities)} best paid entities are shown." if len(entities) < len(canvas.entities) else ""
-    )
+    if canvas.inputs.is_uncertain:
+        caption += " They are as expected when the DNO decided."
+    if len(entities) < len(canvas.entities):
+        caption += f" Only the {len(entities)} best paid entities are shown."
     yield Plot("front", f"The Pareto front at {canvas.timeline.starts[interval]}", caption, figure)

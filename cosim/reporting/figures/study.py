@@ -99,17 +99,16 @@ def voltage_profile(study: Study) -> Iterator[Plot]:
         style: dict[str, Any] = {"color": colour, "linewidth": 1.1, "marker": "." if len(table) <= 200 else ""}
         axes.plot(table[column].to_numpy(), **style)
         keys.append(line_key(label, **style))
-    for sign in (-1, 1) if summary["limits"]["voltage"] else ():
-        axes.axhline(1 + sign * summary["tolerance_pu"], **LIMIT_STYLE)
+    if summary["limits"]["voltage"]:
+        keys.append(line_key("Band", **LIMIT_STYLE))
+        for sign in (-1, 1):
+            axes.axhline(1 + sign * summary["tolerance_pu"], **LIMIT_STYLE)
     label_columns(axes, table.bus.astype(str).tolist())
     axes.set(xlabel="Bus", ylabel="Voltage (p.u.)")
-    add_legend(figure, keys + [line_key("Band", **LIMIT_STYLE)] * summary["limits"]["voltage"])
+    add_legend(figure, keys)
     caption = "In the order of the network's file."
-    caption += (
-        " A generator's set-point has its own range."
-        if any(name.endswith(".v_pu") for name in summary["baseline"])
-        else ""
-    )
+    if any(name.endswith(".v_pu") for name in summary["baseline"]):
+        caption += " A generator's set-point has its own range."
     yield Plot("voltages", "Voltages before and after", caption, figure)
 
 

@@ -38,7 +38,9 @@ def against_keys(totals: Totals) -> Iterator[Plot]:
     varied = totals.sweep.summary["vary"]
     counts = [len(values) for values in varied.values()]
     shown_figures = totals.figures | {f"Paid to {short(e)}": totals.payments(e) for e in _best_paid(totals)[:4]}
-    for at, (key, values) in list(enumerate(varied.items()))[:MAX_KEYS] if shown_figures else ():
+    if not shown_figures:
+        return
+    for at, (key, values) in list(enumerate(varied.items()))[:MAX_KEYS]:
         if len(values) < 2:
             continue
         is_quantity = all(type(value) in (int, float) for value in values) and not key.endswith(NAMING_KEYS)
@@ -108,7 +110,8 @@ def calendars(totals: Totals) -> Iterator[Plot]:
     panels = iter(figure.subplots(len(variants) * len(years), squeeze=False)[:, 0])
     for variant, by_day in zip(variants, means, strict=True):
         for year in years:
-            _calendar(axes := next(panels), year, dict(zip(days, by_day, strict=True)), scale)
+            axes = next(panels)
+            _calendar(axes, year, dict(zip(days, by_day, strict=True)), scale)
             axes.set_title(f"{year}" + (f": {short(totals.labels[variant])}" if totals.shape[0] > 1 else ""))
     title = next(iter(totals.figures))
     figure.colorbar(scale, ax=figure.axes, label=title, aspect=8 * len(figure.axes), pad=0.02)
@@ -141,7 +144,7 @@ def payments_by_month(totals: Totals) -> Iterator[Plot]:
             tops = {sign: top + np.where(sign * paid > 0, paid, 0) for sign, top in tops.items()}
         _name_ticks(axes, list(months), 12)
         axes.use_sticky_edges = False
-        axes.set(ylabel="Payment", title=short(totals.labels[variant]) * (totals.shape[0] > 1))
+        axes.set(ylabel="Payment", title=short(totals.labels[variant]) if totals.shape[0] > 1 else "")
     keys = [(Patch(color=colour), entity) for entity, colour in colours.items()]
     add_legend(figure, keys + ([(Patch(color=OTHERS_COLOUR), OTHERS)] if len(totals.entities) > len(colours) else []))
     caption = "Each month sums the sweep's days in it." + (
@@ -183,7 +186,7 @@ def _name_ticks(axes: Axes, names: list[str], most: int = MAX_TICKS) -> None:
     ticks = range(0, len(names), math.ceil(len(names) / most))
     labels = [short(names[at]) for at in ticks]
     is_tight = len(labels) * max(map(len, labels)) > 30 and most == MAX_TICKS
-    axes.set_xticks(list(ticks), labels, rotation=30 * is_tight, ha="right" if is_tight else "center")
+    axes.set_xticks(list(ticks), labels, rotation=30 if is_tight else 0, ha="right" if is_tight else "center")
     axes.set_xlim(-0.7, len(names) - 0.3)
 
 

@@ -60,7 +60,7 @@ def headline(summary: Summary) -> list[str]:
     )
     buses = len(summary["v_pu"])
     branches = len(summary["current_a"])
-    size = f"{buses:,} bus{'es' * (buses != 1)} and {branches:,} branch{'es' * (branches != 1)}{when}."
+    size = f"{counted(buses, 'bus', 'buses')} and {counted(branches, 'branch', 'branches')}{when}."
     if not summary["converged"]:
         advice = (
             "Check that loads are in MW and impedances in their stated unit, "

@@ -37,7 +37,8 @@ def broken_table(broken: Broken) -> TextTable:
             (label.format(each["place"]), significant(each["value"]), significant(each["bound"]))
             for each in own[:MAX_BROKEN_SHOWN]
         ]
-        rows += [(f"and {len(own) - MAX_BROKEN_SHOWN} more", "", "")] if len(own) > MAX_BROKEN_SHOWN else []
+        if len(own) > MAX_BROKEN_SHOWN:
+            rows.append((f"and {len(own) - MAX_BROKEN_SHOWN} more", "", ""))
     return TextTable(("Broken", "Value", "Limit"), rows)
 
 

@@ -74,8 +74,9 @@ def _of_the_network(summary: Summary) -> list[str]:
             text += f"; the network has no solution in {_listed(unsolved)}, so no figure counts that time"
         if only_base := sorted(set(summary["base_unsolved_intervals"]) - set(unsolved)):
             text += f"; it has none without control in {_listed(only_base)}, so the baseline's figures omit that time"
-        always = len(unsettled) == summary["intervals"]
-        found.append(f"{text}." + " Check that loads are in MW, and that profiles are factors near 1." * always)
+        if len(unsettled) == summary["intervals"]:
+            text += ". Check that loads are in MW, and that profiles are factors near 1"
+        found.append(f"{text}.")
     control = control_of(summary)
     violated = summary["violated_intervals"]
     if violated and not control.gives_orders:
@@ -86,7 +87,8 @@ def _of_the_network(summary: Summary) -> list[str]:
             found[-1] += " Overloads compete with voltages there, unless limits.current is false."
     if overloaded := summary.get("overloaded_intervals"):
         found.append(f"A branch is loaded beyond its rating in {_listed(overloaded)}: see loading.csv.")
-    if summary["decision"] == "no-loss" and (shortfall := math.fsum(summary["shortfalls"].values())):
+    shortfall = math.fsum(summary["shortfalls"].values())
+    if shortfall and summary["decision"] == "no-loss":
         amount = figures([shortfall], 2)[0]
         cause = "The network's limits" if _is_ideal(summary) else "The day's plan, its events or the network's limits"
         found.append(f"{cause} left a shortfall of {amount}: see the negative net gains in ledger.csv.")
@@ -138,4 +140,5 @@ def _listed(intervals: Sequence[int]) -> str:
     for _, pairs in itertools.groupby(enumerate(intervals), key=lambda pair: pair[1] - pair[0]):
         first, *rest = (interval for _, interval in pairs)
         stretches.append(f"{first} to {rest[-1]}" if rest else str(first))
-    return f"interval{'s' * (len(intervals) > 1)} {some_of(stretches, MAX_STRETCHES_LISTED)}"
+    noun = "intervals" if len(intervals) > 1 else "interval"
+    return f"{noun} {some_of(stretches, MAX_STRETCHES_LISTED)}"

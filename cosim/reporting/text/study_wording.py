@@ -21,6 +21,11 @@ METRICS = {
     "seconds": "Time (s)",
 }
 
+FORMS = {
+    **dict.fromkeys(("points", "evaluations"), ",.0f"),
+    **dict.fromkeys(("gd", "igd", "spread", "spacing", "seconds"), ".3g"),
+}
+
 
 def setting(summary: Summary) -> str:
     when = f"Interval {summary['interval']} ({summary['start']})" if summary["start"] else "The network's own load"
@@ -108,13 +113,7 @@ def has_scores(summary: Summary) -> bool:
 
 def score_table(summary: Summary) -> TextTable:
     def cell(name: str, figures: Mapping[str, float | None]) -> str:
-        form = (
-            ",.0f"
-            if name in ("points", "evaluations")
-            else ".3g"
-            if name in ("gd", "igd", "spread", "spacing", "seconds")
-            else ".5g"
-        )
+        form = FORMS.get(name, ".5g")
         median, worst = (significant(figures[key], form, "none") for key in ("median", "worst"))
         return f"{median} ({worst})" if several else median
 

@@ -19,10 +19,10 @@ INCOMPLETE = "incomplete"
 def setting(summary: Summary) -> str:
     parts = [f"{counted(len(values), 'value')} of {shown(key)}" for key, values in summary["vary"].items()]
     span = f"{summary['first_date']} to {summary['last_date']}" if summary["dates"] > 1 else summary["first_date"]
-    parts += (
-        [f"{counted(summary['dates'], 'day')} ({span}{', chained' * summary['chain']})"] if summary["dates"] else []
-    )
-    parts += [counted(len(summary["seeds"]), "seed")] if len(summary["seeds"]) > 1 else []
+    if summary["dates"]:
+        parts.append(f"{counted(summary['dates'], 'day')} ({span}{', chained' * summary['chain']})")
+    if len(summary["seeds"]) > 1:
+        parts.append(counted(len(summary["seeds"]), "seed"))
     what = counted(summary["runs"], "run") if summary["kind"] == "day" else f"{summary['runs']:,} studies"
     return f"{what}: {' × '.join(parts)}" if parts else what
 
@@ -33,9 +33,11 @@ def headline(totals: Totals) -> list[str]:
     if not totals.sweep.ok:
         counts = [f"{summary[status]:,} {status}" for status in ("failed", "missing") if summary[status]]
         sentences.append(f"Of {counted(summary['runs'], 'run')}, {' and '.join(counts)}.")
-    if (lead := next(iter(totals.figures.items()), None)) is None or np.isnan(means := lead[1].mean(axis=1)).all():
+    title, lead = next(iter(totals.figures.items()), ("", np.full((1, 1), np.nan)))
+    means = lead.mean(axis=1)
+    if np.isnan(means).all():
         return sentences or ["No variant has figures for every day and interval."]
-    title = lead[0].removesuffix(", least")
+    title = title.removesuffix(", least")
     best = int(np.nanargmin(means))
     worst = int(np.nanargmax(means))
     least, most = figures(means[[best, worst]], 2)
@@ -45,9 +47,10 @@ def headline(totals: Totals) -> list[str]:
             f"{title}: from {least} at {keys} = {totals.labels[best]}, to {most} at {totals.labels[worst]}."
         )
     else:
-        sentences.append(f"{title}: {least}{' over the period' * (summary['dates'] > 1 and summary['kind'] == 'day')}.")
+        is_period = summary["dates"] > 1 and summary["kind"] == "day"
+        sentences.append(f"{title}: {least} over the period." if is_period else f"{title}: {least}.")
     if totals.shape[1] > 1:
-        sentences.append(f"The seed moves it by up to {np.nanmax(np.ptp(lead[1], axis=1)):.2g}.")
+        sentences.append(f"The seed moves it by up to {np.nanmax(np.ptp(lead, axis=1)):.2g}.")
     return sentences
 
 
@@ -138,10 +141,8 @@ def _by_variant(totals: Totals, most: int, columns: dict[str, Floats], decimals:
     heading = ",\n".join(map(shown, totals.sweep.summary["vary"]))
     if len(order) > most:
         lead = next(iter(totals.figures.values()), np.zeros((len(order), 1))).mean(axis=1)
-        order, heading = (
-            np.argsort(lead, kind="stable")[:most].tolist(),
-            f"{heading}: the best {most} of {len(order):,}",
-        )
+        heading += f": the best {most} of {len(order):,}"
+        order = np.argsort(lead, kind="stable")[:most].tolist()
     cells = (_cells(each.mean(axis=1)[order], 4 if "p.u." in title else decimals) for title, each in columns.items())
     return TextTable((heading, *columns), list(zip((totals.labels[at] for at in order), *cells, strict=True)))
 

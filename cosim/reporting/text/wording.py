@@ -200,8 +200,8 @@ def decimals_for(values: Iterable[float | None], usual: int) -> int:
     return max(usual, 2 - math.floor(math.log10(largest))) if usual and largest > 1e-7 else usual
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
 
 
 def some_of(names: Sequence[str], most: int = 2 * MAX_NAMES_LISTED) -> str:
