@@ -5,14 +5,19 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Most installed modules are never imported, so Python compiles each on first use, and must be free to keep it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint check benchmarks docs test-lowest test-windows
+.PHONY: demo test test-quick lint check benchmarks docs test-lowest test-windows
 
 demo: .venv/with-all
 	$(BIN)/cosim run ieee33-day
 
 # The workers already fill the cores, so each keeps to one thread.
+PYTEST := NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -rsfE
+
 test: .venv/with-test
-	NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -rsfE
+	$(PYTEST)
+
+test-quick: .venv/with-test
+	QUICK=1 $(PYTEST) -m "not slow"
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

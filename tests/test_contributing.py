@@ -30,6 +30,7 @@ def patched(text, diff):
     return text
 
 
+@pytest.mark.slow
 def test_the_example_device_is_set_and_audited():
     shutil.copytree(ROOT / "cosim", "cosim")  # With its compiled kernels.
     blocks = {language: (name, code) for name, language, code in BLOCK.findall(PAGE)}

@@ -2,6 +2,7 @@ import io
 import math
 import re
 import shlex
+import tomllib
 from contextlib import redirect_stdout
 from pathlib import Path
 
@@ -94,6 +95,7 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if examples_of(page) and page not in (TUTORIAL, PAYMENTS)],
@@ -131,12 +133,14 @@ def test_the_readme_shows_what_the_demo_gives(controlled_day):
     )
 
 
+@pytest.mark.slow
 def test_the_readmes_first_comparison_writes_where_it_says():
     line, folder = re.search(r"^\$ (cosim compare .+?) +#.* (\S+)$", text_of("README.md"), re.MULTILINE).groups()
     run_command(line)
     assert Path(folder, "report.html").is_file()
 
 
+@pytest.mark.slow
 def test_the_tutorial_gives_what_it_shows():
     printed = "".join(run_examples(TUTORIAL))
     (table,) = [code for _, language, code in BLOCK.findall(text_of(TUTORIAL)) if language == "text"]
@@ -245,3 +249,21 @@ def test_every_key_of_a_flow_is_documented():
 def test_every_column_and_summary_key_of_a_sweep_is_documented():
     summary = cosim.load_sweep(ROOT / "tests/fixtures/sweep-1").summary
     assert {*FIGURES, *summary} <= words_in_code("docs/sweeps.md")
+
+
+def test_the_architecture_shows_the_layers_that_are_enforced_and_the_names_that_exist():
+    page = text_of("docs/architecture.md")
+    (contract, *_) = tomllib.loads(text_of("pyproject.toml"))["tool"]["importlinter"]["contracts"]
+    rows = [line[:44].split() for line in BLOCK.findall(page)[0][2].splitlines()]
+    assert rows[:-1] == [layer.split(" | ") for layer in contract["layers"][1:-2]]
+    for _, words, file in rows_under("Idea", "docs/architecture.md"):
+        assert f"\nclass {re.match('[A-Za-z]+', words)[0]}" in text_of(f"cosim/{file}")
+    assert re.findall(r"-+ ([a-z]+) -+", BLOCK.findall(page)[1][2]) == [
+        "enquiry",
+        "outlook",
+        "offer",
+        "order",
+        "delivery",
+        "payment",
+    ]
+    assert len(kinds_of_message()) == 6

@@ -3,7 +3,11 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.builders import reference_profile, write_profile
+
+pytestmark = pytest.mark.slow
 
 HOST = """
 import gc, locale, logging, os, random, signal, sys, warnings

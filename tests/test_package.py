@@ -9,6 +9,8 @@ import pytest
 from tests.support.builders import ROOT
 from tests.support.effort import further
 
+pytestmark = pytest.mark.slow
+
 
 def call(*arguments, **options):
     return subprocess.run(arguments, check=True, capture_output=True, text=True, **options).stdout

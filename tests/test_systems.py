@@ -77,6 +77,7 @@ class Terminal:
         return errors
 
 
+@pytest.mark.slow
 def test_a_run_passes_its_audit_and_a_forged_one_does_not():
     out = Path("Süd 1")
     summary = printed_by("run", "ieee33-day", "--profile", write("noon.csv", NOON), "--optimiser", "milp", "--out", out)
@@ -88,6 +89,7 @@ def test_a_run_passes_its_audit_and_a_forged_one_does_not():
     assert subprocess.run([*COSIM, "audit", out], capture_output=True, env=child_environment()).returncode == 1
 
 
+@pytest.mark.slow
 def test_the_service_runs_and_audits_a_job_and_its_workers_end_with_it():
     with Server("the data") as server:
         request = {"scenario": "ieee33-day", "profile": server.uploaded("profile", {"noon.csv": NOON})}
@@ -111,6 +113,7 @@ def test_the_service_runs_and_audits_a_job_and_its_workers_end_with_it():
         until(lambda: all(map(has_ended, family)))
 
 
+@pytest.mark.slow
 def test_a_sweep_stops_calmly_at_ctrl_c_and_goes_on_from_there():
     arguments = ("sweep", write_week(), "--dates", "2024-01-30..2024-02-02", "--seeds", "4", "--workers", "1")
     with Terminal(*arguments, "--out", "out", "--quiet") as terminal:
@@ -124,6 +127,7 @@ def test_a_sweep_stops_calmly_at_ctrl_c_and_goes_on_from_there():
     assert 0 < resumed["made"] < 16
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_server_without_a_word_from_its_workers():
     with Terminal("serve", "--port", "0", "--workers", "1") as terminal:
         assert terminal.process.stdout.readline().startswith("Serving")

@@ -79,6 +79,7 @@ def with_one_number_changed(name, data, pick):
     return tomli_w.dumps(tree).encode() if name.endswith(".toml") else to_json(tree)
 
 
+@pytest.mark.slow
 @examples(600)
 @given(st.data())
 def test_whichever_fact_is_forged_the_first_finding_names_its_file(runs, data):

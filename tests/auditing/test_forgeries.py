@@ -47,6 +47,7 @@ def places():
     return {(interval, entity) for interval, entity, _ in findings()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("price", [1, 100_000])
 def test_one_cent_moved_with_every_sum_kept(morning, price):
     run = cosim.run(morning, set={"reward.price": price}, out="run", force=True)
@@ -77,6 +78,7 @@ def test_a_lowered_baseline_that_the_whole_run_believed(morning, morning_run, mo
     assert (2, "MG1", "device MG1: base_p_mw is recorded as -0.45325, but -0.25325 is right") in findings()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "rows", "column", "entity", "words"),
     [
@@ -121,6 +123,7 @@ def test_a_device_beyond_its_limits(device, column, value, entity, words):
     assert [finding for finding in findings() if finding[:2] == (2, entity) and words in finding[2]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*(f"{table}.csv" for table in TABLES), "messages.jsonl"])
 @pytest.mark.parametrize("line", [2, -1])
 @pytest.mark.parametrize("copies", [0, 2])
@@ -132,6 +135,7 @@ def test_a_row_that_is_missing_or_doubled(name, line, copies):
     assert any((missing if copies == 0 else "recorded 2 times") in message for _, _, message in findings())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", ["nan", "", "inf", "lots"])
 @pytest.mark.parametrize(
     ("table", "rows", "columns", "entity"),
@@ -245,6 +249,7 @@ def test_a_strangers_folder_leads_to_no_file_outside_it():
     assert "ledger.csv: the run is cut short: this file is missing" in invoke("audit", "run").stderr
 
 
+@pytest.mark.slow
 @examples(100)
 @given(st.sampled_from(FILE_NAMES), st.floats(0, 1), st.integers(0, 30), st.text('019e.,"\n-[]{}:x\x1b', max_size=3))
 def test_no_damage_gives_a_traceback(morning_run, name, where, removed, inserted):

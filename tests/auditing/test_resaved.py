@@ -46,6 +46,7 @@ def save_again(folder, habit):
         write(path, saved.getvalue(), "utf-8-sig")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("habit", HABITS)
 @pytest.mark.parametrize("times", ["undated", "over the first of March"])
 def test_it_passes_opens_and_pays_the_same(habit, times):
@@ -69,6 +70,7 @@ def test_it_passes_opens_and_pays_the_same(habit, times):
     assert finding.endswith("Every figure in them was recomputed, and agrees")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("habit", ["LibreOffice", "Excel, Germany"])
 def test_an_older_run_passes_and_gets_its_report(habit):
     shutil.copytree(ROOT / "tests/data/released-runs/battery-baseline", "run")

@@ -41,6 +41,7 @@ def test_statements_add_up_down_the_page_and_across_entities(controlled_day):
     assert (cents.sum() - exact.sum()).abs().max() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("allocation", ["midpoint", "shapley"])
 def test_the_arithmetic_shown_gives_the_amounts(morning, allocation):
     run = cosim.run(morning, step="20min", set={"reward.allocation": allocation, "reward.price": 750})
@@ -119,6 +120,7 @@ def test_an_unknown_entity_and_a_different_earlier_statement_are_refused(morning
     assert invoke("audit", "run", "--entity", "MG1", "--out", "mine", "--force").exit_code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("price", [2, 3, 7])
 def test_the_summary_and_the_statements_round_alike(morning, price):
     run = cosim.run(morning, optimiser="milp", set={"reward.price": price})

@@ -16,6 +16,7 @@ from tests.support.builders import command, folder_bytes, invoke, two_bus_scenar
 BANK = '[[capacitor]]\nname = "C"\nbus = 2\nsteps = 2\nstep_mvar = 1.0\nowner = "[bold]Süd:smile:"\n'
 
 
+@pytest.mark.slow
 def test_json_is_the_python_summary_and_nothing_else(uncontrolled_day):
     arguments = ("run", "ieee33-day", "--control", "off", "--json", "--out", "run")
     result = command(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}, check=True)
@@ -38,6 +39,7 @@ def test_the_summary_shows_both_columns_and_names_as_they_are():
     assert summary["digest"] in text
 
 
+@pytest.mark.slow
 def test_a_terminal_without_unicode_still_gets_the_summary():
     result = command("run", two_bus_scenario(BANK), env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert result.returncode == 0
@@ -48,7 +50,9 @@ def test_a_terminal_without_unicode_still_gets_the_summary():
 def test_options_reach_the_scenario():
     profile = write_profile(name="mine.csv", load=[1, 2])
     options = ["--profile", profile, "--step", "30min", "--seed", 7, "--optimiser", "milp", "--out", "run", "-q"]
-    result = invoke("run", two_bus_scenario(BANK), *options, "--set", "reward.price=2.5", "--set", "name=My day")
+    result = invoke(
+        "run", two_bus_scenario(BANK), "--no-report", *options, "--set", "reward.price=2.5", "--set", "name=My day"
+    )
     assert result.exit_code == 0
     assert result.output == ""
     manifest = json.loads(Path("run/run.json").read_text("utf-8"))
@@ -57,11 +61,12 @@ def test_options_reach_the_scenario():
     assert [manifest["summary"][key] for key in ("name", "optimiser", "intervals")] == ["My day", "milp", 4]
 
 
+@pytest.mark.slow
 def test_a_second_run_goes_beside_the_first():
     scenario = two_bus_scenario()
-    assert [invoke("run", scenario).exit_code for _ in range(2)] == [0, 0]
+    assert [invoke("run", scenario, "--no-report").exit_code for _ in range(2)] == [0, 0]
     assert invoke("run", scenario, "--out", "runs/day-vvc").exit_code == 2
-    assert invoke("run", scenario, "--out", "runs/day-vvc", "--force").exit_code == 0
+    assert invoke("run", scenario, "--out", "runs/day-vvc", "--force", "--no-report").exit_code == 0
     assert sorted(path.name for path in Path("runs").iterdir()) == ["day-vvc", "day-vvc-2"]
 
 
@@ -83,6 +88,7 @@ def test_bad_input_exits_2_and_writes_nothing(arguments, message):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("load", "when"), [([30, 30, 30, 1, 30], "intervals 0 to 2, 4"), ([30], "interval 0")])
 def test_a_collapse_is_reported_as_incomplete(load, when):
     scenario = two_bus_scenario(BANK, load=load)
@@ -107,6 +113,7 @@ def test_help_imports_none_of_the_numeric_stack():
     assert not imported & {"numpy", "numba", "pandas", "pyomo", "scipy", "highspy"}
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_leaves_the_earlier_run(tmp_path_factory):
     cosim.run("ieee33-day", control="off", out="run")
     before = folder_bytes(".")
@@ -126,6 +133,7 @@ def test_a_disk_that_fills_leaves_the_earlier_run(tmp_path_factory):
     assert folder_bytes(".") == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
 def test_a_terminal_shows_progress_and_an_interrupt_leaves_the_earlier_run(signal_number):
     cosim.run(two_bus_scenario(), out="run")

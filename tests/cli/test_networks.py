@@ -128,6 +128,7 @@ def test_init_takes_the_day_of_the_peak_from_a_file_of_measurements():
     assert cosim.load_scenario("study/day.toml", date="2024-03-09").profiles.load.max() == 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("date", "intervals"), [("2016-01-27", 96), ("2016-03-27", 92), ("2016-10-30", 100)])
 def test_the_simbench_days_run_with_their_own_lengths(date, intervals):
     assert len(cosim.load_scenario("ieee33-simbench", date=date).profiles) == intervals

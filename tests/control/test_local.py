@@ -48,6 +48,7 @@ def pandapower_feeder(side, step_percent):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_percent", [0.5, *further(-0.5)])
 def test_a_tap_and_an_inverter_agree_with_pandapowers_controllers(step_percent):
     load = [1.0, 2.0, 0.8, 0.1, 0.1]

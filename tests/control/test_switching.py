@@ -28,6 +28,7 @@ def test_a_path_is_the_best_of_all(seed, budget, step_cost):
     assert total(StepSchedule(costs, step_cost, budget).path(1, budget)) == pytest.approx(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", ["interval", "day"])
 @pytest.mark.parametrize("optimiser", OPTIMISERS)
 def test_a_tight_budget_is_kept_for_the_hour_that_needs_it(optimiser, horizon):
@@ -45,6 +46,7 @@ def test_a_tight_budget_is_kept_for_the_hour_that_needs_it(optimiser, horizon):
     check_run(run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", ["day", *further("interval")])
 def test_the_reference_day_within_budgets(horizon):
     run = cosim.run("ieee33-day", optimiser="milp", set={"control.horizon": horizon, **BUDGETS})

@@ -35,6 +35,7 @@ def test_rows_are_exact_for_buses_that_move_together(seed):
     assert filled(voltage_rows(v_pu, slopes_pu, groups, 0.05, np.zeros(3, dtype=bool)), move) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_sharing_rows_costs_next_to_no_vq(monkeypatch):
     scenario = cosim.load_scenario(
         "district-day", optimiser="milp", profile=write_profile(**reference_profile()[14:15])

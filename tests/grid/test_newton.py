@@ -36,6 +36,7 @@ def check_against_pypower(solver, network, tolerance_pu=1e-8):
     return solved.solver, flow
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(6, 80), st.integers(0, 10**6))
 def test_meshed_networks_agree_with_pypower_and_with_the_audit(buses, seed):

@@ -28,6 +28,7 @@ def refusal(path):
     return str(error.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "row",
     [further((row,))[0] if 2000 < row.buses < 13_000 else row for row in PUBLISHED.itertuples()],

@@ -144,6 +144,7 @@ def test_an_element_out_of_service_needs_no_model(net):
     check_against_runpp(cosim.flow(saved(net)), net)
 
 
+@pytest.mark.slow
 def test_no_class_that_a_file_names_is_imported(net):
     write("planted.py", "open('ran', 'w')\nclass Thing: pass\n")
     content = json.loads(saved(net).read_text())

@@ -176,6 +176,7 @@ ODD_VALUES = [
 ]
 
 
+@pytest.mark.slow
 @examples(400)
 @given(st.sampled_from(list(all_keys(tomllib.loads(REFERENCE_TOML)))), st.sampled_from(ODD_VALUES))
 def test_any_value_under_any_key_is_accepted_or_clearly_refused(key, value):

@@ -145,6 +145,7 @@ def random_keys(rng, prices=(-0.1, 0, 0.3, 0.5, 0.6)):
     return {"transformer_mva": 2 * size(), "ac": side(), **dc}
 
 
+@pytest.mark.slow
 @examples(30)
 @given(st.integers(0, 10**6), st.sampled_from([1 / 60, 0.25, 1.0]))
 def test_offer_and_costs_match_an_enumeration(seed, hours):
@@ -160,6 +161,7 @@ def test_offer_and_costs_match_an_enumeration(seed, hours):
         assert (expected is not None) == any(p_mw is None or low <= p_mw <= high for low, high in ranges)
 
 
+@pytest.mark.slow
 def test_the_baseline_lies_within_the_offer():
     for seed in range(300):
         random, now = site(**random_keys(np.random.default_rng(seed)))
@@ -189,6 +191,7 @@ def test_an_order_too_small_to_pay_for_starting_a_diesel_is_not_offered():
     assert available.offer.ask_up_per_mwh == pytest.approx((0.5 * 0.6 + 0.4 * 0.01) / 0.1)
 
 
+@pytest.mark.slow
 @examples(60)
 @given(st.integers(0, 10**6), st.sampled_from([0.25, 1.0]))
 def test_the_asking_price_covers_every_order(seed, hours):

@@ -29,6 +29,7 @@ def figure_texts(page):
     return [" ".join(ElementTree.fromstring(base64.b64decode(source)).itertext()) for source in sources]
 
 
+@pytest.mark.slow
 def test_the_page_is_one_file_that_starts_with_the_answer_and_can_be_written_again(morning):
     style = dict(mpl.rcParams)
     summary = cosim.compare(morning, out="out").summary
@@ -83,6 +84,7 @@ def test_each_sides_stacked_supply_and_demand_differ_by_its_load(canvas):
         assert sum(layer.values - layer.baseline for layer in layers) == pytest.approx(load.values)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_page_and_in_its_figures(morning):
     names = {"MG1": "<script>x</script>", "MG2": "_$\\frac$ 电", "MG3": "a/b"}
     changes = {f"microgrid.{old}.name": new for old, new in names.items()}
@@ -94,6 +96,7 @@ def test_names_stay_text_in_the_page_and_in_its_figures(morning):
     assert {path.parent.name for path in Path("run").rglob("*.svg")} == {"figures"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("load", [[1], [30], [1, 30, 1]])
 def test_a_day_without_devices_or_solutions_has_a_report(load):
     cosim.run(two_bus_scenario(load=load), out="run", report=True)
@@ -102,6 +105,7 @@ def test_a_day_without_devices_or_solutions_has_a_report(load):
     assert not re.search(r"\bnan\b", re.sub(r'src="[^"]+"', "", page) + " ".join(figure_texts(page)))
 
 
+@pytest.mark.slow
 def test_many_entities_and_intervals(morning):
     parts = {"transformer_mva": 0.2, "ac": {"diesel": {"max_mw": 0.1}}}
     microgrids = [{"name": f"M{bus}", "bus": bus, **parts} for bus in range(10, 21)]
@@ -113,6 +117,7 @@ def test_many_entities_and_intervals(morning):
     assert all(f"{microgrid['name']}, AC side" in texts for microgrid in microgrids)
 
 
+@pytest.mark.slow
 def test_options_choose_buses_interval_formats_and_folder(morning):
     cosim.run(two_bus_scenario(load=[2, 1]), out="run")
     assert (

@@ -69,6 +69,7 @@ def test_a_run_of_format_1_opens_whole():
     check_run(run)
 
 
+@pytest.mark.slow
 def test_a_run_of_format_2_opens_whole():
     run = cosim.load_run(FIXTURES / "run-2")
     assert list(run.loading.branch[:2]) == ["T1", "Yard-Süd"]
@@ -87,6 +88,7 @@ def test_a_run_of_format_3_opens_whole():
     check_run(run)
 
 
+@pytest.mark.slow
 def test_a_comparison_of_format_1_opens_whole():
     assert "Mill works" in cosim.report(FIXTURES / "compare-1", out="page").read_text("utf-8")
     assert all(cosim.audit(FIXTURES / "compare-1" / control).ok for control in ("off", "vvc"))

@@ -162,6 +162,7 @@ def test_a_failure_at_any_step_leaves_all_as_it_was(two_runs, monkeypatch, failu
     assert everything() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moves", [5, 30])
 def test_what_a_killed_writer_had_begun_is_undone_by_the_next_reader(two_runs, moves):
     two_runs[1].save("new")

@@ -24,6 +24,7 @@ def small_here(small_files):
     return "small.toml"
 
 
+@pytest.mark.slow
 def test_a_bundled_day_gives_the_command_lines_figures_and_files(server):
     job = server.finish("/api/runs", {"scenario": "ieee33-day", "control": "off", "set": {"network.load_scale": 3}})
     own = printed("run", "ieee33-day", "--control", "off", "--set", "network.load_scale=3", "--out", "run")
@@ -92,6 +93,7 @@ def test_the_audit_of_an_uploaded_folder_finds_a_forged_payment(server, small_da
     ]
 
 
+@pytest.mark.slow
 def test_events_follow_a_job_to_its_end(server):
     blocker = server.post("/api/runs", ENDLESS_DAY)
     job = server.post("/api/runs", QUICK_DAY | {"step": "5min"})
@@ -106,6 +108,7 @@ def test_events_follow_a_job_to_its_end(server):
     assert last["progress"]["done"] == 288
 
 
+@pytest.mark.slow
 def test_one_key_makes_one_job_even_at_the_same_moment(server, small):
     def submit(seed):
         return server.http.post("/api/runs", json={"scenario": small, "seed": seed}, headers={"Idempotency-Key": "k"})

@@ -16,7 +16,10 @@ DESK = {"width": 1200, "height": 800}
 UNLABELLED = """[...document.querySelectorAll('input:not([type=hidden]), select, textarea')]
     .filter((each) => !each.labels.length && !each.ariaLabel).map((each) => each.name)"""
 
-pytestmark = pytest.mark.skipif(not BROWSER, reason="the browser tests need chromium on the PATH, or in CHROMIUM")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not BROWSER, reason="the browser tests need chromium on the PATH, or in CHROMIUM"),
+]
 
 
 @pytest.fixture

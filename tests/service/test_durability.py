@@ -13,6 +13,8 @@ from cosim.service.store import Store
 from tests.support.builders import ROOT, invoke
 from tests.support.service import ENDLESS_DAY, QUICK_DAY, Server, has_ended, until, unzipped, zipped
 
+pytestmark = pytest.mark.slow
+
 
 def test_accepted_jobs_outlive_the_server(tmp_path):
     long_enough = QUICK_DAY | {"control": "vvc", "set": {"microgrid": [], "control.optimiser": "moead"}}

@@ -83,6 +83,7 @@ def test_a_foreign_page_can_only_link_here():
     assert statuses([("GET", "/", link), ("POST", "/runs", link), ("POST", "/api/runs", own)]) == [200, 403, 422]
 
 
+@pytest.mark.slow
 def test_a_port_or_a_folder_that_is_in_use_is_refused(server):
     assert "Choose another with --port" in invoke("serve", "--port", server.port).stderr
     assert "another server is using it" in invoke("serve", "--port", 0, "--data", server.data).stderr

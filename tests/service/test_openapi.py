@@ -14,6 +14,8 @@ from schemathesis.specs.openapi.checks import (
 from tests.support.builders import ROOT, TWO_BUS_TABLES
 from tests.support.effort import examples
 
+pytestmark = pytest.mark.slow
+
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 # Released routes stay. A new one is added here.
 ROUTES = """

@@ -121,6 +121,7 @@ def test_runs_of_different_steps_stand_side_by_side_by_the_clock(server, small, 
     assert f"{small_day['summary']['payments']['Farm']:.2f}" in page.partition("Payment to Farm")[2]
 
 
+@pytest.mark.slow
 def test_a_day_without_a_solution_has_a_page(server, small):
     job = server.finish("/api/runs", {"scenario": small, "set": {"network.load_scale": 500}})
     assert "Bus 2: no solution" in server.http.get(f"/runs/{job['id']}").text

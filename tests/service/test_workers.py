@@ -60,6 +60,7 @@ def test_the_memory_of_a_launchers_child_counts_and_the_child_is_killed(behind_l
     wait_for_its_end()
 
 
+@pytest.mark.slow
 def test_a_worker_that_is_never_ready_is_killed_and_the_client_is_told(behind_launcher, monkeypatch, caplog):
     behind_launcher(NEVER_READY)
     monkeypatch.setattr("cosim.service.workers.MAX_START_SECONDS", 2)

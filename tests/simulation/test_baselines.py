@@ -19,6 +19,7 @@ ROUGH = {"forecast.error": 0.1, "random_faults.lost_share": 0.2, "random_faults.
 WORN = {"control.tap_step_cost": 0.5, "start_positions": {"Tap": 13}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"control.horizon": "day"}, {"control.decision": "no-loss"}, ROUGH, WORN, {"time.days": 2}]
 )
@@ -89,6 +90,7 @@ def day_in_units(options, *, money=1.0, power=1.0, split=1.0):
     return cosim.run(write("day.toml", tomli_w.dumps(scenario)), set=options)
 
 
+@pytest.mark.slow
 @examples(24)
 @given(
     horizon=st.sampled_from(["day", "interval"]),

@@ -13,7 +13,7 @@ from cosim.scenario.settings import ControlSettings
 from cosim.schema import choices_of
 from tests.support.builders import write, write_network, write_profile
 from tests.support.dc_grids import link
-from tests.support.effort import IS_THOROUGH, further
+from tests.support.effort import IS_THOROUGH, exhaustive, further
 from tests.support.invariants import check_run
 
 CHOICES = {
@@ -102,14 +102,15 @@ def in_turn(kind_lists, control):
 
 
 ROWS = covering_rows(0)
-# The first rows cover the most. The later ones add the last few pairs each, so most are left to the thorough size.
+# The first rows cover the most. The later ones add the last few pairs each, so the quick size leaves most out.
 QUICK_ROWS = [*ROWS[:16], *(next(row for row in ROWS[16:] if row["control"] == each) for each in CONTROLS)]
 FURTHER_ROWS = [
     *(row for row in ROWS if row not in QUICK_ROWS),
     *(row for control in CONTROLS for row in in_turn([(), *zip(KINDS), KINDS], control)),
     *in_turn([KINDS] * len(OPTIMISERS), "vvc")[1:],
-    *in_turn(combinations(KINDS, 2), "vvc"),
 ]
+PAIRS_ALONE = in_turn(combinations(KINDS, 2), "vvc")
+REPORTED_ROWS = ROWS if IS_THOROUGH else QUICK_ROWS
 
 
 def run_of(row):
@@ -141,15 +142,13 @@ def test_the_rows_cover_every_pair():
     assert TABLES.keys() == KINDS.keys()
 
 
-@pytest.mark.parametrize("row", [*QUICK_ROWS, *further(*FURTHER_ROWS)], ids=name_of)
+@pytest.mark.slow
+@pytest.mark.parametrize("row", [*QUICK_ROWS, *further(*FURTHER_ROWS), *exhaustive(*PAIRS_ALONE)], ids=name_of)
 def test_a_combination_runs_passes_its_audit_and_is_reported(row):
     run = run_of(row)
     summary = run.summary
     assert summary["complete"]
     assert sum(summary["payments"].values()) == pytest.approx(summary["vq_base"] - summary["vq"], abs=1e-8)
-    if IS_THOROUGH:
-        check_run(run)
-    else:
-        assert cosim.audit(run).summary["findings"] == []
-    if row in (ROWS if IS_THOROUGH else ROWS[:1]):
+    check_run(run)
+    if row in REPORTED_ROWS:
         assert "Voltage envelope" in cosim.report(run, out="page").read_text("utf-8")

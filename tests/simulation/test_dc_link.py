@@ -16,6 +16,7 @@ def morning_with(tables, **options):
     return run
 
 
+@pytest.mark.slow
 def test_the_link_helps_in_every_interval_and_is_paid(controlled_day):
     run = cosim.run("ieee33-dc-link", optimiser="milp")
     assert (run.intervals.vq < controlled_day.intervals.vq).all()
@@ -24,6 +25,7 @@ def test_the_link_helps_in_every_interval_and_is_paid(controlled_day):
     check_run(run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "options"),
     [
@@ -49,6 +51,7 @@ def test_a_dc_lines_rating_holds_with_a_dc_load():
     assert run.dc_buses.query("dc_bus == 'DC2'").net_load_mw.tolist() == pytest.approx(loads_mw.tolist())
 
 
+@pytest.mark.slow
 def test_a_limit_that_cannot_be_kept_is_reported():
     run = morning_with(link() | {"dc_bus.DC2.load_mw": 2.0}, out="run")
     assert "beyond_converter_current_limit" in set(run.events.event)
@@ -57,6 +60,7 @@ def test_a_limit_that_cannot_be_kept_is_reported():
     assert "Dashed lines join the stations" in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "column"),
     [("converters", "dc_p_mw"), ("dc_buses", "v_pu"), ("dc_lines", "current_a"), ("setpoints", "dc_v_pu")],

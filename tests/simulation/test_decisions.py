@@ -23,6 +23,7 @@ def test_max_total_leaves_a_microgrid_out_of_pocket(controlled_day, uncontrolled
     assert controlled_day.ledger.query("entity != 'DNO'").net_gain.tolist() == pytest.approx(gains.tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("optimiser", "allocation"),
     [("hybrid", "midpoint"), *further(("moead", "shapley"), ("milp", "shapley"), ("moead", "midpoint"))],

@@ -20,6 +20,7 @@ def day_of(scenario, load=(1.0, 0.9), **options):
     return run
 
 
+@pytest.mark.slow
 def test_the_soft_open_points_day():
     run = cosim.run("ieee69-sop-day", optimiser="milp")
     link = run.setpoints.query("device == 'SOP'")
@@ -48,6 +49,7 @@ def test_a_links_losses_count_and_its_orders_are_audited():
     assert cosim.audit("run").findings.message.str.contains("at its other end, beyond its limits").any()
 
 
+@pytest.mark.slow
 def test_set_points_taps_and_shunts_are_paid_and_keep_the_limits():
     owners = {"voltage_setpoint.G11.owner": "Plant", "branch_tap.T6-9.owner": "Taps", "shunt.C24.owner": "Shunts"}
     run = day_of("ieee30-reactive", set=owners | SHAPLEY)
@@ -68,6 +70,7 @@ def test_a_generator_beyond_its_reactive_limit_is_reported():
     assert run.events.value[0] > 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimiser", OPTIMISERS)
 def test_switches_keep_the_network_radial_and_whole_under_every_optimiser(optimiser):
     fault = {"kind": "stuck", "device": "Switch 11-43"}

@@ -10,17 +10,19 @@ from cosim.grid.network import Branch, Bus, Network
 from cosim.grid.powerflow.solvers import fastest_solver
 from cosim.runs.network_files import network_files
 from tests.support.builders import FAULTS, NO_DEVICES, Solved, invoke, two_bus_scenario, write, write_profile
-from tests.support.effort import further
+from tests.support.effort import exhaustive
 from tests.support.hard_grids import hard_grid, pypower_voltages
 from tests.support.invariants import check_run
 from tests.support.networks import pypower_flow, pypower_solution
 
 REGULATOR = FAULTS / "regulator/day.toml"
 # Each of these once went wrong in a way of its own.
-SEEDS_IN_CI = (7, 15, 16, 35, 130, 134)
+TELLING_SEEDS = (7, 15, 16, 35, 130, 134)
+OTHER_SEEDS = [seed for seed in range(300) if seed not in TELLING_SEEDS]
 
 
-@pytest.mark.parametrize("seed", [*SEEDS_IN_CI, *further(*(seed for seed in range(300) if seed not in SEEDS_IN_CI))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [*TELLING_SEEDS, *OTHER_SEEDS[:24], *exhaustive(*OTHER_SEEDS[24:])])
 def test_flows_are_found_limits_are_kept_and_honest_runs_pass(seed):
     grid = hard_grid(seed)
     scenario = grid.write()

@@ -16,6 +16,8 @@ from tests.support.builders import (
 from tests.support.effort import examples
 from tests.support.invariants import check_run
 
+pytestmark = pytest.mark.slow
+
 BANK = '[[capacitor]]\nname = "C"\nbus = 2\nsteps = 2\nstep_mvar = 1.0\n'
 
 

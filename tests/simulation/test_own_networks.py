@@ -45,6 +45,7 @@ def rated_day(column, rating, devices=MICROGRID, load=(2.0,)):
     return scenario
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(8, 90), st.integers(0, 10**6), st.sampled_from(["max-total", "no-loss"]))
 def test_a_day_on_a_meshed_network_keeps_the_invariants_and_agrees_with_pypower(buses, seed, decision):
@@ -154,6 +155,7 @@ def test_the_district_is_what_its_script_writes():
     assert all((ROOT / "scenarios" / name).read_bytes() == data for name, data in folder_bytes("made").items())
 
 
+@pytest.mark.slow
 def test_the_district_holds_its_peak_within_limits_with_a_front_of_31_objectives():
     run = cosim.run("district-day", profile=write_profile(**reference_profile()[9:10]))
     check_run(run)

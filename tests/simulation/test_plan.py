@@ -17,6 +17,7 @@ def planned(scenario, **options):
     return cosim.run(scenario, optimiser="milp", **options | {"set": PLANNED | options.get("set", {})})
 
 
+@pytest.mark.slow
 def test_the_reference_day(controlled_day):
     run = planned("ieee33-day")
     assert run.summary["vq"] <= 28
@@ -67,6 +68,7 @@ def test_a_plan_that_is_infeasible_names_the_microgrid_and_the_interval(own, wor
     assert words in str(error.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decision", ["max-total", "no-loss"])
 def test_the_dno_never_receives_a_load_a_cost_or_a_batterys_state(decision):
     profile = write_profile(**reference_profile()[5:9])
@@ -98,6 +100,7 @@ def test_every_option_off_gives_the_same_tables(morning, morning_run):
         assert getattr(run, table).equals(getattr(morning_run, table))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", ["interval", "day"])
 def test_a_second_day_starts_from_what_the_first_left(horizon):
     tap = '[[tap_changer]]\nname = "T"\nbus = 1\nbase_v_pu = 0.97\n'

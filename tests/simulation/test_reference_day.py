@@ -46,12 +46,14 @@ def test_pandapower_confirms_the_controlled_day(controlled_day):
     assert controlled_day.summary["vq"] == pytest.approx(day_vq, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_sequential_linear_programming_alone():
     run = cosim.run("ieee33-day", optimiser="milp")
     assert run.summary["vq"] <= 26
     check_run(run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, *further(1, 2, 3, 4)])
 def test_moead_alone_does_as_well_as_the_paper(seed):
     run = cosim.run("ieee33-day", optimiser="moead", seed=seed)

@@ -11,6 +11,8 @@ import cosim
 from cosim.grid.powerflow.blocks import MIN_WORK_PER_THREAD
 from tests.support.builders import SMALL_SEARCH, command, folder_bytes, reference_profile, write_profile
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def profile():

@@ -62,6 +62,7 @@ def test_a_margin_guards_against_the_error():
     assert statuses == ["violated", "ok"]
 
 
+@pytest.mark.slow
 def test_drawn_errors_have_the_size_and_memory_that_were_asked_for():
     scenario = two_bus_scenario("[forecast]\nerror = 0.1\ncorrelation = '2h'", load=[1.0] * 24)
 
@@ -149,6 +150,7 @@ def test_a_fault_that_cannot_be_is_refused(kind, device, keys, words):
     assert words in refusal(with_fault(kind, device, **keys)).replace("'islanded'", "islanded")
 
 
+@pytest.mark.slow
 def test_drawn_faults_come_at_their_rates_and_are_the_same_under_each_control():
     rates = "[random_faults]\nlost_share = 0.2\ntripped_per_day = 1\nduration = '1s'"
     scenario = write("rough.toml", two_bus_scenario(DEVICES, load=[1] * 24, sun=[0.5] * 24).read_text() + rates)
@@ -185,6 +187,7 @@ def test_a_forecast_is_not_taken_from_another_profiles_column():
     assert "the forecast of load would be its column 'solar'" in refusal(set={"forecast.load.file": "ahead.csv"})
 
 
+@pytest.mark.slow
 def test_a_budget_is_not_spent_on_a_microgrid_that_misses_the_first_talks():
     options = {"control.max_tap_steps": 3, "control.max_capacitor_steps": 2, "voltage.tolerance_pu": 0.012}
     fault = {"kind": "lost", "device": "MG3", "duration": "1h"}

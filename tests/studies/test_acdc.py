@@ -71,6 +71,7 @@ def test_the_papers_settings(terminals, p_mw, v_pu, stations, taps, shunt, figur
     check_figures(point, point.problem().read(x), figures, balancing_mw)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("terminals", "optima"), [(2, (7.93756, 898.3491)), (3, (8.89661, 904.9553))])
 def test_the_default_optimiser_on_14_buses(terminals, optima):
     study = cosim.optimise(f"ieee14-hvdc{terminals}", seeds=SEEDS)

@@ -69,6 +69,7 @@ def test_the_69_bus_feeder(penetration, x, figures):
     assert ours[: len(figures)] == pytest.approx(figures, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_default_optimiser_on_30_buses():
     study = cosim.optimise("ieee30-reactive", seeds=SEEDS)
     assert study.searches.hypervolume.min() >= 0.985 * CONTINUOUS_HYPERVOLUME
@@ -78,6 +79,7 @@ def test_the_default_optimiser_on_30_buses():
     check_with_pypower("ieee30-reactive", study)
 
 
+@pytest.mark.slow
 def test_cpsmoea_at_the_published_budget():
     study = cosim.optimise("ieee30-reactive", optimiser="cpsmoea", seeds=5)
     assert study.searches.hypervolume.median() >= 0.93 * CONTINUOUS_HYPERVOLUME
@@ -92,6 +94,7 @@ def test_without_limits_the_least_loss_is_lower():
     )
 
 
+@pytest.mark.slow
 def test_118_buses():
     study = cosim.optimise("ieee118-reactive")
     assert study.front.query("voltage_deviation <= 3.7").loss_mw.min() <= 125.5
@@ -99,6 +102,7 @@ def test_118_buses():
     check_with_pypower("ieee118-reactive", study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "penetration", "best"),
     [
@@ -140,6 +144,7 @@ def test_reconfiguration_within_the_band():
     assert best == [{"loss_mw": None}, {"loss_mw": pytest.approx(0.291984, abs=1e-6)}]
 
 
+@pytest.mark.slow
 def test_the_swarm_with_taxicab_search():
     study = cosim.optimise("ieee69-sop", optimiser="mopso-taxicab")
     best = study.summary["best"]

@@ -24,6 +24,7 @@ def test_a_bank_on_two_buses_trades_losses_against_voltage():
     assert not list(Path().glob("runs"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimiser", OPTIMISERS)
 @pytest.mark.parametrize("scenario", ["ieee30-reactive", "ieee69-reconfiguration", "ieee33-day"])
 def test_every_optimiser_searches_every_kind_of_scenario_and_repeats_itself(scenario, optimiser):

@@ -11,6 +11,7 @@ from tests.support.builders import invoke, write
 DAYS = "2024-01-31..2024-02-01"
 
 
+@pytest.mark.slow
 def test_the_periods_statement_adds_up_the_days_own(sweep):
     result = sweep(dates=DAYS, chain=True, set={"reward.price": 1000})
     days = [cosim.audit(f"out/runs/{name}", entity="Farm").summary["statement"]["total"] for name in result.table.run]
@@ -51,6 +52,7 @@ def put_in_a_day_with_full_batteries(names):
     cosim.run("day.toml", control="local", date="2024-02-01", out=f"out/runs/{names[1]}", force=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("forge", "words"),
     [

@@ -14,6 +14,8 @@ from tests.support.builders import folder_bytes, invoke, write
 from tests.support.cluster import Cluster
 from tests.support.service import has_ended, until
 
+pytestmark = pytest.mark.slow
+
 DAYS = "2024-01-30..2024-02-02"
 # Without a guard for __main__, as scripts often are. It stops itself at the third run, for the test to kill it there.
 SCRIPT = f"""

@@ -20,7 +20,10 @@ from tests.support.builders import invoke
 from tests.support.effort import further
 from tests.support.service import PATIENCE_S, has_ended, until
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs process groups; see tests/test_systems.py")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform == "win32", reason="needs process groups; see tests/test_systems.py"),
+]
 
 # A shell has background jobs ignore Ctrl-C, and the tests may be one.
 COMMAND = "import signal, cosim.cli; signal.signal(signal.SIGINT, signal.default_int_handler); cosim.cli.main()"

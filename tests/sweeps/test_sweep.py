@@ -17,6 +17,7 @@ def runs_of(result):
     return [cosim.load_run(result.folder / "runs" / name) for name in result.table.run]
 
 
+@pytest.mark.slow
 def test_each_row_and_folder_is_the_run_alone(sweep, week):
     result = sweep(vary={"microgrid.Farm.transformer_mva": [0.1, 0.4]}, dates=TWO_DAYS, seeds=[7, 2])
     rows = pd.read_csv("out/sweep.csv", float_precision="round_trip").to_dict("records")
@@ -97,6 +98,7 @@ def test_a_chain_goes_on_from_the_last_day_that_did_not_fail(sweep):
     assert len(audit.summary["unchecked"]) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chain", [False, True])
 def test_the_same_command_makes_only_what_is_missing(sweep, chain):
     options = {"control": "local", "dates": ALL_DAYS, "chain": chain}
@@ -145,6 +147,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_changed_inputs_are_noticed_and_never_mixed_in(sweep, change):
     options = {"control": "off", "dates": TWO_DAYS}

@@ -14,6 +14,8 @@ from cosim.sweeps.work import identity
 from tests.support.builders import ROOT, folder_bytes, write
 from tests.support.cluster import Cluster
 
+pytestmark = pytest.mark.slow
+
 ONE_DAY = {"control": "off", "dates": "2024-01-30"}
 TWO_DAYS = {"control": "off", "dates": "2024-01-30..2024-01-31"}
 RELEASED = ROOT / "tests/fixtures/sweep-1"
