@@ -57,22 +57,31 @@ def _check_names(dc: DcTables, stations: dict[Key, Converter], document: Documen
 def _check_grids(dc: DcTables, stations: Sequence[Converter], document: Document) -> Iterator[Mistake]:
     by_name = {bus.name: bus for bus in dc.buses}
     grids = Groups()
-    for at, line in ((at, line) for at, line in enumerate(dc.lines) if line.in_service):
+    for at, line in enumerate(dc.lines):
+        if not line.in_service:
+            continue
         grids.join(line.from_bus, line.to_bus)
         for key in ("base_kv", "poles"):
-            start, end = (getattr(by_name[name], key) for name in (line.from_bus, line.to_bus))
+            start = getattr(by_name[line.from_bus], key)
+            end = getattr(by_name[line.to_bus], key)
             if start != end:
                 cause = f"{key} is {start:g} at DC bus {line.from_bus}, but {end:g} at {line.to_bus}"
                 yield document.mistake(("dc_line", at), cause, f"Give every bus of one grid the same {key}.")
 
     held = {grids.leader(each.dc_bus) for each in stations if each.in_service and each.dc_control != "power"}
     unheld: dict[object, list[str]] = {}
-    for name in (name for name in by_name if grids.leader(name) not in held):
-        unheld.setdefault(grids.leader(name), []).append(name)
+    for name in by_name:
+        if grids.leader(name) not in held:
+            unheld.setdefault(grids.leader(name), []).append(name)
     for names in unheld.values():
         own = [each.name for each in stations if each.in_service and each.dc_bus in names]
         modes = 'dc_control = "voltage" or "droop"'
-        fix = f"Give {listed(own)} {modes}." if len(own) == 1 else f"Give one of {listed(own)} {modes}."
-        fix = fix if own else f"Join it to another grid by a [[dc_line]], or add a [[converter]] with {modes}."
-        cause = f"nothing holds the voltage of DC bus{'es' * (len(names) > 1)} {listed(names)}"
+        if not own:
+            fix = f"Join it to another grid by a [[dc_line]], or add a [[converter]] with {modes}."
+        elif len(own) == 1:
+            fix = f"Give {listed(own)} {modes}."
+        else:
+            fix = f"Give one of {listed(own)} {modes}."
+        noun = "buses" if len(names) > 1 else "bus"
+        cause = f"nothing holds the voltage of DC {noun} {listed(names)}"
         yield document.mistake(("dc_bus", list(by_name).index(names[0])), cause, fix)

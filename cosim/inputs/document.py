@@ -53,7 +53,8 @@ class Document:
                 if not matches:
                     fix = f"Write {part}.NAME.key. {suggest(rest.split('.')[0], filter(None, names))}"
                     raise InputError(Mistake(option, dotted_key, f"it names no key of a {part}", fix))
-                key.append(at := max(matches, key=lambda at: len(names[at])))
+                at = max(matches, key=lambda at: len(names[at]))
+                key.append(at)
                 child = child[at]
                 rest = rest[len(names[at]) + 1 :]
             if not isinstance(child, dict):
@@ -90,7 +91,8 @@ class Document:
         """The path or bundled name under each key that takes one."""
         tables: dict[Key, Any] = {(title,): self.data.get(title) for title in ("network", "profiles", "forecast")}
         for title in ("profiles", "forecast"):
-            if isinstance(table := self.data.get(title), dict):
+            table = self.data.get(title)
+            if isinstance(table, dict):
                 tables |= {(title, name): own for name, own in table.items() if name != "where"}
         files = {(*key, "file"): table.get("file") for key, table in tables.items() if isinstance(table, dict)}
         return {key: file for key, file in files.items() if isinstance(file, str)}

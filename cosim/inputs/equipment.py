@@ -74,7 +74,8 @@ def read_equipment(document: Document, network: Network | None, mistakes: list[M
 
 
 def listed_tables(document: Document, kind: str, mistakes: list[Mistake]) -> list[tuple[Key, Any]]:
-    if isinstance(items := document.data.get(kind, []), list):
+    items = document.data.get(kind, [])
+    if isinstance(items, list):
         return [((kind, at), data) for at, data in enumerate(items)]
     fix = f"Start each {kind} with double brackets, [[{kind}]], and give it a name."
     mistakes.append(document.mistake((kind,), "this is not a list of devices", fix))
@@ -87,8 +88,9 @@ def check_start_positions(given: Mapping[str, int], devices: Sequence[Device], d
         key = ("start_positions", name)
         if name not in switches:
             yield document.mistake(key, "no tap, bank or switch has this name", suggest(name, switches))
-        elif position > (highest := switches[name].highest_position):
-            yield document.mistake(key, f"it has no position {position}", f"Choose from 0 to {highest}.")
+        elif position > switches[name].highest_position:
+            fix = f"Choose from 0 to {switches[name].highest_position}."
+            yield document.mistake(key, f"it has no position {position}", fix)
     ties = [each for each in switches.values() if isinstance(each, BranchSwitch)]
     closed = [each for each in ties if given.get(each.name, each.base_position)]
     parts = Groups()
@@ -153,10 +155,13 @@ def _check_clashes(entries: list[Entry], network: Network, document: Document) -
     """Powers add up, but anything else can have only one master."""
     masters = dict[object, str]()
     names = {entry.item.name for entry in entries if entry.item}
-    for entry in [entry for entry in entries if isinstance(entry.item, BranchSwitches)][1:]:
-        yield document.mistake(entry.key, "the switches are in two tables", "List them all in one, with one owner.")
+    switch_tables = [entry for entry in entries if isinstance(entry.item, BranchSwitches)]
+    if len(switch_tables) > 1:
+        fix = "List them all in one, with one owner."
+        yield document.mistake(switch_tables[1].key, "the switches are in two tables", fix)
         return
-    for entry, device in ((each, device) for each in entries for device in each.devices):
+    devices = [(entry, device) for entry in entries for device in entry.devices]
+    for entry, device in devices:
         if entry.item and device.name != entry.item.name and device.name in names:
             cause = f"{device.name!r} is the name of one of its parts, and of another device"
             yield document.mistake((*entry.key, "name"), cause, "Rename one of the two.")
@@ -174,7 +179,9 @@ def _check_clashes(entries: list[Entry], network: Network, document: Document) -
 
 
 def _named_profiles(data: Any, key: tuple[str, ...]) -> Iterator[ProfileUse]:
-    for name, value in data.items() if isinstance(data, dict) else ():
+    if not isinstance(data, dict):
+        return
+    for name, value in data.items():
         if name.endswith("profile") and isinstance(value, str):
             yield ProfileUse((*key, name), value)
         yield from _named_profiles(value, (*key, name))

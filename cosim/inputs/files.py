@@ -91,8 +91,7 @@ def as_text(name: str, data: bytes) -> TextFile:
 
 def decode(name: str, data: bytes, encoding: str | None = None) -> tuple[TextFile, bool]:
     """The text, and whether its encoding was a guess. A byte-order mark overrules `encoding`."""
-    marked = next((known for mark, known in ENCODING_BY_MARK.items() if data.startswith(mark)), None)
-    for choice in [marked] if marked else [encoding] if encoding else _likely_encodings(data):
+    for choice in _encodings_to_try(data, encoding):
         try:
             text = data.decode(choice)
         except UnicodeError:
@@ -105,7 +104,12 @@ def decode(name: str, data: bytes, encoding: str | None = None) -> tuple[TextFil
     raise InputError(Mistake(name, "", cause, "Save it as text in UTF-8; from a spreadsheet, as CSV."))
 
 
-def _likely_encodings(data: bytes) -> list[str]:
+def _encodings_to_try(data: bytes, given: str | None) -> list[str]:
+    for mark, encoding in ENCODING_BY_MARK.items():
+        if data.startswith(mark):
+            return [encoding]
+    if given:
+        return [given]
     head = data[:200]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > 0.75 * len(zeros) > 0:

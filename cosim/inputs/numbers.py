@@ -75,7 +75,8 @@ def _decimal_mark(sheet: Sheet, columns: list[int]) -> str:
     doubtful = None
     for row in sheet.rows:
         for column in columns:
-            by_point, by_comma = (parse_number(row.cells[column], mark) for mark in ".,")
+            by_point = parse_number(row.cells[column], ".")
+            by_comma = parse_number(row.cells[column], ",")
             if (by_point is None) != (by_comma is None):
                 return "." if by_comma is None else ","
             usual = sheet.separator == "," and "," not in row.cells[column]

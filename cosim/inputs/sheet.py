@@ -96,7 +96,8 @@ def _ragged_rows(sheet: Sheet, optional: Collection[str]) -> Iterator[Mistake]:
 
 def ragged_row(file: str, line: int, written: int, expected: str, separator: str) -> Mistake:
     fix = f"Give each column one cell, and put quotes around a value that holds {separator!r}."
-    return Mistake(file, f"line {line}", f"it has {written} cell{'s' * (written > 1)}, but {expected}", fix)
+    noun = "cells" if written > 1 else "cell"
+    return Mistake(file, f"line {line}", f"it has {written} {noun}, but {expected}", fix)
 
 
 def _find_header(file: TextFile, landmarks: set[str]) -> tuple[str, Row]:

@@ -72,7 +72,9 @@ def _explain(schema: type[Table], error: ErrorDetails, other_keys: Collection[st
         return "this key is missing", "Add it."
     if kind == "extra_forbidden":
         *parents, word = error["loc"]
-        known = [*_table_at(schema, parents).model_fields, *(() if parents else other_keys)]
+        known = list(_table_at(schema, parents).model_fields)
+        if not parents:
+            known += other_keys
         return "this key is not known", suggest(str(word), known)
     if kind in BOUNDS:
         cause, relation = BOUNDS[kind]

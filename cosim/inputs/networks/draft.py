@@ -33,7 +33,8 @@ def listed(names: Iterable[object]) -> str:
 
 def with_reactive_limits(bus: Bus, least_mvar: float, most_mvar: float) -> Bus:
     """NaN, infinity and the huge numbers that stand for it mean no limit."""
-    least, most = (limit if abs(limit) < MAX_MAGNITUDE else None for limit in (least_mvar, most_mvar))
+    least = least_mvar if abs(least_mvar) < MAX_MAGNITUDE else None
+    most = most_mvar if abs(most_mvar) < MAX_MAGNITUDE else None
     return replace(bus, min_generation_mvar=least, max_generation_mvar=most)
 
 
@@ -106,7 +107,8 @@ class Draft:
                     place, f"{bus.base_kv:g} is not a nominal voltage", "Give it in kV, line to line.", "base_kv"
                 )
             for what, column in (("source", "source_v_pu"), ("generator", "held_v_pu")):
-                if (v_pu := getattr(bus, column)) is not None and abs(v_pu - 1) > 0.5:
+                v_pu = getattr(bus, column)
+                if v_pu is not None and abs(v_pu - 1) > 0.5:
                     fix = f"Give 0.5 to 1.5 p.u. for a {what}'s bus, and none for any other."
                     self.refuse(place, f"{v_pu:g} is not a {what}'s voltage", fix, column)
             self._check_magnitudes(bus, place)
@@ -150,7 +152,8 @@ class Draft:
         node_of = network.nodes
         holders = dict[int, tuple[Bus, float]]()
         for bus, place in self.buses:
-            if (v_pu := bus.source_v_pu or bus.held_v_pu) and bus.label in node_of:
+            v_pu = bus.source_v_pu or bus.held_v_pu
+            if v_pu and bus.label in node_of:
                 other, other_v_pu = holders.setdefault(node_of[bus.label], (bus, v_pu))
                 two_sources = bus.source_v_pu is not None and other.source_v_pu is not None
                 if not math.isclose(v_pu, other_v_pu) or (

@@ -4,7 +4,7 @@ import io
 import warnings
 import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -48,9 +48,10 @@ def _flatten(path: Path, value: Any) -> Iterator[tuple[Path, Variable]]:
 def _unpacks_beyond_limit(data: bytes) -> bool:
     at = HEADER_BYTES
     total = 0
-    little = data[126:128] == b"IM"
+    order: Literal["little", "big"] = "little" if data[126:128] == b"IM" else "big"
     while data.startswith(b"MATLAB") and at + 8 <= len(data):
-        kind, size = (int.from_bytes(data[i : i + 4], "little" if little else "big") for i in (at, at + 4))
+        kind = int.from_bytes(data[at : at + 4], order)
+        size = int.from_bytes(data[at + 4 : at + 8], order)
         stream = zlib.decompressobj()
         packed = data[at + 8 : at + 8 + size] if kind == COMPRESSED else b""
         while packed and not stream.eof:

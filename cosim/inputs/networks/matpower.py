@@ -95,8 +95,12 @@ class _Case:
             draft.refuse(self._place("baseMVA"), "this is not one number above 0", "Give the base power in MVA.")
         check_count(draft.file, "buses", len(self._matrix("bus")))
         check_count(draft.file, "branches", len(self._matrix("branch")))
-        buses, generators, branches = (list(self._rows(name)) for name in ("bus", "gen", "branch"))
-        self._check_other_fields()
+        buses = list(self._rows("bus"))
+        generators = list(self._rows("gen"))
+        branches = list(self._rows("branch"))
+        if self._prefix:
+            self._check_other_fields()
+        self._check_dc_lines()
         draft.stop_at_mistakes()
 
         self._add_buses(buses, generators)
@@ -159,7 +163,7 @@ class _Case:
     def _check_other_fields(self) -> None:
         draft = self._draft
         unused = []
-        for name, variable in self._fields.items() if self._prefix else ():
+        for name, variable in self._fields.items():
             if not isinstance(variable.value, np.ndarray) or not variable.value.any() or name in OF_NO_EFFECT:
                 continue
             if name in NOT_MODELLED:
@@ -171,6 +175,9 @@ class _Case:
                 unused.append(self._prefix + name)
         if unused:
             draft.notes.append(f"As in MATPOWER's power flow, these have no effect: {listed(unused)}.")
+
+    def _check_dc_lines(self) -> None:
+        draft = self._draft
         for row, place in self._rows("dcline"):
             if row["BR_STATUS"] > 0 and any(row[name] for name in ("PF", "PT", "QF", "QT")):
                 fix = f"Set its status to 0, and give its powers as loads, or the link as {DC_TABLES}."
@@ -205,7 +212,11 @@ class _Case:
     def _place(self, name: str, row: int | None = None) -> Place:
         variable = self._fields[name]
         place = self._prefix + name + ("" if row is None else f" row {row + 1}")
-        line = variable.line if row is None else variable.row_lines[row] if row < len(variable.row_lines) else None
+        line = None
+        if row is None:
+            line = variable.line
+        elif row < len(variable.row_lines):
+            line = variable.row_lines[row]
         return Place(self._draft.file, f"line {line}, {place}" if line else place)
 
 

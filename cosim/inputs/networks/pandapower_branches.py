@@ -57,10 +57,9 @@ def transformer(element: Element, base_kv: BaseKv) -> Branch:
     t_to_pi = 1 + z_ohm * y_s / 4
     z_ohm = z_ohm * t_to_pi
     y_us = 1e6 * y_s / t_to_pi
-    rating_a, to_rating_a = (
-        1000 * rating_mva * copies * element.number("df", 1) / math.sqrt(3) / element.positive(column) or None
-        for column in ("vn_hv_kv", "vn_lv_kv")
-    )
+    rated_kva = 1000 * rating_mva * copies * element.number("df", 1)
+    rating_a = rated_kva / math.sqrt(3) / element.positive("vn_hv_kv") or None
+    to_rating_a = rated_kva / math.sqrt(3) / element.positive("vn_lv_kv") or None
     return Branch(
         element.bus("hv_bus"),
         element.bus("lv_bus"),

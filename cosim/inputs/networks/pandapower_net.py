@@ -60,7 +60,8 @@ class _Reader:
                         draft.branches.append((branch, element.place))
         if controllers := [each.label for each in net.elements("controller") if each.get("in_service")]:
             draft.notes.append(f"As in pandapower's runpp, controllers do not act: {listed(controllers)}.")
-        if isinstance(options := net.settings.get("user_pf_options"), dict) and options:
+        options = net.settings.get("user_pf_options")
+        if isinstance(options, dict) and options:
             draft.notes.append(f"runpp's defaults apply, and not these user_pf_options: {listed(map(repr, options))}.")
         return draft.finish()
 
@@ -105,7 +106,8 @@ class _Reader:
         ends = defaultdict[str, set[str]](set)
         for switch in self._net.elements("switch"):
             with collecting(self._draft.mistakes):
-                if (table := SWITCHED_TABLES.get(str(switch.get("et")))) and not switch.flag("closed", default=True):
+                table = SWITCHED_TABLES.get(str(switch.get("et")))
+                if table and not switch.flag("closed", default=True):
                     ends[f"{table} {switch.bus('element')}"].add(switch.bus())
         return ends
 
@@ -150,10 +152,10 @@ def _motor(element: Element, base_kv: float) -> Parts:
 
 def _generator(element: Element, base_kv: float) -> Parts:
     voltage = "source_v_pu" if element.flag("slack") else "held_v_pu"
-    limits = {
-        name: float(limit) if isinstance(limit := element.get(name), int | float) else math.nan
-        for name in REACTIVE_LIMITS
-    }
+    limits = {}
+    for name in REACTIVE_LIMITS:
+        limit = element.get(name)
+        limits[name] = float(limit) if isinstance(limit, int | float) else math.nan
     return {
         voltage: element.number("vm_pu"),
         "generation_mw": element.number("p_mw") * element.number("scaling", 1),

@@ -60,7 +60,8 @@ def without_branches(
             mistakes.append(document.mistake(("network", misfit.key), misfit.cause, misfit.fix))
     rest = replace(network, branches=tuple(branches))
     if cut_off := [bus for bus in network.feeds if bus not in rest.feeds]:
-        cause = f"no source would supply bus{'es' * (len(cut_off) > 1)} {listed(cut_off)}"
+        noun = "buses" if len(cut_off) > 1 else "bus"
+        cause = f"no source would supply {noun} {listed(cut_off)}"
         fix = "Keep a branch to there, or give that part a source: a converter cannot supply it alone."
         mistakes.append(document.mistake(("network", "without_branches"), cause, fix))
         return network

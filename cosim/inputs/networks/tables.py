@@ -40,30 +40,33 @@ def read_sheets(file: str, sheets: Mapping[str, TextFile]) -> Network:
     """From a workbook."""
     titles = {}
     for name, singular in (("buses", "bus"), ("branches", "branch")):
-        if len(found := [title for title in sheets if column_key(title) in (name, singular)]) != 1:
+        found = [title for title in sheets if column_key(title) in (name, singular)]
+        if len(found) != 1:
             fix = f"Name one sheet {name}. From pandapower, use to_json. {suggest(name, sheets)}"
             raise InputError(Mistake(file, "", f"it has {'several sheets' if found else 'no sheet'} named {name}", fix))
         titles[found[0]] = name
     others = [title for title in sheets if title not in titles]
-    notes = (
-        [f"Only buses and branches are read from the workbook, and not its sheet {listed(others)}."] if others else []
-    )
-    bus_file, branch_file = (sheets[title] for title in titles)
-    return read_tables(bus_file, branch_file, notes)
+    notes = []
+    if others:
+        notes.append(f"Only buses and branches are read from the workbook, and not its sheet {listed(others)}.")
+    bus_title, branch_title = titles
+    return read_tables(sheets[bus_title], sheets[branch_title], notes)
 
 
 def read_tables(bus_file: TextFile, branch_file: TextFile, notes: list[str] | None = None) -> Network:
     source_fix = "Put the voltage of the substation's bus in the column source_v_pu, such as 1.0."
     draft = Draft(bus_file.name, source_fix, our_columns=True)
     draft.notes += notes or []
-    bus_table = branch_table = None
+    bus_table = None
+    branch_table = None
     with collecting(draft.mistakes):
         bus_table = _Table(bus_file, "buses", BUS_COLUMNS, draft)
         bus_table.require("bus", "load_mw", "load_mvar", "source_v_pu")
     with collecting(draft.mistakes):
         branch_table = _Table(branch_file, "branches", BRANCH_COLUMNS, draft)
         in_per_unit = branch_table.has("r_pu") or branch_table.has("x_pu")
-        branch_table.require("from_bus", "to_bus", *(("r_pu", "x_pu", "base_mva") if in_per_unit else OHMIC[:2]))
+        impedance_columns = ("r_pu", "x_pu", "base_mva") if in_per_unit else OHMIC[:2]
+        branch_table.require("from_bus", "to_bus", *impedance_columns)
     if draft.mistakes or not bus_table or not branch_table:
         raise InputError(*draft.mistakes)
 
@@ -104,7 +107,8 @@ class _Table:
         units = {name: re.sub(r"[\s()\[\].]", "", self.text(rows[0], name)).casefold() for name in numeric}
         if any(unit in UNITS for unit in units.values()) and not re.search(r"\d", "".join(units.values())):
             for name, unit in units.items():
-                if unit.strip("-") and UNITS.get(unit) != (expected := name.rsplit("_", 1)[-1]):
+                expected = name.rsplit("_", 1)[-1]
+                if unit.strip("-") and UNITS.get(unit) != expected:
                     cause = f"the unit {self.text(rows[0], name)[:20]!r} is not that of the column"
                     self.refuse(rows[0], name, cause, f"Convert the column to {expected}, or correct this row.")
             del rows[0]
@@ -139,7 +143,8 @@ class _Table:
         return self.number(row, name) if self.text(row, name) else None
 
     def name_or_none(self, row: Row, name: str) -> str | None:
-        if (text := self.text(row, name)) and not is_name(text):
+        text = self.text(row, name)
+        if text and not is_name(text):
             self.refuse(row, name, f"{text[:40]!r} cannot be a name", NAME_RULE)
         return text or None
 
@@ -185,8 +190,13 @@ def _read_bus(table: _Table, row: Row, label: str) -> Bus:
 
 
 def _read_branch(table: _Table, row: Row, buses: Mapping[str, Bus]) -> Branch:
-    texts = (table.text(row, name) for name in ("from_bus", "to_bus", "open_at"))
-    start, end, open_at = (text if text in buses else _whole(text) for text in texts)
+    def bus_in(column: str) -> str:
+        text = table.text(row, column)
+        return text if text in buses else _whole(text)
+
+    start = bus_in("from_bus")
+    end = bus_in("to_bus")
+    open_at = bus_in("open_at")
     in_service = table.in_service(row)
     copies = table.number(row, "parallel", 1.0)
     if copies < 1 or copies % 1 > 0:
@@ -196,9 +206,9 @@ def _read_branch(table: _Table, row: Row, buses: Mapping[str, Bus]) -> Branch:
     r_ohm, x_ohm, b_us, g_us = _impedances(table, row, ends if len(ends) == 2 else [], in_service)
 
     # As in MATPOWER, a ratio or a rating of 0 means that there is none.
-    rating_mva, rating_a, to_rating_a = (
-        copies * table.number(row, name, 0.0) or None for name in ("rating_mva", "rating_a", "to_rating_a")
-    )
+    rating_mva = copies * table.number(row, "rating_mva", 0.0) or None
+    rating_a = copies * table.number(row, "rating_a", 0.0) or None
+    to_rating_a = copies * table.number(row, "to_rating_a", 0.0) or None
     if (rating_mva and rating_a) or (to_rating_a and not rating_a):
         table.refuse(row, None, "its ratings do not go together", "Give either rating_mva or rating_a.")
     return Branch(
@@ -226,7 +236,10 @@ def _impedances(table: _Table, row: Row, ends: list[Bus], in_service: bool) -> l
     if in_ohms and in_per_unit:
         table.refuse(row, None, "it has figures both in ohms and in per unit", "Give each branch in one of the two.")
     names = PER_UNIT if in_per_unit or not table.has("r_ohm") else OHMIC
-    r, x, b, g = (table.number(row, name, None if at < 2 else 0.0) for at, name in enumerate(names[:4]))
+    r = table.number(row, names[0])
+    x = table.number(row, names[1])
+    b = table.number(row, names[2], 0.0)
+    g = table.number(row, names[3], 0.0)
     if names is PER_UNIT:
         if (base_mva := table.number(row, "base_mva")) <= 0:
             table.refuse(row, "base_mva", f"{base_mva:g} is not a base power", "Give it in MVA.")

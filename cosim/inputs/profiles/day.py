@@ -100,7 +100,8 @@ def _check_range(request: Request, series: Series, taken: Taken, values: Floats)
     if len(outside):
         value = values[outside[0]]
         others = len(outside) - 1
-        also = f", as in {others} more row{'s' * (others > 1)}" if others else ""
+        noun = "rows" if others > 1 else "row"
+        also = f", as in {others} more {noun}" if others else ""
         if value < request.least:
             cause = f"is below {request.least:g}"
             fix = f"Replace it with {request.least:g} or more."

@@ -49,11 +49,11 @@ def describe(reference: str, flags: Mapping[str, Any]) -> Description:
     first = next(iter(found.values()))
     day = options.given.day or options.given.date
     shown = {name: _show_day(each) if day or each.is_one_day else _show_all(each) for name, each in found.items()}
-    if day and len(shown) == 1 and (mistakes := next(iter(shown.values())).mistakes):
-        raise InputError(*mistakes)
+    parts = list(shown.values())
+    if day and len(parts) == 1 and parts[0].mistakes:
+        raise InputError(*parts[0].mistakes)
 
     # The series of a long table need not all have the same times.
-    parts = list(shown.values())
     starts_s = parts[0].starts_s
     if not all(np.array_equal(part.starts_s, starts_s) for part in parts):
         starts_s = np.unique(np.concatenate([part.starts_s for part in parts]))
@@ -67,13 +67,16 @@ def describe(reference: str, flags: Mapping[str, Any]) -> Description:
         notes += clock_change_notes(first, first.window(day))
 
     axis = first.axis
+    end = axis.label(end_s)
+    if axis.calendar == "undated" and first.is_one_day:
+        end = end.replace("00:00", "24:00", 1)
     facts = {
         **_layout(first),
         "zone": axis.clock.zone,
         "stamps": axis.written.place if first.table.times.step_s is None else None,
         "step_minutes": step_s / 60,
         "start": axis.label(starts_s[0]),
-        "end": axis.label(end_s).replace("00:00", "24:00", axis.calendar == "undated" and first.is_one_day),
+        "end": end,
         "clock_changes": [
             {"at": axis.label(at_s), "hours": (after_s - before_s) / HOUR_S}
             for at_s, before_s, after_s in axis.clock.changes

@@ -58,7 +58,8 @@ def with_forecasts(
                 raise InputError(document.mistake((TABLE, name), "it has both a file and an error", "Keep one."))
             if _names_a_file(given) and own[name].error is None:
                 wanted = reader.request(request, given, own[name])
-                if _names_a_file(own[name]) or not (lack := _lack(wanted)):
+                lack = None if _names_a_file(own[name]) else _lack(wanted)
+                if not lack:
                     read = reader.read(wanted, request, users[name], own_scaling="scaling" in given.model_fields_set)
                     forecasts[name] = read.values[wanted.name]
                     notes = notes + list(read.notes)
@@ -164,7 +165,8 @@ class _Reader:
         given = wanted.options.given
         if {None, "pu"} & set(units) or isinstance(given.scaling, str):
             return wanted
-        theirs, ours = (PREFIXES.get(str(unit)[0], 1.0) for unit in units)
+        theirs = PREFIXES.get(str(units[0])[0], 1.0)
+        ours = PREFIXES.get(str(units[1])[0], 1.0)
         given = given.model_copy(update={"scaling": given.scaling * (theirs / ours)})
         return replace(wanted, options=replace(wanted.options, given=given))
 
@@ -182,7 +184,8 @@ class _Reader:
         except InputError as error:
             if (interval := _first_uncovered(series, timeline)) is None:
                 raise
-            needed = f", which {listed(list(users), 5)} need{'s' * (len(users) == 1)}," if users else ""
+            verb = "needs" if len(users) == 1 else "need"
+            needed = f", which {listed(list(users), 5)} {verb}," if users else ""
             cause = f"the forecast of {wanted.name}{needed} does not cover {timeline.name(interval)}"
             first = error.mistakes[0]
             raise InputError(replace(first, cause=f"{cause}: {first.cause}")) from None
@@ -201,7 +204,9 @@ def _first_uncovered(series: Series, timeline: Timeline) -> int | None:
     for interval, elapsed_s in enumerate(timeline.edges_s[:-1].tolist()):
         moment = timeline.moment_at(elapsed_s)
         start_s = midnight_s(moment.date()) + seconds_of_day(moment)
-        start_s -= int(offset.total_seconds()) if by_instant and (offset := moment.utcoffset()) else 0
+        offset = moment.utcoffset()
+        if by_instant and offset:
+            start_s -= int(offset.total_seconds())
         since_s = start_s - known_s if dated else (start_s - known_s) % DAY_S
         if not ((since_s >= 0) & (since_s < axis.step_s)).any():
             return interval

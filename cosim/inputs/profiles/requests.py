@@ -44,8 +44,9 @@ def load_profiles(
             some_missing = len(requests) < len(users)
             profiles = read_profiles(requests, settings.time, some_missing=some_missing)
             if "forecast" in document.data and not some_missing:
-                for key, use in (pair for pair in uses if not pair[1].is_price):
-                    users[use.profile][owners.get(key, DNO)] = None
+                for key, use in uses:
+                    if not use.is_price:
+                        users[use.profile][owners.get(key, DNO)] = None
                 names = {profile: list(entities) for profile, entities in users.items()}
                 profiles = with_forecasts(profiles, requests, names, document, settings, open_once)
             for note in profiles.notes:
@@ -86,7 +87,8 @@ def _profile_requests(
         least = max(use.least for use in its_uses)
         greatest = min(use.greatest for use in its_uses)
         with collecting(mistakes):
-            if isinstance(stored := document.contents.get(key), TextFile):
+            stored = document.contents.get(key)
+            if isinstance(stored, TextFile):
                 document.contents[key] = Source(stored.name, stored)
             source = document.load("profile", key, file, open_once)
             options = Options(given, name, shared=name in sharing)

@@ -114,7 +114,9 @@ class Series:
         day_s = self._midnight_s(day)
         first, last = axis.starts_s.searchsorted([day_s - 2 * DAY_S, day_s + 3 * DAY_S])
         near_s = axis.starts_s[first:last]
-        starts_s = near_s[(near_s + axis.clock.offsets_s(near_s) - day_s) // DAY_S == 0]
+        since_midnight_s = near_s + axis.clock.offsets_s(near_s) - day_s
+        in_day = since_midnight_s // DAY_S == 0
+        starts_s = near_s[in_day]
         if not len(starts_s):
             fix = "Pick one of its days."
             if self.options.in_scenario and not isinstance(day, int) and not self.options.given.date:
@@ -122,7 +124,8 @@ class Series:
                 fix = f"Pick one of its days, or give this profile a day of its own, as in {own}."
             raise InputError(self._span_mistake(f"without {f'day {day}' if isinstance(day, int) else day}", fix))
         # Rows that are missing at either end of the day are a gap, unless the file ends there.
-        early_s, late_s = ((each + axis.clock.offsets_s(each) - day_s).item() for each in (starts_s[:1], starts_s[-1:]))
+        early_s = int(since_midnight_s[in_day][0])
+        late_s = int(since_midnight_s[in_day][-1])
         slots_s = np.arange(starts_s[0] - early_s // step_s * step_s, starts_s[-1] + DAY_S - late_s, step_s)
         slots_s = slots_s[(slots_s + axis.clock.offsets_s(slots_s) - day_s) // DAY_S == 0]
         slots_s = np.append(slots_s[(slots_s >= axis.starts_s[0]) & (slots_s <= axis.starts_s[-1])], starts_s)
@@ -140,8 +143,10 @@ class Series:
         if self.axis.calendar == "undated" and not self.is_undated_year:
             fix = "Leave out the date." if self.is_one_day else f"Pick a day with {self.options.spell('day', 1)}."
             raise InputError(Mistake(self.file, "", f"it has no dates, so {day} cannot be picked", fix))
-        is_leap = self.axis.end_s - UNDATED_S > 365 * DAY_S
-        year = (LEAP_YEAR if is_leap else COMMON_YEAR) if self.axis.calendar == "undated" else first.year
+        year = first.year
+        if self.axis.calendar == "undated":
+            is_leap = self.axis.end_s - UNDATED_S > 365 * DAY_S
+            year = LEAP_YEAR if is_leap else COMMON_YEAR
         if (day.month, day.day) == (2, 29) and year != LEAP_YEAR:
             return UNDATED_S - 10 * DAY_S  # No file has it.
         origin_s = midnight_s(date(year, 1, 1)) - UNDATED_S if self.axis.calendar == "undated" else 0
@@ -252,7 +257,8 @@ class Series:
         how = self.options.given.fill or ""
         values = taken.values.copy()
         gaps = np.isnan(taken.values)
-        known = ~np.isnan(every := self.values)
+        every = self.values
+        known = ~np.isnan(every)
         known_s = self.axis.starts_s[known]
         known_values = every[known]
         if how == "linear":

@@ -100,8 +100,10 @@ class Source:
             found = found if len(found) == 1 or not name else []
         unread = {} if options.given.sheet else self._unread_sheets(tables, options)
         if len(found) != 1:
-            faults = [mistake for error in unread.values() for mistake in error.mistakes]
-            raise InputError(self._unsettled(name, found, tables, options), *([] if found else faults))
+            mistakes = [self._unsettled(name, found, tables, options)]
+            if not found:
+                mistakes += [mistake for error in unread.values() for mistake in error.mistakes]
+            raise InputError(*mistakes)
         sheet, choice = found[0]
         notes = [f"sheet {title} was not read. If it is meant, use {options.spell('sheet', title)}" for title in unread]
         if stands_in and options.shared:
@@ -123,13 +125,17 @@ class Source:
         def within(sheet: str | None, name: str | None) -> list[tuple[str | None, Choice]]:
             table = tables[sheet]
             filter = table.filter(options.given.where or {})
-            every = [Choice(column, filter) for column in table.value_columns if column not in dict(filter)]
-            return [(sheet, choice) for choice in (table.choices(name, filter) if name else every)]
+            if name:
+                choices = table.choices(name, filter)
+            else:
+                choices = [Choice(column, filter) for column in table.value_columns if column not in dict(filter)]
+            return [(sheet, choice) for choice in choices]
 
         found = [each for sheet in tables for each in within(sheet, name)]
-        for title, rest in splits(name) if name and not found else ():
-            sheets = [sheet for sheet in tables if sheet and column_key(sheet) == column_key(title)]
-            found += [each for sheet in sheets for each in within(sheet, rest)]
+        if name and not found:
+            for title, rest in splits(name):
+                sheets = [sheet for sheet in tables if sheet and column_key(sheet) == column_key(title)]
+                found += [each for sheet in sheets for each in within(sheet, rest)]
         return list(dict.fromkeys(found))
 
     def _unsettled(
@@ -141,7 +147,12 @@ class Source:
     ) -> Mistake:
         sheets = [sheet for sheet in dict.fromkeys(sheet for sheet, _ in found) or tables if sheet]
         if len(sheets) > 1:
-            cause = f"{name!r} is on" if name and found else f"there is no column {name!r} on" if name else "it has"
+            if not name:
+                cause = "it has"
+            elif found:
+                cause = f"{name!r} is on"
+            else:
+                cause = f"there is no column {name!r} on"
             fix = f"Pick one, as in {options.spell('sheet', sheets[0])}."
             return Mistake(self.name, "", f"{cause} the sheets {listed(sheets)}", fix)
         table = tables[sheets[0] if sheets else None]

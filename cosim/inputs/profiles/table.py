@@ -61,8 +61,10 @@ class Table:
     def unit(self, column: int, filter: Filter) -> str | None:
         """From the column's heading, a row of units, a remark, the table's corner, or a column of units."""
         grid = self.grid
-        texts = [] if column == WIDE else [grid.headings[column], grid.subheadings[column]]
-        texts += remarks_on(texts[0], grid.remarks) if texts else []
+        texts = []
+        if column != WIDE:
+            texts += [grid.headings[column], grid.subheadings[column]]
+            texts += remarks_on(grid.headings[column], grid.remarks)
         texts += [text for at in self.times.columns.used for text in (grid.headings[at], grid.subheadings[at])]
         texts += [line for line in grid.remarks if re.fullmatch(r"(?i)[#\s]*(units?|einheit)\W+\w+\W*", line)]
         return next((unit for unit in map(unit_in, texts) if unit), None) or self._unit_beside(column, filter)
@@ -74,7 +76,8 @@ class Table:
                 groups = self.labels(at)
                 rows = self._rows(filter)
                 units = np.array([unit_in(text) or "" for text in groups.texts])[groups.of_row[rows]]
-                if len(odd := np.flatnonzero((units != units[0]) & (units != ""))):
+                odd = np.flatnonzero((units != units[0]) & (units != ""))
+                if len(odd):
                     fix = "Convert all rows to one unit."
                     raise InputError(
                         self.grid.mistake(rows[odd[0]], at, f"the unit changes from {units[0]} to {{cell}}", fix)
@@ -162,7 +165,8 @@ class Table:
 
     def choices(self, name: str, filter: Filter) -> list[Choice]:
         """What a name can mean: a heading or, failing that, a label in a long table, alone or with a heading."""
-        if (column := self.grid.find(name)) is not None and column not in self._across:
+        column = self.grid.find(name)
+        if column is not None and column not in self._across:
             return [Choice(column, filter, by_heading=True)]
         if found := [Choice(column, filter) for column in self._loosely(name)]:
             return found
@@ -211,7 +215,8 @@ class Table:
     def axis(self, filter: Filter, options: Options) -> Axis:
         if filter in self._axes:
             return self._axes[filter]
-        if not len(entries := self._entries(filter)):
+        entries = self._entries(filter)
+        if not len(entries):
             raise InputError(self.grid.header_mistake("no row passes all the filters", "Leave one out."))
         if (column := self.key_column(filter)) is not None:
             texts = [dict(key)[column] for key in self.series_keys(filter)]
@@ -225,7 +230,10 @@ class Table:
         return self._axes[filter]
 
     def _lengths_s(self) -> Ints | None:
-        if self._across or (column := self.grid.find(LENGTH_HEADING)) is None:
+        if self._across:
+            return None
+        column = self.grid.find(LENGTH_HEADING)
+        if column is None:
             return None
         hours = np.nan_to_num(self.values[column].values)
         return np.rint(np.clip(HOUR_S * hours, 0, 2 * DAY_S)).astype(np.int64)
@@ -246,5 +254,7 @@ def splits(name: str) -> Iterator[tuple[str, str]]:
     """The name whole, and each way to cut it in two, in both orders: `North/MW` can be a label and a heading."""
     yield name, ""
     for match in re.finditer(r"\s*[/,:!]\s*|\s+", name):
-        left, right = name[: match.start()], name[match.end() :]
-        yield from ((left, right), (right, left))
+        left = name[: match.start()]
+        right = name[match.end() :]
+        yield left, right
+        yield right, left

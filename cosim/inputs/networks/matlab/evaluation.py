@@ -43,7 +43,9 @@ class _Evaluator:
         self._constants = constants
         self._structures: set[Path] = set()
         self._ends: list[int] = []  # What `end` means in each open bracket.
-        self._loops = self._steps = self._cells = 0
+        self._loops = 0
+        self._steps = 0
+        self._cells = 0
 
     def run(self, statements: Sequence[Node]) -> bool:
         """False once the file has returned."""
@@ -65,7 +67,8 @@ class _Evaluator:
                 self._unpack(names, source)
             case "if", choices:
                 for condition, block in choices:
-                    if (flags := self._matrix(condition)).size and flags.all():
+                    flags = self._matrix(condition)
+                    if flags.size and flags.all():
                         return self.run(block)
             case "for", (name, source, block):
                 return self._loop(name, self._matrix(source).copy(), block)
@@ -109,7 +112,9 @@ class _Evaluator:
             new = matrices.delete(values, indices)
         else:
             new = matrices.assign(values, indices, self._matrix(source))
-        self._cells += new.size * (new is not values) + sum(index is None for index in indices) * len(new)
+        if new is not values:
+            self._cells += new.size
+        self._cells += sum(index is None for index in indices) * len(new)
         self._set(name.parts, replace(old, value=new, row_lines=old.row_lines if len(new) >= len(values) else ()))
 
     def _set(self, path: Path, variable: Variable) -> None:
@@ -150,7 +155,8 @@ class _Evaluator:
         return value
 
     def _count(self, value: Any) -> None:
-        self._steps += bool(self._loops)
+        if self._loops:
+            self._steps += 1
         self._cells += getattr(value, "size", 1)
         if self._steps > MAX_STEPS_IN_LOOPS or self._cells > MAX_CELLS_COMPUTED:
             raise ValueError("the file's arithmetic goes beyond the limit on work")
@@ -177,8 +183,10 @@ class _Evaluator:
             case "matrix", rows:
                 return self._stacked(rows)
             case "cells", rows:
-                for cell in (cell for row in rows if row.kind == "row" for cell in row.parts):
-                    self._value(cell)
+                for row in rows:
+                    if row.kind == "row":
+                        for cell in row.parts:
+                            self._value(cell)
                 return None
         raise ValueError("a cell array cannot be read" if node.kind == "cell" else "a colon stands outside an index")
 
@@ -193,7 +201,8 @@ class _Evaluator:
         raise ValueError(f"{name[:60]} is neither a matrix that was set above nor a function that is known")
 
     def _indexed(self, path: Path, arguments: Sequence[Node]) -> Matrix:
-        if path not in self.variables and (function := matrices.FUNCTIONS.get(".".join(path))):
+        function = matrices.FUNCTIONS.get(".".join(path))
+        if function and path not in self.variables:
             try:
                 return matrix(function(*map(self._matrix, arguments)))
             except TypeError:
@@ -205,14 +214,16 @@ class _Evaluator:
         if len(arguments) not in (1, 2):
             raise ValueError("an index has one part or two")
         indices = []
-        for argument, length in zip(arguments, values.shape if len(arguments) == 2 else [values.size], strict=True):
+        lengths = values.shape if len(arguments) == 2 else (values.size,)
+        for argument, length in zip(arguments, lengths, strict=True):
             self._ends.append(length)
             indices.append(None if argument.kind == "all" else self._matrix(argument))
             self._ends.pop()
         return indices
 
     def _stacked(self, rows: Sequence[Node]) -> Matrix:
-        parts = [(row.line, values) for row in rows if (values := self._matrix(row)).size]
+        evaluated = [(row.line, self._matrix(row)) for row in rows]
+        parts = [(line, values) for line, values in evaluated if values.size]
         if not parts:
             return np.empty((0, 0))
         widths = [values.shape[1] for _, values in parts]

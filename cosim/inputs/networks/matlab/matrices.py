@@ -40,7 +40,8 @@ def scalar(value: Matrix) -> float:
 
 
 def combine(symbol: str, left: Matrix, right: Matrix) -> Matrix:
-    left, right = left.astype(float, copy=False), right.astype(float, copy=False)
+    left = left.astype(float, copy=False)
+    right = right.astype(float, copy=False)
     by_cell = {"*": 1 in (left.size, right.size), "/": right.size == 1, "^": left.size == right.size == 1}
     if not by_cell.get(symbol, True):
         if symbol != "*" or left.shape[1] != right.shape[0]:
@@ -115,7 +116,8 @@ def delete(values: Matrix, indices: Sequence[Index]) -> Matrix:
 def _rows_and_columns(values: Matrix, indices: Sequence[Index], *, growing: bool) -> tuple[Matrix, Matrix]:
     if len(indices) != 2:
         raise ValueError("a row and a column are needed in the brackets")
-    rows, columns = (_positions(at, n, growing=growing) for at, n in zip(indices, values.shape, strict=True))
+    rows = _positions(indices[0], values.shape[0], growing=growing)
+    columns = _positions(indices[1], values.shape[1], growing=growing)
     check_size(len(rows), len(columns))
     return rows, columns
 
@@ -137,7 +139,9 @@ def _size(values: Matrix) -> str:
 def _filled(value: float) -> Callable[..., Matrix]:
     def fill(*sizes: Matrix) -> Matrix:
         lengths = np.maximum(side_by_side(sizes).ravel(), 0).tolist()
-        rows, columns = lengths * 2 if len(lengths) == 1 else lengths
+        if len(lengths) == 1:  # One length means a square.
+            lengths.append(lengths[0])
+        rows, columns = lengths
         check_size(rows, columns)
         return np.full((int(rows), int(columns)), value)
 
@@ -188,7 +192,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "struct": lambda: np.empty((0, 0)),
     "round": _by_cell(lambda values: np.trunc(values + np.copysign(0.5, values))),
     "size": _lengths,
-    "length": lambda values: max(values.shape) * bool(values.size),
+    "length": lambda values: max(values.shape) if values.size else 0,
     "numel": lambda values: values.size,
     "find": lambda values: (np.flatnonzero(values.T) + 1).reshape((1, -1) if len(values) == 1 else (-1, 1)),
 }

@@ -73,7 +73,8 @@ class _Parser:
         self._skip_separators()
         header = self._take(HEADER)
         statements = self._block()
-        if header and (end := BLOCK_END.match(self._text, self._at)) and end[1].startswith("end"):
+        end = BLOCK_END.match(self._text, self._at)
+        if header and end and end[1].startswith("end"):
             self._at = end.end()
             self._skip_separators()
         if self._at < len(self._text):
@@ -153,8 +154,9 @@ class _Parser:
             node = Node("unary", self._line(), (sign[0], self._signed(with_powers=with_powers)))
         else:
             node = self._postfix()
-            while with_powers and (symbol := self._operator(POWER)):
-                node = Node("binary", node.line, (symbol, node, self._signed(with_powers=False)))
+            if with_powers:
+                while symbol := self._operator(POWER):
+                    node = Node("binary", node.line, (symbol, node, self._signed(with_powers=False)))
         self._depth -= 1
         return node
 
@@ -183,8 +185,10 @@ class _Parser:
             return Node("name", line, (name[0],))
         if text := self._take(TEXT):
             return Node("text", line, (text[1] or text[2] or "",))
-        if self._next() == "(" and len(inside := self._arguments()) == 1 and inside[0].kind != "all":
-            return Node("unary", line, ("+", inside[0]))
+        if self._next() == "(":
+            inside = self._arguments()
+            if len(inside) == 1 and inside[0].kind != "all":
+                return Node("unary", line, ("+", inside[0]))
         if self._next() in ("[", "{"):
             return self._matrix(line)
         raise self._failure()
@@ -202,7 +206,8 @@ class _Parser:
         return arguments
 
     def _matrix(self, line: int) -> Node:
-        kind, closing = ("matrix", "]") if self._next() == "[" else ("cells", "}")
+        kind = "matrix" if self._next() == "[" else "cells"
+        closing = "]" if kind == "matrix" else "}"
         outside = self._in_matrix
         self._in_matrix = True
         self._at = self._at + 1

@@ -153,7 +153,8 @@ def _headings(header: Header, body: Body) -> tuple[list[str], list[str]]:
     above = header.preamble[-1].cells if header.preamble else []
     named = [cell for cell in top if cell]
     if not below and len(set(named)) < len(named) and 1 < len(above) <= width:
-        top, below = [*above, *[""] * (width - len(above))], [top]
+        below = [top]
+        top = [*above, *[""] * (width - len(above))]
     subheadings = [" ".join(filter(None, cells)) for cells in zip([""] * width, *below, strict=True)]
     # A merged cell holds its text in the first of its columns.
     spread = list(top)

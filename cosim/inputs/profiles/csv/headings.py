@@ -81,11 +81,19 @@ def stamp_place(heading: str) -> str | None:
     ends = any(
         word in END_WORDS or re.match(r"e(i)?nd|\w+ende$|fin(e|al)$|tot$|hasta$", word) for word in words(heading)
     )
-    return "start" if starts else "end" if ends else None
+    if starts:
+        return "start"
+    return "end" if ends else None
+
+
+def _as_symbol(spelt_out: re.Match[str]) -> str:
+    prefix = (spelt_out[1] or "")[:1]
+    symbol = "Wh" if spelt_out[2] else "W"
+    return f" {prefix}{symbol}"
 
 
 def unit_in(text: str) -> str | None:
-    text = _SPELT_OUT.sub(lambda match: f" {(match[1] or '')[:1]}W{'h' * bool(match[2])}", text)
+    text = _SPELT_OUT.sub(_as_symbol, text)
     text = re.sub(r"(?<=[Ww])[ ·⋅*.-]h(?![^\W_])", "h", re.sub(r"(?<=[a-z])(?=[kKMG]W)", " ", text))
     if not (matches := list(_UNIT.finditer(text))):
         return None

@@ -66,7 +66,8 @@ class _Day:
         candidates = list(all_series.values())
         anchored = [series for series in candidates if self._is_anchored(series)]
         dated = [series for series in candidates if series.axis.calendar == "dated"]
-        self._first = main = (anchored or dated or candidates)[0]
+        main = (anchored or dated or candidates)[0]
+        self._first = main
         if time.date and all(each.axis.calendar == "undated" and not each.is_undated_year for each in candidates):
             main.window(time.date)  # This refuses the date.
         main = self._in_zone(main)
@@ -134,7 +135,8 @@ class _Day:
         first, last = axis.starts_s.searchsorted([day.start_s - step_s + 1, day.end_s]).tolist()
         whole = Window(int(axis.starts_s[0]), axis.end_s)
         in_step_s = int(axis.starts_s[min(first, len(axis.starts_s) - 1)])
-        start_s, end_s = day.start_s - (day.start_s - in_step_s) % step_s, day.end_s
+        start_s = day.start_s - (day.start_s - in_step_s) % step_s
+        end_s = day.end_s
 
         # Times at half past leave a day's file half an hour short of a day that starts on the hour.
         lacking_s = max(whole.start_s - day.start_s, day.end_s - whole.end_s)
@@ -143,7 +145,8 @@ class _Day:
         differs = lacking_s > 0 or (both_one_day and whole != day and self._picked(series) != day)
         notes = []
         if 0 < lacking_s < max(step_s, main.axis.step_s) and long_enough and first < last:
-            start_s, end_s = max(start_s, whole.start_s), min(end_s, whole.end_s)
+            start_s = max(start_s, whole.start_s)
+            end_s = min(end_s, whole.end_s)
             notes.append(f"its nearest value was held for the {lacking_s / 60:g} minutes of the day that it lacks")
         elif series.is_one_day and (first == last or (differs and not series.options.given.fill)):
             raise InputError(self._other_cover(series, series.timeline(whole), whole))
@@ -161,7 +164,8 @@ class _Day:
 
     def _check_zones(self, series: Series) -> None:
         if bool(series.axis.clock.zone) != bool(self._main.axis.clock.zone):
-            zoned, plain = (series, self._main) if series.axis.clock.zone else (self._main, series)
+            zoned = series if series.axis.clock.zone else self._main
+            plain = self._main if series.axis.clock.zone else series
             cause = f"its times have no UTC offset, but those of {zoned.file} do"
             fix = f"Name its zone, as in {plain.options.either('zone', 'Europe/Berlin', 'UTC')}."
             raise InputError(Mistake(plain.file, "", cause, fix))

@@ -180,7 +180,8 @@ def _through_midnight(wall_s: Ints, lengths_s: Ints | None) -> Ints:
     if lengths_s is not None and not ((np.diff(wall_s) - lengths_s[:-1]) % DAY_S).any():
         return np.asarray(wall_s[0] + np.append(0, np.cumsum(lengths_s[:-1])))
     if len(falls) == 1 and wall_s[-1] < wall_s[0] and wall_s[falls[0]] - wall_s[falls[0] + 1] > DAY_S / 2:
-        return np.asarray(wall_s + DAY_S * (np.arange(len(wall_s)) > falls[0]))
+        is_next_day = np.arange(len(wall_s)) > falls[0]
+        return np.where(is_next_day, wall_s + DAY_S, wall_s)
     return wall_s
 
 

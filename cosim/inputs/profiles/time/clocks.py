@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone, tzinfo
+from itertools import chain
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -88,7 +89,8 @@ def written_clock(instants_s: Ints, offsets_s: Ints, zone: str | None = None) ->
 def usual_changes(times_s: Ints, zone: tzinfo | None = None) -> Iterator[list[Change]]:
     """For the given zone, or else each common one, its changes in the years of these times."""
     years = [year for year in _years(times_s) if 1970 <= year <= 2100]
-    for each in [zone] if zone else map(ZoneInfo, COMMON_ZONES):
+    zones = [zone] if zone else map(ZoneInfo, COMMON_ZONES)
+    for each in zones:
         yield _changes(each, years)
 
 
@@ -97,8 +99,10 @@ def shown_clock(wall_s: Ints, step_s: int, is_blank: Callable[[Ints], bool]) -> 
 
     `is_blank` tells whether rows, by their place in `wall_s`, have no values.
     """
+    if HOUR_S % step_s:
+        return Clock()
     best: list[Change] = []
-    for changes in usual_changes(wall_s) if HOUR_S % step_s == 0 else ():
+    for changes in usual_changes(wall_s):
         # Publishers differ in which label they give the repeated hour.
         for moved_s in dict.fromkeys((0, -step_s, HOUR_S, -HOUR_S)):
             moved = [change._replace(at_s=change.at_s + moved_s) for change in changes]
@@ -136,7 +140,7 @@ def counted_clock(wall_s: Ints, lengths_s: Ints) -> Clock | None:
     if len(rows) == 1:
         row = int(rows[0])
         jump_s = int(jumps_s[rows[0]])
-        for change in (change for changes in usual_changes(wall_s) for change in changes):
+        for change in chain.from_iterable(usual_changes(wall_s)):
             near = abs(change.at_s + change.before_s - wall_s[row]) <= HOUR_S + lengths_s[row]
             if near and change.after_s - change.before_s == jump_s:
                 return Clock(0, (Change(int(wall_s[row] + lengths_s[row]), 0, jump_s),))

@@ -2,6 +2,7 @@
 
 import re
 from datetime import tzinfo
+from itertools import chain
 from pathlib import PurePath
 
 import numpy as np
@@ -98,7 +99,7 @@ def counted_to_wall_s(elapsed_s: Ints, midnights_s: Ints, step_s: int, zone: tzi
     """Markets number a day's periods straight through, so the day of a clock change has more of them or fewer."""
     wall_s = midnights_s + elapsed_s
     done = set()
-    for at_s, before_s, after_s in (change for changes in usual_changes(midnights_s, zone) for change in changes):
+    for at_s, before_s, after_s in chain.from_iterable(usual_changes(midnights_s, zone)):
         midnight_s = (at_s + before_s) // DAY_S * DAY_S
         time_s = (at_s + before_s) % DAY_S
         if midnight_s in done:

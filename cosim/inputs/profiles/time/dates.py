@@ -55,10 +55,14 @@ def read_dates(packed: Ints, options: Options, blame: Blame) -> Days:
     if options.given.date_order:
         orders = [options.given.date_order]
     elif any(kind == EITHER_ORDER for kind, *_ in fields):
-        orders = ["dmy", "mdy"] + (["ymd"] if all(100 <= year < 200 for _, year, _, _ in fields) else [])
+        orders = ["dmy", "mdy"]
+        if all(100 <= year < 200 for _, year, _, _ in fields):
+            orders.append("ymd")
     elif all(kind == DOTTED and 100 <= year < 200 for kind, year, _, _ in fields) and len(fields) > 1:
         # Days of one month, read day first, would be one day from each of several years.
-        orders += ["ymd"] if len({(first, second) for _, _, first, second in fields}) <= 1 + len(fields) // 28 else []
+        months = {(first, second) for _, _, first, second in fields}
+        if len(months) <= 1 + len(fields) // 28:
+            orders.append("ymd")
     readings = {order: _days(fields, order) for order in orders}
     valid = {order: [day for day in days if day] for order, days in readings.items() if all(days)}
     if not valid:
@@ -76,10 +80,20 @@ def read_dates(packed: Ints, options: Options, blame: Blame) -> Days:
 
 def _days(fields: list[tuple[int, int, int, int]], order: str) -> list[date | None]:
     def day(kind: int, year: int, first: int, second: int, default_year: int) -> date | None:
-        month, day = (first, second) if kind == MONTH_THEN_DAY or order != "dmy" else (second, first)
         if order == "ymd" and kind in (DOTTED, EITHER_ORDER) and 100 <= year < 200:
-            year, month, day = 100 + first, second, year - 100
-        year = year if year >= 200 else year + (1900 if year < 170 else 1800) if year else default_year
+            month = second
+            day = year - 100
+            year = 100 + first
+        elif kind == MONTH_THEN_DAY or order != "dmy":
+            month = first
+            day = second
+        else:
+            day = first
+            month = second
+        if not year:
+            year = default_year
+        elif year < 200:
+            year += 1900 if year < 170 else 1800
         try:
             return date(year, month, day)
         except ValueError:

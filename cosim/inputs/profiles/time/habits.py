@@ -49,6 +49,7 @@ def extra_hour_in_place(counts: Floats, midnights_s: Ints) -> Floats:
     """Some markets call the repeated hour 25, and list it where it happens: 1, 2, 25, 3."""
     counts = counts.copy()
     for row in np.flatnonzero((counts[:-1] == 25) & (np.diff(midnights_s) == 0) & (counts[1:] < 24)).tolist():
-        if len(rows := np.flatnonzero(midnights_s == midnights_s[row])) == 25:
+        rows = np.flatnonzero(midnights_s == midnights_s[row])
+        if len(rows) == 25:
             counts[rows] = np.arange(1, 26)
     return counts

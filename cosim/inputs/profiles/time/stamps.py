@@ -140,7 +140,8 @@ def parse_stamps(cells: Cells) -> Stamps:
         if not (spelling := _spelling(shape)):
             continue
         rows = slice(None) if order is None else order[bounds[at] : bounds[at + 1]]
-        date, clock = (_digits(matrix[rows], spans) for spans in (spelling.date_spans, spelling.clock_spans))
+        date = _digits(matrix[rows], spelling.date_spans)
+        clock = _digits(matrix[rows], spelling.clock_spans)
         readable[rows] = True
         if date:
             year = date["short"] + 100 if "short" in date else date.get("year", 0)
@@ -182,7 +183,8 @@ def _seconds(clock: dict[str, Ints], half: str | None) -> tuple[Ints, Flags]:
     if half:
         valid &= (hour >= 1) & (hour <= 12)
         hour = hour % 12 + (12 if half == "P" else 0)
-    seconds = hour * HOUR_S + minute * 60 + (second + (clock.get("tenth", 0) >= 5))
+    rounds_up = clock.get("tenth", 0) >= 5
+    seconds = hour * HOUR_S + minute * 60 + (second + rounds_up)
     return seconds, valid & (seconds <= DAY_S)
 
 

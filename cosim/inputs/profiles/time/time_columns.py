@@ -52,8 +52,9 @@ class TimeColumns:
 
 def stated_zone(grid: Grid, column: int, *, remarks: bool = True) -> tzinfo | None:
     texts = [grid.headings[column], grid.subheadings[column]]
-    texts += remarks_on(grid.headings[column], grid.remarks) if remarks else []
-    texts += [line for line in grid.remarks if remarks and ON_THE_ZONE.search(line)]
+    if remarks:
+        texts += remarks_on(grid.headings[column], grid.remarks)
+        texts += [line for line in grid.remarks if ON_THE_ZONE.search(line)]
     return next(filter(None, map(zone_in, texts)), None)
 
 
@@ -66,7 +67,8 @@ def zone_labels(grid: Grid) -> tuple[tzinfo | None, Ints | None] | None:
                 f"{OFFSET_HOURS[text.upper()]:+}" if text.upper() in OFFSET_HOURS else text for text in groups.texts
             )
             zones = [find_zone(name) or find_zone(f"+{name}") for name in names]
-            if len(offsets := [zone.utcoffset(None) for zone in zones if isinstance(zone, timezone)]) == len(zones):
+            offsets = [zone.utcoffset(None) for zone in zones if isinstance(zone, timezone)]
+            if len(offsets) == len(zones):
                 return None, np.array([int(offset.total_seconds()) for offset in offsets])[groups.of_row]
             if len(zones) == 1 and zones[0]:
                 return zones[0], None
@@ -78,16 +80,7 @@ def find_time_columns(grid: Grid, options: Options) -> TimeColumns:
     contents = {at: _contents(grid, at) for at in stamped}
     clocks = sorted((at for at in stamped if "clock" in contents[at]), key=lambda at: _rank(grid, at))
     dates = sorted((at for at in stamped if contents[at] == {"date"}), key=lambda at: _rank(grid, at))
-    numbered: dict[str, int] = {}
-    for at, heading in enumerate(grid.headings):
-        role = time_role(heading) if column_key(heading) != LENGTH_HEADING else None
-        named_months = role == "month" and all(map(month_number, grid.samples[at]))
-        if role and (grid.kinds[at] == "number" or named_months) and _fits(role, grid.samples[at]):
-            holds_date = role == "time" and bool({"date", "datum", "fecha"} & set(words(heading)))
-            numbered.setdefault("date" if holds_date else role, at)
-        elif grid.kinds[at] == "number" and all(map(COMPACT_DATE.fullmatch, grid.samples[at])):
-            numbered.setdefault("date", at)
-
+    numbered = _numbered_columns(grid)
     in_full = [at for at in clocks if "date" in contents[at]]
 
     found = TimeColumns()
@@ -109,13 +102,28 @@ def find_time_columns(grid: Grid, options: Options) -> TimeColumns:
     if found.main in clocks and stated_zone(grid, found.main) != UTC:
         twins = (at for at in clocks if at != found.main and stated_zone(grid, at) == UTC and "date" in contents[at])
         found.utc_twin = next(twins, None)
-    for at, cells in enumerate(grid.samples) if found.main in clocks and not found.across else ():
-        if cells and {cell.upper().replace(".", "") for cell in cells} <= {"AM", "PM"}:
-            found.parts["half"] = at
+    if found.main in clocks and not found.across:
+        for at, cells in enumerate(grid.samples):
+            if cells and {cell.upper().replace(".", "") for cell in cells} <= {"AM", "PM"}:
+                found.parts["half"] = at
     zones = [at for at, heading in enumerate(grid.headings) if ZONE_HEADING.fullmatch(column_key(heading))]
     zones = zones if grid.find(LENGTH_HEADING) is None else []
     found.others = [at for at in (*stamped, *numbered.values(), *zones) if at not in found.used]
     return found
+
+
+def _numbered_columns(grid: Grid) -> dict[str, int]:
+    """For each role, such as the hour or the month, the first column that gives it as a number."""
+    numbered: dict[str, int] = {}
+    for at, heading in enumerate(grid.headings):
+        role = time_role(heading) if column_key(heading) != LENGTH_HEADING else None
+        named_months = role == "month" and all(map(month_number, grid.samples[at]))
+        if role and (grid.kinds[at] == "number" or named_months) and _fits(role, grid.samples[at]):
+            holds_date = role == "time" and bool({"date", "datum", "fecha"} & set(words(heading)))
+            numbered.setdefault("date" if holds_date else role, at)
+        elif grid.kinds[at] == "number" and all(map(COMPACT_DATE.fullmatch, grid.samples[at])):
+            numbered.setdefault("date", at)
+    return numbered
 
 
 def _contents(grid: Grid, column: int) -> set[str]:
@@ -205,10 +213,12 @@ def _across(grid: Grid) -> list[int]:
 
 def _check_untimed(grid: Grid, found: TimeColumns, options: Options) -> None:
     """Times in a spelling that is not understood must not make a file pass for one without times."""
-    for at, heading in enumerate(grid.headings) if found.main is None else ():
-        unread = grid.kinds[at] == "text" and all(map(looks_like_time, grid.samples[at]))
-        if unread or (time_role(heading) == "time" and grid.kinds[at] != "number"):
-            raise InputError(grid.mistake(0, at, "{cell} is not a time", "Write it like 07:15 or 2024-06-01 07:15."))
+    if found.main is None:
+        for at, heading in enumerate(grid.headings):
+            unread = grid.kinds[at] == "text" and all(map(looks_like_time, grid.samples[at]))
+            if unread or (time_role(heading) == "time" and grid.kinds[at] != "number"):
+                fix = "Write it like 07:15 or 2024-06-01 07:15."
+                raise InputError(grid.mistake(0, at, "{cell} is not a time", fix))
     if found.parts:
         fix = f"Add a column of hours, or name it with {options.spell('time_column', 'NAME')}."
         raise InputError(grid.header_mistake("it has days, but no times of day", fix))

@@ -147,7 +147,9 @@ class _Reader:
     def _as_meant(self, seconds: Ints, midnights_s: Ints | None, place: str | None) -> tuple[Ints, str | None]:
         if (rounded_s := habits.whole_minutes(seconds)) is not None:
             self._notes.append("its times were rounded to whole minutes")
-            seconds, place = rounded_s, "end" if (rounded_s - seconds == 1).all() else place
+            if (rounded_s - seconds == 1).all():
+                place = "end"
+            seconds = rounded_s
         if midnights_s is None or "start" in (self._options.given.stamps, place):
             return seconds, place
         if (moved_s := habits.closing_midnights(seconds, midnights_s)) is not None:
@@ -205,8 +207,10 @@ class _Reader:
 
     def _column(self, column: int) -> _Part:
         cells = self._grid.body.column(column)
-        if column == self._columns.date and not self._columns.across and (blank := cells == b"").any():
-            cells = cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]  # Written once for a day.
+        if column == self._columns.date and not self._columns.across:
+            blank = cells == b""
+            if blank.any():  # The date is written once for a day.
+                cells = cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
         first = cells[0].strip()
         compact = first.isdigit() and len(first) in (8, 10, 12, 14) and first[:2] in (b"19", b"20")
         if self._grid.kinds[column] == "number" and not compact:
@@ -266,7 +270,8 @@ class _Reader:
     def _headings(self) -> _Part:
         headings = [self._grid.headings[at] for at in self._columns.across]
         if heading_number(headings[0]) is not None:
-            part = self._numbered(numbers := np.array([heading_number(heading) for heading in headings]), None)
+            numbers = np.array([heading_number(heading) for heading in headings])
+            part = self._numbered(numbers, None)
             steps_s = [step_s for step_s in counters.USUAL_STEPS_S if len(numbers) * step_s in (DAY_S, DAY_S + HOUR_S)]
             if part.counts is not None and not (steps_s and (np.diff(numbers) == 1).all()):
                 cause = f"its {len(numbers)} headings from {headings[0]} to {headings[-1]} do not divide a day evenly"
@@ -327,7 +332,14 @@ def _spread(part: _Part, count: int, *, tile: bool = False) -> _Part:
     """From one for each row, or with `tile` one for each column, to one for each cell."""
 
     def spread(values: Any) -> Any:
-        return None if values is None else np.tile(values, count) if tile else np.repeat(values, count)
+        if values is None:
+            return None
+        return np.tile(values, count) if tile else np.repeat(values, count)
 
-    seconds, midnights_s, offsets_s, counts = map(spread, (part.seconds, part.midnights_s, part.offsets_s, part.counts))
-    return replace(part, seconds=seconds, midnights_s=midnights_s, offsets_s=offsets_s, counts=counts)
+    return replace(
+        part,
+        seconds=spread(part.seconds),
+        midnights_s=spread(part.midnights_s),
+        offsets_s=spread(part.offsets_s),
+        counts=spread(part.counts),
+    )
