@@ -12,7 +12,8 @@ class Groups:
     def leader(self, item: Hashable) -> Hashable:
         leaders = self._leaders
         while leaders.setdefault(item, item) != item:
-            leaders[item] = item = leaders[leaders[item]]
+            leaders[item] = leaders[leaders[item]]
+            item = leaders[item]
         return item
 
     def join(self, first: Hashable, second: Hashable) -> bool:

@@ -56,9 +56,11 @@ def _close_in_order(orders: Ints, ends: Ints, closed: Floats) -> None:
             first = ends[edge, 0]
             second = ends[edge, 1]
             while leaders[first] != first:
-                leaders[first] = first = leaders[leaders[first]]
+                leaders[first] = leaders[leaders[first]]
+                first = leaders[first]
             while leaders[second] != second:
-                leaders[second] = second = leaders[leaders[second]]
+                leaders[second] = leaders[leaders[second]]
+                second = leaders[second]
             leaders[first] = second
             closed[row, edge] = first != second
 

@@ -79,7 +79,8 @@ class ChannelMap:
         circuit = self.circuit
         taps, closed = self._branches(values)
         with np.errstate(invalid="ignore"):  # Where there is no solution.
-            start, end = phasors_pu[circuit.starts] * (1 / taps), phasors_pu[circuit.ends]
+            start = phasors_pu[circuit.starts] * (1 / taps)
+            end = phasors_pu[circuit.ends]
             series = (start - end) * (closed / circuit.z_pu[:, None])
             half_y = closed * circuit.half_y_pu[:, None]
             return series, (half_y * start + series) * (1 / taps.conj()), half_y * end - series
@@ -113,11 +114,13 @@ class ChannelMap:
     def _branches(self, values: Floats) -> tuple[Complexes, Floats]:
         taps = self.circuit.taps[:, np.newaxis]
         closed = self.circuit.closed[:, np.newaxis]
-        if len(rows := self.rows[Quantity.RATIO]):
+        ratio_rows = self.rows[Quantity.RATIO]
+        if len(ratio_rows):
             taps = np.repeat(taps, values.shape[1], axis=1)
-            branches = self.targets[rows]
-            taps[branches] *= values[rows] / np.abs(taps[branches])
-        if len(rows := self.rows[Quantity.CLOSED]):
+            branches = self.targets[ratio_rows]
+            taps[branches] *= values[ratio_rows] / np.abs(taps[branches])
+        closed_rows = self.rows[Quantity.CLOSED]
+        if len(closed_rows):
             closed = np.repeat(closed, values.shape[1], axis=1)
-            closed[self.targets[rows]] = values[rows]
+            closed[self.targets[closed_rows]] = values[closed_rows]
         return taps, closed

@@ -58,7 +58,8 @@ class Circuit:
         ends = []
         for _, line in lines:
             ends.append([self.nodes if bus == line.open_at else self.node_of[bus] for bus in _ends(line)])
-            self.nodes += line.open_at is not None
+            if line.open_at is not None:
+                self.nodes += 1
         self.starts, self.ends = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
 
         base_ohm = np.array([network.by_label[line.to_bus].base_ohm for _, line in lines])
@@ -138,7 +139,8 @@ class Circuit:
     def branch_powers_mva(self, phasors_pu: Complexes) -> Complexes:
         """What enters each branch, as `[end, branch]`."""
         with np.errstate(invalid="ignore"):  # Where there is no solution.
-            start, end = phasors_pu[self.starts] / self.taps, phasors_pu[self.ends]
+            start = phasors_pu[self.starts] / self.taps
+            end = phasors_pu[self.ends]
             series = (start - end) / self.z_pu
             currents = [self.half_y_pu * start + series, self.half_y_pu * end - series]
             return np.asarray([start, end] * np.conj(currents))
@@ -154,8 +156,11 @@ class Circuit:
         def limits_pu(line: Branch) -> tuple[float, float]:
             if line.rating_a is None:
                 return (line.rating_mva or 0.0,) * 2
-            start, end = (math.sqrt(3 * network.by_label[bus].base_ohm) / 1000 for bus in _ends(line))
-            return line.rating_a * start, line.to_rating_a * end if line.to_rating_a else line.rating_a * start
+            start = math.sqrt(3 * network.by_label[line.from_bus].base_ohm) / 1000
+            end = math.sqrt(3 * network.by_label[line.to_bus].base_ohm) / 1000
+            start_limit_pu = line.rating_a * start
+            end_limit_pu = line.to_rating_a * end if line.to_rating_a else start_limit_pu
+            return start_limit_pu, end_limit_pu
 
         self.rated: Ints = np.flatnonzero([bool(line.rating_mva or line.rating_a) for line in lines])
         self.limits_pu: Floats = np.array([limits_pu(lines[row]) for row in self.rated]).reshape(-1, 2)  # At each end.
@@ -180,9 +185,10 @@ class Circuit:
 
 def _with_impedance(network: Network, switches: Collection[int]) -> Network:
     branches = list(network.branches)
-    for number in (number for number in switches if not branches[number].has_impedance):
-        x_ohm = SWITCH_X_PU * network.by_label[branches[number].to_bus].base_ohm
-        branches[number] = replace(branches[number], x_ohm=x_ohm)
+    for number in switches:
+        if not branches[number].has_impedance:
+            x_ohm = SWITCH_X_PU * network.by_label[branches[number].to_bus].base_ohm
+            branches[number] = replace(branches[number], x_ohm=x_ohm)
     return replace(network, branches=tuple(branches))
 
 

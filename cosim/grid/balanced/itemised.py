@@ -36,7 +36,8 @@ def itemise(
         if bus.source_v_pu is not None or bus.held_v_pu is not None:
             generation_mva[at] += needed_mva[node] if node < circuit.sources else 1j * needed_mva[node].imag
             needed_mva[node] = 0
-            source_mva += generation_mva[at] if bus.source_v_pu is not None else 0
+            if bus.source_v_pu is not None:
+                source_mva += generation_mva[at]
     buses = _bus_rows(network, circuit, phasors_pu[circuit.bus_nodes, 0], load_mva, generation_mva)
     return Itemised(buses, _branch_rows(network, circuit, phasors_pu), complex(source_mva))
 

@@ -25,7 +25,8 @@ class BalancedModel:
         self, network: Network, switched: Collection[str], dispatched: Collection[str], dc: DcGrids | None
     ) -> None:
         self._network = network
-        self.circuit = circuit = Circuit(network, switched, dispatched, dc)
+        circuit = Circuit(network, switched, dispatched, dc)
+        self.circuit = circuit
         self.terminals: Sequence[Terminal] = tuple(map(Terminal, circuit.buses))
         self.is_held = circuit.is_held
         self.base_kv = circuit.base_kv
@@ -116,8 +117,9 @@ class BalancedSolver:
     def current_residuals(self, solution: Solution) -> Floats:
         """At each rated branch's fuller end. A rating in MVA stands for its current at 1 p.u."""
         circuit = self._circuit
-        _, *entering = self._channel_map.branch_currents(solution.phasors_pu, solution.values)
-        start, end = (each[circuit.rated] / circuit.limits_pu[:, [at]] for at, each in enumerate(entering))
+        _, into_start, into_end = self._channel_map.branch_currents(solution.phasors_pu, solution.values)
+        start = into_start[circuit.rated] / circuit.limits_pu[:, [0]]
+        end = into_end[circuit.rated] / circuit.limits_pu[:, [1]]
         fuller = np.where(np.abs(start) >= np.abs(end) * (1 - 1e-9), start, -end)
         return _in_two_parts(fuller, solution.phasors_pu[circuit.ends[circuit.rated]])
 

@@ -53,7 +53,8 @@ def survey(network: Network, sites: int) -> Survey | None:
     solver = fastest_solver(circuit, [])
     for load_scale in LOAD_SCALES:
         demand_mva = circuit.demand_mva(load_scale)
-        if (flows := solver.solve(demand_mva, np.empty((0, 1)), EXACT_PU, phasors=True)).converged[0]:
+        flows = solver.solve(demand_mva, np.empty((0, 1)), EXACT_PU, phasors=True)
+        if flows.converged[0]:
             break
     else:
         return None

@@ -68,8 +68,9 @@ class NewtonRaphson:
         guided_pu = np.asarray(self._guide.solve(demand_mva, values, tolerance_pu, phasors=True).phasors_pu)
         with np.errstate(all="ignore"):
             start_pu = np.hstack([source_v_pu, guided_pu[circuit.sources :].T])
-            for lane in range(lanes) if len(circuit.held_nodes) else ():
-                injected_mva.imag[lane, self._holds] = circuit.node_powers_mva(start_pu[lane]).imag[self._holds]
+            if len(circuit.held_nodes):
+                for lane in range(lanes):
+                    injected_mva.imag[lane, self._holds] = circuit.node_powers_mva(start_pu[lane]).imag[self._holds]
             state = np.vstack([self._solve_lanes(injected_mva[part], start_pu[part]) for part in parts])
         v_pu = state[:, : circuit.nodes]
         currents_pu = state[:, circuit.nodes :]
@@ -107,9 +108,12 @@ class NewtonRaphson:
         live = np.arange(len(start))
         last_pu = np.full(len(start), np.nan)
         for _ in range(MAX_ITERATIONS):
+            if not len(live):
+                break
             v_pu = state[live, :nodes]
             power_mva = injected_mva[live]
-            if not len(live) or not (factors := old_factors or self._factorise(v_pu[0], power_mva[0])):
+            factors = old_factors or self._factorise(v_pu[0], power_mva[0])
+            if not factors:
                 break
             mismatch = (self._linear @ state[live].T).T
             mismatch[:, :nodes] -= np.where(self._is_source, start[live, :nodes], np.conj(power_mva / v_pu))
@@ -126,7 +130,10 @@ class NewtonRaphson:
             solved[live[done]] = state[live[done]]
             if done.any():
                 self._factors = factors
-            live = live[~done & (size_pu < 1e6) & ~(bool(old_factors) & (shrink > SLOWEST_SHRINK))]
+            goes_on = ~done & (size_pu < 1e6)
+            if old_factors:
+                goes_on &= ~(shrink > SLOWEST_SHRINK)
+            live = live[goes_on]
         return solved
 
     def _factorise(self, v_pu: Complexes, power_mva: Complexes) -> SuperLU | None:

@@ -38,7 +38,9 @@ class DcNewtonRaphson:
         nudges_mw = NUDGE_SHARE * dc.stations.max_current * [0, 1]
         x = np.append(np.ones(count), power_mva.real)
         x[dc.station_buses[dc.holds_dc]] = setpoints[dc.holds_dc]
-        for _ in range(MAX_ITERATIONS if np.isfinite([v_pu, power_mva]).all() else 0):
+        if not np.isfinite([v_pu, power_mva]).all():
+            return np.full_like(x, np.nan)
+        for _ in range(MAX_ITERATIONS):
             u_pu = x[:count]
             p_mw = x[count:]
             powers = (power_mva + (p_mw - power_mva.real))[:, np.newaxis] + nudges_mw

@@ -42,7 +42,8 @@ class VariedNewton:
         loss_mw = start.loss_mw.copy()
         phasors_pu = np.array(start.phasors_pu)
         groups = np.unique(values[channel_map.structural], axis=1, return_inverse=True)[1].ravel()
-        for lanes in (np.flatnonzero(groups == group) for group in range(groups.max() + 1)):
+        for group in range(groups.max() + 1):
+            lanes = np.flatnonzero(groups == group)
             circuit = channel_map.circuit_in(values[:, lanes[0]])
             channels = [channel_map.channels[at] for at in self._plain]
             guide = _Solved(Flows(v_pu[:, lanes], loss_mw[lanes], phasors_pu[:, lanes]))

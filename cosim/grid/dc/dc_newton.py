@@ -18,13 +18,15 @@ class DcNewton:
     def __init__(self, dc: DcGrids) -> None:
         count = len(dc.buses)
         stations = dc.stations
-        self._place = place = fill_reducing_order(count, dc.starts, dc.ends)
+        place = fill_reducing_order(count, dc.starts, dc.ends)
+        self._place = place
         starts = place[dc.starts]
         ends = place[dc.ends]
         buses = place[dc.station_buses]
         pattern = analyse(count, starts, ends, sys.maxsize)
         assert pattern, "no pattern is too dense"
-        transformer, reactor = (in_parts(z_pu.ravel()) for z_pu in (stations.transformer_z, stations.reactor_z))
+        transformer = in_parts(stations.transformer_z.ravel())
+        reactor = in_parts(stations.reactor_z.ravel())
         losses = stations.loss_a, stations.loss_b, stations.loss_c_to_ac, stations.loss_c_to_dc
         figures = [transformer, stations.filter_b, reactor, *losses, stations.max_current]
         self._pattern = pattern

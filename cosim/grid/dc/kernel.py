@@ -180,10 +180,12 @@ def _balance_stations(layout: Layout, stations: Floats, lane: int, work: Floats)
 @inlined
 def _into_dc(figures: Floats, stations: Floats, at: int, lane: int, p_ac: Lanes) -> Lanes:
     v = load(stations, (at, V_AC, lane))
-    t_re, t_im = p_ac / v, (0.0 - load(stations, (at, Q_AC, lane))) / v
+    t_re = p_ac / v
+    t_im = (0.0 - load(stations, (at, Q_AC, lane))) / v
     f_re = v + figures[at, RT] * t_re - figures[at, XT] * t_im
     f_im = figures[at, RT] * t_im + figures[at, XT] * t_re
-    c_re, c_im = t_re - figures[at, BF] * f_im, t_im + figures[at, BF] * f_re
+    c_re = t_re - figures[at, BF] * f_im
+    c_im = t_im + figures[at, BF] * f_re
     squared = c_re * c_re + c_im * c_im
     to_ac = p_ac + figures[at, RT] * (t_re * t_re + t_im * t_im) + figures[at, RC] * squared
     change = figures[at, C_TO_AC] - figures[at, C_TO_DC]

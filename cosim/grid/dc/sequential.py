@@ -85,9 +85,12 @@ class AcDcFlow:
             for ours, theirs in zip(dc, new, strict=True):
                 ours[..., live] = theirs
             self._put_found(values, dc)
-        if (failed := np.isnan(loss_mw)).any():
-            for figures in (v_pu, *dc, *([] if phasors_pu is None else [phasors_pu])):
+        failed = np.isnan(loss_mw)
+        if failed.any():
+            for figures in (v_pu, *dc):
                 figures[..., failed] *= np.nan
+            if phasors_pu is not None:
+                phasors_pu[..., failed] *= np.nan
             self._put_found(values, dc)
         return Flows(v_pu, loss_mw, phasors_pu, dc, values)
 
@@ -99,8 +102,10 @@ class AcDcFlow:
 
     def _start(self, demand_mva: Complexes, values: Floats, dc_demand_mw: Floats, tolerance_pu: float) -> DcFlows:
         """AC voltages change only the stations' losses, so 1 p.u. gives their powers nearly right."""
-        if self._guide and (known := self._guide.solve(demand_mva, values, tolerance_pu).dc):
-            return known
+        if self._guide:
+            known = self._guide.solve(demand_mva, values, tolerance_pu).dc
+            if known:
+                return known
         return self._dc_side(dc_demand_mw, values, np.ones((len(self._p_rows), values.shape[1])))
 
     def _pass(

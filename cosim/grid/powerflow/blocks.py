@@ -31,7 +31,8 @@ class Results(NamedTuple):
         if not len(self.phasors):
             return Flows(self.v_pu, self.loss_mw)
         phasors = np.empty((len(self.phasors), len(self.loss_mw)), dtype=complex)
-        phasors.real, phasors.imag = self.phasors[:, 0], self.phasors[:, 1]
+        phasors.real = self.phasors[:, 0]
+        phasors.imag = self.phasors[:, 1]
         return Flows(self.v_pu, self.loss_mw, to_circuit(phasors))
 
 

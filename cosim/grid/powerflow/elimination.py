@@ -39,7 +39,8 @@ def analyse(count: int, starts: Ints, ends: Ints, max_products: int) -> Eliminat
     products = 0
     for unknown, own in enumerate(neighbours):
         own.discard(unknown)
-        if (products := products + len(own) ** 2) > max_products:
+        products += len(own) ** 2
+        if products > max_products:
             return None
         if own:  # Eliminating it joins its neighbours, and the first of them passes that on.
             neighbours[min(own)] |= own
@@ -49,7 +50,9 @@ def analyse(count: int, starts: Ints, ends: Ints, max_products: int) -> Eliminat
     partners = np.array([partner for own in neighbours for partner in sorted(own)], dtype=np.int64)
     pivots = np.repeat(np.arange(count), sizes**2)
     within = np.arange(products) - ((sizes**2).cumsum() - sizes**2)[pivots]
-    rows, columns = (partners[first_pair[pivots] + at] for at in np.divmod(within, sizes[pivots]))
+    row_at, column_at = np.divmod(within, sizes[pivots])
+    rows = partners[first_pair[pivots] + row_at]
+    columns = partners[first_pair[pivots] + column_at]
     pattern = Elimination(first_pair, partners, np.empty(0, dtype=np.int64))
     return pattern._replace(targets=slots(pattern, rows, columns))
 

@@ -37,11 +37,13 @@ class SparseNewton:
     def __init__(
         self, circuit: Circuit, channels: Sequence[Channel], threads: int | None = None, rules: Rules = TODAYS_RULES
     ) -> None:
-        self.flows_solved = self.flows_pivoted = 0
+        self.flows_solved = 0
+        self.flows_pivoted = 0
         self._circuit = circuit
         self._channels = tuple(channels)
         self._threads = threads or thread_count()
-        self._channel_map = channel_map = ChannelMap(circuit, channels)
+        channel_map = ChannelMap(circuit, channels)
+        self._channel_map = channel_map
         self._own_values = channel_map.own_values()
         # A voltage across a short branch that then closes would throw Newton's method far off, so all start closed.
         self._own_values[channel_map.rows[Quantity.CLOSED]] = 1
@@ -74,7 +76,8 @@ class SparseNewton:
         if tolerance_pu <= EXACT_PU:  # A search can do without a lane, but a figure that is recorded cannot.
             others += self._last_resorts
         for start in others:
-            if len(failed := np.flatnonzero(np.isnan(results.loss_mw))):
+            failed = np.flatnonzero(np.isnan(results.loss_mw))
+            if len(failed):
                 results.replace_lanes(
                     failed, self._solve_from(start, demand_mva, values[:, failed], tolerance_pu, phasors)
                 )

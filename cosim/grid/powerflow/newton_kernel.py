@@ -191,13 +191,15 @@ def _linearise(mesh: Mesh, varied: Floats, work: Floats, jacobian: Floats) -> No
         end = mesh.ends[branch]
         g, b = _branch(mesh, varied, branch, 0)
         a_re, a_im, e_re, e_im = _branch_voltages(mesh, varied, work, branch)
-        i_re, i_im = g * (a_re - e_re) - b * (a_im - e_im), g * (a_im - e_im) + b * (a_re - e_re)
+        i_re = g * (a_re - e_re) - b * (a_im - e_im)
+        i_im = g * (a_im - e_im) + b * (a_re - e_re)
         p, q = _get(work, start, ANGLE)
         _put(work, start, ANGLE, p + a_re * i_re + a_im * i_im, q + a_im * i_re - a_re * i_im)
         p, q = _get(work, end, ANGLE)
         _put(work, end, ANGLE, p - e_re * i_re - e_im * i_im, q - e_im * i_re + e_re * i_im)
 
-        w_re, w_im = a_re * e_re + a_im * e_im, a_im * e_re - a_re * e_im
+        w_re = a_re * e_re + a_im * e_im
+        w_im = a_im * e_re - a_re * e_im
         _add_coupling(
             jacobian, mesh.start_slots[branch], 0.0 - g * w_re - b * w_im, b * w_re - g * w_im, mesh.free[start]
         )
@@ -239,7 +241,8 @@ def _eliminate(mesh: Mesh, pattern: Elimination, work: Floats, jacobian: Floats)
         sign = where(determinant < 0.0, 0.0 - sign, sign)
         inverse = d * scale, (0.0 - b) * scale, (0.0 - c) * scale, a * scale
         p, q = _get(work, node, ANGLE)
-        x, y = inverse[0] * p + inverse[1] * q, inverse[2] * p + inverse[3] * q
+        x = inverse[0] * p + inverse[1] * q
+        y = inverse[2] * p + inverse[3] * q
         _put(work, node, ANGLE, x, y)
 
         first, stop = pattern.first_pair[node], pattern.first_pair[node + 1]
@@ -268,7 +271,8 @@ def _substitute(pattern: Elimination, work: Floats, jacobian: Floats) -> Lanes:
         for pair in range(pattern.first_pair[node], pattern.first_pair[node + 1]):
             a, b, c, d = _get_block(jacobian, count + 2 * pair)
             later_x, later_y = _get(work, pattern.later[pair], ANGLE)
-            x, y = x - a * later_x - b * later_y, y - c * later_x - d * later_y
+            x = x - a * later_x - b * later_y
+            y = y - c * later_x - d * later_y
         _put(work, node, ANGLE, x, y)
         size = x * x * MAX_ANGLE_STEP_RAD**-2 + y * y * MAX_MAGNITUDE_STEP**-2
         largest = where(size <= largest, largest, where(largest < size, size, np.inf))

@@ -50,7 +50,8 @@ def jacobian_sign(circuit: Circuit, v_pu: Complexes) -> int:
 def _unknowns(circuit: Circuit) -> Flags:
     """As `[angle or magnitude, node]`."""
     free = np.ones((2, circuit.nodes), dtype=bool)
-    free[:, : circuit.sources] = free[1, circuit.held_nodes] = False
+    free[:, : circuit.sources] = False
+    free[1, circuit.held_nodes] = False
     return free
 
 

@@ -116,7 +116,8 @@ class RadialSweep:
 
         # Lanes that converge slowly or not at all drop out early, so that they hold up no others.
         results = sweep(values, shrink=0.5, patience=1)
-        if len(hard := np.flatnonzero(np.isnan(results.loss_mw))):
+        hard = np.flatnonzero(np.isnan(results.loss_mw))
+        if len(hard):
             results.replace_lanes(hard, sweep(values[:, hard], shrink=1.0, patience=8))
         flows = results.flows(lambda ours: np.multiply(ours, self._gains[:, np.newaxis], out=ours))
         if self._fallback and tolerance_pu <= EXACT_PU and not flows.converged.all():

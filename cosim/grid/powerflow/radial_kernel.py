@@ -56,7 +56,8 @@ def sweep_blocks(
         first_lane = block * LANES
         _start_flat(tree, demand, values, first_lane, work)
 
-        last_step = best_step = repeat(np.inf)
+        last_step = repeat(np.inf)
+        best_step = repeat(np.inf)
         stalls = repeat(0.0)
         failure = repeat(np.nan)  # Zero once a lane has converged, and added to its results.
         live = stalls < patience
@@ -118,7 +119,8 @@ def _sum_currents(tree: Tree, work: Floats) -> None:
 @inlined
 def _drop_voltages(tree: Tree, work: Floats, live: Lanes, watched: bool) -> Lanes:
     """The forward pass: new voltages, each node's own current at them and, if watched, each lane's largest step."""
-    largest = total = repeat(0.0)
+    largest = repeat(0.0)
+    total = repeat(0.0)
     for node in range(len(tree.source_v_pu), len(work)):
         up = tree.parent[node]
         r = tree.r_pu[node]
@@ -129,7 +131,8 @@ def _drop_voltages(tree: Tree, work: Floats, live: Lanes, watched: bool) -> Lane
         if watched:
             # A finished lane is frozen, so that its result does not depend on its neighbours.
             old_re, old_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
-            v_re, v_im = where(live, v_re, old_re), where(live, v_im, old_im)
+            v_re = where(live, v_re, old_re)
+            v_im = where(live, v_im, old_im)
             step = (v_re - old_re) * (v_re - old_re) + (v_im - old_im) * (v_im - old_im)
             largest = where(largest < step, step, largest)
             total = total + step
