@@ -47,7 +47,8 @@ class DataFolder:
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
-        (folder := self.scratch_path()).mkdir()
+        folder = self.scratch_path()
+        folder.mkdir()
         try:
             yield folder
         finally:
@@ -86,7 +87,9 @@ class DataFolder:
 
 def sync(*paths: Path) -> None:
     """Have these files and folders outlast a power cut, as the database's rows do."""
-    for path in paths if os.name == "posix" else ():
+    if os.name != "posix":
+        return
+    for path in paths:
         descriptor = os.open(path, os.O_RDONLY)
         try:
             os.fsync(descriptor)

@@ -58,7 +58,8 @@ class Dispatcher:
                 async with asyncio.timeout(RETRY_SECONDS):
                     await self._arrival.wait()
             return
-        task = self._running[job.id] = asyncio.create_task(self._run(worker, job))
+        task = asyncio.create_task(self._run(worker, job))
+        self._running[job.id] = task
         try:
             await asyncio.wait([task])
         finally:

@@ -82,7 +82,8 @@ class Guard:
 
     def _check_host(self, host: str) -> None:
         """A foreign page can point its own name at this server, but it cannot do that with an address."""
-        name = (match[1] or match[2]) if (match := _HOST.fullmatch(host)) else ""
+        match = _HOST.fullmatch(host)
+        name = (match[1] or match[2]) if match else ""
         if not (is_loopback(name) or name in self._names or (_address(name) and not self._is_local)):
             fix = "Use its address, or start it with --allow-host and that name."
             raise Problem.in_field(400, "Host", "this server is not known by that name", fix)

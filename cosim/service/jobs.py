@@ -62,7 +62,8 @@ class Jobs:
         return self.get(job_id)
 
     def delete(self, job_id: str) -> None:
-        if not (job := self.get(job_id)).is_over:
+        job = self.get(job_id)
+        if not job.is_over:
             raise Problem(409, f"It is {job.status}. Cancel it first.")
         self._store.delete_job(job.id)
         self._folder.discard(self._folder.inputs(job.id), self._folder.results(job.id), self._folder.report(job.id))
@@ -97,7 +98,8 @@ class Jobs:
         return None
 
     def _run_folder(self, name: str) -> Path:
-        if (upload := self._store.upload(name)) and upload.kind == "run":
+        upload = self._store.upload(name)
+        if upload and upload.kind == "run":
             return self._library.path(upload)
         for job in self._store.jobs(1, id=name, status="done").items:
             if job.kind in ("day", "comparison"):

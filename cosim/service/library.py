@@ -29,7 +29,8 @@ class Library:
         self._limits = limits
 
     def upload(self, upload_id: str, kind: UploadKind | None = None) -> Upload:
-        if (found := self._store.upload(upload_id)) and kind in (None, found.kind):
+        found = self._store.upload(upload_id)
+        if found and kind in (None, found.kind):
             return found
         cause = f"there is no uploaded {kind or 'file'} {upload_id[:40]!r}"
         raise Problem.in_field(404, "id", cause, "It may have been deleted.")
@@ -86,7 +87,8 @@ class Library:
     def scenario_place(self, scenario: str, status: int = 404) -> Path:
         if path := bundled("scenario").get(scenario):
             return path
-        if (upload := self._store.upload(scenario)) and upload.kind == "scenario":
+        upload = self._store.upload(scenario)
+        if upload and upload.kind == "scenario":
             return self.path(upload)
         cause = f"{scenario[:80]!r} is neither a bundled scenario nor the id of an uploaded one"
         fix = f"A path on the server cannot be named: upload the file. {suggest(scenario, bundled('scenario'))}"

@@ -56,7 +56,10 @@ class Store:
             if found > DATA_FORMAT:
                 cause = f"format {found} is newer than the {DATA_FORMAT} that this version reads"
                 raise InputError(Mistake(str(file), "", cause, "Upgrade cosim."))
-            self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;" + SCHEMA * (not found))
+            script = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+            if not found:
+                script += SCHEMA
+            self._database.executescript(script)
         except sqlite3.Error as error:
             fix = "Restore it from a backup, or choose another folder with --data."
             raise InputError(Mistake(str(file), "", f"it cannot be opened as our database ({error})", fix)) from None
@@ -103,7 +106,8 @@ class Store:
             if counts and job.attempts >= MAX_ATTEMPTS:
                 self.finish(job.id, "failed", error=GAVE_UP.model_dump())
             else:
-                self._update("jobs", job.id, status="queued", started=None, attempts=job.attempts - (not counts))
+                attempts = job.attempts if counts else job.attempts - 1
+                self._update("jobs", job.id, status="queued", started=None, attempts=attempts)
 
     def delete_job(self, job_id: str) -> None:
         self._write("DELETE FROM jobs WHERE id = :id", {"id": job_id})

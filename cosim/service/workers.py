@@ -60,9 +60,11 @@ class Worker:
         watch = asyncio.create_task(self._watch(seconds))
         try:
             self._requests.write(json.dumps({"task": task, "arguments": arguments}, default=str).encode() + b"\n")
-            while "progress" in (reply := await self._receive()):
+            reply = await self._receive()
+            while "progress" in reply:
                 if progress:
                     progress(*reply["progress"])
+                reply = await self._receive()
         except BaseException as error:
             broken = watch.result() if watch.done() and not watch.cancelled() else None
             await self.stop()

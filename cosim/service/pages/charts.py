@@ -30,10 +30,12 @@ class Axis:
         known = [value for value in values if value is not None] or [0.0]
         low, high = min(known), max(known)
         if high - low < 1e-9 * max(1.0, abs(low)):
-            low, high = low - max(abs(low) / 100, 0.01), high + max(abs(high) / 100, 0.01)
+            low -= max(abs(low) / 100, 0.01)
+            high += max(abs(high) / 100, 0.01)
         power = 10.0 ** math.floor(math.log10((high - low) / 5))
         step = next(power * times for times in (1, 2, 5, 10) if (high - low) / (power * times) <= 5)
-        first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
+        first = math.floor(low / step + 1e-9)
+        last = math.ceil(high / step - 1e-9)
         decimals = max(0, -math.floor(math.log10(step) + 1e-9))
         form = f"z,.{decimals}f" if 1e-5 <= step < 1e5 else "z.4g"
         return cls(label, first * step, last * step, [(n * step, f"{n * step:{form}}") for n in range(first, last + 1)])
@@ -65,10 +67,14 @@ class Chart:
         path = []
         pen = "M"
         for x, y in points:
-            path += [] if y is None else [f"{pen}{self.x.percent(x):g} {100 - self.y.percent(y):g}"]
-            pen = "M" if y is None else "L"
+            if y is None:
+                pen = "M"
+            else:
+                path.append(f"{pen}{self.x.percent(x):g} {100 - self.y.percent(y):g}")
+                pen = "L"
         self.lines.append((style, "".join(path)))
-        self.keys += [(style, key)] if key else []
+        if key:
+            self.keys.append((style, key))
 
     def steps(self, style: str, edges: Sequence[float], values: Sequence[Figure], key: str = "") -> None:
         self.line(style, ((edges[at + end], value) for at, value in enumerate(values) for end in (0, 1)), key)
@@ -86,7 +92,8 @@ def voltage_chart(buses: Sequence[str], span_pu: Iterable[Figure], tolerance_pu:
 
 
 def add_voltages(chart: Chart, style: str, buses: Sequence[str], v_pu: Sequence[Figure]) -> None:
-    style += " tiny" if len(buses) > 2 * MAX_LABELLED_BUSES else ""
+    if len(buses) > 2 * MAX_LABELLED_BUSES:
+        style += " tiny"
     for at, (bus, value) in enumerate(zip(buses, v_pu, strict=True)):
         chart.dot(style, at + 0.5, value, _about_bus(bus, value))
 
@@ -97,10 +104,8 @@ class FeederPicture:
     def __init__(self, sketch: Sketch, v_pu: Sequence[Figure], tolerance_pu: float) -> None:
         columns = max(sketch.columns) + 1
         rows = max(sketch.rows) + 1
-        x, y = (
-            [round(100 * (at + 0.5) / count, 2) for at in places]
-            for places, count in ((sketch.columns, columns), (sketch.rows, rows))
-        )
+        x = [round(100 * (at + 0.5) / columns, 2) for at in sketch.columns]
+        y = [round(100 * (at + 0.5) / rows, 2) for at in sketch.rows]
         self.height_px = min(480, 20 + 44 * rows)
         self.radius_px = round(max(1.5, min(7, 135 / columns, 0.35 * self.height_px / rows)), 1)
         self.is_labelled = len(x) <= MAX_LABELLED_BUSES
@@ -132,5 +137,6 @@ def _colour(v_pu: Figure, tolerance_pu: float) -> str:
     if v_pu is None:
         return "#999999"
     share = min(1.0, abs(v_pu - 1) / (SCALE_IN_TOLERANCES * tolerance_pu))
-    mixed = (round(near + share * (far - near)) for near, far in zip(NOMINAL, LOW if v_pu < 1 else HIGH, strict=True))
+    extreme = LOW if v_pu < 1 else HIGH
+    mixed = (round(near + share * (far - near)) for near, far in zip(NOMINAL, extreme, strict=True))
     return "#" + bytes(mixed).hex()

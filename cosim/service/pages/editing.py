@@ -66,16 +66,19 @@ class Draft:
         """Its path and its keys. One that is not there yet is added, empty."""
         if self.table in repeated_tables():
             items = self.data.setdefault(self.table, [])
-            items += [] if self.item else [{}]
+            if not self.item:
+                items.append({})
             if self.item not in ("", *map(str, range(len(items)))):
                 raise Problem(409, CHANGED_MEANWHILE)
-            return (self.table, at := int(self.item or len(items) - 1)), items[at]
+            at = int(self.item or len(items) - 1)
+            return (self.table, at), items[at]
         key: tuple[str, ...] = () if self.schema is Settings else (self.table,)
         if self.table in BY_PROFILE and self.item:
             key += (self.item,)
         found = self.data
         for part in key:
-            if not isinstance(found := found.setdefault(part, {}), dict):
+            found = found.setdefault(part, {})
+            if not isinstance(found, dict):
                 raise Problem(404, "A scenario has no such table.")
         return key, found
 
@@ -130,7 +133,8 @@ async def edit(draft: UnchangedDraft, fields: Fields, backend: TheBackend) -> Re
 async def remove(draft: UnchangedDraft, backend: TheBackend) -> Response:
     if draft.table not in repeated_tables():
         raise Problem(404, "Only a device can be removed.")
-    items = draft.data[str((key := draft.locate()[0])[0])]
+    key, _ = draft.locate()
+    items = draft.data[str(key[0])]
     del items[key[1]]
     if not items:
         del draft.data[draft.table]

@@ -63,7 +63,9 @@ def _choices(job: JobEntry) -> dict[str, str]:
 async def _explored(backend: Backend, job: Job, left: str, right: str | None, interval: int | None) -> dict[str, Any]:
     """The right side shows the interval that holds the left one's start, by the clock."""
     own = list(_choices(job))
-    sides = [left or own[0], (own[-1] if len(own) > 1 else "") if right is None else right]
+    if right is None:
+        right = own[-1] if len(own) > 1 else ""
+    sides = [left or own[0], right]
     panes = list[Pane]()
     has_other_run = any(not side.startswith(job.id) for side in sides if side)
     for choice in filter(None, sides):

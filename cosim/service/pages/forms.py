@@ -79,12 +79,19 @@ def build_form(schema: type[Table], texts: Mapping[str, str], without: Collectio
         if key in without:
             continue
         if inner := _inner_table(info):
-            groups.append(group := build_form(inner, texts, (), path))
+            group = build_form(inner, texts, (), path)
             group.label = label_of(key)
+            groups.append(group)
         else:
             inputs.append(_input(key, info, path, texts.get(path, "")))
     own = inspect.get_annotations(schema)  # These set the table apart, so they come before those that it inherits.
-    inputs.sort(key=lambda each: 0 if each.is_required else 1 if each.name.rpartition(".")[2] in own else 2)
+
+    def rank(each: Input) -> int:
+        if each.is_required:
+            return 0
+        return 1 if each.name.rpartition(".")[2] in own else 2
+
+    inputs.sort(key=rank)
     return Group(name, "", (schema.__doc__ or "").split("\n")[0], inputs, groups)
 
 
@@ -95,7 +102,8 @@ def _input(key: str, info: FieldInfo, path: str, text: str) -> Input:
     if kinds == {bool}:
         choices = ("true", "false")
     elif tuple in kinds and choices:
-        choices, hint = (), f"{hint}. Of: {', '.join(choices)}"
+        hint = f"{hint}. Of: {', '.join(choices)}"
+        choices = ()
     if key == "file":  # The server takes no paths.
         hint = hint.replace("Path of", "An upload from the list, or the scenario's own name for")
     has_default = not (info.is_required() or info.default_factory or info.default is None)
@@ -107,9 +115,11 @@ def _input(key: str, info: FieldInfo, path: str, text: str) -> Input:
 def texts_of(schema: type[Table], table: Mapping[str, Any]) -> dict[str, str]:
     texts: dict[str, str] = {}
     for key, info in schema.model_fields.items():
-        if key in table and (inner := _inner_table(info)):
+        if key not in table:
+            continue
+        if inner := _inner_table(info):
             texts |= {f"{key}.{path}": text for path, text in texts_of(inner, table[key]).items()}
-        elif key in table:
+        else:
             texts[key] = as_text(table[key])
     return texts
 
@@ -124,8 +134,10 @@ def table_of(schema: type[Table], texts: Mapping[str, str], before: Mapping[str,
             table[key] = changed or (None if changed != before.get(key) else changed)
         elif key in texts and texts[key] != as_text(before.get(key, "")):
             value = _value(texts[key].strip(), _kinds(info.annotation))
-            if key == "where" and isinstance(value, str) and (pair := re.fullmatch(r"([^{=]+?)\s*=\s*(.+)", value)):
-                value = {pair[1]: pair[2]}  # As the advice about a file spells it.
+            if key == "where" and isinstance(value, str):
+                pair = re.fullmatch(r"([^{=]+?)\s*=\s*(.+)", value)  # As the advice about a file spells it.
+                if pair:
+                    value = {pair[1]: pair[2]}
             table[key] = value
     return {key: value for key, value in table.items() if value is not None}
 

@@ -125,16 +125,21 @@ def short_times(starts: Sequence[str]) -> list[str]:
     return [time[:5] if is_one_day else f"{day[-6:].removeprefix('-')} {time[:5]}" for day, _, time in parts]
 
 
+def _front_chart(front: Front, across: str, up: str) -> Chart:
+    x = Axis.around(OBJECTIVES[across].title, [point[across] for point in front.points])
+    y = Axis.around(OBJECTIVES[up].title, [point[up] for point in front.points])
+    chart = Chart("The front", x, y, keys=[("muted", "Point of the front"), ("chosen", "Compromise")])
+    for point in sorted(front.points, key=lambda point: point["compromise"]):
+        tooltip = f"Point {point['point']}: {point[across]:.5g}, {point[up]:.5g}"
+        chart.dot("chosen" if point["compromise"] else "muted", point[across], point[up], tooltip)
+    return chart
+
+
 def study_charts(summary: Summary, front: Front) -> list[Chart]:
     charts = []
-    for across, up in list(combinations(summary["objectives"], 2))[:MAX_PAIRS] if front.points else ():
-        x, y = (Axis.around(OBJECTIVES[name].title, [point[name] for point in front.points]) for name in (across, up))
-        charts.append(
-            chart := Chart("The front", x, y, keys=[("muted", "Point of the front"), ("chosen", "Compromise")])
-        )
-        for point in sorted(front.points, key=lambda point: point["compromise"]):
-            tooltip = f"Point {point['point']}: {point[across]:.5g}, {point[up]:.5g}"
-            chart.dot("chosen" if point["compromise"] else "muted", point[across], point[up], tooltip)
+    if front.points:
+        pairs = list(combinations(summary["objectives"], 2))[:MAX_PAIRS]
+        charts = [_front_chart(front, across, up) for across, up in pairs]
 
     buses = [str(row["bus"]) for row in front.voltages]
     states = {name: [row[name] for row in front.voltages] for name in front.voltages[0] if name != "bus"}

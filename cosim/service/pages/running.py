@@ -33,7 +33,8 @@ async def list_page(backend: TheBackend, before: Before = None) -> Response:
 async def submit(fields: Fields, backend: TheBackend) -> Response:
     kind, schema = REQUESTS.get(fields.get("kind", ""), ("comparison", ComparisonRequest))
     try:
-        for name in (values := filled(fields)):
+        values = filled(fields)
+        for name in values:
             if name not in schema.model_fields:
                 raise Problem.in_field(422, name, f"a {kind} has no such option", "Leave it at its default.")
         job = await backend.jobs.submit(kind, request_of(schema, **values), _key(fields))

@@ -129,13 +129,14 @@ async def show_scenario(backend: Backend, scenario: str, typed: Mapping[str, str
     draft = await draft_of(scenario, backend)
     reading = await backend.library.read_scenario(scenario)
     own = None if scenario in bundled("scenario") else backend.library.upload(scenario)
+    upload_notes = own.notes if own else ()
     return render(
         "scenario.html",
         422 if faults else 200,
         draft=draft,
         reading=reading,
         own=own,
-        notes=list(dict.fromkeys([*(own.notes if own else ()), *reading.notes])),
+        notes=list(dict.fromkeys([*upload_notes, *reading.notes])),
         feeder=FeederPicture(reading.network.sketch, reading.network.v_pu, reading.tolerance_pu),
         chart=_profiles_chart(reading),
         devices=_devices(reading.document),

@@ -24,7 +24,8 @@ Facts = dict[str, Any]
 
 
 def accept(kind: str, incoming: list[tuple[str, str]], max_mb: int, out: Path) -> Facts:
-    (unpacked := out.with_name("unpacked")).mkdir()
+    unpacked = out.with_name("unpacked")
+    unpacked.mkdir()
     out.mkdir()
     paths = unpack(incoming, unpacked, max_mb)
     os.chdir(unpacked)
@@ -65,7 +66,8 @@ def _network(paths: list[Path], label: str, out: Path) -> Facts:
             link(path, out / main / path.name)
     else:
         path = _only(paths, "files", f"Upload one network: {NETWORK_READERS.listed()}.")
-        link(path, out / (main := path.name))
+        main = path.name
+        link(path, out / main)
     os.chdir(out)
     return {"main": main, "name": main, "notes": list(read_network(Path(main)).notes)}
 

@@ -39,7 +39,8 @@ def outline(folder: Path) -> dict[str, Any]:
 
 def interval(folder: Path, interval: int) -> dict[str, Any]:
     run, whole = _open(folder)
-    if interval >= (count := len(whole["starts"])):
+    count = len(whole["starts"])
+    if interval >= count:
         raise Problem.in_field(404, "interval", f"there is no interval {interval}", f"Choose from 0 to {count - 1}.")
 
     def rows(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -37,20 +37,23 @@ def gather(document: Document, root: Path | None, uploads: Uploads, out: Path) -
     data = copy.deepcopy(document.data)
     mistakes = list[Mistake]()
     placed = dict[tuple[Path, ...], str]()
-    (file := out / document.path.name).touch()
+    file = out / document.path.name
+    file.touch()
     for key, reference in document.named_files().items():
         with collecting(mistakes):
             if found := _find(document, key, reference, root, uploads):
                 table: Any = data
                 for part in key[:-1]:
                     table = table[part]
-                table["file"] = placed[found.files] = placed.get(found.files) or _place(found, out)
+                placed[found.files] = placed.get(found.files) or _place(found, out)
+                table["file"] = placed[found.files]
     if mistakes:
         raise InputError(*mistakes)
     os.chdir(out)
     inputs = check_scenario(replace(document, path=file, data=data))
     text = document.text if data == tomllib.loads(document.text) else tomli_w.dumps(data)
-    if len(content := text.encode()) > MAX_BYTES:
+    content = text.encode()
+    if len(content) > MAX_BYTES:
         raise InputError(Mistake(document.file, "", f"it is larger than {MAX_BYTES // 10**6} MB", "Shorten it."))
     file.write_bytes(content)
     return inputs, set(itertools.chain(*placed))
@@ -70,7 +73,8 @@ def _find(document: Document, key: Key, reference: str, root: Path | None, uploa
     relative = posixpath.normpath(posixpath.join(folder, plain))
     if PureWindowsPath(plain).anchor or plain.startswith("~") or not stays_below(relative):
         raise InputError(document.outside(key, reference))
-    for place in _places(document, root, relative) if root else ():
+    places = _places(document, root, relative) if root else []
+    for place in places:
         if files := _files(place, kind):
             name = posixpath.normpath(plain)
             is_plain = stays_below(name) and name.isprintable() and suits_this_system(name)
@@ -89,7 +93,10 @@ def _places(document: Document, root: Path, relative: str) -> list[Path]:
     namesakes = {each for each in document.named_files().values() if PureWindowsPath(each).name == name}
     if len(namesakes) > 1 or any(path.is_dir() for path in root.iterdir()):
         return [root / relative]
-    return [root / relative, root / name, *([root] if "." not in name else [])]
+    places = [root / relative, root / name]
+    if "." not in name:
+        places.append(root)
+    return places
 
 
 def _files(path: Path, kind: Kind) -> tuple[Path, ...]:

@@ -112,5 +112,6 @@ def _column(name: str, unit: str | None, values: Floats) -> dict[str, Any]:
     least, mean, peak = known(
         float(figure(present)) if len(present) else math.nan for figure in (np.min, np.mean, np.max)
     )
-    lows, highs = (known(extreme.reduceat(values, firsts)) for extreme in (np.fmin, np.fmax))
+    lows = known(np.fmin.reduceat(values, firsts))
+    highs = known(np.fmax.reduceat(values, firsts))
     return {"name": name, "unit": unit, "least": least, "mean": mean, "peak": peak, "lows": lows, "highs": highs}

@@ -58,7 +58,8 @@ def study(file: Path, request: Request, out: Path, progress: Progress) -> Outcom
 @_job
 def audit(folder: Path, request: Request, out: Path, progress: Progress) -> Outcome:
     source = Path(folder.name)
-    examination = Examination(run := read_run(source), source)
+    run = read_run(source)
+    examination = Examination(run, source)
     examination.check(request.get("digest"), progress)
     files = dict[str, bytes]()
     statements = []

@@ -46,7 +46,8 @@ def warm_up(role: str) -> None:
     os.chdir(os.sep)
     if role == "runner":
         with tempfile.TemporaryDirectory() as folder:
-            (profile := Path(folder, "hour.csv")).write_text("time,load,wind,solar\n00:00,0.5,0.5,0.5\n00:30,1,1,1\n")
+            profile = Path(folder, "hour.csv")
+            profile.write_text("time,load,wind,solar\n00:00,0.5,0.5,0.5\n00:30,1,1,1\n")
             cosim.run("ieee33-day", profile=profile, set={"control.generations": 2})
 
 

@@ -56,7 +56,8 @@ class _Unpacker:
                 for member in members:
                     if stat.S_ISLNK(member.external_attr >> 16):
                         raise _refusal(member.filename, "it is a link", "Put the file itself in the archive.")
-                    if not (entry := _name_of(member)).endswith(("/", "\\")):
+                    entry = _name_of(member)
+                    if not entry.endswith(("/", "\\")):
                         with archive.open(member) as file:
                             self.add(entry, file)
         except InputError:
