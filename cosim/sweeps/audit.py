@@ -71,15 +71,18 @@ def audit_sweep(
     if entity is not None and entity not in known:
         raise InputError(Mistake(Option("entity"), "", f"the sweep has no entity {entity!r}", suggest(entity, known)))
     auditor = _Auditor(folder, sweep.summary, known if entity is None else [entity])
-    claims = dict.fromkeys([sweep.summary.get("digest"), *([] if digest is None else [checked_digest(digest)])])
+    claims = [sweep.summary.get("digest")]
+    if digest is not None:
+        claims.append(checked_digest(digest))
     for done, row in enumerate(rows):
         if progress:
             progress(done, len(rows))
         auditor.check(row)
     agreement = "" if auditor.findings else ". Every figure in its table was recomputed, and agrees"
-    for claimed in (claimed for claimed in claims if claimed != actual):
-        message = f"the sweep's digest is {actual}, and not {claimed}{agreement}"
-        auditor.findings.append(Finding(None, None, TABLE, message))
+    for claimed in dict.fromkeys(claims):
+        if claimed != actual:
+            message = f"the sweep's digest is {actual}, and not {claimed}{agreement}"
+            auditor.findings.append(Finding(None, None, TABLE, message))
 
     statements = [PeriodStatement(name, sweep.summary["name"], own) for name, own in auditor.lines.items()]
     lacking = sum(row["status"] != "ok" for row in rows)
@@ -124,20 +127,20 @@ class _Auditor:
             is_there = examination is not None and entity in examination.entities
             statement = examination.statement(entity) if examination and is_there else None
             sums = (math.fsum(each[key] for each in statement.rows) if statement else None for key in SUMMED)
-            status = (
-                "ok"
-                if statement
-                else "absent"
-                if examination and not is_there
-                else row["status"].replace("ok", "unreadable")
-            )
+            if statement:
+                status = "ok"
+            elif examination and not is_there:
+                status = "absent"
+            else:
+                status = row["status"].replace("ok", "unreadable")
             line = {"variant": variant, "seed": int(row["seed"]), "date": row["date"], "month": row["date"][:7]}
             line |= {"run": row["run"], "status": status, "payment": statement.total_cents / 100 if statement else None}
             lines.append(line | dict(zip(SUMMED, sums, strict=True)))
 
     def _examine(self, row: Row, chain: object) -> Examination:
         place = self._folder / RUNS / row["run"]
-        examination = Examination(files := read_run(place), place)
+        files = read_run(place)
+        examination = Examination(files, place)
         examination.check(row.get("digest"))
         whole = examination.audit().summary
         self.power_flows += whole["power_flows"]
@@ -164,10 +167,13 @@ def _row_differences(row: Row, manifest: Mapping[str, Any], keys: list[str]) -> 
 
 
 def _breaks(left: Carried, start: Carried) -> Iterator[Finding]:
-    before, now = ([mwh for sides in each["stored_mwh"] for mwh in sides.values()] for each in (left, start))
+    before = [mwh for sides in left["stored_mwh"] for mwh in sides.values()]
+    now = [mwh for sides in start["stored_mwh"] for mwh in sides.values()]
     same = len(before) == len(now) and all(abs(a - b) <= SAME_MWH for a, b in zip(before, now, strict=True))
-    for what in (["batteries"] if not same else []) + (["switches"] if left["positions"] != start["positions"] else []):
-        yield Finding(None, None, "inputs", f"its {what} do not start as the day before left them")
+    if not same:
+        yield Finding(None, None, "inputs", "its batteries do not start as the day before left them")
+    if left["positions"] != start["positions"]:
+        yield Finding(None, None, "inputs", "its switches do not start as the day before left them")
 
 
 def _rows(sweep: Sweep, folder: Path) -> list[dict[str, str]]:

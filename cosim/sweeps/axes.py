@@ -85,8 +85,12 @@ def _split(text: str) -> list[str]:
     cuts = [-1]
     depth = 0
     for mark in _QUOTED_OR_MARK.finditer(text):
-        depth += (mark[0] in ("[", "{")) - (mark[0] in ("]", "}"))
-        cuts += [mark.start()] if mark[0] == "," and depth == 0 else []
+        if mark[0] in ("[", "{"):
+            depth += 1
+        elif mark[0] in ("]", "}"):
+            depth -= 1
+        elif mark[0] == "," and depth == 0:
+            cuts.append(mark.start())
     return [text[start + 1 : end].strip() for start, end in itertools.pairwise([*cuts, len(text)])]
 
 
@@ -105,15 +109,21 @@ def _expanded(text: str, option: str, key: str = "") -> list[Any]:
 
 
 def _dates(given: Dates) -> list[datetime.date]:
+    if isinstance(given, str):
+        given = given.split(",")
+    elif isinstance(given, datetime.date):
+        given = [given]
     days: list[datetime.date] = []
-    for item in given.split(",") if isinstance(given, str) else [given] if isinstance(given, datetime.date) else given:
+    for item in given:
         text = f"{item:%Y-%m-%d}" if isinstance(item, datetime.date) else str(item).strip()
         try:
-            first, *others = (datetime.date.fromisoformat(part.strip()) for part in text.split("..", 1))
+            ends = [datetime.date.fromisoformat(part.strip()) for part in text.split("..", 1)]
         except ValueError:
             fix = "Write it like 2024-01-01..2024-12-31, with commas between several."
             raise InputError(Mistake(Option("dates"), "", f"{text!r} is not a date or a span of dates", fix)) from None
-        if (count := ([first, *others][-1] - first).days + 1) < 1:
+        first = ends[0]
+        count = (ends[-1] - first).days + 1
+        if count < 1:
             raise InputError(Mistake(Option("dates"), "", f"{text} runs backwards", "Put the earlier date first."))
         _check_count(len(days) + count, Option("dates"))
         days += [first + datetime.timedelta(days=later) for later in range(count)]
@@ -126,7 +136,8 @@ def _seeds(given: Seeds) -> list[int] | int:
         given = (
             int(given) if is_count else [seed for text in _split(given) for seed in _expanded(text, Option("seeds"))]
         )
-    if type(count := _plain(given)) is int and count >= 1:
+    count = _plain(given)
+    if type(count) is int and count >= 1:
         return count
     seeds = _values(given, "seed") if isinstance(given, Iterable) else [None]
     if not all(type(seed) is int and 0 <= seed < 2**63 for seed in seeds):
@@ -152,7 +163,9 @@ def _distinct(values: list[Any], option: str, key: str = "") -> list[Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value.item() if isinstance(value, np.generic) else list(value) if isinstance(value, tuple) else value
+    if isinstance(value, np.generic):
+        return value.item()
+    return list(value) if isinstance(value, tuple) else value
 
 
 def _check_count(count: int, option: str) -> None:

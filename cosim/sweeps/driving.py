@@ -27,7 +27,10 @@ class Driver:
         chains = self._plan.chains()
         self._report()
         while True:
-            while cluster.has_room() and (chain := next(chains, None)):
+            while cluster.has_room():
+                chain = next(chains, None)
+                if not chain:
+                    break
                 self._advance(cluster, iter(chain), None)
             if not cluster.is_busy:
                 break
@@ -37,7 +40,8 @@ class Driver:
 
     def _advance(self, cluster: "Cluster", chain: Iterator[Planned], start: Carried | None) -> None:
         for run in chain:
-            if (entry := self._journal.entry(run, start)) is None or entry.reason:
+            entry = self._journal.entry(run, start)
+            if entry is None or entry.reason:
                 cluster.submit(run, start, partial(self._keep, cluster, chain, run, start))
                 return
             start = entry.end

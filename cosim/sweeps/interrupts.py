@@ -15,7 +15,8 @@ def uninterrupted() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():  # Only that one is ever interrupted.
         yield
         return
-    handlers = {number: handler for number in STOPPING_SIGNALS if callable(handler := signal.getsignal(number))}
+    current = {number: signal.getsignal(number) for number in STOPPING_SIGNALS}
+    handlers = {number: handler for number, handler in current.items() if callable(handler)}
     arrived: list[int] = []
     try:
         for number in handlers:

@@ -79,7 +79,8 @@ class Journal:
         for chain in self._plan.chains():
             start = None
             for run in chain:
-                yield run, (entry := self.entry(run, start))
+                entry = self.entry(run, start)
+                yield run, entry
                 start = (entry and entry.end) or start
 
     def check_versions(self) -> None:

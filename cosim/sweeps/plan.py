@@ -68,7 +68,8 @@ def make_plan(recipe: Recipe, axes: Axes, first_seed: int, *, chain: bool) -> Pl
     optimisers = set[str]()
     with _noting_once() as notes:
         for variant in axes.variants():
-            lines += (own := [list[Planned]() for _ in seeds])
+            own = [list[Planned]() for _ in seeds]
+            lines += own
             for date in axes.dates or (None,):
                 point = Point(variant, date, 0)
                 try:
@@ -112,8 +113,9 @@ def _checked(recipe: Recipe, point: Point, *, has_dates: bool) -> Inputs:
     if has_dates and inputs.settings.time.days > 1:
         fix = "Leave it out. To carry batteries and switches from day to day, add --chain."
         raise InputError(inputs.origin.mistake(("time", "days"), "each of a sweep's dates is one day", fix))
-    for warning in _same_on_every_date(inputs) if has_dates else ():
-        log.warning("%s", warning)
+    if has_dates:
+        for warning in _same_on_every_date(inputs):
+            log.warning("%s", warning)
     return inputs
 
 
@@ -134,9 +136,11 @@ def _same_on_every_date(inputs: Inputs) -> Iterator[str]:
 
 
 def _check_chain(recipe: Recipe, dates: list[datetime.date], *, chain: bool) -> None:
-    if chain and (recipe.kind == "study" or not dates):
+    if not chain:
+        return
+    if recipe.kind == "study" or not dates:
         raise InputError(Mistake(Option("chain"), "", "only days can be chained", "Give --dates, and no --study."))
-    for earlier, later in itertools.pairwise(dates if chain else ()):
+    for earlier, later in itertools.pairwise(dates):
         if (later - earlier).days > 1:
             cause = f"days are missing between {earlier} and {later}"
             raise InputError(Mistake(Option("chain"), "", cause, "Give --dates as one span, FIRST..LAST."))
@@ -196,10 +200,7 @@ def _noting_once() -> Iterator[list[str]]:
     finally:
         ours.handlers, ours.propagate = before
     notes += sorted(seen, key=SAME_DRAWS.__ne__)[:MAX_NOTES]
-    notes += (
-        [f"There are {len(seen) - MAX_NOTES:,} more notes, each in its own run's summary."]
-        if len(seen) > MAX_NOTES
-        else []
-    )
+    if len(seen) > MAX_NOTES:
+        notes.append(f"There are {len(seen) - MAX_NOTES:,} more notes, each in its own run's summary.")
     for note in notes:
         log.warning("%s", note)

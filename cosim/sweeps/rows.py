@@ -21,7 +21,8 @@ def render(plan: Plan, journal: Journal, *, with_files: bool) -> dict[str, bytes
     counts = Counter[object]()
     failures = list[dict[str, Any]]()
     for run, entry in journal.entries():
-        columns |= dict.fromkeys(row := _row(run, entry))
+        row = _row(run, entry)
+        columns |= dict.fromkeys(row)
         counts[row["status"]] += 1
         if entry and entry.reason and len(failures) < MAX_FAILURES_LISTED:
             failures.append(
@@ -54,6 +55,12 @@ def render(plan: Plan, journal: Journal, *, with_files: bool) -> dict[str, bytes
     return {SWEEP: to_json({"format": SWEEP_FORMAT, "versions": versions(), "summary": summary}), TABLE: table}
 
 
+def _status(entry: Entry | None) -> str:
+    if entry is None:
+        return "missing"
+    return "failed" if entry.reason else "ok"
+
+
 def _row(run: Planned, entry: Entry | None) -> Mapping[str, Cell]:
     point = run.point
     return {
@@ -62,6 +69,6 @@ def _row(run: Planned, entry: Entry | None) -> Mapping[str, Cell]:
         **{key: as_cell(value) for key, value in point.variant.items()},
         "date": as_cell(point.date),
         "seed": point.seed,
-        "status": "missing" if entry is None else "failed" if entry.reason else "ok",
+        "status": _status(entry),
         "reason": entry.reason if entry else None,
     }

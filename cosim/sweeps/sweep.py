@@ -77,7 +77,8 @@ def figures_of(summary: Mapping[str, Any]) -> dict[str, Cell]:
     """The cells of a run's row."""
     cells: dict[str, Cell] = {}
     for key in FIGURES:
-        if isinstance(value := summary.get(key), dict):
+        value = summary.get(key)
+        if isinstance(value, dict):
             cells |= {f"{key}.{name}": figure for name, figure in value.items()}
         elif key in summary:
             cells[key] = len(value) if isinstance(value, list) else value
