@@ -26,7 +26,8 @@ def clear_front(front: Population, count: int) -> Population:
     noise = NOISE_SHARE * np.abs(front.objectives).max(axis=0) + 1e-300
     front = front.take(np.flatnonzero(_is_nondominated(np.rint(front.objectives / noise))))
     front = front.take(thin(front.objectives, count, int(front.objectives[:, 0].argmin())))
-    front, kept = front.take(np.lexsort(front.objectives.T[::-1])), np.ones(len(front), dtype=bool)
+    front = front.take(np.lexsort(front.objectives.T[::-1]))
+    kept = np.ones(len(front), dtype=bool)
     for row in reversed(range(len(front))):
         kept[row] = (front.objectives[kept] <= front.objectives[row] + noise).all(axis=1).sum() == 1
     return front.take(kept)

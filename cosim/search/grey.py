@@ -75,7 +75,9 @@ def _centres(points: Floats, count: int) -> Floats:
         totals = shares.sum(axis=1)[..., np.newaxis]
         sums = np.einsum("spq,pk->sqk", shares, points)
         ends[moving] = np.where(totals > 0, sums / np.maximum(totals, 1e-300), before)
-        if not len(moving := moving[np.abs(ends[moving] - before).max(axis=(1, 2)) >= SETTLED]):
+        moves = np.abs(ends[moving] - before).max(axis=(1, 2))
+        moving = moving[moves >= SETTLED]
+        if not len(moving):
             break
     looseness = (_memberships(points, ends) ** 2 * _squared_distances(points, ends)).sum(axis=(1, 2))
     centres = ends[looseness.argmin() if looseness.min() < CLEARLY_TIGHTER * looseness[0] else 0]

@@ -32,7 +32,8 @@ def distance_deviation(points: Floats, reference: Floats) -> float:
 def spread(points: Floats, reference: Floats) -> float:
     """Deb's measure of uneven gaps and missed ends. Beyond two objectives, a gap is that to the nearest neighbour."""
     if points.shape[1] <= 2:
-        points, reference = (each[np.lexsort(each.T[::-1])] for each in (points, reference))
+        points = points[np.lexsort(points.T[::-1])]
+        reference = reference[np.lexsort(reference.T[::-1])]
         gaps = np.linalg.norm(np.diff(points, axis=0), axis=1)
         missed = np.linalg.norm(points[[0, -1]] - reference[[0, -1]], axis=1).sum()
     else:

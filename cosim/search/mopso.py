@@ -42,7 +42,8 @@ def mopso(problem: Problem, budget: Budget, rng: np.random.Generator, *, as_publ
         if not as_published:
             speeds = np.clip(speeds, -MAX_SPEED * spans, MAX_SPEED * spans)
         x = x + speeds
-        speeds[(x < space.low) | (x > space.high)] *= -1 if as_published else 0
+        rebound = -1 if as_published else 0
+        speeds[(x < space.low) | (x > space.high)] *= rebound
         strength = (1 - iteration / budget.generations) ** (5 / MUTATION_RATE)
         x = _mutated(np.clip(x, space.low, space.high), space, strength, rng)
 

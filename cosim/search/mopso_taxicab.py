@@ -27,7 +27,8 @@ def mopso_taxicab(problem: Problem, budget: Budget, rng: np.random.Generator) ->
     """The archive."""
     space = problem.space
     spans = problem.space.high - problem.space.low
-    swarm = bests = problem.evaluate(space.repair(draw_uniform(space, (budget.population,), rng)))
+    swarm = problem.evaluate(space.repair(draw_uniform(space, (budget.population,), rng)))
+    bests = swarm
     speeds = FIRST_SPEED * spans * rng.uniform(-1, 1, swarm.x.shape)
     archive = epsilon_filter(swarm)
     columns = np.flatnonzero(spans)
@@ -42,7 +43,8 @@ def mopso_taxicab(problem: Problem, budget: Budget, rng: np.random.Generator) ->
         archive = epsilon_filter(join([archive, bests]))
 
         swept = columns[:MAX_VARIABLES_SWEPT]
-        columns = np.roll(columns, -MAX_VARIABLES_SWEPT * (len(columns) > MAX_VARIABLES_SWEPT))
+        if len(columns) > MAX_VARIABLES_SWEPT:
+            columns = np.roll(columns, -MAX_VARIABLES_SWEPT)
         if len(archive) and len(swept):
             count = archive.objectives.shape[1]
             most = max(count, MAX_LINE_SEARCHES // (len(swept) * problem.flows_per_candidate))

@@ -40,7 +40,9 @@ def best_first(candidates: Population, count: int) -> Ints:
 
 def crowding_distances(objectives: Floats) -> Floats:
     distances = np.zeros(len(objectives))
-    for values in objectives.T if len(objectives) else ():
+    if not len(objectives):
+        return distances
+    for values in objectives.T:
         order = np.argsort(values, kind="stable")
         distances[order[1:-1]] += (values[order[2:]] - values[order[:-2]]) / (np.ptp(values) or 1.0)
         distances[order[[0, -1]]] = np.inf

@@ -41,7 +41,8 @@ def _line_search(problem: Problem, starts: Population, aims: Ints, column: int) 
         better = _is_better(trial, best, aims)
         best = best.replaced(better, trial)
         inner, worse = np.where(better, [other, inner], [inner, other])
-        low, high = np.where(worse < inner, worse, low), np.where(worse < inner, high, worse)
+        low = np.where(worse < inner, worse, low)
+        high = np.where(worse < inner, high, worse)
     return best
 
 
