@@ -73,9 +73,10 @@ def _print_flow(result: "cosim.Flow", *, tables: bool, whole: bool) -> None:
     from cosim.reporting.text import flow_wording
 
     output = console()
-    for title, table in flow_wording.tables(result._snapshot, whole=whole) if tables else ():
-        output.print(title, style="bold")
-        print_table(table)
+    if tables:
+        for title, table in flow_wording.tables(result._snapshot, whole=whole):
+            output.print(title, style="bold")
+            print_table(table)
     output.print(result.summary["name"], style="bold")
     for sentence in flow_wording.headline(result.summary):
         output.print(sentence)

@@ -78,14 +78,19 @@ def progress_bar(
         task = bar.add_task(first, total=None)
 
         def update(done: int, total: int) -> None:
-            text = "Writing the results" if done == total else stage if done or logs else None
+            text = None
+            if done == total:
+                text = "Writing the results"
+            elif done or logs:
+                text = stage
             bar.update(task, completed=done, total=total, description=text)
 
         yield update
 
 
 def _progress_log(stage: str) -> Callable[[int, int], None]:
-    started = logged = time.monotonic()
+    started = time.monotonic()
+    logged = started
 
     def update(done: int, total: int) -> None:
         nonlocal started, logged

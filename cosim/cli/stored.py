@@ -35,7 +35,11 @@ def audit(
         if (entity is not None or is_sweep) and out is None:
             # A stranger's folder could hold a link that leads the statement elsewhere.
             inside = run.is_dir() and os.access(run, os.W_OK) and not (run / STATEMENTS).is_symlink()
-            out, force = (run / STATEMENTS, True) if inside else (Path(STATEMENTS), force)
+            if inside:
+                out = run / STATEMENTS
+                force = True
+            else:
+                out = Path(STATEMENTS)
         result = cosim.audit(run, entity=entity, digest=digest, out=out, force=force, progress=progress)
     if as_json:
         print(json.dumps(result.summary, indent=2))
@@ -70,7 +74,8 @@ def _print_audit(result: "cosim.Audit", *, with_statement: bool) -> None:
 
     output = console()
     summary = result.summary
-    if with_statement and isinstance(statement := result._statement, Statement):
+    statement = result._statement
+    if with_statement and isinstance(statement, Statement):
         output.print(f"Statement for {statement.entity}", style="bold", end="\n\n")
         print_table(audit_wording.power_table(statement))
         if positions := audit_wording.position_table(statement):
@@ -79,8 +84,9 @@ def _print_audit(result: "cosim.Audit", *, with_statement: bool) -> None:
         output.print(" ".join(audit_wording.notes(statement)), style="dim", end="\n\n")
     elif with_statement and "runs" in summary:
         print_period(result)
-    for file in summary.get("statement", summary).get("files", ()) if with_statement else ():
-        output.print(f"Written: {file}", soft_wrap=True)
+    if with_statement:
+        for file in summary.get("statement", summary).get("files", ()):
+            output.print(f"Written: {file}", soft_wrap=True)
 
     output.print(audit_wording.verdict(summary), style="bold green" if result.ok else "bold red")
     for finding in summary["findings"][:MAX_FINDINGS_SHOWN]:

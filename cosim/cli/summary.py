@@ -87,7 +87,8 @@ def print_period(audit: "Audit") -> None:
     from cosim.reporting.text import sweep_wording
     from cosim.sweeps.audit import PeriodStatement
 
-    if isinstance(statement := audit._statement, PeriodStatement):
+    statement = audit._statement
+    if isinstance(statement, PeriodStatement):
         console().print(f"Statement for {statement.entity}", style="bold", end="\n\n")
         print_table(sweep_wording.period_tables(statement)[0])
     elif rows := [
