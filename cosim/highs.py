@@ -37,9 +37,12 @@ class Program:
         kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
         self._integrality = [kinds[flag] for flag in integer.tolist()]
 
-        self._model = model = highspy.HighsLp()
-        model.num_col_ = model.a_matrix_.num_col_ = len(integer)
-        model.num_row_ = model.a_matrix_.num_row_ = len(rows)
+        model = highspy.HighsLp()
+        self._model = model
+        model.num_col_ = len(integer)
+        model.num_row_ = len(rows)
+        model.a_matrix_.num_col_ = len(integer)
+        model.a_matrix_.num_row_ = len(rows)
         model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
         model.a_matrix_.start_ = np.cumsum([0, *(len(columns) for columns, _ in rows)]).tolist()
         model.a_matrix_.index_ = np.concatenate([columns for columns, _ in rows]).tolist()
@@ -54,8 +57,10 @@ class Program:
         highs = self._highs
         mixed = not relaxed and bool(self._integer.any())
         model.col_cost_ = cost
-        model.col_lower_, model.col_upper_ = (side.tolist() for side in bounds)
-        model.row_lower_, model.row_upper_ = (side.tolist() for side in row_bounds)
+        model.col_lower_ = bounds[0].tolist()
+        model.col_upper_ = bounds[1].tolist()
+        model.row_lower_ = row_bounds[0].tolist()
+        model.row_upper_ = row_bounds[1].tolist()
         model.integrality_ = self._integrality if mixed else []
         highs.setOptionValue("presolve", "on" if mixed and len(cost) <= MAX_COLUMNS_TO_PRESOLVE else "off")
         # HiGHS refuses NaN in a bound, but with NaN in a cost or a coefficient it calls some point optimal.

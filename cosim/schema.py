@@ -85,7 +85,9 @@ def _choices(annotation: Any, metadata: Collection[Any] = ()) -> tuple[str, ...]
 
 
 def check_order(table: Table, low_key: str, high_key: str) -> None:
-    if (low := getattr(table, low_key)) > (high := getattr(table, high_key)):
+    low = getattr(table, low_key)
+    high = getattr(table, high_key)
+    if low > high:
         raise refusal(f"{low_key} ({low:g}) is above {high_key} ({high:g})", "Change one of the two.")
 
 
