@@ -71,7 +71,7 @@ def audit_sweep(
     if entity is not None and entity not in known:
         raise InputError(Mistake(Option("entity"), "", f"the sweep has no entity {entity!r}", suggest(entity, known)))
     auditor = _Auditor(folder, sweep.summary, known if entity is None else [entity])
-    claims = [sweep.summary.get("digest")]
+    claims = [str(sweep.summary.get("digest"))]
     if digest is not None:
         claims.append(checked_digest(digest))
     for done, row in enumerate(rows):
