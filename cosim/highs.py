@@ -70,9 +70,14 @@ class Program:
 
     def solve_again(self, column: int, low: float, high: float) -> Floats | None:
         """The last linear program with other bounds on one column, starting from its solution."""
-        if not self._is_loaded or self._highs.changeColBounds(column, low, high) == highspy.HighsStatus.kError:
-            return None
-        return self._run()
+        return self._run() if self.change_bounds(column, low, high) else None
+
+    def change_bounds(self, column: int, low: float, high: float) -> bool:
+        return self._is_loaded and self._highs.changeColBounds(column, low, high) != highspy.HighsStatus.kError
+
+    def reduced_cost(self, column: int) -> float:
+        """How the last linear program's optimum rises with a column that is held at one value."""
+        return float(self._highs.getSolution().col_dual[column])
 
     def _run(self) -> Floats | None:
         highs = self._highs

@@ -12,10 +12,18 @@ from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 DNO = "DNO"
 MAX_BID_STEPS = 12
+MAX_CURVE_POINTS = 200
 
 Ranges = tuple[tuple[float, float], ...]
 State = TypeVar("State")
 Books = TypeVar("Books", covariant=True)
+
+
+class _Unstated(float):
+    """A zero that can be told from one that an agent gave."""
+
+
+UNSTATED = _Unstated()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +55,9 @@ class Offer:
         baseline_mw: The one between them that it keeps if it is left alone.
         ask_up_per_mwh: Under the no-loss rule, its price for each MWh above the baseline.
         ask_down_per_mwh: Likewise below it.
+        cost_curve: For least-cost control, pairs of an exchange in MW and its cost for each hour, ascending from
+            `least_mw` to `most_mw`, with straight lines between. Only what it costs above the baseline counts.
+            Without a curve, the two asking prices make one.
     """
 
     least_mw: float
@@ -54,6 +65,7 @@ class Offer:
     baseline_mw: float
     ask_up_per_mwh: float = 0.0
     ask_down_per_mwh: float = 0.0
+    cost_curve: Sequence[tuple[float, float]] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,14 +77,14 @@ class Delivery:
         q_mvar: Its reactive power.
         baseline_mw: Its baseline as things turned out, if that is not the offered one.
         cost: Its running cost, for the run's tables. The DNO's agent never learns it.
-        extra_cost: The part of that which the order caused.
+        extra_cost: The part of that which the order caused. If it is left out, any cost curve gives it.
     """
 
     p_mw: float
     q_mvar: float = 0.0
     baseline_mw: float | None = None
-    cost: float = 0.0
-    extra_cost: float = 0.0
+    cost: float = UNSTATED
+    extra_cost: float = UNSTATED
 
 
 class Agent(Protocol):
@@ -86,7 +98,7 @@ class Agent(Protocol):
 
 @dataclass(frozen=True)
 class Message:
-    """Nothing else reaches the DNO, and none of these holds a load, a cost or a battery's energy."""
+    """Nothing else reaches the DNO, and none of these holds a load, a running cost or a battery's energy."""
 
     KIND: ClassVar[str]  # As it is stored.
     IS_FROM_DNO: ClassVar[bool]
@@ -108,8 +120,11 @@ class Enquiry(Message):
 
     round: int
     edges_mw: tuple[tuple[float, ...], ...] | None = None  # Ascending powers.
-    gains_per_mwh: tuple[tuple[float, ...], ...] | None = None  # The fall in VQ from a MWh more, between two edges.
+    gains_per_mwh: tuple[tuple[float, ...], ...] | None = (
+        None  # The fall in VQ or cost from a MWh more, between two edges.
+    )
     price: float | None = None  # Paid for that fall. It is given only if the microgrid is to weigh its costs.
+    tentative: bool | None = None  # True if the answer's cost curves are to show what taking it back would save.
 
 
 @dataclass(frozen=True)
@@ -125,12 +140,27 @@ class Outlook(Message):
     planned_mw: tuple[float, ...]
     transformer_mva: float
     takes_bids: bool
+    cost_curves: tuple[Sequence[tuple[float, float]], ...] | None = None  # Convex, and from the planned exchange.
 
     @classmethod
     def steady(cls, intervals: int, availability: "Availability") -> Self:
         offer = availability.offer
         powers_mw = [(p_mw,) * intervals for p_mw in (offer.least_mw, offer.most_mw, offer.baseline_mw)]
-        return cls(0, powers_mw[0], powers_mw[1], powers_mw[2], availability.transformer_mva, takes_bids=False)
+        curves = (offer.cost_curve,) * intervals if offer.cost_curve else None
+        return cls(0, powers_mw[0], powers_mw[1], powers_mw[2], availability.transformer_mva, False, curves)
+
+    def for_last(self, intervals: int) -> Self:
+        """As it stands once the earlier ones have passed, for one that answers no more."""
+        ahead = slice(-intervals, None)
+        return replace(
+            self,
+            round=0,
+            least_mw=self.least_mw[ahead],
+            most_mw=self.most_mw[ahead],
+            planned_mw=self.planned_mw[ahead],
+            takes_bids=False,
+            cost_curves=self.cost_curves and self.cost_curves[ahead],
+        )
 
 
 @dataclass(frozen=True)
@@ -170,6 +200,9 @@ class Availability(Message):
         offer = replace(self.offer, ask_up_per_mwh=up_per_mwh, ask_down_per_mwh=down_per_mwh)
         return replace(self, offer=offer, is_priced=True)
 
+    def with_cost_curve(self, points: Sequence[tuple[float, float]] | None) -> Self:
+        return replace(self, offer=replace(self.offer, cost_curve=points))
+
     def measured_from(self, baseline_mw: float) -> Self:
         """With another baseline than where it rests."""
         return replace(self, offer=replace(self.offer, baseline_mw=baseline_mw), planned_mw=self.resting_mw)
@@ -182,6 +215,7 @@ class Availability(Message):
             "ask_up_per_mwh": self.offer.ask_up_per_mwh if self.is_priced else None,
             "ask_down_per_mwh": self.offer.ask_down_per_mwh if self.is_priced else None,
             "planned_mw": self.planned_mw,
+            "cost_curve": self.offer.cost_curve,
         }
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, MutableMapping
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
+    from cosim.control.day_objectives import DayObjective
     from cosim.control.decisions import DecisionRule
     from cosim.control.objectives.base import Objective
     from cosim.control.optimisers import Optimiser
@@ -81,6 +82,14 @@ DEVICE_KINDS: "Registry[type[Equipment]]" = Registry(
     }
 )
 
+DAY_OBJECTIVES: "Registry[DayObjective]" = Registry(
+    {
+        "voltage": "control.day_objectives:FLATTEST_VOLTAGE",
+        "cost": "control.day_objectives:LEAST_COST",
+    }
+)
+
+# Those of a study.
 OBJECTIVES: "Registry[Objective]" = Registry(
     {
         "loss_mw": "control.objectives.losses:LOSSES",
@@ -91,6 +100,7 @@ OBJECTIVES: "Registry[Objective]" = Registry(
         "load_balance_published": "control.objectives.load_balance:AS_PUBLISHED",
         "emission_lb_h": "control.objectives.emission:EMISSION",
         "voltage_deviation_squared": "control.objectives.voltages:SQUARED_DEVIATION",
+        "cost": "control.objectives.cost:COST",
     }
 )
 
@@ -120,6 +130,7 @@ ALLOCATIONS: "Registry[AllocationRule]" = Registry(
     {
         "midpoint": "settlement.midpoint:MIDPOINT",
         "shapley": "settlement.shapley:SHAPLEY",
+        "as-offered": "settlement.as_offered:AS_OFFERED",
     }
 )
 

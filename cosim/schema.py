@@ -34,6 +34,10 @@ class ProfileUse:
     greatest: float = 1000.0
     is_price: bool = False  # Prices are announced, so they have no forecast error unless it is asked for.
 
+    @classmethod
+    def of_price(cls, key: tuple[str, ...], profile: str, *, may_be_negative: bool = True) -> "ProfileUse":
+        return cls(key, profile, -MAX_PRICE_FACTOR if may_be_negative else 0.0, MAX_PRICE_FACTOR, is_price=True)
+
 
 def refusal(cause: str, fix: str) -> PydanticCustomError:
     """The error for a validator to raise, so that the user gets both a cause and a fix."""
@@ -89,6 +93,13 @@ def check_order(table: Table, low_key: str, high_key: str) -> None:
     high = getattr(table, high_key)
     if low > high:
         raise refusal(f"{low_key} ({low:g}) is above {high_key} ({high:g})", "Change one of the two.")
+
+
+def check_price_profile(table: Table, price_key: str, profile_key: str) -> None:
+    is_given = price_key in table.model_fields_set and getattr(table, price_key) is not None
+    if getattr(table, profile_key) and not is_given:
+        fix = f"Add {price_key}, which the profile multiplies: 1 if it holds the prices themselves."
+        raise refusal(f"it has a {profile_key} but no {price_key}", fix)
 
 
 def clean_label(text: str) -> str:

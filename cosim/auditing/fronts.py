@@ -33,14 +33,19 @@ def check_fronts(
         # No front is recorded where no candidate could be settled.
         if expectation and not math.isnan(expectation.vq) and (rows or record.status != "unsettled"):
             slack_pu = SEARCH_ERROR_PU * len(record.state.v_pu)
-            for message in _faults(rows, recorded.chosen_points(interval), expectation, tolerance, slack_pu):
-                yield _found(interval, message)
+            chosen = recorded.chosen_points(interval)
+            faults = [*_faults(rows, chosen, expectation, tolerance)]
+            if expectation.cost_per_hour is None:
+                faults += _faults_of_shares(rows, expectation, tolerance, slack_pu)
+            elif len(chosen) == 1:
+                faults += _faults_of_costs(rows, chosen[0], expectation, tolerance, slack_pu, day, interval)
+            yield from (_found(interval, message) for message in faults)
     for stray in by_interval:
         yield _found(None, f"a front is recorded for an interval {stray}, which the run does not have")
 
 
 def _faults(
-    rows: Sequence[Record], chosen: Sequence[Record], expected: Expectation, tolerance: Tolerance, slack_pu: float
+    rows: Sequence[Record], chosen: Sequence[Record], expected: Expectation, tolerance: Tolerance
 ) -> Iterator[str]:
     if len(chosen) != 1:
         yield f"{len(chosen)} points are marked as chosen; one is right"
@@ -48,6 +53,36 @@ def _faults(
         yield str(Mismatch("the chosen vq", chosen[0].get("vq"), expected.vq))
     if {number(row["point"]) for row in rows} != set(range(len(rows))):
         yield "its points are not numbered from 0 without a gap"
+
+
+def _faults_of_costs(
+    rows: Sequence[Record],
+    chosen: Record,
+    expected: Expectation,
+    tolerance: Tolerance,
+    slack_pu: float,
+    day: Day,
+    interval: int,
+) -> Iterator[str]:
+    hours = day.inputs.profiles.timeline.hours[interval]
+    prices = day.inputs.cost_prices[interval]
+    limits_come_first = prices is not None and prices.violation_per_hour is None
+    cost = hours * (expected.cost_per_hour or 0.0)
+    if not tolerance.agree("cost", chosen.get("cost"), cost, hours):
+        yield str(Mismatch("the chosen cost", chosen.get("cost"), cost))
+    for row in rows:
+        has_chosen_violation = limits_come_first or row is chosen
+        if wrong := [field for field in ("cost", "vq", "violation_pu") if math.isnan(number(row.get(field)))]:
+            yield f"point {row['point']}: {wrong[0]} is recorded as {shown(row.get(wrong[0]))}; a number is right"
+        elif row is not chosen and number(row["cost"]) < cost - tolerance.slack("cost", cost, hours):
+            yield f"point {row['point']} is recorded as cheaper than the chosen one, at {shown(row['cost'])}"
+        elif has_chosen_violation and abs(number(row["violation_pu"]) - expected.violation_pu) > slack_pu:
+            yield f"point {row['point']}: {Mismatch('violation_pu', row['violation_pu'], expected.violation_pu)}"
+
+
+def _faults_of_shares(
+    rows: Sequence[Record], expected: Expectation, tolerance: Tolerance, slack_pu: float
+) -> Iterator[str]:
     for row in rows:
         gains = [cell for field, cell in row.items() if field.startswith("contribution_")]
         numbers = {field: cell for field, cell in row.items() if field not in ("interval", "point", "chosen")}

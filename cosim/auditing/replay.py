@@ -10,6 +10,7 @@ from cosim.arrays import Floats
 from cosim.auditing.findings import Doubt, Finding
 from cosim.auditing.recorded import SETPOINTS, Recorded, number
 from cosim.auditing.tolerance import SHORTENED_SLACK, Tolerance, shown
+from cosim.control.cost_problem import CostProblem
 from cosim.control.policy import Choice
 from cosim.control.problem import IntervalProblem
 from cosim.control.space import ControlSpace
@@ -48,6 +49,7 @@ class Expectation:
     vq: float
     vq_base: float
     violation_pu: float
+    cost_per_hour: float | None = None  # If that is what is minimised.
 
 
 class ReplayPolicy:
@@ -64,8 +66,9 @@ class ReplayPolicy:
         space = problem.space
         x = space.idle if self._recorded.control.is_baseline else self._orders(problem, interval)
         readings = problem.point.meter(space.setpoints(x))
+        cost = float(problem.cost_per_hour(x[np.newaxis], readings)[0]) if isinstance(problem, CostProblem) else None
         self.expected[interval] = Expectation(
-            float(readings.vq[0]), problem.sharing.vq_base, float(readings.violation_pu[0])
+            float(readings.vq[0]), problem.sharing.vq_base, float(readings.violation_pu[0]), cost
         )
         return Choice(x)
 

@@ -1,5 +1,6 @@
 """A user's agent, played back from its recorded answers. Its code is not in the run folder, and is never run."""
 
+import json
 import math
 
 from cosim.auditing.recorded import Recorded, number
@@ -18,7 +19,9 @@ class RecordedAgent:
         self._name = name
 
     def offer(self, interval: Interval) -> Offer:
-        return Offer(**{field: self._cell(interval, field) for field in Offer.__dataclass_fields__})
+        figures = {field: self._cell(interval, field) for field in Offer.__dataclass_fields__ if field != "cost_curve"}
+        curve = self._recorded.row("agents.csv", interval.number, self._name).get("cost_curve")
+        return Offer(**figures, cost_curve=json.loads(curve) if curve else None)
 
     def deliver(self, interval: Interval, p_mw: float | None, q_mvar: float) -> Delivery:
         columns = {field: field for field in Delivery.__dataclass_fields__} | {"baseline_mw": "actual_baseline_mw"}

@@ -5,13 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim.auditing.recorded import Recorded, number
-from cosim.control.planning.day_plan import Ahead, StepBudget
+from cosim.control.planning.day_plan import Ahead, Rows, StepBudget
 from cosim.protocol import DNO, MAX_BID_STEPS, Availability, Enquiry, Outlook
 from cosim.runs.contents import MESSAGES
 
 MAX_GAIN_PER_MWH = 1e15
-
-Rows = tuple[tuple[float, ...], ...]
 
 
 class ReplayPlan:
@@ -25,7 +23,7 @@ class ReplayPlan:
         intervals = self._ahead.intervals
         message = self._recorded.row(MESSAGES, intervals.start, DNO, name, "enquiry", round)
         edges_mw, gains = (_rows(message.get(key), len(intervals)) for key in ("edges_mw", "gains_per_mwh"))
-        return Enquiry(round, edges_mw, gains, self._ahead.price) if _is_bid(edges_mw, gains) else None
+        return self._ahead.enquiry(round, edges_mw, gains) if _is_bid(edges_mw, gains) else None
 
     def hear(self, name: str, outlook: Outlook) -> None:
         """The bids are already known."""

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from cosim.auditing.recorded import SOURCES, Recorded, number
+from cosim.devices.prices import VIOLATION_STEP_PU, Prices
 from cosim.runs.schema import Kind
 from cosim.runs.summary_keys import SUMMARY_KEYS
 from cosim.runs.tables import COLUMN_KINDS
@@ -15,6 +16,9 @@ SLACK_SHARE = 1e-12
 SOLVER_ERROR_PU = 1e-11
 # A very short branch's current is a difference of two voltages that are equal in most of their digits.
 LOADING_ERROR_PERCENT = 1e-4
+SOURCE_ERROR_MVAR = 1e-5
+# An error in the voltages changes the losses by at most this many times the load.
+LOSS_FOR_EACH_PU = 100
 # Where a spreadsheet has kept only ten digits: of the figure itself, and of the inputs or orders behind it.
 SHORTENED_SHARE = 1e-9
 SHORTENED_SLACK = 1e-6
@@ -28,6 +32,9 @@ KINDS = COLUMN_KINDS | {name: key.kind for name, key in SUMMARY_KEYS.items()}
 class Tolerance:
     def __init__(self, inputs: Inputs, recorded: Recorded) -> None:
         self._vq_for_each_pu = 4 * len(inputs.model.terminals) / inputs.settings.voltage.tolerance_pu
+        self._cost_for_each_pu = max(
+            (self._cost_of_error(inputs, prices) for prices in inputs.cost_prices if prices), default=0.0
+        )
         self._price = max(inputs.prices)
         self._is_shortened = bool(recorded.shortened)
         self.has_short_sources = not recorded.shortened.isdisjoint(SOURCES)
@@ -50,6 +57,8 @@ class Tolerance:
         slack = SLACK + SLACK_SHARE * abs(size) + self._effect(field, SOLVER_ERROR_PU, hours)
         if KINDS.get(field) is Kind.LOADING:
             slack += LOADING_ERROR_PERCENT
+        if KINDS.get(field) is Kind.SOURCE:
+            slack += SOURCE_ERROR_MVAR * max(hours, 1)
         if not self._is_shortened:
             return slack
         further = SHORTENED_SHARE * abs(size)
@@ -63,7 +72,15 @@ class Tolerance:
             return error_pu * self._vq_for_each_pu * max(hours, 1)
         if KINDS.get(field) is Kind.PAYMENT:
             return error_pu * self._vq_for_each_pu * self._price * hours
+        if KINDS.get(field) is Kind.COST:
+            return error_pu * self._cost_for_each_pu * hours
         return 0.0
+
+    def _cost_of_error(self, inputs: Inputs, prices: Prices) -> float:
+        load_mva = inputs.network_settings.load_scale * float(abs(inputs.model.load_mva).sum())
+        outside = (prices.violation_per_hour or 0.0) / VIOLATION_STEP_PU * len(inputs.model.terminals)
+        losses = abs(prices.loss_per_mwh) * LOSS_FOR_EACH_PU * max(load_mva, 1.0)
+        return losses + outside + prices.vq_per_hour * self._vq_for_each_pu
 
 
 def is_blank(value: Any) -> bool:

@@ -5,19 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.control.problem import IntervalProblem
+from cosim.control.problem import PRACTICALLY_EQUAL_VQ, IntervalProblem
 from cosim.search.grey import compromises
 from cosim.search.problem import Population
 
 Decision = Callable[[IntervalProblem, Population], int]
 
-PRACTICALLY_EQUAL_VQ = 0.001
-
 
 def max_total(problem: IntervalProblem, front: Population) -> int:
     """The least cost, which with VQ alone is the largest total contribution; among near ties, the fewest operations."""
     costs = problem.costs(front)
-    operations = np.where(costs <= costs.min() + PRACTICALLY_EQUAL_VQ, problem.space.operations(front.x), np.inf)
+    operations = np.where(costs <= costs.min() + problem.practically_equal, problem.space.operations(front.x), np.inf)
     return int(np.lexsort((costs, operations))[0])
 
 
@@ -50,9 +48,10 @@ def grey(problem: IntervalProblem, front: Population) -> int:
 class DecisionRule:
     pick: Decision
     covers_costs: bool = False  # Offers then carry asking prices, which constrain the search.
+    weighs_entities: bool = False  # It then needs a front of their contributions.
 
 
 MAX_TOTAL = DecisionRule(max_total)
 NO_LOSS = DecisionRule(max_total, covers_costs=True)
-FAIR = DecisionRule(fair)
-GREY = DecisionRule(grey)
+FAIR = DecisionRule(fair, weighs_entities=True)
+GREY = DecisionRule(grey, weighs_entities=True)

@@ -25,4 +25,6 @@ class OperatingPoint:
 
     def meter(self, setpoints: Sequence[SetPoint]) -> Readings:
         """The network under set-points as they were delivered."""
-        return self.evaluator.read(self.demand_mva, self.evaluator.channel_values(setpoints), EXACT_PU)
+        return self.evaluator.read(
+            self.demand_mva, self.evaluator.channel_values(setpoints), EXACT_PU, with_currents=True
+        )

@@ -7,8 +7,11 @@ from functools import partial
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.control.cost_problem import CostProblem
 from cosim.control.problem import IntervalProblem
+from cosim.control.sharing import PaymentTerms
 from cosim.control.slp.descent import slp, slp_from_elsewhere, slp_without_loss
+from cosim.control.slp.flatter import flatter_points
 from cosim.control.study_problem import StudyProblem
 from cosim.search.cpsmoea import cpsmoea
 from cosim.search.front import pareto_front, thin
@@ -35,7 +38,18 @@ def _milp(problem: Problem, budget: Budget, rng: np.random.Generator) -> Populat
         return problem.evaluate(_slp_candidates(problem, rng))
     from cosim.control.sqp.front import sqp_front  # Only here, so that a day does not load its solver.
 
-    return sqp_front(problem, rng)
+    return sqp_front(problem, rng, _least_cost_seeds(problem, rng))
+
+
+def _least_cost_seeds(problem: StudyProblem, rng: np.random.Generator) -> Floats:
+    """A study of cost starts from what a day would choose, since only the MILP sees across holes and jumps."""
+    if problem.cost is None:
+        return np.empty((0, len(problem.space.low)))
+    solver = problem.evaluator.solver
+    flows_before = solver.flows_solved
+    seeds = _slp_candidates(CostProblem(problem.point, PaymentTerms(needs_shares=False)), rng)
+    problem.evaluations += solver.flows_solved - flows_before
+    return seeds
 
 
 def _hybrid(problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
@@ -52,6 +66,8 @@ def _slp_candidates(problem: IntervalProblem, rng: np.random.Generator) -> Float
     if not len(x):
         return space.idle[np.newaxis]
     further = slp_from_elsewhere(problem, x, rng)
+    if isinstance(problem, CostProblem):
+        further = np.vstack([further, flatter_points(problem, x[0])])
     if problem.no_loss:
         x = np.vstack([slp_without_loss(problem, x[0]), x])
     retreats = [space.baseline + share * (x[0] - space.baseline) for share in RETREAT_SHARES]

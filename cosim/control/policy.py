@@ -42,6 +42,7 @@ class SearchPolicy:
         if self.optimiser is not None and len(space.low):
             rng = np.random.default_rng([self.seed, interval, 0])
             candidates = join([candidates, self.optimiser(problem, self.budget, rng)])
+            candidates = join([candidates, problem.further_candidates(candidates)])
 
         choice = self._choose_among(problem, candidates)
         if self.optimiser is not None and choice.front and 0 < choice.front.violation.min() < BREAKS_A_LIMIT:
@@ -69,15 +70,14 @@ class SearchPolicy:
             if exact.violation[0] <= violation + (SAME_VIOLATION if violation else 0.0):
                 front.objectives[chosen] = exact.objectives[0]
                 front.violation[chosen] = exact.violation[0]
-                return Choice(x, *self._as_stored(front, chosen))
+                return Choice(x, *self._thinned(*problem.as_stored(front, chosen)))
 
-            overestimate = np.maximum(overestimate, problem.contributions(front)[chosen] - contributions)
+            overestimate = np.maximum(
+                overestimate, problem.contributions(front.take(np.array([chosen])))[0] - contributions
+            )
             candidates = candidates.take((candidates.x != x).any(axis=1))
             candidates = problem.screen(candidates, problem.contributions(candidates) - overestimate)
 
-    def _as_stored(self, front: Population, chosen: int) -> tuple[Population, int]:
-        """The chosen point's figures are now exact, so a near twin may dominate it or be dominated, and must go."""
-        gaps = front.objectives - front.objectives[chosen]
-        rows = np.flatnonzero((gaps < 0).any(axis=1) == (gaps > 0).any(axis=1))
-        kept = rows[thin(front.objectives[rows], self.max_front_points, int(np.searchsorted(rows, chosen)))]
+    def _thinned(self, front: Population, chosen: int) -> tuple[Population, int]:
+        kept = thin(front.objectives, self.max_front_points, chosen)
         return front.take(kept), int(np.searchsorted(kept, chosen))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.compiled import compiled
 from cosim.control.space import ControlSpace
 
 
@@ -29,3 +30,21 @@ class FiniteDifferences:
         slopes = np.zeros((*values.shape[:-1], self._count))
         slopes[..., self._columns] = np.where(np.isnan(rises), 0.0, rises) / self._steps
         return slopes
+
+
+@compiled
+def gram(slopes: Floats) -> Floats:
+    """The product of the transpose and the matrix, summed in an order that does not depend on the threads."""
+    size = slopes.shape[1]
+    product = np.zeros((size, size))
+    for row in range(len(slopes)):
+        for first in range(size):
+            factor = slopes[row, first]
+            if factor == 0:
+                continue
+            for second in range(first + 1):
+                product[first, second] += factor * slopes[row, second]
+    for first in range(size):
+        for second in range(first):
+            product[second, first] = product[first, second]
+    return product

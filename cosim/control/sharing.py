@@ -25,6 +25,7 @@ class PaymentTerms:
     allocation: Allocation = allocate_midpoint
     orders: JoiningOrders = field(default_factory=JoiningOrders)
     weights: Mapping[str, float] = field(default_factory=dict)
+    needs_shares: bool = True  # If not, owners are paid what they offered, and their contributions only inform.
 
 
 class Collapse(Exception):
@@ -41,7 +42,7 @@ class Sharing:
         self.entities = point.evaluator.entities
         self.coalitions = _marginal_coalitions(len(self.entities))
         self._baseline_values = point.channel_values(point.space.baseline[np.newaxis])
-        self.baseline = point.evaluator.read(point.demand_mva, self._baseline_values, EXACT_PU)
+        self.baseline = point.evaluator.read(point.demand_mva, self._baseline_values, EXACT_PU, with_currents=True)
         self.vq_base = float(self.baseline.vq[0])
         self.is_possible = not np.isnan(self.vq_base)  # If the baseline has no solution, there is nothing to share.
 

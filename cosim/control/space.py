@@ -2,12 +2,23 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cosim.arrays import Floats, Ints
+from cosim.curves import CostCurve
 from cosim.devices.base import Circle, Conditions, Device, SetPoint, Variable
+from cosim.devices.prices import CURTAILMENT, REACTIVE, OwnCost
 from cosim.grid.trees import exchanges, spanning_trees
+
+
+class PricedColumn(NamedTuple):
+    """A variable that costs its owner something."""
+
+    column: int
+    part: str
+    curve: CostCurve
 
 
 class ControlSpace:
@@ -20,12 +31,20 @@ class ControlSpace:
         self.circles: list[Circle] = []
         self.owners: list[str] = []  # Of each variable.
         self.columns: list[slice] = []
+        self.priced: list[PricedColumn] = []
         self._first_columns: dict[str, int] = {}
         edges: list[tuple[int, int, int]] = []
         for device in devices:
             capability = device.capability(conditions)
             start = len(variables)
             variables += capability.variables
+            own_costs = device.own_costs(conditions, conditions.prices) if conditions.prices else {}
+            for number, cost in sorted(own_costs.items()):
+                if not cost.curve.costs.any():
+                    continue
+                self.priced.append(PricedColumn(start + number, *cost))
+                if conditions.covers_costs:
+                    variables[start + number] = _asking_for(cost, variables[start + number])
             self.owners += [device.owner] * len(capability.variables)
             self.columns.append(slice(start, len(variables)))
             self._first_columns[device.name] = start
@@ -141,6 +160,11 @@ class ControlSpace:
             for device, columns in zip(self.devices, self.columns, strict=True)
         ]
 
+    def values(self, setpoints: Sequence[SetPoint]) -> Floats:
+        """The candidate behind these set-points, which need not be an allowed one."""
+        pairs = zip(self.devices, setpoints, strict=True)
+        return np.array([value for device, at in pairs for value in device.values(at, self.conditions)], dtype=float)
+
     def _in_bounds(self, x: Floats) -> Floats:
         return np.asarray(x[((self.low <= x) & (x <= self.high))[:, self.integer].all(axis=1)])
 
@@ -149,6 +173,14 @@ class ControlSpace:
 
     def _room(self, other_power: Floats) -> Floats:
         return np.sqrt(np.maximum(self._rating_mva**2 - other_power**2, 0.0))
+
+
+def _asking_for(cost: OwnCost, variable: Variable) -> Variable:
+    """A microgrid names its own asking prices, and wear is weighed by the day's plan."""
+    if cost.part not in (CURTAILMENT, REACTIVE):
+        return variable
+    up, down = np.maximum(cost.curve.at(variable.baseline + np.array([1.0, -1.0])), 0.0).tolist()
+    return replace(variable, ask_up=up, ask_down=down)
 
 
 def _floats(values: Iterable[float]) -> Floats:

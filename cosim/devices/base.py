@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, NamedTuple, Self
 
 from cosim.arrays import Floats
 from cosim.devices.local_rules import Band, Curve
+from cosim.devices.prices import OwnCost, Prices
 from cosim.errors import suggest
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
@@ -42,6 +43,8 @@ class Conditions:
     positions: Mapping[str, int] = field(default_factory=dict)  # Where the last interval left each switch.
     reach: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # Where one is held: its lowest and highest.
     tripped: Collection[str] = ()
+    prices: Prices | None = None  # If the scenario has costs.
+    covers_costs: bool = False  # Whether each owner's payment must cover what it asks.
 
 
 @dataclass(frozen=True)
@@ -175,6 +178,10 @@ class Device(Equipment):
     @abstractmethod
     def capability(self, conditions: Conditions) -> Capability:
         """Its variables, with their baselines and the limits that a candidate is repaired to."""
+
+    def own_costs(self, conditions: Conditions, prices: Prices) -> Mapping[int, OwnCost]:
+        """What its variables cost its owner, by their numbers. Any other is free."""
+        return {}
 
     @abstractmethod
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:

@@ -1,9 +1,11 @@
 """The point where a microgrid joins the network. Its limits arrive as an offer in each interval."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from cosim.curves import CostCurve
 from cosim.devices.base import Capability, Circle, Conditions, Device, SetPoint, Value, Variable
 from cosim.devices.local_rules import DEFAULT_VOLT_VAR, Curve, VoltVar
+from cosim.devices.prices import MICROGRIDS, OwnCost, Prices
 
 
 class Connection(Device):
@@ -11,6 +13,7 @@ class Connection(Device):
 
     transformer_mva: float = 0.0
     volt_var: VoltVar = DEFAULT_VOLT_VAR
+    reactive_per_mvarh: float | None = None
 
     def local_rule(self) -> Curve:
         return Curve(self.volt_var)
@@ -29,6 +32,12 @@ class Connection(Device):
         )
         q_mvar = Variable(-available.transformer_mva, available.transformer_mva, baseline=0)
         return Capability((p_mw, q_mvar), (Circle(0, 1, available.transformer_mva),))
+
+    def own_costs(self, conditions: Conditions, prices: Prices) -> Mapping[int, OwnCost]:
+        costs = {1: prices.of_reactive_power(self.reactive_per_mvarh)}
+        if points := conditions.offers[self.name].offer.cost_curve:
+            costs[0] = OwnCost(MICROGRIDS, CostCurve(tuple(points)))
+        return costs
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         return SetPoint(p_mw=values[0], q_mvar=values[1])

@@ -1,11 +1,12 @@
 """A voltage-source converter station between an AC bus and a DC bus."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from cosim.devices.base import Capability, Conditions, Device, Misfit, SetPoint, Value, Variable
+from cosim.devices.prices import OwnCost, Prices
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
 from cosim.schema import Name, Number, Positive, Voltage, about, check_order, refusal
@@ -173,6 +174,12 @@ class Converter(Device):
     def capability(self, conditions: Conditions) -> Capability:
         ranges = ([getattr(self, key) for key in RANGE_KEYS[field]] for field in self.sets)
         return Capability(tuple(Variable(low, high, baseline) for low, baseline, high in ranges))
+
+    def own_costs(self, conditions: Conditions, prices: Prices) -> Mapping[int, OwnCost]:
+        if "q_mvar" not in self.sets:
+            return {}
+        variable = self.sets.index("q_mvar")
+        return {variable: prices.of_reactive_power(None, self.capability(conditions).variables[variable].baseline)}
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         return SetPoint(**dict(zip(self.sets, values, strict=True)))

@@ -1,14 +1,16 @@
 """A renewable generator behind an inverter: it can be curtailed in steps, and give or take reactive power."""
 
 import math
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from cosim.curves import CostCurve
 from cosim.devices.base import Capability, Circle, Conditions, Device, SetPoint, Value, Variable
 from cosim.devices.local_rules import DEFAULT_VOLT_VAR, Curve, VoltVar
-from cosim.schema import Name, NonNegative, Number, ProfileUse, about
+from cosim.devices.prices import CURTAILMENT, OwnCost, OwnReactivePrice, Prices
+from cosim.schema import Name, NonNegative, Number, ProfileUse, about, check_price_profile
 
 
 class Generator(Device):
@@ -28,12 +30,27 @@ class Generator(Device):
     volt_var: Annotated[
         VoltVar, about("Curve for local control, in pairs of voltage and Q ÷ rating, as in [[0.95, 0.3], [1.05, -0.3]]")
     ] = DEFAULT_VOLT_VAR
+    curtailment_per_mwh: Annotated[
+        Number | None, about("What its owner loses on energy that is curtailed; that of [costs] if left out")
+    ] = None
+    curtailment_profile: Annotated[
+        Name | None, about("Profile that multiplies its own price of curtailment; a constant price if left out")
+    ] = None
+    reactive_per_mvarh: OwnReactivePrice = None
+
+    @model_validator(mode="after")
+    def _check_price(self) -> Self:
+        check_price_profile(self, "curtailment_per_mwh", "curtailment_profile")
+        return self
 
     def local_rule(self) -> Curve:
         return Curve(self.volt_var)
 
     def profile_uses(self) -> tuple[ProfileUse, ...]:
-        return (ProfileUse(("profile",), self.profile, greatest=1.0),)
+        uses = [ProfileUse(("profile",), self.profile, greatest=1.0)]
+        if self.curtailment_profile:
+            uses.append(ProfileUse.of_price(("curtailment_profile",), self.curtailment_profile))
+        return tuple(uses)
 
     def capability(self, conditions: Conditions) -> Capability:
         available_mw = self._available_mw(conditions)
@@ -43,6 +60,14 @@ class Generator(Device):
         q_mvar = Variable(-rating_mva, rating_mva, baseline=0)
         circle = Circle(0, 1, rating_mva, available_mw, -self.share_step * available_mw)
         return Capability((curtailed_steps, q_mvar), (circle,))
+
+    def own_costs(self, conditions: Conditions, prices: Prices) -> Mapping[int, OwnCost]:
+        price_per_mwh = prices.curtailment_per_mwh if self.curtailment_per_mwh is None else self.curtailment_per_mwh
+        if self.curtailment_profile:
+            price_per_mwh *= conditions.profiles[self.curtailment_profile]
+        step_cost = price_per_mwh * self.share_step * self._available_mw(conditions)
+        curtailment = OwnCost(CURTAILMENT, CostCurve(((0.0, 0.0), (1.0, step_cost))))
+        return {0: curtailment, 1: prices.of_reactive_power(self.reactive_per_mvarh)}
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         curtailed_steps, q_mvar = values

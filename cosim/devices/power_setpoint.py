@@ -1,9 +1,11 @@
 """The active power of a generator that can be dispatched, and what it emits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, ClassVar, Self
 
+from cosim.curves import CostCurve
 from cosim.devices.base import Capability, Conditions, Device, Misfit, SetPoint, Value, Variable
+from cosim.devices.prices import CURTAILMENT, OwnCost, Prices
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
 from cosim.schema import Name, NonNegative, Number, ProfileUse, about
@@ -27,6 +29,10 @@ class PowerSetpoint(Device):
     ] = None
     profile: Annotated[
         Name | None, about("Profile that multiplies the power without control; constant if left out")
+    ] = None
+    redispatch_per_mwh: Annotated[
+        NonNegative | None,
+        about("What leaving that power costs its owner, either way; the price of curtailment if left out"),
     ] = None
     emission_lb_h: Annotated[Number, about("Emission in each hour, whatever the power")] = 0.0
     emission_lb_mwh: Annotated[Number, about("Further emission in each hour, multiplied by the power")] = 0.0
@@ -64,6 +70,13 @@ class PowerSetpoint(Device):
         base_mw = (self.base_p_mw or 0.0) * (conditions.profiles[self.profile] if self.profile else 1.0)
         base_mw = min(max(base_mw, self.min_mw), self.max_mw)
         return Capability((Variable(self.min_mw, self.max_mw, base_mw, roams=True),))
+
+    def own_costs(self, conditions: Conditions, prices: Prices) -> Mapping[int, OwnCost]:
+        price = abs(prices.curtailment_per_mwh) if self.redispatch_per_mwh is None else self.redispatch_per_mwh
+        return {
+            number: OwnCost(CURTAILMENT, CostCurve.around(variable.baseline, price, price))
+            for number, variable in enumerate(self.capability(conditions).variables)
+        }
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         return SetPoint(p_mw=values[0])

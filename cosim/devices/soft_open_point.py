@@ -1,12 +1,13 @@
 """Two converters back to back, which move active power between two buses and give reactive power at each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from cosim.devices.base import Capability, Circle, Conditions, Device, SetPoint, Value, Variable
+from cosim.devices.prices import OwnCost, Prices
 from cosim.grid.flow import Channel, Quantity
 from cosim.schema import Name, NonNegative, Number, about, refusal
 
@@ -51,6 +52,9 @@ class SoftOpenPoint(Device):
         rating_mva = 0.0 if self.name in conditions.tripped else self.rating_mva / (1 + self.loss_share)
         power = Variable(-rating_mva, rating_mva, baseline=0)
         return Capability((power, power, power), (Circle(0, 1, rating_mva), Circle(0, 2, rating_mva)))
+
+    def own_costs(self, conditions: Conditions, prices: Prices) -> Mapping[int, OwnCost]:
+        return dict.fromkeys((1, 2), prices.of_reactive_power(None))
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         link_mw, q_mvar, to_q_mvar = values

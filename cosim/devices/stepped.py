@@ -2,12 +2,14 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
+from cosim.curves import CostCurve
 from cosim.devices.base import Capability, Conditions, Device, SetPoint, Value, Variable
 from cosim.devices.local_rules import Band, VoltageBand
+from cosim.devices.prices import SWITCHING, OwnCost, Prices
 from cosim.schema import Name, about, refusal
 
 
@@ -60,6 +62,11 @@ class SteppedDevice(Device):
         low, high = conditions.reach.get(self.name, (0, self.highest_position))
         resting = conditions.positions.get(self.name)
         return Capability((Variable(low, high, self.base_position, integer=True, resting=resting),))
+
+    def own_costs(self, conditions: Conditions, prices: Prices) -> Mapping[int, OwnCost]:
+        price = prices.step_per_hour.get(self.name, 0.0)
+        before = conditions.positions.get(self.name, self.base_position)
+        return {0: OwnCost(SWITCHING, CostCurve.around(before, price, price))}
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         return SetPoint(position=values[0])

@@ -70,6 +70,9 @@ class NetworkSolver(Protocol):
     ) -> Solution:
         """The methods below need a solution `with_currents`."""
 
+    def source_mva(self, demand_mva: Complexes, solution: Solution) -> Complexes:
+        """What all the sources give together, in each lane."""
+
     def loss_residuals(self, solution: Solution) -> Floats:
         """As `[residual, lane]`. Their squares add up to the losses that grow with the currents."""
 

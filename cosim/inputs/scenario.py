@@ -9,6 +9,7 @@ import numpy as np
 from cosim.control.evaluator import entities_of
 from cosim.devices.base import Equipment
 from cosim.errors import InputError, Mistake, collecting, spelled
+from cosim.inputs.costs import check_costs
 from cosim.inputs.dc_grids import read_dc
 from cosim.inputs.document import Document
 from cosim.inputs.equipment import check_start_positions, read_equipment
@@ -23,7 +24,7 @@ from cosim.scenario.inputs import Inputs
 from cosim.scenario.network_tables import NetworkSettings
 from cosim.scenario.profiles import Profiles
 from cosim.scenario.timeline import HOUR_S, UNDATED, Timeline
-from cosim.schema import MAX_PRICE_FACTOR, ProfileUse
+from cosim.schema import ProfileUse
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +59,10 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
     uses += [(entry.key, use) for entry in entries for use in entry.profile_uses()]
     uses += dc.profile_uses(network_settings or NetworkSettings(file=""))
     if price_profile := settings.reward.price_profile:
-        uses.append((("reward",), ProfileUse(("price_profile",), price_profile, 0.0, MAX_PRICE_FACTOR, is_price=True)))
+        uses.append((("reward",), ProfileUse.of_price(("price_profile",), price_profile, may_be_negative=False)))
+    if settings.costs:
+        uses += [(("costs",), use) for use in settings.costs.profile_uses()]
+    mistakes += check_costs(settings, entries, document)
     fault_tables = read_faults(document, mistakes)
     profiles: Profiles | None = Profiles(ONE_HOUR, {use.profile: np.ones(1) for _, use in uses})
     # A study can stand at the network's own load, and its day is then one hour of that.

@@ -1,14 +1,15 @@
 """A user's agent in the place of our MILP, with everything that it says checked and kept."""
 
 import math
-import numbers
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar
 
+from cosim.microgrid.agent_curves import asking_prices_of, curve_fault, curve_of, is_usable_number
+from cosim.microgrid.asking import Asking
 from cosim.microgrid.books import Books, Dialogue, Dispatch
 from cosim.microgrid.calendar import Calendar
-from cosim.protocol import Agent, Availability, Delivery, Enquiry, Interval, Offer, Outlook, Request, Trouble
+from cosim.protocol import UNSTATED, Agent, Availability, Delivery, Enquiry, Interval, Offer, Outlook, Request, Trouble
 from cosim.schema import MAX_MAGNITUDE
 
 SLACK_MW = 1e-9
@@ -29,11 +30,11 @@ State = Offered | None
 class AgentController:
     """A `Controller`."""
 
-    def __init__(self, transformer_mva: float, calendar: Calendar, agent: Agent, *, asks_price: bool) -> None:
+    def __init__(self, transformer_mva: float, calendar: Calendar, agent: Agent, asking: Asking) -> None:
         self._rating_mva = transformer_mva
         self._calendar = calendar
         self._agent = agent
-        self._asks_price = asks_price
+        self._asking = asking
 
     def first_state(self) -> State:
         return None
@@ -48,8 +49,12 @@ class AgentController:
         rating_mva = 0.0 if islanded else self._rating_mva
         # An offer may be wider than the connection, which then sets the limit.
         powers_mw = {name: getattr(state.offer, name) for name in ("least_mw", "most_mw", "baseline_mw")}
-        within_mw = {name: min(max(p_mw, -rating_mva), rating_mva) for name, p_mw in powers_mw.items()}
-        return Availability(replace(state.offer, **within_mw), rating_mva, is_priced=self._asks_price), state
+        within_mw: dict[str, Any] = {name: min(max(p_mw, -rating_mva), rating_mva) for name, p_mw in powers_mw.items()}
+        offer = replace(state.offer, **within_mw)
+        available = Availability(offer, rating_mva).with_cost_curve(
+            curve_of(offer).points if self._asking.curves else None
+        )
+        return available.priced(*asking_prices_of(offer)) if self._asking.prices else available, state
 
     def deliver(
         self, state: State, interval: int, request: Request | None, *, islanded: bool
@@ -79,6 +84,9 @@ class AgentController:
             baseline_mw = offered.baseline_mw if said.baseline_mw is None else said.baseline_mw
         if abs(baseline_mw) > rating_mva + SLACK_MW:
             raise Trouble(interval, f"its agent's baseline is {baseline_mw:g} MW in {{when}}, {limit}", "Correct it.")
+        if self._asking.curves and said.extra_cost is UNSTATED:
+            offered_cost = now.hours * curve_of(offered).of_move(said.p_mw, baseline_mw, offered.baseline_mw)
+            said = replace(said, extra_cost=offered_cost, cost=offered_cost if said.cost is UNSTATED else said.cost)
         books = Books(Dispatch(said.p_mw, {}), dialogue=Dialogue(offered, p_mw, q_mvar))
         return replace(said, baseline_mw=baseline_mw), books, state
 
@@ -95,6 +103,10 @@ class AgentController:
             raise Trouble(interval, f"{cause}{self._rating_mva:g} MVA", "Check that it is in MW.")
         if min(said.ask_up_per_mwh, said.ask_down_per_mwh) < 0:
             raise Trouble(interval, "its agent asks a negative price in {when}", "Ask 0 or more.")
+        if fault := curve_fault(said):
+            raise Trouble(interval, f"its agent's cost_curve {fault[0]} in {{when}}", fault[1])
+        if said.cost_curve is not None:
+            said = replace(said, cost_curve=tuple((float(p_mw), float(cost)) for p_mw, cost in said.cost_curve))
         least_mw = min(said.least_mw, said.baseline_mw)
         most_mw = max(said.most_mw, said.baseline_mw)
         return Offered(interval, replace(said, least_mw=least_mw, most_mw=most_mw))
@@ -120,15 +132,14 @@ def _checked(kind: type[Answer], interval: int, method: str, call: Callable[[], 
     if not isinstance(answer, kind):
         cause = f"its agent's {method} returned {repr(answer)[:80]} in {{when}}"
         raise Trouble(interval, cause, f"Return a cosim.{kind.__name__}.")
-    values = {name: getattr(answer, name) for name in kind.__dataclass_fields__}
+    values = {name: getattr(answer, name) for name in kind.__dataclass_fields__ if name != "cost_curve"}
     if kind is Delivery and values["baseline_mw"] is None:
         del values["baseline_mw"]
     for name, value in values.items():
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, numbers.Real)
-            or not -MAX_MAGNITUDE <= cast(float, value) <= MAX_MAGNITUDE
-        ):
+        if not is_usable_number(value):
             cause = f"its agent's {method} gave {repr(value)[:80]} as {name} in {{when}}"
             raise Trouble(interval, cause, f"Give a number of at most {MAX_MAGNITUDE:g}.")
-    return kind(**{name: float(value) for name, value in values.items()})
+    plain: dict[str, Any] = {name: value if value is UNSTATED else float(value) for name, value in values.items()}
+    if isinstance(answer, Offer):
+        plain["cost_curve"] = answer.cost_curve
+    return kind(**plain)

@@ -1,6 +1,6 @@
 """How a microgrid runs its batteries: interval by interval, or by a plan for the day."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -117,6 +117,11 @@ class PlannedPolicy:
             for name, side in self._model.microgrid.sides.items()
         )
         return Batteries(energy_mwh, replace(batteries.schedule, has_strayed=has_strayed))
+
+    def costs_of_undoing(self) -> Sequence[Sequence[tuple[float, float]]]:
+        """Of the answer that it has just given to a bid."""
+        assert self._built, "a bid has been answered"
+        return self._built[1].costs_of_undoing()
 
     def _day_model(self, interval: int, energy_mwh: Energy, target_mwh: Energy, islanded: bool) -> DayModel:
         key = (interval, energy_mwh, target_mwh, islanded)

@@ -30,6 +30,14 @@ class Dispatch:
         return sum(side.cost for side in self.sides.values())
 
     @property
+    def diesel_mw(self) -> float:
+        return sum(side.diesel_mw for side in self.sides.values())
+
+    @property
+    def curtailed_mw(self) -> float:
+        return sum(side.curtailed_mw for side in self.sides.values())
+
+    @property
     def stored_mwh(self) -> float:
         return sum(side.energy_mwh for side in self.sides.values())
 
@@ -52,3 +60,4 @@ class Books:
     off_plan: bool = False
     short_mwh: float = 0.0  # At a planned day's end: what its batteries lack of their starting energy.
     dialogue: Dialogue | None = None  # With a user's agent.
+    baseline: Dispatch | None = None  # With our own MILP: that of its day alone.

@@ -24,6 +24,9 @@ LATENESS = math.sqrt(2) - 1
 COST_IN_VQ = 0.01
 # The weights of costs and ties are cut by this when bids are added, to stay within the solver's precision.
 BID_SCALE = 1e-2
+# What taking an answer back would save is worked out for these shares of the way.
+UNDONE_SHARES = (0.125, 0.5, 1.0)
+LEAST_SHIFT_SHARE = 1e-5  # Of the transformer's rating.
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class DayModel:
         islanded: bool,
     ) -> None:
         self._microgrid = microgrid
+        self._hours = hours
         self._target_mwh = target_mwh
         self._largest_per_mwh = interval_model.largest_price(microgrid, profiles, rules)
         model = pyo.ConcreteModel()
@@ -97,6 +101,35 @@ class DayModel:
         for variable in missing:
             variable.fix()
         return self._read() if self._minimise(goal) else nearest
+
+    def costs_of_undoing(self) -> list[list[tuple[float, float]]]:
+        """For each interval, exchanges on the way back from the last answer to the cheapest plan, with their costs.
+
+        Those are for each hour and above the answer's, with all other intervals still answering their bids.
+        """
+        solver = self._solver
+        unbid = solver.relaxation(self._model.cheapest).optimum()
+        relaxed = solver.relaxation(self._model.best_answer)
+        answer = relaxed.optimum()
+        found: list[list[tuple[float, float]]] = [[] for _ in self._blocks]
+        if unbid is None or answer is None:
+            return found
+        goal = solver.coefficients(self._model.best_answer)
+        for block, hours, points in zip(self._blocks, self._hours, found, strict=True):
+            column = solver.column(block.export_mw)
+            shift_mw = unbid[column] - answer[column]
+            if abs(shift_mw) <= LEAST_SHIFT_SHARE * self._microgrid.transformer_mva:
+                continue
+            weight = hours / self._hours[0]
+            without_own_bid = goal.copy()
+            without_own_bid[[solver.column(step) for step in block.step_mw.values()]] = 0.0
+            to_money = self._largest_per_mwh / (BID_SCALE * COST_SCALE * weight)
+            for share in UNDONE_SHARES:
+                if undone := relaxed.holding(column, float(answer[column] + share * shift_mw)):
+                    points.append(
+                        (undone.value, to_money * float((without_own_bid * (undone.solution - answer)).sum()))
+                    )
+        return found
 
     def _set_bids(self, bids: Enquiry) -> None:
         rating_mw = self._microgrid.transformer_mva

@@ -49,7 +49,7 @@ class DispatchModel:
         self.microgrid = microgrid
         self.rules = rules
         self.model = build_model(microgrid, follows_plan=follows_plan)
-        self._solver = PersistentSolver(self.model)
+        self.solver = PersistentSolver(self.model)
         self._commitments = [
             self.model.side[name].diesel_on
             for name, parts in microgrid.sides.items()
@@ -151,9 +151,9 @@ class DispatchModel:
 
     def _minimise(self, goal: Any) -> bool:
         # An optimum of the relaxation that breaks no either-or rule is the MILP's too, and far quicker to find.
-        if not self._solver.minimise(goal, relaxed=True):
+        if not self.solver.minimise(goal, relaxed=True):
             return False
-        return keeps_either_or_rules(self.model, self.microgrid) or self._solver.minimise(goal, relaxed=False)
+        return keeps_either_or_rules(self.model, self.microgrid) or self.solver.minimise(goal, relaxed=False)
 
     def _read_dispatch(self, situation: Situation) -> Dispatch:
         sides = {}

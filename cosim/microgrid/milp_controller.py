@@ -1,14 +1,17 @@
 """Our own controller of a microgrid, which decides by its MILP."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from cosim.curves import envelope_of
+from cosim.microgrid.asking import Asking
 from cosim.microgrid.asking_prices import extra_costs, priced_offer
 from cosim.microgrid.battery_policy import Batteries, BatteryPolicy, MyopicPolicy, PlannedPolicy, Resting
 from cosim.microgrid.books import Books, Dispatch
 from cosim.microgrid.calendar import Calendar
+from cosim.microgrid.cost_curves import cost_curve
 from cosim.microgrid.dispatch import DispatchModel, Situation, start_mwh
 from cosim.microgrid.model import NEGLIGIBLE_MW
 from cosim.microgrid.parts import Microgrid
@@ -43,12 +46,12 @@ class MilpController:
     """A `Controller`."""
 
     def __init__(
-        self, microgrid: Microgrid, calendar: Calendar, rules: Rules, *, plans: bool, is_steered: bool, asks_price: bool
+        self, microgrid: Microgrid, calendar: Calendar, rules: Rules, *, plans: bool, is_steered: bool, asking: Asking
     ) -> None:
         """Unless it `is_steered`, it is never ordered away from what it would do alone."""
         self._microgrid = microgrid
         self._calendar = calendar
-        self._asks_price = asks_price
+        self._asking = asking
         self._has_battery = any(side.battery for side in microgrid.sides.values())
         self._plans = plans and self._has_battery
         self._takes_bids = self._plans and is_steered
@@ -75,10 +78,17 @@ class MilpController:
         # Without a plan nobody knows, so nothing is promised of the batteries.
         ahead_mwh = own.schedule.ahead(interval).energy_mwh if own.schedule else [own.energy_mwh] * len(rest_of_day)
         offers = []
+        curves = []
+        undoing = self._costs_of_undoing(enquiry, len(rest_of_day))
         for later, before_mwh, after_mwh in zip(rest_of_day, [own.energy_mwh, *ahead_mwh], ahead_mwh, strict=False):
             hours = calendar.hours[later]
             situation = Situation(before_mwh, calendar.expected[later], hours, islanded, planned_mwh=after_mwh)
-            offers.append(self._model_with_plan.offer(*self._model_with_plan.make_do(situation)).offer)
+            situation, resting = self._model_with_plan.make_do(situation)
+            available = self._model_with_plan.offer(situation, resting)
+            offers.append(available.offer)
+            if self._asking.curves:
+                held = cost_curve(self._model_with_plan, situation, available)
+                curves.append(envelope_of([*held.points, *undoing[later - interval]]).straightened().points)
         transformer_mva = self._model.transformer_mva(situation)
         outlook = Outlook(
             round=enquiry.round,
@@ -87,13 +97,19 @@ class MilpController:
             planned_mw=tuple(offer.baseline_mw for offer in offers),
             transformer_mva=transformer_mva,
             takes_bids=self._takes_bids and transformer_mva > 0,
+            cost_curves=tuple(curves) or None,
         )
         return outlook, replace(state, own=own)
 
     def offer(self, state: MicrogridState, interval: int, *, islanded: bool) -> tuple[Availability, MicrogridState]:
         unordered, state = self._unordered(state, interval, islanded, self._calendar.expected[interval])
         own = unordered.own
-        available = priced_offer(self._model, *own) if self._asks_price else self._model.offer(*own)
+        available = priced_offer(self._model, *own) if self._asking.prices else self._model.offer(*own)
+        if self._asking.curves:
+            at_rest = self._extra_cost(state, own.dispatch, unordered.baseline) / own.situation.hours
+            available = available.with_cost_curve(
+                cost_curve(self._model, own.situation, available).raised(at_rest).points
+            )
         if self._takes_bids or unordered.baseline.export_mw != own.dispatch.export_mw:
             available = available.measured_from(unordered.baseline.export_mw)
         return available, replace(state, offered_mw=own.dispatch.export_mw)
@@ -114,9 +130,8 @@ class MilpController:
                 dispatch = self._nearest(unordered.own, request.part_of_move_from(resting_mw))
             q_mvar = request.q_within(self._microgrid.transformer_mva, dispatch.export_mw)
 
-        extra_cost = sum(extra_costs(self._microgrid, dispatch, baseline))
+        extra_cost = self._extra_cost(state, dispatch, baseline)
         if state.alone:
-            extra_cost -= self._worth_of_lead(state.own, state.alone)  # Earlier intervals have been charged for that.
             state = replace(state, alone=self._policy_alone.after(state.alone, interval, baseline))
         own = self._policy.after(state.own, interval, dispatch)
         delivery = Delivery(
@@ -127,7 +142,7 @@ class MilpController:
             extra_cost=extra_cost,
         )
         is_shifted = abs(resting_mw - baseline.export_mw) > SHIFTED_SHARE * self._microgrid.transformer_mva
-        books = Books(dispatch, is_shifted)
+        books = Books(dispatch, is_shifted, baseline=baseline)
         if own.schedule:
             day_ends = interval == own.schedule.intervals[-1]
             short_mwh = own.schedule.short_mwh(own.energy_mwh) if day_ends else 0.0
@@ -144,7 +159,10 @@ class MilpController:
             batteries = self._policy.after(batteries, at, resting.dispatch)
         if resting.dispatch.unserved_mw:
             raise _shortfall(interval, resting)
-        return self._model.offer(*resting)
+        available = self._model.offer(*resting)
+        if self._asking.curves:
+            return available.with_cost_curve(cost_curve(self._model, resting.situation, available).points)
+        return available
 
     @cached_property
     def _model_with_plan(self) -> DispatchModel:
@@ -175,6 +193,17 @@ class MilpController:
         reachable_mw = (min(max(p_mw, low), high) for low, high in self._model.offer(*resting).ranges_mw)
         nearest_mw = min(reachable_mw, key=lambda each: abs(each - p_mw))
         return self._model.dispatch(resting.situation, nearest_mw) or resting.dispatch
+
+    def _extra_cost(self, state: MicrogridState, dispatch: Dispatch, baseline: Dispatch) -> float:
+        extra_cost = sum(extra_costs(self._microgrid, dispatch, baseline))
+        if state.alone:
+            extra_cost -= self._worth_of_lead(state.own, state.alone)  # Earlier intervals have been charged for that.
+        return extra_cost
+
+    def _costs_of_undoing(self, enquiry: Enquiry, intervals: int) -> Sequence[Sequence[tuple[float, float]]]:
+        if enquiry.tentative and isinstance(self._policy, PlannedPolicy):
+            return self._policy.costs_of_undoing()
+        return [()] * intervals
 
     def _worth_of_lead(self, own: Batteries, alone: Batteries) -> float:
         """Of the energy by which its batteries would be fuller if it had been left alone."""

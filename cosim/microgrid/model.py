@@ -1,7 +1,7 @@
 """The microgrid's MILP for one interval, in Pyomo. An absent part is one of size zero."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
@@ -29,6 +29,7 @@ def build_model(microgrid: Microgrid, *, follows_plan: bool = False) -> Any:
     model.least_export = pyo.Expression(expr=model.export_mw + TIE_SCALE * model.ties)
     model.most_export = pyo.Expression(expr=-model.export_mw + TIE_SCALE * model.ties)
     model.least_unserved = pyo.Expression(expr=model.unserved_mw + TIE_SCALE * model.ties)
+    model.with_stored_worth = pyo.Expression(expr=_cost_with_stored_worth(model, microgrid))
     if follows_plan:
         astray_mw = sum(_add_planned_flow(side) for side in model.side.values())
         model.nearest_plan = pyo.Expression(expr=LOAD_FIRST * model.unserved_mw + astray_mw + TIE_SCALE * model.ties)
@@ -68,17 +69,36 @@ def set_conditions(
     block.export_mw.bounds = (-reach_mw, reach_mw)
 
 
+class EitherOr(NamedTuple):
+    """Of two amounts, only one may be above 0. The second is `offset` + `sign` × its variable."""
+
+    binary: Any
+    first: Any
+    second: Any
+    offset: float = 0.0
+    sign: float = 1.0
+
+
+def either_or_rules(block: Any, microgrid: Microgrid) -> list[EitherOr]:
+    rules = []
+    for name, parts in microgrid.sides.items():
+        side = block.side[name]
+        rules.append(EitherOr(side.charging, side.charge_mw, side.discharge_mw))
+        if parts.diesel:
+            rules.append(EitherOr(side.diesel_on, side.diesel_mw, side.diesel_mw, parts.diesel.min_mw, -1.0))
+    if microgrid.dc:
+        rules.append(EitherOr(block.rectifying, block.side["ac"].sent_mw, block.side["dc"].sent_mw))
+    if microgrid.tariff:
+        rules.append(EitherOr(block.selling, block.bought_mw, block.sold_mw))
+    return rules
+
+
 def keeps_either_or_rules(block: Any, microgrid: Microgrid) -> bool:
     """Whether a solution with the binaries relaxed is also one of the MILP."""
-    sides = list(block.side.values())
-    pairs = [(side.charge_mw.value, side.discharge_mw.value) for side in sides]
-    for side, parts in zip(sides, microgrid.sides.values(), strict=True):
-        if parts.diesel:
-            pairs.append((side.diesel_mw.value, parts.diesel.min_mw - side.diesel_mw.value))
-    pairs.append((sides[0].sent_mw.value, sides[-1].sent_mw.value))
-    if microgrid.tariff:
-        pairs.append((block.bought_mw.value, block.sold_mw.value))
-    return all(min(pair) <= NEGLIGIBLE_MW for pair in pairs)
+    return all(
+        min(rule.first.value, rule.offset + rule.sign * rule.second.value) <= NEGLIGIBLE_MW
+        for rule in either_or_rules(block, microgrid)
+    )
 
 
 def largest_price(microgrid: Microgrid, profiles: Sequence[Mapping[str, float]], rules: Rules) -> float:
@@ -127,6 +147,7 @@ def _add_battery(side: Any, battery: Battery, hours: Any, chained: bool) -> None
     drawn_mw = side.discharge_mw / battery.efficiency
     side.room = pyo.Constraint(expr=stored_mw <= (battery.max_mwh - side.energy_mwh) / hours)
     side.reserve = pyo.Constraint(expr=drawn_mw <= (side.energy_mwh - side.floor_mwh) / hours)
+    side.drained_mw = pyo.Expression(expr=drawn_mw - stored_mw)
     side.energy_after_mwh = pyo.Expression(expr=side.energy_mwh + hours * (stored_mw - drawn_mw))
 
 
@@ -189,6 +210,12 @@ def _add_cost(side: Any, parts: Side, converter_price: float, trade_per_hour: An
         + converter_price * side.sent_mw
         + trade_per_hour
     )
+
+
+def _cost_with_stored_worth(block: Any, microgrid: Microgrid) -> Any:
+    """For one hour: the running cost, and the worth of the energy that leaves the batteries."""
+    worth = sum(value * block.side[name].drained_mw for name, value in microgrid.stored_values_per_mwh().items())
+    return sum(side.cost_per_hour for side in block.side.values()) + worth
 
 
 def _add_measures(block: Any, microgrid: Microgrid) -> None:

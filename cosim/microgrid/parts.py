@@ -7,7 +7,18 @@ from pydantic import Field, model_validator
 
 from cosim.devices.connection import Connection
 from cosim.devices.local_rules import DEFAULT_VOLT_VAR, VoltVar
-from cosim.schema import MAX_PRICE_FACTOR, Name, NonNegative, Number, ProfileUse, Table, about, refusal
+from cosim.devices.prices import OwnReactivePrice
+from cosim.schema import (
+    MAX_PRICE_FACTOR,
+    Name,
+    NonNegative,
+    Number,
+    ProfileUse,
+    Table,
+    about,
+    check_price_profile,
+    refusal,
+)
 
 MAX_POWER_MW = 1e4
 
@@ -84,9 +95,7 @@ class Tariff(Table):
     @model_validator(mode="after")
     def _check_factors(self) -> Self:
         for way in ("buy", "sell"):
-            if getattr(self, f"{way}_profile") and f"{way}_per_mwh" not in self.model_fields_set:
-                fix = f"Add {way}_per_mwh, which the profile multiplies: 1 if it holds the prices themselves."
-                raise refusal(f"it has a {way}_profile but no {way}_per_mwh", fix)
+            check_price_profile(self, f"{way}_per_mwh", f"{way}_profile")
         return self
 
     def prices_per_mwh(self, profiles: Mapping[str, float]) -> tuple[float, float]:
@@ -133,6 +142,7 @@ class Microgrid(Table):
     volt_var: Annotated[
         VoltVar, about("Curve for local control, in pairs of voltage and Q ÷ rating, as in [[0.95, 0.3], [1.05, -0.3]]")
     ] = DEFAULT_VOLT_VAR
+    reactive_per_mvarh: OwnReactivePrice = None
     agent_profiles: Annotated[
         tuple[Name, ...] | None,
         about('Further profiles for an agent of your own in Python; none if left out, or as in ["wind"]'),
@@ -173,6 +183,7 @@ class Microgrid(Table):
             owner=self.owner or self.name,
             transformer_mva=self.transformer_mva,
             volt_var=self.volt_var,
+            reactive_per_mvarh=self.reactive_per_mvarh,
         )
 
     def profile_uses(self) -> tuple[ProfileUse, ...]:
@@ -189,5 +200,5 @@ class Microgrid(Table):
             return tuple(uses)
         for key in ("buy_profile", "sell_profile"):
             if profile := getattr(self.tariff, key):
-                uses.append(ProfileUse(("tariff", key), profile, -MAX_PRICE_FACTOR, MAX_PRICE_FACTOR, is_price=True))
+                uses.append(ProfileUse.of_price(("tariff", key), profile))
         return tuple(uses)

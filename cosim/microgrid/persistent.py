@@ -12,7 +12,8 @@ from pyomo.common.collections import ComponentMap
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from cosim.arrays import Floats
-from cosim.highs import Options, Program
+from cosim.curves import Tangent
+from cosim.highs import Bounds, Options, Program
 
 OPTIONS: Options = {
     "mip_rel_gap": 0.0,
@@ -33,6 +34,47 @@ class _Numbers:
         values = self._values.astype(float)
         values[list(self._changing)] = [expression() for expression in self._changing.values()]
         return values
+
+
+class Relaxation:
+    """A model without its whole numbers. Each solve starts from the last, so no other may come between them."""
+
+    def __init__(self, program: Program, cost: Floats, bounds: Bounds, row_bounds: Bounds) -> None:
+        self._program = program
+        self._cost = cost
+        self._bounds = bounds
+        self._row_bounds = row_bounds
+        self._held_column: int | None = None
+
+    def with_bounds(self, column: int, low: float, high: float) -> "Relaxation":
+        bounds = self._bounds[0].copy(), self._bounds[1].copy()
+        bounds[0][column] = low
+        bounds[1][column] = high
+        return Relaxation(self._program, self._cost, bounds, self._row_bounds)
+
+    def optimum(self) -> Floats | None:
+        self._held_column = None
+        return self._program.solve(self._cost, self._bounds, self._row_bounds, relaxed=True)
+
+    def extremes(self, column: int) -> list[float]:
+        """How low and how high a column can go. Empty if the model has no solution."""
+        self._held_column = None
+        unit = np.arange(len(self._cost)) == column
+        ends = (self._program.solve(sign * unit, self._bounds, self._row_bounds, relaxed=True) for sign in (1.0, -1.0))
+        return [float(end[column]) for end in ends if end is not None]
+
+    def holding(self, column: int, value: float) -> Tangent | None:
+        before = self._held_column
+        if before is None:
+            solution = self.with_bounds(column, value, value).optimum()
+        else:
+            if before != column:
+                self._program.change_bounds(before, self._bounds[0][before], self._bounds[1][before])
+            solution = self._program.solve_again(column, value, value)
+        self._held_column = column
+        if solution is None:
+            return None
+        return Tangent(value, float((self._cost * solution).sum()), self._program.reduced_cost(column), solution)
 
 
 class PersistentSolver:
@@ -59,21 +101,37 @@ class PersistentSolver:
 
     def minimise(self, goal: Any, *, relaxed: bool) -> bool:
         """Load the optimum into the model's variables. If there is none, clear them and return False."""
-        if id(goal) not in self._costs:
-            ((terms, _),) = self._terms([goal.expr])
-            self._costs[id(goal)] = _Numbers([terms.get(column, 0.0) for column in range(len(self._variables))])
-        cost = self._costs[id(goal)].now()
-        low, high = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self._variables], float).T
-        low = np.where(np.isnan(low), -np.inf, low)  # Pyomo's None.
-        high = np.where(np.isnan(high), np.inf, high)
-        row_low, row_high = self._sides.now().reshape(-1, 2).T
-        solution = self._program.solve(cost, (low, high), (row_low, row_high), relaxed=relaxed)
+        low, high = self._bounds()
+        solution = self._program.solve(self.coefficients(goal), (low, high), self._row_bounds(), relaxed=relaxed)
 
         values = [None] * len(low) if solution is None else np.clip(solution, low, high).tolist()
         for variable, value in zip(self._variables, values, strict=True):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
         return solution is not None
+
+    def relaxation(self, goal: Any) -> "Relaxation":
+        """The model as it stands, to be solved many times without touching its variables."""
+        return Relaxation(self._program, self.coefficients(goal), self._bounds(), self._row_bounds())
+
+    def coefficients(self, expression: Any) -> Floats:
+        """Of one of the model's named expressions, by column."""
+        if id(expression) not in self._costs:
+            ((terms, _),) = self._terms([expression.expr])
+            self._costs[id(expression)] = _Numbers([terms.get(column, 0.0) for column in range(len(self._variables))])
+        return self._costs[id(expression)].now()
+
+    def column(self, variable: Any) -> int:
+        return int(self._column[variable])
+
+    def _bounds(self) -> Bounds:
+        low, high = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self._variables], float).T
+        # NaN is Pyomo's None.
+        return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+
+    def _row_bounds(self) -> Bounds:
+        low, high = self._sides.now().reshape(-1, 2).T
+        return low, high
 
     def _terms(self, expressions: list[Any]) -> list[tuple[dict[int, Any], Any]]:
         """Each one's coefficients by column, and its constant."""

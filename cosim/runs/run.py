@@ -89,6 +89,11 @@ class Run:
         return self._table("ledger.csv")
 
     @cached_property
+    def costs(self) -> "pd.DataFrame":
+        """What each interval cost, by part, if the scenario has costs."""
+        return self._table("costs.csv")
+
+    @cached_property
     def fronts(self) -> "pd.DataFrame":
         """Each interval's Pareto front, with the chosen point marked."""
         return self._table("fronts.csv")

@@ -27,11 +27,13 @@ class Kind(Enum):
     # These magnify the least difference between two solvers.
     VQ = auto()
     PAYMENT = auto()
+    COST = auto()
     LOADING = auto()
+    SOURCE = auto()  # A power that follows from the currents in a source's own branches.
 
     @property
     def is_real(self) -> bool:
-        return self in (Kind.NUMBER, Kind.VQ, Kind.PAYMENT, Kind.LOADING)
+        return self not in (Kind.TEXT, Kind.BUS, Kind.FLAG, Kind.COUNT, Kind.POSITION)
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class EntityColumns(Column[Row]):
     cell_of: Callable[[int, Row], Cell]
 
     def in_run(self, day: Day) -> dict[str, Callable[[Row], Cell]]:
+        if not self.is_present(day):
+            return {}
         return {
             self.name.replace(ENTITY_MARK, entity): partial(self.cell_of, number)
             for number, entity in enumerate(day.entities)

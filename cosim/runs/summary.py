@@ -10,6 +10,7 @@ from cosim.arrays import Floats
 from cosim.grid.quality import ROUNDING_PU, nodes_outside
 from cosim.microgrid.parts import Microgrid
 from cosim.runs.caveats import caveats_of
+from cosim.runs.summary_costs import cost_figures, plant_figures
 from cosim.scenario.inputs import Inputs
 from cosim.settlement.cents import round_table
 from cosim.simulation.history import Day, MicrogridRecord
@@ -36,6 +37,7 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
     return {
         "name": day.inputs.name,
         "control": day.control.name,
+        "objective": settings.control.objective if controlled else None,
         "optimiser": settings.control.optimiser if controlled else None,
         "decision": settings.control.decision if controlled else None,
         "allocation": settings.reward.allocation,
@@ -47,7 +49,8 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
         **_network_figures([record.state for record in records], day.inputs),
         "vq_base": base.pop("vq"),
         **{f"base_{name}": value for name, value in base.items()},
-        "curtailed_mwh": _curtailed_mwh(day),
+        **cost_figures(day),
+        **plant_figures(day),
         "switching_operations": sum(steps.values()),
         "switching_steps": steps,
         "wear_cost": float(day.wear_costs().sum()),
@@ -79,6 +82,8 @@ def _network_figures(states: Sequence[NetworkState], inputs: Inputs) -> dict[str
         ],
         "max_loading_percent": max((s.max_loading_percent for s, _ in solved if len(s.loading)), default=None),
         "overloaded_intervals": [at for at, state in enumerate(states) if (state.loading > 1 + ROUNDING_PU).any()],
+        "source_mvarh": math.fsum(max(state.source_mvar, 0.0) * length for state, length in solved) if solved else None,
+        "max_source_mvar": max((state.source_mvar for state, _ in solved), default=None),
         "unsolved_intervals": [interval for interval, state in enumerate(states) if math.isnan(state.vq)],
     }
 
@@ -89,7 +94,7 @@ def _entity_figures(day: Day) -> dict[str, Floats]:
         return sum(side.energy_mwh * values.get(name, 0.0) for name, side in record.books.dispatch.sides.items())
 
     owners = {microgrid.connection().owner for microgrid in day.inputs.microgrids}
-    owns_microgrid = np.array([entity in owners for entity in day.entities])
+    names_costs = np.array([entity in owners for entity in day.entities]) | day.device_costs().any(axis=0)
     payments = day.payments()
     extra_costs = day.extra_costs
     timeline = day.inputs.profiles.timeline
@@ -101,30 +106,18 @@ def _entity_figures(day: Day) -> dict[str, Floats]:
     by_day, by_interval = (np.where(each > negligible, each, 0.0).sum(axis=0) for each in (daily_losses, losses))
     worth = np.multiply(day.inputs.prices, timeline.hours)[:, np.newaxis]
     errors = worth * [record.ledger.standard_error for record in day.intervals]
+    running_costs = day.by_owner(lambda _, record: record.delivery.cost) + day.wear_costs() + day.device_costs()
     return {
         "payments": payments.sum(axis=0),
         # Each interval draws its own samples, so their errors add as squares.
         "payment_errors": np.sqrt(np.nansum(errors**2, axis=0)),
-        "costs": (day.by_owner(lambda _, record: record.delivery.cost) + day.wear_costs()).sum(axis=0),
+        "costs": running_costs.sum(axis=0),
         "extra_costs": extra_costs.sum(axis=0),
         "net_gains": -losses.sum(axis=0),
-        "shortfalls": owns_microgrid * np.where(shifts_energy, by_day, by_interval),
+        "shortfalls": names_costs * np.where(shifts_energy, by_day, by_interval),
         "stored_mwh": day.by_owner(lambda _, record: record.books.dispatch.stored_mwh)[-1],
         "stored_worth": day.by_owner(stored_worth)[-1],
     }
-
-
-def _curtailed_mwh(day: Day) -> float:
-    """By the network's generators and inside the microgrids."""
-    curtailed_mw = day.by_owner(
-        lambda _, record: sum(side.curtailed_mw for side in record.books.dispatch.sides.values())
-    )
-    totals_mw = curtailed_mw.sum(axis=1)
-    for at, device in enumerate(day.inputs.devices):
-        if not device.can_curtail:
-            continue
-        totals_mw += [max(0.0, float(record.base[at].p_mw - record.delivered[at].p_mw)) for record in day.intervals]
-    return math.fsum(totals_mw * day.inputs.profiles.timeline.hours)
 
 
 def _operation(day: Day) -> dict[str, Any]:

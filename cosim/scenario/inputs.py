@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Flags
+from cosim.control.day_objectives import DayObjective
 from cosim.control.limits import banded_terminals
 from cosim.devices.base import Device, Equipment
 from cosim.devices.converter import Converter
 from cosim.devices.power_setpoint import PowerSetpoint
+from cosim.devices.prices import Prices
 from cosim.devices.stepped import StepLimits, SteppedDevice
 from cosim.grid.dc.grids import DcGrids
 from cosim.grid.flow import Quantity
@@ -20,7 +22,7 @@ from cosim.grid.model import NetworkModel
 from cosim.grid.models import model_of
 from cosim.grid.network import Network
 from cosim.microgrid.parts import Microgrid
-from cosim.registry import DEVICE_KINDS
+from cosim.registry import ALLOCATIONS, DAY_OBJECTIVES, DEVICE_KINDS
 from cosim.rules import TODAYS_RULES, Rules
 from cosim.scenario.demand import NetworkDemand
 from cosim.scenario.faults import Fault, FaultTables
@@ -78,6 +80,26 @@ class Inputs:
             self.profiles.values[reward.price_profile] if reward.price_profile else np.ones(len(self.profiles.timeline))
         )
         return list((reward.price * factors).tolist())
+
+    @cached_property
+    def cost_prices(self) -> list[Prices | None]:
+        """Those of the scenario's costs, if it has any, in each interval."""
+        costs = self.settings.costs
+        if costs is None:
+            return [None] * len(self.profiles.timeline)
+        return [
+            costs.prices(self.profiles.at(at), {name: each.step_cost / hours for name, each in self.wear.items()})
+            for at, hours in enumerate(self.profiles.timeline.hours)
+        ]
+
+    @property
+    def objective(self) -> DayObjective:
+        return DAY_OBJECTIVES[self.settings.control.objective]
+
+    @property
+    def needs_cost_curves(self) -> bool:
+        """Whether offers must carry them, for the search or for the payments."""
+        return self.objective.is_money or ALLOCATIONS[self.settings.reward.allocation].pays_offers
 
     @cached_property
     def wear(self) -> dict[str, StepLimits]:

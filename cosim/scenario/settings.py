@@ -14,7 +14,8 @@ from pydantic import (
 from cosim.control.limits import LimitSettings
 from cosim.devices.stepped import StepLimits, SteppedDevice
 from cosim.errors import suggest
-from cosim.registry import ALLOCATIONS, DECISIONS, OBJECTIVES, OPTIMISERS
+from cosim.registry import ALLOCATIONS, DAY_OBJECTIVES, DECISIONS, OBJECTIVES, OPTIMISERS
+from cosim.scenario.costs import CostSettings
 from cosim.scenario.time_keys import (
     MAX_DAYS,
     Date,
@@ -92,7 +93,7 @@ class VoltageSettings(Table):
 
 
 class RewardSettings(Table):
-    """How the owners of devices are paid for improving the voltage."""
+    """How the owners of devices are paid."""
 
     price: Annotated[NonNegative, about("Paid for lowering the voltage quality index (VQ) by one for an hour")] = 1.0
     price_profile: Annotated[Name | None, about("Profile that multiplies the price; a constant price if left out")] = (
@@ -101,13 +102,18 @@ class RewardSettings(Table):
     allocation: Annotated[
         str,
         one_of(ALLOCATIONS, "an allocation rule"),
-        about("Rule that shares the improvement in voltage quality among the owners"),
+        about("Rule that pays the owners: a share of the improvement in voltage quality, or what they offered"),
     ] = "midpoint"
 
 
 class ControlSettings(Table):
     """How the network operator searches for set-points and chooses among them."""
 
+    objective: Annotated[
+        str,
+        one_of(DAY_OBJECTIVES, "an objective of a day"),
+        about("Whether control seeks the flattest voltage, or the least cost that keeps the limits"),
+    ] = "voltage"
     optimiser: Annotated[
         str, one_of(OPTIMISERS, "an optimiser"), about("Method that searches for the best set-points")
     ] = "hybrid"
@@ -234,7 +240,10 @@ class Settings(Table):
     ] = None
     time: Annotated[TimeSettings, about("Which days are simulated, and in what intervals")] = TimeSettings()
     voltage: Annotated[VoltageSettings, about("The band that voltages must stay in")] = VoltageSettings()
-    reward: Annotated[RewardSettings, about("How owners are paid for improving the voltage")] = RewardSettings()
+    costs: Annotated[
+        CostSettings | None, about("What losses, curtailment and the rest cost; the day has no total cost if left out")
+    ] = None
+    reward: Annotated[RewardSettings, about("How owners are paid")] = RewardSettings()
     control: Annotated[ControlSettings, about("How set-points are searched for and chosen")] = ControlSettings()
     limits: Annotated[LimitSettings, about("Which of the network's limits control must keep to")] = LimitSettings()
     study: Annotated[

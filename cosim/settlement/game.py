@@ -51,6 +51,7 @@ class AllocationRule:
     allocate: Allocation  # Its contributions must add up to the total.
     formula: str  # A sentence for the statement.
     arithmetic: Callable[[OwnShare, str], str]  # The sum behind one contribution, with numbers in this format.
+    pays_offers: bool = False  # If so, it pays offered costs, and the contributions only inform.
 
 
 def written_sum(terms: Iterable[float], form: str) -> str:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from cosim.control.day_objectives import DayObjective
 from cosim.control.evaluator import Evaluator
 from cosim.control.operating_point import OperatingPoint
 from cosim.control.policy import Policy
@@ -15,10 +16,11 @@ from cosim.control.sharing import PaymentTerms, Sharing
 from cosim.control.space import ControlSpace
 from cosim.devices.base import Conditions
 from cosim.devices.connection import Connection
+from cosim.devices.prices import Prices
 from cosim.protocol import DNO, Availability, Order, Payment
 from cosim.rules import Rules
 from cosim.scenario.demand import NetworkDemand
-from cosim.settlement.game import Allocation
+from cosim.settlement.game import AllocationRule
 from cosim.settlement.orders import JoiningOrders
 from cosim.simulation.deadlines import Deadlines
 from cosim.simulation.look_ahead import LookAhead
@@ -36,7 +38,11 @@ class Knowledge:
     deadlines: Deadlines
     expected: NetworkDemand
     prices: Sequence[float]
-    allocation: Allocation
+    cost_prices: Sequence[Prices | None]
+    expected_cost_prices: Sequence[Prices | None]
+    objective: DayObjective
+    allocation: AllocationRule
+    covers_costs: bool
     margin_pu: float
     seed: int
     rules: Rules
@@ -107,8 +113,10 @@ class DnoProcess:
                 self._resting_mw[name] = reading.p_mw
             if reading.off_plan and self._look_ahead:
                 self._look_ahead.outdate_plan()
-        sharing = self._as_it_turned_out(interval, decided, metering, baselines)
-        record = settle(sharing, decided, metering.setpoints, self._knowledge.deadlines.timeline.hours[interval])
+        point = self._as_it_turned_out(interval, decided, metering, baselines)
+        is_as_decided = decided and _has_same_baseline(decided.problem.point, point)
+        sharing = decided.problem.sharing if decided and is_as_decided else Sharing(point, self._terms(interval))
+        record = settle(point, sharing, decided, metering.setpoints, self._knowledge.deadlines.timeline.hours[interval])
         ledger = record.ledger
         for entity, contribution, payment in zip(
             self._evaluator.entities, ledger.contribution.tolist(), ledger.payment.tolist(), strict=True
@@ -120,29 +128,35 @@ class DnoProcess:
     def _pose(
         self, telemetry: Telemetry, reach: Reach, interval: int, offers: Mapping[str, Availability]
     ) -> IntervalProblem:
-        expected = self._knowledge.expected
+        knowledge = self._knowledge
+        expected = knowledge.expected
         conditions = Conditions(
-            expected.device_profiles(interval), offers, telemetry.positions, reach, telemetry.tripped
+            profiles=expected.device_profiles(interval),
+            offers=offers,
+            positions=telemetry.positions,
+            reach=reach,
+            tripped=telemetry.tripped,
+            prices=knowledge.expected_cost_prices[interval],
+            covers_costs=knowledge.covers_costs,
         )
         point = OperatingPoint(
             self._aimed_at, ControlSpace(self._evaluator.devices, conditions), expected.mva(interval)
         )
-        return IntervalProblem(point, self._terms(interval))
+        return knowledge.objective.pose(point, self._terms(interval))
 
     def _as_it_turned_out(
         self, interval: int, decided: Decided | None, metering: Metering, baselines: Mapping[str, Availability]
-    ) -> Sharing:
+    ) -> OperatingPoint:
         offers = decided.problem.space.conditions.offers if decided else {}
-        space = ControlSpace(self._evaluator.devices, replace(metering.conditions, offers={**offers, **baselines}))
-        point = OperatingPoint(self._evaluator, space, metering.demand_mva)
-        if decided and _has_same_baseline(decided.problem.point, point):
-            return decided.problem.sharing
-        return Sharing(point, self._terms(interval))
+        prices = self._knowledge.cost_prices[interval]
+        conditions = replace(metering.conditions, offers={**offers, **baselines}, prices=prices)
+        return OperatingPoint(self._evaluator, ControlSpace(self._evaluator.devices, conditions), metering.demand_mva)
 
     def _terms(self, interval: int) -> PaymentTerms:
         knowledge = self._knowledge
         orders = JoiningOrders(knowledge.seed, interval, knowledge.rules)
-        return PaymentTerms(knowledge.prices[interval], knowledge.allocation, orders, knowledge.weights)
+        rule = knowledge.allocation
+        return PaymentTerms(knowledge.prices[interval], rule.allocate, orders, knowledge.weights, not rule.pays_offers)
 
 
 def _has_same_baseline(one: OperatingPoint, other: OperatingPoint) -> bool:

@@ -10,13 +10,14 @@ import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.devices.base import Device
+from cosim.devices.prices import COST_PARTS, CURTAILMENT, MICROGRIDS, REACTIVE, SWITCHING
 from cosim.microgrid.books import Books
 from cosim.microgrid.parts import Microgrid
 from cosim.protocol import Delivery
 from cosim.scenario.inputs import Inputs
 from cosim.simulation.controls import Control
 from cosim.simulation.message_bus import Envelope
-from cosim.simulation.records import Event, IntervalRecord
+from cosim.simulation.records import Event, IntervalRecord, NetworkState
 
 
 class MicrogridRecord(NamedTuple):
@@ -24,6 +25,12 @@ class MicrogridRecord(NamedTuple):
 
     delivery: Delivery
     books: Books
+
+
+def network_cost_parts(states: Sequence[NetworkState]) -> dict[str, Floats]:
+    """Every part by interval, with 0 for those that the DNO does not bear."""
+    known = [state.costs.parts if state.costs else {} for state in states]
+    return {part: np.array([parts.get(part, 0.0) for parts in known]) + 0.0 for part in COST_PARTS}
 
 
 @dataclass(frozen=True)
@@ -82,10 +89,38 @@ class Day:
             costs[:, owners[name]] += self.inputs.wear[name].step_cost * steps
         return costs
 
+    def device_costs(self) -> Floats:
+        """Of curtailment and of reactive power, as `[interval, entity]`."""
+        return self.offered_costs(CURTAILMENT) + self.offered_costs(REACTIVE)
+
+    def offered_costs(self, part: str) -> Floats:
+        """As `[interval, entity]`."""
+        nothing = np.zeros(len(self.entities))
+        return np.array([record.offered_costs.get(part, nothing) for record in self.intervals])
+
+    @cached_property
+    def cost_parts(self) -> dict[str, Floats]:
+        """By part and then by interval, if the scenario has costs. NaN where the network has no solution."""
+        if self.inputs.settings.costs is None:
+            return {}
+        owners = {
+            CURTAILMENT: self.offered_costs(CURTAILMENT),
+            REACTIVE: self.offered_costs(REACTIVE),
+            MICROGRIDS: self.by_owner(lambda _, record: record.delivery.extra_cost),
+            SWITCHING: self.wear_costs(),
+        }
+        parts = network_cost_parts([record.state for record in self.intervals])
+        return parts | {part: costs.sum(axis=1) + 0.0 for part, costs in owners.items()}
+
+    @cached_property
+    def base_cost_parts(self) -> dict[str, Floats]:
+        """Likewise at the baseline, where no owner bears anything."""
+        return network_cost_parts([record.base_state for record in self.intervals]) if self.cost_parts else {}
+
     @cached_property
     def extra_costs(self) -> Floats:
         """Above those of the day without control, as `[interval, entity]`."""
-        costs = self.by_owner(lambda _, record: record.delivery.extra_cost) + self.wear_costs()
+        costs = self.by_owner(lambda _, record: record.delivery.extra_cost) + self.wear_costs() + self.device_costs()
         if self.inputs.rules.baseline_is_day_alone:
             # A switch that starts away from its baseline would return there without control too.
             for device, base in zip(self.inputs.devices, self.intervals[0].base, strict=False):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from statistics import fmean
 
-from cosim.control.planning.day_plan import BID_ROUNDS, Ahead, Plan, Planner, StepBudget
+from cosim.control.planning.day_plan import Ahead, Plan, Planner, StepBudget
 from cosim.control.problem import IntervalProblem
 from cosim.devices.stepped import StepLimits
 from cosim.protocol import DNO, Availability, Enquiry, Outlook
@@ -28,13 +28,16 @@ class LookAhead:
         prices: Sequence[float],
         *,
         pays_bids: bool,
+        is_money: bool,
     ) -> None:
         self.events: list[Event] = []
         self._planner = planner
         self._deadlines = deadlines
         self._step_limits = step_limits
-        self._prices = prices
-        self._pays_bids = pays_bids
+        # A day that minimises its cost counts in money already.
+        self._prices = [1.0] * len(prices) if is_money else prices
+        self._pays_bids = pays_bids or is_money
+        self._is_money = is_money
         self._plan: Plan | None = None
         self._intervals = range(0)
         self._is_outdated = False
@@ -76,13 +79,12 @@ class LookAhead:
             outlooks=outlooks,
             switches=self._budgets(telemetry),
             price=mean_price if self._pays_bids else None,
+            is_money=self._is_money,
         )
         plan = self._planner(ahead)
         self._plan = plan
-        bidders = [name for name, outlook in outlooks.items() if outlook.takes_bids]
-        rounds = BID_ROUNDS if bidders else 1
-        for number in range(1, 1 + rounds):
-            for name in bidders:
+        for number in range(1, 1 + ahead.rounds):
+            for name in ahead.bidders:
                 yield from self._bid(plan, interval, name, number)
             plan.place_switches()
 
@@ -133,9 +135,7 @@ class LookAhead:
         last = self._outlooks.get(name)
         if last is None or len(last.planned_mw) < count:
             return Outlook.steady(count, presumed)
-        return Outlook(
-            0, last.least_mw[-count:], last.most_mw[-count:], last.planned_mw[-count:], last.transformer_mva, False
-        )
+        return last.for_last(count)
 
     def _budgets(self, telemetry: Telemetry) -> dict[str, StepBudget]:
         return {

@@ -8,6 +8,7 @@ from cosim.control.evaluator import Evaluator
 from cosim.devices.base import Conditions
 from cosim.errors import InputError, Mistake
 from cosim.microgrid.agent_controller import AgentController
+from cosim.microgrid.asking import Asking
 from cosim.microgrid.books import Books
 from cosim.microgrid.calendar import Calendar
 from cosim.microgrid.milp_controller import MilpController
@@ -28,7 +29,11 @@ def build_evaluator(inputs: Inputs, *, crosscheck: bool = False) -> Evaluator:
 
 
 def covers_costs(inputs: Inputs, control: Control) -> bool:
-    return control.steers and DECISIONS[inputs.settings.control.decision].covers_costs
+    """Whether the search must see to it that payments cover costs. Those as offered do so by themselves."""
+    settings = inputs.settings
+    if ALLOCATIONS[settings.reward.allocation].pays_offers:
+        return False
+    return control.steers and DECISIONS[settings.control.decision].covers_costs
 
 
 def dnos_knowledge(inputs: Inputs, control: Control, deadlines: Deadlines) -> Knowledge:
@@ -37,7 +42,11 @@ def dnos_knowledge(inputs: Inputs, control: Control, deadlines: Deadlines) -> Kn
         deadlines=deadlines,
         expected=inputs.expected_demand,
         prices=inputs.prices,
-        allocation=ALLOCATIONS[settings.reward.allocation].allocate,
+        cost_prices=inputs.cost_prices,
+        expected_cost_prices=inputs.expected.cost_prices,
+        objective=inputs.objective,
+        allocation=ALLOCATIONS[settings.reward.allocation],
+        covers_costs=covers_costs(inputs, control),
         margin_pu=settings.voltage.margin_pu if control.steers else 0.0,
         seed=settings.seed,
         rules=inputs.rules,
@@ -47,12 +56,12 @@ def dnos_knowledge(inputs: Inputs, control: Control, deadlines: Deadlines) -> Kn
 
 def controllers(inputs: Inputs, control: Control, own_agents: Mapping[str, Agent]) -> dict[str, Controller[Any, Books]]:
     calendar = _calendar(inputs)
-    asks_price = covers_costs(inputs, control)
+    asking = Asking(covers_costs(inputs, control), curves=control.steers and inputs.needs_cost_curves)
     found: dict[str, Controller[Any, Books]] = {}
     for microgrid in inputs.microgrids:
         name = microgrid.name
         if name in own_agents:
-            found[name] = AgentController(microgrid.transformer_mva, calendar, own_agents[name], asks_price=asks_price)
+            found[name] = AgentController(microgrid.transformer_mva, calendar, own_agents[name], asking)
         else:
             found[name] = MilpController(
                 microgrid,
@@ -60,24 +69,33 @@ def controllers(inputs: Inputs, control: Control, own_agents: Mapping[str, Agent
                 inputs.rules,
                 plans=inputs.is_planned,
                 is_steered=control.steers,
-                asks_price=asks_price,
+                asking=asking,
             )
     return found
 
 
-def conditions_without_control(inputs: Inputs, interval: int) -> Conditions:
+def conditions_without_control(inputs: Inputs, interval: int, *, with_costs: bool = False) -> Conditions:
     """With no faults and no forecasts. Microgrids offer what the day without control has left them by then."""
     calendar = _calendar(replace(inputs, profiles=replace(inputs.profiles, forecasts={})))
     offers = {}
     for microgrid in inputs.microgrids:
         controller = MilpController(
-            microgrid, calendar, inputs.rules, plans=inputs.is_planned, is_steered=False, asks_price=False
+            microgrid,
+            calendar,
+            inputs.rules,
+            plans=inputs.is_planned,
+            is_steered=False,
+            asking=Asking(curves=with_costs),
         )
         try:
             offers[microgrid.name] = controller.offer_if_left_alone(interval)
         except Trouble as trouble:
             raise refusal_of(trouble, microgrid.name, inputs) from None
-    return Conditions(inputs.profiles.at(interval), offers)
+    prices = inputs.cost_prices[interval] if with_costs else None
+    if prices:
+        # A single moment has no steps to wear anything, and is studied within its limits.
+        prices = replace(prices, step_per_hour={}, violation_per_hour=None)
+    return Conditions(inputs.profiles.at(interval), offers, prices=prices)
 
 
 def refusal_of(trouble: Trouble, microgrid: str, inputs: Inputs) -> InputError:

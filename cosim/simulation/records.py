@@ -36,6 +36,14 @@ class Metering:
 
 
 @dataclass(frozen=True)
+class NetworkCosts:
+    """What the DNO bears in one interval."""
+
+    parts: Mapping[str, float]
+    violation: float  # If broken limits have a price.
+
+
+@dataclass(frozen=True)
 class NetworkState:
     v_pu: Floats  # [terminal]
     loading: Floats  # [rated branch], as shares of the ratings
@@ -43,9 +51,11 @@ class NetworkState:
     vq: float
     violation_pu: float
     loss_mw: float
+    source_mvar: float  # What the sources give.
+    costs: NetworkCosts | None  # If the scenario has any.
 
     @classmethod
-    def of(cls, readings: Readings) -> Self:
+    def of(cls, readings: Readings, source_mvar: float, costs: NetworkCosts | None) -> Self:
         return cls(
             v_pu=readings.v_pu[:, 0].copy(),
             loading=readings.loading[:, 0].copy(),
@@ -53,6 +63,8 @@ class NetworkState:
             vq=float(readings.vq[0]),
             violation_pu=float(readings.violation_pu[0]),
             loss_mw=float(readings.loss_mw[0]),
+            source_mvar=source_mvar,
+            costs=costs,
         )
 
     @property
@@ -83,6 +95,7 @@ class Front:
     vq: Floats  # [point]
     violation_pu: Floats
     chosen: int | None
+    costs: Floats | None = None  # Of the whole interval, if that is what was minimised.
 
 
 @dataclass(frozen=True)
@@ -96,6 +109,7 @@ class IntervalRecord:
     delivered: Sequence[SetPoint]
     ledger: Ledger
     front: Front | None
+    offered_costs: Mapping[str, Floats]  # By part and then by entity, if the scenario has costs.
 
 
 @dataclass(frozen=True, order=True)

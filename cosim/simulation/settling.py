@@ -1,15 +1,21 @@
 """From what was delivered in an interval to what each entity is paid."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cosim.control.cost_problem import CostProblem
+from cosim.control.evaluator import Readings
 from cosim.control.limits import untabled_breaches
+from cosim.control.operating_point import OperatingPoint
 from cosim.control.policy import Choice
 from cosim.control.problem import IntervalProblem
 from cosim.control.sharing import Collapse, Sharing
 from cosim.devices.base import SetPoint
+from cosim.grid.flow import EXACT_PU
+from cosim.protocol import DNO
+from cosim.simulation.costing import network_costs, offered_costs
 from cosim.simulation.records import Front, IntervalRecord, Ledger, NetworkState, Status
 
 
@@ -20,40 +26,65 @@ class Decided:
     ordered: list[SetPoint]
     heard: Collection[str]  # The microgrids whose offers came in time.
 
-    def front(self) -> Front | None:
+    def front(self, hours: float) -> Front | None:
         problem = self.problem
         points = self.choice.front
         if not points:
             return None
+        if isinstance(problem, CostProblem):
+            violation_pu = problem.point.read(points.x, EXACT_PU).violation_pu
+            no_shares = np.empty((len(points), 0))
+            return Front(no_shares, problem.vq(points), violation_pu, self.choice.chosen, hours * problem.costs(points))
         contributions = problem.contributions(points) + (0.0 if problem.sharing.is_possible else np.nan)
         return Front(contributions, problem.vq(points), problem.violation_pu(points), self.choice.chosen)
 
 
-def settle(sharing: Sharing, decided: Decided | None, delivered: list[SetPoint], hours: float) -> IntervalRecord:
-    """`sharing` is of the interval as it turned out."""
-    evaluator = sharing.point.evaluator
-    space = sharing.point.space
-    readings = sharing.point.meter(delivered)
-    state = NetworkState.of(readings)
-    status: Status = "violated" if state.violation_pu else "ok"
-    try:
-        margins, shares = sharing.share(delivered)
-        payment = sharing.terms.price * shares.contribution * hours
-        ledger = Ledger(
-            margins.first, margins.last, shares.contribution, shares.standard_error, payment, shares.by_turn
-        )
-    except Collapse:
-        status = "unsettled"
+def settle(
+    point: OperatingPoint, sharing: Sharing, decided: Decided | None, delivered: list[SetPoint], hours: float
+) -> IntervalRecord:
+    """`point` and `sharing` are of the interval as it turned out."""
+    evaluator = point.evaluator
+    space = point.space
+    readings = point.meter(delivered)
+    state = _state(point, readings, hours)
+    offered = {}
+    if space.conditions.prices:
+        offered = offered_costs(point, decided.problem.space.conditions.offers if decided else {}, delivered, hours)
+
+    ledger = _shared_out(sharing, delivered, hours)
+    is_settled = ledger is not None
+    if ledger is None:
         unknown = np.full(len(evaluator.entities), np.nan)
         ledger = Ledger(unknown, unknown, unknown, unknown, np.zeros(len(evaluator.entities)))
+    if not sharing.terms.needs_shares and not np.isnan(state.vq):
+        is_paid = np.array(evaluator.entities) != DNO
+        ledger = replace(ledger, payment=np.where(is_paid, sum(offered.values()), 0.0))
+        is_settled = True
+    status: Status = "violated" if state.violation_pu else "ok"
     return IntervalRecord(
-        status=status,
-        base_state=NetworkState.of(sharing.baseline),
+        status=status if is_settled else "unsettled",
+        base_state=_state(point, sharing.baseline, hours),
         state=state,
         breaches=untabled_breaches(evaluator.limits, readings),
         base=evaluator.as_measured(space.setpoints(space.baseline), sharing.baseline),
         ordered=evaluator.as_measured(decided.ordered if decided else delivered, None),
         delivered=evaluator.as_measured(delivered, readings),
         ledger=ledger,
-        front=decided.front() if decided else None,
+        front=decided.front(hours) if decided else None,
+        offered_costs=offered,
     )
+
+
+def _shared_out(sharing: Sharing, delivered: list[SetPoint], hours: float) -> Ledger | None:
+    try:
+        margins, shares = sharing.share(delivered)
+    except Collapse:
+        return None
+    payment = sharing.terms.price * shares.contribution * hours
+    return Ledger(margins.first, margins.last, shares.contribution, shares.standard_error, payment, shares.by_turn)
+
+
+def _state(point: OperatingPoint, readings: Readings, hours: float) -> NetworkState:
+    prices = point.space.conditions.prices
+    source_mvar = float(point.evaluator.solver.source_mva(point.demand_mva, readings).imag[0])
+    return NetworkState.of(readings, source_mvar, network_costs(prices, readings, hours) if prices else None)

@@ -125,7 +125,14 @@ class Simulation:
         if self._deadlines.has_planning:
             planner = replay.planner if replay else DayPlan
             pays_bids = covers_costs(inputs, self._control)
-            look_ahead = LookAhead(planner, self._deadlines, inputs.wear, inputs.expected.prices, pays_bids=pays_bids)
+            look_ahead = LookAhead(
+                planner,
+                self._deadlines,
+                inputs.wear,
+                inputs.expected.prices,
+                pays_bids=pays_bids,
+                is_money=inputs.objective.is_money,
+            )
         return DnoProcess(self._evaluator, policy, look_ahead, dnos_knowledge(inputs, self._control, self._deadlines))
 
     def _interval(self, interval: int) -> Process[None]:

@@ -52,7 +52,7 @@ def render(point: StudyPoint, searches: Sequence[Search], reference: Floats | No
         "feasible": bool(front_rows),
         "points": len(front_rows),
         "best": {name: min((row[name] for row in front_rows), default=None) for name in names},
-        "untouched": _state(point, untouched),
+        "untouched": _state(point, point.space.baseline, untouched),
         "baseline": named_setpoints(point.space, point.space.baseline),
         "switches": [device.name for device in inputs.devices if isinstance(device, BranchSwitch)],
         "compromises": [_compromise(point, row, chosen, front.x[row["point"]]) for row in chosen],
@@ -112,14 +112,14 @@ def _compromise(point: StudyPoint, row: Row, chosen: Sequence[Row], x: Floats) -
 
 
 def _candidate(point: StudyPoint, x: Floats) -> Row:
-    return _state(point, point.problem().read(x[np.newaxis])) | {"setpoints": named_setpoints(point.space, x)}
+    return _state(point, x, point.problem().read(x[np.newaxis])) | {"setpoints": named_setpoints(point.space, x)}
 
 
-def _state(point: StudyPoint, readings: Readings) -> Row:
+def _state(point: StudyPoint, x: Floats, readings: Readings) -> Row:
     def known(value: Any) -> float | None:
         return float(value) if np.isfinite(value) else None
 
-    judged = point.problem().judge(np.empty((1, 0)), readings)
+    judged = point.problem().judge(x[np.newaxis], readings)
     return {
         "objectives": dict(zip(point.names, map(known, judged.objectives[0]), strict=True)),
         "v_min_pu": known(readings.v_pu.min()),

@@ -12,6 +12,7 @@ from cosim.control.space import ControlSpace
 from cosim.control.study_problem import StudyProblem
 from cosim.errors import InputError, Mistake
 from cosim.grid.flow import EXACT_PU, OF_DC, Quantity
+from cosim.inputs.costs import ADD_COSTS
 from cosim.registry import OBJECTIVES
 from cosim.scenario.inputs import Inputs
 from cosim.search.front import clear_front, pareto_front, thin
@@ -47,6 +48,10 @@ class StudyPoint:
             for name in settings.objectives
             if (lack := OBJECTIVES[name].lack(evaluator))
         ]
+        if _needs_costs(inputs) and inputs.settings.costs is None:
+            mistakes.append(
+                origin.mistake(("study", "objectives"), "cost needs prices, but there is no [costs]", ADD_COSTS)
+            )
         if (settings.interval or 0) >= count:
             cause = f"there is no interval {settings.interval}"
             mistakes.append(origin.mistake(("study", "interval"), cause, f"Choose from 0 to {count - 1}."))
@@ -61,7 +66,8 @@ class StudyPoint:
         self.inputs = inputs
         self.names = settings.objectives
         self.interval = inputs.demand.busiest_interval() if settings.interval is None else settings.interval
-        self.space = ControlSpace(inputs.network_devices(), conditions_without_control(inputs, self.interval))
+        conditions = conditions_without_control(inputs, self.interval, with_costs=_needs_costs(inputs))
+        self.space = ControlSpace(inputs.network_devices(), conditions)
         if not (self.space.high > self.space.low).any():
             fix = "Add a device that can be set, such as a [[capacitor]] or a [[soft_open_point]]."
             raise InputError(Mistake(origin.file, "", "there is nothing to optimise", fix))
@@ -94,6 +100,10 @@ class StudyPoint:
         return Search(
             label, seed, front, problem.evaluations, seconds, _checkpoints(problem), variant.own_algorithm is not None
         )
+
+
+def _needs_costs(inputs: Inputs) -> bool:
+    return any(OBJECTIVES[name].is_money for name in inputs.study.objectives)
 
 
 def _checkpoints(problem: StudyProblem) -> list[tuple[int, Floats]]:

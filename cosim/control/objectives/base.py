@@ -23,6 +23,7 @@ class Objective:
     residuals: Rows | None = None  # [residual, lane]
     value: Rows | None = None  # [lane], if it is not just the sum of their squares. Its readings lack currents.
     lack: Callable[[Evaluator], Lack] = lambda _: None
+    is_money: bool = False  # If so, it has none of these shapes: it is the interval's cost, which has all three.
 
     def measure(self, evaluator: Evaluator, readings: Readings) -> Floats:
         """Summed in order, so that a lane's rounding does not depend on the batch."""

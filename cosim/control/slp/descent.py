@@ -14,16 +14,18 @@ from cosim.control.no_loss import NoLossConstraint
 from cosim.control.problem import IntervalProblem
 from cosim.control.sensitivities import FiniteDifferences
 from cosim.control.sharing import Collapse
+from cosim.control.slp.curvature import square_roots
 from cosim.control.slp.linear_model import (
+    LIMITS_OVER_SHORTFALL,
     OPERATION_VQ,
-    SHORTFALL_WEIGHT,
     Linearisation,
     LinearModel,
     Payments,
     Ratings,
-    action_costs_vq,
+    action_merits,
 )
-from cosim.control.slp.voltage_rows import VIOLATION_WEIGHT, group_buses, voltage_rows
+from cosim.control.slp.voltage_rows import group_buses, voltage_rows
+from cosim.control.terms import IntervalCost
 from cosim.grid.flow import EXACT_PU, TOLERANCE_PU
 from cosim.search.problem import draw_uniform
 
@@ -54,11 +56,11 @@ class Point:
     x: Floats
     contributions: Floats  # Known only where payments must cover asking prices.
     merit: float  # The linear model's objective at the true voltages; infinite with no solution.
-    violation_pu: float
+    violation_pu: float  # Of the limits that come first. A priced one is only a cost.
 
 
 def slp(problem: IntervalProblem, rng: np.random.Generator) -> Floats:
-    """Allowed candidates met on the way to the least VQ, the best first. There are none if no flow converges."""
+    """Allowed candidates met on the way to the least cost, the best first. There are none if no flow converges."""
     space = problem.space
     descent = Descent(problem, None)
     start = descent.best_of(space.repair(np.array([space.baseline, space.resting])))
@@ -113,9 +115,12 @@ class Descent:
         self.problem = problem
         self.no_loss = no_loss
         self._must_settle = must_settle
-        # VQ is a sum over the buses, so on a large network only a larger gain is worth another round.
-        self._size = max(1.0, len(problem.evaluator.model.terminals) / BUSES_OF_A_SMALL_NETWORK)
+        self.cost = problem.cost
+        self._size = 1.0
+        if self.cost.scale.is_sum_over_buses:
+            self._size = max(1.0, len(problem.evaluator.model.terminals) / BUSES_OF_A_SMALL_NETWORK)
         self._groups: Ints | None = None
+        self._curvatures: dict[bytes, Floats] = {}  # By tree. Within one, it changes too little to be worked out again.
 
     def search(self, start: Point) -> Floats:
         """Switches that make a tree have no slopes, so they take turns with all else."""
@@ -153,7 +158,7 @@ class Descent:
             answer = self.linearise(point).solve(space.low, space.high, gap_vq=close_vq / 2)
             # Without an answer from the MILP, rounding still gives an allowed point.
             x = space.repair((point.x if answer is None else answer[0])[np.newaxis])
-            low, high = space.piece_around(x[0])
+            low, high = self._piece_around(x[0])
             if any(np.all((low <= known.x) & (known.x <= high)) for known in found[1:]):
                 break
             point = self._polish(self.best_of(x))
@@ -180,22 +185,28 @@ class Descent:
     def _polish(self, point: Point) -> Point:
         """The best powers for an allowed point's whole variables."""
         space = self.problem.space
-        polished = self.descend(point, *space.piece_around(point.x), POLISHED_GAIN_VQ)
+        polished = self.descend(point, *self._piece_around(point.x), POLISHED_GAIN_VQ)
         return self.best_of(space.repair(polished.x[np.newaxis]))
 
-    def descend(self, point: Point, low: Floats, high: Floats, least_gain_vq: float) -> Point:
+    def _piece_around(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.cost.piece_around(x, *self.problem.space.piece_around(x))
+
+    def descend(
+        self, point: Point, low: Floats, high: Floats, least_gain_vq: float, rounds: int = MAX_LP_ROUNDS
+    ) -> Point:
         """Follow linear programs between `low` and `high`, with shorter steps after each that fails to improve."""
         if point.merit == np.inf:
             return point
+        cost = self.cost.convex_between(low, high)
         best = point
         reach = high - low
         margin = NO_LOSS_MARGIN
-        for _ in range(MAX_LP_ROUNDS):
+        for _ in range(rounds):
             box = np.maximum(low, point.x - reach), np.minimum(high, point.x + reach)
-            answer = self.linearise(point, margin).solve(*box)
+            answer = self.linearise(point, margin, cost).solve(*box)
             if answer is None or best.merit - answer[1] < self._size * least_gain_vq:
                 break
-            trial = self.best_of(answer[0][np.newaxis])
+            trial = self.best_of(answer[0][np.newaxis], cost)
             if trial.merit < best.merit:
                 best = trial
             else:
@@ -206,14 +217,15 @@ class Descent:
                 point = trial
         return best
 
-    def best_of(self, x: Floats) -> Point:
+    def best_of(self, x: Floats, cost: IntervalCost | None = None) -> Point:
+        cost = cost or self.cost
         space = self.problem.space
         tolerance_pu = self.problem.evaluator.tolerance_pu
         readings = self.problem.point.read(x, TOLERANCE_PU)
         merits = (
-            self.problem.cost.value(x, readings)
-            + VIOLATION_WEIGHT * readings.violation_pu / tolerance_pu
-            + (np.abs(x - space.resting) * action_costs_vq(space)).sum(axis=1)
+            cost.value(x, readings) / cost.scale.unit
+            + cost.scale.violation_weight * readings.violation_pu / tolerance_pu
+            + action_merits(space, x)
         )
         contributions = np.full((len(x), len(self.problem.evaluator.entities)), np.nan)
         if self.no_loss:
@@ -221,56 +233,69 @@ class Descent:
                 with suppress(Collapse):
                     contributions[row] = self.problem.sharing.contributions(candidate)
             shortfall = self.no_loss.shortfall(x, contributions)
-            merits += SHORTFALL_WEIGHT * shortfall + np.where(shortfall > 0, ANY_SHORTFALL_VQ, 0.0)
+            weight = cost.scale.violation_weight / LIMITS_OVER_SHORTFALL
+            merits += weight * shortfall + np.where(shortfall > 0, ANY_SHORTFALL_VQ, 0.0)
         merits[np.isnan(merits)] = np.inf
         if self._must_settle:
             merits[~self._best_that_settles(x, merits)] = np.inf
         best = merits.argmin()
-        violation_pu = float(readings.violation_pu[best]) if merits[best] < np.inf else np.inf
+        violation_pu = float(readings.violation_pu[best]) if cost.violation_per_pu is None else 0.0
+        if merits[best] == np.inf:
+            violation_pu = np.inf
         return Point(x[best], contributions[best], float(merits[best]), violation_pu)
 
     def _best_that_settles(self, x: Floats, merits: Floats) -> Flags:
         """The midpoint rule's coalitions are solved for all at once, and the scenario's own for one after another."""
-        rows = np.flatnonzero(np.isfinite(self.problem.evaluate(x).violation))
+        rows = np.flatnonzero(self.problem.can_share(x))
         is_best = np.zeros(len(x), dtype=bool)
         for row in rows[merits[rows].argsort()[:MAX_SETTLEMENTS_TRIED]]:
             with suppress(Collapse):
-                self.problem.sharing.contributions(x[row])
+                self.problem.settled_contributions(x[row])
                 is_best[row] = True
                 break
         return is_best
 
-    def linearise(self, point: Point, margin: float = NO_LOSS_MARGIN) -> LinearModel:
+    def linearise(self, point: Point, margin: float = NO_LOSS_MARGIN, cost: IntervalCost | None = None) -> LinearModel:
+        cost = cost or self.cost
+        unit = cost.scale.unit
         problem = self.problem
         space = problem.space
         evaluator = problem.evaluator
         differences = FiniteDifferences(space, point.x, SLOPE_STEP, central=True)
         payments = self._payments(self.no_loss, point, differences, margin) if self.no_loss else None
-        readings = problem.point.read(differences.x, EXACT_PU)
+        tree = point.x[space.edges].tobytes()
+        # At a negative price losses curve the other way, and their slopes must do.
+        needs_curvature = cost.loss_weight > 0 and tree not in self._curvatures
+        readings = problem.point.read(differences.x, EXACT_PU, with_currents=needs_curvature)
+        if needs_curvature:
+            residuals = np.sqrt(cost.loss_weight / unit) * evaluator.solver.loss_residuals(readings)
+            self._curvatures[tree] = square_roots(differences.slopes(residuals), space.high - space.low)
 
         slopes_pu = differences.slopes(readings.v_pu)
         if self._groups is None:
             self._groups = group_buses(slopes_pu * (space.high - space.low))
         tolerance_pu = evaluator.tolerance_pu
         band = evaluator.band.limits_pu / tolerance_pu
+        weights = cost.vq_weight / unit, cost.scale.violation_weight
         voltages = voltage_rows(
-            readings.v_pu[:, 0], slopes_pu, self._groups, tolerance_pu, space.integer, band, problem.cost.vq_weight
+            readings.v_pu[:, 0], slopes_pu, self._groups, tolerance_pu, space.integer, band, *weights
         )
         circles = np.concatenate([limit.circles(readings) for limit in evaluator.limits], axis=1)
         ratings = None
         if circles.size:
             ratings = Ratings(circles[..., 0], differences.slopes(circles.real) + 1j * differences.slopes(circles.imag))
         excess_pu = np.vstack([limit.linear_excess_pu(readings) for limit in evaluator.limits])
-        smooth_cost = problem.cost.smooth_part(differences.x, readings)
+        smooth_cost = cost.smooth_part(differences.x, readings) / unit
         near = Linearisation(
             x=point.x,
             voltages=voltages,
             smooth_cost=(float(smooth_cost[0]), differences.slopes(smooth_cost)),
+            curvature=self._curvatures.get(tree, np.empty((0, len(point.x)))),
             ratings=ratings,
             further_limits=(excess_pu[:, 0], differences.slopes(excess_pu)),
             payments=payments,
         )
-        return LinearModel(space, near, tolerance_pu)
+        return LinearModel(space, near, cost, tolerance_pu)
 
     def _payments(
         self, no_loss: NoLossConstraint, point: Point, differences: FiniteDifferences, margin: float
@@ -303,7 +328,7 @@ def rescue(descent: Descent, rng: np.random.Generator) -> Point:
         if start.merit < np.inf:
             return start
         point = replace(problem.point, demand_mva=share * problem.point.demand_mva)
-        lighter = Descent(IntervalProblem(point, problem.sharing.terms, problem.cost), None)
+        lighter = Descent(problem.with_demand(point), None)
         helpful = lighter.descend(lighter.best_of(x), space.low, space.high, RELAXED_GAIN_VQ)
         x = np.vstack([x, space.repair(helpful.x[np.newaxis])])
     return descent.best_of(x)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, repeat
 
@@ -10,9 +10,12 @@ import numpy as np
 
 from cosim.arrays import Complexes, Floats, Ints
 from cosim.control.no_loss import NoLossConstraint
+from cosim.control.slp.curvature import CHORD_LENGTHS, CHORD_SLOPES
 from cosim.control.slp.program import ProgramBuilder
-from cosim.control.slp.voltage_rows import NEGLIGIBLE_SLOPE, VIOLATION_WEIGHT, VoltageRows
+from cosim.control.slp.voltage_rows import NEGLIGIBLE_SLOPE, VoltageRows
 from cosim.control.space import ControlSpace
+from cosim.control.terms import IntervalCost
+from cosim.curves import CostCurve, Tangent
 from cosim.devices.base import Circle
 from cosim.highs import Options, Program
 
@@ -20,8 +23,10 @@ from cosim.highs import Options, Program
 OPERATION_VQ = 0.002
 # and a power must gain this much over its whole range, so that a device that cannot help is left alone.
 FULL_RANGE_VQ = 0.0005
-# A payment below its asking price counts for more than VQ, and for less than the limits.
-SHORTFALL_WEIGHT = 100.0
+# A payment below its asking price counts for more than any cost, and this many times less than the limits.
+LIMITS_OVER_SHORTFALL = 100.0
+# An answer this near a corner of a cost curve is on it, whatever the solver's tolerance has left.
+ON_A_CORNER = 1e-7
 POLYGON_SIDE_RAD = math.pi / 12
 # A rating is a circle. Tangents are added where an answer leaves it, until half of this margin is left.
 LOADING_MARGIN = 5e-4
@@ -43,6 +48,10 @@ def action_costs_vq(space: ControlSpace) -> Floats:
     """The cost of moving each variable by one unit from where it rests."""
     spans = space.high - space.low
     return np.where(space.integer, OPERATION_VQ, FULL_RANGE_VQ / np.where(spans > 0, spans, 1.0))
+
+
+def action_merits(space: ControlSpace, x: Floats) -> Floats:
+    return np.asarray((np.abs(x - space.resting) * action_costs_vq(space)).sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -79,7 +88,8 @@ class Linearisation:
 
     x: Floats
     voltages: VoltageRows
-    smooth_cost: tuple[float, Floats]
+    smooth_cost: tuple[float, Floats]  # As a merit.
+    curvature: Floats  # [row, variable]: the squares of these rows times a move add to that.
     ratings: Ratings | None
     further_limits: tuple[Floats, Floats]  # How far each is passed.
     payments: Payments | None
@@ -88,12 +98,14 @@ class Linearisation:
 class LinearModel:
     """Its first columns are the variables of `space`."""
 
-    def __init__(self, space: ControlSpace, near: Linearisation, tolerance_pu: float) -> None:
+    def __init__(self, space: ControlSpace, near: Linearisation, cost: IntervalCost, tolerance_pu: float) -> None:
         self._space = space
         x = near.x
         self._x = x
         self._ratings = near.ratings
-        self._overload_cost = VIOLATION_WEIGHT / tolerance_pu
+        self._overload_cost = cost.scale.violation_weight / tolerance_pu
+        self._shortfall_cost = cost.scale.violation_weight / LIMITS_OVER_SHORTFALL
+        self._curves = cost.curves
         self._overload_columns: dict[int, int] = {}  # By branch.
         self._program = ProgramBuilder()
         self._loaded: tuple[Program, Floats] | None = None  # With its costs.
@@ -104,6 +116,10 @@ class LinearModel:
         self._program.add_columns(slopes.tolist(), low, high, space.integer.tolist())
         voltage_pieces = self._add_voltages(x, near.voltages)
         moves = self._add_moves()
+        for row in near.curvature:
+            self._add_square(row, x)
+        for column, _, curve in cost.curves:
+            self._add_curve(column, curve.between(low[column], high[column]), cost.scale.unit)
         if near.payments:
             self._add_no_loss(near.payments, x, near.voltages, voltage_pieces, moves)
         for circle in space.circles:
@@ -122,7 +138,10 @@ class LinearModel:
         """
         if self._ratings and gap_vq:
             self.solve(low, high)  # Finds most of the tangents, and more cheaply.
-        return self._answer(low, high, gap_vq)
+        answer = self._answer(low, high, gap_vq)
+        if answer:
+            self._snap_to_corners(answer[0])
+        return answer
 
     def merits(self, low: Floats, high: Floats, column: int, values: Sequence[float]) -> Floats:
         """The least merit with one variable at each of these values, whatever its bounds, and the others relaxed."""
@@ -135,6 +154,27 @@ class LinearModel:
             merits.append(answer[1] if answer else np.nan)
         self._loaded = None
         return np.array(merits)
+
+    def tangents(self, low: Floats, high: Floats, column: int) -> Callable[[float], Tangent | None]:
+        """Likewise with its slope, for one value after another. Nothing else may be solved between them."""
+        low = low.copy()
+        high = high.copy()
+        self._loaded = None
+
+        def solve(value: float) -> Tangent | None:
+            low[column] = high[column] = value
+            answer = self._answer(low, high, None, column)
+            if answer is None or self._loaded is None:
+                return None
+            return Tangent(value, answer[1], self._loaded[0].reduced_cost(column), answer[0])
+
+        return solve
+
+    def _snap_to_corners(self, x: Floats) -> None:
+        for column, _, curve in self._curves:
+            nearest = curve.values[np.abs(curve.values - x[column]).argmin()]
+            if abs(nearest - x[column]) < ON_A_CORNER:
+                x[column] = nearest
 
     def _answer(
         self, low: Floats, high: Floats, gap_vq: float | None, only_change: int | None = None
@@ -213,6 +253,35 @@ class LinearModel:
         self._program.add_rows(zip(columns, repeat(np.array([1.0, -1.0, 1.0]))), zip(resting, resting, strict=True))
         return moves
 
+    def _add_square(self, row: Floats, x: Floats) -> None:
+        chords = self._program.add_columns(CHORD_SLOPES.tolist() * 2, highs=CHORD_LENGTHS.tolist() * 2)
+        moving = np.flatnonzero(np.abs(row) > NEGLIGIBLE_SLOPE)
+        level = (row[moving] * x[moving]).sum()
+        signs = np.repeat([-1.0, 1.0], len(CHORD_SLOPES))
+        self._program.add_row(np.append(moving, chords), np.append(row[moving], signs), level, level)
+
+    def _add_curve(self, column: int, curve: CostCurve, unit: float) -> None:
+        """The variable is the start of one convex piece, plus as much as it takes of each of that piece's lines."""
+        program = self._program
+        pieces = curve.convex_pieces
+        lines = [
+            program.add_columns((piece.slopes / unit).tolist(), highs=np.diff(piece.values).tolist())
+            for piece in pieces
+        ]
+        taken = [line for own in lines for line in own]
+        if len(pieces) == 1:
+            start, cost = curve.points[0]
+            self._least_cost += cost / unit
+            program.add_row([column, *taken], [1.0, *[-1.0] * len(taken)], start, start)
+            return
+        choices = [program.add_column(piece.costs[0] / unit, 1.0, is_integer=True) for piece in pieces]
+        starts = [-piece.values[0] for piece in pieces]
+        program.add_row([column, *choices, *taken], [1.0, *starts, *[-1.0] * len(taken)], 0.0, 0.0)
+        program.add_row(choices, np.ones(len(choices)), 1.0, 1.0)
+        for piece, choice, own in zip(pieces, choices, lines, strict=True):
+            for line, width in zip(own, np.diff(piece.values), strict=True):
+                program.add_row([line, choice], [1.0, -width], -math.inf, 0.0)
+
     def _add_no_loss(
         self, payments: Payments, x: Floats, voltages: VoltageRows, vq_columns: range, move_columns: range
     ) -> None:
@@ -223,7 +292,7 @@ class LinearModel:
         for entity, ask_up, ask_down in zip(no_loss.entities, no_loss.ask_up, no_loss.ask_down, strict=True):
             slopes = no_loss.price * payments.slopes[entity]
             asks = np.column_stack([ask_up, ask_down]).ravel()
-            columns = [*range(len(x)), *move_columns, vq, self._program.add_column(SHORTFALL_WEIGHT)]
+            columns = [*range(len(x)), *move_columns, vq, self._program.add_column(self._shortfall_cost)]
             least = (slopes * x).sum() + payments.margin - no_loss.price * payments.level[entity]
             self._program.add_row(columns, [*slopes, *-asks, -no_loss.price * payments.vq_share, 1.0], least, math.inf)
 

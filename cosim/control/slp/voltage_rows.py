@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.arrays import Flags, Floats, Ints
+from cosim.control.terms import VIOLATION_WEIGHT
 from cosim.search.front import cluster
 
-# A voltage outside the band counts this many times as much as one inside it, so the limits come first.
-VIOLATION_WEIGHT = 1e4
 # Aim this far inside the band, since the true voltages differ a little from the linear ones.
 MARGIN_PU = 1e-6
 NEGLIGIBLE_SLOPE = 1e-8
@@ -51,6 +50,7 @@ def voltage_rows(
     integer: Flags,
     limits: Floats | float = 1.0,
     vq_weight: float = 1.0,
+    violation_weight: float = VIOLATION_WEIGHT,
 ) -> VoltageRows:
     """`limits` are the shares of the tolerance that each bus may use."""
     levels = (v_pu - 1) / tolerance_pu
@@ -76,13 +76,14 @@ def voltage_rows(
     buses_before = (2 * sizes.cumsum() - sizes)[rows]
     counts_after = bends.cumsum(axis=1) - buses_before
     after, before = (
-        np.array([VIOLATION_WEIGHT * beyond + vq_weight * away, away])
+        np.array([violation_weight * beyond + vq_weight * away, away])
         for beyond, away in (counts_after, counts_after - bends)
     )
     gaps = np.where(np.diff(rows) == 0, np.diff(kinks), np.inf)
 
-    up = after[0] >= 0
-    down = before[0] < 0
+    # Where VQ costs nothing, the pieces still start from where it is least.
+    up = (after[0] > 0) | ((after[0] == 0) & (after[1] >= 0))
+    down = (before[0] < 0) | ((before[0] == 0) & (before[1] < 0))
     lowest = kinks[up & down]
     deviations = np.abs(lowest[groups] + offsets)
     pieces = np.argsort(np.concatenate([rows[up], rows[down]]), kind="stable")
@@ -95,7 +96,7 @@ def voltage_rows(
         lengths=np.concatenate([np.append(gaps, np.inf)[up], np.append(np.inf, gaps)[down]])[pieces],
         costs=costs,
         vq_slopes=vq_slopes,
-        least_cost=float((vq_weight * deviations + VIOLATION_WEIGHT * np.maximum(deviations - inside, 0)).sum()),
+        least_cost=float((vq_weight * deviations + violation_weight * np.maximum(deviations - inside, 0)).sum()),
         least_vq=float(deviations.sum()),
     )
 

@@ -39,19 +39,19 @@ class _Solved:
     point: Population
 
 
-def sqp_front(problem: StudyProblem, rng: np.random.Generator) -> Population:
-    return _FrontSearch(problem, rng).run()
+def sqp_front(problem: StudyProblem, rng: np.random.Generator, seeds: Floats) -> Population:
+    return _FrontSearch(problem, rng, seeds).run()
 
 
 class _FrontSearch:
-    def __init__(self, problem: StudyProblem, rng: np.random.Generator) -> None:
+    def __init__(self, problem: StudyProblem, rng: np.random.Generator, seeds: Floats) -> None:
         self._problem = problem
         self._space = problem.space
         self._rng = rng
         space = problem.space
         count = problem.objective_count
         milder = space.idle + rng.random((START_SAMPLES, 1)) * (draw_uniform(space, (START_SAMPLES,), rng) - space.idle)
-        self._starts = problem.evaluate(np.vstack([space.idle, space.repair(milder)]))
+        self._starts = problem.evaluate(np.vstack([space.idle, space.repair(milder), seeds]))
         self._met = [self._starts]
         self._ends = np.eye(count) + TIE_WEIGHT * (1 - np.eye(count))
         self._scales = np.ones(count)

@@ -7,9 +7,9 @@ import numpy as np
 import piqp
 
 from cosim.arrays import Flags, Floats, Ints
-from cosim.compiled import compiled
-from cosim.control.sensitivities import FiniteDifferences
+from cosim.control.sensitivities import FiniteDifferences, gram
 from cosim.control.study_problem import StudyProblem
+from cosim.control.terms import IntervalCost
 
 DIFFERENCE_SHARE = 1e-6
 # Aim this far inside each limit, since the true figures differ a little from the linear ones.
@@ -46,10 +46,34 @@ class QuadraticModel:
                 self._bus_weights[at] = objective.bus_weights(evaluator)
                 self._gradients[at] = 0.0
             if objective.residuals:
-                self._curvatures[at] = 2 * _gram(linear(objective.residuals(evaluator, readings))[1])
+                self._curvatures[at] = 2 * gram(linear(objective.residuals(evaluator, readings))[1])
+            if objective.is_money and problem.cost:
+                cost = problem.cost
+                self._gradients[at] = linear(cost.smooth_part(differences.x, readings)[np.newaxis])[1][0]
+                loss_slopes = linear(evaluator.solver.loss_residuals(readings))[1]
+                self._curvatures[at] = 2 * max(cost.loss_weight, 0.0) * gram(loss_slopes)
+                self._bus_weights[at] = cost.vq_weight / evaluator.tolerance_pu
+        for at, objective in enumerate(problem.objectives):
+            if objective.is_money and problem.cost:
+                self._add_curves(at, problem.cost.convex_between(space.low, space.high))
         self._excess, self._excess_slopes = linear(
             np.vstack([*(limit.excess_pu(readings) for limit in evaluator.limits), space.beyond_circles(differences.x)])
         )
+
+    def _add_curves(self, objective: int, cost: IntervalCost) -> None:
+        """A convex curve is a straight line plus a multiple of the distance from each corner, as VQ is for each bus."""
+        for column, _, curve in cost.curves:
+            if not len(curve.slopes):
+                continue
+            self._gradients[objective, column] += self._spans[column] * (curve.slopes[0] + curve.slopes[-1]) / 2
+            corners = curve.values[1:-1]
+            slopes = np.zeros((len(corners), len(self.x)))
+            slopes[:, column] = self._spans[column]
+            weights = np.zeros((len(self._bus_weights), len(corners)))
+            weights[objective] = np.maximum(np.diff(curve.slopes), 0.0) / 2
+            self._deviations = np.append(self._deviations, self.x[column] - corners)
+            self._v_slopes = np.vstack([self._v_slopes, slopes])
+            self._bus_weights = np.hstack([self._bus_weights, weights])
 
     def step(self, weights: Floats, low: Floats, high: Floats) -> tuple[Floats, float]:
         """The best point between `low` and `high`, which need not hold `x`, and the gain in merit that it promises."""
@@ -128,21 +152,3 @@ def _solve(
 def _times(matrix: Floats, vector: Floats) -> Floats:
     """Not a matrix product, whose rounding can depend on the number of threads."""
     return np.asarray(np.einsum("rv,v->r", matrix, vector))
-
-
-@compiled
-def _gram(slopes: Floats) -> Floats:
-    """The product of the transpose and the matrix, summed in a fixed order for the same reason."""
-    size = slopes.shape[1]
-    gram = np.zeros((size, size))
-    for row in range(len(slopes)):
-        for first in range(size):
-            factor = slopes[row, first]
-            if factor == 0:
-                continue
-            for second in range(first + 1):
-                gram[first, second] += factor * slopes[row, second]
-    for first in range(size):
-        for second in range(first):
-            gram[second, first] = gram[first, second]
-    return gram

@@ -105,6 +105,11 @@ class BalancedSolver:
             phasors_pu=phasors_pu,
         )
 
+    def source_mva(self, demand_mva: Complexes, solution: Solution) -> Complexes:
+        sources = np.arange(self._circuit.sources)
+        given_mva = self._channel_map.held_mva(sources, demand_mva, solution.phasors_pu, solution.values)
+        return np.asarray(given_mva.sum(axis=0))
+
     def loss_residuals(self, solution: Solution) -> Floats:
         circuit = self._circuit
         series, _, _ = self._channel_map.branch_currents(solution.phasors_pu, solution.values)

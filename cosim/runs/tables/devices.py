@@ -103,6 +103,15 @@ FRONTS = TableSpec[PointRow](
     columns=(
         Column("point", Kind.COUNT, "The point, from 0", lambda row: row.point, is_key=True),
         Column("chosen", Kind.FLAG, "Whether it was ordered", lambda row: row.point == row.front.chosen),
+        Column(
+            "cost",
+            Kind.COST,
+            "Under the objective `cost`: what the interval would cost, with any priced violation",
+            lambda row: None if row.front.costs is None else row.front.costs[row.point],
+            is_public=False,
+            since=3,
+            is_present=lambda day: day.inputs.objective.is_money,
+        ),
         Column("vq", Kind.VQ, "Its VQ", lambda row: row.front.vq[row.point]),
         Column(
             "violation_pu",
@@ -113,7 +122,8 @@ FRONTS = TableSpec[PointRow](
         EntityColumns(
             "contribution_ENTITY",
             Kind.VQ,
-            "The search's objectives, one for each entity, which always follow the midpoint rule",
+            "Under the objective `voltage`: the search's objectives, one for each entity, by the midpoint rule",
+            is_present=lambda day: not day.inputs.objective.is_money,
             cell_of=lambda entity, row: row.front.contributions[row.point, entity],
         ),
     ),

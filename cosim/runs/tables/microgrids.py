@@ -1,5 +1,6 @@
 """The tables of the microgrids' insides."""
 
+import json
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -42,10 +43,12 @@ DISPATCH = TableSpec[SideRow](
         _owners("discharge_mw", "Out of the battery", lambda side: side.discharge_mw),
         _owners("link_in_mw", "From the other side; negative when sending", lambda side: side.link_in_mw),
         _owners("energy_mwh", "In the battery at the interval's end", lambda side: side.energy_mwh),
-        _owners(
+        Column(
             "cost",
+            Kind.COST,
             "Of the interval. The converter's goes to the side that sends, and the tariff to the AC side",
-            lambda side: side.cost,
+            lambda row: row.dispatch.cost,
+            is_public=False,
         ),
     ),
 )
@@ -75,6 +78,14 @@ AGENTS = TableSpec[AgentRow](
         Column("baseline_mw", Kind.NUMBER, "Its offer's baseline", lambda row: row.said.offer.baseline_mw),
         Column("ask_up_per_mwh", Kind.NUMBER, "Its price above that", lambda row: row.said.offer.ask_up_per_mwh),
         Column("ask_down_per_mwh", Kind.NUMBER, "Its price below", lambda row: row.said.offer.ask_down_per_mwh),
+        Column(
+            "cost_curve",
+            Kind.TEXT,
+            "Its own cost curve, if it gave one, as pairs of MW and cost for each hour",
+            lambda row: json.dumps(row.said.offer.cost_curve) if row.said.offer.cost_curve else None,
+            is_public=False,
+            since=3,
+        ),
         Column("asked_p_mw", Kind.NUMBER, "The order; empty if it was left alone", lambda row: row.said.asked_p_mw),
         Column("asked_q_mvar", Kind.NUMBER, "The order's reactive power", lambda row: row.said.asked_q_mvar),
         Column("p_mw", Kind.NUMBER, "What it delivered", lambda row: row.delivery.p_mw),
@@ -82,7 +93,7 @@ AGENTS = TableSpec[AgentRow](
         Column(
             "actual_baseline_mw", Kind.NUMBER, "Its baseline as things turned out", lambda row: row.delivery.baseline_mw
         ),
-        Column("cost", Kind.NUMBER, "Its running cost", lambda row: row.delivery.cost, is_public=False),
+        Column("cost", Kind.COST, "Its running cost", lambda row: row.delivery.cost, is_public=False),
         Column(
             "extra_cost",
             Kind.NUMBER,

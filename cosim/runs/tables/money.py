@@ -1,8 +1,9 @@
-"""The table of payments."""
+"""The tables of payments and of costs."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from cosim.devices import prices
 from cosim.runs.schema import Column, Kind, TableSpec
 from cosim.simulation.history import Day
 from cosim.simulation.records import Ledger
@@ -39,7 +40,7 @@ LEDGER = TableSpec[LedgerRow](
         Column(
             "extra_cost",
             Kind.NUMBER,
-            "What leaving the baseline [cost](report.md#comparing) its microgrids, taps, banks and switches",
+            "What leaving the baseline [cost](report.md#comparing) it",
             lambda row: row.extra_cost,
             is_public=False,
         ),
@@ -51,4 +52,46 @@ LEDGER = TableSpec[LedgerRow](
             is_public=False,
         ),
     ),
+)
+
+
+class CostRow(NamedTuple):
+    parts: dict[str, float]
+    violation: float
+    base_total: float
+
+
+def _cost_rows(day: Day, interval: int) -> Iterable[CostRow]:
+    if costs := day.intervals[interval].state.costs:
+        parts = {part: float(each[interval]) for part, each in day.cost_parts.items()}
+        yield CostRow(parts, costs.violation, sum(float(each[interval]) for each in day.base_cost_parts.values()))
+
+
+PART_MEANINGS = {
+    prices.LOSSES: "All losses × their price",
+    prices.CURTAILMENT: "What the network's generators did not give × its price, and any redispatch",
+    prices.REACTIVE: "The inverters' reactive power × its price",
+    prices.MICROGRIDS: "The microgrids' extra cost, with the worth of stored energy",
+    prices.SWITCHING: "Steps × their cost",
+    prices.CONSUMPTION: "What loads drew above their baseline × its price",
+    prices.VOLTAGE: "VQ × its price",
+}
+
+
+def _part_column(part: str) -> Column[CostRow]:
+    is_public = part != prices.MICROGRIDS
+    return Column(part, Kind.COST, PART_MEANINGS[part], lambda row: row.parts[part], is_public=is_public)
+
+
+COSTS = TableSpec[CostRow](
+    file="costs.csv",
+    meaning="What each interval [cost](costs.md), by part. It has rows only if the scenario has `[costs]`.",
+    rows_in=_cost_rows,
+    columns=(
+        *map(_part_column, prices.COST_PARTS),
+        Column("total_cost", Kind.COST, "Their sum", lambda row: sum(row.parts.values()), is_public=False),
+        Column("violation_cost", Kind.COST, "Broken limits × their price, if any", lambda row: row.violation),
+        Column("base_total_cost", Kind.COST, "The sum at the baseline", lambda row: row.base_total),
+    ),
+    since=3,
 )

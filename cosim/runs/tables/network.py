@@ -59,6 +59,10 @@ INTERVALS = TableSpec[IntervalRow](
             lambda row: row.base.max_loading_percent,
             since=2,
         ),
+        Column(
+            "source_mvar", Kind.SOURCE, "Reactive power from the sources", lambda row: row.state.source_mvar, since=3
+        ),
+        Column("base_source_mvar", Kind.SOURCE, "The same at the baseline", lambda row: row.base.source_mvar, since=3),
     ),
 )
 

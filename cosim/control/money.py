@@ -1,0 +1,73 @@
+"""An interval's cost in money, as the search sees it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.control.evaluator import Readings
+from cosim.control.operating_point import OperatingPoint
+from cosim.control.space import ControlSpace, PricedColumn
+from cosim.control.terms import IntervalCost, Scale, Term
+from cosim.devices.prices import LOSSES, MICROGRIDS, VIOLATION_STEP_PU, VOLTAGE, Prices
+
+# The network's usual cost counts as this much VQ, which makes the search's thresholds about a ten-thousandth of it.
+USUAL_MERIT = 20.0
+# Where the network costs next to nothing, this share of what the owners could be asked for stands in for it.
+LEAST_SHARE_OF_DEAREST = 1e-3
+# The limits come first: all that could be spent is worth less than passing one by this share of the tolerance.
+DEAREST_IN_TOLERANCES = 1e-3
+# Losses are taken to be this share of the load, if the baseline has no solution.
+USUAL_LOSS_SHARE = 0.03
+
+
+class Magnitudes(NamedTuple):
+    """Of an interval's costs for each hour. Both are above 0."""
+
+    usual: float  # What the network costs at its baseline.
+    dearest: float  # That, with every owner asked for all that it has.
+
+
+def network_terms(prices: Prices) -> tuple[Term, ...]:
+    """The parts that the DNO bears, by their names."""
+    return Term(LOSSES, loss_weight=prices.loss_per_mwh), Term(VOLTAGE, vq_weight=prices.vq_per_hour)
+
+
+def money_cost(point: OperatingPoint, baseline: Readings) -> IntervalCost:
+    space = point.space
+    prices = space.conditions.prices
+    assert prices, "a scenario without costs is refused"
+    tolerance_pu = point.evaluator.tolerance_pu
+    usual, dearest = magnitudes(point, baseline)
+    unit = usual / USUAL_MERIT
+    violation_per_pu = None
+    violation_weight = dearest / DEAREST_IN_TOLERANCES / unit
+    if prices.violation_per_hour is not None:
+        violation_per_pu = prices.violation_per_hour / VIOLATION_STEP_PU
+        # Beyond that a price changes nothing, and would only strain the solver.
+        violation_weight = min(violation_per_pu * tolerance_pu / unit, violation_weight / DEAREST_IN_TOLERANCES)
+    curves = tuple(_without_discount(each, space) for each in space.priced)
+    return IntervalCost(network_terms(prices), curves, Scale(unit, violation_weight, False), violation_per_pu)
+
+
+def magnitudes(point: OperatingPoint, baseline: Readings) -> Magnitudes:
+    space = point.space
+    prices = space.conditions.prices or Prices()
+    loss_mw = np.nan_to_num(baseline.loss_mw[0], nan=USUAL_LOSS_SHARE * np.abs(point.demand_mva).sum())
+    vq = np.nan_to_num(baseline.vq[0], nan=len(baseline.v_pu))
+    network = float(abs(prices.loss_per_mwh * loss_mw) + prices.vq_per_hour * vq)
+    owners = sum(
+        float(np.ptp(curve.between(space.low[column], space.high[column]).costs)) for column, _, curve in space.priced
+    )
+    # A battery's owner may ask nothing yet, but is taken to count in the same money as the network does.
+    owners += (abs(prices.loss_per_mwh) + abs(prices.curtailment_per_mwh)) * float(np.abs(point.demand_mva).sum()) / 2
+    # Where little is priced, the ties of doing less must still be smaller than a priced limit.
+    limits = prices.violation_per_hour or 0.0
+    usual = max(network, LEAST_SHARE_OF_DEAREST * owners) or LEAST_SHARE_OF_DEAREST * limits or 1.0
+    return Magnitudes(usual, usual + (owners or usual / LEAST_SHARE_OF_DEAREST))
+
+
+def _without_discount(priced: PricedColumn, space: ControlSpace) -> PricedColumn:
+    """A microgrid may value stored energy above what it would do with it. That is no reason for an order."""
+    if priced.part != MICROGRIDS:
+        return priced
+    return priced._replace(curve=priced.curve.no_lower_than(float(priced.curve.at(space.resting[priced.column]))))

@@ -1,0 +1,32 @@
+"""Whether a scenario's objective, rules and prices go together."""
+
+from collections.abc import Iterator, Sequence
+
+from cosim.errors import Mistake
+from cosim.inputs.document import Document
+from cosim.inputs.equipment import Entry
+from cosim.registry import ALLOCATIONS, DAY_OBJECTIVES, DECISIONS
+from cosim.scenario.costs import EXAMPLE
+from cosim.scenario.settings import Settings
+
+OWN_PRICES = ("curtailment_per_mwh", "reactive_per_mvarh", "redispatch_per_mwh")
+ADD_COSTS = f"Add a table like this one, with your own prices:\n\n{EXAMPLE}\n"
+
+
+def check_costs(settings: Settings, entries: Sequence[Entry], document: Document) -> Iterator[Mistake]:
+    control = settings.control
+    is_money = DAY_OBJECTIVES[control.objective].is_money
+    if is_money and DECISIONS[control.decision].weighs_entities:
+        cause = f"{control.decision} weighs the owners' shares of VQ, which least-cost control does not seek"
+        yield document.mistake(("control", "decision"), cause, 'Remove it, or set control.objective = "voltage".')
+    if "costs" in document.data:
+        return
+    if is_money:
+        yield document.mistake(
+            ("control", "objective"), "the least cost needs prices, but there is no [costs]", ADD_COSTS
+        )
+    elif ALLOCATIONS[settings.reward.allocation].pays_offers:
+        cause = f"{settings.reward.allocation} pays costs, but there is no [costs]"
+        yield document.mistake(("reward", "allocation"), cause, ADD_COSTS)
+    elif priced := [(*entry.key, key) for entry in entries for key in OWN_PRICES if getattr(entry.item, key, None)]:
+        yield document.mistake(priced[0], "this price would count for nothing, since there is no [costs]", ADD_COSTS)
