@@ -1,10 +1,12 @@
 """One entity's statement. It holds the network's VQ and the entity's own figures, and nobody else's."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from cosim.arrays import Floats
+from cosim.protocol import DNO
 from cosim.registry import ALLOCATIONS
 from cosim.runs.contents import statement_stem
 from cosim.runs.csv_files import records_to_csv
@@ -22,6 +24,11 @@ class Statement:
     devices: tuple[str, ...]
     rows: list[dict[str, Any]]
     total_cents: int
+    currency: str | None = None
+
+    @property
+    def pays_offers(self) -> bool:
+        return ALLOCATIONS[self.allocation].pays_offers
 
     @property
     def file_stem(self) -> str:
@@ -41,6 +48,7 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
     own = {number: device.name for number, device in enumerate(day.inputs.network_devices()) if device.owner == entity}
     timeline = day.inputs.profiles.timeline
     reward = day.inputs.settings.reward
+    pays_offers = ALLOCATIONS[reward.allocation].pays_offers
 
     rows = []
     for interval, record in enumerate(day.intervals):
@@ -50,7 +58,10 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
         price = day.inputs.prices[interval]
         stages = {"base_": record.base, "ordered_": record.ordered, "": record.delivered}
         sums = "unsettled: no power-flow solution", "nobody is paid"
-        if record.status != "unsettled":
+        offered = {part: float(costs[at]) for part, costs in record.offered_costs.items()} if pays_offers else {}
+        if record.status != "unsettled" and pays_offers:
+            sums = _offered_sum(offered), "the DNO is not paid" if entity == DNO else "as offered"
+        elif record.status != "unsettled":
             # Enough decimals for a reader's own multiplication to give the cent.
             form = f"z.{4 + math.floor(math.log10(max(price * hours, 1)))}f"
             product = f"{ledger.contribution[at]:{form}} × {price:.10g} × {hours:.8g}"
@@ -84,6 +95,7 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
                 "entities": len(day.entities),
                 "contribution": float(ledger.contribution[at]),
                 "price": price,
+                **{f"offered_{part}": cost for part, cost in offered.items()},
                 "payment": payment,
                 "exact_payment": float(due[interval, at]),
                 "recorded_payment": float(recorded[interval, at]),
@@ -92,7 +104,14 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
             }
         )
     total_cents = int(cents[:, at].sum())
-    return Statement(entity, day.inputs.name, reward.allocation, tuple(own.values()), rows, total_cents)
+    costs = day.inputs.settings.costs
+    currency = costs.currency if costs else None
+    return Statement(entity, day.inputs.name, reward.allocation, tuple(own.values()), rows, total_cents, currency)
+
+
+def _offered_sum(offered: Mapping[str, float]) -> str:
+    terms = [f"{part} {cost:z.4f}" for part, cost in offered.items() if round(cost, 4)]
+    return " + ".join(terms) or "nothing that has a cost"
 
 
 def _contribution_sum(ledger: Ledger, at: int, allocation: str, form: str) -> str:

@@ -8,7 +8,8 @@ from rich import box
 from rich.table import Table
 
 from cosim.cli.shell import console
-from cosim.reporting.text import remarks, study_wording, wording
+from cosim.reporting.text import cost_wording, remarks, study_wording, wording
+from cosim.reporting.text.headline import headline
 from cosim.reporting.text.limit_wording import broken_table
 from cosim.runs.contents import REPORT
 
@@ -26,6 +27,9 @@ def print_summary(summaries: Sequence[wording.Summary], folder: Path, page: Path
     summary = summaries[-1]
     output.print(summary["name"], style="bold")
     output.print("\n".join([wording.setting(summary), *remarks.operation(summary)]), end="\n\n")
+    output.print(" ".join(headline(summaries)), end="\n\n")
+    if cost_wording.has_costs(summary):
+        print_table(cost_wording.cost_table(summaries))
     print_table(wording.network_table(summaries))
     print_table(wording.entity_table(summary))
     if not wording.control_of(summary).is_baseline:

@@ -107,6 +107,8 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
         raise InputError(*mistakes)
     if not needs_profiles:
         return inputs
+    if inputs.mixed_prices_note:
+        log.warning("%s", inputs.mixed_prices_note)
     return replace(
         inputs, faults=fault_tables.faults(inputs.network_devices(), profiles.timeline, settings.seed, document)
     )

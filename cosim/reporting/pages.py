@@ -9,7 +9,8 @@ import jinja2
 
 from cosim.auditing.audit import AnyStatement
 from cosim.auditing.statement import Statement
-from cosim.reporting.text import audit_wording, remarks, study_wording, sweep_wording, wording
+from cosim.reporting.text import audit_wording, cost_wording, remarks, study_wording, sweep_wording, wording
+from cosim.reporting.text.headline import headline
 from cosim.reporting.text.limit_wording import broken_table
 from cosim.runs.contents import FIGURES, REPORT
 from cosim.runs.run import Run
@@ -76,4 +77,5 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     templates.globals.update(wording=wording, remarks=remarks, audit_wording=audit_wording, version=__version__)
     templates.globals.update(study_wording=study_wording, sweep_wording=sweep_wording, broken_table=broken_table)
+    templates.globals.update(cost_wording=cost_wording, headline=headline)
     return templates

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cosim.devices.prices import COST_PARTS
 from cosim.registry import BASELINE_CONTROL
 from cosim.runs.contents import COMPARISON, to_json
 from cosim.runs.run import Run
@@ -16,6 +17,7 @@ COMPARISON_FORMAT = 1
 NETWORK_FIGURES = (
     *("vq", "bus_hours_outside", "v_min_pu", "v_max_pu"),
     *("loss_mwh", "curtailed_mwh", "switching_operations", "max_loading_percent"),
+    *("diesel_mwh", "reactive_mvarh", "source_mvarh", "max_source_mvar"),
 )
 
 
@@ -47,6 +49,18 @@ class Comparison:
         return pd.DataFrame(self.summary.values(), columns=["control", *NETWORK_FIGURES])
 
     @property
+    def costs(self) -> "pd.DataFrame":
+        """With `[costs]`, one row for each control: its total, its parts, and whether it keeps the limits."""
+        import pandas as pd
+
+        rows = [
+            {"control": control, **summary, **summary["cost_parts"], "keeps_limits": keeps_limits(summary)}
+            for control, summary in self.summary.items()
+            if summary.get("cost_parts")
+        ]
+        return pd.DataFrame(rows, columns=["control", "total_cost", *COST_PARTS, "violation_cost", "keeps_limits"])
+
+    @property
     def entities(self) -> "pd.DataFrame":
         """One row for each control and entity: its payment, what helping cost it, and its net gain."""
         import pandas as pd
@@ -56,6 +70,10 @@ class Comparison:
             for control, summary in self.summary.items()
             for entity, figures in summary["against_off"].items()
         )
+
+
+def keeps_limits(summary: Mapping[str, Any]) -> bool:
+    return not (summary["broken_intervals"] or summary["unsolved_intervals"])
 
 
 def comparison_files(comparison: Comparison) -> dict[str, bytes]:

@@ -82,6 +82,7 @@ def _network_figures(states: Sequence[NetworkState], inputs: Inputs) -> dict[str
         ],
         "max_loading_percent": max((s.max_loading_percent for s, _ in solved if len(s.loading)), default=None),
         "overloaded_intervals": [at for at, state in enumerate(states) if (state.loading > 1 + ROUNDING_PU).any()],
+        "broken_intervals": [at for at, state in enumerate(states) if state.violation_pu > 0],
         "source_mvarh": math.fsum(max(state.source_mvar, 0.0) * length for state, length in solved) if solved else None,
         "max_source_mvar": max((state.source_mvar for state, _ in solved), default=None),
         "unsolved_intervals": [interval for interval, state in enumerate(states) if math.isnan(state.vq)],

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.devices.base import Conditions
+from cosim.devices.prices import CURTAILMENT
 from cosim.devices.stepped import SteppedDevice
 from cosim.microgrid.books import Dispatch
 from cosim.simulation.history import Day, MicrogridRecord
@@ -40,7 +42,8 @@ def plant_figures(day: Day) -> dict[str, Any]:
     return {
         "curtailed_mwh": math.fsum(curtailed_mw * hours),
         "base_curtailed_mwh": math.fsum(in_microgrids(lambda each: each.curtailed_mw, at_baseline=True) * hours),
-        "generators_curtailed_mwh": {name: math.fsum(each * hours) for name, each in generators_mw.items()},
+        "unpriced_curtailed_mwh": _unpriced_mwh(day, generators_mw),
+        "held_by_min_share": _held_by_min_share(day),
         "diesel_mwh": math.fsum(in_microgrids(lambda each: each.diesel_mw) * hours),
         "base_diesel_mwh": math.fsum(in_microgrids(lambda each: each.diesel_mw, at_baseline=True) * hours),
         "reactive_mvarh": math.fsum(_inverters_mvar(day) * hours),
@@ -67,6 +70,31 @@ def _generators_curtailed_mw(day: Day) -> dict[str, Floats]:
         for at, device in enumerate(day.inputs.devices)
         if device.can_curtail
     }
+
+
+def _unpriced_mwh(day: Day, curtailed_mw: Mapping[str, Floats]) -> float:
+    inputs = day.inputs
+    devices = {device.name: device for device in inputs.devices}
+
+    def has_price(name: str, interval: int) -> bool:
+        prices = inputs.cost_prices[interval]
+        costs = devices[name].own_costs(Conditions(inputs.profiles.at(interval)), prices).values() if prices else ()
+        return any(cost.part == CURTAILMENT and cost.curve.costs.any() for cost in costs)
+
+    return math.fsum(
+        each[interval] * inputs.profiles.timeline.hours[interval]
+        for name, each in curtailed_mw.items()
+        for interval in np.flatnonzero(each).tolist()
+        if not has_price(name, interval)
+    )
+
+
+def _held_by_min_share(day: Day) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for interval, record in enumerate(day.intervals):
+        for name in record.held_by_min_share if day.control.steers else ():
+            found.setdefault(name, []).append(interval)
+    return found
 
 
 def _inverters_mvar(day: Day) -> Floats:

@@ -28,6 +28,7 @@ from cosim.scenario.demand import NetworkDemand
 from cosim.scenario.faults import Fault, FaultTables
 from cosim.scenario.network_tables import DcTables, NetworkSettings
 from cosim.scenario.origin import Origin
+from cosim.scenario.price_units import mixed_prices_note
 from cosim.scenario.profiles import Profiles
 from cosim.scenario.settings import Settings, StudySettings
 
@@ -57,7 +58,11 @@ class Inputs:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.network.notes, *self.profiles.notes)
+        return (*self.network.notes, *self.profiles.notes, *filter(None, [self.mixed_prices_note]))
+
+    @property
+    def mixed_prices_note(self) -> str | None:
+        return mixed_prices_note(self.settings, self.microgrids, self.profiles.values)
 
     @property
     def is_uncertain(self) -> bool:

@@ -110,6 +110,7 @@ class IntervalRecord:
     ledger: Ledger
     front: Front | None
     offered_costs: Mapping[str, Floats]  # By part and then by entity, if the scenario has costs.
+    held_by_min_share: Sequence[str]  # The generators whose floors leave a limit broken.
 
 
 @dataclass(frozen=True, order=True)

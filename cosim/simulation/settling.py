@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.control.cost_problem import CostProblem
 from cosim.control.evaluator import Readings
+from cosim.control.floors import held_by_min_share
 from cosim.control.limits import untabled_breaches
 from cosim.control.operating_point import OperatingPoint
 from cosim.control.policy import Choice
@@ -72,6 +73,7 @@ def settle(
         ledger=ledger,
         front=decided.front(hours) if decided else None,
         offered_costs=offered,
+        held_by_min_share=held_by_min_share(point, delivered, state.violation_pu) if state.violation_pu > 0 else (),
     )
 
 

@@ -24,6 +24,7 @@ JOURNAL = "summaries.jsonl"
 RUNS = "runs"
 RUN_NAME = re.compile(r"([a-z0-9.-]+_)*seed\d+_[0-9a-f]{12}")
 
+ONLY_WITH_COSTS = ("total_cost", "base_total_cost", "cost_parts", "violation_cost")
 # Of a day's summary and of a study's. A list of intervals gives its length, and a table a column for each name.
 FIGURES = (
     *("control", "vq", "vq_base", "loss_mwh", "base_loss_mwh", "v_min_pu", "v_max_pu", "bus_hours_outside"),
@@ -31,6 +32,8 @@ FIGURES = (
     *("violated_intervals", "unsettled_intervals", "payments", "rounded_payments"),
     *("costs", "extra_costs", "net_gains", "stored_mwh"),
     *("power_flows", "digest", "feasible", "points", "evaluations", "best"),
+    *("diesel_mwh", "reactive_mvarh", "source_mvarh", "broken_intervals"),
+    *ONLY_WITH_COSTS,
 )
 TEXTS = ("run", "date", "status", "reason", "control", "digest")
 
@@ -80,7 +83,7 @@ def figures_of(summary: Mapping[str, Any]) -> dict[str, Cell]:
         value = summary.get(key)
         if isinstance(value, dict):
             cells |= {f"{key}.{name}": figure for name, figure in value.items()}
-        elif key in summary:
+        elif key in summary and not (value is None and key in ONLY_WITH_COSTS):
             cells[key] = len(value) if isinstance(value, list) else value
     return cells
 

@@ -12,6 +12,7 @@ from cosim.registry import OBJECTIVES
 from cosim.sweeps.sweep import Sweep
 
 DAY_FIGURES: dict[str, tuple[str, Literal["sum", "min", "max"]]] = {
+    "total_cost": ("Total cost", "sum"),
     "vq": ("VQ", "sum"),
     "loss_mwh": ("Losses (MWh)", "sum"),
     "bus_hours_outside": ("Bus-hours outside the band", "sum"),
@@ -60,9 +61,21 @@ class Totals:
             names = [column.removeprefix("best.") for column in self.sweep.table.columns if column.startswith("best.")]
             return {f"{OBJECTIVES[name].title}, least": self.of(f"best.{name}").mean(axis=2) for name in names}
         whole = np.where(self.of("complete") == 1, 0.0, np.nan)
-        figures = {title: getattr(self.of(key) + whole, how)(axis=2) for key, (title, how) in DAY_FIGURES.items()}
+        figures = {
+            title: getattr(self.of(key) + whole, how)(axis=2)
+            for key, (title, how) in DAY_FIGURES.items()
+            if key != "total_cost" or key == self.leading_column
+        }
         paid = np.nansum([self.daily_payments(entity) for entity in self.entities], axis=0)
         return figures | {"Payments": (paid + whole).sum(axis=2)}
+
+    @cached_property
+    def leading_column(self) -> str:
+        """That of the first figure, by which variants and days are ranked."""
+        columns = self.sweep.table.columns
+        if self.sweep.summary["kind"] == "study":
+            return next((column for column in columns if column.startswith("best.")), "")
+        return "total_cost" if "total_cost" in columns else "vq"
 
     def payments(self, entity: str) -> Floats:
         """As `[variant, seed]`."""

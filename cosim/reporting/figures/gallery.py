@@ -12,7 +12,7 @@ import numpy as np
 
 from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.registry import CONTROLS
-from cosim.reporting.figures import dc, devices, payments, study, sweep, voltages
+from cosim.reporting.figures import costs, dc, devices, payments, study, sweep, voltages
 from cosim.reporting.figures.canvas import STYLE, Canvas, Plot
 from cosim.reporting.figures.dispatch import dispatch
 from cosim.reporting.figures.events import events
@@ -20,6 +20,7 @@ from cosim.reporting.figures.feeder import feeder
 from cosim.reporting.figures.layout import fix_layout
 from cosim.reporting.figures.loading import loading
 from cosim.reporting.figures.profiles import profiles
+from cosim.reporting.text.cost_wording import has_costs
 from cosim.reporting.text.wording import Summary
 from cosim.runs.contents import FIGURE_FILE
 from cosim.runs.run import Run
@@ -89,6 +90,8 @@ def _contents(canvas: Canvas, buses: Sequence[str], interval: int | None) -> Ite
     if interval is None:
         interval = int(np.nan_to_num(canvas.run.intervals.vq_base.to_numpy(), nan=-1).argmax())
     controlled = not CONTROLS[canvas.summary["control"]].is_baseline
+    if has_costs(canvas.summary):
+        yield "Costs", chain(costs.by_part(canvas), costs.front(canvas, interval) if controlled else ())
     yield "Voltages", voltages.envelope(canvas)
     yield "Voltages", chain(voltages.quality(canvas), events(canvas))
     yield "Voltages", feeder(canvas, interval)

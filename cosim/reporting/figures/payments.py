@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 
+from cosim.registry import ALLOCATIONS
 from cosim.reporting.figures.canvas import (
     ENTITY_COLOURS,
     OTHERS_COLOUR,
@@ -18,6 +19,7 @@ from cosim.reporting.figures.canvas import (
     new_figure,
     short,
 )
+from cosim.reporting.text.cost_wording import with_currency
 from cosim.reporting.text.wording import entity_figures, extra_cost_note, figures
 
 MAX_PAYMENT_RATIO = 5
@@ -25,19 +27,30 @@ COST_STYLE: dict[str, Any] = {"facecolor": "white", "edgecolor": "#333333", "hat
 
 
 def contributions(canvas: Canvas) -> Iterator[Plot]:
+    """Or the payments themselves, where they do not follow from those."""
+    pays_offers = ALLOCATIONS[canvas.summary["allocation"]].pays_offers
+    if pays_offers and not canvas.run.ledger.payment.any():
+        return
     figure, (axes,) = canvas.panels(1, 2.5)
-    values = canvas.matrix(canvas.run.ledger, "entity", "contribution", canvas.entities)
+    values = canvas.matrix(canvas.run.ledger, "entity", "payment" if pays_offers else "contribution", canvas.entities)
     rows = dict(zip(canvas.entities, values, strict=True))
     layers = [(rows.pop(entity), {"color": colour}) for entity, colour in canvas.colours.items()]
     canvas.stack(axes, layers + ([(np.sum(list(rows.values()), axis=0), {"color": OTHERS_COLOUR})] if rows else []))
-    axes.set_ylabel("Contribution (VQ)")
     add_legend(figure, canvas.entity_keys(canvas.entities))
+    if pays_offers:
+        axes.set_ylabel(with_currency("Payment", canvas.summary))
+        yield Plot("contributions", "Payments by interval", "Each is the offered cost of what was delivered.", figure)
+        return
+    axes.set_ylabel("Contribution (VQ)")
     caption = "Together they are the fall in VQ from the baselines. A gap is an unsettled interval."
     yield Plot("contributions", "Contributions by interval", caption, figure)
 
 
 def against_costs(canvas: Canvas) -> Iterator[Plot]:
     entities = entity_figures(canvas.summary)
+    if not any(row["payment"] or row["extra_cost"] for row in entities.values()):
+        return
+    currency = canvas.summary.get("currency") or "currency of the price"
     figure = new_figure(0.9 + min(0.45 * len(entities), 1.5 + 0.17 * len(entities)))
     axes = figure.add_subplot()
     rows = np.arange(len(entities))
@@ -47,7 +60,7 @@ def against_costs(canvas: Canvas) -> Iterator[Plot]:
     _clip_outlier(axes, [(row["payment"], row["extra_cost"]) for row in entities.values()])
     axes.axvline(0, color="black", linewidth=0.6)
     axes.set_yticks(rows, map(short, entities))
-    axes.set(ylim=(len(entities) - 0.4, -0.6), xlabel="Amount (currency of the price)", ylabel="Entity")
+    axes.set(ylim=(len(entities) - 0.4, -0.6), xlabel=f"Amount ({currency})", ylabel="Entity")
     add_legend(figure, [(Patch(color="#555555"), "Payment"), (Patch(**COST_STYLE), "Extra cost")])
     yield Plot("payments", "Payments against costs", extra_cost_note(canvas.summary), figure)
 
@@ -64,6 +77,8 @@ def _clip_outlier(axes: Axes, amounts: list[tuple[float, float]]) -> None:
 
 def front(canvas: Canvas, interval: int) -> Iterator[Plot]:
     points = canvas.run.fronts[canvas.run.fronts.interval == interval]
+    if "cost" in points:
+        return
     entities = list(canvas.colours)
     gains = points[[f"contribution_{entity}" for entity in entities]].to_numpy()
     chosen = points.chosen.to_numpy()

@@ -97,7 +97,7 @@ def calendars(totals: Totals) -> Iterator[Plot]:
     if totals.shape[2] < 2 or not totals.figures:
         return
     is_study = totals.sweep.summary["kind"] == "study"
-    column = next(each for each in totals.sweep.table.columns if each.startswith("best.")) if is_study else "vq"
+    column = totals.leading_column
     values = totals.of(column) if is_study else np.where(totals.of("complete") == 1, totals.of(column), np.nan)
     days = list(map(datetime.date.fromisoformat, totals.dates))
     years = sorted({day.year for day in days})[:MAX_CALENDARS]

@@ -67,7 +67,8 @@ def payment_table(statement: Statement) -> TextTable:
                 f"{row['payment']:z,.2f}{recorded}",
             )
         )
-    header = ("Start", "Contribution", "× price × hours", "Payment")
+    sums = ("Cost of what was delivered", "Paid") if statement.pays_offers else ("Contribution", "× price × hours")
+    header = ("Start", *sums, f"Payment ({statement.currency})" if statement.currency else "Payment")
     return TextTable(header, rows, ("Total", "", "", f"{statement.total_cents / 100:z,.2f}"))
 
 

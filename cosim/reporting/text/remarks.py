@@ -54,6 +54,8 @@ def operation(summary: Summary) -> list[str]:
     if faulty := _faulty_intervals(summary):
         devices = some_of(sorted({device for kind in FAULTS for device in events.get(kind, ())}))
         said.append(f"Faults befall {devices} in {counted(len(faulty), 'interval')}.")
+    if (summary.get("cost_parts") or {}).get("microgrids", 0.0) < -1e-6 and summary["horizon"] == "interval":
+        said.append("The microgrids' part is negative, since their batteries end fuller and that energy has a worth.")
     if own := summary.get("own_agents"):
         said.append(f"Your own agent runs {some_of(own)}.")
     return said
@@ -85,6 +87,8 @@ def _of_the_network(summary: Summary) -> list[str]:
         found.append(_violation(summary, violated))
         if set(violated) & set(summary.get("overloaded_intervals", ())):
             found[-1] += " Overloads compete with voltages there, unless limits.current is false."
+    for name, intervals in list(summary.get("held_by_min_share", {}).items())[:MAX_NAMES_LISTED]:
+        found.append(f"{name}'s min_share leaves a limit broken in {_listed(intervals)}. Lower it, to curtail further.")
     if overloaded := summary.get("overloaded_intervals"):
         found.append(f"A branch is loaded beyond its rating in {_listed(overloaded)}: see loading.csv.")
     shortfall = math.fsum(summary["shortfalls"].values())
@@ -101,6 +105,10 @@ def _violation(summary: Summary, violated: Sequence[int]) -> str:
         text = f"A bus is outside the limits in {_listed(violated)}."
         return text + (
             " A wider voltage.margin_pu guards against forecast error." if summary["forecast_errors"] else ""
+        )
+    if summary.get("objective") == "cost" and summary["violation_cost"] is not None:
+        return (
+            f"A bus is outside the limits in {_listed(violated)}: no set-points within them were found to be cheaper."
         )
     budgeted = any(summary.get(key) is not None for key in ("max_tap_steps", "max_capacitor_steps"))
     within = " within the switching budgets" * budgeted

@@ -12,7 +12,7 @@ from cosim.sweeps.totals import Totals, shown
 
 MAX_ENTITIES_SHOWN = 8
 WORST_DAYS = 10
-BRIEF = ("VQ", "Losses (MWh)", "Bus-hours outside the band", "Lowest voltage (p.u.)", "Payments")
+BRIEF = ("Total cost", "VQ", "Losses (MWh)", "Bus-hours outside the band", "Lowest voltage (p.u.)", "Payments")
 INCOMPLETE = "incomplete"
 
 
@@ -49,6 +49,8 @@ def headline(totals: Totals) -> list[str]:
     else:
         is_period = summary["dates"] > 1 and summary["kind"] == "day"
         sentences.append(f"{title}: {least} over the period." if is_period else f"{title}: {least}.")
+    if totals.leading_column == "total_cost" and totals.of("broken_intervals")[best].any():
+        sentences.append("The cheapest does not keep every limit." if len(means) > 1 else "Not every limit is kept.")
     if totals.shape[1] > 1:
         sentences.append(f"The seed moves it by up to {np.nanmax(np.ptp(lead, axis=1)):.2g}.")
     return sentences
@@ -81,8 +83,9 @@ def payment_table(totals: Totals, most: int) -> TextTable:
     if totals.shape[0] == 1:
         means = [float(each.mean()) for each in payments.values()]
         costs = [float(totals.of(f"extra_costs.{entity}").sum(axis=2).mean()) for entity in payments]
+        gains = [float(totals.of(f"net_gains.{entity}").sum(axis=2).mean()) for entity in payments]
         is_whole = np.isfinite([means, costs]).all()
-        cells = money_columns(means, costs).values() if is_whole else [[INCOMPLETE] * (len(means) + 1)] * 3
+        cells = money_columns(means, costs, gains).values() if is_whole else [[INCOMPLETE] * (len(means) + 1)] * 3
         *rows, total = zip([*payments, "Total"], *cells, strict=True)
         return TextTable(("Entity", "Payment", "Extra cost", "Net gain"), rows, total)
     best_paid = sorted(payments, key=lambda entity: -np.nansum(np.abs(payments[entity])))[:MAX_ENTITIES_SHOWN]

@@ -39,7 +39,8 @@ def control_of(summary: Summary) -> "Control":
 
 def setting(summary: Summary) -> str:
     when = f"{counted(summary['intervals'], 'interval')} of {summary['step_hours'] * 60:g} min from {summary['start']}"
-    return f"{when}, {control_of(summary).setting.format_map(summary)}"
+    aim = "least cost, " if summary.get("objective") == "cost" else ""
+    return f"{when}, {control_of(summary).setting.format_map({**summary, 'aim': aim})}"
 
 
 def by_control(summaries: Sequence[Summary]) -> dict[str, Summary]:
@@ -49,7 +50,7 @@ def by_control(summaries: Sequence[Summary]) -> dict[str, Summary]:
         return columns
     summary = summaries[-1]
     base = {key.removeprefix("base_"): value for key, value in summary.items() if key.startswith("base_")}
-    return {BASELINE_CONTROL: base | {"vq": summary["vq_base"]}, **columns}
+    return {BASELINE_CONTROL: base | {"vq": summary["vq_base"], "reactive_mvarh": 0.0}, **columns}
 
 
 def rivals_of(summaries: Sequence[Summary]) -> list[Summary]:
@@ -68,6 +69,10 @@ def network_table(summaries: Sequence[Summary]) -> TextTable:
         "max_loading_percent": ("Highest branch loading (%)", 1),
         "loss_mwh": ("Losses (MWh)", 3),
         "curtailed_mwh": ("Curtailed energy (MWh)", 3),
+        "diesel_mwh": ("Diesel energy (MWh)", 3),
+        "reactive_mvarh": ("Inverters' reactive energy (Mvarh)", 3),
+        "source_mvarh": ("Reactive energy from the source (Mvarh)", 3),
+        "max_source_mvar": ("Most reactive power from it (Mvar)", 3),
         "switching_operations": ("Switching operations", 0),
         "shed_mwh": ("Load shed in microgrids (MWh)", 3),
     }
@@ -109,7 +114,7 @@ def entity_table(summary: Summary) -> TextTable:
     if summary["decision"] == "no-loss" and any(summary["shortfalls"].values()):
         columns["Shortfall"] = list(summary["shortfalls"].values())
     cells = {heading: with_total(values) for heading, values in columns.items()}
-    cells |= money_columns(list(payments_due(summary).values()), columns["Extra cost"])
+    cells |= entity_money(summary)
     if any(summary["payment_errors"].values()):
         cells["Sampling error"] = [*(f"{error:.2g}" for error in summary["payment_errors"].values()), ""]
     *rows, total = zip([*entities, "Total"], *cells.values(), strict=True)
@@ -121,11 +126,26 @@ def payments_due(summary: Summary) -> Mapping[str, float]:
     return dict(summary.get("rounded_payments", summary["payments"]))
 
 
-def money_columns(payments: Sequence[float], extra_costs: Sequence[float]) -> dict[str, list[str]]:
+def entity_money(summary: Summary) -> dict[str, list[str]]:
+    entities = entity_figures(summary).values()
+    due = list(payments_due(summary).values())
+    return money_columns(due, [row["extra_cost"] for row in entities], [row["net_gain"] for row in entities])
+
+
+def breaks_even(payment: float, net_gain: float) -> bool:
+    """A payment as offered equals its cost only as nearly as the microgrid's solver works."""
+    return abs(net_gain) <= 1e-9 + 1e-6 * abs(payment)
+
+
+def money_columns(payments: Sequence[float], extra_costs: Sequence[float], net_gains: Sequence[float]) -> dict[str, list[str]]:
     """Each ends with its total, and the figures add up both ways as they are shown."""
     decimals = decimals_for(extra_costs, 2)
     paid = [round(payment, 2) for payment in payments]
-    costs = [round(cost, decimals) for cost in extra_costs]
+    # One who is paid its cost is not shown a cent up or down from rounding.
+    costs = [
+        payment if payment and breaks_even(payment, gain) else round(cost, decimals)
+        for payment, cost, gain in zip(paid, extra_costs, net_gains, strict=True)
+    ]
     gains = [payment - cost for payment, cost in zip(paid, costs, strict=True)]
     return {
         "Payment": with_total(paid, 2),
@@ -144,48 +164,9 @@ def with_total(values: Sequence[float], decimals: int | None = None) -> list[str
 def extra_cost_note(summary: Summary) -> str:
     is_against_off = "against_off" in summary or "rounded_payments" in summary or summary.get("horizon") == "day"
     note = EXTRA_COST if is_against_off else EXTRA_COST_BEFORE_FORMAT_3
+    if summary.get("total_cost") is not None:
+        note += " It counts curtailment and reactive power at their prices."
     return note + (" Running costs include the steps of taps and banks." if summary.get("wear_cost") else "")
-
-
-def headline(summaries: Sequence[Summary]) -> list[str]:
-    """The answer, in a few sentences."""
-    summary = summaries[-1]
-    before = by_control(summaries)[BASELINE_CONTROL]
-    control = control_of(summary)
-    period = "day" if summary.get("days", 1) == 1 else "run"
-    if summary["vq"] is None:
-        return ["The network has no solution in any interval."]
-    band = f"{1 - summary['tolerance_pu']:g} to {1 + summary['tolerance_pu']:g} p.u."
-    outside = counted(len(summary["violated_intervals"]), "interval")
-    voltages = f"Voltages range from {summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} p.u., and " + (
-        f"leave the band of {band} in {outside}." if summary["violated_intervals"] else f"stay within {band}"
-    )
-    if (loading := summary.get("max_loading_percent")) is not None:
-        voltages += f" The fullest branch reaches {loading:.0f}% of its rating."
-    if control.is_baseline or before["unsolved_intervals"] != summary["unsolved_intervals"]:
-        # Totals over different intervals cannot be set against each other.
-        vq = figures([summary["vq"]], 2)[0]
-        loss_mwh = figures([summary["loss_mwh"]], 2)[0]
-        sentences = [f"{control.title}: the {period}'s VQ is {vq}, and losses are {loss_mwh} MWh."]
-    else:
-        vq, loss_mwh = (" to ".join(figures([before[key], summary[key]], 2)) for key in ("vq", "loss_mwh"))
-        sentences = [
-            f"{control.subject} takes the {period}'s VQ from {vq} (lower is better), and losses from {loss_mwh} MWh."
-        ]
-    for rival in rivals_of(summaries):
-        if rival["unsolved_intervals"] == summary["unsolved_intervals"]:
-            sentences.append(f"{control_of(rival).subject} reaches a VQ of {figures([rival['vq']], 2)[0]}.")
-    if control.is_baseline:
-        return [*sentences, voltages]
-
-    entities = entity_figures(summary)
-    money = money_columns(list(payments_due(summary).values()), [row["extra_cost"] for row in entities.values()])
-    paid = money["Payment"][-1]
-    cost = money["Extra cost"][-1]
-    losers = [entity for entity, row in entities.items() if row["net_gain"] < -1e-9]
-    named = some_of(losers, MAX_NAMES_LISTED)
-    outcome = f"{named} would have done better not to take part." if losers else f"Nobody ends the {period} at a loss."
-    return [*sentences, voltages, f"Payments come to {paid}, against extra costs of {cost}.", outcome]
 
 
 def figures(values: Iterable[float | None], decimals: int, missing: str = "no solution") -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from cosim.registry import BASELINE_CONTROL, OBJECTIVES
+from cosim.reporting.text.cost_wording import has_costs, with_currency
 from cosim.reporting.text.wording import Summary, TextTable, figures, network_table
 from cosim.service.pages.charts import Axis, Chart, FeederPicture, add_voltages, voltage_chart
 from cosim.service.views import Front, IntervalView, Outline, Row
@@ -61,13 +62,16 @@ class Pane:
         return chart
 
     def front(self, view: IntervalView) -> Chart | None:
-        """Against the entity whose contribution varies most, as in the report."""
+        """VQ against the cost or else the contribution that varies most, as in the report."""
         points = [point for point in view.front if None not in point.values()]
         if len(points) < 2:
             return None
         spans = {key: [point[key] for point in points] for key in points[0] if key.startswith("contribution_")}
-        widest = max(spans, key=lambda key: max(spans[key]) - min(spans[key]))
-        x = Axis.around(f"Contribution of {widest.removeprefix('contribution_')}", spans[widest])
+        widest = max(spans, key=lambda key: max(spans[key]) - min(spans[key]), default="cost")
+        label = (
+            f"Contribution of {widest.removeprefix('contribution_')}" if spans else with_currency("Cost", self.summary)
+        )
+        x = Axis.around(label, [point[widest] for point in points])
         chart = Chart("The front", x, Axis.around("VQ", [point["vq"] for point in points]))
         chart.keys += [("muted", "Point of the front"), ("chosen", "Chosen")]
         for point in sorted(points, key=lambda point: point["chosen"]):
@@ -109,13 +113,21 @@ def day_chart(panes: Sequence[Pane], interval: int) -> Chart:
 
 
 def whole_days(panes: Sequence[Pane]) -> TextTable:
-    columns = [{row[0]: row[-1] for row in network_table([pane.summary]).rows} for pane in panes]
+    columns = [
+        {**_costs(pane.summary), **{row[0]: row[-1] for row in network_table([pane.summary]).rows}} for pane in panes
+    ]
     for pane, column in zip(panes, columns, strict=True):
         payments = pane.summary["payments"]
         column.update(zip((f"Payment to {entity}" for entity in payments), figures(payments.values(), 2), strict=True))
     labels = dict.fromkeys(label for column in columns for label in column)
     rows = [(label, *(column.get(label, "") for column in columns)) for label in labels]
     return TextTable(("Whole run", *(pane.title for pane in panes)), rows)
+
+
+def _costs(summary: Summary) -> dict[str, str]:
+    if not has_costs(summary):
+        return {}
+    return {with_currency("Total cost", summary): figures([summary["total_cost"]], 2)[0]}
 
 
 def short_times(starts: Sequence[str]) -> list[str]:

@@ -10,7 +10,8 @@ import cosim
 from cosim.auditing.audit import Examination
 from cosim.registry import DEFAULT_CONTROL
 from cosim.reporting.pages import statement_files
-from cosim.reporting.text import audit_wording, study_wording, wording
+from cosim.reporting.text import audit_wording, study_wording
+from cosim.reporting.text.headline import headline
 from cosim.runs.contents import MANIFEST, to_json
 from cosim.runs.folder import write_files
 from cosim.runs.opening import read_run
@@ -39,13 +40,13 @@ def day(file: Path, request: Request, out: Path, progress: Progress) -> Outcome:
     run = cosim.run(
         confined_scenario(file), control=request.get("control", DEFAULT_CONTROL), out=out, progress=progress
     )
-    return run.summary, wording.headline([run.summary])[0]
+    return run.summary, headline([run.summary])[0]
 
 
 @_job
 def comparison(file: Path, request: Request, out: Path, progress: Progress) -> Outcome:
     summary = cosim.compare(confined_scenario(file), out=out, report=False, progress=progress).summary
-    return summary, wording.headline(list(summary.values()))[0]
+    return summary, headline(list(summary.values()))[0]
 
 
 @_job

@@ -1,0 +1,139 @@
+"""The sentences with which a run or a comparison opens."""
+
+from collections.abc import Sequence
+
+from cosim.protocol import DNO
+from cosim.registry import ALLOCATIONS, BASELINE_CONTROL
+from cosim.reporting.text.cost_wording import cost_sentences, has_costs, in_currency
+from cosim.reporting.text.wording import (
+    MAX_NAMES_LISTED,
+    Summary,
+    by_control,
+    control_of,
+    counted,
+    entity_figures,
+    figures,
+    entity_money,
+    breaks_even,
+    payments_due,
+    rivals_of,
+    some_of,
+)
+
+# A rise of less than this share of the figure, or than a watt-hour, is no sacrifice.
+NOTICEABLE_SHARE = 1e-4
+NOTICEABLE_MWH = 1e-6
+
+
+def headline(summaries: Sequence[Summary]) -> list[str]:
+    """The answer, in a few sentences. With costs it leads with money."""
+    summary = summaries[-1]
+    if summary["vq"] is None:
+        return ["The network has no solution in any interval."]
+    before = by_control(summaries)[BASELINE_CONTROL]
+    sentences = cost_sentences(summaries) if has_costs(summary) else []
+    sentences += _of_quality(summaries, before)
+    if control_of(summary).is_baseline:
+        return [*sentences, _of_voltages(summary)]
+    return [
+        *sentences,
+        *_of_sacrifices(summary, before),
+        _of_voltages(summary),
+        *_of_floors(summary),
+        *_of_payments(summary),
+    ]
+
+
+def _period(summary: Summary) -> str:
+    return "day" if summary.get("days", 1) == 1 else "run"
+
+
+def _of_quality(summaries: Sequence[Summary], before: Summary) -> list[str]:
+    summary = summaries[-1]
+    control = control_of(summary)
+    period = _period(summary)
+    if control.is_baseline or before["unsolved_intervals"] != summary["unsolved_intervals"]:
+        # Totals over different intervals cannot be set against each other.
+        vq = figures([summary["vq"]], 2)[0]
+        loss_mwh = figures([summary["loss_mwh"]], 2)[0]
+        sentences = [f"{control.title}: the {period}'s VQ is {vq}, and losses are {loss_mwh} MWh."]
+    else:
+        vq, loss_mwh = (" to ".join(figures([before[key], summary[key]], 2)) for key in ("vq", "loss_mwh"))
+        sentences = [
+            f"{control.subject} takes the {period}'s VQ from {vq} (lower is better), and losses from {loss_mwh} MWh."
+        ]
+    for rival in rivals_of(summaries):
+        if rival["unsolved_intervals"] == summary["unsolved_intervals"] and not has_costs(summary):
+            sentences.append(f"{control_of(rival).subject} reaches a VQ of {figures([rival['vq']], 2)[0]}.")
+    return sentences
+
+
+def _of_sacrifices(summary: Summary, before: Summary) -> list[str]:
+    def rise(key: str) -> str | None:
+        """An older run may lack either figure."""
+        if summary.get(key) is None or before.get(key) is None:
+            return None
+        rise_mwh = summary[key] - before[key]
+        return figures([rise_mwh], 2)[0] if rise_mwh > NOTICEABLE_MWH + NOTICEABLE_SHARE * before[key] else None
+
+    clauses = []
+    if curtailed := rise("curtailed_mwh"):
+        clauses.append(
+            f"curtails {curtailed} MWh{' more' * (before['curtailed_mwh'] > NOTICEABLE_MWH)} of renewable energy"
+        )
+    if before["unsolved_intervals"] == summary["unsolved_intervals"] and (lost := rise("loss_mwh")):
+        clauses.append(f"raises losses by {lost} MWh")
+    if burnt := rise("diesel_mwh"):
+        clauses.append(f"runs diesels for {burnt} MWh{' more' * (before['diesel_mwh'] > NOTICEABLE_MWH)}")
+    if not clauses:
+        return []
+    listed = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+    return [f"For that it {listed}."]
+
+
+def _of_voltages(summary: Summary) -> str:
+    band = f"{1 - summary['tolerance_pu']:g} to {1 + summary['tolerance_pu']:g} p.u."
+    outside = counted(len(summary["violated_intervals"]), "interval")
+    voltages = f"Voltages range from {summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} p.u., and " + (
+        f"leave the band of {band} in {outside}." if summary["violated_intervals"] else f"stay within {band}"
+    )
+    if (loading := summary.get("max_loading_percent")) is not None:
+        voltages += f" The fullest branch reaches {loading:.0f}% of its rating."
+    return voltages
+
+
+def _of_floors(summary: Summary) -> list[str]:
+    held = summary.get("held_by_min_share")
+    if not held:
+        return []
+    intervals = counted(len({interval for each in held.values() for interval in each}), "interval")
+    names = some_of(list(held), MAX_NAMES_LISTED)
+    return [f"In {intervals} it is min_share that leaves a limit broken: {names} may not be curtailed any further."]
+
+
+def _of_payments(summary: Summary) -> list[str]:
+    entities = entity_figures(summary)
+    money = entity_money(summary)
+    paid = in_currency(money["Payment"][-1], summary)
+    cost = in_currency(money["Extra cost"][-1], summary)
+    sentences = [f"Payments come to {paid}, against extra costs of {cost}."]
+
+    # Where the DNO pays and is not paid, what its own devices cost is no loss from taking part.
+    rule = ALLOCATIONS.get(summary["allocation"])
+    payer = DNO if rule and rule.pays_offers else None
+    losers = [entity for entity, row in entities.items() if _loses(row) and entity != payer]
+    unpriced_mwh = summary.get("unpriced_curtailed_mwh", summary["curtailed_mwh"])
+    if losers:
+        sentences.append(f"{some_of(losers, MAX_NAMES_LISTED)} would have done better not to take part.")
+    if unpriced_mwh > NOTICEABLE_MWH:
+        amount = figures([unpriced_mwh], 2)[0]
+        sentences.append(
+            f"These sums leave out {amount} MWh of curtailment, which has no price: give it one in [costs]."
+        )
+    elif not losers:
+        sentences.append(f"{'No owner' if payer else 'Nobody'} ends the {_period(summary)} at a loss.")
+    return sentences
+
+
+def _loses(row: dict[str, float]) -> bool:
+    return row["net_gain"] < 0 and not breaks_even(row["payment"], row["net_gain"])
