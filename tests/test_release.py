@@ -47,7 +47,7 @@ ARGUMENTS = {
     "Agent.deliver": "SELF INTERVAL P_MW Q_MVAR *",
     "Delivery": "* P_MW q_mvar baseline_mw cost extra_cost",
     "Interval": "* NUMBER START HOURS PROFILES ISLANDED",
-    "Offer": "* LEAST_MW MOST_MW BASELINE_MW ask_up_per_mwh ask_down_per_mwh",
+    "Offer": "* LEAST_MW MOST_MW BASELINE_MW ask_up_per_mwh ask_down_per_mwh cost_curve",
     "Run.save": "SELF OUT * force",
     "Study.save": "SELF OUT * force",
 }
@@ -56,14 +56,14 @@ DC_TABLES = "converters dc_buses dc_lines"
 ATTRIBUTES = {
     "Agent": "offer deliver",
     "Audit": "ok summary findings statement",
-    "Comparison": "runs summary folder network entities",
+    "Comparison": "runs summary folder network costs entities",
     "Delivery": "p_mw q_mvar baseline_mw cost extra_cost",
     "Flow": f"converged summary buses branches {DC_TABLES}",
     "InputError": "mistakes",
     "Interval": "number start hours profiles islanded",
-    "Offer": "least_mw most_mw baseline_mw ask_up_per_mwh ask_down_per_mwh",
-    "Run": "summary folder save intervals voltages loading setpoints dispatch ledger fronts events agents messages"
-    f" {DC_TABLES}",
+    "Offer": "least_mw most_mw baseline_mw ask_up_per_mwh ask_down_per_mwh cost_curve",
+    "Run": "summary folder save intervals voltages loading setpoints dispatch ledger costs fronts events agents"
+    f" messages {DC_TABLES}",
     "Scenario": "name buses branches profiles",
     "Study": f"feasible summary folder save front searches fronts convergence voltages {DC_TABLES}",
     "Sweep": "ok summary folder table",

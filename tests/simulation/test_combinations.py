@@ -7,7 +7,7 @@ from itertools import combinations, product
 import pytest
 
 import cosim
-from cosim.registry import ALLOCATIONS, CONTROLS, DECISIONS, OPTIMISERS
+from cosim.registry import ALLOCATIONS, CONTROLS, DAY_OBJECTIVES, DECISIONS, OPTIMISERS
 from cosim.scenario.inputs import KINDS
 from cosim.scenario.settings import ControlSettings
 from cosim.schema import choices_of
@@ -18,6 +18,7 @@ from tests.support.invariants import check_run
 
 CHOICES = {
     "control": tuple(CONTROLS),
+    "objective": tuple(DAY_OBJECTIVES),
     "optimiser": tuple(OPTIMISERS),
     "decision": tuple(DECISIONS),
     "horizon": choices_of(ControlSettings.model_fields["horizon"]),
@@ -25,6 +26,8 @@ CHOICES = {
     "start": ("baselines", "moved"),
 }
 SEARCHING = {"optimiser", "decision"}  # Only volt/var control uses these.
+REFUSED = [{("objective", "cost"), ("decision", decision)} for decision in ("fair", "grey")]
+COSTS = {"loss_per_mwh": 1.0, "curtailment_per_mwh": 0.8, "reactive_per_mvarh": 0.01}
 
 # Two laterals behind a transformer, and an open tie between their ends.
 BUSES = "bus,base_kv,load_mw,load_mvar,source_v_pu,held_v_pu\n1,10,0,0,1.0,\n2,10,0.2,0.1,,\n3,10,0.5,0.2,,\n"
@@ -60,6 +63,10 @@ MOVED = {
 }
 
 
+def is_refused(row):
+    return any(all(row[key] == value for key, value in pair) for pair in REFUSED)
+
+
 def pairs_in(row):
     """Those that the row puts to work. It holds a value for each choice, and the kinds of device that it has."""
     entries = [(key, row[key]) for key in CHOICES] + [("kind", kind) for kind in row["kinds"]]
@@ -74,6 +81,7 @@ def covering_rows(seed):
     """Greedily, with few devices in a row, since those take the time."""
     draws = random.Random(seed)
     rows = [dict(zip(CHOICES, values, strict=True)) for values in product(*CHOICES.values())]
+    rows = [row for row in rows if not is_refused(row)]
     left = set().union(*(pairs_in(row | {"kinds": list(KINDS)}) for row in rows))
     chosen = []
     while left:
@@ -94,11 +102,12 @@ def name_of(row):
 
 def in_turn(kind_lists, control):
     """A row for each list, with the other choices taken in turn."""
-    return [
+    rows = [
         {key: values[(at + at // len(values)) % len(values)] for key, values in CHOICES.items()}
         | {"control": control, "kinds": list(kinds)}
         for at, kinds in enumerate(kind_lists)
     ]
+    return [row | {"decision": "max-total"} if is_refused(row) else row for row in rows]
 
 
 ROWS = covering_rows(0)
@@ -116,7 +125,9 @@ REPORTED_ROWS = ROWS if IS_THOROUGH else QUICK_ROWS
 def run_of(row):
     write_network(buses=BUSES.format(held_v_pu="0.99" * ("voltage_setpoint" in row["kinds"])), branches=BRANCHES)
     write_profile(load=(1.0, 0.4), wind=(0.2, 0.9))
-    changes = {f"control.{key}": row[key] for key in ("optimiser", "decision", "horizon")}
+    changes = {f"control.{key}": row[key] for key in ("objective", "optimiser", "decision", "horizon")}
+    if row["objective"] == "cost" or row["allocation"] == "as-offered":
+        changes["costs"] = COSTS
     changes |= {"control.population": 6, "control.generations": 1, "reward.allocation": row["allocation"]}
     for kind in row["kinds"]:
         changes |= TABLES[kind]
@@ -136,6 +147,8 @@ def test_the_rows_cover_every_pair():
         keys, values = zip(first, second, strict=True)
         if keys[0] == keys[1] != "kind" or (SEARCHING & set(keys) and {"off", "local"} & set(values)):
             continue
+        if {first, second} in REFUSED:
+            continue
         rows = [row for row in ROWS if has(row, *first) and has(row, *second)]
         assert any(row["control"] == "vvc" or not SEARCHING & set(keys) for row in rows), (first, second)
     assert [entry for entry in entries if not any(has(row, *entry) for row in QUICK_ROWS)] == []
@@ -148,7 +161,8 @@ def test_a_combination_runs_passes_its_audit_and_is_reported(row):
     run = run_of(row)
     summary = run.summary
     assert summary["complete"]
-    assert sum(summary["payments"].values()) == pytest.approx(summary["vq_base"] - summary["vq"], abs=1e-8)
+    if row["allocation"] != "as-offered":
+        assert sum(summary["payments"].values()) == pytest.approx(summary["vq_base"] - summary["vq"], abs=1e-8)
     check_run(run)
     if row in REPORTED_ROWS:
         assert "Voltage envelope" in cosim.report(run, out="page").read_text("utf-8")

@@ -12,7 +12,7 @@ from cosim.studies.searching import StudyPoint
 from tests.support.effort import SEEDS, further
 
 FEEDER_OBJECTIVES = ["loss_mw", "load_balance_published", "voltage_profile_kv", "load_balance"]
-CHECKED_BY_PYPOWER = [name for name in OBJECTIVES if name not in ("emission_lb_h", "voltage_deviation_squared")]
+CHECKED_BY_PYPOWER = [name for name in OBJECTIVES if name not in ("emission_lb_h", "voltage_deviation_squared", "cost")]
 
 
 def point_of(scenario, **options):

@@ -49,7 +49,7 @@ class Program:
         def solve(bounds):
             answer = solver(x0=self.starts, lbx=bounds[0], ubx=bounds[1], lbg=row_low, ubg=row_high)
             value = float(answer["f"]) if solver.stats()["success"] else math.inf
-            return value, next(numbers), bounds, np.ravel(answer["x"])
+            return value, next(numbers), bounds, answer["x"].full().ravel()
 
         nodes = [solve(np.transpose(self.bounds))]
         while True:
@@ -116,7 +116,7 @@ class CentralDay:
         for each in scenario.get("microgrid", []):
             cost += inverter(each["bus"], exchanges_mw[each["name"]], each["transformer_mva"])
         (source,) = self.buses.index[self.buses.source_v_pu.notna()]
-        source_pu = self.buses.source_v_pu[source]
+        source_pu = float(self.buses.source_v_pu[source])
         for each in scenario.get("tap_changer", []):
             position = program.variable(0, each["positions"] - 1, each["positions"] // 2, whole=True)
             source_pu = each["v_min_pu"] + position * (each["v_max_pu"] - each["v_min_pu"]) / (each["positions"] - 1)
@@ -125,7 +125,7 @@ class CentralDay:
             q_mvar[each["bus"]] += each["step_mvar"] * program.variable(0, each["steps"], whole=True)
 
         for branch in self.branches.itertuples():
-            base_ohm = self.buses.base_kv[branch.from_bus] ** 2
+            base_ohm = float(self.buses.base_kv[branch.from_bus]) ** 2
             r_pu = branch.r_ohm / base_ohm
             x_pu = branch.x_ohm / base_ohm
             p, q, current = (program.variable() for _ in range(3))

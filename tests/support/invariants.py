@@ -21,10 +21,14 @@ def check_run(run):
         profiles = pd.read_csv(Path(scratch, "run/inputs/profiles.csv"))
     check_limits(run, scenario)
     reward = scenario["reward"]
-    check_payments(run, reward["price"] * factors(profiles, reward.get("price_profile")))
     is_certain = not (
         (~run.events.event.str.fullmatch("planned|beyond_.*")).any() or "forecast" in scenario or len(run.agents)
     )
+    if reward["allocation"] == "as-offered":
+        check_payments_as_offered(run, is_certain)
+    else:
+        check_payments(run, reward["price"] * factors(profiles, reward.get("price_profile")))
+    check_costs(run, scenario, profiles)
     check_fronts(run, is_certain)
     if is_certain:
         delivered, ordered = (run.setpoints[[prefix + "p_mw", prefix + "q_mvar"]] for prefix in ("", "ordered_"))
@@ -88,12 +92,51 @@ def check_payments(run, price):
     assert run.summary["payments"] == approx(ledger.groupby("entity").payment.sum().to_dict())
 
 
+def check_payments_as_offered(run, is_certain):
+    ledger = run.ledger
+    assert not ledger.payment[ledger.entity == "DNO"].any()
+    assert run.summary["payments"] == approx(ledger.groupby("entity").payment.sum().to_dict())
+    if is_certain and run.summary["complete"]:
+        gains = {entity: gain for entity, gain in run.summary["net_gains"].items() if entity != "DNO"}
+        assert min(gains.values(), default=0) >= -1e-6 * max(1, ledger.payment.abs().max())
+
+
+def check_costs(run, scenario, profiles):
+    """By arithmetic on the other tables."""
+    summary = run.summary
+    costs = scenario.get("costs")
+    if costs is None:
+        assert run.costs.empty
+        assert summary.get("total_cost") is None
+        return
+
+    def price(name, unit):
+        return costs[f"{name}_per_{unit}"] * factors(profiles, costs.get(f"{name}_profile"))
+
+    intervals = run.intervals
+    assert_allclose(run.costs.losses, price("loss", "mwh") * intervals.loss_mw * intervals.hours, atol=SLACK)
+    assert_allclose(run.costs.voltage, price("vq", "hour") * intervals.vq * intervals.hours, atol=SLACK)
+    owners = run.costs[["curtailment", "reactive", "microgrids", "switching"]].sum(axis=1)
+    if not scenario.get("start_positions"):
+        assert_allclose(owners, run.ledger.groupby("interval").extra_cost.sum(), atol=SLACK)
+    if summary["cost_parts"]:
+        assert summary["cost_parts"] == approx(
+            run.costs.dropna(subset="losses")[list(summary["cost_parts"])].sum().to_dict()
+        )
+        assert summary["total_cost"] == approx(sum(summary["cost_parts"].values()))
+        assert summary["total_cost"] == approx(run.costs.total_cost.sum())
+
+
 def check_fronts(run, is_certain):
     for interval, front in run.fronts.groupby("interval"):
         (vq,) = front.vq[front.chosen]
         assert vq == approx(run.intervals.vq[interval], abs=SLACK) or not is_certain
-        assert vq <= front.vq.min() + 0.001 + SLACK or run.summary["decision"] in ("fair", "grey")
-        gains = front.filter(like="contribution_").to_numpy()
+        if "cost" in front:
+            assert front.cost[front.chosen].item() == front.cost.min()
+            gains = -front.loc[~front.chosen, ["cost", "vq"]].to_numpy()
+        else:
+            assert vq <= front.vq.min() + 0.001 + SLACK or run.summary["decision"] in ("fair", "grey")
+            gains = front.filter(like="contribution_").to_numpy()
         better = (gains[:, None] >= gains).all(axis=2) & (gains[:, None] > gains).any(axis=2)
         assert not better.any()
     if run.summary["control"] == "local":

@@ -4,7 +4,16 @@ from collections.abc import Sequence
 
 from cosim.devices import prices
 from cosim.registry import CONTROLS
-from cosim.reporting.text.wording import Summary, TextTable, by_control, control_of, counted, decimals_for, figures, rivals_of
+from cosim.reporting.text.wording import (
+    Summary,
+    TextTable,
+    by_control,
+    control_of,
+    counted,
+    decimals_for,
+    figures,
+    rivals_of,
+)
 from cosim.runs.comparison import keeps_limits
 
 PART_TITLES = {

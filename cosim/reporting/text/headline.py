@@ -8,14 +8,13 @@ from cosim.reporting.text.cost_wording import cost_sentences, has_costs, in_curr
 from cosim.reporting.text.wording import (
     MAX_NAMES_LISTED,
     Summary,
+    breaks_even,
     by_control,
     control_of,
     counted,
     entity_figures,
-    figures,
     entity_money,
-    breaks_even,
-    payments_due,
+    figures,
     rivals_of,
     some_of,
 )

@@ -137,7 +137,9 @@ def breaks_even(payment: float, net_gain: float) -> bool:
     return abs(net_gain) <= 1e-9 + 1e-6 * abs(payment)
 
 
-def money_columns(payments: Sequence[float], extra_costs: Sequence[float], net_gains: Sequence[float]) -> dict[str, list[str]]:
+def money_columns(
+    payments: Sequence[float], extra_costs: Sequence[float], net_gains: Sequence[float]
+) -> dict[str, list[str]]:
     """Each ends with its total, and the figures add up both ways as they are shown."""
     decimals = decimals_for(extra_costs, 2)
     paid = [round(payment, 2) for payment in payments]
