@@ -25,9 +25,9 @@ def timed_command(folder, *arguments):
     return time.perf_counter() - started, result.stdout
 
 
-def run_day(*options):
+def run_day(*options, scenario="ieee33-day"):
     with tempfile.TemporaryDirectory() as folder:
-        seconds, output = timed_command(folder, "run", "ieee33-day", "--json", *options)
+        seconds, output = timed_command(folder, "run", scenario, "--json", *options)
     return seconds, json.loads(output)
 
 

@@ -28,6 +28,7 @@ PROGRESS = re.compile(r"Runs: .* left\.\n")  # A slow machine gets that far.
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
 PAYMENTS = ROOT / "docs/payments.md"
+COSTS = ROOT / "docs/costs.md"
 
 
 def text_of(page):
@@ -90,6 +91,15 @@ def rows_under(heading, page):
     return [[cell.strip(" `") for cell in row.split("|")[1:-1]] for row in table.splitlines()[2:]]
 
 
+def figure(text):
+    return float(text.replace(",", ""))
+
+
+def rows_of_figures(text):
+    rows = re.findall(r"^(\S.*?)  +(\d[\d., ]*)$", text, re.MULTILINE)
+    return [(label, [figure(each) for each in figures.split()]) for label, figures in rows]
+
+
 def anchors_of(page):
     headings = re.findall(r"^#+ (.+)", BLOCK.sub("", text_of(page)), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
@@ -98,7 +108,7 @@ def anchors_of(page):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if examples_of(page) and page not in (TUTORIAL, PAYMENTS)],
+    [page for page in PAGES if examples_of(page) and page not in (TUTORIAL, PAYMENTS, COSTS)],
     ids=lambda page: page.name,
 )
 def test_examples_run(page):
@@ -125,12 +135,14 @@ def test_the_readme_leads_to_every_page():
     assert [page.name for page in PAGES[1:] if f"](docs/{page.name})" not in text_of("README.md")] == []
 
 
-def test_the_readme_shows_what_the_demo_gives(controlled_day):
-    (shown,) = re.findall(r"lower is better\) +([\d,.]+) +([\d.]+)", text_of("README.md"))
-    summary = controlled_day.summary
-    assert [float(text.replace(",", "")) for text in shown] == pytest.approx(
-        [summary["vq_base"], summary["vq"]], abs=0.02
-    )
+@pytest.mark.slow
+def test_the_readme_shows_what_each_control_gives():
+    runs = [*cosim.compare("ieee33-priced").runs.values()]
+    runs.append(cosim.run("ieee33-priced", optimiser="milp", set={"control.objective": "voltage"}))
+    keys = ("total_cost", "bus_hours_outside", "curtailed_mwh", "diesel_mwh", "vq")
+    for key, (_, *cells) in zip(keys, rows_under("`ieee33-priced`", "README.md"), strict=True):
+        shown = [figure(cell.strip("*")) for cell in cells]
+        assert shown == pytest.approx([run.summary[key] for run in runs], abs=0.6, rel=1e-3)
 
 
 @pytest.mark.slow
@@ -143,12 +155,11 @@ def test_the_readmes_first_comparison_writes_where_it_says():
 @pytest.mark.slow
 def test_the_tutorial_gives_what_it_shows():
     printed = "".join(run_examples(TUTORIAL))
-    (table,) = [code for _, language, code in BLOCK.findall(text_of(TUTORIAL)) if language == "text"]
-    rows = re.findall(r"^(\S.*?)  +([\d. ]+)$", table, re.MULTILINE)
-    assert len(rows) == 7
-    for label, shown in rows:
-        found = re.search(rf"^{re.escape(label)}  +([\d. ]+)$", printed, re.MULTILINE)[1]
-        assert list(map(float, found.split())) == pytest.approx(list(map(float, shown.split())), rel=0.005)
+    tables = "".join(code for _, language, code in BLOCK.findall(text_of(TUTORIAL)) if language == "text")
+    shown_rows = rows_of_figures(tables)
+    assert len(shown_rows) == 6
+    for label, shown in shown_rows:
+        assert (label, pytest.approx(shown, rel=0.005)) in rows_of_figures(printed)
 
     report = Path("village/report.html").read_text("utf-8")
     titles = [title for _, cell in rows_under("To learn", TUTORIAL) for title in re.findall(r"\*(.+?)\*", cell)]
@@ -187,6 +198,16 @@ def test_the_payments_by_hand_are_right_and_are_the_ledgers():
             first, last, _, contribution, payment = by_hand[row.entity]
             assert [row["first"], row["last"], row.contribution] == pytest.approx([first, last, contribution], abs=1e-4)
             assert round(row.payment, 2) == payment
+
+
+def test_the_cost_by_hand_is_right_and_is_the_runs():
+    run_examples(COSTS)
+    q_mvar, cost = map(float, re.search(r"`1 × 80 \+ ([\d.]+) × 2 = ([\d.]+)`", text_of(COSTS)).groups())
+    p = -8
+    q = 0.5 + q_mvar
+    half = 0.5 - 0.01 * p - 0.02 * q
+    assert math.sqrt(half + math.sqrt(half**2 - 5e-4 * (p**2 + q**2))) == pytest.approx(1.05, abs=2e-5)
+    assert cosim.load_run("farm").summary["rounded_payments"] == {"Farm": cost}
 
 
 def test_the_reference_is_current():

@@ -10,7 +10,7 @@ from cosim.arrays import Floats
 from cosim.control.cost_problem import CostProblem
 from cosim.control.problem import IntervalProblem
 from cosim.control.sharing import PaymentTerms
-from cosim.control.slp.descent import slp, slp_from_elsewhere, slp_without_loss
+from cosim.control.slp.descent import slp, slp_from_elsewhere, slp_from_one_of, slp_without_loss
 from cosim.control.slp.flatter import flatter_points
 from cosim.control.study_problem import StudyProblem
 from cosim.search.cpsmoea import cpsmoea
@@ -67,13 +67,21 @@ def _slp_candidates(problem: IntervalProblem, rng: np.random.Generator) -> Float
         return space.idle[np.newaxis]
     further = slp_from_elsewhere(problem, x, rng)
     if isinstance(problem, CostProblem):
-        further = np.vstack([further, flatter_points(problem, x[0])])
+        further = np.vstack([further, _by_way_of_the_flattest(problem, rng), flatter_points(problem, x[0])])
     if problem.no_loss:
         x = np.vstack([slp_without_loss(problem, x[0]), x])
     retreats = [space.baseline + share * (x[0] - space.baseline) for share in RETREAT_SHARES]
     owners = np.array(space.owners)
     retreats += [np.where(owners == entity, space.baseline, x[0]) for entity in problem.evaluator.entities]
     return np.vstack([x, further, space.repair(np.array(retreats))])
+
+
+def _by_way_of_the_flattest(problem: CostProblem, rng: np.random.Generator) -> Floats:
+    """Near collapse, cheap steps lead over the edge. The flattest voltages lie far from it, and so make a safe start."""
+    if not problem.is_near_collapse:
+        return np.empty((0, len(problem.space.low)))
+    flattest = _slp_candidates(IntervalProblem(problem.point, problem.sharing.terms), rng)
+    return np.vstack([flattest, slp_from_one_of(problem, flattest)])
 
 
 HYBRID = Optimiser(_hybrid)

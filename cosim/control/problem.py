@@ -38,6 +38,7 @@ class IntervalProblem:
         if self.space.asking.any():
             self.no_loss = NoLossConstraint(self.space, self.evaluator.entities, terms.price)
         self.verified: list[Population] = []  # Candidates that were judged by the scenario's own allocation rule.
+        self.is_near_collapse = False  # Whether a descent has stepped to a point without a solution.
 
     @property
     def objective_count(self) -> int:

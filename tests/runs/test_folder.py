@@ -85,6 +85,7 @@ def test_a_run_of_format_2_opens_whole():
 def test_a_run_of_format_3_opens_whole():
     run = cosim.load_run(FIXTURES / "run-3")
     assert run.summary["rounded_payments"].keys() == {"DNO", "Farm", "Campus"}
+    assert run.costs.total_cost.sum() == pytest.approx(run.summary["total_cost"])
     check_run(run)
 
 

@@ -112,7 +112,9 @@ def priced_grid(seed):
     return cosim.load_scenario(grid.write(), optimiser="milp", set=tables | LEAST_COST)
 
 
-@pytest.mark.parametrize("seed", [0, 1, *further(*range(2, 20)), *exhaustive(*range(20, 300))])
+@pytest.mark.parametrize(
+    "seed", [0, 1, *further(*range(2, 20), 160, 232), *exhaustive(*sorted({*range(20, 300)} - {160, 232}))]
+)
 def test_no_rival_that_keeps_the_limits_is_cheaper(seed):
     scenario = priced_grid(seed)
     run = cosim.run(scenario)
@@ -151,7 +153,7 @@ def farm_run(changes, sun=1.0):
 
 
 def test_one_step_of_curtailment_frees_the_inverter_and_is_paid():
-    # At 10 MW the inverter has no room, and the bus stands at 1.061 p.u. At 9 MW a little Q brings it to the limit.
+    # At 10 MW the inverter has no room, and the bus stands at 1.060 p.u. At 9 MW a little Q brings it to the limit.
     run = farm_run({"costs.reactive_per_mvarh": 2})
     (farm,) = run.setpoints.itertuples()
     assert farm.p_mw == pytest.approx(9)

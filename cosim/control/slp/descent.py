@@ -94,6 +94,12 @@ def slp_from_elsewhere(problem: IntervalProblem, known: Floats, rng: np.random.G
     return np.vstack(found)
 
 
+def slp_from_one_of(problem: IntervalProblem, starts: Floats) -> Floats:
+    """Likewise from the best of these allowed candidates."""
+    descent = Descent(problem, None)
+    return descent.search(descent.best_of(starts))
+
+
 def slp_without_loss(problem: IntervalProblem, x: Floats) -> Floats:
     """Likewise from the allowed candidate `x`, towards the least VQ at which payments cover asking prices.
 
@@ -242,6 +248,7 @@ class Descent:
         violation_pu = float(readings.violation_pu[best]) if cost.violation_per_pu is None else 0.0
         if merits[best] == np.inf:
             violation_pu = np.inf
+            self.problem.is_near_collapse = True
         return Point(x[best], contributions[best], float(merits[best]), violation_pu)
 
     def _best_that_settles(self, x: Floats, merits: Floats) -> Flags:
