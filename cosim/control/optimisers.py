@@ -77,7 +77,7 @@ def _slp_candidates(problem: IntervalProblem, rng: np.random.Generator) -> Float
 
 
 def _by_way_of_the_flattest(problem: CostProblem, rng: np.random.Generator) -> Floats:
-    """Near collapse, cheap steps lead over the edge. The flattest voltages lie far from it, and so make a safe start."""
+    """Near collapse, cheap steps lead over the edge. The flattest voltages lie far from it: a safe start."""
     if not problem.is_near_collapse:
         return np.empty((0, len(problem.space.low)))
     flattest = _slp_candidates(IntervalProblem(problem.point, problem.sharing.terms), rng)
