@@ -130,7 +130,10 @@ def _side_of_cut(
         return []
     if cost > stated:
         return [(p_mw, cost)]
-    return [(p_mw + step_mw, stated), (p_mw + step_mw, line.cost(p_mw + step_mw))]
+    further = line.cost(p_mw + step_mw)
+    if further >= stated:
+        return [(p_mw + step_mw, further)]
+    return [(p_mw + step_mw, stated), (p_mw + step_mw, further)]
 
 
 def _crossings(lines: Sequence[_Line]) -> Iterator[float]:

@@ -19,7 +19,7 @@ from cosim.runs.csv_files import to_csv
 from cosim.runs.network_files import network_files
 from cosim.scenario.inputs import KINDS, Inputs
 from cosim.scenario.timeline import label
-from cosim.schema import Table
+from cosim.schema import Table, later_defaults
 
 SCENARIO = "inputs/scenario.toml"
 BUSES = "inputs/network/buses.csv"
@@ -28,31 +28,33 @@ PROFILES = "inputs/profiles.csv"
 PROFILES_TABLE = {"file": "profiles.csv"}
 
 
-def resolved_scenario(inputs: Inputs) -> dict[str, Any]:
+def resolved_scenario(inputs: Inputs, *, with_later_defaults: bool = True) -> dict[str, Any]:
     """Every setting, defaults included. Date, step, columns and scaling are already applied to the profiles."""
-    scenario = inputs.settings.model_dump(mode="json", exclude={"time"}, exclude_none=True)
+
+    def keys(table: Table) -> dict[str, Any]:
+        left_out = None if with_later_defaults else later_defaults(table)
+        return table.model_dump(mode="json", exclude=left_out, exclude_none=True)
+
+    scenario = keys(inputs.settings)
     scenario["name"] = inputs.name
+    del scenario["time"]
     if inputs.settings.time.days > 1:
         scenario["time"] = {"days": inputs.settings.time.days}
-    scenario["network"] = inputs.network_settings.model_dump(mode="json", exclude_none=True) | {"file": "network"}
+    scenario["network"] = keys(inputs.network_settings) | {"file": "network"}
     scenario["profiles"] = dict(PROFILES_TABLE)
     if columns := _forecast_columns(inputs):
         scenario["forecast"] = {name: {"column": column} for name, column in columns.items()}
     for kind, schema in KINDS.items():
         if items := [item for item in (*inputs.equipment, *inputs.microgrids) if type(item) is schema]:
-            scenario[kind] = list(map(_keys, items))
+            scenario[kind] = list(map(keys, items))
     for kind, parts in (("dc_bus", inputs.dc.buses), ("dc_line", inputs.dc.lines)):
         if parts:
-            scenario[kind] = list(map(_keys, parts))
+            scenario[kind] = list(map(keys, parts))
     if scripted := inputs.fault_tables.scripted:
-        scenario["fault"] = list(map(_keys, scripted.values()))
+        scenario["fault"] = list(map(keys, scripted.values()))
     if random := inputs.fault_tables.random:
-        scenario["random_faults"] = _keys(random)
+        scenario["random_faults"] = keys(random)
     return scenario
-
-
-def _keys(table: Table) -> dict[str, Any]:
-    return table.model_dump(mode="json", exclude_none=True)
 
 
 def _forecast_columns(inputs: Inputs) -> dict[str, str]:
@@ -77,8 +79,8 @@ def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
-def scenario_file(inputs: Inputs) -> bytes:
-    return tomli_w.dumps(resolved_scenario(inputs)).encode()
+def scenario_file(inputs: Inputs, *, with_later_defaults: bool = True) -> bytes:
+    return tomli_w.dumps(resolved_scenario(inputs, with_later_defaults=with_later_defaults)).encode()
 
 
 def profiles_file(inputs: Inputs) -> bytes:

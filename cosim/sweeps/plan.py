@@ -157,7 +157,8 @@ class _Hasher:
         if self._network[0] is not inputs.network:
             self._network = inputs.network, hashlib.sha256(b"".join(network_files(inputs.network).values())).hexdigest()
         facts = [self._common, self._recipe.control(point), label_of(point), self._network[1]]
-        return hashlib.sha256(json.dumps(facts).encode() + scenario_file(inputs) + profiles_file(inputs)).hexdigest()
+        scenario = scenario_file(inputs, with_later_defaults=False)
+        return hashlib.sha256(json.dumps(facts).encode() + scenario + profiles_file(inputs)).hexdigest()
 
 
 def _planned(point: Point, digest: str, of_profiles: str) -> Planned:

@@ -12,6 +12,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import cosim
 from cosim.reporting.text import wording
+from cosim.reporting.text.headline import headline
 from cosim.settlement.cents import round_table
 from tests.support.builders import folder_bytes, invoke, two_bus_scenario
 
@@ -134,7 +135,7 @@ def test_the_summary_and_the_statements_round_alike(morning, price):
     assert (cents.Payment[:-1] / 100).to_dict() == totals
     assert cents[:-1].sum().equals(cents.loc["Total"])
     assert (cents["Payment"] - cents["Extra cost"]).equals(cents["Net gain"])
-    assert f"Payments come to {table.total[1]}," in " ".join(wording.headline([run.summary]))
+    assert f"Payments come to {table.total[1]}," in " ".join(headline([run.summary]))
 
 
 def test_a_statement_shows_every_term_of_the_midpoint_rule(morning_run):

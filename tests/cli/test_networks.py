@@ -58,8 +58,10 @@ def test_init_and_compare_give_a_controlled_day_that_passes_the_audit():
     summary = json.loads(invoke("compare", "study/day.toml", "--out", "both", "--json", "--no-report", *SMALL).stdout)
     assert summary["off"]["violated_intervals"]
     assert summary["vvc"]["violated_intervals"] == []
-    assert summary["vvc"]["vq"] < summary["off"]["vq"] / 2
     assert invoke("audit", "both/vvc").exit_code == 0
+    flattest = cosim.run("study/day.toml", set={"control.objective": "voltage"}, optimiser="milp").summary
+    assert flattest["vq"] < summary["off"]["vq"] / 2
+    assert summary["vvc"]["total_cost"] < flattest["total_cost"]
     # The ends of the feeder's two longest laterals.
     assert [each["bus"] for each in tomllib.loads(Path("study/day.toml").read_text("utf-8"))["microgrid"]] == [18, 33]
 

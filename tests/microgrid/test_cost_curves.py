@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -39,6 +39,7 @@ def test_starting_a_diesel_is_a_jump():
 
 
 @examples(300)
+@example(362, 0.25, True)  # Beside a tie, the cost rises past the stated one.
 @given(st.integers(0, 10**6), st.sampled_from([0.25, 1.0]), st.booleans())
 def test_the_curve_is_the_milps_own_cost(seed, hours, has_tariff):
     rng = np.random.default_rng(seed)

@@ -52,7 +52,8 @@ def test_a_day_on_a_meshed_network_keeps_the_invariants_and_agrees_with_pypower(
     network = meshed_network(buses, seed)
     scenario = cosim.init(write_tables(network), "day.toml", force=True)
     profile = write_profile(load=[0.5, 1.0], solar=[0.8, 0.1])
-    run = cosim.run(scenario, profile=profile, set={"control.decision": decision, **SMALL_SEARCH})
+    flattest = {"control.objective": "voltage", "reward.allocation": "midpoint", "control.decision": decision}
+    run = cosim.run(scenario, profile=profile, set=flattest | SMALL_SEARCH)
     check_run(run)
     for row in run.intervals.itertuples():
         # Relieving an overload comes before the voltage, and may cost some VQ.
