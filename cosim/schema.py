@@ -49,23 +49,6 @@ def about(text: str) -> Any:
     return Field(description=text)
 
 
-# Marks a key with a default that the first release did not have. A sweep names its runs after their scenario, and a
-# stored one must keep its names.
-ADDED_LATER = object()
-
-
-def later_defaults(table: Table) -> dict[str, Any]:
-    """Its keys that were added later and are at their defaults, in the form of pydantic's `exclude`."""
-    found: dict[str, Any] = {}
-    for key, field in type(table).model_fields.items():
-        value = getattr(table, key)
-        if ADDED_LATER in field.metadata and value == field.default:
-            found[key] = True
-        elif isinstance(value, Table):
-            found[key] = later_defaults(value)
-    return found
-
-
 @dataclass(frozen=True, eq=False)
 class _Choice:
     """A check that keeps its choices where `choices_of` can read them."""

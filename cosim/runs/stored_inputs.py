@@ -2,7 +2,7 @@
 
 import itertools
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +16,11 @@ from cosim.inputs.profiles.csv.headings import LENGTH_HEADING
 from cosim.inputs.scenario import check_scenario
 from cosim.inputs.sheet import column_key
 from cosim.runs.csv_files import to_csv
+from cosim.runs.formats import RUN_FORMAT, scenario_keys_added_after
 from cosim.runs.network_files import network_files
 from cosim.scenario.inputs import KINDS, Inputs
 from cosim.scenario.timeline import label
-from cosim.schema import Table, later_defaults
+from cosim.schema import Table
 
 SCENARIO = "inputs/scenario.toml"
 BUSES = "inputs/network/buses.csv"
@@ -28,12 +29,12 @@ PROFILES = "inputs/profiles.csv"
 PROFILES_TABLE = {"file": "profiles.csv"}
 
 
-def resolved_scenario(inputs: Inputs, *, with_later_defaults: bool = True) -> dict[str, Any]:
-    """Every setting, defaults included. Date, step, columns and scaling are already applied to the profiles."""
+def resolved_scenario(inputs: Inputs, run_format: int = RUN_FORMAT) -> dict[str, Any]:
+    """Every setting, with the defaults that this format had. The profiles already have their date, step and scaling."""
+    later_keys = scenario_keys_added_after(run_format)
 
     def keys(table: Table) -> dict[str, Any]:
-        left_out = None if with_later_defaults else later_defaults(table)
-        return table.model_dump(mode="json", exclude=left_out, exclude_none=True)
+        return table.model_dump(mode="json", exclude=_at_defaults(table, later_keys), exclude_none=True)
 
     scenario = keys(inputs.settings)
     scenario["name"] = inputs.name
@@ -55,6 +56,18 @@ def resolved_scenario(inputs: Inputs, *, with_later_defaults: bool = True) -> di
     if random := inputs.fault_tables.random:
         scenario["random_faults"] = keys(random)
     return scenario
+
+
+def _at_defaults(table: Table, keys: Collection[str]) -> dict[str, Any]:
+    """Those of these keys that have their defaults, at any depth, in the form of pydantic's `exclude`."""
+    found: dict[str, Any] = {}
+    for key, field in type(table).model_fields.items():
+        value = getattr(table, key)
+        if key in keys and value == field.default:
+            found[key] = True
+        elif isinstance(value, Table):
+            found[key] = _at_defaults(value, keys)
+    return found
 
 
 def _forecast_columns(inputs: Inputs) -> dict[str, str]:
@@ -79,8 +92,8 @@ def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
-def scenario_file(inputs: Inputs, *, with_later_defaults: bool = True) -> bytes:
-    return tomli_w.dumps(resolved_scenario(inputs, with_later_defaults=with_later_defaults)).encode()
+def scenario_file(inputs: Inputs, run_format: int = RUN_FORMAT) -> bytes:
+    return tomli_w.dumps(resolved_scenario(inputs, run_format)).encode()
 
 
 def profiles_file(inputs: Inputs) -> bytes:

@@ -23,7 +23,7 @@ from cosim.scenario.time_keys import (
     Zone,
     step_seconds,
 )
-from cosim.schema import ADDED_LATER, Name, NonNegative, Number, Table, Whole, about, one_of, refusal
+from cosim.schema import Name, NonNegative, Number, Table, Whole, about, one_of, refusal
 from cosim.search.grey import PRIORITIES
 from cosim.search.problem import Budget
 
@@ -112,7 +112,6 @@ class ControlSettings(Table):
     objective: Annotated[
         str,
         one_of(DAY_OBJECTIVES, "an objective of a day"),
-        ADDED_LATER,
         about("Whether control seeks the flattest voltage, or the least cost that keeps the limits"),
     ] = "voltage"
     optimiser: Annotated[

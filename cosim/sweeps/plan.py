@@ -23,7 +23,7 @@ from cosim.simulation.controls import search_of
 from cosim.studies.searching import StudyPoint
 from cosim.sweeps.axes import Axes, as_cell
 from cosim.sweeps.recipe import Point, Recipe
-from cosim.sweeps.versions import IN_NAMES, Versions, result_versions
+from cosim.sweeps.versions import FORMAT_IN_NAMES, IN_NAMES, Versions, result_versions
 
 log = logging.getLogger(__name__)
 
@@ -157,7 +157,7 @@ class _Hasher:
         if self._network[0] is not inputs.network:
             self._network = inputs.network, hashlib.sha256(b"".join(network_files(inputs.network).values())).hexdigest()
         facts = [self._common, self._recipe.control(point), label_of(point), self._network[1]]
-        scenario = scenario_file(inputs, with_later_defaults=False)
+        scenario = scenario_file(inputs, FORMAT_IN_NAMES)
         return hashlib.sha256(json.dumps(facts).encode() + scenario + profiles_file(inputs)).hexdigest()
 
 

@@ -15,6 +15,8 @@ Versions = dict[str, str]
 
 # A run's name holds a hash of these, in this order. Any change here would rename the runs of every stored sweep.
 IN_NAMES = ("cosim", "highspy", "moocore", "numba", "numpy", "pyomo", "simpy")
+# It also holds a hash of the scenario, which leaves out the defaults of keys that this format of a run did not have.
+FORMAT_IN_NAMES = 2
 # LLVM makes the kernels' machine code. SciPy orders and factorises the flows' matrices, and PIQP refines studies.
 FURTHER = ("piqp",)
 SOURCE = "cosim's source"
