@@ -18,6 +18,13 @@ from cosim.schema import Name, ProfileUse, Table, about
 Value = float | Floats
 
 
+# A table with this key stands for devices of the network's file. It is resolved before the table is checked.
+Replaces = Annotated[
+    Name | tuple[Name, ...] | None,
+    about("Label, name, type or pattern of what it takes over from the network's file, which gives the keys left out"),
+]
+
+
 class SetPoint(NamedTuple):
     position: Value | None = None
     p_mw: Value = 0.0
@@ -153,6 +160,14 @@ class Device(Equipment):
 
     def devices(self, network: Network) -> tuple["Device", ...]:
         return (self,)
+
+    def with_generation_scaled(self, factor: float) -> Self:
+        """As `network.generation_scale` makes it."""
+        return self
+
+    def scaled(self, factor: float, *keys: str) -> Self:
+        given = {key: getattr(self, key) for key in keys}
+        return self.model_copy(update={key: factor * value for key, value in given.items() if value is not None})
 
     @property
     def far_bus(self) -> str | None:

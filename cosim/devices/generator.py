@@ -7,10 +7,10 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from cosim.curves import CostCurve
-from cosim.devices.base import Capability, Circle, Conditions, Device, SetPoint, Value, Variable
+from cosim.devices.base import Capability, Circle, Conditions, Device, Replaces, SetPoint, Value, Variable
 from cosim.devices.local_rules import DEFAULT_VOLT_VAR, Curve, VoltVar
 from cosim.devices.prices import CURTAILMENT, OwnCost, OwnReactivePrice, Prices
-from cosim.schema import Name, NonNegative, Number, ProfileUse, about, check_price_profile
+from cosim.schema import Name, NonNegative, Number, ProfileUse, about, check_price_profile, refusal
 
 
 class Generator(Device):
@@ -20,7 +20,16 @@ class Generator(Device):
     can_trip = can_curtail
 
     rating_mva: Annotated[NonNegative, about("Rating of the inverter, which limits active and reactive power together")]
-    profile: Annotated[Name, about("Profile of the share of the rating that is available as active power, from 0 to 1")]
+    profile: Annotated[
+        Name | None, about("Profile of the share of the rating that is available as active power, from 0 to 1")
+    ] = None
+    peak_mw: Annotated[
+        Number | None, about("What the profile multiplies, or the constant power without one; the rating if left out")
+    ] = None
+    base_mvar: Annotated[
+        Number | None, about("Reactive power without control, which the profile also multiplies; 0 if left out")
+    ] = None
+    replaces: Replaces = None
     min_share: Annotated[
         Number, Field(ge=0, le=1), about("Least share of the available power that it can be curtailed to")
     ] = 0.5
@@ -41,13 +50,22 @@ class Generator(Device):
     @model_validator(mode="after")
     def _check_price(self) -> Self:
         check_price_profile(self, "curtailment_per_mwh", "curtailment_profile")
+        if self.profile is None and self.peak_mw is None:
+            raise refusal("it has no profile", 'Add one, such as profile = "solar", or peak_mw for a constant power.')
         return self
+
+    def with_generation_scaled(self, factor: float) -> Self:
+        return self.scaled(factor, "rating_mva", "peak_mw", "base_mvar")
 
     def local_rule(self) -> Curve:
         return Curve(self.volt_var)
 
     def profile_uses(self) -> tuple[ProfileUse, ...]:
-        uses = [ProfileUse(("profile",), self.profile, greatest=1.0)]
+        uses = []
+        if self.profile and self.peak_mw is None:
+            uses.append(ProfileUse(("profile",), self.profile, greatest=1.0))
+        elif self.profile:  # A turbine that stands still draws a little.
+            uses.append(ProfileUse(("profile",), self.profile, least=-1.0))
         if self.curtailment_profile:
             uses.append(ProfileUse.of_price(("curtailment_profile",), self.curtailment_profile))
         return tuple(uses)
@@ -55,9 +73,9 @@ class Generator(Device):
     def capability(self, conditions: Conditions) -> Capability:
         available_mw = self._available_mw(conditions)
         rating_mva = self._rating_mva(conditions)
-        most_steps = math.floor((1 - self.min_share) / self.share_step + 1e-9) if available_mw else 0
+        most_steps = math.floor((1 - self.min_share) / self.share_step + 1e-9) if available_mw > 0 else 0
         curtailed_steps = Variable(0, most_steps, baseline=0, integer=True)
-        q_mvar = Variable(-rating_mva, rating_mva, baseline=0)
+        q_mvar = Variable(-rating_mva, rating_mva, baseline=self._base_mvar(conditions))
         circle = Circle(0, 1, rating_mva, available_mw, -self.share_step * available_mw)
         return Capability((curtailed_steps, q_mvar), (circle,))
 
@@ -67,7 +85,7 @@ class Generator(Device):
             price_per_mwh *= conditions.profiles[self.curtailment_profile]
         step_cost = price_per_mwh * self.share_step * self._available_mw(conditions)
         curtailment = OwnCost(CURTAILMENT, CostCurve(((0.0, 0.0), (1.0, step_cost))))
-        return {0: curtailment, 1: prices.of_reactive_power(self.reactive_per_mvarh)}
+        return {0: curtailment, 1: prices.of_reactive_power(self.reactive_per_mvarh, self._base_mvar(conditions))}
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         curtailed_steps, q_mvar = values
@@ -79,7 +97,18 @@ class Generator(Device):
         return (1 - setpoint.p_mw / available_mw) / self.share_step if available_mw else 0.0, setpoint.q_mvar
 
     def _available_mw(self, conditions: Conditions) -> float:
-        return self._rating_mva(conditions) * conditions.profiles[self.profile]
+        return (self.rating_mva if self.peak_mw is None else self.peak_mw) * self._share(conditions)
+
+    def _base_mvar(self, conditions: Conditions) -> float:
+        return self.base_mvar * self._share(conditions) if self.base_mvar else 0.0
+
+    def _share(self, conditions: Conditions) -> float:
+        if self.name in conditions.tripped:
+            return 0.0
+        return conditions.profiles[self.profile] if self.profile else 1.0
 
     def _rating_mva(self, conditions: Conditions) -> float:
-        return 0.0 if self.name in conditions.tripped else self.rating_mva
+        """Where its data give more than its rating, they are believed, and no room is left for more Q."""
+        if self.name in conditions.tripped:
+            return 0.0
+        return max(self.rating_mva, math.hypot(self._available_mw(conditions), self._base_mvar(conditions)))

@@ -60,6 +60,9 @@ class PowerSetpoint(Device):
     def devices(self, network: Network) -> tuple[Device, ...]:
         return (SourcePower(**self.model_dump()) if network.is_at_source(self.bus) else self,)
 
+    def with_generation_scaled(self, factor: float) -> Self:
+        return self.scaled(factor, *RANGE_KEYS)
+
     def channels(self) -> tuple[Channel, ...]:
         return (Channel(Quantity.P_MW, self.bus),)
 
@@ -89,6 +92,9 @@ class SourcePower(PowerSetpoint):
     """A source gives what the others leave, so its range is a limit on them."""
 
     sets = ()
+
+    def with_generation_scaled(self, factor: float) -> Self:
+        return self
 
     def found_by_flow(self) -> tuple[str, ...]:
         return ("p_mw",)

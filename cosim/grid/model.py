@@ -36,6 +36,13 @@ class Solution:
     phasors_pu: Complexes  # In the model's own order, and for its solver alone. Empty unless they were needed.
 
 
+class Powers(NamedTuple):
+    """What no device sets, at each terminal."""
+
+    load_mva: Complexes
+    generation_mva: Complexes
+
+
 class Itemised(NamedTuple):
     """One solved lane as a row for each bus and each branch. A figure that does not exist is NaN."""
 
@@ -82,7 +89,7 @@ class NetworkSolver(Protocol):
     def drop_residuals(self, solution: Solution) -> Floats:
         """Likewise, if a current is taken to be the drop in line voltage over |Z|, with no angle and no √3."""
 
-    def itemise(self, solution: Solution, load_scale: Floats, generation_scale: Floats) -> Itemised:
+    def itemise(self, solution: Solution, powers: Powers) -> Itemised:
         """Of its first lane."""
 
 
@@ -92,7 +99,8 @@ class NetworkModel(Protocol):
     terminals: Sequence[Terminal]
     is_held: Flags  # Whether a source or a generator holds the voltage.
     base_kv: Floats  # NaN where a file is in per unit alone.
-    load_mva: Complexes
+    load_mva: Complexes  # With the network's injections.
+    own_powers: Powers  # Without them, and without what devices dispatch.
     rated_branches: Sequence[str]
     dc: DcGrids | None
 
@@ -102,7 +110,7 @@ class NetworkModel(Protocol):
     def joined_to(self, buses: Collection[str]) -> Flags:
         """The terminals of these buses, and those that are joined to them without impedance."""
 
-    def demand_mva(self, load_scale: Floats, generation_scale: Floats, dc_demand_mw: Floats) -> Complexes:
+    def demand_mva(self, powers: Powers, dc_demand_mw: Floats) -> Complexes:
         """Loads less fixed generation, as the solver takes them."""
 
     def solver(self, channels: Sequence[Channel], rules: Rules, *, crosscheck: bool = False) -> NetworkSolver:

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import accumulate
 
 from cosim.grid.groups import Groups
+from cosim.grid.own import Injection, OwnEquipment
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,15 @@ class Bus:
     in_service: bool = True
     min_generation_mvar: float | None = None  # Of the generators that hold its voltage. Only control heeds these.
     max_generation_mvar: float | None = None
+    load_q_profile: str | None = None  # Without it, its load's Q follows the same profile as its P.
+    min_v_pu: float | None = None  # The band that its file states. A scenario says whether it counts.
+    max_v_pu: float | None = None
+    # The shares of its demand that go with the square of the voltage, and with the voltage. The rest is constant.
+    const_z_p_percent: float = 0.0
+    const_i_p_percent: float = 0.0
+    const_z_q_percent: float = 0.0
+    const_i_q_percent: float = 0.0
+    is_internal: bool = False  # It lies inside an element, as a transformer's star point does, and is no terminal.
 
     @property
     def base_ohm(self) -> float:
@@ -73,10 +83,20 @@ class Network:
     buses: tuple[Bus, ...]
     branches: tuple[Branch, ...]
     notes: tuple[str, ...] = field(default=(), compare=False)  # What its reader assumed or left aside.
+    injections: tuple[Injection, ...] = ()  # Beside the buses' own powers, since they have other profiles.
+    own: OwnEquipment = field(default=OwnEquipment(), compare=False, repr=False)
 
     @cached_property
     def by_label(self) -> dict[str, Bus]:
         return {bus.label: bus for bus in self.buses}
+
+    def powers_mva(self, kind: str) -> dict[str, complex]:
+        """Each bus's whole "load" or "generation", with its injections. Storage counts against generation."""
+        powers = {bus.label: complex(getattr(bus, f"{kind}_mw"), getattr(bus, f"{kind}_mvar")) for bus in self.buses}
+        for each in self.injections:
+            if each.total == kind:
+                powers[each.bus] += each.share_of_total_mva
+        return powers
 
     @cached_property
     def feeds(self) -> dict[str, Feed]:
@@ -132,7 +152,8 @@ class Network:
                 length_pu = math.hypot(branch.r_ohm, branch.x_ohm) / self.by_label[branch.to_bus].base_ohm
                 distances_pu[label] = distances_pu[feed.parent] + length_pu
         labels = sorted(distances_pu, key=distances_pu.__getitem__)
-        sizes = [math.hypot(self.by_label[label].load_mw, self.by_label[label].load_mvar) for label in labels]
+        loads_mva = self.powers_mva("load")
+        sizes = [abs(loads_mva[label]) for label in labels]
         nearer = list(accumulate(sizes if any(sizes) else [1.0] * len(labels)))
         return labels[bisect_left(nearer, nearer[-1] / 2)]
 

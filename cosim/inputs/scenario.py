@@ -80,7 +80,8 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
     for note in network.notes:
         log.warning("%s", note)
     equipment = tuple(entry.item for entry in entries if isinstance(entry.item, Equipment))
-    devices = tuple(device for entry in entries for device in entry.devices)
+    scale = network_settings.generation_scale
+    devices = tuple(device.with_generation_scaled(scale) for entry in entries for device in entry.devices)
     microgrids = tuple(entry.item for entry in entries if isinstance(entry.item, Microgrid))
     inputs = Inputs(
         origin=document,

@@ -1,9 +1,9 @@
-"""A network as our own two tables, from which it is read again unchanged."""
+"""A network as our own tables, from which it is read again unchanged."""
 
 from dataclasses import fields
 
 from cosim.grid.network import Branch, Bus, Network
-from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS
+from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS, INJECTION_COLUMNS
 from cosim.runs.csv_files import Cell, to_csv
 
 ALWAYS_WRITTEN = 5  # Of each table's first columns.
@@ -12,7 +12,11 @@ ALWAYS_WRITTEN = 5  # Of each table's first columns.
 def network_files(network: Network) -> dict[str, bytes]:
     buses = [_given(bus, "bus") for bus in network.buses]
     branches = [_branch_cells(branch, network) for branch in network.branches]
-    return {"buses.csv": _table(buses, BUS_COLUMNS), "branches.csv": _table(branches, BRANCH_COLUMNS)}
+    files = {"buses.csv": _table(buses, BUS_COLUMNS), "branches.csv": _table(branches, BRANCH_COLUMNS)}
+    if network.injections:
+        rows = [{"name": each.label} | vars(each) for each in network.injections]
+        files["injections.csv"] = _table(rows, INJECTION_COLUMNS)
+    return files
 
 
 def _given(item: Bus | Branch, label_column: str) -> dict[str, Cell]:

@@ -28,7 +28,7 @@ def take_snapshot(inputs: Inputs, interval: int) -> Snapshot:
     space = ControlSpace(inputs.network_devices(), conditions_without_control(inputs, interval))
     values = evaluator.channel_values(space.setpoints(space.baseline))
     readings = evaluator.read(inputs.demand.mva(interval), values, EXACT_PU, with_currents=True)
-    itemised = evaluator.solver.itemise(readings, *inputs.demand.scales(interval))
+    itemised = evaluator.solver.itemise(readings, inputs.demand.powers(interval))
     return Snapshot(
         loss_mw=float(readings.loss_mw[0]),
         source_mva=itemised.source_mva,

@@ -1,17 +1,21 @@
 """What the network itself takes in each interval, and the profiles of its devices. It holds nothing of a microgrid."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from cosim.arrays import Complexes, Floats
 from cosim.devices.base import Device
-from cosim.grid.model import NetworkModel
+from cosim.grid.model import NetworkModel, Powers
 from cosim.grid.network import Network
+from cosim.grid.own import GENERATION, LOAD, Injection, Kind
 from cosim.scenario.network_tables import DcTables, NetworkSettings
 from cosim.scenario.profiles import Profiles
 
 NO_PROFILE = -1
+KINDS: tuple[Kind, Kind] = (LOAD, GENERATION)  # In the order of `Powers`.
+# A power that a terminal's load or generation includes, with the factor on it and the profiles of its P and its Q.
+TERM = np.dtype([("terminal", int), ("mva", complex), ("scale", float), ("p_profile", int), ("q_profile", int)])
 
 
 class NetworkDemand:
@@ -29,37 +33,53 @@ class NetworkDemand:
         self._model = model
         self._settings = settings
         self._dc = dc
-        buses = [network.by_label[terminal.bus] for terminal in model.terminals]
-        followed: list[list[str | None]] = [
-            list(map(settings.load_profile_of, buses)),
-            list(map(settings.generation_profile_of, buses)),
-        ]
+        parts = list(_parts(model, network, settings))
         self._of_devices = list(dict.fromkeys(use.profile for device in devices for use in device.profile_uses()))
-        used = {*followed[0], *followed[1], *self._of_devices, *(use.profile for _, use in dc.profile_uses(settings))}
+        used = {name for _, part in parts for name in (part.profile, part.q_profile)}
+        used |= {*self._of_devices, *(use.profile for _, use in dc.profile_uses(settings))}
         self._profiles = Profiles(
             profiles.timeline, {name: row for name, row in profiles.values.items() if name in used}
         )
         numbers: dict[str | None, int] = {name: number for number, name in enumerate(self._profiles.values)}
-        self._profile_numbers = np.array([[numbers.get(name, NO_PROFILE) for name in names] for names in followed])
+        terms: dict[str, list[tuple[object, ...]]] = {kind: [] for kind in KINDS}
+        for terminal, part in parts:
+            followed = numbers.get(part.profile, NO_PROFILE), numbers.get(part.q_profile, NO_PROFILE)
+            terms[part.total].append((terminal, part.share_of_total_mva, settings.scale_of(part), *followed))
+        self._terms = [np.array(each, dtype=TERM) for each in terms.values()]
 
     def mva(self, interval: int) -> Complexes:
         """As the network's solver takes it."""
-        return self._model.demand_mva(*self.scales(interval), self.dc_mw(interval))
+        return self._model.demand_mva(self.powers(interval), self.dc_mw(interval))
 
     def dc_mw(self, interval: int) -> Floats:
         """Each DC bus's load less its generation."""
         factors = self._profiles.at(interval) if self._dc.buses else {}
         return np.array(self._dc.net_loads_mw(self._settings, factors), dtype=float)
 
-    def scales(self, interval: int) -> tuple[Floats, Floats]:
-        """The factors on each terminal's load, and on its fixed generation."""
-        load, generation = np.array([*self._profiles.at(interval).values(), 1.0])[self._profile_numbers]
-        return self._settings.load_scale * load, generation
+    def powers(self, interval: int) -> Powers:
+        factors = np.array([*self._profiles.at(interval).values(), 1.0])
+        totals_mva = np.zeros((2, len(self._model.terminals)), dtype=complex)
+        for total_mva, terms in zip(totals_mva, self._terms, strict=True):
+            p_mw = terms["scale"] * factors[terms["p_profile"]] * terms["mva"].real
+            q_mvar = terms["scale"] * factors[terms["q_profile"]] * terms["mva"].imag
+            np.add.at(total_mva, terms["terminal"], p_mw + 1j * q_mvar)
+        return Powers(*totals_mva)
 
     def device_profiles(self, interval: int) -> dict[str, float]:
         return {name: float(self._profiles.values[name][interval]) for name in self._of_devices}
 
     def busiest_interval(self) -> int:
         """The one in which the network's own load is greatest."""
-        intervals = range(len(self._profiles.timeline))
-        return max(intervals, key=lambda at: self._model.load_mva.real @ self.scales(at)[0])
+        return max(range(len(self._profiles.timeline)), key=lambda at: self.powers(at).load_mva.real.sum())
+
+
+def _parts(model: NetworkModel, network: Network, settings: NetworkSettings) -> Iterator[tuple[int, Injection]]:
+    """By terminal, each with the profiles that it follows."""
+    for terminal, (label, _) in enumerate(model.terminals):
+        for kind, powers_mva in zip(KINDS, model.own_powers, strict=True):
+            if power_mva := complex(powers_mva[terminal]):
+                part = Injection(label, kind, label, power_mva.real, power_mva.imag)
+                yield terminal, settings.with_profiles(part, network.by_label[label])
+    for injection in network.injections:
+        part = settings.with_profiles(injection, network.by_label[injection.bus])
+        yield from ((terminal, part) for terminal in model.terminals_at(injection.bus))

@@ -1,18 +1,21 @@
 """The `[network]` table of a scenario and its DC buses and lines, and which profile they give each bus."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cosim.grid.dc.parts import DcBus, DcLine
 from cosim.grid.network import Bus
+from cosim.grid.own import GENERATION, LOAD, Injection
 from cosim.scenario.origin import Key
-from cosim.schema import Name, NonNegative, ProfileUse, Table, about
+from cosim.schema import Name, NonNegative, Number, ProfileUse, Table, about, refusal
 
 # A bus's load is a net one and may turn into export, as its generation may into charging.
 LEAST_FACTOR = -1000.0
+
+Percent = Annotated[Number, Field(ge=0, le=100)]
 
 
 class NetworkSettings(Table):
@@ -20,27 +23,64 @@ class NetworkSettings(Table):
 
     file: Annotated[str, about("Path of a MATPOWER or pandapower file or of network tables, or a bundled name")]
     load_scale: Annotated[NonNegative, about("Factor on the load of every bus")] = 1.0
+    generation_scale: Annotated[
+        NonNegative, about("Factor on the size of every generator outside the microgrids, but not on storage")
+    ] = 1.0
     load_profile: Annotated[
         Name, about("Profile that multiplies the load of every bus without a profile of its own")
     ] = "load"
     load_profiles: Annotated[dict[Name, Name], about('Other load profiles for single buses, as in { 18 = "shop" }')] = (
         Field(default_factory=dict)
     )
+    load_q_profile: Annotated[
+        Name | None, about("Profile that multiplies the loads' reactive power; as their active power if left out")
+    ] = None
+    load_q_profiles: Annotated[
+        dict[Name, Name] | None, about('The same for single buses; none if left out, or as in { 18 = "shop q" }')
+    ] = None
     generation_profile: Annotated[
         Name | None, about("Profile that multiplies the generation in the network's file; constant if left out")
     ] = None
     generation_profiles: Annotated[
         dict[Name, Name], about('Other generation profiles for single buses, as in { 18 = "solar" }')
     ] = Field(default_factory=dict)
+    own_profiles: Annotated[
+        bool, about("Let each element follow the profile that the network's file holds for it, if there is one")
+    ] = False
+    const_z_percent: Annotated[
+        Percent | None, about("Share of every load that goes with the square of the voltage; the file's if left out")
+    ] = None
+    const_i_percent: Annotated[
+        Percent | None, about("Share of every load that goes with the voltage; the file's if left out")
+    ] = None
     without_branches: Annotated[
         tuple[Name, ...] | None, about('Branches to take out of service; none if left out, or as in ["9-10"]')
     ] = None
 
-    def load_profile_of(self, bus: Bus) -> str:
-        return self.load_profiles.get(bus.label) or bus.load_profile or self.load_profile
+    @model_validator(mode="after")
+    def _check_shares(self) -> Self:
+        if (self.const_z_percent or 0) + (self.const_i_percent or 0) > 100:
+            raise refusal("const_z_percent and const_i_percent add up to more than 100", "Lower one of the two.")
+        return self
 
-    def generation_profile_of(self, bus: Bus) -> str | None:
-        return self.generation_profiles.get(bus.label) or bus.generation_profile or self.generation_profile
+    def scale_of(self, part: Injection) -> float:
+        return {LOAD: self.load_scale, GENERATION: self.generation_scale}.get(part.kind, 1.0)
+
+    def with_profiles(self, part: Injection, bus: Bus) -> Injection:
+        """First comes the scenario's profile for the bus, then the part's own, the bus's own, and that for all."""
+        if part.kind != LOAD:
+            given = self.generation_profiles.get(bus.label) if part.kind == GENERATION or not part.profile else None
+            profile = given or part.profile or bus.generation_profile or self.generation_profile
+            return replace(part, profile=profile, q_profile=given or part.q_profile or profile)
+        in_order = (
+            (self.load_profiles.get(bus.label), (self.load_q_profiles or {}).get(bus.label)),
+            (part.profile, part.q_profile),
+            (bus.load_profile, bus.load_q_profile),
+            (self.load_profile, self.load_q_profile),
+        )
+        p_profile = next(p_profile for p_profile, _ in in_order if p_profile)
+        q_profile = next(q_profile or p_profile for p_profile, q_profile in in_order if q_profile or p_profile)
+        return replace(part, profile=p_profile, q_profile=q_profile)
 
 
 @dataclass(frozen=True)
@@ -66,4 +106,8 @@ def _terms(bus: DcBus, settings: NetworkSettings) -> Iterator[tuple[str, float, 
     if bus.load_mw:
         yield "load_profile", settings.load_scale * bus.load_mw, bus.load_profile or settings.load_profile
     if bus.generation_mw:
-        yield "generation_profile", -bus.generation_mw, bus.generation_profile or settings.generation_profile
+        yield (
+            "generation_profile",
+            -settings.generation_scale * bus.generation_mw,
+            bus.generation_profile or settings.generation_profile,
+        )

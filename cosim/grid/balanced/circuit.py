@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cosim.arrays import Complexes, Flags, Floats, Ints
+from cosim.grid.model import Powers
 from cosim.grid.network import Branch, Bus, Network
 
 if TYPE_CHECKING:
@@ -80,10 +81,7 @@ class Circuit:
         self._sum_shunts()
 
         self.base_kv: Floats = np.array([bus.base_kv or math.nan for bus in buses])
-        self.load_mva = _complexes([complex(bus.load_mw, bus.load_mvar) for bus in buses])
-        self.generation_mva = _complexes([complex(bus.generation_mw, bus.generation_mvar) for bus in buses])
-        self._dispatched_mw = self.generation_mva.real * [bus in dispatched for bus in self.buses]
-        self.generation_mva -= self._dispatched_mw
+        self._set_powers(buses, network, dispatched)
         self._set_held_voltages(buses)
         self.dc = dc
         if dc:
@@ -116,7 +114,10 @@ class Circuit:
 
     def demand_mva(self, load_scale: float | Floats = 1.0, generation_scale: float | Floats = 1.0) -> Complexes:
         """Each node's load less its fixed generation. A scale is one number, or one for each of `buses`."""
-        return self.at_nodes(self.bus_nodes, load_scale * self.load_mva - generation_scale * self.generation_mva)
+        return self.demand_under(Powers(load_scale * self.load_mva, generation_scale * self.generation_mva))
+
+    def demand_under(self, powers: Powers) -> Complexes:
+        return self.at_nodes(self.bus_nodes, powers.load_mva - powers.generation_mva)
 
     def at_nodes(self, nodes: Ints, values: Complexes | list[complex]) -> Complexes:
         totals = np.zeros(self.nodes, dtype=complex)
@@ -144,6 +145,16 @@ class Circuit:
             series = (start - end) / self.z_pu
             currents = [self.half_y_pu * start + series, self.half_y_pu * end - series]
             return np.asarray([start, end] * np.conj(currents))
+
+    def _set_powers(self, buses: list[Bus], network: Network, dispatched: Collection[str]) -> None:
+        own_load_mva = _complexes([complex(bus.load_mw, bus.load_mvar) for bus in buses])
+        own_generation_mva = _complexes([complex(bus.generation_mw, bus.generation_mvar) for bus in buses])
+        self._dispatched_mw = own_generation_mva.real * [bus in dispatched for bus in self.buses]
+        self.own_powers = Powers(own_load_mva, own_generation_mva - self._dispatched_mw)
+        loads_mva = network.powers_mva("load")
+        generation_mva = network.powers_mva("generation")
+        self.load_mva = _complexes([loads_mva[bus] for bus in self.buses])
+        self.generation_mva = _complexes([generation_mva[bus] for bus in self.buses]) - self._dispatched_mw
 
     def _sum_shunts(self) -> None:
         charging = self.at_nodes(self.starts, self.half_y_pu / np.abs(self.taps) ** 2)

@@ -4,25 +4,23 @@ import math
 
 import numpy as np
 
-from cosim.arrays import Complexes, Floats
+from cosim.arrays import Complexes
 from cosim.grid.balanced.channels import ChannelMap
 from cosim.grid.balanced.circuit import Circuit
 from cosim.grid.balanced.loading import branch_loading
 from cosim.grid.flow import Quantity
-from cosim.grid.model import Itemised, Row, Solution
+from cosim.grid.model import Itemised, Powers, Row, Solution
 from cosim.grid.network import Network
 
 UNKNOWN = complex(math.nan, math.nan)
 
 
-def itemise(
-    network: Network, channel_map: ChannelMap, solution: Solution, load_scale: Floats, generation_scale: Floats
-) -> Itemised:
+def itemise(network: Network, channel_map: ChannelMap, solution: Solution, powers: Powers) -> Itemised:
     values = solution.values
     phasors_pu = solution.phasors_pu
     circuit = channel_map.circuit_in(values[:, 0])
-    load_mva = load_scale * circuit.load_mva
-    generation_mva = generation_scale * circuit.generation_mva
+    load_mva = powers.load_mva
+    generation_mva = powers.generation_mva.copy()
     for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j)):
         for row in channel_map.rows[quantity]:
             generation_mva[circuit.buses.index(channel_map.channels[row].place)] += unit * values[row, 0]

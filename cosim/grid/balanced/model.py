@@ -12,7 +12,7 @@ from cosim.grid.balanced.itemised import itemise
 from cosim.grid.balanced.loading import branch_loading
 from cosim.grid.dc.grids import DcGrids
 from cosim.grid.flow import Channel, PowerFlow
-from cosim.grid.model import Itemised, Solution, Terminal
+from cosim.grid.model import Itemised, Powers, Solution, Terminal
 from cosim.grid.network import Network
 from cosim.grid.powerflow.solvers import fastest_solver
 from cosim.rules import Rules
@@ -31,6 +31,7 @@ class BalancedModel:
         self.is_held = circuit.is_held
         self.base_kv = circuit.base_kv
         self.load_mva = circuit.load_mva
+        self.own_powers = circuit.own_powers
         rated_numbers = circuit.branch_numbers[circuit.rated]
         self.rated_branches: Sequence[str] = tuple(network.branch_labels[number] for number in rated_numbers)
         self.dc = dc
@@ -42,8 +43,8 @@ class BalancedModel:
     def joined_to(self, buses: Collection[str]) -> Flags:
         return np.isin(self.circuit.bus_nodes, [self.circuit.node_of[bus] for bus in buses])
 
-    def demand_mva(self, load_scale: Floats, generation_scale: Floats, dc_demand_mw: Floats) -> Complexes:
-        return np.append(self.circuit.demand_mva(load_scale, generation_scale), dc_demand_mw)
+    def demand_mva(self, powers: Powers, dc_demand_mw: Floats) -> Complexes:
+        return np.append(self.circuit.demand_under(powers), dc_demand_mw)
 
     def solver(self, channels: Sequence[Channel], rules: Rules, *, crosscheck: bool = False) -> "BalancedSolver":
         if crosscheck:
@@ -137,8 +138,8 @@ class BalancedSolver:
         )
         return np.asarray(math.sqrt(3) * currents_pu[circuit.rated] / circuit.limits_pu[:, [1]])
 
-    def itemise(self, solution: Solution, load_scale: Floats, generation_scale: Floats) -> Itemised:
-        return itemise(self._network, self._channel_map, solution, load_scale, generation_scale)
+    def itemise(self, solution: Solution, powers: Powers) -> Itemised:
+        return itemise(self._network, self._channel_map, solution, powers)
 
 
 def _in_two_parts(currents: Complexes, phasors_pu: Complexes) -> Floats:

@@ -9,7 +9,7 @@ from cosim.errors import InputError, Mistake
 from cosim.grid.network import Branch, Bus, Network
 from cosim.schema import MAX_MAGNITUDE, NAME_RULE, is_name
 
-MAX_ROWS = {"buses": 100_000, "branches": 200_000}
+MAX_ROWS = {"buses": 100_000, "branches": 200_000, "injections": 200_000}
 MAX_LISTED = 10
 
 
@@ -36,6 +36,14 @@ def with_reactive_limits(bus: Bus, least_mvar: float, most_mvar: float) -> Bus:
     least = least_mvar if abs(least_mvar) < MAX_MAGNITUDE else None
     most = most_mvar if abs(most_mvar) < MAX_MAGNITUDE else None
     return replace(bus, min_generation_mvar=least, max_generation_mvar=most)
+
+
+def with_band(bus: Bus, least_pu: object, most_pu: object) -> Bus:
+    """Files have placeholders such as 0 and 2 for no limit, and equal limits for a set-point."""
+    least, most = (
+        float(each) if isinstance(each, int | float) and 0.5 <= each <= 1.5 else None for each in (least_pu, most_pu)
+    )
+    return bus if least and most and least >= most else replace(bus, min_v_pu=least, max_v_pu=most)
 
 
 class Draft:
@@ -111,10 +119,26 @@ class Draft:
                 if v_pu is not None and abs(v_pu - 1) > 0.5:
                     fix = f"Give 0.5 to 1.5 p.u. for a {what}'s bus, and none for any other."
                     self.refuse(place, f"{v_pu:g} is not a {what}'s voltage", fix, column)
+            self._check_band(bus, place)
+            self._check_shares(bus, place)
             self._check_magnitudes(bus, place)
         if not any(bus.source_v_pu is not None and bus.in_service for bus, _ in self.buses):
             self.refuse(Place(self.file, ""), "no bus is a source", self._source_fix)
         return {bus.label: bus for bus, _ in self.buses}
+
+    def _check_band(self, bus: Bus, place: Place) -> None:
+        for column in ("min_v_pu", "max_v_pu"):
+            v_pu = getattr(bus, column)
+            if v_pu is not None and abs(v_pu - 1) > 0.5:
+                self.refuse(place, f"{v_pu:g} is not a limit on the voltage", "Give 0.5 to 1.5 p.u., or none.", column)
+        if bus.min_v_pu and bus.max_v_pu and bus.min_v_pu >= bus.max_v_pu:
+            self.refuse(place, "its min_v_pu is not below its max_v_pu", "Change one of the two.", "min_v_pu")
+
+    def _check_shares(self, bus: Bus, place: Place) -> None:
+        for part in "pq":
+            columns = f"const_z_{part}_percent", f"const_i_{part}_percent"
+            if sum(getattr(bus, column) for column in columns) > 100 * (1 + 1e-9):
+                self.refuse(place, f"{' and '.join(columns)} add up to more than 100", "Lower one of the two.")
 
     def _check_branch(self, branch: Branch, place: Place, buses: dict[str, Bus]) -> None:
         ends = branch.from_bus, branch.to_bus

@@ -8,7 +8,7 @@ import numpy as np
 from cosim.errors import InputError, Mistake
 from cosim.grid.network import Branch, Bus, Network
 from cosim.inputs.files import TextFile
-from cosim.inputs.networks.draft import Draft, Place, check_count, listed, with_reactive_limits
+from cosim.inputs.networks.draft import Draft, Place, check_count, listed, with_band, with_reactive_limits
 from cosim.inputs.networks.matlab.evaluation import Path, Variable, evaluate
 from cosim.inputs.networks.matlab.syntax import NotUnderstood
 
@@ -147,7 +147,7 @@ class _Case:
             )
             if holds:
                 bus = with_reactive_limits(bus, *(sum(each[name] for each in own) for name in ("QMIN", "QMAX")))
-            draft.buses.append((bus, place))
+            draft.buses.append((with_band(bus, row.get("VMIN"), row.get("VMAX")), place))
 
     def _sources(self, buses: list[Row], with_generators: set[float]) -> set[float]:
         references = [row["BUS_I"] for row in buses if row["BUS_TYPE"] == REF]
@@ -200,11 +200,14 @@ class _Case:
             cause = f"it has {values.shape[1]} columns, but needs at least {columns[-1] + 1}"
             self._draft.refuse(self._place(name), cause, f"Give every column up to {used[-1]}.")
             return
+        if name == "bus" and values.shape[1] > COLUMNS[name].split().index("VMIN"):
+            used += ["VMAX", "VMIN"]
+            columns = [COLUMNS[name].split().index(column) for column in used]
         values = values[:, columns]
         if name == "branch":
             ratings = values[:, used.index("RATE_A")]
             ratings[ratings >= 1e9] = 0  # Both mean that there is no limit.
-        for at, column in np.argwhere(~np.isfinite(values) & ~np.isin(used, ("QMIN", "QMAX"))).tolist():
+        for at, column in np.argwhere(~np.isfinite(values) & ~np.isin(used, ("QMIN", "QMAX", "VMAX", "VMIN"))).tolist():
             self._draft.refuse(self._place(name, at), f"{used[column]} is {values[at, column]}", "Give a number.")
         for at, row in enumerate(values.tolist()):
             yield dict(zip(used, row, strict=True)), self._place(name, at)

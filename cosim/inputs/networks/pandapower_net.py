@@ -9,8 +9,10 @@ from typing import Any
 
 from cosim.errors import InputError, Mistake, collecting
 from cosim.grid.network import Branch, Bus, Network
+from cosim.grid.own import Injection
 from cosim.inputs.networks import pandapower_branches as branches
-from cosim.inputs.networks.draft import Draft, check_count, listed, with_reactive_limits
+from cosim.inputs.networks.draft import Draft, check_count, listed, with_band, with_reactive_limits
+from cosim.inputs.networks.pandapower_own import as_injections, own_equipment
 from cosim.inputs.networks.pandapower_tables import Element, Net, index_label
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo"}
@@ -36,6 +38,7 @@ class _Reader:
         self._net = net
         self._draft = Draft(net.file, "Add an ext_grid that is in service.")
         self._bus_elements = {index_label(element.index): element for element in net.elements("bus")}
+        self._injections: list[Injection] = []
 
     def network(self) -> Network:
         draft = self._draft
@@ -63,7 +66,8 @@ class _Reader:
         options = net.settings.get("user_pf_options")
         if isinstance(options, dict) and options:
             draft.notes.append(f"runpp's defaults apply, and not these user_pf_options: {listed(map(repr, options))}.")
-        return draft.finish()
+        network = draft.finish()
+        return replace(network, own=own_equipment(net, network, self._injections))
 
     def _refuse_others(self, known: set[str]) -> None:
         """Any other table whose rows name buses is equipment, also in versions of pandapower still to come."""
@@ -85,6 +89,7 @@ class _Reader:
                     if element.in_service:
                         added = parts_of(element, self._base_kv(element, "bus"))
                         _join(parts[element.bus()], added, element)
+                        self._injections += as_injections(element, element.bus(), added)
         for element in self._net.elements("bus"):
             with collecting(draft.mistakes):
                 label = index_label(element.index)
@@ -94,6 +99,7 @@ class _Reader:
                 limits_mvar = [own.pop(name, math.nan) for name in REACTIVE_LIMITS]
                 bus = Bus(label, element.positive("vn_kv"), in_service=element.in_service, **own)
                 bus = with_reactive_limits(bus, *limits_mvar) if bus.held_v_pu else bus
+                bus = with_band(bus, element.get("min_vm_pu"), element.get("max_vm_pu"))
                 draft.buses.append((bus, element.place))
 
     def _base_kv(self, element: Element, column: str) -> float:

@@ -12,6 +12,7 @@ from typing import Any
 from cosim.errors import InputError, Mistake
 from cosim.inputs.files import TextFile
 from cosim.inputs.networks.draft import Place
+from cosim.schema import clean_label, is_name
 
 SAVE_AGAIN = "Save the network again with pandapower.to_json."
 OBJECT_NAME = "the pandapower network"
@@ -42,6 +43,11 @@ class Element:
         """None for an empty cell."""
         value = self.cells.get(column)
         return None if isinstance(value, float) and math.isnan(value) else value
+
+    def text(self, column: str) -> str | None:
+        """None unless it can be a name."""
+        value = self.get(column)
+        return clean_label(value) if isinstance(value, str) and is_name(clean_label(value)) else None
 
     def number(self, column: str, default: float | None = None) -> float:
         value = default if self.get(column) is None else self.get(column)

@@ -79,13 +79,15 @@ def _read_workbook(file: NetworkFile) -> Network:
 
 
 def _read_folder(folder: NetworkFile) -> Network:
-    return read_tables(_table(folder.path, "buses.csv"), _table(folder.path, "branches.csv"))
+    paths = [_table(folder.path, name) for name in ("buses.csv", "branches.csv", "injections.csv")]
+    buses, branches = (read_file(path, MAX_BYTES) for path in paths[:2])
+    return read_tables(buses, branches, read_file(paths[2], MAX_BYTES) if paths[2].exists() else None)
 
 
-def _table(folder: Path, name: str) -> TextFile:
+def _table(folder: Path, name: str) -> Path:
     """Windows does not mind the case of a file's name."""
     alike = [path for path in sorted(folder.glob("*")) if path.name.casefold() == name]
-    return read_file(alike[-1] if alike else folder / name, MAX_BYTES)
+    return alike[-1] if alike else folder / name
 
 
 MATPOWER = NetworkReader(_is_matpower, _read_matpower)

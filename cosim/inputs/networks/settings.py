@@ -2,31 +2,37 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from cosim.devices.base import Misfit, find_branch
 from cosim.errors import Mistake, suggest
+from cosim.grid.elements import parts_of
 from cosim.grid.network import Network
+from cosim.grid.own import GENERATION, LOAD
 from cosim.inputs.document import Document
 from cosim.inputs.networks.draft import listed
 from cosim.scenario.network_tables import LEAST_FACTOR, NetworkSettings
 from cosim.scenario.origin import Key
 from cosim.schema import ProfileUse
 
+# The tables of profiles by bus, and what they multiply.
+BY_BUS = {"load_profiles": LOAD, "generation_profiles": GENERATION, "load_q_profiles": LOAD}
+
 
 def profile_uses(settings: NetworkSettings, network: Network | None) -> list[tuple[Key, ProfileUse]]:
     """Without a network, those that the settings name."""
-    keys: dict[str | None, tuple[str, ...]] = {settings.load_profile: ("load_profile",)}
-    keys.setdefault(settings.generation_profile, ("generation_profile",))
-    for table in ("load_profiles", "generation_profiles"):
-        for label, profile in getattr(settings, table).items():
+    keys: dict[str | None, tuple[str, ...]] = {}
+    for key in ("load_profile", "generation_profile", "load_q_profile"):
+        keys.setdefault(getattr(settings, key), (key,))
+    for table in BY_BUS:
+        for label, profile in (getattr(settings, table) or {}).items():
             keys.setdefault(profile, (table, label))
     used = list(keys)
     if network:
-        used = [settings.load_profile_of(bus) for bus in network.buses if bus.load_mw or bus.load_mvar]
-        used = [*(used or [settings.load_profile]), *list(keys)[1:]]
-        used += [
-            settings.generation_profile_of(bus) for bus in network.buses if bus.generation_mw or bus.generation_mvar
-        ]
+        parts = [settings.with_profiles(part, network.by_label[part.bus]) for part in parts_of(network)]
+        loads = [name for part in parts if part.kind == LOAD for name in (part.profile, part.q_profile)]
+        others = [name for part in parts if part.kind != LOAD for name in (part.profile, part.q_profile)]
+        used = [*(loads or [settings.load_profile]), *list(keys)[1:], *others]
     return [
         (("network",), ProfileUse(keys.get(profile, ("file",)), profile, least=LEAST_FACTOR))
         for profile in dict.fromkeys(used)
@@ -35,15 +41,28 @@ def profile_uses(settings: NetworkSettings, network: Network | None) -> list[tup
 
 
 def check_buses_with_profiles(settings: NetworkSettings, network: Network, document: Document) -> Iterator[Mistake]:
-    for what, profiles in (("load", settings.load_profiles), ("generation", settings.generation_profiles)):
-        for label in profiles:
-            key = ("network", f"{what}_profiles", label)
-            bus = network.by_label.get(label)
-            if bus is None:
+    present = {(part.total, part.bus) for part in parts_of(network)}
+    for table, what in BY_BUS.items():
+        for label in getattr(settings, table) or ():
+            key = ("network", table, label)
+            if label not in network.by_label:
                 yield document.mistake(key, f"the network has no bus {label}", suggest(label, network.by_label))
-            elif not (getattr(bus, f"{what}_mw") or getattr(bus, f"{what}_mvar")):
+            elif (what, label) not in present:
                 fix = f"A profile multiplies the {what} in the network's file: give it there, or name another bus."
                 yield document.mistake(key, f"bus {label} has no {what}", fix)
+
+
+def with_voltage_dependence(settings: NetworkSettings, network: Network) -> Network:
+    if settings.const_z_percent is None and settings.const_i_percent is None:
+        return network
+    shares: dict[str, Any] = {}
+    for part in "pq":
+        shares[f"const_z_{part}_percent"] = settings.const_z_percent or 0.0
+        shares[f"const_i_{part}_percent"] = settings.const_i_percent or 0.0
+    loads_mva = network.powers_mva(LOAD)
+    return replace(
+        network, buses=tuple(replace(bus, **shares) if loads_mva[bus.label] else bus for bus in network.buses)
+    )
 
 
 def without_branches(

@@ -3,19 +3,24 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, get_args
 
 from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.grid.network import Branch, Bus, Network
+from cosim.grid.own import Injection, Kind
 from cosim.inputs.files import TextFile
 from cosim.inputs.networks.draft import Draft, Place, check_count, listed
 from cosim.inputs.numbers import Numbers
 from cosim.inputs.sheet import Row, column_key, read_sheet
-from cosim.schema import NAME_RULE, is_name
+from cosim.schema import MAX_MAGNITUDE, NAME_RULE, is_name
 
+ZIP_COLUMNS = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 BUS_COLUMNS = (
     *("bus", "base_kv", "load_mw", "load_mvar", "source_v_pu", "source_angle_deg", "generation_mw", "generation_mvar"),
     *("held_v_pu", "shunt_mw", "shunt_mvar", "load_profile", "generation_profile", "in_service"),
-    *("min_generation_mvar", "max_generation_mvar"),
+    *("min_generation_mvar", "max_generation_mvar", "load_q_profile", "min_v_pu", "max_v_pu", *ZIP_COLUMNS),
+    "is_internal",
 )
 OHMIC = ("r_ohm", "x_ohm", "b_us", "g_us")
 PER_UNIT = ("r_pu", "x_pu", "b_pu", "g_pu", "base_mva")
@@ -23,7 +28,11 @@ BRANCH_COLUMNS = (
     *("from_bus", "to_bus", *OHMIC[:2], "in_service", "branch", *OHMIC[2:], *PER_UNIT, "parallel"),
     *("ratio", "shift_deg", "open_at", "rating_mva", "rating_a", "to_rating_a"),
 )
-TEXT_COLUMNS = ("bus", "load_profile", "generation_profile", "in_service", "from_bus", "to_bus", "branch", "open_at")
+INJECTION_COLUMNS = ("name", "kind", "bus", "p_mw", "q_mvar", "profile", "q_profile")
+TEXT_COLUMNS = (
+    *("bus", "load_profile", "load_q_profile", "generation_profile", "in_service", "is_internal"),
+    *("from_bus", "to_bus", "branch", "open_at", "name", "kind", "profile", "q_profile"),
+)
 TOTALS = ("total", "totals", "sum", "summe", "gesamt", "somme", "totale", "suma")
 # As they are written in a row of units, and as they end a column's name. Those that end none are still recognised.
 UNITS = {
@@ -45,15 +54,19 @@ def read_sheets(file: str, sheets: Mapping[str, TextFile]) -> Network:
             fix = f"Name one sheet {name}. From pandapower, use to_json. {suggest(name, sheets)}"
             raise InputError(Mistake(file, "", f"it has {'several sheets' if found else 'no sheet'} named {name}", fix))
         titles[found[0]] = name
-    others = [title for title in sheets if title not in titles]
+    injections = [title for title in sheets if column_key(title) == "injections"][:1]
+    others = [title for title in sheets if title not in (*titles, *injections)]
     notes = []
     if others:
         notes.append(f"Only buses and branches are read from the workbook, and not its sheet {listed(others)}.")
     bus_title, branch_title = titles
-    return read_tables(sheets[bus_title], sheets[branch_title], notes)
+    injection_file = sheets[injections[0]] if injections else None
+    return read_tables(sheets[bus_title], sheets[branch_title], injection_file, notes)
 
 
-def read_tables(bus_file: TextFile, branch_file: TextFile, notes: list[str] | None = None) -> Network:
+def read_tables(
+    bus_file: TextFile, branch_file: TextFile, injection_file: TextFile | None = None, notes: list[str] | None = None
+) -> Network:
     source_fix = "Put the voltage of the substation's bus in the column source_v_pu, such as 1.0."
     draft = Draft(bus_file.name, source_fix, our_columns=True)
     draft.notes += notes or []
@@ -86,7 +99,11 @@ def read_tables(bus_file: TextFile, branch_file: TextFile, notes: list[str] | No
     ]
     for bus, place in draft.untouched():
         draft.refuse(place, f"no branch touches bus {bus.label!r}", "Add its branch, or remove the row.")
-    return draft.finish()
+    injections: tuple[Injection, ...] = ()
+    if injection_file:
+        with collecting(draft.mistakes):
+            injections = _read_injections(_Table(injection_file, "injections", INJECTION_COLUMNS, draft), buses)
+    return replace(draft.finish(), injections=injections)
 
 
 class _Table:
@@ -153,6 +170,11 @@ class _Table:
             self.refuse(row, "in_service", f"{state!r} is neither in nor out of service", "Write 1 or 0.")
         return IN_SERVICE.get(state, True)
 
+    def is_set(self, row: Row, name: str) -> bool:
+        if (state := _whole(self.text(row, name)).casefold()) not in IN_SERVICE:
+            self.refuse(row, name, f"{state!r} is neither yes nor no", "Write 1 or 0.")
+        return bool(state) and IN_SERVICE.get(state, False)
+
     def place(self, row: Row) -> Place:
         return Place(self.sheet.file, f"line {row.line}")
 
@@ -183,10 +205,41 @@ def _read_bus(table: _Table, row: Row, label: str) -> Bus:
         in_service=table.in_service(row),
         min_generation_mvar=table.number_or_none(row, "min_generation_mvar"),
         max_generation_mvar=table.number_or_none(row, "max_generation_mvar"),
+        load_q_profile=table.name_or_none(row, "load_q_profile"),
+        min_v_pu=table.number_or_none(row, "min_v_pu"),
+        max_v_pu=table.number_or_none(row, "max_v_pu"),
+        const_z_p_percent=table.number(row, "const_z_p_percent", 0.0),
+        const_i_p_percent=table.number(row, "const_i_p_percent", 0.0),
+        const_z_q_percent=table.number(row, "const_z_q_percent", 0.0),
+        const_i_q_percent=table.number(row, "const_i_q_percent", 0.0),
+        is_internal=table.is_set(row, "is_internal"),
     )
     if bus.source_v_pu is not None and bus.held_v_pu is not None:
         table.refuse(row, "held_v_pu", "a source already holds its voltage", "Empty this cell, or source_v_pu.")
     return bus
+
+
+def _read_injections(table: _Table, buses: Mapping[str, Bus]) -> tuple[Injection, ...]:
+    required = INJECTION_COLUMNS[:4]
+    table.require(*required)
+    injections: dict[str, Injection] = {}
+    for row in table.sheet.rows if all(map(table.has, required)) else ():
+        label = table.name_or_none(row, "name") or f"line {row.line}"
+        bus = table.text(row, "bus")
+        bus = bus if bus in buses else _whole(bus)
+        kind: Any = table.text(row, "kind").casefold()
+        if label in injections:
+            table.refuse(row, "name", f"{label!r} is also the name of an earlier row", "Give each a name of its own.")
+        if bus not in buses:
+            table.refuse(row, "bus", f"there is no bus {bus!r}", "Add the bus, or correct this row.")
+        if kind not in get_args(Kind):
+            table.refuse(row, "kind", f"{kind[:40]!r} is not a kind of injection", suggest(kind, get_args(Kind)))
+        powers = table.number(row, "p_mw"), table.number(row, "q_mvar", 0.0)
+        if max(map(abs, powers)) > MAX_MAGNITUDE:
+            table.refuse(row, None, "its power is too large", "Check the units.")
+        profiles = table.name_or_none(row, "profile"), table.name_or_none(row, "q_profile")
+        injections[label] = Injection(label, kind, bus, *powers, *profiles)
+    return tuple(injections.values())
 
 
 def _read_branch(table: _Table, row: Row, buses: Mapping[str, Bus]) -> Branch:
