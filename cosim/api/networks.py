@@ -1,6 +1,7 @@
 """What can be done with a network alone: solve it, and start a scenario for it."""
 
 import datetime
+import importlib
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,6 +10,7 @@ from typing import Any
 
 from cosim.api.scenarios import NETWORK, Scenario, changed_document, document_of
 from cosim.errors import InputError, Mistake, Option
+from cosim.grid.network import Network
 from cosim.inputs.bundled import bundled
 from cosim.inputs.document import Document, parse_document
 from cosim.inputs.files import locate_here
@@ -65,6 +67,7 @@ def init(
     network: StrPath | Mapping[str, Any],
     out: StrPath,
     *,
+    own: bool = False,
     force: bool = False,
     profile: StrPath | None = None,
     column: str | None = None,
@@ -74,22 +77,23 @@ def init(
     """Write a commented scenario that runs as it stands, with example devices that fit the network.
 
     Args:
-        network: A network's file or bundled name, or a pandapower network, whose tables are written beside `out`.
+        network: A network's file or bundled name, or a pandapower network, which is written beside `out`.
         out: The TOML file to write.
+        own: Take the network's own devices, limits and profiles, and no examples.
         force: Replace a different file that is already there.
         profile: A file of measurements, which the load is to follow.
         column: Its column, if it has several.
-        date: Its day. By default that of its greatest value.
+        date: Its day. By default that of its greatest value, or of the network's own profiles' greatest flow.
         set: Other keys of `profiles.load`, such as `{"profiles.load.date_order": "dmy"}`.
 
     Raises:
         InputError: For bad input, or a file that cannot be written.
     """
-    from cosim.starter.measurements import day_to_take
+    from cosim.starter.measurements import busiest_own_day, checked_date, day_to_take
     from cosim.starter.writing import first_scenario
 
     target = Path(out).expanduser()
-    files = {}
+    files = dict[str, bytes]()
     if target.suffix.lower() != ".toml":
         raise InputError(Mistake(str(target), "", "a scenario's name ends in .toml", "Give such a name with --out."))
     if isinstance(network, str | os.PathLike):
@@ -100,11 +104,14 @@ def init(
     else:
         grid = network_of_object(network)
         name = target.stem
-        reference = f"{target.stem}-network"
-        files = {f"{reference}/{table}": data for table, data in network_files(grid).items()}
+        reference, files = _stored(network, grid, f"{target.stem}-network", whole=own)
     contents: dict[Key, Any] = {("network", "file"): grid}
-    load = _load_keys(column, date, set or {}, has_file=profile is not None)
-    day = None
+    dates_own_profiles = own and bool(grid.own.profiles)
+    load_date = None if dates_own_profiles and profile is None else date
+    load = _load_keys(column, load_date, set or {}, has_file=profile is not None)
+    day: datetime.date | int | None = None
+    if dates_own_profiles:
+        day = busiest_own_day(grid) if date is None else checked_date(date)
     if profile is not None:
         path = locate_here("profile", os.fspath(profile), Option("profile"))
         source = read_source(path)
@@ -114,12 +121,20 @@ def init(
         if isinstance(day, int):
             load["day"] = day
             day = None
-    text = first_scenario(grid, name, reference, load, day)
+    text = first_scenario(grid, name, reference, load, day, own=own)
 
     document = replace(parse_document(str(target), target, text), contents=contents)
     check_scenario(document)
     write_files({**files, target.name: text.encode()}, target.parent, force=force)
     return target
+
+
+def _stored(net: Any, network: Network, stem: str, *, whole: bool) -> tuple[str, dict[str, bytes]]:
+    """Its reference, and its files. Our own tables hold no taps' ranges or profiles."""
+    if not whole:
+        return stem, {f"{stem}/{table}": data for table, data in network_files(network).items()}
+    to_json = importlib.import_module("pandapower").to_json  # Its user has it, to have such a network.
+    return f"{stem}.json", {f"{stem}.json": to_json(net).encode()}
 
 
 def _load_keys(column: str | None, date: object, assignments: Mapping[str, Any], *, has_file: bool) -> dict[str, Any]:

@@ -46,25 +46,29 @@ def flow(
 def init(
     network: Annotated[str, Argument(metavar="NETWORK", help=f"{KINDS}, or a bundled name.")],
     out: Annotated[Path | None, Option(metavar="FILE", help="The scenario to write. By default NETWORK.toml.")] = None,
+    own: Annotated[bool, Option("--own", help="Take its own devices, limits and profiles, and no examples.")] = False,
     force: options.ForceFiles = False,
     profile: Annotated[str | None, Option(metavar="FILE", help="Measurements for the load to follow.")] = None,
     column: Annotated[str | None, Option(metavar="NAME", help="Their column, if there are several.")] = None,
-    date: Annotated[str | None, Option(metavar="YYYY-MM-DD", help="Their day. By default that of the peak.")] = None,
+    date: Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day. By default that of the peak.")] = None,
     assignments: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="How to read them, as in profiles.load.zone=UTC.")
     ] = None,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Write a commented scenario for a network, with example devices. It runs as it stands."""
+    """Write a commented scenario for a network, with its own devices or with examples. It runs as it stands."""
     with reporting_errors():
         target = out or f"{Path(network).resolve().stem}.toml"
         changes = options.parse_assignments(assignments or [])
-        written = cosim.init(network, target, force=force, profile=profile, column=column, date=date, set=changes)
+        written = cosim.init(
+            network, target, own=own, force=force, profile=profile, column=column, date=date, set=changes
+        )
     if as_json:
         print(json.dumps({"out": str(written)}))
     elif not quiet:
-        print(f"Written: {written}\nIts devices are examples, and its comments say what to change.")
+        devices = "the network's own" if own else "examples"
+        print(f"Written: {written}\nIts devices are {devices}, and its comments say what to change.")
         print(f"Next: cosim compare {shlex.quote(str(written))}")
 
 

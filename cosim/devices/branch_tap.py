@@ -1,15 +1,15 @@
 """An on-load tap changer on a transformer inside the network."""
 
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.devices.base import Conditions, Misfit, SetPoint, Value, find_branch
+from cosim.devices.base import Conditions, Device, Misfit, Replaces, SetPoint, Value, find_branch
 from cosim.devices.local_rules import VoltageBand
 from cosim.devices.stepped import SteppedDevice, check_tap_range, nearest_position
 from cosim.grid.flow import Channel, Quantity
-from cosim.grid.network import Network
+from cosim.grid.network import Branch, Network
 from cosim.schema import Name, Number, Whole, about
 
 Ratio = Annotated[Number, Field(ge=0.2, le=5)]
@@ -25,9 +25,17 @@ class BranchTap(SteppedDevice):
         Name, about("End of the transformer that it regulates; if left empty, the second, unless that is a source")
     ] = ""
     branch: Annotated[Name, about("Label of the transformer's branch, such as 6-9")]
+    parallel_branches: Annotated[
+        tuple[Name, ...] | None, about('Transformers whose ratios move with it; none if left out, or as in ["6-9 (2)"]')
+    ] = None
+    side: Annotated[
+        Literal["from", "to"] | None,
+        about("End of the branch that its tap is at, and that its ratios are of; the first if left out"),
+    ] = None
+    replaces: Replaces = None
     positions: Annotated[Whole, Field(ge=2, le=1000), about("How many evenly spaced tap positions it has")] = 21
-    min_ratio: Annotated[Ratio, about("Ratio at the lowest position, on the side of the branch's first bus")] = 0.9
-    max_ratio: Annotated[Ratio, about("Ratio at the highest position, on the side of the branch's first bus")] = 1.1
+    min_ratio: Annotated[Ratio, about("Ratio at the lowest position, in per unit on the tap's side")] = 0.9
+    max_ratio: Annotated[Ratio, about("Ratio at the highest position, in per unit on the tap's side")] = 1.1
     base_ratio: Annotated[
         Ratio | None, about("Without control it rests at the position nearest this ratio; the network's if left out")
     ] = None
@@ -41,14 +49,27 @@ class BranchTap(SteppedDevice):
         return self
 
     def fitted(self, network: Network) -> Self:
-        branch = network.branches[find_branch(network, self.branch, "branch")]
-        if not (network.is_live(branch) and branch.has_impedance):
-            raise Misfit("branch", f"{self.branch} is out of service, or has no impedance", "Name a transformer.")
+        branch = _transformer(network, self.branch, "branch")
+        for label in self.parallel_branches or ():
+            other = _transformer(network, label, "parallel_branches")
+            if network.nodes.get(other.from_bus) == network.nodes.get(branch.to_bus):
+                cause = f"{label} runs the other way than {self.branch}, so their ratios would pull against each other"
+                raise Misfit("parallel_branches", cause, "Swap its ends in the network's file.")
         if self.bus not in ("", branch.from_bus, branch.to_bus):
             raise Misfit("bus", f"bus {self.bus} is no end of {self.branch}", "Give it as regulated_bus.")
         # A source's voltage would not answer.
         end = branch.to_bus if network.by_label[branch.to_bus].source_v_pu is None else branch.from_bus
         return self.model_copy(update={"bus": self.bus or end, "base_ratio": self.base_ratio or branch.ratio})
+
+    def devices(self, network: Network) -> tuple[Device, ...]:
+        if not self.parallel_branches:
+            return (self,)
+        first, *others = (_transformer(network, label, "branch").ratio for label in self.branches)
+        return (ParallelTaps(**self.model_dump(), offsets=tuple(ratio - first for ratio in others)),)
+
+    @property
+    def branches(self) -> tuple[str, ...]:
+        return self.branch, *(self.parallel_branches or ())
 
     @property
     def step_ratio(self) -> float:
@@ -63,10 +84,27 @@ class BranchTap(SteppedDevice):
         return nearest_position((self.base_ratio or 1.0) - self.min_ratio, self.step_ratio, self.highest_position)
 
     def channels(self) -> tuple[Channel, ...]:
-        return (Channel(Quantity.RATIO, self.branch),)
+        return tuple(Channel(Quantity.RATIO, branch) for branch in self.branches)
 
     def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
         return (setpoint.ratio,)
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         return SetPoint(position=values[0], ratio=self.min_ratio + values[0] * self.step_ratio)
+
+
+class ParallelTaps(BranchTap):
+    """The others keep the difference in ratio that they have in the network."""
+
+    offsets: tuple[float, ...]
+
+    def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
+        ratio = setpoint.ratio
+        return ratio, *(None if ratio is None else ratio + offset for offset in self.offsets)
+
+
+def _transformer(network: Network, label: str, key: str) -> Branch:
+    branch = network.branches[find_branch(network, label, key)]
+    if not (network.is_live(branch) and branch.has_impedance):
+        raise Misfit(key, f"{label} is out of service, or has no impedance", "Name a transformer.")
+    return branch

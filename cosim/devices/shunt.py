@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Self
 
-from cosim.devices.base import Conditions, SetPoint, Value
+from cosim.devices.base import Conditions, Replaces, SetPoint, Value
 from cosim.devices.capacitor import Capacitor
 from cosim.devices.stepped import nearest_position
 from cosim.grid.flow import Channel, Quantity
@@ -21,6 +21,7 @@ class Shunt(Capacitor):
     base_mvar: Annotated[
         Number | None, about("Without control it rests at the step nearest this; the bus's own shunt if left out")
     ] = None
+    replaces: Replaces = None
 
     def fitted(self, network: Network) -> Self:
         own_mvar = network.by_label[self.bus].shunt_mvar

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Self
 
-from cosim.devices.base import Capability, Conditions, Device, Misfit, SetPoint, Value, Variable
+from cosim.devices.base import Capability, Conditions, Device, Misfit, Replaces, SetPoint, Value, Variable
 from cosim.errors import suggest
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
@@ -28,6 +28,7 @@ class VoltageSetpoint(Device):
     max_mvar: Annotated[
         Number | None, about("Greatest reactive power of the generator; the network's limit, if any, if left out")
     ] = None
+    replaces: Replaces = None
 
     def fitted(self, network: Network) -> Self:
         bus = network.by_label[self.bus]

@@ -1,11 +1,11 @@
-"""A network's loads and generators one by one, and how to take some of them out of their buses' totals."""
+"""A network's loads and generators one by one, and the changes by which devices take over its elements."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from cosim.grid.network import Network
+from cosim.grid.network import Branch, Network
 from cosim.grid.own import GENERATION, LOAD, Injection
 
 
@@ -39,6 +39,29 @@ def with_elements(network: Network, apart: Sequence[Injection] = (), removed: Co
     injections = (*(each for each in network.injections if each.label not in gone), *apart)
     own = replace(network.own, elements=kept)
     return replace(network, buses=tuple(buses.values()), injections=injections, own=own)
+
+
+def reversed_branch(branch: Branch, network: Network) -> Branch:
+    """The same branch from its other end, with its figures referred through its ratio."""
+    start = network.by_label[branch.from_bus]
+    end = network.by_label[branch.to_bus]
+    referral = branch.ratio**2 * start.base_ohm / end.base_ohm
+    ratings_a: tuple[float | None, float | None] = None, None
+    if branch.rating_a:
+        ratings_a = branch.to_rating_a or branch.rating_a * (start.base_ohm / end.base_ohm) ** 0.5, branch.rating_a
+    return replace(
+        branch,
+        from_bus=branch.to_bus,
+        to_bus=branch.from_bus,
+        r_ohm=branch.r_ohm * referral,
+        x_ohm=branch.x_ohm * referral,
+        b_us=branch.b_us / referral,
+        g_us=branch.g_us / referral,
+        ratio=1 / branch.ratio,
+        shift_deg=-branch.shift_deg or 0.0,
+        rating_a=ratings_a[0],
+        to_rating_a=ratings_a[1],
+    )
 
 
 def _totals(network: Network) -> Iterator[Injection]:

@@ -15,10 +15,12 @@ from cosim.grid.flow import Quantity
 from cosim.grid.groups import Groups
 from cosim.grid.network import Network
 from cosim.inputs.document import Document
+from cosim.inputs.takeover import doubts_about, take_over, takes_over
 from cosim.inputs.validation import validate
 from cosim.microgrid.parts import Microgrid
 from cosim.protocol import DNO
 from cosim.scenario.inputs import KINDS
+from cosim.scenario.network_tables import NetworkSettings
 from cosim.scenario.origin import Key
 from cosim.schema import Name, ProfileUse, Table
 
@@ -54,8 +56,16 @@ class Entry:
         return self.item.profile_uses() if self.item else tuple(_named_profiles(self.data, ()))
 
 
-def read_equipment(document: Document, network: Network | None, mistakes: list[Mistake]) -> list[Entry]:
+def read_equipment(
+    document: Document, network: Network | None, settings: NetworkSettings, mistakes: list[Mistake]
+) -> tuple[list[Entry], Network | None]:
+    """With what is left of the network once they have taken over its devices."""
     tables = [table for kind in KINDS for table in listed_tables(document, kind, mistakes)]
+    taking_over = {key for key, data in tables if takes_over(key, data)}
+    if network:
+        tables, network = take_over(tables, network, settings, document, mistakes)
+    else:
+        tables = [(key, data) for key, data in tables if key not in taking_over]
     if len(tables) > MAX_DEVICES:
         cause = f"it has {len(tables)} devices and microgrids, above the limit of {MAX_DEVICES}"
         raise InputError(Mistake(document.file, "", cause, "Merge those that share a bus and an owner."))
@@ -70,7 +80,11 @@ def read_equipment(document: Document, network: Network | None, mistakes: list[M
     if network:
         entries = [_fitted(entry, network, document, mistakes) for entry in entries]
         mistakes += _check_clashes(entries, network, document)
-    return entries
+        devices = [device for entry in entries for device in entry.devices]
+        declared = [device for entry in entries if entry.key not in taking_over for device in entry.devices]
+        if doubts := tuple(doubts_about(devices, declared, network)):
+            network = replace(network, notes=network.notes + doubts)
+    return entries, network
 
 
 def listed_tables(document: Document, kind: str, mistakes: list[Mistake]) -> list[tuple[Key, Any]]:

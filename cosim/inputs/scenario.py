@@ -15,7 +15,14 @@ from cosim.inputs.document import Document
 from cosim.inputs.equipment import check_start_positions, read_equipment
 from cosim.inputs.faults import read_faults
 from cosim.inputs.networks.reading import read_network
-from cosim.inputs.networks.settings import check_buses_with_profiles, profile_uses, without_branches
+from cosim.inputs.networks.settings import (
+    check_buses_with_profiles,
+    profile_uses,
+    with_voltage_dependence,
+    without_branches,
+    without_spent_profiles,
+)
+from cosim.inputs.profiles.elements import ELEMENT_PROFILES, Provided, with_element_profiles
 from cosim.inputs.profiles.requests import load_profiles
 from cosim.inputs.settings import read_settings
 from cosim.inputs.validation import validate
@@ -39,6 +46,13 @@ def document_behind(inputs: Inputs) -> Document:
     return inputs.origin
 
 
+def has_day(document: Document) -> bool:
+    """Whether it takes profiles from anywhere."""
+    network = document.data.get("network")
+    has_own = isinstance(network, dict) and bool(network.get("own_profiles"))
+    return has_own or not document.data.keys().isdisjoint(("profiles", ELEMENT_PROFILES))
+
+
 def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs:
     """If it needs no profiles, it has one interval, in which every factor is 1."""
     data = document.data
@@ -46,18 +60,21 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
     settings = read_settings(document, mistakes)
     network_settings = validate(NetworkSettings, data.get("network", {}), ("network",), document, mistakes)
     network = None
+    provided = dict[str, Provided]()
     if network_settings:
         with collecting(mistakes):
             network = document.load("network", ("network", "file"), network_settings.file, read_network)
             network = without_branches(network_settings, network, document, mistakes)
+            mistakes += check_buses_with_profiles(network_settings, network, document)
+            network = with_voltage_dependence(network_settings, network)
+            network, provided = with_element_profiles(network, network_settings, document, mistakes)
 
-    entries = read_equipment(document, network, mistakes)
+    known_settings = network_settings or NetworkSettings(file="")
+    entries, network = read_equipment(document, network, known_settings, mistakes)
     dc = read_dc(document, entries, mistakes)
-    if network_settings and network:
-        mistakes += check_buses_with_profiles(network_settings, network, document)
-    uses = profile_uses(network_settings or NetworkSettings(file=""), network)
+    uses = profile_uses(known_settings, network)
     uses += [(entry.key, use) for entry in entries for use in entry.profile_uses()]
-    uses += dc.profile_uses(network_settings or NetworkSettings(file=""))
+    uses += dc.profile_uses(known_settings)
     if price_profile := settings.reward.price_profile:
         uses.append((("reward",), ProfileUse.of_price(("price_profile",), price_profile, may_be_negative=False)))
     if settings.costs:
@@ -66,9 +83,11 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
     fault_tables = read_faults(document, mistakes)
     profiles: Profiles | None = Profiles(ONE_HOUR, {use.profile: np.ones(1) for _, use in uses})
     # A study can stand at the network's own load, and its day is then one hour of that.
-    if needs_profiles and not ("study" in data and data.keys().isdisjoint(("profiles", "time", "forecast"))):
+    if needs_profiles and not (
+        "study" in data and not has_day(document) and data.keys().isdisjoint(("time", "forecast"))
+    ):
         owners = {entry.key: entry.item.owner or entry.item.name for entry in entries if entry.item}
-        profiles = load_profiles(document, uses, owners, settings, mistakes)
+        profiles = load_profiles(document, uses, owners, provided, settings, mistakes)
     if mistakes or network_settings is None or network is None or profiles is None:
         raise InputError(*mistakes)
 
@@ -87,7 +106,7 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
         origin=document,
         name=settings.name or document.path.stem,
         settings=settings,
-        network_settings=network_settings,
+        network_settings=without_spent_profiles(network_settings, network),
         network=network,
         equipment=equipment,
         devices=devices,
@@ -95,7 +114,7 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
         profiles=profiles,
         fault_tables=fault_tables,
         dc=dc,
-        has_day="profiles" in data,
+        has_day=has_day(document),
         own_algorithm=document.contents.get(("control", "optimiser")),
     )
     entities = entities_of(inputs.network_devices())

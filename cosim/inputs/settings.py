@@ -9,7 +9,7 @@ from cosim.scenario.settings import SCENARIO_FORMAT, Settings
 
 
 def tables_read_apart() -> tuple[str, ...]:
-    return ("network", "profiles", "forecast", "fault", "random_faults", *KINDS, *DC_KINDS)
+    return ("network", "profiles", "element_profiles", "forecast", "fault", "random_faults", *KINDS, *DC_KINDS)
 
 
 def read_settings(document: Document, mistakes: list[Mistake]) -> Settings:

@@ -12,7 +12,7 @@ from cosim.runs.caveats import caveats_of
 from cosim.runs.csv_files import to_csv
 from cosim.runs.formats import RUN_FORMAT
 from cosim.runs.messages import message_records
-from cosim.runs.stored_inputs import BRANCHES, BUSES, PROFILES, SCENARIO, input_files, resolved_scenario
+from cosim.runs.stored_inputs import BRANCHES, BUSES, INJECTIONS, PROFILES, SCENARIO, input_files, resolved_scenario
 from cosim.runs.summary import summarise
 from cosim.runs.tables import TABLES
 from cosim.runs.tables.dc import DC_TABLES
@@ -29,7 +29,7 @@ STUDY_TABLES = (
     *("front.csv", "searches.csv", "fronts.csv", "convergence.csv", "voltages.csv"),
     *(table.file for table in DC_TABLES.values()),
 )
-INPUT_NAMES = (SCENARIO, BUSES, BRANCHES, PROFILES)
+INPUT_NAMES = (SCENARIO, BUSES, BRANCHES, INJECTIONS, PROFILES)
 FILE_NAMES = (MANIFEST, *TABLES, MESSAGES, *INPUT_NAMES)
 
 # Made from those files, so outside the digest, and stale once they are replaced.
@@ -67,8 +67,19 @@ def render(day: Day) -> dict[str, bytes]:
     return {MANIFEST: to_json(manifest), **files}
 
 
-def files_of_format(run_format: int) -> list[str]:
-    return [name for name in FILE_NAMES if name not in TABLES or TABLES[name].since <= run_format]
+def files_of_run(manifest: Mapping[str, Any]) -> list[str]:
+    names = [name for name in FILE_NAMES if name not in TABLES or TABLES[name].since <= manifest["format"]]
+    return _as_listed(names, manifest)
+
+
+def files_of_study(manifest: Mapping[str, Any]) -> list[str]:
+    return _as_listed([STUDY, *STUDY_TABLES, *INPUT_NAMES], manifest)
+
+
+def _as_listed(names: list[str], manifest: Mapping[str, Any]) -> list[str]:
+    listed = manifest.get("files")
+    has_injections = isinstance(listed, dict) and INJECTIONS in listed
+    return [name for name in names if name != INJECTIONS or has_injections]
 
 
 def statement_stem(entity: str) -> str:

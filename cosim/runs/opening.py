@@ -19,7 +19,7 @@ from cosim.runs.contents import (
     SWEEP,
     digest,
     digest_of_fingerprints,
-    files_of_format,
+    files_of_run,
     fingerprints,
 )
 from cosim.runs.formats import RUN_FORMAT
@@ -173,7 +173,7 @@ def _read_files(source: Path, read: Callable[[str], bytes | None]) -> dict[str, 
 def _check_manifest(source: Path, manifest: Mapping[str, Any]) -> dict[str, int]:
     """The number of lines that each file was written with."""
     try:
-        counts = {name: manifest["lines"][name] for name in files_of_format(manifest["format"]) if name != MANIFEST}
+        counts = {name: manifest["lines"][name] for name in files_of_run(manifest) if name != MANIFEST}
         whole = all(isinstance(count, int) for count in [*counts.values(), manifest["summary"]["intervals"]])
         if whole and manifest["control"] in CONTROLS:
             return counts

@@ -21,7 +21,8 @@ from cosim.runs.contents import (
     STUDY,
     STUDY_TABLES,
     SWEEP_TABLE,
-    files_of_format,
+    files_of_run,
+    files_of_study,
     statement_stem,
 )
 from cosim.runs.staging import stays_inside
@@ -38,9 +39,9 @@ def own_files(folder: Path) -> list[str]:
     """Of the run, comparison or study that is there, with its pages. None if there is no such thing."""
     names = []
     if run := _manifest(folder / MANIFEST):
-        names += files_of_format(run["format"])
-    if _manifest(folder / STUDY):
-        names += STUDY_FILES
+        names += files_of_run(run)
+    if study := _manifest(folder / STUDY):
+        names += files_of_study(study)
     if comparison := _manifest(folder / COMPARISON):
         controls = [control for control in CONTROLS if control in comparison.get("controls", ())]
         names += [COMPARISON, *(f"{control}/{name}" for control in controls for name in own_files(folder / control))]

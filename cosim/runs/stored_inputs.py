@@ -13,6 +13,7 @@ from cosim.inputs.document import parse_document
 from cosim.inputs.files import TextFile, as_text
 from cosim.inputs.networks.tables import read_tables
 from cosim.inputs.profiles.csv.headings import LENGTH_HEADING
+from cosim.inputs.profiles.elements import ELEMENT_PROFILES
 from cosim.inputs.scenario import check_scenario
 from cosim.inputs.sheet import column_key
 from cosim.runs.csv_files import to_csv
@@ -25,6 +26,7 @@ from cosim.schema import Table
 SCENARIO = "inputs/scenario.toml"
 BUSES = "inputs/network/buses.csv"
 BRANCHES = "inputs/network/branches.csv"
+INJECTIONS = "inputs/network/injections.csv"  # Only if the network has any.
 PROFILES = "inputs/profiles.csv"
 PROFILES_TABLE = {"file": "profiles.csv"}
 
@@ -41,7 +43,7 @@ def resolved_scenario(inputs: Inputs, run_format: int = RUN_FORMAT) -> dict[str,
     del scenario["time"]
     if inputs.settings.time.days > 1:
         scenario["time"] = {"days": inputs.settings.time.days}
-    scenario["network"] = keys(inputs.network_settings) | {"file": "network"}
+    scenario["network"] = keys(inputs.network_settings.model_copy(update={"file": "network", "own_profiles": False}))
     scenario["profiles"] = dict(PROFILES_TABLE)
     if columns := _forecast_columns(inputs):
         scenario["forecast"] = {name: {"column": column} for name, column in columns.items()}
@@ -117,12 +119,14 @@ def read_inputs(files: Mapping[str, bytes], folder: Path) -> Inputs:
     if (
         document.data.get("profiles") != PROFILES_TABLE
         or not _names_only_columns(document.data.get("forecast", {}))
+        or ELEMENT_PROFILES in document.data
         or not isinstance(network, dict)
         or network.get("file") != "network"
     ):
         cause = "it does not take its network and profiles from beside it, as a run's scenario does"
         raise InputError(Mistake(scenario.name, "", cause, "Copy the run folder again from its source."))
-    document.contents["network", "file"] = read_tables(text(folder / BUSES), text(folder / BRANCHES))
+    injections = text(folder / INJECTIONS) if INJECTIONS in files else None
+    document.contents["network", "file"] = read_tables(text(folder / BUSES), text(folder / BRANCHES), injections)
     document.contents["profiles", "file"] = text(folder / PROFILES)
     return check_scenario(document)
 

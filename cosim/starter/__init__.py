@@ -1,1 +1,1 @@
-"""A first scenario for a network, with example devices that fit it."""
+"""A first scenario for a network, with its own devices or with examples that fit it."""

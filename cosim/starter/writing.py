@@ -2,17 +2,23 @@
 
 import logging
 import math
+import re
+from collections import defaultdict
 from collections.abc import Mapping
-from importlib.resources import files
+from dataclasses import replace
 from typing import Any
 
 import jinja2
 import tomli_w
 
-from cosim.errors import InputError, Mistake
+from cosim.errors import InputError, Mistake, spelled
+from cosim.grid.elements import elements_of
 from cosim.grid.models import survey_of
 from cosim.grid.network import Network
+from cosim.grid.own import LOAD
+from cosim.inputs.networks.draft import listed
 from cosim.scenario.settings import SCENARIO_FORMAT
+from cosim.starter.own_tables import OwnTables
 
 log = logging.getLogger(__name__)
 
@@ -23,44 +29,104 @@ MAX_CREDIBLE_LOADING = 1.5
 MAX_NODES_FOR_SEARCH = {"radial": 800, "meshed": 150}
 
 
-def first_scenario(network: Network, name: str, file: str, load: Mapping[str, Any], date: object) -> str:
+def first_scenario(
+    network: Network, name: str, file: str, load: Mapping[str, Any], date: object, *, own: bool = False
+) -> str:
     """`file` is the network's path as the scenario gives it, and `load` the keys of that profile."""
     found = survey_of(network, sites=4)
     if not found:
         fix = "Check the units of its impedances and its generation."
         raise InputError(Mistake(file, "", "the network has no power-flow solution, even with next to no load", fix))
+    has_own_profiles = own and bool(network.own.profiles)
+    if has_own_profiles:  # Its elements never have their full powers all at once.
+        found = replace(found, load_scale=1.0, max_loading=0.0, holds_voltages=False)
     if found.load_scale < 1:
         log.warning(
             "The network has no solution at its own load, so load_scale is %g. Check its units.", found.load_scale
         )
     if found.max_loading > MAX_CREDIBLE_LOADING:
         log.warning("A branch is at %.0f%% of its rating, so limits.current is false.", 100 * found.max_loading)
-    tapped = [network.by_label[label] for label in found.lone_sources[:MAX_TAP_CHANGERS]]
-    own_profiles = {profile for bus in network.buses for profile in (bus.load_profile, bus.generation_profile)}
+    named = {name for bus in network.buses for name in (bus.load_profile, bus.load_q_profile, bus.generation_profile)}
+    named |= {name for each in network.injections for name in (each.profile, each.q_profile)}
 
-    templates = jinja2.Environment(undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("cosim", "starter"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
     templates.filters.update(toml=_toml, label=_label, rounded=lambda value: _toml(float(f"{value:.2g}")))
-    return templates.from_string(files(__package__).joinpath("scenario.toml.jinja").read_text("utf-8")).render(
+    facts = _of_own_devices(network, has_file=bool(load)) if own else _of_examples(network)
+    return templates.get_template("own.toml.jinja" if own else "examples.toml.jinja").render(
         format=SCENARIO_FORMAT,
         name=name,
         file=file,
         survey=found,
         load=load,
         date=date,
-        own_profiles=sorted(profile for profile in own_profiles - {"load", "solar"} if profile),
-        tapped=tapped,
-        has_generation=found.has_generation,
+        own_profiles=sorted(profile for profile in named - {"load", "solar"} if profile),
+        has_own_profiles=has_own_profiles,
         holds_voltages=found.holds_voltages,
         has_ratings=found.has_ratings,
         credible_ratings=found.max_loading <= MAX_CREDIBLE_LOADING,
         tolerance_pu=max(1, math.ceil(found.widest_held_pu * 20 - 1e-9)) / 20,
+        tapped=[network.by_label[label] for label in found.lone_sources[:MAX_TAP_CHANGERS]],
+        has_generation=found.has_generation,
         searches=found.nodes <= MAX_NODES_FOR_SEARCH["radial" if found.is_radial else "meshed"],
+        **facts,
     )
+
+
+def _of_examples(network: Network) -> dict[str, Any]:
+    counts = OwnTables(network).counts
+    if counts:
+        log.warning("The network has %s of its own. To study it as it is, add %s.", _counted(counts), spelled("own"))
+    return {
+        "has_own_devices": bool(counts),
+        "needs_profiles": True,
+        "source_limits": {},
+    }
+
+
+def _of_own_devices(network: Network, *, has_file: bool) -> dict[str, Any]:
+    own = OwnTables(network)
+    left_out = [" ".join(line.split()) + "." for line in _merged(own.left_out)]
+    for line in left_out:
+        log.warning("Not taken over: %s", line)
+    if not own.counts:
+        log.warning("The network has no device that control could move. Without %s, init adds some.", spelled("own"))
+    loads = [each for each in elements_of(network) if each.kind == LOAD]
+    follow_own = bool(network.own.profiles) and all(each.profile for each in loads)
+    if not (follow_own or has_file):
+        log.warning("The file has no profile for some or all loads, so they follow a made-up day. See [profiles].")
+    return {
+        "tables": own.tables,
+        "left_out": left_out,
+        "needs_profiles": has_file or not follow_own or any("profile" in table.values for table in own.tables),
+        "source_limits": network.own.source_limits,
+        "has_own_limits": any(bus.min_v_pu or bus.max_v_pu for bus in network.buses),
+    }
+
+
+def _merged(lines: list[str]) -> list[str]:
+    """Those of the form "label: reason" that have the same reason become one."""
+    by_reason = defaultdict(list)
+    for line in lines:
+        label, reason = re.fullmatch(r"(?:(\w+ \S+): )?(.*)", line, re.DOTALL).groups()  # type: ignore[union-attr]
+        by_reason[reason].append(label)
+    return [f"{listed(labels)}: {reason}" if labels[0] else reason for reason, labels in by_reason.items()]
+
+
+def _counted(counts: Mapping[str, int]) -> str:
+    *most, last = (f"{count} {noun}{'s' if count > 1 else ''}" for noun, count in counts.items())
+    return f"{', '.join(most)} and {last}" if most else last
 
 
 def _toml(value: object) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_toml(key)} = {_toml(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
     return tomli_w.dumps({"value": value}).removeprefix("value = ").removesuffix("\n")
 
 

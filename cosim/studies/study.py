@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError, Mistake
-from cosim.runs.contents import INPUT_NAMES, STUDY, STUDY_TABLES
+from cosim.runs.contents import STUDY, files_of_study
 from cosim.runs.folder import check_destination, write_folder
 from cosim.runs.frames import to_table
 from cosim.runs.opening import damaged, folder_file, read_manifest, with_plain_line_ends
@@ -100,7 +100,7 @@ def read_study(folder: Path) -> Study:
 
     files = read(STUDY)
     manifest = read_manifest(folder, STUDY, files, STUDY_FORMAT)
-    tables = with_plain_line_ends({name: read(name) for name in (*STUDY_TABLES, *INPUT_NAMES)})
+    tables = with_plain_line_ends({name: read(name) for name in files_of_study(manifest) if name != STUDY})
     digests = manifest.get("files")
     for name, data in tables.items():
         if not isinstance(digests, dict) or hashlib.sha256(data).hexdigest() != digests.get(name):

@@ -52,6 +52,13 @@ def check_buses_with_profiles(settings: NetworkSettings, network: Network, docum
                 yield document.mistake(key, f"bus {label} has no {what}", fix)
 
 
+def without_spent_profiles(settings: NetworkSettings, network: Network) -> NetworkSettings:
+    """A device that took over a bus's generation has taken its profile along."""
+    generating = {part.bus for part in parts_of(network) if part.kind != LOAD}
+    profiles = {bus: profile for bus, profile in settings.generation_profiles.items() if bus in generating}
+    return settings.model_copy(update={"generation_profiles": profiles})
+
+
 def with_voltage_dependence(settings: NetworkSettings, network: Network) -> Network:
     if settings.const_z_percent is None and settings.const_i_percent is None:
         return network

@@ -58,7 +58,7 @@ def read_day(requests: Sequence[Request], found: Mapping[str, Series], time: Tim
 def peak_scaling(series: Series) -> float:
     """The number that does for this series what "peak" does."""
     peak = float(np.nanmax(series.values))
-    return 1 / (peak * _power_per_value(series, [])) if peak > 0 else 1.0
+    return 1 / (peak * power_per_value(series, [])) if peak > 0 else 1.0
 
 
 def _factors(request: Request, part: Placed) -> tuple[Floats, list[str]]:
@@ -74,12 +74,12 @@ def _factors(request: Request, part: Placed) -> tuple[Floats, list[str]]:
         peak = np.nanmax(series.values)
         values = taken.values / peak if peak > 0 else taken.values
     else:
-        values = taken.values * _power_per_value(series, notes) * scaling
+        values = taken.values * power_per_value(series, notes) * scaling
     _check_range(request, series, taken, values)
     return np.minimum(values, request.greatest), notes
 
 
-def _power_per_value(series: Series, notes: list[str]) -> float:
+def power_per_value(series: Series, notes: list[str]) -> float:
     unit = series.unit or ""
     options = series.options
     per_hour = HOUR_S / series.axis.step_s

@@ -12,6 +12,7 @@ from cosim.inputs.files import TextFile
 from cosim.inputs.profiles.csv.headings import LENGTH_HEADING
 from cosim.inputs.profiles.day import Request
 from cosim.inputs.profiles.days import read_profiles
+from cosim.inputs.profiles.elements import Provided
 from cosim.inputs.profiles.forecasts import with_forecasts
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.scenario_tables import option_tables
@@ -27,19 +28,21 @@ from cosim.schema import ProfileUse
 log = logging.getLogger(__name__)
 
 RESERVED_PROFILE_NAMES = ("time", "date", "file", LENGTH_HEADING)
+FOR_ANY_FILE = ("zone", "stamps", "date_order", "step", "fill")
 
 
 def load_profiles(
     document: Document,
     uses: list[tuple[Key, ProfileUse]],
     owners: Mapping[Key, str],
+    provided: Mapping[str, Provided],
     settings: Settings,
     mistakes: list[Mistake],
 ) -> Profiles | None:
     """None if there are mistakes. Each use comes with the key of the table that holds it, which may have an owner."""
     open_once = functools.cache(read_source)
     with collecting(mistakes):
-        if requests := _profile_requests(document, uses, open_once, mistakes):
+        if requests := _profile_requests(document, uses, provided, open_once, mistakes):
             users: dict[str, dict[str, None]] = {use.profile: {} for _, use in uses}
             some_missing = len(requests) < len(users)
             profiles = read_profiles(requests, settings.time, some_missing=some_missing)
@@ -56,7 +59,11 @@ def load_profiles(
 
 
 def _profile_requests(
-    document: Document, uses: list[tuple[Key, ProfileUse]], open_once: Callable[[Path], Source], mistakes: list[Mistake]
+    document: Document,
+    uses: list[tuple[Key, ProfileUse]],
+    provided: Mapping[str, Provided],
+    open_once: Callable[[Path], Source],
+    mistakes: list[Mistake],
 ) -> list[Request]:
     uses_by_name: dict[str, list[ProfileUse]] = defaultdict(list)
     spellings: dict[str, str] = {}
@@ -74,18 +81,28 @@ def _profile_requests(
             uses_by_name[use.profile].append(use)
 
     common, own = option_tables(document, "profiles", ProfileSettings, list(uses_by_name), mistakes)
-    sharing = [name for name in uses_by_name if not own[name].file]
+    sharing = [name for name in uses_by_name if not own[name].file and name not in provided]
+    if provided and common.file and not sharing:
+        log.warning("%s is not used, since every element has a profile of its own.", common.file)
 
     requests = []
     for name, its_uses in uses_by_name.items():
-        given = common.model_copy(update=own[name].model_dump(exclude_unset=True))
+        least = max(use.least for use in its_uses)
+        greatest = min(use.greatest for use in its_uses)
+        changes = own[name].model_dump(exclude_unset=True)
+        if name in provided and not own[name].file:
+            source, given = provided[name]
+            # What is said of all files' times and gaps holds for these too, but not their scaling.
+            general = common.model_dump(include=set(FOR_ANY_FILE) - given.model_fields_set, exclude_unset=True)
+            options = Options(given.model_copy(update=general | changes), name, shared=True)
+            requests.append(Request(name, source, options, False, least, greatest))
+            continue
+        given = common.model_copy(update=changes)
         key = ("profiles", name, "file") if own[name].file else ("profiles", "file")
         if not (file := own[name].file or common.file):
             fix = f'Add file = "..." under [profiles]{if_flags(", or use --profile FILE")}.'
             mistakes.append(document.mistake(key, "no file is given for the profiles", fix))
             continue
-        least = max(use.least for use in its_uses)
-        greatest = min(use.greatest for use in its_uses)
         with collecting(mistakes):
             stored = document.contents.get(key)
             if isinstance(stored, TextFile):
