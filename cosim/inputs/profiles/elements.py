@@ -81,19 +81,20 @@ def with_element_profiles(
                 elements[element.label] = element
                 provided[name] = profile
                 apart.add(element.label)
-    if settings.generation_scale != 1:
+    # Storage is part of a bus's generation, and must not pass for what is left of that.
+    if settings.generation_scale != 1 or any("replaces" in each for each in _listed(document, "generator")):
         apart |= {label for label, each in elements.items() if each.kind == STORAGE}
-    dispatched = _dispatched_buses(document)
+    # A power set-point takes the place of its bus's total, so that must stay whole.
+    dispatched = {str(each.get("bus")) for each in _listed(document, "power_setpoint")}
     stay = {label for label, each in elements.items() if each.bus in dispatched and each.kind != LOAD}
     moved = [each for label, each in elements.items() if label in apart - stay]
     rest = tuple(replace(each, profile=None, q_profile=None) for each in network.own.elements)
     return with_elements(replace(network, own=replace(network.own, elements=rest)), moved), provided
 
 
-def _dispatched_buses(document: Document) -> set[str]:
-    """A power set-point takes the place of its bus's total, so that must stay whole."""
-    tables = document.data.get("power_setpoint")
-    return {str(each.get("bus")) for each in tables if isinstance(each, dict)} if isinstance(tables, list) else set()
+def _listed(document: Document, kind: str) -> list[dict[str, Any]]:
+    tables = document.data.get(kind)
+    return [each for each in tables if isinstance(each, dict)] if isinstance(tables, list) else []
 
 
 def _tables(document: Document, mistakes: list[Mistake]) -> Iterator[tuple[Key, ElementProfiles]]:
