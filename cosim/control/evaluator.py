@@ -15,13 +15,14 @@ from cosim.control.limits import (
     EquipmentLimits,
     Limit,
     LimitSettings,
+    Metered,
     VoltageBand,
     banded_terminals,
 )
 from cosim.devices.base import Device, SetPoint
 from cosim.grid.flow import Quantity
-from cosim.grid.model import NetworkModel, Solution
-from cosim.grid.quality import voltage_quality
+from cosim.grid.model import NetworkModel
+from cosim.grid.quality import Band, voltage_quality
 from cosim.protocol import DNO
 from cosim.rules import TODAYS_RULES, Rules
 
@@ -31,7 +32,7 @@ ALL_LIMITS = LimitSettings()
 
 
 @dataclass(frozen=True)
-class Readings(Solution):
+class Readings(Metered):
     """A solution whose `loss_mw` includes that of links, and how it is judged."""
 
     vq: Floats  # [lane]
@@ -53,14 +54,21 @@ class Evaluator:
         limits: LimitSettings = ALL_LIMITS,
         rules: Rules = TODAYS_RULES,
         *,
+        target_pu: float = 1.0,
+        bands: Sequence[Band] = (),
         crosscheck: bool = False,
     ) -> None:
+        """`bands` are by terminal. Without them, each is the target ± the tolerance."""
         self.model = model
         self.devices = tuple(devices)
         self.entities = entities_of(devices)
         self.tolerance_pu = tolerance_pu
+        self.target_pu = target_pu
+        centres_pu, half_widths_pu = np.transpose(bands or [Band(target_pu, tolerance_pu)] * len(model.terminals))
         is_banded = banded_terminals(model, devices) & limits.voltage
-        self.band = VoltageBand(model, np.where(is_banded, tolerance_pu, NO_LIMIT_PU))
+        self.band = VoltageBand(
+            model, np.where(is_banded, centres_pu, 1.0), np.where(is_banded, half_widths_pu, NO_LIMIT_PU)
+        )
         self._equipment = EquipmentLimits(model, devices, limits)
         self._other_limits: Sequence[Limit] = (BranchRatings(model, is_enforced=limits.current), self._equipment)
 
@@ -97,7 +105,11 @@ class Evaluator:
         self, demand_mva: Complexes, values: Floats, flow_tolerance_pu: float, *, with_currents: bool = False
     ) -> Readings:
         metered = self._equipment.metered_buses
-        solution = self.solver.solve(demand_mva, values, flow_tolerance_pu, metered, with_currents=with_currents)
+        meters_sources = self._equipment.meters_sources
+        with_currents = with_currents or meters_sources
+        flow = self.solver.solve(demand_mva, values, flow_tolerance_pu, metered, with_currents=with_currents)
+        source_mva = self.solver.source_mva(demand_mva, flow) if meters_sources else None
+        solution = Metered(**vars(flow), source_mva=source_mva)
         values = solution.values
         if self._source_rows:
             values = values.copy()
@@ -109,7 +121,10 @@ class Evaluator:
             "values": values,
             "loss_mw": solution.loss_mw - sum(values[self._link_rows]),
         }
-        return Readings(**found, vq=voltage_quality(solution.v_pu, self.tolerance_pu), violation_pu=violation_pu)
+        return Readings(**found, vq=self._vq(solution.v_pu), violation_pu=violation_pu)
+
+    def _vq(self, v_pu: Floats) -> Floats:
+        return voltage_quality(v_pu, self.tolerance_pu, self.target_pu)
 
     def as_measured(self, setpoints: Sequence[SetPoint], readings: Readings | None) -> list[SetPoint]:
         """With the powers that the flow found in its first lane. With no readings these are NaN."""
@@ -142,7 +157,7 @@ class Evaluator:
         vq = []
         for start in range(0, len(plain), at_once):
             v_pu = self.solver.voltages_pu(demand_mva, lanes(plain[start : start + at_once]), flow_tolerance_pu)
-            vq.append(voltage_quality(v_pu, self.tolerance_pu))
+            vq.append(self._vq(v_pu))
         if needs_currents:
             last = self.read(demand_mva, lanes(members[-1:]), flow_tolerance_pu)
             vq.append(last.vq)

@@ -27,10 +27,16 @@ def held_by_min_share(point: OperatingPoint, delivered: Sequence[SetPoint], viol
         and np.rint(x[space.column_of(device.name)]) >= space.high[space.column_of(device.name)]
     ]
 
+    sectors = {circle.p_variable: circle.sector for circle in space.circles}
+
     def left_share(curtailed: Sequence[int]) -> float:
         setpoints = list(delivered)
         for at in curtailed:
-            setpoints[at] = setpoints[at]._replace(p_mw=SHARES_TRIED * setpoints[at].p_mw)
+            p_mw = SHARES_TRIED * delivered[at].p_mw
+            q_mvar = delivered[at].q_mvar
+            if sector := sectors.get(space.columns[at].start):
+                q_mvar = np.clip(q_mvar, sector[0] * p_mw, sector[1] * p_mw)
+            setpoints[at] = delivered[at]._replace(p_mw=p_mw, q_mvar=q_mvar)
         values = point.evaluator.channel_values(setpoints, len(SHARES_TRIED))
         left_pu = point.evaluator.read(point.demand_mva, values, EXACT_PU).violation_pu
         return float(np.nan_to_num(left_pu, nan=np.inf).min()) / violation_pu

@@ -1,10 +1,13 @@
 """The limits that control must keep to. Days, studies and single flows all read this one list of them."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from cosim.arrays import Complexes, Flags, Floats
 from cosim.devices.base import Device
@@ -13,14 +16,18 @@ from cosim.devices.voltage_setpoint import VoltageSetpoint
 from cosim.grid.dc.grids import DcGrids
 from cosim.grid.model import NetworkModel, Solution
 from cosim.grid.quality import ROUNDING_PU, overload_pu, violation_pu
-from cosim.schema import Table, about
+from cosim.schema import Number, Table, about, refusal
 
 # No voltage lies this far from 1 p.u. The linear programs need a finite figure.
 NO_LIMIT_PU = 2.0
+# The place of a breach by all the sources together, and its kinds.
+SOURCE = "source"
+SOURCE_P = "source_active"
+SOURCE_Q = "source_reactive"
 
 
 class LimitSettings(Table):
-    """Which of the network's limits control must keep to."""
+    """Which of the network's limits control must keep to, and those on what it takes from its sources."""
 
     voltage: Annotated[
         bool, about("Keep voltages in the band, and those of DC buses and converter valves in their limits")
@@ -29,6 +36,47 @@ class LimitSettings(Table):
     reactive: Annotated[bool, about("Keep generators that have a voltage set-point within their reactive limits")] = (
         True
     )
+    source_min_mw: Annotated[
+        Number | None, about("Least active power from all sources, so -5 allows 5 MW of export; no limit if left out")
+    ] = None
+    source_max_mw: Annotated[Number | None, about("Most active power from all sources; no limit if left out")] = None
+    source_min_mvar: Annotated[
+        Number | None, about("Least reactive power from all sources, negative for export; no limit if left out")
+    ] = None
+    source_max_mvar: Annotated[Number | None, about("Most reactive power from all sources; no limit if left out")] = (
+        None
+    )
+
+    @model_validator(mode="after")
+    def _check_ranges(self) -> Self:
+        for low_key, high_key in (("source_min_mw", "source_max_mw"), ("source_min_mvar", "source_max_mvar")):
+            least = getattr(self, low_key)
+            most = getattr(self, high_key)
+            if least is not None and most is not None and least >= most:
+                cause = f"{low_key} ({least:g}) is not below {high_key} ({most:g})"
+                raise refusal(cause, "Leave a range between them. Import is positive, and export is negative.")
+        return self
+
+    @property
+    def source_ranges(self) -> dict[str, tuple[float, float]]:
+        """By the kind of their breaches. There are none unless one of the four is given."""
+        given = {
+            SOURCE_P: (self.source_min_mw, self.source_max_mw),
+            SOURCE_Q: (self.source_min_mvar, self.source_max_mvar),
+        }
+        if all(end is None for ends in given.values() for end in ends):
+            return {}
+        return {
+            kind: (-np.inf if least is None else least, np.inf if most is None else most)
+            for kind, (least, most) in given.items()
+        }
+
+
+@dataclass(frozen=True)
+class Metered(Solution):
+    """A solution with all that the limits read."""
+
+    source_mva: Complexes | None  # [lane]: what the sources give together, if that has limits.
 
 
 class Breach(NamedTuple):
@@ -49,23 +97,23 @@ class Limit(ABC):
     needs_currents: bool  # Whether enforcing it takes more of a solution than its voltages.
 
     @abstractmethod
-    def excess_pu(self, solution: Solution) -> Floats:
+    def excess_pu(self, solution: Metered) -> Floats:
         """As `[enforced limit, lane]`, and negative while that is kept."""
 
     @abstractmethod
-    def breaches(self, solution: Solution) -> list[Breach]:
+    def breaches(self, solution: Metered) -> list[Breach]:
         """Of the first lane."""
 
-    def violation_pu(self, solution: Solution) -> Floats:
+    def violation_pu(self, solution: Metered) -> Floats:
         """The sum of each lane's excesses."""
         excess_pu = self.excess_pu(solution)
         return overload_pu(1 + excess_pu) if len(excess_pu) else np.zeros(excess_pu.shape[1])
 
-    def linear_excess_pu(self, solution: Solution) -> Floats:
+    def linear_excess_pu(self, solution: Metered) -> Floats:
         """The rows of `excess_pu` that a linear program is to hold by their slopes."""
         return self.excess_pu(solution)
 
-    def circles(self, solution: Solution) -> Complexes:
+    def circles(self, solution: Metered) -> Complexes:
         """What a linear program is to hold within the unit circle, as `[end, limit, lane]`."""
         return solution.complex_loading[:, :0]
 
@@ -76,36 +124,40 @@ class VoltageBand(Limit):
     has_own_table = True
     needs_currents = False
 
-    def __init__(self, model: NetworkModel, limits_pu: Floats) -> None:
+    def __init__(self, model: NetworkModel, centres_pu: Floats, half_widths_pu: Floats) -> None:
         self._model = model
-        self.limits_pu = limits_pu  # How far each terminal may lie from 1 p.u.
-        self._groups = [(limit_pu, limits_pu == limit_pu) for limit_pu in np.unique(limits_pu).tolist()]
+        self.centres_pu = centres_pu  # [terminal]
+        self.half_widths_pu = half_widths_pu
+        groups = defaultdict(list)
+        for terminal, band in enumerate(zip(half_widths_pu.tolist(), centres_pu.tolist(), strict=True)):
+            groups[band].append(terminal)
+        self._groups = [(band, np.array(terminals)) for band, terminals in sorted(groups.items())]
 
     def narrowed(self, margin_pu: float) -> "VoltageBand":
         """At the terminals whose voltage is not held."""
-        is_narrowed = ~self._model.is_held & (self.limits_pu < NO_LIMIT_PU)
-        return VoltageBand(self._model, self.limits_pu - np.where(is_narrowed, margin_pu, 0.0))
+        is_narrowed = ~self._model.is_held & (self.half_widths_pu < NO_LIMIT_PU)
+        return VoltageBand(self._model, self.centres_pu, self.half_widths_pu - np.where(is_narrowed, margin_pu, 0.0))
 
     def outside_pu(self, v_pu: Floats) -> Floats:
         if len(self._groups) == 1:
-            return violation_pu(v_pu, self._groups[0][0])
-        return np.asarray(sum(violation_pu(v_pu[terminals], limit_pu) for limit_pu, terminals in self._groups))
+            return violation_pu(v_pu, *self._groups[0][0])
+        return np.asarray(sum(violation_pu(v_pu[terminals], *band) for band, terminals in self._groups))
 
-    def violation_pu(self, solution: Solution) -> Floats:
+    def violation_pu(self, solution: Metered) -> Floats:
         return self.outside_pu(solution.v_pu)
 
-    def excess_pu(self, solution: Solution) -> Floats:
-        banded = self.limits_pu < NO_LIMIT_PU
-        deviations_pu = solution.v_pu[banded] - 1
-        limits_pu = self.limits_pu[banded, np.newaxis]
-        return np.vstack([deviations_pu - limits_pu, -deviations_pu - limits_pu])
+    def excess_pu(self, solution: Metered) -> Floats:
+        banded = self.half_widths_pu < NO_LIMIT_PU
+        deviations_pu = solution.v_pu[banded] - self.centres_pu[banded, np.newaxis]
+        half_widths_pu = self.half_widths_pu[banded, np.newaxis]
+        return np.vstack([deviations_pu - half_widths_pu, -deviations_pu - half_widths_pu])
 
-    def linear_excess_pu(self, solution: Solution) -> Floats:
+    def linear_excess_pu(self, solution: Metered) -> Floats:
         return solution.v_pu[:0]
 
-    def breaches(self, solution: Solution) -> list[Breach]:
+    def breaches(self, solution: Metered) -> list[Breach]:
         v_pu = solution.v_pu[:, 0]
-        nearest_pu = np.clip(v_pu, 1 - self.limits_pu, 1 + self.limits_pu)
+        nearest_pu = np.clip(v_pu, self.centres_pu - self.half_widths_pu, self.centres_pu + self.half_widths_pu)
         return [
             Breach("voltage", self._model.terminals[at].bus, float(v_pu[at]), float(nearest_pu[at]), True)
             for at in np.flatnonzero(np.abs(v_pu - nearest_pu) > ROUNDING_PU).tolist()
@@ -120,19 +172,19 @@ class BranchRatings(Limit):
         self.needs_currents = is_enforced and bool(self._branches)
         self._enforced = slice(None if is_enforced else 0)
 
-    def violation_pu(self, solution: Solution) -> Floats:
+    def violation_pu(self, solution: Metered) -> Floats:
         return overload_pu(solution.loading) if self.needs_currents else np.zeros(len(solution.loss_mw))
 
-    def excess_pu(self, solution: Solution) -> Floats:
+    def excess_pu(self, solution: Metered) -> Floats:
         return solution.loading[self._enforced] - 1
 
-    def linear_excess_pu(self, solution: Solution) -> Floats:
+    def linear_excess_pu(self, solution: Metered) -> Floats:
         return solution.loading[:0]
 
-    def circles(self, solution: Solution) -> Complexes:
+    def circles(self, solution: Metered) -> Complexes:
         return solution.complex_loading[:, self._enforced]
 
-    def breaches(self, solution: Solution) -> list[Breach]:
+    def breaches(self, solution: Metered) -> list[Breach]:
         percents = (100 * solution.loading[:, 0]).tolist()
         return [
             Breach("current", branch, percent, 100.0, self.needs_currents)
@@ -151,7 +203,7 @@ class Bound(NamedTuple):
 
 
 class EquipmentLimits(Limit):
-    """Those of generators' powers, DC grids and converter stations."""
+    """Those of generators' and sources' powers, DC grids and converter stations."""
 
     def __init__(self, model: NetworkModel, devices: Sequence[Device], settings: LimitSettings) -> None:
         setpoints = (device for device in devices if isinstance(device, VoltageSetpoint))
@@ -161,14 +213,15 @@ class EquipmentLimits(Limit):
         self._reactive_count = len(reactive)
         self._dc = model.dc
         self._limits_current = settings.current
-        # The power of ten below the network's load, which is 100 MVA for the usual test cases.
-        base_mva = float(10 ** np.floor(np.log10(np.abs(model.load_mva).sum() or 1.0)))
+        self.meters_sources = bool(settings.source_ranges)
+        base_mva = power_base_mva(model)
         self._bounds = [
             *(
                 Bound("reactive", each.name, *each.reactive_limits_mvar, base_mva, settings.reactive)
                 for each in reactive
             ),
             *(Bound("active", each.name, each.min_mw, each.max_mw, base_mva, True) for each in self.sources),
+            *(Bound(kind, SOURCE, *ends, base_mva, True) for kind, ends in settings.source_ranges.items()),
             *(_dc_bounds(model.dc, settings) if model.dc else ()),
         ]
         self._ends = np.reshape([(each.least, each.most) for each in self._bounds], (-1, 2)).T
@@ -177,7 +230,7 @@ class EquipmentLimits(Limit):
         self._binding = (np.isfinite(self._ends) & is_enforced).ravel()
         self.needs_currents = bool(self._binding.any())
 
-    def excess_pu(self, solution: Solution) -> Floats:
+    def excess_pu(self, solution: Metered) -> Floats:
         if not self.needs_currents:
             return solution.v_pu[:0]
         figures = self._figures(solution)
@@ -185,14 +238,14 @@ class EquipmentLimits(Limit):
         beyond = np.array([least - figures, figures - most]) / self._one_pu[:, np.newaxis]
         return np.asarray(beyond.reshape(-1, figures.shape[1])[self._binding])
 
-    def circles(self, solution: Solution) -> Complexes:
+    def circles(self, solution: Metered) -> Complexes:
         if not (self._limits_current and self._dc and solution.dc):
             return super().circles(solution)
         stations = self._dc.stations
         reactor_pu = stations.state(solution.dc.ac_v_pu, solution.dc.power_mva).reactor_pu
         return np.array([reactor_pu / stations.max_current] * 2)
 
-    def breaches(self, solution: Solution) -> list[Breach]:
+    def breaches(self, solution: Metered) -> list[Breach]:
         figures = self._figures(solution)[:, 0]
         allowed = np.clip(figures, *self._ends)
         return [
@@ -204,9 +257,11 @@ class EquipmentLimits(Limit):
     def source_powers_mw(self, solution: Solution) -> Floats:
         return solution.held_mva.real[self._reactive_count :]
 
-    def _figures(self, solution: Solution) -> Floats:
+    def _figures(self, solution: Metered) -> Floats:
         """As `[bound, lane]`."""
         rows = [solution.held_mva.imag[: self._reactive_count], self.source_powers_mw(solution)]
+        if solution.source_mva is not None:
+            rows += [solution.source_mva.real, solution.source_mva.imag]
         if self._dc and solution.dc:
             dc = self._dc
             inside = dc.stations.state(solution.dc.ac_v_pu, solution.dc.power_mva)
@@ -215,12 +270,17 @@ class EquipmentLimits(Limit):
         return np.vstack(rows)
 
 
+def power_base_mva(model: NetworkModel) -> float:
+    """The power of ten below the network's load, which is 100 MVA for the usual test cases."""
+    return float(10 ** np.floor(np.log10(np.abs(model.load_mva).sum() or 1.0)))
+
+
 def banded_terminals(model: NetworkModel, devices: Sequence[Device]) -> Flags:
     """A generator's set-point has a range of its own, in place of the band."""
     return ~model.joined_to([device.bus for device in devices if isinstance(device, VoltageSetpoint)])
 
 
-def untabled_breaches(limits: Sequence[Limit], solution: Solution) -> list[Breach]:
+def untabled_breaches(limits: Sequence[Limit], solution: Metered) -> list[Breach]:
     """Those that no table of voltages or loading shows."""
     return [breach for limit in limits if not limit.has_own_table for breach in limit.breaches(solution)]
 

@@ -72,6 +72,8 @@ class ControlSpace:
         self._p_offset_mw = _floats(circle.p_offset_mw for circle in self.circles)
         self._p_gain_mw = _floats(circle.p_gain_mw for circle in self.circles)
         self._rating_mva = _floats(circle.rating_mva for circle in self.circles)
+        self._with_sectors = np.flatnonzero([circle.sector is not None for circle in self.circles])
+        self._sectors = np.reshape([circle.sector for circle in self.circles if circle.sector], (-1, 2)).T
 
         # The columns of the switches that must make a tree. They have no slopes, since half a tree means nothing.
         self.edges: Ints = np.array([column for column, *_ in edges], dtype=np.int64)
@@ -96,21 +98,28 @@ class ControlSpace:
 
     def within_circles(self, x: Floats) -> Floats:
         """Changes `x` itself."""
-        room_mvar = self._room(self._circles_p_mw(x))
-        x[:, self._q_columns] = np.clip(x[:, self._q_columns], -room_mvar, room_mvar)
+        x[:, self._q_columns] = np.clip(x[:, self._q_columns], *self._q_range_mvar(x))
         return x
 
     def beyond_circles(self, x: Floats) -> Floats:
-        """As `[circle, candidate]`: negative inside, and near the edge about the distance as a share of the rating."""
-        squared = self._circles_p_mw(x) ** 2 + x[:, self._q_columns] ** 2
-        return np.asarray((squared / np.where(self._rating_mva > 0, self._rating_mva, np.inf) ** 2 - 1).T / 2)
+        """As `[edge, candidate]`: negative inside, and near the edge about the distance as a share of the rating."""
+        p_mw = self._circles_p_mw(x)
+        q_mvar = x[:, self._q_columns]
+        rating_mva = np.where(self._rating_mva > 0, self._rating_mva, np.inf)
+        beyond_rating = ((p_mw**2 + q_mvar**2) / rating_mva**2 - 1) / 2
+        p_pu, q_pu = ((power / rating_mva)[:, self._with_sectors] for power in (p_mw, q_mvar))
+        least, most = self._sectors
+        return np.hstack([beyond_rating, least * p_pu - q_pu, q_pu - most * p_pu]).T
 
     def interval(self, x: Floats, column: int) -> tuple[Floats, Floats]:
-        """How low and how high one variable can go in each candidate, with the others as they are."""
+        """How low and how high one variable can go in each candidate, with the others as they are.
+
+        A sector does not hold P back, since a repair takes Q down with it.
+        """
         low, high = np.full(len(x), self.low[column]), np.full(len(x), self.high[column])
         for at in np.flatnonzero(self._q_columns == column):
-            room = self._room(self._circles_p_mw(x))[:, at]
-            low, high = np.maximum(low, -room), np.minimum(high, room)
+            least_mvar, most_mvar = self._q_range_mvar(x)
+            low, high = np.maximum(low, least_mvar[:, at]), np.minimum(high, most_mvar[:, at])
         for at in np.flatnonzero((self._p_columns == column) & (self._p_gain_mw != 0)):
             room = self._room(x[:, self._q_columns])[:, at]
             ends = np.sort((np.array([-room, room]) - self._p_offset_mw[at]) / self._p_gain_mw[at], axis=0)
@@ -170,6 +179,17 @@ class ControlSpace:
 
     def _circles_p_mw(self, x: Floats) -> Floats:
         return self._p_offset_mw + self._p_gain_mw * x[:, self._p_columns]
+
+    def _q_range_mvar(self, x: Floats) -> tuple[Floats, Floats]:
+        """The least and the most Q that P leaves, each as `[candidate, circle]`."""
+        p_mw = self._circles_p_mw(x)
+        most_mvar = self._room(p_mw)
+        least_mvar = -most_mvar
+        if len(own := self._with_sectors):
+            given_mw = np.maximum(p_mw[:, own], 0.0)
+            least_mvar[:, own] = np.maximum(least_mvar[:, own], self._sectors[0] * given_mw)
+            most_mvar[:, own] = np.minimum(most_mvar[:, own], self._sectors[1] * given_mw)
+        return least_mvar, most_mvar
 
     def _room(self, other_power: Floats) -> Floats:
         return np.sqrt(np.maximum(self._rating_mva**2 - other_power**2, 0.0))

@@ -71,13 +71,17 @@ class Variable:
 
 @dataclass(frozen=True)
 class Circle:
-    """The limit P² + Q² ≤ S² on two variables, where P = `p_offset_mw` + `p_gain_mw` × the first."""
+    """The limit P² + Q² ≤ S² on two variables, where P = `p_offset_mw` + `p_gain_mw` × the first.
+
+    A least power factor leaves only a sector of it, in which P must be 0 or more.
+    """
 
     p_variable: int
     q_variable: int
     rating_mva: float
     p_offset_mw: float = 0.0
     p_gain_mw: float = 1.0
+    sector: tuple[float, float] | None = None  # The least Q ÷ P, which is not above 0, and the most, not below 0.
 
 
 @dataclass(frozen=True)

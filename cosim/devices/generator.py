@@ -12,6 +12,11 @@ from cosim.devices.local_rules import DEFAULT_VOLT_VAR, Curve, VoltVar
 from cosim.devices.prices import CURTAILMENT, OwnCost, OwnReactivePrice, Prices
 from cosim.schema import Name, NonNegative, Number, ProfileUse, about, check_price_profile, refusal
 
+# A limit that is widened to take in the baseline gets this share more, so that rounding cannot move the baseline.
+ROUNDING_SHARE = 1e-14
+# Less active power than this leaves no room for Q under a least power factor.
+NEGLIGIBLE_MW = 1e-9
+
 
 class Generator(Device):
     """A solar or wind generator whose inverter can curtail it in steps, and give or take reactive power."""
@@ -36,6 +41,10 @@ class Generator(Device):
     share_step: Annotated[
         Number, Field(ge=0.01, le=1), about("Share of the available power that each step of curtailment takes away")
     ] = 0.1
+    min_power_factor: Annotated[
+        Annotated[Number, Field(ge=0.01, le=1)] | None,
+        about("Least power factor, leading or lagging, at the power after curtailment; no limit if left out"),
+    ] = None
     volt_var: Annotated[
         VoltVar, about("Curve for local control, in pairs of voltage and Q ÷ rating, as in [[0.95, 0.3], [1.05, -0.3]]")
     ] = DEFAULT_VOLT_VAR
@@ -75,8 +84,16 @@ class Generator(Device):
         rating_mva = self._rating_mva(conditions)
         most_steps = math.floor((1 - self.min_share) / self.share_step + 1e-9) if available_mw > 0 else 0
         curtailed_steps = Variable(0, most_steps, baseline=0, integer=True)
-        q_mvar = Variable(-rating_mva, rating_mva, baseline=self._base_mvar(conditions))
-        circle = Circle(0, 1, rating_mva, available_mw, -self.share_step * available_mw)
+        base_mvar = self._base_mvar(conditions)
+        sector = self._sector(available_mw, base_mvar)
+        if sector:
+            least_mvar, most_mvar = (ratio * available_mw for ratio in sector)
+            q_mvar = Variable(max(least_mvar, -rating_mva), min(most_mvar, rating_mva), base_mvar)
+        elif self.min_power_factor:  # It gives no active power, so it has no Q but its baseline's.
+            q_mvar = Variable(min(base_mvar, 0.0), max(base_mvar, 0.0), base_mvar)
+        else:
+            q_mvar = Variable(-rating_mva, rating_mva, base_mvar)
+        circle = Circle(0, 1, rating_mva, available_mw, -self.share_step * available_mw, sector)
         return Capability((curtailed_steps, q_mvar), (circle,))
 
     def own_costs(self, conditions: Conditions, prices: Prices) -> Mapping[int, OwnCost]:
@@ -96,6 +113,14 @@ class Generator(Device):
         available_mw = self._available_mw(conditions)
         return (1 - setpoint.p_mw / available_mw) / self.share_step if available_mw else 0.0, setpoint.q_mvar
 
+    def _sector(self, available_mw: float, base_mvar: float) -> tuple[float, float] | None:
+        """A baseline with a poorer power factor is believed, and that factor is then the limit on its side."""
+        if self.min_power_factor is None or available_mw < NEGLIGIBLE_MW:
+            return None
+        tangent = math.tan(math.acos(self.min_power_factor))
+        base_tangent = (1 + ROUNDING_SHARE) * base_mvar / available_mw
+        return min(-tangent, base_tangent), max(tangent, base_tangent)
+
     def _available_mw(self, conditions: Conditions) -> float:
         return (self.rating_mva if self.peak_mw is None else self.peak_mw) * self._share(conditions)
 
@@ -111,4 +136,6 @@ class Generator(Device):
         """Where its data give more than its rating, they are believed, and no room is left for more Q."""
         if self.name in conditions.tripped:
             return 0.0
-        return max(self.rating_mva, math.hypot(self._available_mw(conditions), self._base_mvar(conditions)))
+        base_mvar = self._base_mvar(conditions)
+        base_mva = math.hypot(self._available_mw(conditions), base_mvar)
+        return max(self.rating_mva, (1 + ROUNDING_SHARE) * base_mva if base_mvar else base_mva)

@@ -29,7 +29,6 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
     settings = day.inputs.settings
     timeline = day.inputs.profiles.timeline
     records = day.intervals
-    tolerance_pu = settings.voltage.tolerance_pu
     controlled = day.control.steers
     base = _network_figures([record.base_state for record in records], day.inputs)
     unsettled = [interval for interval, record in enumerate(records) if record.status == "unsettled"]
@@ -41,7 +40,7 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
         "optimiser": settings.control.optimiser if controlled else None,
         "decision": settings.control.decision if controlled else None,
         "allocation": settings.reward.allocation,
-        "tolerance_pu": tolerance_pu,
+        **band_figures(day.inputs),
         "intervals": len(records),
         "start": timeline.starts[0],
         "step_hours": timeline.hours[0],
@@ -66,11 +65,22 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
     }
 
 
+def band_figures(inputs: Inputs) -> dict[str, Any]:
+    """Of a run or a study."""
+    settings = inputs.settings.voltage
+    bands = set(inputs.bands.values()) or {settings.general_band}
+    return {
+        "tolerance_pu": settings.tolerance_pu,
+        "target_pu": settings.aim_pu,
+        "bands_pu": [list(ends) for ends in sorted({(band.min_pu, band.max_pu) for band in bands})],
+    }
+
+
 def _network_figures(states: Sequence[NetworkState], inputs: Inputs) -> dict[str, Any]:
     hours = inputs.profiles.timeline.hours
-    tolerance_pu = inputs.settings.voltage.tolerance_pu
+    bands_pu = np.transpose(inputs.terminal_bands)[:, inputs.banded]
     solved = [(state, length) for state, length in zip(states, hours, strict=True) if not math.isnan(state.vq)]
-    outside = [length * nodes_outside(state.v_pu[inputs.banded], tolerance_pu) for state, length in solved]
+    outside = [length * nodes_outside(state.v_pu[inputs.banded], *bands_pu) for state, length in solved]
     return {
         "vq": math.fsum(state.vq * length for state, length in solved) if solved else None,
         "loss_mwh": math.fsum(state.loss_mw * length for state, length in solved) if solved else None,
@@ -78,11 +88,14 @@ def _network_figures(states: Sequence[NetworkState], inputs: Inputs) -> dict[str
         "v_max_pu": max((float(state.v_pu.max()) for state, _ in solved), default=None),
         "bus_hours_outside": math.fsum(outside) if solved else None,
         "violated_intervals": [
-            at for at, state in enumerate(states) if nodes_outside(state.v_pu[inputs.banded], tolerance_pu)
+            at for at, state in enumerate(states) if nodes_outside(state.v_pu[inputs.banded], *bands_pu)
         ],
         "max_loading_percent": max((s.max_loading_percent for s, _ in solved if len(s.loading)), default=None),
         "overloaded_intervals": [at for at, state in enumerate(states) if (state.loading > 1 + ROUNDING_PU).any()],
         "broken_intervals": [at for at, state in enumerate(states) if state.violation_pu > 0],
+        "min_source_mw": min((state.source_mw for state, _ in solved), default=None),
+        "max_source_mw": max((state.source_mw for state, _ in solved), default=None),
+        "min_source_mvar": min((state.source_mvar for state, _ in solved), default=None),
         "source_mvarh": math.fsum(max(state.source_mvar, 0.0) * length for state, length in solved) if solved else None,
         "max_source_mvar": max((state.source_mvar for state, _ in solved), default=None),
         "unsolved_intervals": [interval for interval, state in enumerate(states) if math.isnan(state.vq)],
@@ -133,7 +146,7 @@ def _operation(day: Day) -> dict[str, Any]:
         "max_tap_steps": control.max_tap_steps,
         "max_capacitor_steps": control.max_capacitor_steps,
         "margin_pu": inputs.settings.voltage.margin_pu,
-        "limits": inputs.settings.limits.model_dump(),
+        "limits": inputs.settings.limits.model_dump(exclude_none=True),
         "forecast_errors": {
             name: float(np.sqrt(np.average((forecast - actual[name]) ** 2, weights=hours)))
             for name, forecast in inputs.profiles.forecasts.items()

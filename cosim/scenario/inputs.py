@@ -21,9 +21,11 @@ from cosim.grid.flow import Quantity
 from cosim.grid.model import NetworkModel
 from cosim.grid.models import model_of
 from cosim.grid.network import Network
+from cosim.grid.quality import Band
 from cosim.microgrid.parts import Microgrid
 from cosim.registry import ALLOCATIONS, DAY_OBJECTIVES, DEVICE_KINDS
 from cosim.rules import TODAYS_RULES, Rules
+from cosim.scenario.bands import band_notes
 from cosim.scenario.demand import NetworkDemand
 from cosim.scenario.faults import Fault, FaultTables
 from cosim.scenario.network_tables import DcTables, NetworkSettings
@@ -58,7 +60,8 @@ class Inputs:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.network.notes, *self.profiles.notes, *filter(None, [self.mixed_prices_note]))
+        of_bands = band_notes(self.settings.voltage, self.network)
+        return (*self.network.notes, *self.profiles.notes, *filter(None, [self.mixed_prices_note]), *of_bands)
 
     @property
     def mixed_prices_note(self) -> str | None:
@@ -137,6 +140,18 @@ class Inputs:
     def banded(self) -> Flags:
         """The terminals that are judged by the voltage band."""
         return banded_terminals(self.model, self.devices)
+
+    @cached_property
+    def terminal_bands(self) -> list[Band]:
+        """Also of those that are not judged by it."""
+        buses = self.network.by_label
+        return [self.settings.voltage.band_of(buses[terminal.bus]) for terminal in self.model.terminals]
+
+    @cached_property
+    def bands(self) -> dict[str, Band]:
+        """By bus, for those that are judged by one."""
+        every = zip(self.model.terminals, self.terminal_bands, self.banded, strict=True)
+        return {terminal.bus: band for terminal, band, is_banded in every if is_banded}
 
     @cached_property
     def demand(self) -> NetworkDemand:

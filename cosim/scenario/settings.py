@@ -15,6 +15,7 @@ from cosim.control.limits import LimitSettings
 from cosim.devices.stepped import StepLimits, SteppedDevice
 from cosim.errors import suggest
 from cosim.registry import ALLOCATIONS, DAY_OBJECTIVES, DECISIONS, OBJECTIVES, OPTIMISERS
+from cosim.scenario.bands import VoltageSettings
 from cosim.scenario.costs import CostSettings
 from cosim.scenario.time_keys import (
     MAX_DAYS,
@@ -72,24 +73,6 @@ class TimeSettings(Table):
     zone: Annotated[
         Zone | None, about("Time zone of the run's clock, such as Europe/Berlin; the leading profile's if left out")
     ] = None
-
-
-class VoltageSettings(Table):
-    """The band that the voltage of every bus must stay in."""
-
-    tolerance_pu: Annotated[
-        Number, Field(ge=0.0001, le=0.5), about("How far a bus's voltage may lie above or below 1 p.u.")
-    ] = 0.05
-    margin_pu: Annotated[
-        NonNegative, about("How far inside the band control aims, to leave room for forecast error")
-    ] = 0.0
-
-    @model_validator(mode="after")
-    def _check_margin(self) -> Self:
-        if self.margin_pu >= self.tolerance_pu:
-            cause = f"margin_pu ({self.margin_pu:g}) leaves nothing of tolerance_pu ({self.tolerance_pu:g})"
-            raise refusal(cause, "The margin narrows the band on each side, so make it smaller.")
-        return self
 
 
 class RewardSettings(Table):

@@ -24,7 +24,14 @@ def build_evaluator(inputs: Inputs, *, crosscheck: bool = False) -> Evaluator:
     settings = inputs.settings
     devices = inputs.network_devices()
     return Evaluator(
-        inputs.model, devices, settings.voltage.tolerance_pu, settings.limits, inputs.rules, crosscheck=crosscheck
+        inputs.model,
+        devices,
+        settings.voltage.tolerance_pu,
+        settings.limits,
+        inputs.rules,
+        target_pu=settings.voltage.aim_pu,
+        bands=inputs.terminal_bands,
+        crosscheck=crosscheck,
     )
 
 

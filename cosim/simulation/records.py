@@ -51,11 +51,12 @@ class NetworkState:
     vq: float
     violation_pu: float
     loss_mw: float
-    source_mvar: float  # What the sources give.
+    source_mw: float  # What the sources give.
+    source_mvar: float
     costs: NetworkCosts | None  # If the scenario has any.
 
     @classmethod
-    def of(cls, readings: Readings, source_mvar: float, costs: NetworkCosts | None) -> Self:
+    def of(cls, readings: Readings, source_mva: complex, costs: NetworkCosts | None) -> Self:
         return cls(
             v_pu=readings.v_pu[:, 0].copy(),
             loading=readings.loading[:, 0].copy(),
@@ -63,7 +64,8 @@ class NetworkState:
             vq=float(readings.vq[0]),
             violation_pu=float(readings.violation_pu[0]),
             loss_mw=float(readings.loss_mw[0]),
-            source_mvar=source_mvar,
+            source_mw=source_mva.real,
+            source_mvar=source_mva.imag,
             costs=costs,
         )
 

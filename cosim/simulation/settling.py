@@ -88,5 +88,5 @@ def _shared_out(sharing: Sharing, delivered: list[SetPoint], hours: float) -> Le
 
 def _state(point: OperatingPoint, readings: Readings, hours: float) -> NetworkState:
     prices = point.space.conditions.prices
-    source_mvar = float(point.evaluator.solver.source_mva(point.demand_mva, readings).imag[0])
-    return NetworkState.of(readings, source_mvar, network_costs(prices, readings, hours) if prices else None)
+    source_mva = complex(point.evaluator.solver.source_mva(point.demand_mva, readings)[0])
+    return NetworkState.of(readings, source_mva, network_costs(prices, readings, hours) if prices else None)

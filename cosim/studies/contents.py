@@ -14,6 +14,7 @@ from cosim.runs.caveats import of_algorithms
 from cosim.runs.contents import STUDY, to_json, versions
 from cosim.runs.csv_files import records_to_csv, to_csv
 from cosim.runs.stored_inputs import input_files, resolved_scenario
+from cosim.runs.summary import band_figures
 from cosim.runs.tables.dc import DC_TABLES
 from cosim.search.front import clear_front, pareto_front
 from cosim.search.grey import compromises
@@ -47,8 +48,8 @@ def render(point: StudyPoint, searches: Sequence[Search], reference: Floats | No
         "objectives": list(names),
         "interval": point.interval,
         "start": inputs.profiles.timeline.starts[point.interval] if inputs.has_day else None,
-        "tolerance_pu": inputs.settings.voltage.tolerance_pu,
-        "limits": inputs.settings.limits.model_dump(),
+        **band_figures(inputs),
+        "limits": inputs.settings.limits.model_dump(exclude_none=True),
         "feasible": bool(front_rows),
         "points": len(front_rows),
         "best": {name: min((row[name] for row in front_rows), default=None) for name in names},

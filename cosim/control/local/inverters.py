@@ -44,7 +44,8 @@ class Inverters:
         self._first_mvar = q_mvar[:, 0]
         widths_pu = np.diff(self._knots_pu)
         self._gains = np.diff(q_mvar) / np.where(widths_pu > 0, widths_pu, 1.0)
-        self._room_mvar = space.repair(self._with(space.idle, self._ratings_mva)[np.newaxis])[0, self.columns]
+        extremes = np.array([self._with(space.idle, sign * self._ratings_mva) for sign in (-1, 1)])
+        self._least_mvar, self._most_mvar = space.repair(extremes)[:, self.columns]
         self._slopes: Floats | None = None  # Of their voltages by their Q. Old ones serve while they converge.
 
     def most_support(self, x: Floats) -> Floats:
@@ -61,7 +62,7 @@ class Inverters:
             own_pu = v_pu[self._rows]
             size = float(np.abs((self._wanted_mvar(own_pu) - q_mvar) / self._ratings_mva).max(initial=0.0))
             if size <= CONVERGED or last_size / 2 < size <= ROUNDING:
-                return self._with(x, np.clip(q_mvar, -self._room_mvar, self._room_mvar)), v_pu
+                return self._with(x, np.clip(q_mvar, self._least_mvar, self._most_mvar)), v_pu
             if self._slopes is None or size > last_size / 4:
                 self._slopes = self._slopes_at(x, own_pu)
             step_mvar = self._step(q_mvar, own_pu, self._slopes)
@@ -97,7 +98,7 @@ class Inverters:
         """Active power keeps its place, and Q takes what room is left."""
         within_pu = np.clip(v_pu[..., np.newaxis], self._knots_pu[:, :-1], self._knots_pu[:, 1:])
         q_mvar = self._first_mvar + (self._gains * (within_pu - self._knots_pu[:, :-1])).sum(axis=-1)
-        return np.asarray(np.clip(q_mvar, -self._room_mvar, self._room_mvar))
+        return np.asarray(np.clip(q_mvar, self._least_mvar, self._most_mvar))
 
     def _slopes_at(self, x: Floats, own_pu: Floats) -> Floats:
         differences_mvar = DIFFERENCE_SHARE * self._ratings_mva

@@ -1,6 +1,6 @@
 """What an objective must say about itself.
 
-Each has a shape, so that SQP can model it: a weighted sum of |V - 1|, or something smooth that curves as a
+Each has a shape, so that SQP can model it: a weighted sum of |V - target|, or something smooth that curves as a
 sum of squares does.
 """
 
@@ -19,7 +19,7 @@ Lack = tuple[str, str] | None  # The cause and the fix.
 @dataclass(frozen=True)
 class Objective:
     title: str
-    bus_weights: Callable[[Evaluator], Floats] | None = None  # Of |V - 1|.
+    bus_weights: Callable[[Evaluator], Floats] | None = None  # Of |V - target|.
     residuals: Rows | None = None  # [residual, lane]
     value: Rows | None = None  # [lane], if it is not just the sum of their squares. Its readings lack currents.
     lack: Callable[[Evaluator], Lack] = lambda _: None
@@ -30,7 +30,7 @@ class Objective:
         if self.value:
             return self.value(evaluator, readings)
         if self.bus_weights:
-            terms = self.bus_weights(evaluator)[:, np.newaxis] * np.abs(readings.v_pu - 1)
+            terms = self.bus_weights(evaluator)[:, np.newaxis] * np.abs(readings.v_pu - evaluator.target_pu)
         else:
             assert self.residuals, "an objective has one of the two shapes"
             terms = self.residuals(evaluator, readings) ** 2

@@ -1,4 +1,4 @@
-"""How far the voltages lie from 1 p.u., as each of the papers measures it."""
+"""How far the voltages lie from the target, as each of the papers measures it."""
 
 import math
 
@@ -10,7 +10,7 @@ from cosim.control.objectives.base import Lack, Objective
 
 
 def _deviations(evaluator: Evaluator, readings: Readings) -> Floats:
-    ac_pu = ~evaluator.model.is_held[:, np.newaxis] * (readings.v_pu - 1)
+    ac_pu = ~evaluator.model.is_held[:, np.newaxis] * (readings.v_pu - evaluator.target_pu)
     return np.vstack([ac_pu, readings.dc.u_pu - 1]) if readings.dc else ac_pu
 
 

@@ -282,10 +282,18 @@ class Descent:
         if self._groups is None:
             self._groups = group_buses(slopes_pu * (space.high - space.low))
         tolerance_pu = evaluator.tolerance_pu
-        band = evaluator.band.limits_pu / tolerance_pu
+        band = evaluator.band
         weights = cost.vq_weight / unit, cost.scale.violation_weight
         voltages = voltage_rows(
-            readings.v_pu[:, 0], slopes_pu, self._groups, tolerance_pu, space.integer, band, *weights
+            readings.v_pu[:, 0],
+            slopes_pu,
+            self._groups,
+            tolerance_pu,
+            space.integer,
+            band.half_widths_pu / tolerance_pu,
+            *weights,
+            centres=(band.centres_pu - evaluator.target_pu) / tolerance_pu,
+            target_pu=evaluator.target_pu,
         )
         circles = np.concatenate([limit.circles(readings) for limit in evaluator.limits], axis=1)
         ratings = None

@@ -304,8 +304,13 @@ class LinearModel:
         rows, bounds, room_mvar = _polygon(circle, space.low[p], space.high[p], None if space.integer[p] else x[p])
         self._program.add_rows(rows, bounds)
         if not rows:
-            cost, _, _ = self._program.columns[circle.q_variable]
-            self._program.columns[circle.q_variable] = (cost, -room_mvar, room_mvar)
+            cost, low_mvar, high_mvar = self._program.columns[circle.q_variable]
+            self._program.columns[circle.q_variable] = (cost, max(low_mvar, -room_mvar), min(high_mvar, room_mvar))
+        if circle.sector:
+            least, most = circle.sector
+            columns = [p, circle.q_variable]
+            self._program.add_row(columns, [-least * circle.p_gain_mw, 1.0], least * circle.p_offset_mw, math.inf)
+            self._program.add_row(columns, [-most * circle.p_gain_mw, 1.0], -math.inf, most * circle.p_offset_mw)
 
     def _add_hole(self, column: int, below: float, above: float) -> None:
         low, high = self._space.low[column], self._space.high[column]

@@ -51,10 +51,13 @@ def voltage_rows(
     limits: Floats | float = 1.0,
     vq_weight: float = 1.0,
     violation_weight: float = VIOLATION_WEIGHT,
+    *,
+    centres: Floats | float = 0.0,
+    target_pu: float = 1.0,
 ) -> VoltageRows:
-    """`limits` are the shares of the tolerance that each bus may use."""
-    levels = (v_pu - 1) / tolerance_pu
-    groups = _with_extremes_apart(groups, levels / limits)
+    """Each bus may lie `limits` from its band's centre, which is `centres` above the target, both in tolerances."""
+    levels = (v_pu - target_pu) / tolerance_pu
+    groups = _with_extremes_apart(groups, (levels - centres) / limits)
     sizes = np.bincount(groups)
     order = np.argsort(groups, kind="stable")
     slopes = np.add.reduceat(slopes_pu[order], sizes.cumsum() - sizes) / (sizes[:, np.newaxis] * tolerance_pu)
@@ -65,13 +68,13 @@ def voltage_rows(
     exact = ((slopes != 0).sum(axis=1) <= 1) & ~slopes[:, ~integer].any(axis=1)
     inside = np.maximum(limits - np.where(exact, 0.0, MARGIN_PU / tolerance_pu)[groups], limits / 2)
 
-    # Each bus bends its row's cost three times: at its two limits, and at 1 p.u.
-    kinks = np.concatenate([-inside - offsets, -offsets, inside - offsets])
+    # Each bus bends its row's cost three times: at its two limits, and at the target, which need not lie between them.
+    kinks = np.concatenate([centres - inside - offsets, -offsets, centres + inside - offsets])
     rows = np.tile(groups, 3)
     order = np.lexsort((kinks, rows))
     kinks = kinks[order]
     rows = rows[order]
-    # Slopes are counted in whole buses, beyond a limit and away from 1 p.u., so that a flat piece is exactly flat.
+    # Slopes are counted in whole buses, beyond a limit and away from the target, so that a flat piece is exactly flat.
     bends = np.repeat([[1, 0, 1], [0, 2, 0]], len(groups), axis=1)[:, order]
     buses_before = (2 * sizes.cumsum() - sizes)[rows]
     counts_after = bends.cumsum(axis=1) - buses_before
@@ -86,6 +89,7 @@ def voltage_rows(
     down = (before[0] < 0) | ((before[0] == 0) & (before[1] < 0))
     lowest = kinks[up & down]
     deviations = np.abs(lowest[groups] + offsets)
+    outside = np.maximum(np.abs(lowest[groups] + offsets - centres) - inside, 0)
     pieces = np.argsort(np.concatenate([rows[up], rows[down]]), kind="stable")
     costs, vq_slopes = np.hstack([after[:, up], -before[:, down]])[:, pieces]
     return VoltageRows(
@@ -96,7 +100,7 @@ def voltage_rows(
         lengths=np.concatenate([np.append(gaps, np.inf)[up], np.append(np.inf, gaps)[down]])[pieces],
         costs=costs,
         vq_slopes=vq_slopes,
-        least_cost=float((vq_weight * deviations + violation_weight * np.maximum(deviations - inside, 0)).sum()),
+        least_cost=float((vq_weight * deviations + violation_weight * outside).sum()),
         least_vq=float(deviations.sum()),
     )
 

@@ -1,6 +1,6 @@
 """A study's objectives and limits near one point, and the best step under any weights: a convex quadratic program.
 
-Smooth objectives get the curvature of Gauss and Newton. |V - 1| keeps its kink. Steps are in shares of each range.
+Smooth objectives get the curvature of Gauss and Newton. |V - target| keeps its kink. Steps are in shares of each range.
 """
 
 import numpy as np
@@ -37,7 +37,7 @@ class QuadraticModel:
         def linear(values: Floats) -> tuple[Floats, Floats]:
             return values[:, 0], differences.slopes(values) * self._spans
 
-        self._deviations, self._v_slopes = linear(readings.v_pu - 1)
+        self._deviations, self._v_slopes = linear(readings.v_pu - evaluator.target_pu)
         self._bus_weights = np.zeros((len(problem.objectives), len(self._deviations)))
         self._gradients = linear(np.where(np.isinf(near.objectives), np.nan, near.objectives).T)[1]
         self._curvatures = np.zeros((len(problem.objectives), len(x), len(x)))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from cosim.control.limits import SOURCE_P, SOURCE_Q
 from cosim.reporting.text.wording import TextTable, counted, significant
 
 MAX_BROKEN_SHOWN = 8  # Of each kind.
@@ -20,6 +21,8 @@ LIMITS = {
     "current": LimitWords("Loading of branch {} (%)", "rating"),
     "reactive": LimitWords("Q of {} (Mvar)", "reactive limit"),
     "active": LimitWords("P of {} (MW)", "active power limit"),
+    SOURCE_P: LimitWords("P from the {} (MW)", "active power limit at the source"),
+    SOURCE_Q: LimitWords("Q from the {} (Mvar)", "reactive limit at the source"),
     "dc_voltage": LimitWords("Voltage of DC bus {} (p.u.)", "DC voltage limit"),
     "dc_current": LimitWords("Loading of DC line {} (%)", "DC rating"),
     "converter_current": LimitWords("Loading of {} (%)", "converter current limit"),

@@ -59,6 +59,8 @@ INTERVALS = TableSpec[IntervalRow](
             lambda row: row.base.max_loading_percent,
             since=2,
         ),
+        Column("source_mw", Kind.SOURCE, "Active power from the sources", lambda row: row.state.source_mw, since=3),
+        Column("base_source_mw", Kind.SOURCE, "The same at the baseline", lambda row: row.base.source_mw, since=3),
         Column(
             "source_mvar", Kind.SOURCE, "Reactive power from the sources", lambda row: row.state.source_mvar, since=3
         ),
