@@ -89,9 +89,7 @@ class VoltageSettings(Table):
     ] = False
     by_kv: Annotated[
         Annotated[dict[str, Pair], BeforeValidator(_by_level)] | None,
-        about(
-            'Band for each voltage level, in place of the file\'s; none if left out, or as in { "0.4" = [0.9, 1.1] }'
-        ),
+        about('Band for each voltage level in kV; none if left out, or as in { "0.4" = [0.9, 1.1] }'),
     ] = None
     by_bus: Annotated[
         Annotated[dict[Name, Pair], BeforeValidator(_by_bus)] | None,
