@@ -21,7 +21,7 @@ Value = float | Floats
 # A table with this key stands for devices of the network's file. It is resolved before the table is checked.
 Replaces = Annotated[
     Name | tuple[Name, ...] | None,
-    about("Label, name, type or pattern of what it takes over from the network's file, which gives the keys left out"),
+    about("Label, name, type or pattern of what it takes over in the network's file, which gives keys left out"),
 ]
 
 
