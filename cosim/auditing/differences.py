@@ -9,6 +9,7 @@ from cosim.arrays import Floats
 from cosim.auditing.findings import Difference, Finding, Mismatch
 from cosim.auditing.recorded import FRONTS, KEYS, Key, Record, Recorded, flatten, key_of
 from cosim.auditing.tolerance import Tolerance, shown
+from cosim.control.limits import SOURCE_UNITS, breach_event
 from cosim.protocol import Payment, kinds_of_message
 from cosim.runs.contents import MANIFEST, MESSAGES
 from cosim.runs.messages import message_records
@@ -18,6 +19,8 @@ from cosim.runs.tables import TABLES
 from cosim.simulation.history import Day
 
 NO_ROUND = ("round", "None")
+# Their values are the sources' powers, on which two solvers agree less closely than on voltages.
+SOURCE_EVENTS = frozenset(map(breach_event, SOURCE_UNITS))
 
 
 class Differences:
@@ -83,10 +86,11 @@ class Differences:
                 continue
             yield from self._surplus(name, key, rows, right)
             hours = self._day.inputs.profiles.timeline.hours[right["interval"]]
+            judged_as = {"value": "source_mw"} if right.get("event") in SOURCE_EVENTS else {}
             mismatches = [
                 Mismatch(field, rows[0].get(field), right[field])
                 for field in fields
-                if not self._tolerance.agree(field, rows[0].get(field), right[field], hours)
+                if not self._tolerance.agree(judged_as.get(field, field), rows[0].get(field), right[field], hours)
             ]
             if mismatches:
                 yield self._difference(name, key, "; ".join(map(str, mismatches)), mismatches)

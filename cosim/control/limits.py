@@ -24,6 +24,7 @@ NO_LIMIT_PU = 2.0
 SOURCE = "source"
 SOURCE_P = "source_active"
 SOURCE_Q = "source_reactive"
+SOURCE_UNITS = {SOURCE_P: "MW", SOURCE_Q: "Mvar"}
 
 
 class LimitSettings(Table):
@@ -278,6 +279,11 @@ def power_base_mva(model: NetworkModel) -> float:
 def banded_terminals(model: NetworkModel, devices: Sequence[Device]) -> Flags:
     """A generator's set-point has a range of its own, in place of the band."""
     return ~model.joined_to([device.bus for device in devices if isinstance(device, VoltageSetpoint)])
+
+
+def breach_event(kind: str) -> str:
+    """What a run calls a breach of this kind."""
+    return f"beyond_{kind}_limit"
 
 
 def untabled_breaches(limits: Sequence[Limit], solution: Metered) -> list[Breach]:

@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 Figure = float | None
 Row = dict[str, Any]
+Band = tuple[float, float] | None
 
 
 class Sketch(BaseModel):
@@ -17,6 +18,8 @@ class Sketch(BaseModel):
     devices: list[list[str]] = Field(description="The names of those at each bus.")
     branches: list[tuple[int, int]]
     loops: list[tuple[int, int]] = Field(description="Branches that close loops, and DC links.")
+    bands_pu: list[Band] = Field([], description="Each bus's lowest and highest voltage, if it has a band.")
+    target_pu: float = Field(1.0, description="The voltage from which VQ is measured.")
 
 
 class NetworkReading(BaseModel):
@@ -85,6 +88,7 @@ class Front(BaseModel):
 
     points: list[Row]
     voltages: list[Row]
+    bands_pu: list[Band] = Field([], description="For each row of the voltages, as in a sketch.")
 
 
 class Catalogue(BaseModel):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import simpy
 
+from cosim.control.limits import breach_event
 from cosim.control.planning.day_plan import DayPlan, Planner
 from cosim.control.policy import Policy
 from cosim.protocol import Agent, Trouble
@@ -147,7 +148,7 @@ class Simulation:
         events = [*_fault_events(self._inputs.faults), *self._plant.events, *self.dno.events]
         events += [event for microgrid in self._microgrids for event in microgrid.events]
         for interval, record in enumerate(self.records):
-            events += [Event(interval, each.place, f"beyond_{each.kind}_limit", each.value) for each in record.breaches]
+            events += [Event(interval, each.place, breach_event(each.kind), each.value) for each in record.breaches]
         if self._inputs.rules.records_failed_flows:
             return events
         return [each for each in events if each.event not in ("step_unsolved", "no_steady_state")]

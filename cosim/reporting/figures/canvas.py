@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cosim.arrays import Floats
+from cosim.arrays import Flags, Floats
+from cosim.grid.quality import ROUNDING_PU, Band
 from cosim.registry import BASELINE_CONTROL, CONTROLS
 from cosim.reporting.text.wording import Summary
 from cosim.runs.run import Run
@@ -66,7 +67,9 @@ class Canvas:
         self.inputs = read_inputs(self.run._as_written, self.run.folder or Path())
         self.timeline = self.inputs.profiles.timeline
         self.edges_h: Floats = self.timeline.edges_s / HOUR_S
-        self.tolerance_pu = self.inputs.settings.voltage.tolerance_pu
+        self.target_pu = self.inputs.settings.voltage.aim_pu
+        self.bands = list(dict.fromkeys(self.inputs.bands.values())) or [self.inputs.settings.voltage.general_band]
+        self.common_band = self.bands[0] if len(self.bands) == 1 else None
         self.buses = [bus.label for bus in self.inputs.network.buses]
         self.v_pu = {
             control: self.matrix(run.voltages, "bus", "v_pu", self.buses) for control, run in self.runs.items()
@@ -106,9 +109,24 @@ class Canvas:
         axes.use_sticky_edges = False
         axes.axhline(0, color="black", linewidth=0.6)
 
-    def limits(self, axes: Axes) -> None:
-        for sign in (-1, 1):
-            axes.axhline(1 + sign * self.tolerance_pu, **LIMIT_STYLE)
+    def limits(self, axes: Axes, band: Band | None) -> None:
+        for v_pu in (band.min_pu, band.max_pu) if band else ():
+            axes.axhline(v_pu, **LIMIT_STYLE)
+
+    @property
+    def reach_pu(self) -> float:
+        """How far the farthest limit lies from the target."""
+        return max(abs(band.centre_pu - self.target_pu) + band.half_width_pu for band in self.bands)
+
+    def beyond_band_pu(self, v_pu: Floats) -> Floats:
+        """How far `v_pu[bus, interval]` lies below and above each bus's band, and minus infinity if that is unknown."""
+        bands = [self.inputs.bands.get(bus) for bus in self.buses]
+        ends_pu = np.array([(band.min_pu, band.max_pu) if band else (np.nan, np.nan) for band in bands])
+        beyond_pu = np.array([ends_pu[:, :1] - v_pu, v_pu - ends_pu[:, 1:]])
+        return np.where(np.isnan(beyond_pu), -np.inf, beyond_pu)
+
+    def is_outside(self, v_pu: Floats) -> Flags:
+        return np.asarray(self.beyond_band_pu(v_pu).max(axis=0) > ROUNDING_PU)
 
     def time_axis(self, axes: Axes, *, ticks: int = 8, labelled: bool = True) -> None:
         span_s = self.timeline.span_s

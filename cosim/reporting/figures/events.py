@@ -50,11 +50,11 @@ def events(canvas: Canvas) -> Iterator[Plot]:
     extremes = canvas.run.intervals[["v_min_pu", "v_max_pu"]].to_numpy()
     for v_pu in extremes.T:
         canvas.stairs(voltages, v_pu, color=CONTROLS[canvas.summary["control"]].colour)
-    canvas.limits(voltages)
-    reach_pu = 1.1 * max(canvas.tolerance_pu, np.nan_to_num(np.abs(extremes - 1)).max())
-    voltages.set(ylabel="Voltage (p.u.)", ylim=(1 - reach_pu, 1 + reach_pu))
+    canvas.limits(voltages, canvas.common_band)
+    reach_pu = 1.1 * max(canvas.reach_pu, np.nan_to_num(np.abs(extremes - canvas.target_pu)).max())
+    voltages.set(ylabel="Voltage (p.u.)", ylim=(canvas.target_pu - reach_pu, canvas.target_pu + reach_pu))
     canvas.time_axis(voltages, labelled=False)
     canvas.time_axis(bars)
     keys = [(Patch(color=FAULT_COLOUR), "Fault"), (Patch(color=OUTCOME_COLOUR), "What followed")]
-    add_legend(figure, [*keys, line_key("Limits", **LIMIT_STYLE)])
+    add_legend(figure, [*keys, line_key("Limits", **LIMIT_STYLE)] if canvas.common_band else keys)
     yield Plot("events", "Faults and events", "Above them, the lowest and the highest bus.", figure)

@@ -14,7 +14,7 @@ from cosim.devices.base import Device
 from cosim.devices.branch_switches import BranchSwitch
 from cosim.registry import CONTROLS, DEVICE_KINDS
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, line_key, new_figure
-from cosim.reporting.figures.voltages import add_voltage_bar, voltage_scale
+from cosim.reporting.figures.voltages import OUTSIDE_COLOUR, add_voltage_bar, voltage_scale
 from cosim.reporting.tree import dc_links, loop_ends, soft_links, tree_layout
 
 MAX_LABELLED_BUSES = 70
@@ -51,6 +51,10 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         axes.add_collection(LineCollection(links, zorder=0, **DC_STYLE))
         x, y = np.transpose(list(places.values()))
         axes.scatter(x, y, size_pt**2, scale.to_rgba(values), edgecolors="#333333", linewidths=size_pt / 30, zorder=2)
+        if canvas.common_band is None:
+            outside = canvas.is_outside(canvas.v_pu[control])[[numbers[bus] for bus in places], interval]
+            ring: dict[str, Any] = {"facecolors": "none", "edgecolors": OUTSIDE_COLOUR, "linewidths": size_pt / 5}
+            axes.scatter(x[outside], y[outside], (1.2 * size_pt) ** 2, zorder=2, **ring)
         if len(places) <= MAX_LABELLED_BUSES:
             for bus, place in places.items():
                 below = {"xytext": (2, -size_pt / 2 - 1), "textcoords": "offset points", "va": "top"}
@@ -66,6 +70,8 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
         keys = [line_key(kind, marker=marker, color="#444444", linestyle="") for kind, marker in kinds.items()]
         add_legend(figure, keys + canvas.entity_keys(device.owner for device in devices))
     caption = "Sources are on the left. Devices stand above their buses, in their owners' colours."
+    if canvas.common_band is None:
+        caption += " A yellow ring is outside the bus's own band."
     if loops:
         caption += " Dotted branches close loops."
     if dc_ends:

@@ -20,6 +20,7 @@ from cosim.reporting.figures.feeder import feeder
 from cosim.reporting.figures.layout import fix_layout
 from cosim.reporting.figures.loading import loading
 from cosim.reporting.figures.profiles import profiles
+from cosim.reporting.figures.source import source_powers
 from cosim.reporting.text.cost_wording import has_costs
 from cosim.reporting.text.wording import Summary
 from cosim.runs.contents import FIGURE_FILE
@@ -98,6 +99,8 @@ def _contents(canvas: Canvas, buses: Sequence[str], interval: int | None) -> Ite
     yield "Voltages", voltages.heat_map(canvas)
     yield "Voltages", voltages.chosen_buses(canvas, buses)
     yield "Branches", loading(canvas)
+    if canvas.inputs.settings.limits.source_ranges:
+        yield "Sources", source_powers(canvas)
     yield "Payments", payments.contributions(canvas) if controlled else iter(())
     yield "Payments", payments.against_costs(canvas) if controlled else iter(())
     yield "Payments", payments.front(canvas, interval) if controlled else iter(())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import combinations, cycle
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from cosim.reporting.figures.canvas import (
     new_figure,
 )
 from cosim.reporting.text.study_wording import states
+from cosim.runs.stored_inputs import read_inputs
 from cosim.studies.study import Study
 
 CLUSTER_COLOURS = (*ENTITY_COLOURS, "#444444")
@@ -101,8 +103,10 @@ def voltage_profile(study: Study) -> Iterator[Plot]:
         keys.append(line_key(label, **style))
     if summary["limits"]["voltage"]:
         keys.append(line_key("Band", **LIMIT_STYLE))
-        for sign in (-1, 1):
-            axes.axhline(1 + sign * summary["tolerance_pu"], **LIMIT_STYLE)
+        inputs = read_inputs(study._files, study.folder or Path())
+        bands = [inputs.settings.voltage.band_of(inputs.network.by_label[str(bus)]) for bus in table.bus]
+        for limits_pu in np.transpose([(band.min_pu, band.max_pu) for band in bands]):
+            axes.stairs(limits_pu, np.arange(len(bands) + 1) - 0.5, baseline=None, **LIMIT_STYLE)
     label_columns(axes, table.bus.astype(str).tolist())
     axes.set(xlabel="Bus", ylabel="Voltage (p.u.)")
     add_legend(figure, keys)

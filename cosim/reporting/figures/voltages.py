@@ -1,11 +1,13 @@
 """The day's voltages."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from cosim.arrays import Floats
@@ -22,30 +24,54 @@ from cosim.reporting.figures.canvas import (
 )
 
 LIMITS_KEY = "Limits"
+MAX_PANELS = 8
+OUTSIDE_COLOUR = "#F0C000"
 
 
 def envelope(canvas: Canvas) -> Iterator[Plot]:
+    if canvas.common_band is None:
+        yield _envelope_by_band(canvas)
+        return
     figure, (axes,) = canvas.panels(1, 2.6)
     lows = canvas.by_control("v_min_pu", "base_v_min_pu")
     highs = canvas.by_control("v_max_pu", "base_v_max_pu")
     for control in lows:
-        colour = CONTROLS[control].colour
-        low, high = (np.append(values[control], values[control][-1]) for values in (lows, highs))
-        axes.fill_between(
-            canvas.edges_h,
-            low,
-            high,
-            step="post",
-            color=colour,
-            alpha=0.35 if CONTROLS[control].gives_orders else 0.15,
-            linewidth=0,
-        )
-        canvas.stairs(axes, lows[control], color=colour)
-        canvas.stairs(axes, highs[control], color=colour)
-    canvas.limits(axes)
+        _add_envelope(canvas, axes, control, lows[control], highs[control])
+    canvas.limits(axes, canvas.common_band)
     axes.set_ylabel("Voltage (p.u.)")
     add_legend(figure, [*control_keys(lows), line_key(LIMITS_KEY, **LIMIT_STYLE)])
     yield Plot("envelope", "Voltage envelope", "From the lowest to the highest bus. A gap has no solution.", figure)
+
+
+def _envelope_by_band(canvas: Canvas) -> Plot:
+    rows = defaultdict(list)
+    for row, bus in enumerate(canvas.buses):
+        if band := canvas.inputs.bands.get(bus):
+            rows[band].append(row)
+    beyond_pu = np.max([canvas.beyond_band_pu(v_pu).max(axis=(0, 2)) for v_pu in canvas.v_pu.values()], axis=0)
+    shown = sorted(rows, key=lambda band: -beyond_pu[rows[band]].max())[:MAX_PANELS]
+    figure, panels = canvas.panels(len(shown), 2.6 if len(shown) <= 4 else 2.0, share_y=True)
+    for band, axes in zip(shown, panels, strict=True):
+        own = rows[band]
+        for control, v_pu in canvas.v_pu.items():
+            _add_envelope(canvas, axes, control, v_pu[own].min(axis=0), v_pu[own].max(axis=0))
+        canvas.limits(axes, band)
+        who = f"Bus {short(canvas.buses[own[0]])}" if len(own) == 1 else f"{len(own):,} buses"
+        axes.set(title=f"{who}: {band.min_pu:g} to {band.max_pu:g}", ylabel="Voltage (p.u.)")
+    add_legend(figure, [*control_keys(canvas.v_pu), line_key(LIMITS_KEY, **LIMIT_STYLE)])
+    caption = "From the lowest to the highest of the buses that share a band. A gap has no solution."
+    if len(shown) < len(rows):
+        caption += f" Of {len(rows):,} bands, these leave the least room."
+    return Plot("envelope", "Voltage envelope", caption, figure)
+
+
+def _add_envelope(canvas: Canvas, axes: Axes, control: str, lows_pu: Floats, highs_pu: Floats) -> None:
+    colour = CONTROLS[control].colour
+    low, high = (np.append(values, values[-1]) for values in (lows_pu, highs_pu))
+    alpha = 0.35 if CONTROLS[control].gives_orders else 0.15
+    axes.fill_between(canvas.edges_h, low, high, step="post", color=colour, alpha=alpha, linewidth=0)
+    canvas.stairs(axes, lows_pu, color=colour)
+    canvas.stairs(axes, highs_pu, color=colour)
 
 
 def quality(canvas: Canvas) -> Iterator[Plot]:
@@ -62,15 +88,20 @@ def quality(canvas: Canvas) -> Iterator[Plot]:
 def chosen_buses(canvas: Canvas, buses: Sequence[str]) -> Iterator[Plot]:
     caption = "The buses that were asked for."
     if not buses:
-        means = np.nan_to_num(next(iter(canvas.v_pu.values())), nan=1.0).mean(axis=1)
-        extremes = [canvas.buses[means.argmin()], canvas.buses[means.argmax()]]
-        buses = list(dict.fromkeys([*extremes, *(microgrid.bus for microgrid in canvas.inputs.microgrids)]))[:8]
+        means = np.nan_to_num(next(iter(canvas.v_pu.values())), nan=canvas.target_pu).mean(axis=1)
+        rows = [means.argmin(), means.argmax()]
         caption = "The lowest bus, the highest, and those of the first microgrids."
+        if canvas.common_band is None:
+            rows = list(canvas.beyond_band_pu(means[:, np.newaxis]).argmax(axis=1).ravel())
+            caption = "The lowest and the highest bus against their own bands, and those of the first microgrids."
+        extremes = [canvas.buses[row] for row in rows]
+        buses = list(dict.fromkeys([*extremes, *(microgrid.bus for microgrid in canvas.inputs.microgrids)]))
+        buses = buses[:MAX_PANELS]
     figure, panels = canvas.panels(len(buses), 1.6, share_y=True)
     for bus, axes in zip(buses, panels, strict=True):
         for control, v_pu in canvas.v_pu.items():
             canvas.stairs(axes, v_pu[canvas.buses.index(bus)], color=CONTROLS[control].colour)
-        canvas.limits(axes)
+        canvas.limits(axes, canvas.inputs.bands.get(bus, canvas.common_band))
         axes.set(title=f"Bus {short(bus)}", ylabel="Voltage (p.u.)")
     add_legend(figure, [*control_keys(canvas.v_pu), line_key(LIMITS_KEY, **LIMIT_STYLE)])
     yield Plot("buses", "Chosen buses", caption, figure)
@@ -82,19 +113,26 @@ def heat_map(canvas: Canvas) -> Iterator[Plot]:
     rows = np.arange(len(canvas.buses) + 1) - 0.5
     for (control, v_pu), axes in zip(canvas.v_pu.items(), panels, strict=True):
         axes.pcolormesh(canvas.edges_h, rows, v_pu, cmap=scale.cmap, clim=scale.get_clim(), rasterized=True)
+        if canvas.common_band is None:
+            outside = np.ma.masked_equal(canvas.is_outside(v_pu), False)
+            axes.pcolormesh(canvas.edges_h, rows, outside, cmap=ListedColormap([OUTSIDE_COLOUR]), rasterized=True)
         label_rows(axes, canvas.buses, 33)
         axes.set(title=CONTROLS[control].title, ylabel="Bus")
     add_voltage_bar(canvas, figure, scale)
-    caption = "Red is low and blue is high; the limits are marked on the scale. Grey has no solution or no supply."
+    limits = "the limits are marked on the scale" if canvas.common_band else "yellow is outside the bus's own band"
+    caption = f"Red is low and blue is high; {limits}. Grey has no solution or no supply."
     yield Plot("heat-map", "Every bus over the day", caption, figure)
 
 
 def voltage_scale(canvas: Canvas, v_pu: Floats) -> ScalarMappable:
-    reach_pu = max(1.1 * canvas.tolerance_pu, np.nan_to_num(np.abs(v_pu - 1)).max())
-    return ScalarMappable(Normalize(1 - reach_pu, 1 + reach_pu), colormaps["RdBu"].with_extremes(bad="#BBBBBB"))
+    target_pu = canvas.target_pu
+    reach_pu = max(1.1 * canvas.reach_pu, np.nan_to_num(np.abs(v_pu - target_pu)).max())
+    span = Normalize(target_pu - reach_pu, target_pu + reach_pu)
+    return ScalarMappable(span, colormaps["RdBu"].with_extremes(bad="#BBBBBB"))
 
 
 def add_voltage_bar(canvas: Canvas, figure: Figure, scale: ScalarMappable) -> None:
     bar = figure.colorbar(scale, ax=figure.axes, label="Voltage (p.u.)", aspect=30, pad=0.02)
-    for sign in (-1, 1):
-        bar.ax.axhline(1 + sign * canvas.tolerance_pu, color="black", linewidth=1)
+    if band := canvas.common_band:
+        for v_pu in (band.min_pu, band.max_pu):
+            bar.ax.axhline(v_pu, color="black", linewidth=1)

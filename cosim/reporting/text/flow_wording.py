@@ -102,7 +102,7 @@ def tables(snapshot: Snapshot, *, whole: bool) -> Iterator[tuple[str, TextTable]
                 rows = rows[:ROWS_OF_AN_EXCERPT]
             yield title, _table(rows, labels, numbers)
     if snapshot.broken:
-        yield "Limits of generators and DC equipment", broken_table(snapshot.broken)
+        yield "Limits of sources, generators and DC equipment", broken_table(snapshot.broken)
 
 
 def _bus_table(rows: Sequence[Row], *, whole: bool) -> tuple[str, TextTable]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+from cosim.control.limits import SOURCE, SOURCE_UNITS, breach_event
 from cosim.protocol import DNO
 from cosim.registry import ALLOCATIONS, BASELINE_CONTROL
 from cosim.reporting.text.cost_wording import cost_sentences, has_costs, in_currency
 from cosim.reporting.text.wording import (
     MAX_NAMES_LISTED,
     Summary,
+    band_in_words,
     breaks_even,
     by_control,
     control_of,
@@ -17,6 +19,7 @@ from cosim.reporting.text.wording import (
     figures,
     rivals_of,
     some_of,
+    source_limits,
 )
 
 # A rise of less than this share of the figure, or than a watt-hour, is no sacrifice.
@@ -33,11 +36,12 @@ def headline(summaries: Sequence[Summary]) -> list[str]:
     sentences = cost_sentences(summaries) if has_costs(summary) else []
     sentences += _of_quality(summaries, before)
     if control_of(summary).is_baseline:
-        return [*sentences, _of_voltages(summary)]
+        return [*sentences, _of_voltages(summary), *_of_sources(summary)]
     return [
         *sentences,
         *_of_sacrifices(summary, before),
         _of_voltages(summary),
+        *_of_sources(summary),
         *_of_floors(summary),
         *_of_payments(summary),
     ]
@@ -91,14 +95,36 @@ def _of_sacrifices(summary: Summary, before: Summary) -> list[str]:
 
 
 def _of_voltages(summary: Summary) -> str:
-    band = f"{1 - summary['tolerance_pu']:g} to {1 + summary['tolerance_pu']:g} p.u."
+    band = band_in_words(summary)
     outside = counted(len(summary["violated_intervals"]), "interval")
-    voltages = f"Voltages range from {summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} p.u., and " + (
-        f"leave the band of {band} in {outside}." if summary["violated_intervals"] else f"stay within {band}"
-    )
+    if summary["violated_intervals"]:
+        verdict = f"leave the band of {band} in {outside}." if band else f"some bus leaves its band in {outside}."
+    else:
+        verdict = f"stay within {band}" if band else "every bus stays within its own band."
+    voltages = f"Voltages range from {summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} p.u., and {verdict}"
     if (loading := summary.get("max_loading_percent")) is not None:
         voltages += f" The fullest branch reaches {loading:.0f}% of its rating."
     return voltages
+
+
+def _of_sources(summary: Summary) -> list[str]:
+    sentences = []
+    for kind, unit in SOURCE_UNITS.items():
+        least, most = source_limits(summary, unit)
+        if least is None and most is None:
+            continue
+        allowed = " and ".join(
+            f"{words} {end:g}" for words, end in (("at least", least), ("at most", most)) if end is not None
+        )
+        drawn = " to ".join(figures([summary[f"{end}_source_{unit.lower()}"] for end in ("min", "max")], 2))
+        beyond = summary["events"].get(breach_event(kind), {}).get(SOURCE)
+        verdict = (
+            f"breaks the limit of {allowed} in {counted(len(beyond), 'interval')}"
+            if beyond
+            else f"keeps the limit of {allowed}"
+        )
+        sentences.append(f"Import from the source ranges from {drawn} {unit}, and {verdict}.")
+    return sentences
 
 
 def _of_floors(summary: Summary) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cosim.control.limits import SOURCE_P, SOURCE_Q
+from cosim.control.limits import SOURCE_P, SOURCE_Q, breach_event
 from cosim.reporting.text.wording import TextTable, counted, significant
 
 MAX_BROKEN_SHOWN = 8  # Of each kind.
@@ -21,15 +21,15 @@ LIMITS = {
     "current": LimitWords("Loading of branch {} (%)", "rating"),
     "reactive": LimitWords("Q of {} (Mvar)", "reactive limit"),
     "active": LimitWords("P of {} (MW)", "active power limit"),
-    SOURCE_P: LimitWords("P from the {} (MW)", "active power limit at the source"),
-    SOURCE_Q: LimitWords("Q from the {} (Mvar)", "reactive limit at the source"),
+    SOURCE_P: LimitWords("P from the {} (MW)", "limit on active power"),
+    SOURCE_Q: LimitWords("Q from the {} (Mvar)", "limit on reactive power"),
     "dc_voltage": LimitWords("Voltage of DC bus {} (p.u.)", "DC voltage limit"),
     "dc_current": LimitWords("Loading of DC line {} (%)", "DC rating"),
     "converter_current": LimitWords("Loading of {} (%)", "converter current limit"),
     "converter_voltage": LimitWords("Valve voltage of {} (p.u.)", "valve voltage limit"),
 }
 # A day has tables of its own for the first two.
-LIMIT_EVENTS = {f"beyond_{kind}_limit": words.noun for kind, words in list(LIMITS.items())[2:]}
+LIMIT_EVENTS = {breach_event(kind): words.noun for kind, words in list(LIMITS.items())[2:]}
 
 
 def broken_table(broken: Broken) -> TextTable:

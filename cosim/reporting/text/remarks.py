@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
+from cosim.control.limits import SOURCE_P, SOURCE_Q, breach_event
 from cosim.reporting.text.limit_wording import LIMIT_EVENTS
 from cosim.reporting.text.wording import MAX_NAMES_LISTED, Summary, control_of, counted, figures, some_of
 
@@ -49,6 +50,8 @@ def operation(summary: Summary) -> list[str]:
     if errors := summary.get("forecast_errors"):
         sizes = some_of([f"{name} {error:.2g}" for name, error in errors.items()])
         said.append(f"Agents decide on forecasts (RMS error of each factor: {sizes}).")
+    if summary.get("target_pu", 1) != 1:
+        said.append(f"VQ is measured from a target of {summary['target_pu']:g} p.u.")
     if summary.get("margin_pu") and control_of(summary).steers:
         said.append(f"Control aims {summary['margin_pu']:g} p.u. inside the limits.")
     if faulty := _faulty_intervals(summary):
@@ -120,6 +123,8 @@ def _of_devices(summary: Summary) -> list[str]:
         "shed": "{} cannot serve all its own load in {}.",
         "battery_short": "{}'s batteries end the day below where they began, in {}.",
         **{event: f"{{}} would pass its {noun} in {{}}." for event, noun in LIMIT_EVENTS.items()},
+        breach_event(SOURCE_P): "The {}'s active power is beyond its limit in {}.",
+        breach_event(SOURCE_Q): "The {}'s reactive power is beyond its limit in {}.",
         "between_steps": "{}'s band lies between two positions in {}, so it stopped at the nearer.",
         "step_unsolved": "{} stopped outside its band in {}, where the network has no solution a step further on.",
         "no_steady_state": "{}'s network has no steady state under local rules in {}, so no device acted there.",

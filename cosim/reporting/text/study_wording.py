@@ -30,7 +30,7 @@ FORMS = {
 def setting(summary: Summary) -> str:
     when = f"Interval {summary['interval']} ({summary['start']})" if summary["start"] else "The network's own load"
     seeds = summary["seeds"]
-    off = [kind for kind, kept in summary["limits"].items() if not kept]
+    off = [kind for kind, kept in summary["limits"].items() if kept is False]
     seeded = f"seed {seeds[0]}" if len(seeds) == 1 else f"seeds {seeds[0]} to {seeds[-1]}"
     return f"{when}; {', '.join(summary['optimisers'])}; {seeded}" + (f"; no {' or '.join(off)} limits" if off else "")
 

@@ -58,12 +58,28 @@ def rivals_of(summaries: Sequence[Summary]) -> list[Summary]:
     return [each for each in summaries[:-1] if not control_of(each).is_baseline]
 
 
+def band_in_words(summary: Summary) -> str | None:
+    """If all buses have the same. An older summary gives only the tolerance."""
+    bands_pu = summary.get("bands_pu") or [(1 - summary["tolerance_pu"], 1 + summary["tolerance_pu"])]
+    return "{:g} to {:g} p.u.".format(*bands_pu[0]) if len(bands_pu) == 1 else None
+
+
+def vq_formula(summary: Summary) -> str:
+    return f"|V − {summary.get('target_pu', 1):g}| / {summary['tolerance_pu']:g}"
+
+
+def source_limits(summary: Summary, unit: str) -> tuple[float | None, float | None]:
+    """The least and the most in `MW` or `Mvar`."""
+    limits = summary.get("limits", {})
+    return limits.get(f"source_min_{unit.lower()}"), limits.get(f"source_max_{unit.lower()}")
+
+
 def network_table(summaries: Sequence[Summary]) -> TextTable:
     columns = by_control(summaries)
-    tolerance_pu = summaries[-1]["tolerance_pu"]
+    band = band_in_words(summaries[-1]) or "their bands"
     labels = {
         "vq": ("Voltage quality (VQ, lower is better)", 2),
-        "bus_hours_outside": (f"Bus-hours outside {1 - tolerance_pu:g} to {1 + tolerance_pu:g} p.u.", 1),
+        "bus_hours_outside": (f"Bus-hours outside {band}", 1),
         "v_min_pu": ("Lowest voltage (p.u.)", 4),
         "v_max_pu": ("Highest voltage (p.u.)", 4),
         "max_loading_percent": ("Highest branch loading (%)", 1),
@@ -73,9 +89,16 @@ def network_table(summaries: Sequence[Summary]) -> TextTable:
         "reactive_mvarh": ("Inverters' reactive energy (Mvarh)", 3),
         "source_mvarh": ("Reactive energy from the source (Mvarh)", 3),
         "max_source_mvar": ("Most reactive power from it (Mvar)", 3),
+        "min_source_mvar": ("Least reactive power from it (Mvar)", 3),
+        "max_source_mw": ("Most active power from it (MW)", 3),
+        "min_source_mw": ("Least active power from it (MW)", 3),
         "switching_operations": ("Switching operations", 0),
         "shed_mwh": ("Load shed in microgrids (MWh)", 3),
     }
+    if source_limits(summaries[-1], "Mvar") == (None, None):
+        del labels["min_source_mvar"]
+    if source_limits(summaries[-1], "MW") == (None, None):
+        del labels["max_source_mw"], labels["min_source_mw"]
     if not any(column.get("shed_mwh") for column in columns.values()):
         del labels["shed_mwh"]
     if all(column.get("max_loading_percent") is None for column in columns.values()):

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from cosim.service.views import Figure, Sketch
+from cosim.service.views import Band, Figure, Sketch
 
 MAX_LABELLED_BUSES = 70
 # The colours of the lowest, the nominal and the highest voltage, as in the style sheet's scale.
@@ -84,11 +84,19 @@ class Chart:
             self.dots.append((style, self.x.percent(x), 100 - self.y.percent(y), tooltip))
 
 
-def voltage_chart(buses: Sequence[str], span_pu: Iterable[Figure], tolerance_pu: float) -> Chart:
-    limits = (1 - tolerance_pu, 1 + tolerance_pu)
+def voltage_chart(
+    buses: Sequence[str], span_pu: Iterable[Figure], tolerance_pu: float, bands_pu: Sequence[Band] = ()
+) -> Chart:
+    bands_pu = bands_pu or [(1 - tolerance_pu, 1 + tolerance_pu)]
+    distinct = set(filter(None, bands_pu))
+    limits = [end for band in distinct for end in band]
     x = Axis.of_names("Bus", buses, centred=True)
     y = Axis.around("Voltage (p.u.)", [*span_pu, *limits])
-    return Chart("Each bus's voltage", x, y, limits=limits)
+    chart = Chart("Each bus's voltage", x, y, limits=limits if len(distinct) == 1 else ())
+    if len(distinct) > 1:
+        for end in (0, 1):
+            chart.steps("limit", range(len(buses) + 1), [band[end] if band else None for band in bands_pu])
+    return chart
 
 
 def add_voltages(chart: Chart, style: str, buses: Sequence[str], v_pu: Sequence[Figure]) -> None:
@@ -114,29 +122,35 @@ class FeederPicture:
             f"M{x[a]} {y[a]}Q{(x[a] + x[b] + 60 / columns) / 2:.2f} {(y[a] + y[b] + 90 / rows) / 2:.2f} {x[b]} {y[b]}"
             for a, b in sketch.loops
         )
+        target_pu = sketch.target_pu
+        bands_pu = sketch.bands_pu or [(target_pu - tolerance_pu, target_pu + tolerance_pu)] * len(x)
         self.buses = [
             {
                 "x": x[at],
                 "y": y[at],
                 "label": bus[: max(3, 48 // columns)],
-                "colour": _colour(v_pu[at], tolerance_pu),
-                "is_outside": abs((v_pu[at] or 1) - 1) > tolerance_pu + 1e-9,
+                "colour": _colour(v_pu[at], target_pu, tolerance_pu),
+                "is_outside": _is_outside(v_pu[at], bands_pu[at]),
                 "has_devices": bool(sketch.devices[at]),
                 "tooltip": "; ".join([_about_bus(bus, v_pu[at]), *sketch.devices[at]]),
             }
             for at, bus in enumerate(sketch.buses)
         ]
-        self.scale = [f"{1 + sign * SCALE_IN_TOLERANCES * tolerance_pu:g}" for sign in (-1, 1)]
+        self.scale = [f"{target_pu + sign * SCALE_IN_TOLERANCES * tolerance_pu:g}" for sign in (-1, 1)]
 
 
 def _about_bus(bus: str, v_pu: Figure) -> str:
     return f"Bus {bus}: " + ("no solution" if v_pu is None else f"{v_pu:.4f} p.u.")
 
 
-def _colour(v_pu: Figure, tolerance_pu: float) -> str:
+def _is_outside(v_pu: Figure, band_pu: Band) -> bool:
+    return bool(v_pu and band_pu and not band_pu[0] - 1e-9 <= v_pu <= band_pu[1] + 1e-9)
+
+
+def _colour(v_pu: Figure, target_pu: float, tolerance_pu: float) -> str:
     if v_pu is None:
         return "#999999"
-    share = min(1.0, abs(v_pu - 1) / (SCALE_IN_TOLERANCES * tolerance_pu))
-    extreme = LOW if v_pu < 1 else HIGH
+    share = min(1.0, abs(v_pu - target_pu) / (SCALE_IN_TOLERANCES * tolerance_pu))
+    extreme = LOW if v_pu < target_pu else HIGH
     mixed = (round(near + share * (far - near)) for near, far in zip(NOMINAL, extreme, strict=True))
     return "#" + bytes(mixed).hex()
