@@ -9,6 +9,7 @@ import numpy as np
 from cosim.control.evaluator import entities_of
 from cosim.devices.base import Equipment
 from cosim.errors import InputError, Mistake, collecting, spelled
+from cosim.inputs.bands import check_bands
 from cosim.inputs.costs import check_costs
 from cosim.inputs.dc_grids import read_dc
 from cosim.inputs.document import Document
@@ -66,6 +67,7 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
             network = document.load("network", ("network", "file"), network_settings.file, read_network)
             network = without_branches(network_settings, network, document, mistakes)
             mistakes += check_buses_with_profiles(network_settings, network, document)
+            mistakes += check_bands(settings.voltage, network, document)
             network = with_voltage_dependence(network_settings, network)
             network, provided = with_element_profiles(network, network_settings, document, mistakes)
 
