@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.api.own_agents import check_agents, copied
-from cosim.api.scenarios import Scenario, load_scenario
+from cosim.api.scenarios import ProfileLike, ScenarioLike, load_scenario
 from cosim.errors import InputError, Mistake, Option, collecting, suggest
 from cosim.protocol import Agent
 from cosim.registry import CONTROLS, DEFAULT_CONTROL
@@ -24,7 +24,7 @@ Progress = Callable[[int, int], None]
 
 
 def run(
-    scenario: StrPath | Scenario,
+    scenario: ScenarioLike,
     *,
     control: str = DEFAULT_CONTROL,
     out: StrPath | None = None,
@@ -33,7 +33,7 @@ def run(
     network: StrPath | Mapping[str, Any] | None = None,
     seed: int | None = None,
     optimiser: str | object | None = None,
-    profile: StrPath | None = None,
+    profile: ProfileLike = None,
     date: str | datetime.date | None = None,
     step: str | None = None,
     days: int | None = None,
@@ -75,7 +75,7 @@ def run(
 
 
 def compare(
-    scenario: StrPath | Scenario,
+    scenario: ScenarioLike,
     *,
     out: StrPath | None = None,
     force: bool = False,
@@ -83,7 +83,7 @@ def compare(
     network: StrPath | Mapping[str, Any] | None = None,
     seed: int | None = None,
     optimiser: str | object | None = None,
-    profile: StrPath | None = None,
+    profile: ProfileLike = None,
     date: str | datetime.date | None = None,
     step: str | None = None,
     days: int | None = None,
@@ -117,7 +117,7 @@ def compare(
 
 
 def _prepare(
-    scenario: StrPath | Scenario,
+    scenario: ScenarioLike,
     options: Mapping[str, Any],
     agents: Mapping[str, Agent] | None,
     out: StrPath | None,

@@ -6,7 +6,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from cosim.api.scenarios import Scenario, load_scenario
+from cosim.api.scenarios import ProfileLike, ScenarioLike, by_key, load_scenario
 from cosim.errors import InputError, Mistake, Option, collecting
 from cosim.inputs.reference_front import read_reference_front
 from cosim.runs.folder import check_destination, write_results
@@ -23,7 +23,7 @@ MAX_SEEDS = 100
 
 
 def optimise(
-    scenario: StrPath | Scenario,
+    scenario: ScenarioLike,
     *,
     out: StrPath | None = None,
     force: bool = False,
@@ -34,7 +34,7 @@ def optimise(
     reference: StrPath | None = None,
     network: StrPath | Mapping[str, Any] | None = None,
     seed: int | None = None,
-    profile: StrPath | None = None,
+    profile: ProfileLike = None,
     date: str | datetime.date | None = None,
     step: str | None = None,
     set: Mapping[str, Any] | None = None,
@@ -63,7 +63,7 @@ def optimise(
         mistakes.append(Mistake("report", "", "there is no folder to write it to", "Give out as well."))
     with collecting(mistakes):
         options: dict[str, Any] = {"network": network, "seed": seed, "profile": profile, "date": date, "step": step}
-        options["set"] = {**(set or {}), **({} if interval is None else {"study.interval": interval})}
+        options["set"] = by_key(set, Option("set")) | ({} if interval is None else {"study.interval": interval})
         variants = variants_of(scenario, optimiser, options)
         point = StudyPoint(next(iter(variants.values())))
         known = None if reference is None else read_reference_front(Path(reference).expanduser(), point.names)
@@ -98,7 +98,7 @@ def load_study(folder: StrPath) -> Study:
     return read_study(Path(folder).expanduser())
 
 
-def variants_of(scenario: StrPath | Scenario, optimisers: Any, options: Mapping[str, Any]) -> dict[str, Inputs]:
+def variants_of(scenario: ScenarioLike, optimisers: Any, options: Mapping[str, Any]) -> dict[str, Inputs]:
     """The scenario under each optimiser, by a label of its own."""
     first, *others = (optimisers or [None]) if isinstance(optimisers, list | tuple) else [optimisers]
     loaded = load_scenario(scenario, optimiser=first, **options)

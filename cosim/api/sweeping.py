@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from cosim.api.scenarios import KEY_OF, Scenario, changed_document, document_of
+from cosim.api.scenarios import KEY_OF, ProfileLike, ScenarioLike, by_key, changed_document, document_of
 from cosim.errors import InputError, Mistake, Option, collecting, require_extra
 from cosim.inputs.document import Document
 from cosim.inputs.validation import validate
@@ -30,7 +30,7 @@ from cosim.sweeps.sweep import Sweep, read_sweep
 
 
 def sweep(
-    scenario: StrPath | Scenario,
+    scenario: ScenarioLike,
     *,
     vary: Mapping[str, Iterable[Any]] | None = None,
     dates: Dates | None = None,
@@ -47,7 +47,7 @@ def sweep(
     network: StrPath | Mapping[str, Any] | None = None,
     seed: int | None = None,
     optimiser: str | None = None,
-    profile: StrPath | None = None,
+    profile: ProfileLike = None,
     date: str | datetime.date | None = None,
     step: str | None = None,
     set: Mapping[str, Any] | None = None,
@@ -87,9 +87,9 @@ def sweep(
             check_folder(folder)
     options = {"network": network, "seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step}
     document = changed_document(document_of(scenario), mistakes, set=set, **options)
-    fixed = [*(set or ()), *(key for name, key in KEY_OF.items() if options.get(name) is not None)]
+    fixed = [*by_key(set, Option("set")), *(key for name, key in KEY_OF.items() if options.get(name) is not None)]
     with collecting(mistakes):
-        axes = read_axes(vary or {}, dates, seeds, fixed + ([CONTROL] if control is not None else []))
+        axes = read_axes(by_key(vary, Option("vary")), dates, seeds, fixed + ([CONTROL] if control is not None else []))
         kind = _kind(document, [*axes.values, *(["time"] if axes.dates else [])], study, control)
     own = validate(Settings, {"seed": document.data.get("seed", 0)}, (), document, mistakes) or Settings()
     if ("control", "optimiser") in document.contents:

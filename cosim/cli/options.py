@@ -22,7 +22,7 @@ Step = Annotated[str | None, Option(metavar="15min", help="From 1min to 1h. By d
 Days = Annotated[int | None, Option(metavar="N", help="Run this many days in a row.")]
 Set = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Set any scenario key, as in capacitor.CB1.steps=5. Repeatable."),
+    Option("--set", metavar="KEY=VALUE", help="Set any key, as in capacitor.CB1.steps=5; * matches names. Repeatable."),
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print no progress and no summary, only warnings.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]

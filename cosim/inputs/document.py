@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.inputs.bundled import Kind, bundled
 from cosim.inputs.files import locate, locate_here, read_file, shown, stays_below
+from cosim.inputs.key_paths import is_in, table_at, targets_of
 from cosim.scenario.origin import Key
 
 MAX_BYTES = 1_000_000
@@ -24,6 +25,7 @@ Content = TypeVar("Content")
 class Override:
     option: Option
     folder: Path  # The working folder, from which a path in it counts.
+    pattern: str = ""  # The key as it was given, if it has one in the place of a name.
 
 
 @dataclass(frozen=True)
@@ -36,38 +38,45 @@ class Document:
     # By the key that names each file. A variant of a loaded scenario must not see later edits to its files.
     contents: dict[Key, Any] = field(default_factory=dict)
     is_confined: bool = False  # A stranger's scenario can name only bundled items, and files below its own folder.
+    set_by_name: frozenset[Key] = frozenset()  # A pattern leaves these as they are, whichever option comes first.
+    added_tables: frozenset[Key] = frozenset()  # Those that only an override has made.
 
-    def overridden(self, dotted_key: str, value: Any, option: Option) -> "Document":
-        """A copy with one key set, or removed by None. A device is picked by its name: `capacitor.CB1.bus`."""
+    def overridden(
+        self, dotted_key: str, value: Any, option: Option, contents: Mapping[Key, Any] | None = None
+    ) -> "Document":
+        """A copy with a key set, or removed by None, such as `capacitor.CB1.bus` or `generator.PV*.owner`.
+
+        `contents` take the place of files that the value names, by their keys within it.
+        """
+        keys, is_pattern = targets_of(self.data, dotted_key, option)
         data = copy.deepcopy(self.data)
-        table = data
-        key = list[str | int]()
-        rest = dotted_key.strip()
-        while "." in rest:
-            part, rest = rest.split(".", 1)
-            key.append(part)
-            child = table.setdefault(part, {})
-            if isinstance(child, list):
-                names = [str(item.get("name", "")) if isinstance(item, dict) else "" for item in child]
-                matches = [at for at, name in enumerate(names) if name and rest.startswith(name + ".")]
-                if not matches:
-                    fix = f"Write {part}.NAME.key. {suggest(rest.split('.')[0], filter(None, names))}"
-                    raise InputError(Mistake(option, dotted_key, f"it names no key of a {part}", fix))
-                at = max(matches, key=lambda at: len(names[at]))
-                key.append(at)
-                child = child[at]
-                rest = rest[len(names[at]) + 1 :]
-            if not isinstance(child, dict):
-                raise InputError(Mistake(option, dotted_key, f"{part} has no keys below it", "Shorten the key."))
-            table = child
-        if value is not None:
-            table[rest] = value
-        elif table.pop(rest, None) is None:
-            raise InputError(Mistake(option, dotted_key, "there is no such key to remove", suggest(rest, table)))
-        changed = (*key, rest)
-        overrides = {**self.overrides, changed: Override(option, Path.cwd())}
-        contents = {named: content for named, content in self.contents.items() if named[: len(changed)] != changed}
-        return replace(self, data=data, overrides=overrides, contents=contents)
+        if value is None:
+            first = keys[0]
+            keys = [key for key in keys if is_in(data, key)]
+            if not keys:
+                fix = suggest(str(first[-1]), table_at(data, first))
+                raise InputError(Mistake(option, dotted_key, "there is no such key to remove", fix))
+        if is_pattern:
+            keys = [key for key in keys if key not in self.set_by_name]
+        added_tables = {key[:size] for key in keys for size in range(1, len(key)) if not is_in(data, key[:size])}
+
+        kept = dict(self.contents)
+        for key in keys:
+            if value is None:
+                del table_at(data, key)[str(key[-1])]
+            else:
+                table_at(data, key)[str(key[-1])] = copy.deepcopy(value)
+            kept = {named: content for named, content in kept.items() if named[: len(key)] != key}
+            kept |= {(*key, *within): content for within, content in (contents or {}).items()}
+        override = Override(option, Path.cwd(), dotted_key.strip() if is_pattern else "")
+        return replace(
+            self,
+            data=data,
+            overrides={**self.overrides, **dict.fromkeys(keys, override)},
+            contents=kept,
+            set_by_name=self.set_by_name if is_pattern else self.set_by_name.union(keys),
+            added_tables=self.added_tables | added_tables,
+        )
 
     def load(self, kind: Kind, key: Key, reference: str, read: Callable[[Path], Content]) -> Content:
         """Read the file that a key names, counted from the scenario's folder."""
@@ -94,23 +103,26 @@ class Document:
             table = self.data.get(title)
             if isinstance(table, dict):
                 tables |= {(title, name): own for name, own in table.items() if name != "where"}
+        if isinstance(listed := self.data.get("element_profiles"), list):
+            tables |= {("element_profiles", at): table for at, table in enumerate(listed)}
         files = {(*key, "file"): table.get("file") for key, table in tables.items() if isinstance(table, dict)}
         return {key: file for key, file in files.items() if isinstance(file, str)}
 
     def _where(self, key: Key) -> tuple[str, str]:
         if override := self._override(key):
-            return override.option, self._dotted(key)
+            return override.option, self.dotted(key)
         line = next((self._lines[key[:size]] for size in range(len(key), 0, -1) if key[:size] in self._lines), None)
-        return self.file, f"line {line}, {self._dotted(key)}" if line else self._dotted(key)
+        return self.file, f"line {line}, {self.dotted(key)}" if line else self.dotted(key)
 
     def _override(self, key: Key) -> Override | None:
         """The override that set this key, a table above it, or a table that the file does not have."""
+        is_added = key not in self._lines if self.text else key in self.added_tables
         for changed, override in reversed(list(self.overrides.items())):
-            if key[: len(changed)] == changed or (changed[: len(key)] == key and key not in self._lines):
+            if key[: len(changed)] == changed or (changed[: len(key)] == key and is_added):
                 return override
         return None
 
-    def _dotted(self, key: Key) -> str:
+    def dotted(self, key: Key) -> str:
         if len(key) > 1 and isinstance(key[1], int):
             item = self.data[str(key[0])][key[1]]
             name = item.get("name") if isinstance(item, dict) else None

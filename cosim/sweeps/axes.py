@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError, Mistake, Option, collecting
+from cosim.inputs.frames import is_frame
+from cosim.inputs.python_values import is_network
 
 MAX_RUNS = 100_000
 _WHOLE_RANGE = re.compile(r"(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})", re.ASCII)
@@ -77,7 +79,18 @@ def _values(given: Any, key: str) -> list[Any]:
         raise InputError(
             Mistake(Option("vary"), key, f"{repr(given)[:60]} is not a list of values", "Put it in a list.")
         )
-    return [_plain(value) for value in itertools.islice(given, MAX_RUNS + 1)]
+    values = [_plain(value) for value in itertools.islice(given, MAX_RUNS + 1)]
+    if any(map(_holds_object, values)):
+        fix = "Save each as a file, and list the paths. Or put the profiles in one frame, and vary the column."
+        raise InputError(Mistake(Option("vary"), key, "a frame or a network has no name for the sweep's table", fix))
+    return values
+
+
+def _holds_object(value: Any) -> bool:
+    if is_frame(value) or is_network(value):
+        return True
+    within = list(value.values()) if isinstance(value, dict) else value
+    return isinstance(within, list) and any(map(_holds_object, within))
 
 
 def _split(text: str) -> list[str]:

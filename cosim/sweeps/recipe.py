@@ -9,6 +9,8 @@ from typing import Any, Literal
 
 from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.inputs.document import Document
+from cosim.inputs.python_values import with_value
+from cosim.inputs.rewording import reworded
 from cosim.inputs.scenario import check_scenario
 from cosim.registry import CONTROLS
 from cosim.scenario.inputs import Inputs
@@ -50,11 +52,11 @@ class Recipe:
         for key, value in point.variant.items():
             if key != CONTROL:
                 # Set first, so that leaving out a key that is not there is no mistake.
-                document = document.overridden(key, 0 if value is None else copy.deepcopy(value), Option("vary"))
+                document = with_value(document, key, "" if value is None else value, Option("vary"))
                 document = document.overridden(key, None, Option("vary")) if value is None else document
         document = _started_from(document, start) if start else document
         named = list(document.named_files().items())
-        with _READING:
+        with _READING, reworded(document):
             document.contents.update({file[0]: self._files[file] for file in named if file in self._files})
             try:
                 return check_scenario(document)

@@ -17,7 +17,7 @@ from cosim.runs.run import Run
 from cosim.runs.stored_inputs import read_inputs
 from cosim.service.problems import Problem
 from cosim.service.work.files import confined_document, link, noting_warnings, sync_folder
-from cosim.service.work.gathering import gather
+from cosim.service.work.gathering import TABLES, gather, is_whole_network
 from cosim.service.work.unpacking import suits_this_system, unpack
 
 Facts = dict[str, Any]
@@ -54,10 +54,10 @@ def stage_audit(run: Path, control: str | None, digest: str | None, out: Path) -
 
 
 def _network(paths: list[Path], label: str, out: Path) -> Facts:
-    tables = [path for path in paths if path.name.casefold() in ("buses.csv", "branches.csv")]
+    tables = [path for path in paths if path.name.casefold() in TABLES]
     if tables:
         folder = _only({path.parent for path in tables}, "networks", "Upload one at a time.")
-        if len(tables) < 2:
+        if not is_whole_network(tables):
             raise InputError(
                 Mistake(str(tables[0]), "", "it is half a network", "Add buses.csv and branches.csv together.")
             )

@@ -5,10 +5,10 @@ import itertools
 import os
 import posixpath
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import tomli_w
 
@@ -16,19 +16,22 @@ from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.inputs.bundled import Kind, bundled
 from cosim.inputs.document import MAX_BYTES, Document
 from cosim.inputs.files import stays_below
+from cosim.inputs.key_paths import table_at
+from cosim.inputs.rewording import reworded
 from cosim.inputs.scenario import check_scenario
 from cosim.scenario.inputs import Inputs
 from cosim.scenario.origin import Key
 from cosim.service.work.files import link
 from cosim.service.work.unpacking import MAX_NAME_BYTES, suits_this_system
 
-TABLES = ("buses.csv", "branches.csv")
+NEEDED_TABLES = ("buses.csv", "branches.csv")
+TABLES = (*NEEDED_TABLES, "injections.csv")
 
 Uploads = Mapping[str, tuple[str, str]]  # Each one's kind and path, by its id.
 
 
 class _Found(NamedTuple):
-    files: tuple[Path, ...]  # One, or a network's two tables.
+    files: tuple[Path, ...]  # One, or a network's tables.
     name: str
 
 
@@ -42,21 +45,23 @@ def gather(document: Document, root: Path | None, uploads: Uploads, out: Path) -
     for key, reference in document.named_files().items():
         with collecting(mistakes):
             if found := _find(document, key, reference, root, uploads):
-                table: Any = data
-                for part in key[:-1]:
-                    table = table[part]
                 placed[found.files] = placed.get(found.files) or _place(found, out)
-                table["file"] = placed[found.files]
+                table_at(data, key)["file"] = placed[found.files]
     if mistakes:
         raise InputError(*mistakes)
     os.chdir(out)
-    inputs = check_scenario(replace(document, path=file, data=data))
+    with reworded(document):
+        inputs = check_scenario(replace(document, path=file, data=data))
     text = document.text if data == tomllib.loads(document.text) else tomli_w.dumps(data)
     content = text.encode()
     if len(content) > MAX_BYTES:
         raise InputError(Mistake(document.file, "", f"it is larger than {MAX_BYTES // 10**6} MB", "Shorten it."))
     file.write_bytes(content)
     return inputs, set(itertools.chain(*placed))
+
+
+def is_whole_network(tables: Iterable[Path]) -> bool:
+    return {table.name.casefold() for table in tables}.issuperset(NEEDED_TABLES)
 
 
 def _find(document: Document, key: Key, reference: str, root: Path | None, uploads: Uploads) -> _Found | None:
@@ -80,7 +85,7 @@ def _find(document: Document, key: Key, reference: str, root: Path | None, uploa
             is_plain = stays_below(name) and name.isprintable() and suits_this_system(name)
             if not is_plain or len(name.encode()) > MAX_NAME_BYTES:
                 name = place.name if place != root else kind
-            return _Found(files, kind if len(files) > 1 and posixpath.basename(name) in (*TABLES, ".") else name)
+            return _Found(files, kind if len(files) > 1 and posixpath.basename(name) in (*NEEDED_TABLES, ".") else name)
     if reference in bundled(kind):
         return None
     cause = f"{reference[:200]!r} is neither among the scenario's files, nor an upload's id, nor a bundled {kind}"
@@ -101,10 +106,10 @@ def _places(document: Document, root: Path, relative: str) -> list[Path]:
 
 def _files(path: Path, kind: Kind) -> tuple[Path, ...]:
     """Those that are read for this path, or none. pathlib's own tests raise for a name that is too long."""
-    folder = path.parent if path.name in TABLES else path
+    folder = path.parent if path.name in NEEDED_TABLES else path
     if kind == "network" and os.path.isdir(folder):  # noqa: PTH112
         tables = tuple(sorted(each for each in folder.iterdir() if each.name.casefold() in TABLES))
-        return tables if len(tables) == len(TABLES) else ()
+        return tables if is_whole_network(tables) else ()
     return (path,) if os.path.isfile(path) else ()  # noqa: PTH113
 
 
