@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cosim.api.scenarios import NETWORK, Scenario, changed_document, document_of
+from cosim.api.scenarios import NETWORK, ProfileLike, Scenario, changed_document, document_of
 from cosim.errors import InputError, Mistake, Option
 from cosim.grid.network import Network
 from cosim.inputs.bundled import bundled
@@ -16,6 +16,8 @@ from cosim.inputs.document import Document, parse_document
 from cosim.inputs.files import locate_here
 from cosim.inputs.networks.reading import network_of_object, read_network
 from cosim.inputs.profiles.source import read_source
+from cosim.inputs.python_values import is_network
+from cosim.inputs.rewording import reworded
 from cosim.inputs.scenario import check_scenario
 from cosim.runs.folder import write_files
 from cosim.runs.network_files import network_files
@@ -31,7 +33,7 @@ def flow(
     interval: int | None = None,
     out: StrPath | None = None,
     force: bool = False,
-    profile: StrPath | None = None,
+    profile: ProfileLike = None,
     date: str | datetime.date | None = None,
     step: str | None = None,
     set: Mapping[str, Any] | None = None,
@@ -52,7 +54,8 @@ def flow(
     if mistakes:
         raise InputError(*mistakes)
     has_day = "profiles" in document.data
-    inputs = check_scenario(document, needs_profiles=has_day or "time" in document.data)
+    with reworded(document):
+        inputs = check_scenario(document, needs_profiles=has_day or "time" in document.data)
     if interval is not None and not 0 <= interval < len(inputs.profiles.timeline):
         fix = f"Choose from 0 to {len(inputs.profiles.timeline) - 1}." if has_day else "Give a scenario with profiles."
         raise InputError(Mistake(Option("interval"), "", f"there is no interval {interval}", fix))
@@ -151,7 +154,7 @@ def _load_keys(column: str | None, date: object, assignments: Mapping[str, Any],
 
 
 def _as_document(source: StrPath | Scenario | Mapping[str, Any]) -> Document:
-    if isinstance(source, Scenario):
+    if isinstance(source, Scenario) or (isinstance(source, Mapping) and not is_network(source)):
         return document_of(source)
     if not isinstance(source, str | os.PathLike):
         return changed_document(Document("network", Path("network"), "", {}), [], network=source)
