@@ -52,14 +52,15 @@ def money_cost(point: OperatingPoint, baseline: Readings) -> IntervalCost:
 def magnitudes(point: OperatingPoint, baseline: Readings) -> Magnitudes:
     space = point.space
     prices = space.conditions.prices or Prices()
-    loss_mw = np.nan_to_num(baseline.loss_mw[0], nan=USUAL_LOSS_SHARE * np.abs(point.demand_mva).sum())
+    demand_mva = float(np.abs(point.evaluator.model.nominal_demand_mva(point.demand_mva)).sum())
+    loss_mw = np.nan_to_num(baseline.loss_mw[0], nan=USUAL_LOSS_SHARE * demand_mva)
     vq = np.nan_to_num(baseline.vq[0], nan=len(baseline.v_pu))
     network = float(abs(prices.loss_per_mwh * loss_mw) + prices.vq_per_hour * vq)
     owners = sum(
         float(np.ptp(curve.between(space.low[column], space.high[column]).costs)) for column, _, curve in space.priced
     )
     # A battery's owner may ask nothing yet, but is taken to count in the same money as the network does.
-    owners += (abs(prices.loss_per_mwh) + abs(prices.curtailment_per_mwh)) * float(np.abs(point.demand_mva).sum()) / 2
+    owners += (abs(prices.loss_per_mwh) + abs(prices.curtailment_per_mwh)) * demand_mva / 2
     # Where little is priced, the ties of doing less must still be smaller than a priced limit.
     limits = prices.violation_per_hour or 0.0
     usual = max(network, LEAST_SHARE_OF_DEAREST * owners) or LEAST_SHARE_OF_DEAREST * limits or 1.0

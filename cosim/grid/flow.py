@@ -70,6 +70,7 @@ class PowerFlow(Protocol):
     ) -> Flows:
         """Solve one operating point for each column of `values[channel, lane]`, all with `demand_mva[node]`.
 
-        The demands of any DC buses follow those of the nodes.
+        With ZIP loads, the nodes' constant-current parts follow, and then their constant-impedance parts.
+        The demands of any DC buses come last.
         A lane's result depends on that lane alone: not on the rest of the batch, nor on the threads.
         """

@@ -16,7 +16,7 @@ Row = dict[str, Any]
 
 
 class Terminal(NamedTuple):
-    """What has a voltage. In a balanced network that is a whole bus."""
+    """What has a voltage. In a balanced network that is a whole bus, unless it is internal."""
 
     bus: str
     phase: str | None = None
@@ -28,6 +28,7 @@ class Solution:
 
     v_pu: Floats  # [terminal, lane]
     loss_mw: Floats  # [lane]
+    consumption_mw: Floats  # [lane]: what loads that depend on the voltage draw beyond their power at 1 p.u.
     loading: Floats  # [rated branch, lane], as shares of the ratings
     complex_loading: Complexes  # [end, rated branch, lane]: unlike its magnitude, nearly linear in the powers
     held_mva: Complexes  # [metered bus, lane]: what those that hold its voltage give
@@ -101,17 +102,21 @@ class NetworkModel(Protocol):
     base_kv: Floats  # NaN where a file is in per unit alone.
     load_mva: Complexes  # With the network's injections.
     own_powers: Powers  # Without them, and without what devices dispatch.
+    has_voltage_dependent_loads: bool
     rated_branches: Sequence[str]
     dc: DcGrids | None
 
     def terminals_at(self, bus: str) -> Sequence[int]:
-        """None if the bus is not supplied."""
+        """None if the bus is internal, or is not supplied."""
 
     def joined_to(self, buses: Collection[str]) -> Flags:
         """The terminals of these buses, and those that are joined to them without impedance."""
 
     def demand_mva(self, powers: Powers, dc_demand_mw: Floats) -> Complexes:
-        """Loads less fixed generation, as the solver takes them."""
+        """Loads less fixed generation, as the solver takes them. It can be scaled and compared, but not summed."""
+
+    def nominal_demand_mva(self, demand_mva: Complexes) -> Complexes:
+        """The powers that it holds, each once and at 1 p.u."""
 
     def solver(self, channels: Sequence[Channel], rules: Rules, *, crosscheck: bool = False) -> NetworkSolver:
         """With `crosscheck`, the audit's own, which has other equations."""

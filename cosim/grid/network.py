@@ -33,12 +33,17 @@ class Bus:
     load_q_profile: str | None = None  # Without it, its load's Q follows the same profile as its P.
     min_v_pu: float | None = None  # The band that its file states. A scenario says whether it counts.
     max_v_pu: float | None = None
-    # The shares of its demand that go with the square of the voltage, and with the voltage. The rest is constant.
+    # The shares of its load that go with the square of the voltage, and with the voltage. The rest is constant.
     const_z_p_percent: float = 0.0
     const_i_p_percent: float = 0.0
     const_z_q_percent: float = 0.0
     const_i_q_percent: float = 0.0
+    zip_generation_percent: float = 0.0  # The share of its generation that follows the voltage as its load does.
     is_internal: bool = False  # It lies inside an element, as a transformer's star point does, and is no terminal.
+
+    @property
+    def depends_on_voltage(self) -> bool:
+        return any((self.const_z_p_percent, self.const_i_p_percent, self.const_z_q_percent, self.const_i_q_percent))
 
     @property
     def base_ohm(self) -> float:
@@ -89,6 +94,11 @@ class Network:
     @cached_property
     def by_label(self) -> dict[str, Bus]:
         return {bus.label: bus for bus in self.buses}
+
+    @cached_property
+    def outer_buses(self) -> tuple[Bus, ...]:
+        """Those that are not internal. Only they have results, and only they can have devices."""
+        return tuple(bus for bus in self.buses if not bus.is_internal)
 
     def powers_mva(self, kind: str) -> dict[str, complex]:
         """Each bus's whole "load" or "generation", with its injections. Storage counts against generation."""
@@ -151,7 +161,8 @@ class Network:
                 branch = self.branches[feed.branch]
                 length_pu = math.hypot(branch.r_ohm, branch.x_ohm) / self.by_label[branch.to_bus].base_ohm
                 distances_pu[label] = distances_pu[feed.parent] + length_pu
-        labels = sorted(distances_pu, key=distances_pu.__getitem__)
+        outer = (label for label in distances_pu if not self.by_label[label].is_internal)
+        labels = sorted(outer, key=distances_pu.__getitem__)
         loads_mva = self.powers_mva("load")
         sizes = [abs(loads_mva[label]) for label in labels]
         nearer = list(accumulate(sizes if any(sizes) else [1.0] * len(labels)))

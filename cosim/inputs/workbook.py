@@ -36,6 +36,7 @@ class Workbook(Mapping[str, TextFile]):
         self.name = name
         self._data = data
         self._texts: dict[str, TextFile] = {}
+        self._opened: dict[bool, Any] = {}
         if data.startswith(OLD_OFFICE_MARK):
             cause = "it is an old .xls workbook, or has a password"
             raise InputError(Mistake(name, "", cause, "Save it as .xlsx without a password, or as CSV."))
@@ -60,9 +61,19 @@ class Workbook(Mapping[str, TextFile]):
         if title not in self._titles:
             raise KeyError(title)
         if title not in self._texts:
-            with self._reading():
-                self._texts[title] = self._read_sheet(title, f"{self.name}, sheet {title}")
+            text = io.StringIO()
+            csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in self.cells(title))
+            self._texts[title] = TextFile(self.sheet_name(title), text.getvalue())
         return self._texts[title]
+
+    def sheet_name(self, title: str) -> str:
+        """For messages."""
+        return f"{self.name}, sheet {title}"
+
+    def cells(self, title: str) -> list[list[Any]]:
+        """A sheet's values as they are stored, in rows of one length. An empty cell is None."""
+        with self._reading():
+            return self._read_sheet(title, self.sheet_name(title))
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -78,29 +89,31 @@ class Workbook(Mapping[str, TextFile]):
     def _open(self, *, formulas: bool) -> Any:
         import openpyxl  # Only here, since most runs need no workbook.
 
-        return openpyxl.load_workbook(io.BytesIO(self._data), read_only=True, data_only=not formulas, keep_links=False)
+        if formulas not in self._opened:  # Opening reads the texts of all sheets.
+            options = {"read_only": True, "data_only": not formulas, "keep_links": False}
+            self._opened[formulas] = openpyxl.load_workbook(io.BytesIO(self._data), **options)
+        return self._opened[formulas]
 
-    def _read_sheet(self, title: str, name: str) -> TextFile:
+    def _read_sheet(self, title: str, name: str) -> list[list[Any]]:
         sheet = self._open(formulas=False)[title]
         _check_size(name, sheet.max_row or 0, sheet.max_column or 0)
         sheet.reset_dimensions()  # Some programs claim too few, which would cut the sheet short.
-        rows: list[list[str]] = []
+        rows: list[list[Any]] = []
         blanks = set[tuple[int, int]]()
         zeros = set[tuple[int, int]]()
         width = 0
         for cells in sheet.iter_rows():
             width = max(width, len(cells))
             _check_size(name, len(rows) + 1, width)
-            rows.append([_as_text(cell.value) for cell in cells])
+            rows.append([cell.value for cell in cells])
             for cell in cells:
                 if not cell.value and cell.data_type == "n" and hasattr(cell, "row"):
                     (blanks if cell.value is None else zeros).add((cell.row, cell.column))
         if blanks or (zeros and self._never_calculated):
             self._check_formulas(title, name, blanks, zeros)
-
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)
-        return TextFile(name, text.getvalue())
+        for row in rows:
+            row.extend([None] * (width - len(row)))
+        return rows
 
     def _check_formulas(self, title: str, name: str, blanks: set[tuple[int, int]], zeros: set[tuple[int, int]]) -> None:
         """A program that writes formulas, and cannot calculate them, stores nothing for them or zero for all."""

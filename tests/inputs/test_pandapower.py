@@ -17,7 +17,7 @@ from tests.support.effort import examples
 
 @pytest.fixture(scope="module")
 def built():
-    """Two islands and a dead end, with every element that is modelled, and gaps in the indices."""
+    """Two islands and a dead end, with the common elements, and gaps in the indices."""
     net = pp.create_empty_network(sn_mva=7, f_hz=60)
     for index, kv in {3: 110, 10: 20, 11: 20, 12: 20, 13: 20, 14: 20, 15: 20, 20: 0.4, 30: 10, 31: 10, 40: 20}.items():
         pp.create_bus(net, kv, index=index, in_service=index != 40)
@@ -72,7 +72,7 @@ def check_against_runpp(flow, net):
         assert branches.loading_percent[expected.index].to_dict() == pytest.approx(expected.to_dict(), abs=1e-6)
 
 
-def test_every_element_agrees_with_runpp_from_the_file_and_from_the_object(net):
+def test_each_common_element_agrees_with_runpp_from_the_file_and_from_the_object(net):
     flows = [cosim.flow(saved(net)), cosim.flow(net)]
     assert flows[0].summary["v_pu"]["15"] is None
     for flow in flows:
@@ -88,7 +88,6 @@ def test_every_element_agrees_with_runpp_from_the_file_and_from_the_object(net):
         {"tap_side": "lv", "tap_step_degree": 30.0, "tap_neutral": 1},
         {"tap_changer_type": "Ideal", "tap_step_percent": 0.0, "tap_step_degree": 2.0},
         {"tap_changer_type": "Ideal", "tap_side": "lv"},
-        {"tap_changer_type": None},
         {"vn_lv_kv": 21.0, "shift_degree": -30.0},
     ],
 )
@@ -115,17 +114,15 @@ def test_a_file_of_version_2(net, oldest):
     ("change", "message"),
     [
         (
-            lambda net: pp.create_transformer3w(net, 3, 10, 30, "63/25/38 MVA 110/20/10 kV", name="T"),
-            "trafo3w 0 ('T'): the element trafo3w is not modelled",
-        ),
-        (lambda net: pp.create_dcline(net, 10, 12, 1, 0, 0, 1, 1), "the element dcline is not modelled"),
-        (lambda net: pp.create_xward(net, 10, 1, 1, 1, 1, 1, 1, 1), "the element xward is not modelled"),
-        (lambda net: pp.create_asymmetric_load(net, 20, 0.1), "the element asymmetric_load is not modelled"),
-        (
             lambda net: net.update(flywheel=pd.DataFrame({"bus": [10], "in_service": [True]})),
             "flywheel is not modelled",
         ),
-        (lambda net: pp.create_load(net, 10, 1, const_z_p_percent=30), "load 6: a load that depends on the voltage"),
+        (
+            lambda net: pp.create_load(net, 10, 1, const_z_q_percent=70, const_i_q_percent=40),
+            "load 6: const_z_q_percent and const_i_q_percent add up to more than 100",
+        ),
+        (lambda net: pp.create_xward(net, 10, 1, 1, 1, 1, 0, 0, 1), "xward 0: its r_ohm and x_ohm are both 0"),
+        (lambda net: pp.create_dcline(net, 3, 12, 1, 0, 0, 1, 1), "dcline 0: it holds another voltage"),
         (lambda net: pp.create_impedance(net, 10, 12, 1, 1, 1, xtf_pu=2), "whose two directions differ"),
         (lambda net: pp.create_gen(net, 3, 1, vm_pu=1.0), "it holds another voltage than something else at its bus"),
         (lambda net: net.bus.drop(12, inplace=True), "there is no bus 12"),
@@ -141,7 +138,43 @@ def test_what_is_not_modelled_is_refused_by_name(net, change, message):
 
 def test_an_element_out_of_service_needs_no_model(net):
     pp.create_dcline(net, 10, 12, 1, 0, 0, 1, 1, in_service=False)
+    pp.create_tcsc(net, 10, 12, 1, -10, 1, 140, in_service=False)
     check_against_runpp(cosim.flow(saved(net)), net)
+
+
+def test_a_spare_line_without_figures_and_a_switch_from_a_bus_to_itself_change_nothing(net):
+    plain = cosim.flow(net).summary
+    pp.create_line_from_parameters(net, 10, 12, 1, float("nan"), float("nan"), 0, 1, in_service=False)
+    pp.create_line_from_parameters(net, 10, 12, 0, 0, 0, 0, 1, in_service=False)
+    pp.create_switch(net, 12, 12, "b")
+    pp.create_switch(net, 12, 12, "b", z_ohm=1.0)
+    summary = cosim.flow(net).summary
+    assert summary["v_pu"] == plain["v_pu"]
+    assert "These switches join a bus to itself, and are left out: switch 5, switch 6." in summary["notes"]
+    assert "These branches are out of service and lack figures, so they are left out: line 7." in summary["notes"]
+
+
+@pytest.mark.parametrize(
+    ("tap", "note"),
+    [
+        ({"tap_changer_type": None}, "a tap that has no type is ignored: trafo 0 ('Main')."),
+        (
+            {"tap2_side": "lv", "tap2_pos": 2.0, "tap2_neutral": 0.0, "tap2_step_percent": 1.0},
+            "a second tap that has no type is ignored: trafo 0 ('Main').",
+        ),
+    ],
+)
+def test_a_tap_without_a_type_does_not_act_and_is_named(net, tap, note):
+    for column, value in (tap | {"name": "Main"}).items():
+        net.trafo.loc[0, column] = value
+    flow = cosim.flow(net)
+    check_against_runpp(flow, net)
+    assert note in " ".join(flow.summary["notes"])
+
+
+def test_a_tap_without_a_type_at_neutral_needs_no_word(net):
+    net.trafo.loc[0, ["tap_changer_type", "tap_pos"]] = None, 0
+    assert "no type" not in " ".join(cosim.flow(net).summary["notes"])
 
 
 @pytest.mark.slow

@@ -50,8 +50,8 @@ class ChannelMap:
         return values
 
     def lane_inputs(self, demand_mva: Complexes, values: Floats) -> tuple[Complexes, Complexes]:
-        """The power into each node as `[lane, node]`, and the sources' voltages as `[lane, source]`."""
-        injected_mva = np.tile(-demand_mva, (values.shape[1], 1))
+        """The power into each node at 1 p.u. as `[lane, node]`, and the sources' voltages as `[lane, source]`."""
+        injected_mva = np.tile(-demand_mva[: self.circuit.nodes], (values.shape[1], 1))
         for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j)):
             for row in self.rows[quantity]:
                 injected_mva[:, self.targets[row]] += unit * values[row]
@@ -102,6 +102,8 @@ class ChannelMap:
         squared = np.abs(phasors_pu[distinct]) ** 2
         given_mva = phasors_pu[distinct] * current[distinct].conj() + demand_mva[distinct, np.newaxis]
         given_mva += squared * circuit.node_shunts_pu()[distinct, np.newaxis].conj()
+        if parts := circuit.zip_parts(demand_mva):
+            given_mva += parts.at(distinct).extra_mva(np.sqrt(squared))
         at = {node: at for at, node in enumerate(distinct.tolist())}
         own = self.own_values()
         for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j), (Quantity.SHUNT_MVAR, 1j)):

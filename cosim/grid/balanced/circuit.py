@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cosim.arrays import Complexes, Flags, Floats, Ints
+from cosim.grid.balanced.zip_loads import ZipParts, ZipShares
 from cosim.grid.model import Powers
 from cosim.grid.network import Branch, Bus, Network
 
@@ -21,7 +22,7 @@ SWITCH_X_PU = 1e-7
 
 
 class Circuit:
-    """Buses that are joined without impedance are one node, and a branch's open end is a node with no bus.
+    """Buses that are joined without impedance are one node. An open end or an internal bus is none of `buses`.
 
     The sources are the first nodes, and every other node comes after one that feeds it. The `switched` branches are
     there even if they are open, and only a `ChannelMap` makes sense of them. At the `dispatched` buses a device gives
@@ -35,8 +36,9 @@ class Circuit:
         dispatched: Collection[str] = (),
         dc: "DcGrids | None" = None,
     ) -> None:
-        self.buses = tuple(network.feeds)
-        buses = [network.by_label[label] for label in self.buses]
+        supplied = [network.by_label[label] for label in network.feeds]
+        buses = [bus for bus in supplied if not bus.is_internal]
+        self.buses = tuple(bus.label for bus in buses)
         own = network.branches
         labels = network.branch_labels if switched else ()
         switches = {number for number, label in enumerate(labels) if label in switched}
@@ -47,7 +49,7 @@ class Circuit:
             if number in switches or network.is_live(branch)
         ]
         self.node_of = network.nodes
-        self.bus_nodes: Ints = np.array(list(self.node_of.values()), dtype=np.int64)
+        self.bus_nodes: Ints = np.array([self.node_of[bus] for bus in self.buses], dtype=np.int64)
 
         lines = [(number, branch) for number, branch in live if branch.has_impedance]
         self.branch_numbers: Ints = np.array([number for number, _ in lines], dtype=np.int64)
@@ -55,7 +57,7 @@ class Circuit:
             [n not in switches or (own[n].in_service and not own[n].open_at) for n, _ in lines], dtype=float
         )
         self.branch_of = {network.branch_labels[number]: row for row, (number, _) in enumerate(lines)}
-        self.nodes = int(self.bus_nodes.max()) + 1
+        self.nodes = max(self.node_of.values()) + 1
         ends = []
         for _, line in lines:
             ends.append([self.nodes if bus == line.open_at else self.node_of[bus] for bus in _ends(line)])
@@ -77,12 +79,17 @@ class Circuit:
                 self._links_pu[self.node_of[closed]] += (
                     complex(link.g_us, link.b_us) * network.by_label[closed].base_ohm / 1e6
                 )
+        for bus in supplied:
+            if bus.is_internal:  # Its shunt is a part of an element, so it counts as losses too.
+                self._links_pu[self.node_of[bus.label]] += complex(bus.shunt_mw, bus.shunt_mvar)
         self.bus_shunts_pu = _complexes([complex(bus.shunt_mw, bus.shunt_mvar) for bus in buses])
         self._sum_shunts()
 
         self.base_kv: Floats = np.array([bus.base_kv or math.nan for bus in buses])
         self._set_powers(buses, network, dispatched)
-        self._set_held_voltages(buses)
+        self.zip_shares = ZipShares(buses) if any(bus.depends_on_voltage for bus in buses) else None
+        self.ac_demands = self.nodes * (3 if self.zip_shares else 1)  # How many of a demand's entries are not DC.
+        self._set_held_voltages(supplied)
         self.dc = dc
         if dc:
             self._add_stations(dc)
@@ -90,8 +97,10 @@ class Circuit:
     def with_usual_dispatch(self, demand_mva: Complexes) -> Complexes:
         """Less the dispatched generators' own powers, in step with the demand. A source alone may not carry it."""
         own_demand_mw = (self.load_mva - self.generation_mva).real.sum()
-        share = max(demand_mva.real.sum() / own_demand_mw, 0.0) if own_demand_mw > 0 else 1.0
-        return demand_mva - share * self.at_nodes(self.bus_nodes, self._dispatched_mw.astype(complex))
+        share = max(demand_mva[: self.nodes].real.sum() / own_demand_mw, 0.0) if own_demand_mw > 0 else 1.0
+        usual_mva = demand_mva.copy()
+        usual_mva[: self.nodes] -= share * self.at_nodes(self.bus_nodes, self._dispatched_mw.astype(complex))
+        return usual_mva
 
     def with_only(self, kept: Flags) -> "Circuit":
         """The same nodes, with only these branches."""
@@ -113,11 +122,18 @@ class Circuit:
         return self._links_pu + self.at_nodes(self.bus_nodes, self.bus_shunts_pu)
 
     def demand_mva(self, load_scale: float | Floats = 1.0, generation_scale: float | Floats = 1.0) -> Complexes:
-        """Each node's load less its fixed generation. A scale is one number, or one for each of `buses`."""
+        """Under the network's own powers. A scale is one number, or one for each of `buses`."""
         return self.demand_under(Powers(load_scale * self.load_mva, generation_scale * self.generation_mva))
 
     def demand_under(self, powers: Powers) -> Complexes:
-        return self.at_nodes(self.bus_nodes, powers.load_mva - powers.generation_mva)
+        """Each node's load less its fixed generation, at 1 p.u. With ZIP loads, the `ZipParts` of that follow."""
+        parts = self.zip_shares.of_demand(powers) if self.zip_shares else ()
+        by_bus = powers.load_mva - powers.generation_mva, *parts
+        return np.concatenate([self.at_nodes(self.bus_nodes, each) for each in by_bus])
+
+    def zip_parts(self, demand_mva: Complexes) -> ZipParts | None:
+        """By node."""
+        return ZipParts(*demand_mva[self.nodes : self.ac_demands].reshape(2, -1)) if self.zip_shares else None
 
     def at_nodes(self, nodes: Ints, values: Complexes | list[complex]) -> Complexes:
         totals = np.zeros(self.nodes, dtype=complex)

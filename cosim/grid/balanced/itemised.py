@@ -21,6 +21,10 @@ def itemise(network: Network, channel_map: ChannelMap, solution: Solution, power
     circuit = channel_map.circuit_in(values[:, 0])
     load_mva = powers.load_mva
     generation_mva = powers.generation_mva.copy()
+    if circuit.zip_shares:
+        v_pu = np.nan_to_num(solution.v_pu[:, 0], nan=1.0)  # Without a solution, they are shown as they were given.
+        load_mva = load_mva + circuit.zip_shares.of_load(powers).extra_mva(v_pu)
+        generation_mva += circuit.zip_shares.of_generation(powers).extra_mva(v_pu)
     for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j)):
         for row in channel_map.rows[quantity]:
             generation_mva[circuit.buses.index(channel_map.channels[row].place)] += unit * values[row, 0]
@@ -29,7 +33,7 @@ def itemise(network: Network, channel_map: ChannelMap, solution: Solution, power
         needed_mva = circuit.node_powers_mva(phasors_pu[:, 0])
     needed_mva -= circuit.at_nodes(circuit.bus_nodes, generation_mva - load_mva)
     source_mva = 0j
-    for at, (label, node) in enumerate(circuit.node_of.items()):
+    for at, (label, node) in enumerate(zip(circuit.buses, circuit.bus_nodes.tolist(), strict=True)):
         bus = network.by_label[label]
         if bus.source_v_pu is not None or bus.held_v_pu is not None:
             generation_mva[at] += needed_mva[node] if node < circuit.sources else 1j * needed_mva[node].imag
@@ -43,7 +47,7 @@ def itemise(network: Network, channel_map: ChannelMap, solution: Solution, power
 def _bus_rows(network: Network, circuit: Circuit, *by_supplied_bus: Complexes) -> list[Row]:
     supplied = dict(zip(circuit.buses, np.transpose(by_supplied_bus).tolist(), strict=True))
     rows = []
-    for bus in network.buses:
+    for bus in network.outer_buses:
         v_pu, load_mva, generation_mva = supplied.get(bus.label, [UNKNOWN] * 3)
         rows.append(
             {

@@ -11,7 +11,7 @@ from cosim.grid.balanced.circuit import Circuit
 from cosim.grid.balanced.itemised import itemise
 from cosim.grid.balanced.loading import branch_loading
 from cosim.grid.dc.grids import DcGrids
-from cosim.grid.flow import Channel, PowerFlow
+from cosim.grid.flow import Channel, Flows, PowerFlow
 from cosim.grid.model import Itemised, Powers, Solution, Terminal
 from cosim.grid.network import Network
 from cosim.grid.powerflow.solvers import fastest_solver
@@ -19,7 +19,7 @@ from cosim.rules import Rules
 
 
 class BalancedModel:
-    """A `NetworkModel` with one terminal for each bus."""
+    """A `NetworkModel` with one terminal for each bus that is not internal."""
 
     def __init__(
         self, network: Network, switched: Collection[str], dispatched: Collection[str], dc: DcGrids | None
@@ -32,6 +32,7 @@ class BalancedModel:
         self.base_kv = circuit.base_kv
         self.load_mva = circuit.load_mva
         self.own_powers = circuit.own_powers
+        self.has_voltage_dependent_loads = circuit.zip_shares is not None
         rated_numbers = circuit.branch_numbers[circuit.rated]
         self.rated_branches: Sequence[str] = tuple(network.branch_labels[number] for number in rated_numbers)
         self.dc = dc
@@ -45,6 +46,9 @@ class BalancedModel:
 
     def demand_mva(self, powers: Powers, dc_demand_mw: Floats) -> Complexes:
         return np.append(self.circuit.demand_under(powers), dc_demand_mw)
+
+    def nominal_demand_mva(self, demand_mva: Complexes) -> Complexes:
+        return np.delete(demand_mva, slice(self.circuit.nodes, self.circuit.ac_demands))
 
     def solver(self, channels: Sequence[Channel], rules: Rules, *, crosscheck: bool = False) -> "BalancedSolver":
         if crosscheck:
@@ -98,6 +102,7 @@ class BalancedSolver:
         return Solution(
             v_pu=flows.v_pu,
             loss_mw=flows.loss_mw,
+            consumption_mw=self._consumption_mw(demand_mva, flows),
             loading=loading,
             complex_loading=complex_loading,
             held_mva=self._channel_map.held_mva(nodes, demand_mva, phasors_pu, values) if len(nodes) else nothing,
@@ -140,6 +145,14 @@ class BalancedSolver:
 
     def itemise(self, solution: Solution, powers: Powers) -> Itemised:
         return itemise(self._network, self._channel_map, solution, powers)
+
+    def _consumption_mw(self, demand_mva: Complexes, flows: Flows) -> Floats:
+        parts = self._circuit.zip_parts(demand_mva)
+        if not parts:
+            return np.zeros(len(flows.loss_mw))
+        nodes, rows = np.unique(self._circuit.bus_nodes, return_index=True)
+        # Summed in order, since NumPy's `sum` rounds a single lane otherwise than a batch.
+        return np.asarray(parts.at(nodes).extra_mva(flows.v_pu[rows]).real.cumsum(axis=0)[-1])
 
 
 def _in_two_parts(currents: Complexes, phasors_pu: Complexes) -> Floats:

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from cosim.arrays import Complexes, Floats
 from cosim.grid.balanced.channels import ChannelMap
 from cosim.grid.balanced.circuit import Circuit
+from cosim.grid.balanced.zip_loads import ZipParts
 from cosim.grid.flow import TOLERANCE_PU, Channel, Flows, PowerFlow
 
 MAX_ITERATIONS = 30
@@ -62,6 +63,7 @@ class NewtonRaphson:
         self.flows_solved += lanes
         injected_mva, source_v_pu = self._channel_map.lane_inputs(demand_mva, values)
         injected_mva[:, self._is_source] = 0
+        loads = self._zip_loads(demand_mva)
 
         size = 2 * self._linear.shape[0]
         parts = np.array_split(np.arange(lanes), min(lanes, 1 + lanes * size // MAX_UNKNOWNS_AT_ONCE))
@@ -71,14 +73,20 @@ class NewtonRaphson:
             if len(circuit.held_nodes):
                 for lane in range(lanes):
                     injected_mva.imag[lane, self._holds] = circuit.node_powers_mva(start_pu[lane]).imag[self._holds]
-            state = np.vstack([self._solve_lanes(injected_mva[part], start_pu[part]) for part in parts])
+            state = np.vstack([self._solve_lanes(injected_mva[part], start_pu[part], loads) for part in parts])
         v_pu = state[:, : circuit.nodes]
         currents_pu = state[:, circuit.nodes :]
         loss_mw = (circuit.z_pu.real * np.abs(currents_pu) ** 2).sum(axis=1)
         loss_mw += (circuit.leakage_pu * np.abs(v_pu) ** 2).sum(axis=1)
         return Flows(np.abs(v_pu[:, circuit.bus_nodes]).T, loss_mw, v_pu.T if phasors else None)
 
-    def _solve_lanes(self, injected_mva: Complexes, start_pu: Complexes) -> Complexes:
+    def _zip_loads(self, demand_mva: Complexes) -> ZipParts | None:
+        """Without the powers that whatever holds a voltage makes up for."""
+        if not (parts := self._circuit.zip_parts(demand_mva)):
+            return None
+        return ZipParts(*(np.where(self._holds, part.real, part) * ~self._is_source for part in parts))
+
+    def _solve_lanes(self, injected_mva: Complexes, start_pu: Complexes, loads: ZipParts | None) -> Complexes:
         """Voltages and then currents, as `[lane, unknown]`; NaN for a lane that does not converge.
 
         Factorising takes most of the time, so the last Jacobian serves every lane that it brings to a solution.
@@ -89,15 +97,17 @@ class NewtonRaphson:
         is_new = True
         while len(waiting):
             if is_new and self._factors:
-                solved[waiting] = self._iterate(injected_mva[waiting], start[waiting], self._factors)
+                solved[waiting] = self._iterate(injected_mva[waiting], start[waiting], loads, self._factors)
                 waiting = waiting[np.isnan(solved[waiting, 0])]
             first = waiting[:1]
             waiting = waiting[1:]
-            solved[first] = self._iterate(injected_mva[first], start[first], None)
+            solved[first] = self._iterate(injected_mva[first], start[first], loads, None)
             is_new = bool(np.isfinite(solved[first]).all())
         return solved
 
-    def _iterate(self, injected_mva: Complexes, start: Complexes, old_factors: SuperLU | None) -> Complexes:
+    def _iterate(
+        self, injected_mva: Complexes, start: Complexes, loads: ZipParts | None, old_factors: SuperLU | None
+    ) -> Complexes:
         """Without `old_factors` there is one lane, whose Jacobian is made anew at each step."""
         circuit = self._circuit
         nodes = self._circuit.nodes
@@ -112,7 +122,9 @@ class NewtonRaphson:
                 break
             v_pu = state[live, :nodes]
             power_mva = injected_mva[live]
-            factors = old_factors or self._factorise(v_pu[0], power_mva[0])
+            if loads:
+                power_mva -= loads.current_mva * (np.abs(v_pu) - 1) + loads.impedance_mva * (np.abs(v_pu) ** 2 - 1)
+            factors = old_factors or self._factorise(v_pu[0], power_mva[0], loads)
             if not factors:
                 break
             mismatch = (self._linear @ state[live].T).T
@@ -136,11 +148,11 @@ class NewtonRaphson:
             live = live[goes_on]
         return solved
 
-    def _factorise(self, v_pu: Complexes, power_mva: Complexes) -> SuperLU | None:
+    def _factorise(self, v_pu: Complexes, power_mva: Complexes, loads: ZipParts | None) -> SuperLU | None:
         """The Jacobian, or None if it is singular.
 
-        A node's row also changes by slope × conj(dV). One that holds its voltage adds its reactive power as an
-        unknown, and its magnitude as an equation.
+        A node's row also changes by slope × conj(dV), and with ZIP loads by a multiple of d|V|. One that holds its
+        voltage adds its reactive power as an unknown, and its magnitude as an equation.
         """
         size = self._linear.shape[0]
         linear = self._linear_real
@@ -152,7 +164,11 @@ class NewtonRaphson:
         q = 2 * size + np.arange(len(held))
         rows = np.concatenate([linear.row, re, re, im, im, held, size + held, q, q])
         columns = np.concatenate([linear.col, re, im, re, im, q, q, held, size + held])
-        entries = [linear.data, slope.real, slope.imag, slope.imag, -slope.real]
+        own = np.array([slope.real, slope.imag, slope.imag, -slope.real])
+        if loads:
+            gain = np.conj((loads.current_mva / np.abs(v_pu) + 2 * loads.impedance_mva) / v_pu)
+            own += [gain.real * v_pu.real, gain.real * v_pu.imag, gain.imag * v_pu.real, gain.imag * v_pu.imag]
+        entries = [linear.data, *own]
         entries += [by_q.real, by_q.imag, v_pu[held].real, v_pu[held].imag]
         try:
             # A feeder's matrix has no dense blocks, and looking for them takes most of SuperLU's time.

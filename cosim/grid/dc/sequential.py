@@ -56,8 +56,8 @@ class AcDcFlow:
         circuit = self._circuit
         lanes = values.shape[1]
         self.flows_solved += lanes
-        ac_demand_mva = demand_mva[: circuit.nodes]
-        dc_demand_mw = demand_mva[circuit.nodes :].real.copy()
+        ac_demand_mva = demand_mva[: circuit.ac_demands]
+        dc_demand_mw = demand_mva[circuit.ac_demands :].real.copy()
         dc = self._start(demand_mva, values, dc_demand_mw, tolerance_pu)
         values = values.copy()
         self._put_found(values, dc)

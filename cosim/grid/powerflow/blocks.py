@@ -60,6 +60,14 @@ def in_whole_blocks(values: Floats) -> Floats:
     return padded
 
 
+def kernel_demand(circuit: Circuit, demand_mva: Complexes) -> tuple[Floats, Floats]:
+    """The constant powers as `[node, 2]`, and the `ZipParts` as `[node, 4]`, which has no rows if there are none."""
+    if not (parts := circuit.zip_parts(demand_mva)):
+        return np.ascontiguousarray(demand_mva).view(float).reshape(-1, 2), np.empty((0, 4))
+    constant_mva = demand_mva[: circuit.nodes] - parts.current_mva - parts.impedance_mva
+    return in_parts(constant_mva), np.hstack([in_parts(part) for part in parts])
+
+
 def in_parts(values: Complexes) -> Floats:
     """As `[row, real or imaginary]`."""
     return np.column_stack([values.real, values.imag])

@@ -11,7 +11,7 @@ from cosim.grid.balanced.channels import OF_BRANCHES, ChannelMap
 from cosim.grid.balanced.circuit import Circuit
 from cosim.grid.flow import EXACT_PU, TOLERANCE_PU, Channel, Flows, Quantity
 from cosim.grid.powerflow import newton_kernel as kernel
-from cosim.grid.powerflow.blocks import Results, in_parts, run_blocks
+from cosim.grid.powerflow.blocks import Results, in_parts, kernel_demand, run_blocks
 from cosim.grid.powerflow.elimination import Elimination, analyse, fill_reducing_order, slots
 from cosim.grid.powerflow.pivoting import jacobian_sign, solve_with_pivoting
 from cosim.grid.powerflow.start import first_guess, voltage_sensitivities
@@ -96,11 +96,16 @@ class SparseNewton:
         self, start_pu: Complexes, demand_mva: Complexes, values: Floats, tolerance_pu: float, phasors: bool
     ) -> Results:
         circuit = self._circuit
-        demand = in_parts(demand_mva[self._node_at])
+        demand, zip_parts = kernel_demand(circuit, demand_mva)
+        demand = demand[self._node_at]
+        if len(zip_parts):
+            zip_parts = zip_parts[self._node_at[: circuit.nodes - circuit.sources]]
         start = in_parts(start_pu[self._node_at])
         solve_blocks: Callable[..., None] = _leave_to_pivoting
         if self._mesh and self._pattern:
-            solve_blocks = partial(kernel.newton_blocks, self._mesh, self._pattern, demand, start, tolerance_pu)
+            solve_blocks = partial(
+                kernel.newton_blocks, self._mesh, self._pattern, demand, zip_parts, start, tolerance_pu
+            )
         work = 10 * circuit.nodes + len(self._pattern.targets if self._pattern else ())
         with np.errstate(all="ignore"):  # A lane may hold anything.
             moves = np.log(values[self._followed_rows] / self._own_values[self._followed_rows, np.newaxis])
@@ -113,7 +118,7 @@ class SparseNewton:
             v_pu = start_pu * np.exp((self._sensitivities * moves[:, lane]).sum(axis=1))
             v_pu[: circuit.sources] = source_v_pu[0]
             v_pu[own.held_nodes] *= own.held_v_pu / np.abs(v_pu[own.held_nodes])
-            v_pu = solve_with_pivoting(own, injected_mva[0], v_pu, self._sign)
+            v_pu = solve_with_pivoting(own, injected_mva[0], v_pu, self._sign, circuit.zip_parts(demand_mva))
             loss_mw = own.branch_powers_mva(v_pu).real.sum()
             parts = in_parts(v_pu[self._node_at])[: len(results.phasors)]
             results.replace_lanes(lane, Results(np.abs(v_pu[circuit.bus_nodes]), loss_mw, parts))

@@ -60,6 +60,7 @@ def newton_blocks(
     mesh: Mesh,
     pattern: Elimination,
     demand: Floats,
+    zip_parts: Floats,
     start: Floats,
     tolerance_pu: float,
     values: Floats,
@@ -71,6 +72,8 @@ def newton_blocks(
 ) -> None:
     """Solve some blocks of `values[channel, lane]`, from `demand[node, 2]` and the voltages `start[node, 2]`.
 
+    The demand has constant power. Beside it, `zip_parts[unknown, 4]` has the P and Q that go with the voltage, and
+    then those that go with its square, or has no rows.
     A lane that fails has NaN for its results, or an infinite loss if it met a bad pivot. `phasors` may be empty.
     """
     count = len(mesh.least_pivots)
@@ -89,6 +92,7 @@ def newton_blocks(
         live = stalls < PATIENCE
         for _ in range(MAX_ITERATIONS):
             _linearise(mesh, varied, work, jacobian)
+            _add_zip_loads(mesh, zip_parts, work, jacobian)
             bad_pivot, beyond_collapse = _eliminate(mesh, pattern, work, jacobian)
             step = _substitute(pattern, work, jacobian)
             _move(count, work, where(live, where(step > 1.0, 1.0 / step, 1.0), 0.0))
@@ -215,6 +219,21 @@ def _linearise(mesh: Mesh, varied: Floats, work: Floats, jacobian: Floats) -> No
         _put_block(jacobian, node, (own_q - q, p + own_p, free * (p - own_p), free * (q + own_q) + (1.0 - free)))
         demand_p, demand_q = _get(work, node, P)
         _put(work, node, ANGLE, 0.0 - demand_p - p, -free * (demand_q + q))
+
+
+@inlined
+def _add_zip_loads(mesh: Mesh, zip_parts: Floats, work: Floats, jacobian: Floats) -> None:
+    for node in range(len(zip_parts)):
+        v_re, v_im = _get(work, node, V_RE)
+        squared = v_re * v_re + v_im * v_im
+        magnitude = sqrt(squared)
+        free = mesh.free[node]
+        current_p, current_q = zip_parts[node, 0] * magnitude, free * zip_parts[node, 1] * magnitude
+        impedance_p, impedance_q = zip_parts[node, 2] * squared, free * zip_parts[node, 3] * squared
+        p, q = _get(work, node, ANGLE)
+        _put(work, node, ANGLE, p - current_p - impedance_p, q - current_q - impedance_q)
+        _add(jacobian, node, 1, current_p + 2.0 * impedance_p)
+        _add(jacobian, node, 3, current_q + 2.0 * impedance_q)
 
 
 @inlined

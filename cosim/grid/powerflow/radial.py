@@ -11,7 +11,7 @@ from cosim.compiled import thread_count
 from cosim.grid.balanced.circuit import Circuit
 from cosim.grid.flow import EXACT_PU, TOLERANCE_PU, Channel, Flows, PowerFlow, Quantity
 from cosim.grid.powerflow import radial_kernel as kernel
-from cosim.grid.powerflow.blocks import Results, in_parts, run_blocks
+from cosim.grid.powerflow.blocks import Results, in_parts, kernel_demand, run_blocks
 
 FIELD_OF = {Quantity.P_MW: kernel.P, Quantity.Q_MVAR: kernel.Q, Quantity.HELD_V_PU: kernel.V_RE}
 
@@ -108,10 +108,12 @@ class RadialSweep:
             raise ValueError("values needs one row for each channel")
         self.flows_solved += values.shape[1]
         circuit = self._circuit
-        demand = np.ascontiguousarray(demand_mva).view(float).reshape(-1, 2)
+        demand, zip_parts = kernel_demand(circuit, demand_mva)
+        if len(zip_parts):
+            zip_parts *= np.abs(self._gains)[:, np.newaxis] ** [1, 1, 2, 2]
 
         def sweep(lanes: Floats, shrink: float, patience: int) -> Results:
-            blocks = partial(kernel.sweep_blocks, self._tree, demand, tolerance_pu, shrink, patience)
+            blocks = partial(kernel.sweep_blocks, self._tree, demand, zip_parts, tolerance_pu, shrink, patience)
             return run_blocks(blocks, circuit, lanes, phasors=phasors, work=circuit.nodes, threads=self._threads)
 
         # Lanes that converge slowly or not at all drop out early, so that they hold up no others.

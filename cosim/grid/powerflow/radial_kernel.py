@@ -37,6 +37,7 @@ class Tree(NamedTuple):
 def sweep_blocks(
     tree: Tree,
     demand: Floats,
+    zip_parts: Floats,
     tolerance_pu: float,
     shrink: float,
     patience: int,
@@ -49,6 +50,8 @@ def sweep_blocks(
 ) -> None:
     """Solve some blocks of `values[channel, lane]` from `demand[node, 2]`, with NaN for a failed lane.
 
+    The demand has constant power. Beside it, `zip_parts[node, 4]` has the P and Q that go with the voltage, and then
+    those that go with its square, or has no rows.
     A lane is given up after `patience` passes in a row whose step is not below `shrink` times its best one.
     """
     work = aligned_rows(len(tree.parent), FIELDS)
@@ -62,7 +65,7 @@ def sweep_blocks(
         failure = repeat(np.nan)  # Zero once a lane has converged, and added to its results.
         live = stalls < patience
         for number in range(MAX_PASSES):
-            _sum_currents(tree, work)
+            _sum_currents(tree, zip_parts, work)
             if number < UNWATCHED_PASSES:
                 _drop_voltages(tree, work, live, False)
                 continue
@@ -77,7 +80,7 @@ def sweep_blocks(
             if not any_lane(live):
                 break
 
-        _sum_currents(tree, work)
+        _sum_currents(tree, zip_parts, work)
         _write_results(tree, work, failure, first_lane, v_pu, loss_mw, phasors)
 
 
@@ -103,13 +106,20 @@ def _start_flat(tree: Tree, demand: Floats, values: Floats, first_lane: int, wor
 
 
 @inlined
-def _sum_currents(tree: Tree, work: Floats) -> None:
+def _sum_currents(tree: Tree, zip_parts: Floats, work: Floats) -> None:
     """The backward pass: turn each node's own current into that of its feeding branch."""
     for node in range(len(tree.shunts)):
         g, b = tree.shunts[node, 0], tree.shunts[node, 1]
         v_re, v_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
         store(work, (node, I_RE, 0), load(work, (node, I_RE, 0)) + g * v_re - b * v_im)
         store(work, (node, I_IM, 0), load(work, (node, I_IM, 0)) + g * v_im + b * v_re)
+    for node in range(len(zip_parts)):
+        v_re, v_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
+        inverse = 1.0 / sqrt(v_re * v_re + v_im * v_im)
+        p = zip_parts[node, 0] * inverse + zip_parts[node, 2]
+        q = zip_parts[node, 1] * inverse + zip_parts[node, 3]
+        store(work, (node, I_RE, 0), load(work, (node, I_RE, 0)) + p * v_re + q * v_im)
+        store(work, (node, I_IM, 0), load(work, (node, I_IM, 0)) + p * v_im - q * v_re)
     for node in range(len(work) - 1, len(tree.source_v_pu) - 1, -1):
         up = tree.parent[node]
         store(work, (up, I_RE, 0), load(work, (up, I_RE, 0)) + load(work, (node, I_RE, 0)))

@@ -69,7 +69,7 @@ def _angles_without_load(circuit: Circuit) -> Floats:
 
 def _balanced_mw(circuit: Circuit, demand_mva: Complexes) -> Floats:
     """A linear flow has no losses, and would push what was generated for them into a source that may be weak."""
-    demand_mw = demand_mva.real + circuit.shunt_pu.real
+    demand_mw = demand_mva[: circuit.nodes].real + circuit.shunt_pu.real
     links = sparse.coo_array((np.ones(len(circuit.starts)), (circuit.starts, circuit.ends)), (circuit.nodes,) * 2)
     islands = connected_components(links, directed=False)[1]
     load_mw = np.maximum(demand_mw, 0)

@@ -57,6 +57,7 @@ class Draft:
         self.branches: list[tuple[Branch, Place]] = []
         self.mistakes: list[Mistake] = []
         self.notes: list[str] = []
+        self.unfinished: list[str] = []  # Branches out of service that are left out, since they lack their figures.
 
     def refuse(self, place: Place, cause: str, fix: str, column: str = "") -> None:
         named = f", column {column}" if column and self._our_columns else ""
@@ -78,6 +79,7 @@ class Draft:
     def finish(self) -> Network:
         """Raises `InputError` with every mistake that was noted or is found now."""
         buses = self._check_buses()
+        self._leave_out_idle_branches(buses)
         if not self.branches and not self.mistakes:
             self.refuse(Place(self.file, ""), "it has no branches", "Add the lines between its buses.")
         names: dict[str, Place] = {}
@@ -88,7 +90,7 @@ class Draft:
                 self.refuse(place, cause, "Give each branch a label of its own.")
         self.stop_at_mistakes()
 
-        in_service = [label for label, bus in buses.items() if bus.in_service]
+        in_service = [label for label, bus in buses.items() if bus.in_service and not bus.is_internal]
         buses |= {bus.label: replace(bus, in_service=False) for bus, _ in self.untouched()}
         network = Network(tuple(buses.values()), tuple(branch for branch, _ in self.branches))
         self._check_held_voltages(network)
@@ -100,6 +102,19 @@ class Draft:
                 f"No source supplies these buses, so they and their loads are left out: {listed(cut_off)}."
             )
         return replace(network, notes=tuple(self.notes))
+
+    def _leave_out_idle_branches(self, buses: dict[str, Bus]) -> None:
+        def is_idle(branch: Branch) -> bool:
+            is_switch = not (branch.has_impedance or branch.b_us or branch.g_us)
+            return is_switch and branch.in_service and branch.from_bus == branch.to_bus and branch.to_bus in buses
+
+        if idle := [place.place for branch, place in self.branches if is_idle(branch)]:
+            self.notes.append(f"These switches join a bus to itself, and are left out: {listed(idle)}.")
+            self.branches = [(branch, place) for branch, place in self.branches if not is_idle(branch)]
+        if self.unfinished:
+            self.notes.append(
+                f"These branches are out of service and lack figures, so they are left out: {listed(self.unfinished)}."
+            )
 
     def _check_buses(self) -> dict[str, Bus]:
         places: dict[str, Place] = {}
@@ -122,6 +137,10 @@ class Draft:
             self._check_band(bus, place)
             self._check_shares(bus, place)
             self._check_magnitudes(bus, place)
+            powers = bus.load_mw, bus.load_mvar, bus.generation_mw, bus.generation_mvar
+            if bus.is_internal and (any(powers) or bus.source_v_pu is not None):
+                cause = "an internal bus cannot have a load, generation or a source"
+                self.refuse(place, cause, "Move that to another bus, or empty this cell.", "is_internal")
         if not any(bus.source_v_pu is not None and bus.in_service for bus, _ in self.buses):
             self.refuse(Place(self.file, ""), "no bus is a source", self._source_fix)
         return {bus.label: bus for bus, _ in self.buses}

@@ -3,11 +3,14 @@
 import cmath
 import math
 from collections.abc import Callable
+from typing import Any
 
 from cosim.grid.network import Branch
 from cosim.inputs.networks.pandapower_tables import Element
 
 SWITCH_R_TO_X = 2.0
+TAPS = ("tap", "tap2")
+COLUMNS_OF_VERSION_3 = ("tap_changer_type", "tap_dependency_table")
 
 BaseKv = Callable[[Element, str], float]  # Of the bus in this column.
 
@@ -76,18 +79,38 @@ def transformer(element: Element, base_kv: BaseKv) -> Branch:
     )
 
 
+def tap_kind(element: Element, tap: str = "tap") -> Any:
+    """The type of a transformer's "tap" or "tap2". Without one it does not act."""
+    if f"{tap}_changer_type" in element.cells:
+        return element.get(f"{tap}_changer_type")
+    is_version_3 = any(column in element.cells for column in COLUMNS_OF_VERSION_3)
+    if is_version_3 and f"{tap}_phase_shifter" not in element.cells:
+        return None
+    return "Ideal" if element.flag(f"{tap}_phase_shifter") else "Ratio"
+
+
+def tap_steps(element: Element, tap: str = "tap") -> float:
+    """How far it is from neutral."""
+    if None in (element.get(f"{tap}_pos"), element.get(f"{tap}_neutral")):
+        return 0.0
+    return element.number(f"{tap}_pos") - element.number(f"{tap}_neutral")
+
+
+def is_untyped(element: Element, tap: str) -> bool:
+    """Whether it is off neutral, and does not act for want of a type."""
+    return not tap_kind(element, tap) and bool(tap_steps(element, tap))
+
+
 def _tapped_windings(element: Element) -> tuple[float, float, float]:
     """The two windings' voltages, and the phase shift, at the present tap positions."""
     kv = {"hv": element.positive("vn_hv_kv"), "lv": element.positive("vn_lv_kv")}
     shift_deg = element.number("shift_degree", 0)
-    for tap in ("tap", "tap2"):
-        kind = element.get(f"{tap}_changer_type")
+    for tap in TAPS:
+        kind = tap_kind(element, tap)
         side = element.get(f"{tap}_side")
-        if f"{tap}_changer_type" not in element.cells:  # Version 2.
-            kind = "Ideal" if element.flag(f"{tap}_phase_shifter") else "Ratio"
         if not kind or side not in ("hv", "lv") or None in (element.get(f"{tap}_pos"), element.get(f"{tap}_neutral")):
             continue
-        steps = element.number(f"{tap}_pos") - element.number(f"{tap}_neutral")
+        steps = tap_steps(element, tap)
         sign = 1 if side == "hv" else -1
         share = steps * element.number(f"{tap}_step_percent", 0) / 100
         step_deg = element.number(f"{tap}_step_degree", 0)

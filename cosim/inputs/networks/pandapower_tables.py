@@ -90,11 +90,11 @@ def index_label(index: Any) -> str:
 
 def from_json(file: TextFile) -> Net:
     try:
-        content = _unwrapped(json.loads(file.text))
+        content = unwrapped(json.loads(file.text))
         content = json.loads(content) if isinstance(content, str) else content  # As early versions 2 wrote it.
         entries = content.items() if isinstance(content, dict) else ()
         tables = {name: _rows(value) for name, value in entries if _is_table(name, value)}
-        settings = {name: _unwrapped(value) for name, value in entries if name not in tables}
+        settings = {name: unwrapped(value) for name, value in entries if name not in tables}
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}" if error.doc is file.text else "a table"
         raise InputError(Mistake(file.name, place, f"it is not whole JSON ({error.msg})", SAVE_AGAIN)) from None
@@ -111,7 +111,7 @@ def from_object(net: Any) -> Net:
     frames = {name: value for name, value in net.items() if hasattr(value, "columns")}
     tables = {}
     for name, frame in frames.items():
-        if _is_input(name):
+        if is_input(name):
             rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
             tables[name] = list(zip(frame.index.tolist(), rows, strict=True))
     return Net(OBJECT_NAME, tables, {name: value for name, value in net.items() if name not in frames})
@@ -121,15 +121,15 @@ def is_network_object(value: object) -> bool:
     return isinstance(value, Mapping) and hasattr(value.get("bus"), "columns")
 
 
-def _is_input(table: str) -> bool:
+def is_input(table: str) -> bool:
     return not table.startswith(("res_", "_"))
 
 
 def _is_table(name: str, value: Any) -> bool:
-    return _is_input(name) and isinstance(value, dict) and value.get("_class") == "DataFrame"
+    return is_input(name) and isinstance(value, dict) and value.get("_class") == "DataFrame"
 
 
-def _unwrapped(value: Any) -> Any:
+def unwrapped(value: Any) -> Any:
     """pandapower wraps NumPy's numbers and flags, and writes some of them as text."""
     if not isinstance(value, dict) or "_object" not in value:
         return value
@@ -142,7 +142,7 @@ def _rows(frame: dict[str, Any]) -> list[tuple[Any, dict[str, Any]]]:
     table = json.loads(frame["_object"]) if isinstance(frame["_object"], str) else frame["_object"]
     if frame.get("orient") == "split" or "data" in table:
         columns = list(map(str, table["columns"]))
-        rows = (dict(zip(columns, map(_unwrapped, row), strict=True)) for row in table["data"])
+        rows = (dict(zip(columns, map(unwrapped, row), strict=True)) for row in table["data"])
         return list(zip(table["index"], rows, strict=True))
     indices: Any = next(iter(table.values()), {})
     return [(index, {column: cells[index] for column, cells in table.items()}) for index in indices]

@@ -75,7 +75,13 @@ def _read_pandapower(file: NetworkFile) -> Network:
 
 
 def _read_workbook(file: NetworkFile) -> Network:
-    return read_sheets(file.name, Workbook(file.name, file.data))
+    book = Workbook(file.name, file.data)
+    sheets = {title.strip().casefold() for title in book}
+    if "bus" in sheets and sheets & {"ext_grid", "line", "trafo", "dtypes"} and not sheets & {"branch", "branches"}:
+        from cosim.inputs.networks import pandapower_net, pandapower_workbook
+
+        return pandapower_net.read_net(pandapower_workbook.from_workbook(book))
+    return read_sheets(file.name, book)
 
 
 def _read_folder(folder: NetworkFile) -> Network:

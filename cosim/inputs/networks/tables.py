@@ -20,7 +20,7 @@ BUS_COLUMNS = (
     *("bus", "base_kv", "load_mw", "load_mvar", "source_v_pu", "source_angle_deg", "generation_mw", "generation_mvar"),
     *("held_v_pu", "shunt_mw", "shunt_mvar", "load_profile", "generation_profile", "in_service"),
     *("min_generation_mvar", "max_generation_mvar", "load_q_profile", "min_v_pu", "max_v_pu", *ZIP_COLUMNS),
-    "is_internal",
+    *("zip_generation_percent", "is_internal"),
 )
 OHMIC = ("r_ohm", "x_ohm", "b_us", "g_us")
 PER_UNIT = ("r_pu", "x_pu", "b_pu", "g_pu", "base_mva")
@@ -51,7 +51,7 @@ def read_sheets(file: str, sheets: Mapping[str, TextFile]) -> Network:
     for name, singular in (("buses", "bus"), ("branches", "branch")):
         found = [title for title in sheets if column_key(title) in (name, singular)]
         if len(found) != 1:
-            fix = f"Name one sheet {name}. From pandapower, use to_json. {suggest(name, sheets)}"
+            fix = f"Name one sheet {name}. {suggest(name, sheets)}"
             raise InputError(Mistake(file, "", f"it has {'several sheets' if found else 'no sheet'} named {name}", fix))
         titles[found[0]] = name
     injections = [title for title in sheets if column_key(title) == "injections"][:1]
@@ -94,11 +94,16 @@ def read_tables(
     for row, label in zip(bus_table.sheet.rows, labels, strict=True):
         draft.buses.append((_read_bus(bus_table, row, label), bus_table.place(row)))
     buses = {bus.label: bus for bus, _ in draft.buses}
-    draft.branches += [
-        (_read_branch(branch_table, row, buses), branch_table.place(row)) for row in branch_table.sheet.rows
-    ]
+    spare_ends = set()
+    for row in branch_table.sheet.rows:
+        if any(branch_table.text(row, name) for name in (*OHMIC[:2], *PER_UNIT[:2])) or not branch_table.is_off(row):
+            draft.branches.append((_read_branch(branch_table, row, buses), branch_table.place(row)))
+        else:
+            draft.unfinished.append(branch_table.text(row, "branch") or f"the one on line {row.line}")
+            spare_ends |= {_whole(branch_table.text(row, name)) for name in ends}
     for bus, place in draft.untouched():
-        draft.refuse(place, f"no branch touches bus {bus.label!r}", "Add its branch, or remove the row.")
+        if _whole(bus.label) not in spare_ends:
+            draft.refuse(place, f"no branch touches bus {bus.label!r}", "Add its branch, or remove the row.")
     injections: tuple[Injection, ...] = ()
     if injection_file:
         with collecting(draft.mistakes):
@@ -170,6 +175,9 @@ class _Table:
             self.refuse(row, "in_service", f"{state!r} is neither in nor out of service", "Write 1 or 0.")
         return IN_SERVICE.get(state, True)
 
+    def is_off(self, row: Row) -> bool:
+        return IN_SERVICE.get(_whole(self.text(row, "in_service")).casefold()) is False
+
     def is_set(self, row: Row, name: str) -> bool:
         if (state := _whole(self.text(row, name)).casefold()) not in IN_SERVICE:
             self.refuse(row, name, f"{state!r} is neither yes nor no", "Write 1 or 0.")
@@ -212,6 +220,7 @@ def _read_bus(table: _Table, row: Row, label: str) -> Bus:
         const_i_p_percent=table.number(row, "const_i_p_percent", 0.0),
         const_z_q_percent=table.number(row, "const_z_q_percent", 0.0),
         const_i_q_percent=table.number(row, "const_i_q_percent", 0.0),
+        zip_generation_percent=table.number(row, "zip_generation_percent", 0.0),
         is_internal=table.is_set(row, "is_internal"),
     )
     if bus.source_v_pu is not None and bus.held_v_pu is not None:
@@ -232,6 +241,8 @@ def _read_injections(table: _Table, buses: Mapping[str, Bus]) -> tuple[Injection
             table.refuse(row, "name", f"{label!r} is also the name of an earlier row", "Give each a name of its own.")
         if bus not in buses:
             table.refuse(row, "bus", f"there is no bus {bus!r}", "Add the bus, or correct this row.")
+        elif buses[bus].is_internal:
+            table.refuse(row, "bus", f"bus {bus} is internal", "Name a bus whose is_internal is not set.")
         if kind not in get_args(Kind):
             table.refuse(row, "kind", f"{kind[:40]!r} is not a kind of injection", suggest(kind, get_args(Kind)))
         powers = table.number(row, "p_mw"), table.number(row, "q_mvar", 0.0)
