@@ -151,7 +151,7 @@ def test_a_day_passes_the_audit(net, control):
     write_profile(load=[0.4, 1.0])
     run = cosim.run(write("day.toml", scenario), control=control, optimiser="milp")
     run.save("run")
-    assert cosim.audit("run").passed
+    assert cosim.audit("run").ok
     assert run.voltages.v_pu.dropna().between(0.9, 1.1).tolist() == [True] * 12
 
 
