@@ -47,7 +47,8 @@ def test_agrees_with_pandapower_and_power_grid_model(buses, seed, sources):
     network = random_network(buses, seed, sources)
     rng = np.random.default_rng(seed)
     at = [str(label) for label in rng.choice([bus.label for bus in network.buses], 4)]
-    p_mw, q_mvar = rng.uniform(-1, 1, (2, 4, 21)) * 0.005 * network.buses[0].base_kv ** 2
+    # The longest feeders have no solution under the powers that the short ones carry.
+    p_mw, q_mvar = rng.uniform(-1, 1, (2, 4, 21)) * min(0.005, 0.2 / buses) * network.buses[0].base_kv ** 2
     solver = Solved(RadialSweep, network, power_channels(at))
     flow = solver.solve(1.0, np.vstack([p_mw, q_mvar]))
     assert flow.converged.all()

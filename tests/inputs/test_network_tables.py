@@ -127,3 +127,16 @@ def test_any_network_is_stored_without_loss(buses, seed):
     network = meshed_network(buses, seed)
     tables = {name.removesuffix(".csv"): data.decode() for name, data in network_files(network).items()}
     assert read_network(write_network(**tables)) == network
+
+
+def test_a_spare_branch_without_impedance_and_a_switch_from_a_bus_to_itself_are_left_out():
+    branches = "from_bus,to_bus,r_ohm,x_ohm,in_service\n1,2,1.0,2.0,1\n1,2,,,0\n2,2,0,0,1\n"
+    network = read_network(write_network(branches=branches))
+    assert network == TWO_BUSES
+    assert [note.rpartition(": ")[2] for note in network.notes] == ["line 4.", "the one on line 3."]
+
+
+def test_an_internal_bus_has_no_load():
+    buses = "bus,base_kv,load_mw,load_mvar,source_v_pu,is_internal\n1,10,0,0,1.0,\n2,10,1.0,0.5,,1\n"
+    with pytest.raises(InputError, match="line 3, column is_internal: an internal bus cannot have a load"):
+        read_network(write_network(buses=buses))

@@ -60,7 +60,7 @@ def check_against_runpp(net):
 
 @pytest.mark.slow
 def test_example_multivoltage_agrees_with_runpp():
-    check_against_runpp(pandapower.networks.example_multivoltage())
+    assert not check_against_runpp(pandapower.networks.example_multivoltage()).summary["notes"]
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,13 @@ def with_band(bus: Bus, least_pu: object, most_pu: object) -> Bus:
     return bus if least and most and least >= most else replace(bus, min_v_pu=least, max_v_pu=most)
 
 
+def _with_negative_resistance(network: Network) -> Iterator[str]:
+    """One arm of a transformer's star often has one, and that needs no word."""
+    for label, branch in zip(network.branch_labels, network.branches, strict=True):
+        if branch.r_ohm < 0 and not any(network.by_label[bus].is_internal for bus in (branch.from_bus, branch.to_bus)):
+            yield label
+
+
 class Draft:
     """`source_fix` says how this kind of file marks a source, and `our_columns` whether messages can name those."""
 
@@ -95,7 +102,7 @@ class Draft:
         network = Network(tuple(buses.values()), tuple(branch for branch, _ in self.branches))
         self._check_held_voltages(network)
         self.stop_at_mistakes()
-        if negative := [network.branch_labels[at] for at, branch in enumerate(network.branches) if branch.r_ohm < 0]:
+        if negative := list(_with_negative_resistance(network)):
             self.notes.append(f"These branches have a negative resistance, as only equivalents do: {listed(negative)}.")
         if cut_off := [label for label in in_service if label not in network.feeds]:
             self.notes.append(
