@@ -51,8 +51,13 @@ class Program:
         self._has_nan = bool(np.isnan(values).any())
         self._is_loaded = False
 
-    def solve(self, cost: Floats, bounds: Bounds, row_bounds: Bounds, *, relaxed: bool) -> Floats | None:
-        """The best solution found, or None. Nothing is kept from earlier solves, so their order cannot matter."""
+    def solve(
+        self, cost: Floats, bounds: Bounds, row_bounds: Bounds, *, relaxed: bool, start: "Program | None" = None
+    ) -> Floats | None:
+        """The best solution found, or None. Nothing is kept from earlier solves, so their order cannot matter.
+
+        A linear program can `start` from the solution of one that has its first rows and columns.
+        """
         model = self._model
         highs = self._highs
         mixed = not relaxed and bool(self._integer.any())
@@ -66,6 +71,8 @@ class Program:
         # HiGHS refuses NaN in a bound, but with NaN in a cost or a coefficient it calls some point optimal.
         has_nan = self._has_nan or np.isnan(cost).any()
         self._is_loaded = not has_nan and highs.passModel(model) != highspy.HighsStatus.kError
+        if self._is_loaded and start and not mixed:
+            self._take_basis(start)
         return self._run() if self._is_loaded else None
 
     def solve_again(self, column: int, low: float, high: float) -> Floats | None:
@@ -78,6 +85,15 @@ class Program:
     def reduced_cost(self, column: int) -> float:
         """How the last linear program's optimum rises with a column that is held at one value."""
         return float(self._highs.getSolution().col_dual[column])
+
+    def _take_basis(self, smaller: "Program") -> None:
+        basis = smaller._highs.getBasis()
+        if basis.valid:
+            columns = basis.col_status
+            rows = basis.row_status
+            basis.col_status = columns + [highspy.HighsBasisStatus.kLower] * (self._model.num_col_ - len(columns))
+            basis.row_status = rows + [highspy.HighsBasisStatus.kBasic] * (self._model.num_row_ - len(rows))
+            self._highs.setBasis(basis)
 
     def _run(self) -> Floats | None:
         highs = self._highs

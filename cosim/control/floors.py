@@ -19,12 +19,11 @@ def held_by_min_share(point: OperatingPoint, delivered: Sequence[SetPoint], viol
     """The generators that are curtailed as far as they may be, and would relieve the limits by giving less."""
     space = point.space
     x = space.values(delivered)
+    is_at_most = np.where(space.integer, np.rint(x), x + NOTICEABLE_SHARE) >= space.high
     floored = [
         at
         for at, device in enumerate(space.devices)
-        if device.can_curtail
-        and delivered[at].p_mw > 0
-        and np.rint(x[space.column_of(device.name)]) >= space.high[space.column_of(device.name)]
+        if device.can_curtail and delivered[at].p_mw > 0 and is_at_most[space.column_of(device.name)]
     ]
 
     sectors = {circle.p_variable: circle.sector for circle in space.circles}

@@ -1,4 +1,4 @@
-"""A renewable generator behind an inverter: it can be curtailed in steps, and give or take reactive power."""
+"""A renewable generator behind an inverter: it can be curtailed, and give or take reactive power."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,10 +16,11 @@ from cosim.schema import Name, NonNegative, Number, ProfileUse, about, check_pri
 ROUNDING_SHARE = 1e-14
 # Less active power than this leaves no room for Q under a least power factor.
 NEGLIGIBLE_MW = 1e-9
+LEAST_SHARE_STEP = 0.01
 
 
 class Generator(Device):
-    """A solar or wind generator whose inverter can curtail it in steps, and give or take reactive power."""
+    """A solar or wind generator whose inverter can curtail it, and give or take reactive power."""
 
     can_curtail = True
     can_trip = can_curtail
@@ -39,7 +40,9 @@ class Generator(Device):
         Number, Field(ge=0, le=1), about("Least share of the available power that it can be curtailed to")
     ] = 0.5
     share_step: Annotated[
-        Number, Field(ge=0.01, le=1), about("Share of the available power that each step of curtailment takes away")
+        Number,
+        Field(ge=0, le=1),
+        about("Share of the available power that each step of curtailment takes away; 0 to curtail by any amount"),
     ] = 0.1
     min_power_factor: Annotated[
         Annotated[Number, Field(ge=0.01, le=1)] | None,
@@ -57,8 +60,11 @@ class Generator(Device):
     reactive_per_mvarh: OwnReactivePrice = None
 
     @model_validator(mode="after")
-    def _check_price(self) -> Self:
+    def _check_keys(self) -> Self:
         check_price_profile(self, "curtailment_per_mwh", "curtailment_profile")
+        if 0 < self.share_step < LEAST_SHARE_STEP:
+            fix = f"Give at least {LEAST_SHARE_STEP}, or 0 to curtail by any amount."
+            raise refusal(f"share_step ({self.share_step:g}) is too small", fix)
         if self.profile is None and self.peak_mw is None:
             raise refusal("it has no profile", 'Add one, such as profile = "solar", or peak_mw for a constant power.')
         return self
@@ -82,8 +88,8 @@ class Generator(Device):
     def capability(self, conditions: Conditions) -> Capability:
         available_mw = self._available_mw(conditions)
         rating_mva = self._rating_mva(conditions)
-        most_steps = math.floor((1 - self.min_share) / self.share_step + 1e-9) if available_mw > 0 else 0
-        curtailed_steps = Variable(0, most_steps, baseline=0, integer=True)
+        most_steps = math.floor((1 - self.min_share) / self._step + 1e-9) if self.share_step else 1 - self.min_share
+        curtailed_steps = Variable(0, most_steps if available_mw > 0 else 0, baseline=0, integer=bool(self.share_step))
         base_mvar = self._base_mvar(conditions)
         sector = self._sector(available_mw, base_mvar)
         if sector:
@@ -93,25 +99,30 @@ class Generator(Device):
             q_mvar = Variable(min(base_mvar, 0.0), max(base_mvar, 0.0), base_mvar)
         else:
             q_mvar = Variable(-rating_mva, rating_mva, base_mvar)
-        circle = Circle(0, 1, rating_mva, available_mw, -self.share_step * available_mw, sector)
+        circle = Circle(0, 1, rating_mva, available_mw, -self._step * available_mw, sector)
         return Capability((curtailed_steps, q_mvar), (circle,))
 
     def own_costs(self, conditions: Conditions, prices: Prices) -> Mapping[int, OwnCost]:
         price_per_mwh = prices.curtailment_per_mwh if self.curtailment_per_mwh is None else self.curtailment_per_mwh
         if self.curtailment_profile:
             price_per_mwh *= conditions.profiles[self.curtailment_profile]
-        step_cost = price_per_mwh * self.share_step * self._available_mw(conditions)
+        step_cost = price_per_mwh * self._step * self._available_mw(conditions)
         curtailment = OwnCost(CURTAILMENT, CostCurve(((0.0, 0.0), (1.0, step_cost))))
         return {0: curtailment, 1: prices.of_reactive_power(self.reactive_per_mvarh, self._base_mvar(conditions))}
 
     def setpoint(self, values: Sequence[Value], conditions: Conditions) -> SetPoint:
         curtailed_steps, q_mvar = values
-        share = 1 - self.share_step * curtailed_steps
+        share = 1 - self._step * curtailed_steps
         return SetPoint(p_mw=share * self._available_mw(conditions), q_mvar=q_mvar)
 
     def values(self, setpoint: SetPoint, conditions: Conditions) -> tuple[Value | None, ...]:
         available_mw = self._available_mw(conditions)
-        return (1 - setpoint.p_mw / available_mw) / self.share_step if available_mw else 0.0, setpoint.q_mvar
+        return (1 - setpoint.p_mw / available_mw) / self._step if available_mw else 0.0, setpoint.q_mvar
+
+    @property
+    def _step(self) -> float:
+        """The share that one unit of its first variable takes away. Without steps, that variable is the share."""
+        return self.share_step or 1.0
 
     def _sector(self, available_mw: float, base_mvar: float) -> tuple[float, float] | None:
         """A baseline with a poorer power factor is believed, and that factor is then the limit on its side."""

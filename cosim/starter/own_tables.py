@@ -29,6 +29,7 @@ REMARKS = {
     "parallel_branches": "They move together, so that no reactive power circulates between them.",
     "band_pu": "Under local control, it keeps regulated_bus between these.",
     "min_share": "How far it can be curtailed, as a share of what is available.",
+    "share_step": "By any amount. With steps, as in 0.1, many generators take much longer.",
     "owner": "Who is paid for what it does.",
 }
 
@@ -94,7 +95,7 @@ class OwnTables:
                 "replaces": "*" if is_rest else self._words("generator", members),
                 "owner": OWNER,
                 "min_share": 0.0,
-                "share_step": 0.01,
+                "share_step": 0.0,
             }
             values |= {key: value for key, value in (("profile", profile), ("volt_var", curve)) if value}
             peak_mw = sum(device.keys["peak_mw"] for device in members.values())

@@ -32,6 +32,9 @@ POLYGON_SIDE_RAD = math.pi / 12
 LOADING_MARGIN = 5e-4
 MAX_TANGENT_ROUNDS = 10
 LIMIT_MARGIN_PU = 1e-5
+MIN_VARIABLES_TO_START_WARM = 50
+# HiGHS takes as long to start a MILP as to solve five linear programs, which is more than a tap or two need.
+MAX_WHOLE_TO_BRANCH = 3
 
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
 OPTIONS: Options = {
@@ -109,6 +112,9 @@ class LinearModel:
         self._overload_columns: dict[int, int] = {}  # By branch.
         self._program = ProgramBuilder()
         self._loaded: tuple[Program, Floats] | None = None  # With its costs.
+        # Under VQ many points tie, and the paper's results rest on which of them a cold start finds.
+        self._starts_warm = len(x) >= MIN_VARIABLES_TO_START_WARM and not cost.scale.is_sum_over_buses
+        self._last: Program | None = None
 
         level, slopes = near.smooth_cost
         self._least_cost = near.voltages.least_cost + (level - (slopes * x).sum())
@@ -136,9 +142,12 @@ class LinearModel:
 
         With `gap_vq`, whole variables stay whole, and the answer may fall this far short of the best.
         """
-        if self._ratings and gap_vq:
-            self.solve(low, high)  # Finds most of the tangents, and more cheaply.
-        answer = self._answer(low, high, gap_vq)
+        if gap_vq and self._is_quicker_to_branch(low, high):
+            answer = self._branch_and_bound(low, high, gap_vq)
+        else:
+            if self._ratings and gap_vq:
+                self.solve(low, high)  # Finds most of the tangents, and more cheaply.
+            answer = self._answer(low, high, gap_vq)
         if answer:
             self._snap_to_corners(answer[0])
         return answer
@@ -170,6 +179,32 @@ class LinearModel:
 
         return solve
 
+    def _is_quicker_to_branch(self, low: Floats, high: Floats) -> bool:
+        whole = self._program.whole_columns
+        if not self._starts_warm or max(whole, default=0) >= len(low):
+            return False
+        return int((low[whole] < high[whole]).sum()) <= MAX_WHOLE_TO_BRANCH
+
+    def _branch_and_bound(self, low: Floats, high: Floats, gap_vq: float) -> tuple[Floats, float] | None:
+        """Depth first, with each linear program starting from the last."""
+        best = None
+        boxes = [(low, high)]
+        while boxes:
+            low, high = boxes.pop()
+            answer = self._answer(low, high, None)
+            if answer is None or (best and answer[1] > best[1] - gap_vq):
+                continue
+            x = answer[0]
+            fractions = np.where(self._space.integer, np.abs(x - np.rint(x)), 0.0)
+            if fractions.max() < ON_A_CORNER:
+                best = answer
+                continue
+            is_branched = np.arange(len(x)) == fractions.argmax()
+            below = low, np.where(is_branched, np.floor(x), high)
+            above = np.where(is_branched, np.ceil(x), low), high
+            boxes += [below, above] if x[is_branched] % 1 > 0.5 else [above, below]
+        return best
+
     def _snap_to_corners(self, x: Floats) -> None:
         for column, _, curve in self._curves:
             nearest = curve.values[np.abs(curve.values - x[column]).argmin()]
@@ -185,7 +220,9 @@ class LinearModel:
                 program, cost, (column_low, column_high), row_bounds = self._program.build(options)
                 column_low[: len(low)] = np.maximum(column_low[: len(low)], low)
                 column_high[: len(high)] = np.minimum(column_high[: len(high)], high)
-                solution = program.solve(cost, (column_low, column_high), row_bounds, relaxed=not gap_vq)
+                bounds = column_low, column_high
+                solution = program.solve(cost, bounds, row_bounds, relaxed=not gap_vq, start=self._last)
+                self._last = program if self._starts_warm else None
                 self._loaded = program, cost
             else:
                 program, cost = self._loaded

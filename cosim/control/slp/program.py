@@ -44,6 +44,10 @@ class ProgramBuilder:
         self._rows.append((np.array(columns, dtype=np.int64), np.array(coefficients, dtype=float)))
         self._row_bounds.append((low, high))
 
+    @property
+    def whole_columns(self) -> list[int]:
+        return np.flatnonzero(self._is_integer).tolist()
+
     def build(self, options: Options) -> tuple[Program, Floats, Bounds, Bounds]:
         """The program, its costs, its columns' bounds and its rows'."""
         costs, low, high = np.array(self.columns).T
