@@ -13,6 +13,7 @@ from typing import Any
 from cosim.api.scenarios import KEY_OF, ProfileLike, ScenarioLike, by_key, changed_document, document_of
 from cosim.errors import InputError, Mistake, Option, collecting, require_extra
 from cosim.inputs.document import Document
+from cosim.inputs.scenario import has_day
 from cosim.inputs.validation import validate
 from cosim.registry import DEFAULT_CONTROL
 from cosim.runs.contents import SWEEP
@@ -121,7 +122,8 @@ def load_sweep(folder: StrPath) -> Sweep:
 
 def _kind(document: Document, varied: list[str], study: bool, control: str | None) -> Kind:
     tables = {*document.data, *(key.partition(".")[0] for key in varied)}
-    if not study and not ("study" in tables and tables.isdisjoint(("profiles", "time"))):
+    is_timeless = not has_day(document) and tables.isdisjoint(("profiles", "time"))
+    if not study and not ("study" in tables and is_timeless):
         return "day"
     if control is not None or CONTROL in varied:
         raise InputError(Mistake(Option("control"), "", "a study has no control", "Leave it out."))

@@ -78,7 +78,8 @@ class _Converter:
         if _names_a_file(whole_key) and not (value is None or isinstance(value, str)):
             with collecting(self._mistakes):
                 self.contents[key] = self._content(value, key)
-            return str(whole_key[0])  # In the place of a path, which is never looked for.
+            # In the place of a path, for messages. It is never looked for.
+            return "network" if whole_key == NETWORK_FILE else f"the {type(value).__name__}"
         if is_network(value):
             fix = 'Give it as the file, as in {"network": {"file": net}}.'
             self._mistakes.append(self._mistake(key, "a pandapower network cannot stand here", fix))

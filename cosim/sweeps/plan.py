@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import MAX_MISTAKES_SHOWN, InputError, Mistake, Option
+from cosim.grid.network import Network
+from cosim.inputs.profiles.elements import ELEMENT_PROFILES
 from cosim.inputs.scenario import document_behind
 from cosim.registry import CONTROLS
 from cosim.runs.network_files import network_files
@@ -130,7 +132,13 @@ def _same_on_every_date(inputs: Inputs) -> Iterator[str]:
         key.endswith(".error") and error for key, error in options("forecast").items()
     ):
         yield SAME_DRAWS
-    for key, value in options("profiles").items():
+    document = document_behind(inputs)
+    of_elements = {
+        document.dotted((ELEMENT_PROFILES, at, key)): value
+        for at, table in enumerate(document.data.get(ELEMENT_PROFILES, ()))
+        for key, value in table.items()
+    }
+    for key, value in (options("profiles") | of_elements).items():
         if key.endswith((".date", ".day")) and not isinstance(value, dict):
             yield f"{key} names one day, so every date of the sweep takes that day of the file."
 
@@ -151,14 +159,26 @@ class _Hasher:
         versions = result_versions(with_pymoo=False)
         self._recipe = recipe
         self._common = [recipe.kind, is_chained, {name: versions[name] for name in IN_NAMES}]
-        self._network: tuple[object, str] = None, ""  # The last one, which is slow to write and seldom changes.
+        self._network: Network | None = None  # The last one, which is slow to write and seldom changes.
+        self._network_digests: dict[bool, str] = {}  # By whether its voltage limits count.
 
     def digest(self, inputs: Inputs, point: Point) -> str:
-        if self._network[0] is not inputs.network:
-            self._network = inputs.network, hashlib.sha256(b"".join(network_files(inputs.network).values())).hexdigest()
-        facts = [self._common, self._recipe.control(point), label_of(point), self._network[1]]
+        if self._network != inputs.network:
+            self._network = inputs.network
+            self._network_digests = {}
+        with_limits = inputs.settings.voltage.own_limits
+        if with_limits not in self._network_digests:
+            self._network_digests[with_limits] = _network_digest(inputs.network, with_limits=with_limits)
+        facts = [self._common, self._recipe.control(point), label_of(point), self._network_digests[with_limits]]
         scenario = scenario_file(inputs, FORMAT_IN_NAMES)
         return hashlib.sha256(json.dumps(facts).encode() + scenario + profiles_file(inputs)).hexdigest()
+
+
+def _network_digest(network: Network, *, with_limits: bool) -> str:
+    """The first release did not read a bus's limits, so unless they count, they must not rename its runs."""
+    if not with_limits:
+        network = replace(network, buses=tuple(replace(bus, min_v_pu=None, max_v_pu=None) for bus in network.buses))
+    return hashlib.sha256(b"".join(network_files(network).values())).hexdigest()
 
 
 def _planned(point: Point, digest: str, of_profiles: str) -> Planned:

@@ -16,11 +16,15 @@ DAY_FIGURES: dict[str, tuple[str, Literal["sum", "min", "max"]]] = {
     "vq": ("VQ", "sum"),
     "loss_mwh": ("Losses (MWh)", "sum"),
     "bus_hours_outside": ("Bus-hours outside the band", "sum"),
+    "broken_intervals": ("Intervals beyond a limit", "sum"),
     "v_min_pu": ("Lowest voltage (p.u.)", "min"),
     "v_max_pu": ("Highest voltage (p.u.)", "max"),
+    "max_loading_percent": ("Highest loading (%)", "max"),
     "curtailed_mwh": ("Curtailed (MWh)", "sum"),
     "switching_operations": ("Switching operations", "sum"),
 }
+# A scenario may have no prices or no ratings, and a day of format 2 does not count its broken limits.
+IF_GIVEN = ("total_cost", "broken_intervals", "max_loading_percent")
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Totals:
         figures = {
             title: getattr(self.of(key) + whole, how)(axis=2)
             for key, (title, how) in DAY_FIGURES.items()
-            if key != "total_cost" or key == self.leading_column
+            if key not in IF_GIVEN or key == self.leading_column or not np.isnan(self.of(key)).all()
         }
         paid = np.nansum([self.daily_payments(entity) for entity in self.entities], axis=0)
         return figures | {"Payments": (paid + whole).sum(axis=2)}

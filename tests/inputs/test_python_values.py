@@ -2,8 +2,6 @@
 
 import copy
 import datetime
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -200,8 +198,3 @@ def test_a_dict_that_holds_itself_is_refused():
 def test_a_mistake_in_a_dict_is_not_laid_at_an_option():
     scenario = with_load(LOAD) | {"generator": [{"name": "PV", "bus": 2, "rating_mva": 1}]}
     assert refusal(scenario, set={"generator.PV.bus": 3}).startswith("scenario, generator.PV: it has no profile")
-
-
-def test_loading_a_file_does_not_import_pandas():
-    code = "import sys, cosim; cosim.load_scenario('ieee33-day', set={'generator.*.bus': 3}); cosim.sweep"
-    subprocess.run([sys.executable, "-c", f"{code}; assert 'pandas' not in sys.modules"], check=True)

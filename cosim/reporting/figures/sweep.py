@@ -24,6 +24,7 @@ from cosim.reporting.figures.canvas import (
     new_figure,
     short,
 )
+from cosim.sweeps.hosting import SCALE
 from cosim.sweeps.totals import Totals, shown
 
 MAX_VARIANTS_BY_DATE = 4
@@ -40,7 +41,8 @@ def against_keys(totals: Totals) -> Iterator[Plot]:
     shown_figures = totals.figures | {f"Paid to {short(e)}": totals.payments(e) for e in _best_paid(totals)[:4]}
     if not shown_figures:
         return
-    for at, (key, values) in list(enumerate(varied.items()))[:MAX_KEYS]:
+    scale_first = sorted(enumerate(varied.items()), key=lambda each: each[1][0] != SCALE)
+    for at, (key, values) in scale_first[:MAX_KEYS]:
         if len(values) < 2:
             continue
         is_quantity = all(type(value) in (int, float) for value in values) and not key.endswith(NAMING_KEYS)

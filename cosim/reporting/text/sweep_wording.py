@@ -1,6 +1,7 @@
 """A sweep, and the statements of its period, as sentences and tables of text."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -8,12 +9,16 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.reporting.text.wording import Summary, TextTable, counted, figures, money_columns
 from cosim.sweeps.audit import PeriodStatement
-from cosim.sweeps.totals import Totals, shown
+from cosim.sweeps.hosting import Capacity, capacities
+from cosim.sweeps.totals import DAY_FIGURES, Totals, shown
 
 MAX_ENTITIES_SHOWN = 8
 WORST_DAYS = 10
-BRIEF = ("Total cost", "VQ", "Losses (MWh)", "Bus-hours outside the band", "Lowest voltage (p.u.)", "Payments")
+MAX_CAPACITIES_TOLD = 6
 INCOMPLETE = "incomplete"
+TITLES = {key: title for key, (title, _) in DAY_FIGURES.items()}
+LIMIT_FIGURES = ("v_min_pu", "v_max_pu", "max_loading_percent", "bus_hours_outside", "broken_intervals")
+NARROW = 9  # Letters in a line of a heading, so that a table fits a terminal of 80.
 
 
 def setting(summary: Summary) -> str:
@@ -33,6 +38,8 @@ def headline(totals: Totals) -> list[str]:
     if not totals.sweep.ok:
         counts = [f"{summary[status]:,} {status}" for status in ("failed", "missing") if summary[status]]
         sentences.append(f"Of {counted(summary['runs'], 'run')}, {' and '.join(counts)}.")
+    if hosting := capacities(totals):
+        return sentences + _hosting_sentences(totals, hosting)
     title, lead = next(iter(totals.figures.items()), ("", np.full((1, 1), np.nan)))
     means = lead.mean(axis=1)
     if np.isnan(means).all():
@@ -72,10 +79,41 @@ def failures(summary: Summary) -> list[str]:
     return [*map(shown, lines), *([f"... and {more:,} more, which sweep.csv lists."] if more else [])]
 
 
+def variant_tables(totals: Totals, most: int) -> list[TextTable]:
+    """Money and energy, and then the limits. Together they would be wider than a page."""
+    of_limits = [TITLES[key] for key in LIMIT_FIGURES]
+    first = {title: values for title, values in totals.figures.items() if title not in of_limits}
+    second = {title: totals.figures[title] for title in of_limits if title in totals.figures}
+    return [_by_variant(totals, most, columns) for columns in (first, second) if columns]
+
+
 def variant_table(totals: Totals, most: int, *, brief: bool = False) -> TextTable:
-    """Of more than `most` variants, the best."""
-    titles = [title for title in totals.figures if not brief or title in BRIEF or title.endswith(", least")]
-    return _by_variant(totals, most, {title: totals.figures[title] for title in titles})
+    """With every figure or, for a terminal, with a few."""
+    if not brief:
+        return _by_variant(totals, most, totals.figures)
+    table = _by_variant(totals, most, {title: totals.figures[title] for title in _brief_titles(totals)})
+    keys, *titles = table.header
+    header = [keys.replace(".", ".\n"), *(textwrap.fill(title, NARROW, break_long_words=False) for title in titles)]
+    return TextTable(header, table.rows)
+
+
+def hosting_table(totals: Totals, most: int) -> TextTable | None:
+    """The figures are those of the greatest scale that keeps every limit."""
+    hosting = capacities(totals)[:most]
+    if not hosting:
+        return None
+    columns = {
+        "Greatest scale with none curtailed": [_greatest(each.uncurtailed) for each in hosting],
+        "Greatest scale within the limits": [_greatest(each.kept) for each in hosting],
+        "Next scale tried": ["none" if each.beyond is None else f"{each.beyond:g}" for each in hosting],
+    }
+    for key in ("curtailed_mwh", "total_cost", "loss_mwh", "v_min_pu", "v_max_pu", "max_loading_percent"):
+        if (title := TITLES[key]) in totals.figures:
+            values = [_at_capacity(totals, each, key) if each.kept else None for each in hosting]
+            columns[title] = figures(values, 4 if "p.u." in title else 2, "")
+    labels = [", ".join(map(shown, each.choice.values())) or "All" for each in hosting]
+    heading = ",\n".join(map(shown, hosting[0].choice))
+    return TextTable((heading, *columns), list(zip(labels, *columns.values(), strict=True)))
 
 
 def payment_table(totals: Totals, most: int) -> TextTable:
@@ -139,15 +177,71 @@ def period_tables(statement: PeriodStatement) -> tuple[TextTable, TextTable]:
     return TextTable(("Month", "Payment"), months, ("Total", sums[0][1])), TextTable(("Day", "Run", "Payment"), days)
 
 
+def _brief_titles(totals: Totals) -> list[str]:
+    """With costs, VQ and what is paid for it are left to the report."""
+    if totals.sweep.summary["kind"] == "study":
+        return list(totals.figures)
+    outside = "broken_intervals" if TITLES["broken_intervals"] in totals.figures else "bus_hours_outside"
+    keys = (totals.leading_column, "loss_mwh", "curtailed_mwh", "v_min_pu", "v_max_pu", outside)
+    return [TITLES[key] for key in keys] + (["Payments"] if totals.leading_column == "vq" else [])
+
+
+def _hosting_sentences(totals: Totals, hosting: Sequence[Capacity]) -> list[str]:
+    sentences = []
+    for each in hosting[:MAX_CAPACITIES_TOLD]:
+        choice = ", ".join(f"{shown(key)} = {shown(value)}" for key, value in each.choice.items())
+        words = _capacity_in_words(totals, each)
+        sentences.append(f"With {choice}, {words}." if choice else f"{words[0].upper()}{words[1:]}.")
+    if len(hosting) > MAX_CAPACITIES_TOLD:
+        sentences.append("The report's table goes on.")
+    return sentences
+
+
+def _capacity_in_words(totals: Totals, capacity: Capacity) -> str:
+    if not capacity.kept:
+        return "no scale of generation is shown to keep the limits"
+    start = f"from {capacity.kept[0]:g} " if capacity.kept[0] > min(capacity.by_scale) else ""
+    words = f"the limits are kept {start}up to {_greatest(capacity.kept)} × the generation"
+    if capacity.uncurtailed != capacity.kept:
+        (curtailed,) = figures([_at_capacity(totals, capacity, "curtailed_mwh")], 2)
+        none = f"; none up to {_greatest(capacity.uncurtailed)}" if capacity.uncurtailed else ""
+        words += f" ({curtailed} MWh curtailed{none})"
+    if capacity.beyond is None:
+        return f"{words}, and no more was tried"
+    is_broken = (totals.of("broken_intervals")[capacity.by_scale[capacity.beyond]] > 0).any()
+    return f"{words}, but not at {capacity.beyond:g}" if is_broken else f"{words}; {capacity.beyond:g} is {INCOMPLETE}"
+
+
+def _greatest(scales: Sequence[float]) -> str:
+    return f"{max(scales):g}" if scales else "none"
+
+
+def _at_capacity(totals: Totals, capacity: Capacity, key: str) -> float:
+    return float(totals.figures[TITLES[key]][capacity.by_scale[capacity.kept[-1]]].mean())
+
+
 def _by_variant(totals: Totals, most: int, columns: dict[str, Floats], decimals: int = 2) -> TextTable:
-    order: Sequence[int] = range(totals.shape[0])
-    heading = ",\n".join(map(shown, totals.sweep.summary["vary"]))
-    if len(order) > most:
-        lead = next(iter(totals.figures.values()), np.zeros((len(order), 1))).mean(axis=1)
-        heading += f": the best {most} of {len(order):,}"
-        order = np.argsort(lead, kind="stable")[:most].tolist()
-    cells = (_cells(each.mean(axis=1)[order], 4 if "p.u." in title else decimals) for title, each in columns.items())
+    order, which = _variants_shown(totals, most)
+    heading = ",\n".join(map(shown, totals.sweep.summary["vary"])) + which
+    cells = []
+    for title, by_seed in columns.items():
+        means = by_seed.mean(axis=1)[order]
+        is_count = title == TITLES["broken_intervals"] and not np.nan_to_num(means % 1).any()
+        usual = 4 if "p.u." in title else decimals
+        cells.append(_cells(means, 0 if is_count else usual))
     return TextTable((heading, *columns), list(zip((totals.labels[at] for at in order), *cells, strict=True)))
+
+
+def _variants_shown(totals: Totals, most: int) -> tuple[list[int], str]:
+    """Of more than `most`, the best or those on both sides of a hosting capacity, and words that say which."""
+    count = totals.shape[0]
+    if count <= most:
+        return list(range(count)), ""
+    if hosting := capacities(totals):
+        order = [variant for each in hosting for variant in each.at_the_limit][:most]
+        return order, f":\n{len(order)} of {count:,},\nat the limits"
+    lead = next(iter(totals.figures.values()), np.zeros((count, 1))).mean(axis=1)
+    return np.argsort(lead, kind="stable")[:most].tolist(), f":\nthe best {most}\nof {count:,}"
 
 
 def _cells(values: Iterable[float], decimals: int) -> list[str]:
