@@ -18,7 +18,7 @@ from cosim.inputs.networks.reading import network_of_object, read_network
 from cosim.inputs.profiles.source import read_source
 from cosim.inputs.python_values import is_network
 from cosim.inputs.rewording import reworded
-from cosim.inputs.scenario import check_scenario
+from cosim.inputs.scenario import check_scenario, has_day
 from cosim.runs.folder import write_files
 from cosim.runs.network_files import network_files
 from cosim.runs.run import StrPath
@@ -53,14 +53,14 @@ def flow(
     document = changed_document(_as_document(network), mistakes, profile=profile, date=date, step=step, set=set)
     if mistakes:
         raise InputError(*mistakes)
-    has_day = "profiles" in document.data
     with reworded(document):
-        inputs = check_scenario(document, needs_profiles=has_day or "time" in document.data)
+        inputs = check_scenario(document, needs_profiles=has_day(document) or "time" in document.data)
     if interval is not None and not 0 <= interval < len(inputs.profiles.timeline):
-        fix = f"Choose from 0 to {len(inputs.profiles.timeline) - 1}." if has_day else "Give a scenario with profiles."
+        last = len(inputs.profiles.timeline) - 1
+        fix = f"Choose from 0 to {last}." if inputs.has_day else "Give a scenario with profiles."
         raise InputError(Mistake(Option("interval"), "", f"there is no interval {interval}", fix))
     interval = inputs.demand.busiest_interval() if interval is None else interval
-    result = Flow(inputs, interval if has_day else None, take_snapshot(inputs, interval))
+    result = Flow(inputs, interval if inputs.has_day else None, take_snapshot(inputs, interval))
     if out is not None:
         write_files(result._files, Path(out).expanduser(), force=force)
     return result

@@ -198,3 +198,10 @@ def test_a_dict_that_holds_itself_is_refused():
 def test_a_mistake_in_a_dict_is_not_laid_at_an_option():
     scenario = with_load(LOAD) | {"generator": [{"name": "PV", "bus": 2, "rating_mva": 1}]}
     assert refusal(scenario, set={"generator.PV.bus": 3}).startswith("scenario, generator.PV: it has no profile")
+
+
+def test_a_flow_has_the_day_of_its_elements_profiles():
+    table = {"file": pd.DataFrame({2: [0.25, 0.75] * 12}), "of": "load", "unit": "MW"}
+    summary = cosim.flow({"network": {"file": write_network()}, "element_profiles": [table]}, interval=2).summary
+    assert summary["interval"] == 2
+    assert summary["load_mw"] == pytest.approx(0.25)
