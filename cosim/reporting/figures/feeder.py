@@ -14,10 +14,11 @@ from cosim.devices.base import Device
 from cosim.devices.branch_switches import BranchSwitch
 from cosim.registry import CONTROLS, DEVICE_KINDS
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, line_key, new_figure
-from cosim.reporting.figures.voltages import OUTSIDE_COLOUR, add_voltage_bar, voltage_scale
+from cosim.reporting.figures.voltages import add_voltage_bar, voltage_scale
 from cosim.reporting.tree import dc_links, loop_ends, soft_links, tree_layout
 
 MAX_LABELLED_BUSES = 70
+OUTSIDE_COLOUR = "#F0C000"
 MARKERS = "Ds^*d<>vPpX8o1234"
 DC_STYLE: dict[str, Any] = {"color": "#332288", "linestyle": "--", "linewidth": 1.0}
 

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from cosim.arrays import Floats
+from cosim.arrays import Flags, Floats
 from cosim.registry import CONTROLS
 from cosim.reporting.figures.canvas import (
     LIMIT_STYLE,
@@ -25,7 +25,6 @@ from cosim.reporting.figures.canvas import (
 
 LIMITS_KEY = "Limits"
 MAX_PANELS = 8
-OUTSIDE_COLOUR = "#F0C000"
 
 
 def envelope(canvas: Canvas) -> Iterator[Plot]:
@@ -114,14 +113,20 @@ def heat_map(canvas: Canvas) -> Iterator[Plot]:
     for (control, v_pu), axes in zip(canvas.v_pu.items(), panels, strict=True):
         axes.pcolormesh(canvas.edges_h, rows, v_pu, cmap=scale.cmap, clim=scale.get_clim(), rasterized=True)
         if canvas.common_band is None:
-            outside = np.ma.masked_equal(canvas.is_outside(v_pu), False)
-            axes.pcolormesh(canvas.edges_h, rows, outside, cmap=ListedColormap([OUTSIDE_COLOUR]), rasterized=True)
+            _hatch(axes, canvas.edges_h, rows, canvas.is_outside(v_pu))
         label_rows(axes, canvas.buses, 33)
         axes.set(title=CONTROLS[control].title, ylabel="Bus")
     add_voltage_bar(canvas, figure, scale)
-    limits = "the limits are marked on the scale" if canvas.common_band else "yellow is outside the bus's own band"
+    limits = "the limits are marked on the scale" if canvas.common_band else "hatching is outside the bus's own band"
     caption = f"Red is low and blue is high; {limits}. Grey has no solution or no supply."
     yield Plot("heat-map", "Every bus over the day", caption, figure)
+
+
+def _hatch(axes: Axes, x_edges: Floats, y_edges: Floats, cells: Flags) -> None:
+    """Each cell is given by its four corners, so that the outline follows the cells' edges."""
+    x, y = (np.repeat(edges, 2)[1:-1] for edges in (x_edges, y_edges))
+    corners = np.kron(cells, np.ones((2, 2)))
+    axes.contourf(x, y, corners, levels=[0.5, 1.5], colors="none", hatches=["////"])
 
 
 def voltage_scale(canvas: Canvas, v_pu: Floats) -> ScalarMappable:

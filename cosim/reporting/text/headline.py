@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cosim.control.limits import SOURCE, SOURCE_UNITS, breach_event
+from cosim.control.limits import SOURCE, SOURCE_P, SOURCE_Q, SOURCE_UNITS, breach_event
 from cosim.protocol import DNO
 from cosim.registry import ALLOCATIONS, BASELINE_CONTROL
 from cosim.reporting.text.cost_wording import cost_sentences, has_costs, in_currency
@@ -109,21 +109,17 @@ def _of_voltages(summary: Summary) -> str:
 
 def _of_sources(summary: Summary) -> list[str]:
     sentences = []
-    for kind, unit in SOURCE_UNITS.items():
-        least, most = source_limits(summary, unit)
-        if least is None and most is None:
+    for kind, power in ((SOURCE_P, "Active"), (SOURCE_Q, "Reactive")):
+        unit = SOURCE_UNITS[kind]
+        ends = zip(("at least", "at most"), source_limits(summary, unit), strict=True)
+        allowed = " and ".join(f"{words} {end:g}" for words, end in ends if end is not None)
+        if not allowed:
             continue
-        allowed = " and ".join(
-            f"{words} {end:g}" for words, end in (("at least", least), ("at most", most)) if end is not None
-        )
         drawn = " to ".join(figures([summary[f"{end}_source_{unit.lower()}"] for end in ("min", "max")], 2))
-        beyond = summary["events"].get(breach_event(kind), {}).get(SOURCE)
-        verdict = (
-            f"breaks the limit of {allowed} in {counted(len(beyond), 'interval')}"
-            if beyond
-            else f"keeps the limit of {allowed}"
-        )
-        sentences.append(f"Import from the source ranges from {drawn} {unit}, and {verdict}.")
+        verdict = f"keeps its limit of {allowed} {unit}"
+        if beyond := summary["events"].get(breach_event(kind), {}).get(SOURCE):
+            verdict = f"breaks its limit of {allowed} {unit} in {counted(len(beyond), 'interval')}"
+        sentences.append(f"{power} power from the source ranges from {drawn} {unit}, and {verdict}.")
     return sentences
 
 
