@@ -35,6 +35,27 @@ def test_rows_are_exact_for_buses_that_move_together(seed):
     assert filled(voltage_rows(v_pu, slopes_pu, groups, 0.05, np.zeros(3, dtype=bool)), move) == pytest.approx(expected)
 
 
+@given(st.integers(0, 10**6), st.sampled_from([0.0, 1.0]))
+def test_rows_are_exact_for_any_bands_even_those_without_the_target(seed, vq_weight):
+    rng = np.random.default_rng(seed)
+    groups = np.unique(rng.integers(0, 6, 40), return_inverse=True)[1]
+    v_pu = rng.normal(1, 0.04, 40)
+    lowest_pu = rng.uniform(0.9, 1.04, 40)
+    highest_pu = lowest_pu + rng.uniform(0.01, 0.15, 40)
+    slopes_pu = rng.normal(0, 0.03, (6, 3))[groups]
+    move = rng.normal(size=3)
+    after_pu = v_pu + slopes_pu @ move
+    vq = np.abs(after_pu - 1.02).sum() / 0.05
+    outside_pu = np.abs(after_pu - np.clip(after_pu, lowest_pu + 1e-6, highest_pu - 1e-6)).sum()
+
+    limits = (highest_pu - lowest_pu) / 2 / 0.05
+    centres = ((highest_pu + lowest_pu) / 2 - 1.02) / 0.05
+    rows = voltage_rows(
+        v_pu, slopes_pu, groups, 0.05, np.zeros(3, dtype=bool), limits, vq_weight, centres=centres, target_pu=1.02
+    )
+    assert filled(rows, move) == pytest.approx((vq_weight * vq + VIOLATION_WEIGHT * outside_pu / 0.05, vq))
+
+
 @pytest.mark.slow
 def test_sharing_rows_costs_next_to_no_vq(monkeypatch):
     scenario = cosim.load_scenario(

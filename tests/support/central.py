@@ -93,16 +93,17 @@ class CentralDay:
     def _network(self, program, factors, exchanges_mw):
         scenario = self.scenario
         costs = scenario["costs"]
-        tolerance_pu = scenario["voltage"]["tolerance_pu"]
         scale = scenario["network"]["load_scale"] * factors["load"]
         p_mw = (-scale * self.buses.load_mw).to_dict()
         q_mvar = (-scale * self.buses.load_mvar).to_dict()
-        squared_pu = {bus: program.variable((1 - tolerance_pu) ** 2, (1 + tolerance_pu) ** 2, 1.0) for bus in p_mw}
+        squared_pu = {bus: program.variable(*np.square(self._band_pu(bus)), 1.0) for bus in p_mw}
         cost = 0
 
-        def inverter(bus, active_mw, rating_mva):
+        def inverter(bus, active_mw, rating_mva, power_factor=None):
             up, down = (program.variable(0, rating_mva) for _ in range(2))
             program.require(active_mw**2 + (up - down) ** 2, -math.inf, rating_mva**2)
+            if power_factor:
+                program.require(active_mw * math.sqrt(1 / power_factor**2 - 1) - up - down, 0.0, math.inf)
             p_mw[bus] += active_mw
             q_mvar[bus] += up - down
             return costs["reactive_per_mvarh"] * (up + down)
@@ -112,7 +113,7 @@ class CentralDay:
             most_steps = math.floor((1 - each["min_share"]) / each["share_step"] + 1e-9) if available_mw else 0
             curtailed_mw = available_mw * each["share_step"] * program.variable(0, most_steps, whole=True)
             cost += _price(costs, "curtailment", factors) * curtailed_mw
-            cost += inverter(each["bus"], available_mw - curtailed_mw, each["rating_mva"])
+            cost += inverter(each["bus"], available_mw - curtailed_mw, each["rating_mva"], each.get("min_power_factor"))
         for each in scenario.get("microgrid", []):
             cost += inverter(each["bus"], exchanges_mw[each["name"]], each["transformer_mva"])
         (source,) = self.buses.index[self.buses.source_v_pu.notna()]
@@ -140,7 +141,20 @@ class CentralDay:
         for bus in self.buses.index.drop(source):
             program.require(p_mw[bus])
             program.require(q_mvar[bus])
+        for unit, surplus in (("mw", p_mw[source]), ("mvar", q_mvar[source])):
+            least = scenario["limits"].get(f"source_min_{unit}", -math.inf)
+            most = scenario["limits"].get(f"source_max_{unit}", math.inf)
+            if math.isfinite(least) or math.isfinite(most):
+                program.require(-surplus, least, most)
         return cost
+
+    def _band_pu(self, bus):
+        """It knows no voltage levels, and no limits in the network's file."""
+        table = self.scenario["voltage"]
+        target_pu = table.get("target_pu", 1.0)
+        lowest_pu = table.get("min_pu", target_pu - table["tolerance_pu"])
+        highest_pu = table.get("max_pu", target_pu + table["tolerance_pu"])
+        return table.get("by_bus", {}).get(bus, (lowest_pu, highest_pu))
 
     def _microgrids(self, program, intervals):
         cost = 0
