@@ -53,7 +53,10 @@ def test_rows_are_exact_for_any_bands_even_those_without_the_target(seed, vq_wei
     rows = voltage_rows(
         v_pu, slopes_pu, groups, 0.05, np.zeros(3, dtype=bool), limits, vq_weight, centres=centres, target_pu=1.02
     )
-    assert filled(rows, move) == pytest.approx((vq_weight * vq + VIOLATION_WEIGHT * outside_pu / 0.05, vq))
+    cost, modelled_vq = filled(rows, move)
+    assert cost == pytest.approx(vq_weight * vq + VIOLATION_WEIGHT * outside_pu / 0.05)
+    if vq_weight:  # Pieces that cost the same may be filled in any order.
+        assert modelled_vq == pytest.approx(vq)
 
 
 @pytest.mark.slow

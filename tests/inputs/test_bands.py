@@ -14,7 +14,7 @@ BUSES = """bus,base_kv,load_mw,load_mvar,source_v_pu,min_v_pu,max_v_pu
 4,0.4,0.01,0,,0.92,1.08
 5.1,0.4,0.01,0,,,
 """
-BRANCHES = "from_bus,to_bus,r_ohm,x_ohm\n1,2,1,2\n2,3,1,2\n3,4,0.01,0.01\n4,5.1,0.01,0.01\n"
+BRANCHES = "from_bus,to_bus,r_ohm,x_ohm,ratio\n1,2,1,2,\n2,3,1,2,\n3,4,0.01,0.01,1\n4,5.1,0.01,0.01,\n"
 
 
 def scenario(tables, buses=BUSES):

@@ -88,11 +88,13 @@ def test_an_uneven_band_counts_and_prices_what_lies_outside_it():
 
 @pytest.mark.parametrize("optimiser", ["milp", "moead"])
 def test_a_power_factor_holds_at_the_power_after_curtailment(optimiser):
-    run = farm({**LEAST_COST, "voltage.max_pu": 1.015, "generator.PV.min_power_factor": 0.95}, 0.9, optimiser)
-    assert by_hand(8, -8 * TAN_95)[0] < 1.015 < by_hand(9, -9 * TAN_95)[0]
+    changes = {"voltage.max_pu": 1.026, "generator.PV.min_power_factor": 0.99, "control.generations": 100}
+    run = farm({**LEAST_COST, **changes}, 0.9, optimiser)
+    tangent = math.sqrt(1 - 0.99**2) / 0.99
+    assert by_hand(8.1, -8.1 * tangent)[0] < 1.026 < by_hand(9, -9 * tangent)[0]
     p_mw, q_mvar = setpoint(run)
     assert p_mw == pytest.approx(8.1)
-    assert -p_mw * TAN_95 - 1e-12 <= q_mvar < 0
+    assert -p_mw * tangent - 1e-12 <= q_mvar < 0
     assert run.summary["broken_intervals"] == []
 
 
@@ -125,7 +127,7 @@ def test_repair_keeps_the_power_factor_and_never_moves_the_baseline(sun, base_mv
 )
 def test_limits_at_the_source_hold(optimiser, objective):
     limits = {"source_min_mw": -2.2, "source_min_mvar": -0.1, "source_max_mvar": 0.2}
-    run = farm({**objective, "limits": limits}, optimiser=optimiser)
+    run = farm({**objective, "limits": limits, "control.generations": 100}, optimiser=optimiser)
     _, source_mw, source_mvar = by_hand(*setpoint(run))
     assert setpoint(run)[0] == pytest.approx(3.0)  # With 3.5 MW, 2.44 would be exported.
     assert -0.1 <= source_mvar <= 0.2
@@ -134,7 +136,9 @@ def test_limits_at_the_source_hold(optimiser, objective):
 
 
 def test_a_breach_at_the_source_is_recorded_worded_and_audited():
-    run = farm({"limits.source_min_mw": 0, "generator.PV.min_share": 0.5}, out="run")
+    run = farm(
+        {"limits.source_min_mw": 0, "generator.PV.min_share": 0.5, "generator.PV.min_power_factor": 1}, out="run"
+    )
     (event,) = run.events.itertuples()
     assert (event.device, event.event) == ("source", "beyond_source_active_limit")
     assert event.value == pytest.approx(by_hand(*setpoint(run))[1])
@@ -145,8 +149,7 @@ def test_a_breach_at_the_source_is_recorded_worded_and_audited():
     assert cosim.audit("run").ok
 
     pd.read_csv("run/events.csv")[:0].to_csv("run/events.csv", index=False)
-    with pytest.raises(cosim.InputError, match="events.csv"):
-        cosim.audit("run")
+    assert "beyond_source_active_limit: the row is missing" in str(cosim.audit("run").summary["findings"])
 
 
 def test_a_priced_limit_at_the_source_is_broken_where_that_is_cheaper():
@@ -164,11 +167,11 @@ def test_the_audit_finds_an_order_beyond_the_power_factor():
     assert any("-4 Mvar, beyond its limits" in message for message in messages)
 
 
-@pytest.mark.parametrize("optimiser", ["sqp", "moead"])
+@pytest.mark.parametrize("optimiser", ["milp", "moead"])
 def test_a_study_keeps_them_all(optimiser):
     changes = {"voltage.target_pu": 1.04, "voltage.max_pu": 1.03, "limits.source_min_mw": -2.2}
     changes |= {"generator.PV.min_power_factor": 0.95, **SMALL_SEARCH}
-    study = cosim.pareto(two_bus_scenario(PV, sun=[0.5]), optimiser=optimiser, set=changes)
+    study = cosim.optimise(two_bus_scenario(PV, sun=[0.5]), optimiser=optimiser, set=changes)
     assert len(study.front) > 1
     for _, point in study.front.iterrows():
         v_pu, source_mw, _ = by_hand(point["PV.p_mw"], point["PV.q_mvar"])
@@ -176,7 +179,9 @@ def test_a_study_keeps_them_all(optimiser):
         assert source_mw >= -2.2
         assert abs(point["PV.q_mvar"]) <= point["PV.p_mw"] * TAN_95 + 1e-9
         assert point.voltage_quality == pytest.approx((0.04 + 1.04 - v_pu) / 0.05)
-    assert study.front.voltage_quality.min() == pytest.approx((0.04 + 1.04 - by_hand(3, 3 * TAN_95)[0]) / 0.05, rel=0.02)
+    assert study.front.voltage_quality.min() == pytest.approx(
+        (0.04 + 1.04 - by_hand(3, 3 * TAN_95)[0]) / 0.05, rel=0.02
+    )
 
 
 GRID_CODE = {

@@ -14,6 +14,8 @@ import casadi
 import numpy as np
 import pandas as pd
 
+from tests.support.bands import bands_pu
+
 OPTIONS = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-9, "bound_relax_factor": 0.0}}
 WHOLE_ENOUGH = 1e-4
 
@@ -72,6 +74,7 @@ class CentralDay:
         self.profiles = pd.read_csv(inputs / "profiles.csv").to_dict("records")
         self.hours = pd.read_csv(Path(run_folder, "intervals.csv")).hours.tolist()
         self.buses = pd.read_csv(inputs / "network/buses.csv", dtype={"bus": str}).set_index("bus")
+        self.bands_pu = bands_pu(self.scenario["voltage"], self.buses)
         branches = pd.read_csv(inputs / "network/branches.csv", dtype={"from_bus": str, "to_bus": str})
         self.branches = branches[branches.in_service] if "in_service" in branches else branches
 
@@ -96,7 +99,7 @@ class CentralDay:
         scale = scenario["network"]["load_scale"] * factors["load"]
         p_mw = (-scale * self.buses.load_mw).to_dict()
         q_mvar = (-scale * self.buses.load_mvar).to_dict()
-        squared_pu = {bus: program.variable(*np.square(self._band_pu(bus)), 1.0) for bus in p_mw}
+        squared_pu = {bus: program.variable(*self.bands_pu.loc[bus] ** 2, 1.0) for bus in p_mw}
         cost = 0
 
         def inverter(bus, active_mw, rating_mva, power_factor=None):
@@ -147,14 +150,6 @@ class CentralDay:
             if math.isfinite(least) or math.isfinite(most):
                 program.require(-surplus, least, most)
         return cost
-
-    def _band_pu(self, bus):
-        """It knows no voltage levels, and no limits in the network's file."""
-        table = self.scenario["voltage"]
-        target_pu = table.get("target_pu", 1.0)
-        lowest_pu = table.get("min_pu", target_pu - table["tolerance_pu"])
-        highest_pu = table.get("max_pu", target_pu + table["tolerance_pu"])
-        return table.get("by_bus", {}).get(bus, (lowest_pu, highest_pu))
 
     def _microgrids(self, program, intervals):
         cost = 0

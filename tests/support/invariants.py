@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from pytest import approx  # noqa: PT013
 
 import cosim
+from tests.support.bands import bands_pu
 
 SLACK = 1e-8
 
@@ -19,7 +20,10 @@ def check_run(run):
         run.save(Path(scratch, "run"))
         scenario = json.loads(Path(scratch, "run/run.json").read_text("utf-8"))["scenario"]
         profiles = pd.read_csv(Path(scratch, "run/inputs/profiles.csv"))
-    check_limits(run, scenario)
+        buses = pd.read_csv(
+            Path(scratch, "run/inputs/network/buses.csv"), dtype={"bus": str}, na_values=[""], keep_default_na=False
+        )
+    check_limits(run, scenario, buses.set_index("bus"))
     reward = scenario["reward"]
     is_certain = not (
         (~run.events.event.str.fullmatch("planned|beyond_.*")).any() or "forecast" in scenario or len(run.agents)
@@ -57,15 +61,17 @@ def during(run, event, device):
     return run.intervals.interval.isin(events.interval[(events.event == event) & (events.device == device)]).to_numpy()
 
 
-def check_limits(run, scenario):
+def check_limits(run, scenario, buses):
     intervals = run.intervals
     tolerance_pu = scenario["voltage"]["tolerance_pu"]
     limits = scenario.get("limits", {})
-    deviation = (run.voltages.v_pu - 1).abs().groupby(run.voltages.interval)
+    deviation = (run.voltages.v_pu - scenario["voltage"].get("target_pu", 1)).abs().groupby(run.voltages.interval)
     assert_allclose(intervals.vq, deviation.sum(min_count=1) / tolerance_pu, atol=SLACK)
     overloaded = intervals.interval.isin(run.loading.interval[run.loading.loading_percent > 100 + 1e-7])
     banded = ~run.voltages.bus.astype(str).isin([each["bus"] for each in scenario.get("voltage_setpoint", [])])
-    outside = (banded & ((run.voltages.v_pu - 1).abs() > tolerance_pu + 1e-9)).groupby(run.voltages.interval).any()
+    lowest_pu, highest_pu = bands_pu(scenario["voltage"], buses).loc[run.voltages.bus.astype(str)].to_numpy().T
+    beyond_pu = np.maximum(lowest_pu - run.voltages.v_pu, run.voltages.v_pu - highest_pu)
+    outside = (banded & (beyond_pu > 1e-9)).groupby(run.voltages.interval).any()
 
     def beyond(*kinds):
         return intervals.interval.isin(run.events.interval[run.events.event.isin([f"beyond_{k}_limit" for k in kinds])])
@@ -74,7 +80,7 @@ def check_limits(run, scenario):
         "voltage": outside | beyond("dc_voltage", "converter_voltage"),
         "current": overloaded | beyond("dc_current", "converter_current"),
         "reactive": beyond("reactive"),
-        "active": beyond("active"),
+        "active": beyond("active", "source_active", "source_reactive"),
     }
     broken = np.any([flags & limits.get(kind, True) for kind, flags in by_kind.items()], axis=0)
     assert not broken[intervals.status == "ok"].any()
