@@ -33,7 +33,7 @@ ARGUMENTS = {
     "audit": "RUN * entity digest out force progress",
     "compare": f"SCENARIO * out force report days agents progress {SCENARIO}",
     "flow": "NETWORK * interval out force profile date step set",
-    "init": "NETWORK OUT * force profile column date set",
+    "init": "NETWORK OUT * own force profile column date set",
     "load_run": "FOLDER *",
     "load_scenario": f"SCENARIO * days {SCENARIO}",
     "load_study": "FOLDER *",
@@ -75,7 +75,7 @@ FLAGS = {
     "audit": f"run --entity --digest {WRITING}",
     "compare": f"{RUNNING} --days",
     "flow": f"network --interval --all --profile --date --step --set {WRITING}",
-    "init": f"network --profile --column --date --set {WRITING}",
+    "init": f"network --own --profile --column --date --set {WRITING}",
     "list": "--json",
     "optimise": f"{RUNNING} --seeds --interval --reference",
     "profile": "file --column --date --day --sheet --where --time-column --zone --stamps --date-order --step --unit"
