@@ -38,7 +38,7 @@ def add_zip_shares(net: Net, draft: Draft, injections: Sequence[Injection]) -> N
     changed = []
     for at, (bus, place) in enumerate(draft.buses):
         shares: dict[str, Any] = of_nodes.get(fused.leader(bus.label), {})
-        followers = [each for each in at_bus[bus.label] if each.share_of_total_mva and not each.holds_voltage]
+        followers = [each for each in at_bus[bus.label] if not each.holds_voltage]
         if followers and shares:
             if any(not _are_close(of_loads.get(each.label, {}), shares) for each in followers):
                 changed.append(bus.label)
@@ -100,8 +100,7 @@ def _are_close(own: Shares, shares: Shares) -> bool:
 
 def _generation_percent(bus: Bus, injections: Sequence[Injection]) -> float:
     """The generators that hold a voltage keep their power."""
-    following = [each.share_of_total_mva for each in injections if each.total != LOAD and not each.holds_voltage]
-    if not any(following):
+    if all(each.total == LOAD or each.holds_voltage for each in injections):
         return 0.0
     held_mw = sum(each.share_of_total_mva.real for each in injections if each.holds_voltage)
     return 100 * (1 - held_mw / bus.generation_mw) if abs(bus.generation_mw) > 1e-6 * abs(held_mw) else 100.0
