@@ -119,3 +119,10 @@ def test_a_loop_is_refused():
 
 def test_a_voltage_on_the_limit_is_inside_the_band():
     assert violation_pu(np.array([[1.05, 1.06], [0.95, 0.93]]), 0.05) == pytest.approx([0, 0.03], abs=1e-15)
+
+
+def test_an_internal_bus_has_no_voltage_in_the_results_and_its_shunt_counts_as_losses():
+    buses = (TWO_BUSES.buses[0], Bus("2", 10, shunt_mw=1.0, is_internal=True))
+    flow = Solved(RadialSweep, Network(buses, TWO_BUSES.branches)).solve()
+    assert flow.v_pu.tolist() == [[1.0]]
+    assert flow.loss_mw[0] == pytest.approx((1 / (1.01 + 0.02j)).real)

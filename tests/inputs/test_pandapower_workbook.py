@@ -72,6 +72,7 @@ def test_a_workbook_is_read_as_the_same_network_in_json_is():
     "change",
     [
         with_title,
+        lambda book: book["load"].move_range("A1:A2", cols=13),
         lambda book: book["line"].insert_cols(1),
         lambda book: book["bus"].insert_rows(3),
         lambda book: book.create_sheet("Notes").append(["Checked", "twice"]),
@@ -79,7 +80,7 @@ def test_a_workbook_is_read_as_the_same_network_in_json_is():
         lambda book: setattr(book["load"], "title", "Load "),
         put("load", A1="index", D1=" P_MW", A2="0", D2=" 4.0", L2="TRUE"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_workbook_that_someone_has_tidied_is_the_same(change):
     assert read_network(resaved(change)) == read_network(EXPORT)
@@ -92,10 +93,11 @@ def test_a_workbook_that_someone_has_tidied_is_the_same(change):
         (put("load", C3=2, D3=1), "sheet load, row 3: it has no index"),
         (put("load", A3="Total", D3=4), "sheet load, row 3: 'Total' is not an index"),
         (put("bus", A4=1), "sheet bus, row 4: the index 1 is also on row 3"),
-        (put("load", E1="p_mw"), "sheet load: it has 2 columns p_mw"),
+        (put("load", N1="p_mw"), "sheet load: it has 2 columns p_mw"),
+        (put("load", K1="Factor"), "sheet load: it has a column 'factor', and lacks scaling"),
         (put("load", D2="4,5"), "load 0: p_mw is '4,5'"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_damaged_table_is_refused(change, message):
     with pytest.raises(cosim.InputError) as error:

@@ -65,21 +65,41 @@ class _Sheet:
             yield {column: self._value(column, cell) for column, cell in cells if column}
 
     def table(self) -> list[tuple[Any, dict[str, Any]]]:
-        indices = [_parsed(row[0]) for _, row in self._rows]
-        if self._rows and _is_equipment(self._headings):
-            self._check(indices)
+        at = 0
+        is_equipment = bool(self._rows) and _is_equipment(self._headings)
+        if is_equipment:
+            self._check_headings()
+            at = self._index_column()
+        indices = [_parsed(row[at]) for _, row in self._rows]
+        if is_equipment:
+            self._check_indices(indices)
         return list(zip(indices, self.records(), strict=True))
 
-    def _check(self, indices: list[Any]) -> None:
+    def _index_column(self) -> int:
+        """It is the first, unless someone has moved it."""
         first = self._headings[0]
-        if first in self._types or _is_equipment([first]):
+        if first not in self._types and not _is_equipment([first]):
+            return 0
+        unnamed = [at for at, heading in enumerate(self._headings) if heading in ("", "index")]
+        if len(unnamed) != 1:
             raise InputError(Mistake(self._name, "", f"its first column is {first}, and not the index", SAVE_AGAIN))
+        return unnamed[0]
+
+    def _check_headings(self) -> None:
+        # A column under another name would be skipped, and its default would change the answer without a word.
+        missing = [column for column in self._types if column not in self._headings and column != "name"]
+        unknown = [heading for heading in self._headings[1:] if heading not in ("", "index", *self._types)]
+        if missing and unknown:
+            cause = f"it has a column {unknown[0][:40]!r}, and lacks {missing[0][:40]}, which the sheet dtypes lists"
+            raise InputError(Mistake(self._name, "", cause, "Give each column the heading that pandapower gave it."))
         for heading, count in Counter(self._headings).items():
             if heading and count > 1:
                 raise InputError(Mistake(self._name, "", f"it has {count} columns {heading[:40]}", "Keep one of them."))
+
+    def _check_indices(self, indices: list[Any]) -> None:
         earlier: dict[float, int] = {}
         for (number, _), index in zip(self._rows, indices, strict=True):
-            fix = "Give each row a whole number of its own in the first column, or remove the row."
+            fix = "Give each row a whole number of its own in the column without a heading, or remove the row."
             if type(index) not in (int, float) or index % 1:
                 cause = "it has no index" if index is None else f"{repr(index)[:40]} is not an index"
                 raise InputError(Mistake(self._name, f"row {number}", cause, fix))
@@ -89,7 +109,7 @@ class _Sheet:
 
     def _heading(self, cell: Any) -> str:
         heading = "" if cell is None else str(cell).strip()
-        return heading if heading in self._types else heading.casefold()
+        return heading if heading in self._types else "_".join(heading.casefold().split())
 
     def _value(self, column: str, cell: Any) -> Any:
         if column in JSON_COLUMNS and isinstance(cell, str):
