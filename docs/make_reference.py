@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from cosim.inputs.dc_grids import DC_KINDS
+from cosim.inputs.profiles.elements import ElementProfiles
 from cosim.inputs.profiles.settings import ForecastSettings, ProfileSettings
 from cosim.scenario.faults import RandomFaults, ScriptedFault
 from cosim.scenario.inputs import KINDS
@@ -31,6 +32,7 @@ TABLES: dict[str, Any] = {
     "": Settings,
     "[network]": NetworkSettings,
     "[profiles]": ProfileSettings,
+    "[[element_profiles]]": ElementProfiles,
     "[forecast]": ForecastSettings,
     "[[fault]]": ScriptedFault,
     "[random_faults]": RandomFaults,

@@ -197,5 +197,5 @@ def _named_profiles(data: Any, key: tuple[str, ...]) -> Iterator[ProfileUse]:
         return
     for name, value in data.items():
         if name.endswith("profile") and isinstance(value, str):
-            yield ProfileUse((*key, name), value)
+            yield ProfileUse((*key, name), value, least=-1.0 if "peak_mw" in data and not key else 0.0)
         yield from _named_profiles(value, (*key, name))

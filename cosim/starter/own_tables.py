@@ -90,8 +90,9 @@ class OwnTables:
         for number, ((profile, curve), members) in enumerate(sorted(groups.items(), key=lambda each: len(each[1]))):
             is_rest = number == len(groups) - 1 and len(devices) == len(self._devices["generator"])
             name = f"{profile.capitalize()} generators" if profile else "Generators"
+            name = f"{name} with curve {number + 1}" if curve else name
             values = {
-                "name": f"{name} with curve {number + 1}" if curve else name,
+                "name": next(iter(members)) if len(members) == 1 else name,
                 "replaces": "*" if is_rest else self._words("generator", members),
                 "owner": OWNER,
                 "min_share": 0.0,

@@ -180,11 +180,16 @@ def check_devices(run, scenario, profiles):
         assert_allclose(own.q_mvar, own.position.astype(float) * bank["step_mvar"])
     for generator in scenario.get("generator", []):
         own = rows[generator["name"]]
-        available_mw = generator["rating_mva"] * profiles[generator["profile"]].to_numpy()
+        shares = profiles[generator["profile"]] if "profile" in generator else np.ones(len(own))
+        available_mw = generator.get("peak_mw", generator["rating_mva"]) * np.asarray(shares)
         running = ~during(run, "tripped", generator["name"])
         available_mw = available_mw * running
         assert (np.hypot(own.p_mw, own.q_mvar) <= generator["rating_mva"] * running + SLACK).all()
         assert_allclose(own.base_p_mw, available_mw)
+        if not generator["share_step"]:
+            least_mw = np.minimum(generator["min_share"] * available_mw, available_mw)
+            assert own.p_mw.between(least_mw - SLACK, available_mw + SLACK).all()
+            continue
         allowed_mw = np.outer(available_mw, np.arange(1, generator["min_share"] - SLACK, -generator["share_step"]))
         assert (np.abs(allowed_mw - own.p_mw.to_numpy()[:, None]).min(axis=1) < SLACK).all()
 

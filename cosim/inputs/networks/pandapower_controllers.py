@@ -118,4 +118,4 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return [_plain(each, depth + 1) for each in value]
     if isinstance(value, Mapping):
         return {key: _plain(each, depth + 1) for key, each in value.items()}
-    return _plain(vars(value), depth + 1) if hasattr(value, "__dict__") else value
+    return _plain(dict(vars(value)), depth) if hasattr(value, "__dict__") else value

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.grid.elements import elements_of, with_elements
@@ -22,7 +22,7 @@ from cosim.inputs.profiles.source import Source, read_source
 from cosim.inputs.validation import validate
 from cosim.scenario.network_tables import NetworkSettings
 from cosim.scenario.origin import Key
-from cosim.schema import Name, Number, about, one_of
+from cosim.schema import Name, Number, about, one_of, refusal
 
 ELEMENT_PROFILES = "element_profiles"
 MEGA_BY_PREFIX = {"k": 1e-3, "M": 1.0, "G": 1e3}
@@ -42,6 +42,12 @@ class ElementProfiles(ProfileSettings):
     ]
     scaling: Annotated[Number, about("A factor on the values")] = 1.0
     column: Annotated[None, Field(exclude=True), about("Not for this table, all of whose columns are read")] = None
+
+    @model_validator(mode="after")
+    def _check_unit(self) -> Self:
+        if "var" in self.unit and self.power == "p":
+            raise refusal(f"{self.unit} is no unit of active power", 'Correct it, or add power = "q".')
+        return self
 
 
 class Provided(NamedTuple):
