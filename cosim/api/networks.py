@@ -13,9 +13,10 @@ from cosim.errors import InputError, Mistake, Option
 from cosim.grid.network import Network
 from cosim.inputs.bundled import bundled
 from cosim.inputs.document import Document, parse_document
-from cosim.inputs.files import locate_here
+from cosim.inputs.files import TextFile, locate_here
+from cosim.inputs.frames import is_frame, source_of_frame
 from cosim.inputs.networks.reading import network_of_object, read_network
-from cosim.inputs.profiles.source import read_source
+from cosim.inputs.profiles.source import Source, read_source
 from cosim.inputs.python_values import is_network
 from cosim.inputs.rewording import reworded
 from cosim.inputs.scenario import check_scenario, has_day
@@ -72,7 +73,7 @@ def init(
     *,
     own: bool = False,
     force: bool = False,
-    profile: StrPath | None = None,
+    profile: ProfileLike = None,
     column: str | None = None,
     date: str | datetime.date | None = None,
     set: Mapping[str, Any] | None = None,
@@ -84,7 +85,7 @@ def init(
         out: The TOML file to write.
         own: Take the network's own devices, limits and profiles, and no examples.
         force: Replace a different file that is already there.
-        profile: A file of measurements, which the load is to follow.
+        profile: A file of measurements, which the load is to follow, or a DataFrame, which is written beside `out`.
         column: Its column, if it has several.
         date: Its day. By default that of its greatest value, or of the network's own profiles' greatest flow.
         set: Other keys of `profiles.load`, such as `{"profiles.load.date_order": "dmy"}`.
@@ -116,11 +117,11 @@ def init(
     if dates_own_profiles:
         day = busiest_own_day(grid) if date is None else checked_date(date)
     if profile is not None:
-        path = locate_here("profile", os.fspath(profile), Option("profile"))
-        source = read_source(path)
+        source, file, written = _measurements(profile, target)
+        files |= written
         contents["profiles", "load", "file"] = source
         day = day_to_take(source, load)
-        load = {"file": _reference(path, target.parent), **{key: load[key] for key in load if key != "date"}}
+        load = {"file": file, **{key: load[key] for key in load if key != "date"}}
         if isinstance(day, int):
             load["day"] = day
             day = None
@@ -138,6 +139,19 @@ def _stored(net: Any, network: Network, stem: str, *, whole: bool) -> tuple[str,
         return stem, {f"{stem}/{table}": data for table, data in network_files(network).items()}
     to_json = importlib.import_module("pandapower").to_json  # Its user has it, to have such a network.
     return f"{stem}.json", {f"{stem}.json": to_json(net).encode()}
+
+
+def _measurements(profile: Any, target: Path) -> tuple[Source, str, dict[str, bytes]]:
+    """With their reference, and the file that a frame is written to."""
+    if is_frame(profile):
+        name = f"{target.stem}-profile.csv"
+        text = source_of_frame(profile, "profile").file.text
+        return Source(name, TextFile(name, text)), name, {name: text.encode()}
+    if not isinstance(profile, str | os.PathLike):
+        cause = f"a {type(profile).__name__} is neither a path nor a DataFrame"
+        raise InputError(Mistake(Option("profile"), "", cause, "Give one of the two."))
+    path = locate_here("profile", os.fspath(profile), Option("profile"))
+    return read_source(path), _reference(path, target.parent), {}
 
 
 def _load_keys(column: str | None, date: object, assignments: Mapping[str, Any], *, has_file: bool) -> dict[str, Any]:

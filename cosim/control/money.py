@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.control.evaluator import Readings
 from cosim.control.operating_point import OperatingPoint
 from cosim.control.space import ControlSpace, PricedColumn
 from cosim.control.terms import IntervalCost, Scale, Term
-from cosim.devices.prices import LOSSES, MICROGRIDS, VIOLATION_STEP_PU, VOLTAGE, Prices
+from cosim.devices.prices import CONSUMPTION, LOSSES, MICROGRIDS, VIOLATION_STEP_PU, VOLTAGE, Prices
 
 # The network's usual cost counts as this much VQ, which makes the search's thresholds about a ten-thousandth of it.
 USUAL_MERIT = 20.0
@@ -27,9 +28,18 @@ class Magnitudes(NamedTuple):
     dearest: float  # That, with every owner asked for all that it has.
 
 
-def network_terms(prices: Prices) -> tuple[Term, ...]:
+def network_terms(prices: Prices, baseline: Readings) -> tuple[Term, ...]:
     """The parts that the DNO bears, by their names."""
-    return Term(LOSSES, loss_weight=prices.loss_per_mwh), Term(VOLTAGE, vq_weight=prices.vq_per_hour)
+    terms = Term(LOSSES, loss_weight=prices.loss_per_mwh), Term(VOLTAGE, vq_weight=prices.vq_per_hour)
+    if not prices.consumption_per_mwh:
+        return terms
+    # If the baseline has no solution, loads are measured from their power at 1 p.u.
+    base_mw = float(np.nan_to_num(baseline.consumption_mw[0]))
+
+    def consumption(x: Floats, readings: Readings) -> Floats:
+        return prices.consumption_per_mwh * (readings.consumption_mw - base_mw)
+
+    return *terms, Term(CONSUMPTION, smooth=consumption)
 
 
 def money_cost(point: OperatingPoint, baseline: Readings) -> IntervalCost:
@@ -46,7 +56,8 @@ def money_cost(point: OperatingPoint, baseline: Readings) -> IntervalCost:
         # Beyond that a price changes nothing, and would only strain the solver.
         violation_weight = min(violation_per_pu * tolerance_pu / unit, violation_weight / DEAREST_IN_TOLERANCES)
     curves = tuple(_without_discount(each, space) for each in space.priced)
-    return IntervalCost(network_terms(prices), curves, Scale(unit, violation_weight, False), violation_per_pu)
+    terms = network_terms(prices, baseline)
+    return IntervalCost(terms, curves, Scale(unit, violation_weight, False), violation_per_pu)
 
 
 def magnitudes(point: OperatingPoint, baseline: Readings) -> Magnitudes:
@@ -61,6 +72,8 @@ def magnitudes(point: OperatingPoint, baseline: Readings) -> Magnitudes:
     )
     # A battery's owner may ask nothing yet, but is taken to count in the same money as the network does.
     owners += (abs(prices.loss_per_mwh) + abs(prices.curtailment_per_mwh)) * demand_mva / 2
+    if point.evaluator.model.has_voltage_dependent_loads:
+        owners += abs(prices.consumption_per_mwh) * demand_mva / 2
     # Where little is priced, the ties of doing less must still be smaller than a priced limit.
     limits = prices.violation_per_hour or 0.0
     usual = max(network, LEAST_SHARE_OF_DEAREST * owners) or LEAST_SHARE_OF_DEAREST * limits or 1.0

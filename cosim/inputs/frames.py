@@ -28,10 +28,10 @@ AS_WRITTEN = {"separator": "comma", "decimal": "point"}
 class FrameSource(Source):
     def __init__(self, file: TextFile) -> None:
         super().__init__(file.name, file)
-        self._file = file
+        self.file = file
 
     def __reduce__(self) -> tuple[object, ...]:
-        return FrameSource, (self._file,)
+        return FrameSource, (self.file,)
 
     def table(self, sheet: str | None, options: Options) -> Table:
         return super().table(sheet, replace(options, given=options.given.model_copy(update=AS_WRITTEN)))

@@ -16,12 +16,12 @@ from cosim.protocol import Availability
 from cosim.simulation.records import NetworkCosts
 
 
-def network_costs(prices: Prices, readings: Readings, hours: float) -> NetworkCosts:
+def network_costs(prices: Prices, readings: Readings, baseline: Readings, hours: float) -> NetworkCosts:
     """Of the first lane."""
     no_setpoints = np.empty((1, 0))
     parts = {
         term.name: hours * float(IntervalCost((term,)).value(no_setpoints, readings)[0])
-        for term in network_terms(prices)
+        for term in network_terms(prices, baseline)
     }
     if prices.violation_per_hour is None:
         return NetworkCosts(parts, np.nan)

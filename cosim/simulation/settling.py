@@ -47,7 +47,7 @@ def settle(
     evaluator = point.evaluator
     space = point.space
     readings = point.meter(delivered)
-    state = _state(point, readings, hours)
+    state = _state(point, readings, sharing.baseline, hours)
     offered = {}
     if space.conditions.prices:
         offered = offered_costs(point, decided.problem.space.conditions.offers if decided else {}, delivered, hours)
@@ -64,7 +64,7 @@ def settle(
     status: Status = "violated" if state.violation_pu else "ok"
     return IntervalRecord(
         status=status if is_settled else "unsettled",
-        base_state=_state(point, sharing.baseline, hours),
+        base_state=_state(point, sharing.baseline, sharing.baseline, hours),
         state=state,
         breaches=untabled_breaches(evaluator.limits, readings),
         base=evaluator.as_measured(space.setpoints(space.baseline), sharing.baseline),
@@ -86,7 +86,8 @@ def _shared_out(sharing: Sharing, delivered: list[SetPoint], hours: float) -> Le
     return Ledger(margins.first, margins.last, shares.contribution, shares.standard_error, payment, shares.by_turn)
 
 
-def _state(point: OperatingPoint, readings: Readings, hours: float) -> NetworkState:
+def _state(point: OperatingPoint, readings: Readings, baseline: Readings, hours: float) -> NetworkState:
     prices = point.space.conditions.prices
     source_mva = complex(point.evaluator.solver.source_mva(point.demand_mva, readings)[0])
-    return NetworkState.of(readings, source_mva, network_costs(prices, readings, hours) if prices else None)
+    costs = network_costs(prices, readings, baseline, hours) if prices else None
+    return NetworkState.of(readings, source_mva, costs)

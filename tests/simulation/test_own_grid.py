@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandapower import control
@@ -13,7 +14,7 @@ from pandapower.control.controller.DERController import DERController, QModelQVC
 from pandapower.control.controller.shunt_control import DiscreteShuntController
 
 import cosim
-from tests.support.builders import invoke, refusal, write, write_network, write_profile
+from tests.support.builders import invoke, refusal, two_bus_scenario, write, write_network, write_profile
 from tests.support.invariants import check_run
 from tests.support.own_grid import DAY, at_hour, rural_net, voltages_pu
 
@@ -286,3 +287,24 @@ def test_q_profiles_and_injections_in_our_own_tables():
     assert bus.load_mw == pytest.approx(2 * (0.5 + 0.2))
     assert bus.load_mvar == pytest.approx(2 * (-1 + 0.1))
     assert bus.generation_mw == pytest.approx(-0.25)
+
+
+def test_a_price_on_consumption_lowers_the_voltage_as_far_as_the_band_allows():
+    # An impedance of 1 + 0.5j MVA at 1 p.u., behind 0.01 + 0.02j p.u., divides the source's voltage.
+    share = 1 / abs(1 + complex(0.01, 0.02) * complex(1, -0.5))
+    tap = '[[tap_changer]]\nname = "Tap"\nbus = 1\npositions = 21\nv_min_pu = 0.9\nv_max_pu = 1.1\nbase_v_pu = 1.0\n'
+    keys = {"network.const_z_percent": 100, "control.objective": "cost", "costs.consumption_per_mwh": 50}
+    run = cosim.run(two_bus_scenario(tap), optimiser="milp", set=keys, out="run")
+    assert 0.96 * share < 0.95 < 0.97 * share
+    assert run.voltages.v_pu.tolist() == pytest.approx([0.97, 0.97 * share])
+    assert run.summary["cost_parts"]["consumption"] == pytest.approx(50 * share**2 * (0.97**2 - 1))
+    assert run.summary["base_total_cost"] == 0
+    assert cosim.audit("run").ok
+
+
+def test_init_writes_a_frame_of_measurements_beside_its_scenario():
+    meter = pd.Series(np.arange(48.0), pd.date_range("2024-03-01", periods=48, freq="h"), name="Load")
+    scenario = cosim.load_scenario(cosim.init("ieee33", "day.toml", profile=meter))
+    assert scenario.profiles["load"].tolist() == pytest.approx(np.arange(24, 48) / 47)
+    with pytest.raises(cosim.InputError, match="a list is neither"):
+        cosim.init("ieee33", "other.toml", profile=[1, 2])

@@ -130,7 +130,7 @@ class _Reader:
                 if affected := [each.place.place for each in elements if is_affected(each)]:
                     notes.append(f"As in pandapower's runpp, {note.format(listed(affected))}")
         if controllers := [each.label for each in net.elements("controller") if each.get("in_service")]:
-            notes.append(f"As in pandapower's runpp, controllers do not act: {listed(controllers)}.")
+            notes.append(f"As in runpp, controllers act only where a device takes them over: {listed(controllers)}.")
         options = net.settings.get("user_pf_options")
         if isinstance(options, dict) and options:
             notes.append(f"runpp's defaults apply, and not these user_pf_options: {listed(map(repr, options))}.")

@@ -62,7 +62,7 @@ def without_spent_profiles(settings: NetworkSettings, network: Network) -> Netwo
 def with_voltage_dependence(settings: NetworkSettings, network: Network) -> Network:
     if settings.const_z_percent is None and settings.const_i_percent is None:
         return network
-    shares: dict[str, Any] = {}
+    shares: dict[str, Any] = {"zip_generation_percent": 0.0}
     for part in "pq":
         shares[f"const_z_{part}_percent"] = settings.const_z_percent or 0.0
         shares[f"const_i_{part}_percent"] = settings.const_i_percent or 0.0
