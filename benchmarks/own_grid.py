@@ -26,9 +26,7 @@ def main():
         rounds = [(run_day(scenario=scenario), run_day()) for _ in range(ROUNDS)]
         show("vvc", rounds[0][0][1])
         ours_s, default_s = (statistics.median(seconds for seconds, _ in runs) for runs in zip(*rounds, strict=True))
-        print(
-            f"  Start to exit: {ours_s:.1f} s, against {default_s:.1f} s for the default day: {ours_s / default_s:.2f} x"
-        )
+        print(f"  Start to exit: {ours_s:.1f} s; the default day: {default_s:.1f} s; {ours_s / default_s:.2f} x")
         print(f"  At most {peak_mb(scenario):.0f} MB of memory\n")
 
 

@@ -59,7 +59,13 @@ class BranchTap(SteppedDevice):
             raise Misfit("bus", f"bus {self.bus} is no end of {self.branch}", "Give it as regulated_bus.")
         # A source's voltage would not answer.
         end = branch.to_bus if network.by_label[branch.to_bus].source_v_pu is None else branch.from_bus
-        return self.model_copy(update={"bus": self.bus or end, "base_ratio": self.base_ratio or branch.ratio})
+        found = {"bus": self.bus or end, "base_ratio": self.base_ratio or branch.ratio}
+        if not self.bus and network.by_label[end].is_internal:
+            # A star point can have no device, so the tap stands at its own winding and regulates the next one.
+            own_bus = branch.from_bus if end == branch.to_bus else branch.to_bus
+            beyond = (bus for bus, feed in network.feeds.items() if feed.parent == end)
+            found |= {"bus": own_bus, "regulated_bus": self.regulated_bus or next(beyond, own_bus)}
+        return self.model_copy(update=found)
 
     def devices(self, network: Network) -> tuple[Device, ...]:
         if not self.parallel_branches:

@@ -33,7 +33,7 @@ class VoltageSetpoint(Device):
     def fitted(self, network: Network) -> Self:
         bus = network.by_label[self.bus]
         if (own_pu := bus.source_v_pu or bus.held_v_pu) is None:
-            holding = (each.label for each in network.buses if each.source_v_pu or each.held_v_pu)
+            holding = (each.label for each in network.outer_buses if each.source_v_pu or each.held_v_pu)
             raise Misfit("bus", f"no generator or source holds the voltage of bus {self.bus}", suggest("", holding))
         voltages = self.fitted_range(("v_min_pu", "base_v_pu", "v_max_pu"), self.v_min_pu, own_pu, self.v_max_pu)
         limits = {

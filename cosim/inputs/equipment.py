@@ -126,7 +126,7 @@ def _fitted(entry: Entry, network: Network, document: Document, mistakes: list[M
 
 
 def _check_identities(entries: list[Entry], network: Network | None, document: Document) -> Iterator[Mistake]:
-    labels = dict.fromkeys(bus.label for bus in network.buses) if network else {}
+    labels = dict.fromkeys(bus.label for bus in network.outer_buses) if network else {}
     kind_by_name: dict[str, str | int] = {}
     for entry in entries:
         try:
@@ -143,7 +143,10 @@ def _check_identities(entries: list[Entry], network: Network | None, document: D
             kind_by_name[name] = entry.key[0]
 
         for key, bus in (("bus", identity.bus), ("to_bus", identity.to_bus), ("regulated_bus", identity.regulated_bus)):
-            if network and bus and bus not in labels:
+            if network and bus and bus not in labels and bus in network.by_label:
+                cause = f"bus {bus} is internal: it lies inside an element, as a transformer's star point does"
+                yield document.mistake((*entry.key, key), cause, "Name a bus at which that element is connected.")
+            elif network and bus and bus not in labels:
                 yield document.mistake((*entry.key, key), f"the network has no bus {bus}", suggest(bus, labels))
             elif network and bus and bus not in network.feeds:
                 fix = "Put a branch to it in service, or choose another bus."

@@ -10,14 +10,27 @@ from cosim.grid.groups import Groups
 from cosim.grid.network import Network
 
 
+def tree_parents(network: Network) -> dict[str, str | None]:
+    """Of each supplied bus, parents first. An internal bus is not drawn, so its children hang from its parent."""
+    feeds = ((bus, feed.parent) for bus, feed in network.feeds.items() if not network.by_label[bus].is_internal)
+    return {bus: parent and _drawn_at(network, parent) for bus, parent in feeds}
+
+
+def _drawn_at(network: Network, bus: str) -> str:
+    while network.by_label[bus].is_internal:
+        bus = network.feeds[bus].parent or bus
+    return bus
+
+
 def tree_layout(network: Network) -> dict[str, tuple[int, int]]:
     """Each bus's column and row. The longest path runs straight, and no two branches cross."""
     children: dict[str | None, list[str]] = defaultdict(list)
-    reach = dict.fromkeys(network.feeds, 0)
-    for bus, feed in reversed(network.feeds.items()):
-        children[feed.parent].insert(0, bus)
-        if feed.parent is not None:
-            reach[feed.parent] = max(reach[feed.parent], reach[bus] + 1)
+    parents = tree_parents(network)
+    reach = dict.fromkeys(parents, 0)
+    for bus, parent in reversed(parents.items()):
+        children[parent].insert(0, bus)
+        if parent is not None:
+            reach[parent] = max(reach[parent], reach[bus] + 1)
 
     places: dict[str, tuple[int, int]] = {}
     lowest_row: dict[int, int] = defaultdict(lambda: -1)  # In each column, of the buses placed so far.
@@ -38,10 +51,11 @@ def tree_layout(network: Network) -> dict[str, tuple[int, int]]:
 
 def loop_ends(network: Network) -> Iterator[tuple[str, str]]:
     """Of the branches that close loops, and do not merely run in parallel."""
+    parents = tree_parents(network)
     for number in network.loop_branches():
         branch = network.branches[number]
-        start, end = branch.from_bus, branch.to_bus
-        if network.feeds[start].parent != end and network.feeds[end].parent != start:
+        start, end = (_drawn_at(network, bus) for bus in (branch.from_bus, branch.to_bus))
+        if start != end and parents[start] != end and parents[end] != start:
             yield start, end
 
 

@@ -149,7 +149,7 @@ def _voltages(point: StudyPoint, states: Mapping[str, Readings]) -> bytes:
     columns = [readings.v_pu[:, 0] for readings in states.values()]
     buses = (terminal.bus for terminal in point.evaluator.model.terminals)
     by_bus = dict(zip(buses, np.transpose(columns).tolist(), strict=True))
-    rows = ((bus.label, *by_bus.get(bus.label, [None] * len(columns))) for bus in point.inputs.network.buses)
+    rows = ((bus.label, *by_bus.get(bus.label, [None] * len(columns))) for bus in point.inputs.network.outer_buses)
     return to_csv([("bus", *(f"{state}_pu" for state in states)), *rows])
 
 

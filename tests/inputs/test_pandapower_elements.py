@@ -14,8 +14,9 @@ import cosim
 from cosim.grid.elements import with_elements
 from cosim.grid.models import model_of
 from cosim.inputs.networks.reading import network_of_object, read_network
+from cosim.reporting.tree import tree_layout, tree_parents
 from cosim.runs.network_files import network_files
-from tests.support.builders import write, write_profile
+from tests.support.builders import refusal, write, write_profile
 from tests.support.effort import examples
 from tests.support.oracles import EMPTY_NET
 
@@ -136,8 +137,6 @@ def test_a_day_passes_the_audit(net, control):
         [[branch_tap]]
         name = "Tap"
         branch = "trafo3w 0 hv"
-        bus = "0"
-        regulated_bus = "1"
         positions = 9
         min_ratio = 0.95
         max_ratio = 1.05
@@ -152,7 +151,20 @@ def test_a_day_passes_the_audit(net, control):
     run = cosim.run(write("day.toml", scenario), control=control, optimiser="milp")
     run.save("run")
     assert cosim.audit("run").ok
-    assert run.voltages.v_pu.dropna().between(0.9, 1.1).tolist() == [True] * 12
+    assert run.voltages.v_pu.between(0.9, 1.1).tolist() == [True] * 12
+
+
+def test_a_device_cannot_be_at_an_internal_bus(net):
+    write_profile(load=[1.0, 1.0])
+    bank = '[[capacitor]]\nname = "Bank"\nbus = "10"\nsteps = 1\nstep_mvar = 1'
+    scenario = write("day.toml", f'[profiles]\nfile = "profile.csv"\n{bank}')
+    assert "capacitor.Bank.bus: bus 10 is internal" in refusal(scenario, network=net)
+
+
+def test_internal_buses_are_not_drawn(net):
+    network = network_of_object(net)
+    assert tree_parents(network) == {"0": None, "1": "0", "2": "0", "3": "1", "4": "3", "9": "2"}
+    assert tree_layout(network).keys() == tree_parents(network).keys()
 
 
 @pytest.fixture(scope="module")

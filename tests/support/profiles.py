@@ -51,7 +51,7 @@ def day(time=None, common=None, **tables):
     document = Document("day.toml", Path.cwd() / "day.toml", "", {"profiles": data})
     mistakes = []
     uses = [((), ProfileUse((), name, greatest=1e9)) for name in tables]
-    profiles = load_profiles(document, uses, {}, Settings(time=time or {}), mistakes)
+    profiles = load_profiles(document, uses, {}, {}, Settings(time=time or {}), mistakes)
     if mistakes:
         raise InputError(*mistakes)
     return profiles

@@ -8,6 +8,7 @@ from cosim.errors import InputError
 from cosim.grid.network import Branch, Network
 from cosim.grid.own import GENERATION, LOAD, STORAGE, Injection, Kind, OwnEquipment, OwnShunt, OwnTap
 from cosim.inputs.networks.draft import listed
+from cosim.inputs.networks.pandapower_branches import tap_kind
 from cosim.inputs.networks.pandapower_controllers import Regulation, read_controllers
 from cosim.inputs.networks.pandapower_profiles import OwnProfiles
 from cosim.inputs.networks.pandapower_tables import Element, Net
@@ -93,9 +94,7 @@ def _tap(
     branch = branches.get(label)
     if branch is None or branch.open_at or not network.is_live(branch):
         return
-    kind = element.get("tap_changer_type")
-    if "tap_changer_type" not in element.cells:  # Version 2.
-        kind = "Ideal" if element.flag("tap_phase_shifter") else "Ratio"
+    kind = tap_kind(element)
     if kind == "Ideal" or element.number("tap_step_degree", 0):
         raise _NotTaken("its tap shifts the phase, so it stays where it is")
     if element.flag("tap_at_star_point"):

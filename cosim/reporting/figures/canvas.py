@@ -70,7 +70,7 @@ class Canvas:
         self.target_pu = self.inputs.settings.voltage.aim_pu
         self.bands = list(dict.fromkeys(self.inputs.bands.values())) or [self.inputs.settings.voltage.general_band]
         self.common_band = self.bands[0] if len(self.bands) == 1 else None
-        self.buses = [bus.label for bus in self.inputs.network.buses]
+        self.buses = [bus.label for bus in self.inputs.network.outer_buses]
         self.v_pu = {
             control: self.matrix(run.voltages, "bus", "v_pu", self.buses) for control, run in self.runs.items()
         }

@@ -15,7 +15,7 @@ from cosim.devices.branch_switches import BranchSwitch
 from cosim.registry import CONTROLS, DEVICE_KINDS
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, line_key, new_figure
 from cosim.reporting.figures.voltages import add_voltage_bar, voltage_scale
-from cosim.reporting.tree import dc_links, loop_ends, soft_links, tree_layout
+from cosim.reporting.tree import dc_links, loop_ends, soft_links, tree_layout, tree_parents
 
 MAX_LABELLED_BUSES = 70
 OUTSIDE_COLOUR = "#F0C000"
@@ -29,9 +29,9 @@ def feeder(canvas: Canvas, interval: int) -> Iterator[Plot]:
     places = tree_layout(network)
     columns, rows = np.max(list(places.values()), axis=0) + 1
     edges = [
-        [places[feed.parent], (places[feed.parent][0], places[bus][1]), places[bus]]
-        for bus, feed in network.feeds.items()
-        if feed.parent is not None
+        [places[parent], (places[parent][0], places[bus][1]), places[bus]]
+        for bus, parent in tree_parents(network).items()
+        if parent is not None
     ]
     loops = [_arc(places[start], places[end]) for start, end in loop_ends(network)]
     dc_ends = list(dc_links(canvas.inputs.model.dc))

@@ -72,7 +72,7 @@ INTERVALS = TableSpec[IntervalRow](
 def _voltage_rows(day: Day, interval: int) -> Iterable[tuple[str, float | None]]:
     supplied = (terminal.bus for terminal in day.inputs.model.terminals)
     v_pu = dict(zip(supplied, day.intervals[interval].state.v_pu.tolist(), strict=True))
-    return ((bus.label, v_pu.get(bus.label)) for bus in day.inputs.network.buses)
+    return ((bus.label, v_pu.get(bus.label)) for bus in day.inputs.network.outer_buses)
 
 
 VOLTAGES = TableSpec[tuple[str, float | None]](

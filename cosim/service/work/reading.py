@@ -18,7 +18,7 @@ from cosim.inputs.profiles.description import describe
 from cosim.inputs.profiles.source import read_source
 from cosim.inputs.scenario import document_behind
 from cosim.reporting.text import flow_wording
-from cosim.reporting.tree import dc_links, loop_ends, soft_links, tree_layout
+from cosim.reporting.tree import dc_links, loop_ends, soft_links, tree_layout, tree_parents
 from cosim.runs.single_flow import Flow
 from cosim.scenario.inputs import Inputs
 from cosim.service.work.files import confined_scenario
@@ -79,7 +79,7 @@ def sketch(inputs: Inputs) -> dict[str, Any]:
     for device in inputs.network_devices():
         devices.get(device.bus, []).extend([device.name] if not isinstance(device, BranchSwitch) else [])
     links = [*loop_ends(grid), *dc_links(inputs.model.dc), *soft_links(inputs.devices)]
-    feeds = [(feed.parent, bus) for bus, feed in grid.feeds.items() if feed.parent is not None]
+    feeds = [(parent, bus) for bus, parent in tree_parents(grid).items() if parent is not None]
     return {
         "buses": buses,
         "columns": [places[bus][0] for bus in buses],
