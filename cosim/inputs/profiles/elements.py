@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.grid.elements import elements_of, with_elements
@@ -41,7 +41,7 @@ class ElementProfiles(ProfileSettings):
         str, one_of(UNITS, "a unit"), about("Unit of the values, or pu for factors on the powers in the network's file")
     ]
     scaling: Annotated[Number, about("A factor on the values")] = 1.0
-    column: Annotated[None, Field(exclude=True), about("Not for this table, all of whose columns are read")] = None
+    column: Annotated[Name | None, about("Heading of the one column to take; all of them if left out")] = None
 
     @model_validator(mode="after")
     def _check_unit(self) -> Self:
@@ -129,7 +129,7 @@ def _from_table(
         fix = f"Pick one, as in sheet = {next(iter(sheets))!r}."
         raise InputError(document.mistake(key, f"{table.file} has the sheets {listed(list(map(str, sheets)))}", fix))
     (sheet,) = sheets.values()
-    headings = [sheet.name(column) for column in sheet.value_columns]
+    headings = [table.column] if table.column else [sheet.name(column) for column in sheet.value_columns]
     kin = [each for each in elements.values() if each.kind == table.of]
     for heading, element in _matched(headings, kin, table, key, document).items():
         name = f"{element.label} {table.power.upper()}"
