@@ -109,7 +109,7 @@ def chosen_buses(canvas: Canvas, buses: Sequence[str]) -> Iterator[Plot]:
 def heat_map(canvas: Canvas) -> Iterator[Plot]:
     figure, panels = canvas.panels(len(canvas.v_pu), min(4.0, 1.2 + 0.1 * len(canvas.buses)))
     scale = voltage_scale(canvas, np.array(list(canvas.v_pu.values())))
-    rows = np.arange(len(canvas.buses) + 1) - 0.5
+    rows = np.arange(-0.5, len(canvas.buses), dtype=np.float64)
     for (control, v_pu), axes in zip(canvas.v_pu.items(), panels, strict=True):
         axes.pcolormesh(canvas.edges_h, rows, v_pu, cmap=scale.cmap, clim=scale.get_clim(), rasterized=True)
         if canvas.common_band is None:
