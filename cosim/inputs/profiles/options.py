@@ -9,7 +9,7 @@ from cosim.errors import spelled
 from cosim.inputs.profiles.settings import ProfileSettings
 
 # These change how a file is parsed. The others only choose from what was parsed.
-PARSING = ("encoding", "separator", "decimal", "time_column", "date_order", "zone", "stamps", "step")
+PARSING = ("encoding", "separator", "decimal", "header_row", "time_column", "date_order", "zone", "stamps", "step")
 
 
 @dataclass(frozen=True)

@@ -51,9 +51,9 @@ class ProfileSettings(Table):
     file: Annotated[
         str | None, about("Path of a CSV file or workbook, or a bundled name; if left out, the file for all profiles")
     ] = None
-    column: Annotated[Name | None, about("Heading of the column with the values; the profile's name if left out")] = (
-        None
-    )
+    column: Annotated[
+        Name | None, about("Heading or number of the column with the values; the profile's name if left out")
+    ] = None
     scaling: Annotated[
         Number | Literal["peak"],
         WrapValidator(_check_scaling),
@@ -76,6 +76,10 @@ class ProfileSettings(Table):
         Annotated[str, one_of(["point", "comma"], "a decimal mark")] | None,
         about("Decimal mark of the file's numbers; detected if left out"),
     ] = None
+    header_row: Annotated[
+        Annotated[Whole, Field(ge=0, le=10_000)] | None,
+        about("Number of the line that has the headings, or 0 if there are none; detected if left out"),
+    ] = None
     time_column: Annotated[Name | None, about("Heading of the column with the times; detected if left out")] = None
     date_order: Annotated[
         Annotated[str, one_of(["dmy", "mdy", "ymd"], "an order of day, month and year")] | None,
@@ -95,6 +99,9 @@ class ProfileSettings(Table):
     unit: Annotated[
         Annotated[str, one_of(UNITS, "a unit")] | None,
         about("Unit of the values, of power or of energy in each interval; as the file states if left out"),
+    ] = None
+    cumulative: Annotated[
+        bool | None, about("Whether the values are a meter's running total, to take differences; detected if left out")
     ] = None
     fill: Annotated[
         Annotated[str, one_of(["linear", "previous", "zero"], "a way to fill gaps")] | None,

@@ -2,10 +2,11 @@
 
 import csv
 import re
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import islice, pairwise, takewhile
+from functools import lru_cache, partial
+from itertools import islice, pairwise
 from typing import Literal
 
 from cosim.errors import InputError, Mistake
@@ -24,6 +25,8 @@ MAX_COLUMNS = 20_000
 SPOILT_NUMBER = re.compile(r"#\S+[!?]|-?inf(inity)?|([^\W\d]+ )?[^\w\s]?\d+[.,\uff0e]\d+ ?\S{0,3}", re.IGNORECASE)
 
 Kind = Literal["missing", "number", "stamp", "text"]
+VALUES = frozenset(("number", "stamp"))
+STAMP_WEIGHT = 4  # A row with a date or a time of day counts as if it had this many more numbers.
 
 
 @dataclass(frozen=True)
@@ -33,11 +36,8 @@ class Header:
     rows: list[Row]  # The headings, and any rows of units or subheadings below them. There may be none.
     first: Row  # Of the data.
     key_column: int  # The one that tells rows of data from a footer.
-    names_time: bool
-
-    @property
-    def agrees(self) -> bool:
-        return bool(self.rows) and self.rows[0].written in (self.first.written, len(self.first.cells))
+    merit: tuple[float, ...]  # Of this separator, against the others.
+    passed_over: list[int]  # The lines of the preamble that look like data.
 
 
 def kind_of(cell: str) -> Kind:
@@ -55,103 +55,122 @@ def _kind_of_shape(shape: str) -> Kind:
 
 def find_header(file: TextFile, options: Options, separator: str | None = None) -> Header:
     separator = separator or SEPARATORS.get(options.given.separator or "")
-    head = file.text[:HEAD_CHARACTERS]
-    found = [header for each in separator or USUAL_SEPARATORS if (header := _search(head, each))]
+    search = partial(_search, file.text[:HEAD_CHARACTERS], options.given.header_row)
+    found = list(filter(None, map(search, separator or USUAL_SEPARATORS)))
     if not found and not separator:
-        found = [header for header in [_search(head, " ")] if header and len(header.first.cells) > 1]
+        found = [header for header in [search(" ")] if header and len(header.first.cells) > 1]
     if not found:
-        raise InputError(_no_table(file, head))
-    header = max(found, key=_merit)
+        fix = "Give it a row of headings, such as time,load, and below that a row of numbers for each time."
+        cause = f"no rows of numbers were found in its first {MAX_ROWS_ABOVE_HEADER} rows"
+        if options.given.header_row:
+            cause = f"it has no headings on line {options.given.header_row} with rows of numbers below them"
+        raise InputError(Mistake(file.name, "", cause if file.text.strip() else "it is empty", fix))
+    header = max(found, key=lambda each: each.merit)
     if header.first.written > MAX_COLUMNS:
         cause = f"it has more than the limit of {MAX_COLUMNS:,} columns"
         raise InputError(Mistake(file.name, f"line {header.first.line}", cause, "Cut it to what is needed."))
     return header
 
 
-def _merit(header: Header) -> tuple[bool, ...]:
-    kinds = [kind_of(cell) for cell in header.first.cells]
-    return header.names_time, "stamp" in kinds, header.agrees and len(kinds) > 1, header.agrees, len(kinds) > 1
+def looks_like_time(cell: str) -> bool:
+    return bool(re.match(r"\W*\w?\d", cell)) or kind_of(cell) in VALUES or bool(month_number(cell))
 
 
-def _no_table(file: TextFile, head: str) -> Mistake:
-    fix = "Give it a row of headings, such as time,load, and below that a row of numbers for each time."
-    if not head.strip():
-        return Mistake(file.name, "", "it is empty", fix)
-    return Mistake(file.name, "", f"no rows of numbers were found in its first {MAX_ROWS_ABOVE_HEADER} rows", fix)
-
-
-def _search(head: str, separator: str) -> Header | None:
+def _search(head: str, header_line: int | None, separator: str) -> Header | None:
+    """The table is the long, regular block. It starts with the first row that is like its typical one."""
     rows: list[Row] = []
     with suppress(csv.Error):
         every = split_rows(head, separator, strict=False, keep_errors=True)
-        rows.extend(islice(every, MAX_ROWS_ABOVE_HEADER + MAX_HEADING_ROWS + 1))
-    named = _below_time_heading(rows, separator)
-    if named and (len(named.rows) == 1 or not _has_values(named.rows[0])):
-        return named
-    return _at_first_numbers(rows, separator) or named
+        rows.extend(islice(every, (header_line or 0) + 2 * MAX_ROWS_ABOVE_HEADER))
+    named = next((at for at, row in enumerate(rows) if row.line == header_line), None)
+    floor = 0 if named is None else named + 1
+    model, weight = _typical_row(rows[floor:])
+    if model is None or (header_line and named is None):
+        return None
+    key = _key_column(model)
+    first = next(at for at in range(floor, len(rows)) if _is_like(rows[at], model))
+    if header_line is None:
+        # Numbers alone do not tell a table from a preamble, but a heading of their times does.
+        last = first if "stamp" in _kinds(model) else max(first, min(rows.index(model), MAX_ROWS_ABOVE_HEADER))
+        order = [*range(first - 1, -1, -1), *range(first, last)]
+        named = next((at for at in order if _time_column(rows, at, model) is not None), None)
+
+    if named is None:
+        top, first = _unnamed(rows, first, model, has_headings=header_line is None)
+        if separator == "," and top == first and _may_be_decimal_commas(rows[first:]):
+            return None
+    else:
+        top = named
+        column = _time_column(rows, named, model)
+        key = key if column is None else column
+        first = next(at for at in range(top + 1, len(rows)) if _starts_data(rows[at], key))
+    agrees = top < first and rows[top].written in (model.written, len(model.cells))
+    is_wide = len(model.cells) > 1
+    merit = (named is not None, "stamp" in _kinds(model), agrees and is_wide, agrees, is_wide, weight)
+    passed_over = [row.line for row in rows[:top] if _is_like(row, model)]
+    return Header(separator, rows[:top], rows[top:first], rows[first], key, merit, passed_over)
+
+
+def _kinds(row: Row) -> list[Kind]:
+    return list(map(kind_of, row.cells))
 
 
 def _cell(row: Row, column: int) -> str:
     return row.cells[column] if column < len(row.cells) else ""
 
 
-def _is_time(cell: str) -> bool:
-    return kind_of(cell) in ("stamp", "number") or bool(month_number(cell))
+def _key_column(row: Row) -> int:
+    kinds = _kinds(row)
+    return kinds.index("stamp") if "stamp" in kinds else kinds.index("number")
 
 
-def _has_values(row: Row) -> bool:
-    return any(kind_of(cell) in ("number", "stamp") for cell in row.cells)
+def _typical_row(rows: list[Row]) -> tuple[Row | None, float]:
+    """The fullest of the shape of row that holds the most values, and their weight. Keys with values weigh little."""
+    by_shape = defaultdict(list)
+    for row in rows:
+        kinds = _kinds(row)
+        if not VALUES.isdisjoint(kinds):
+            weight = (STAMP_WEIGHT * ("stamp" in kinds) + kinds.count("number")) / (1 + (kinds[0] == "text")) ** 2
+            key = _key_column(row)
+            by_shape[row.written, key, kinds[key]].append((weight, row))
+    # One row alone can be a wide table's headings, so the count matters more than the width.
+    totals = {shape: len(each) * sum(weight for weight, _ in each) for shape, each in by_shape.items()}
+    if not totals:
+        return None, 0.0
+    best = max(reversed(totals), key=totals.__getitem__)
+    return max(reversed(by_shape[best]), key=lambda each: each[0])[1], totals[best]
 
 
-def _has_numbers(row: Row) -> bool:
-    return any(kind_of(cell) == "number" for cell in row.cells)
+def _is_like(row: Row, model: Row) -> bool:
+    """Whether it has a time and a value where the model has, and no word where that has a number."""
+    pairs = list(zip(_kinds(row), _kinds(model), strict=False))
+    key = _key_column(model)
+    has_value = any(pair == ("number", "number") for pair in pairs) or "number" not in _kinds(model)
+    has_time = pairs[key:][:1] == [(kind_of(model.cells[key]),) * 2]
+    return has_time and has_value and row.written == model.written and ("text", "number") not in pairs
 
 
-def _below_time_heading(rows: list[Row], separator: str) -> Header | None:
-    """The first heading of a time with times below it. A preamble can say "Date, 2024-06-01" too."""
-    doubtful = None
-    for at, row in enumerate(rows[:MAX_ROWS_ABOVE_HEADER]):
-        if len(row.cells) < 2 or _is_data(row, dated=True):
-            continue
-        if _counts_through_day(row) and rows[at + 1 :] and _is_data(rows[at + 1]):
-            return Header(separator, rows[:at], [row], rows[at + 1], _key_column(rows[at + 1]), names_time=True)
-        for column in [column for column, cell in enumerate(row.cells) if kind_of(cell) == "text" and time_role(cell)]:
-            below = _first_data_row(rows, at, column)
-            if below is None:
-                continue
-            first = rows[below]
-            header = Header(separator, rows[:at], rows[at:below], first, column, names_time=True)
-            goes_on = any(_is_time(_cell(each, column)) for each in rows[below + 1 : below + 2])
-            if (goes_on or _is_data(first, dated=True)) and (below == at + 1 or not _has_values(row)):
-                return header
-            doubtful = doubtful or header
-    return doubtful
-
-
-def _first_data_row(rows: list[Row], heading: int, column: int) -> int | None:
-    for at in range(heading + 1, min(heading + 1 + MAX_HEADING_ROWS, len(rows))):
-        cell = _cell(rows[at], column)
-        # A first time that is mistyped or left out must be refused, and not be passed over as a title.
-        if _is_time(cell) or (_has_numbers(rows[at]) and (not cell or looks_like_time(cell))):
-            return at
-        is_header = time_role(cell) and len(rows[at].cells) > 1
-        if _has_numbers(rows[at]) or is_header:
-            break
+def _time_column(rows: list[Row], at: int, model: Row) -> int | None:
+    """If this row heads the table and names its times. A preamble can say "Date, 2024-06-01" too."""
+    row = rows[at]
+    below = rows[at + 1 : at + 1 + MAX_HEADING_ROWS]
+    if len(row.cells) < max(2, len(model.cells) / 2 + 0.5) or not below:
+        return None
+    if _counts_through_day(row):
+        return _key_column(model)
+    # Values among headings are the times of a wide table, or numbers for names. The data then follow at once.
+    rest = below[:1] if not VALUES.isdisjoint(_kinds(row)) else below
+    for column, cell in enumerate(row.cells):
+        if kind_of(cell) == "text" and time_role(cell) and looks_like_time(_cell(model, column)):
+            data = next((each for each in rest if _starts_data(each, column)), None)
+            if data and (looks_like_time(_cell(data, column)) or not _cell(data, column)):
+                return column
     return None
 
 
-def looks_like_time(cell: str) -> bool:
-    return bool(re.match(r"\W*\w?\d", cell)) or _is_time(cell)
-
-
-def _is_data(row: Row, *, dated: bool = False) -> bool:
-    kinds = [kind_of(cell) for cell in row.cells]
-    numbers = kinds.count("number")
-    if "stamp" in kinds and numbers:
-        return kinds[0] != "text" or not time_role(row.cells[0])
-    # Times in a spelling that is not known are data too, so that the message can name them.
-    texts = sum(kind == "text" and not cell[:4].isdigit() for kind, cell in zip(kinds, row.cells, strict=True))
-    return not dated and numbers > 2 * texts
+def _starts_data(row: Row, key: int) -> bool:
+    """A first time that is mistyped or left out must be refused, and not be passed over as a heading."""
+    return "number" in _kinds(row) or kind_of(_cell(row, key)) == "stamp" or bool(month_number(_cell(row, key)))
 
 
 def _counts_through_day(row: Row) -> bool:
@@ -162,52 +181,37 @@ def _counts_through_day(row: Row) -> bool:
     return named and len(numbers) >= 24 and len(steps) == 1 and numbers[0] in (0, *steps) and min(steps) > 0
 
 
-def _key_column(row: Row) -> int:
-    kinds = [kind_of(cell) for cell in row.cells]
-    return kinds.index("stamp") if "stamp" in kinds else kinds.index("number")
+def _unnamed(rows: list[Row], first: int, model: Row, *, has_headings: bool) -> tuple[int, int]:
+    """Where the headings and the data start, if no heading is known as that of a time."""
+    # Rows whose values are missing or spoilt are data too. Taken for headings, they would shift the rest.
+    while first and _lacks_values(rows[first - 1], model):
+        first -= 1
+    top = first
+    while has_headings and top and first - top < MAX_HEADING_ROWS and _heads(rows[top - 1], model, only=top == first):
+        top -= 1
+    # A row above the headings belongs to them only if they cannot tell their columns apart.
+    while first - top > 1 and _are_distinct(rows[top + 1]):
+        top += 1
+    return top, first
 
 
-def _at_first_numbers(rows: list[Row], separator: str) -> Header | None:
-    # Where rows have times, numbers without any above them are part of a preamble.
-    dated = _is_data(rows[-1], dated=True) if rows else False
-    for at, row in enumerate(rows[: MAX_ROWS_ABOVE_HEADER + 1]):
-        if not _is_data(row) or (dated and not _is_data(row, dated=True) and _has_heading_below(rows, at)):
-            continue
-        column = _key_column(row)
-        following = [_cell(each, column) for each in rows[at + 1 : at + 3]]
-        if following and not any(looks_like_time(cell) or cell.casefold() in ("nan", "n/a") for cell in following):
-            continue
-        # Rows whose values are missing or spoilt are data too. Taken for headings, they would shift the rest.
-        while at and _lacks_values(rows[at - 1], row):
-            at -= 1
-        top = at
-        while top and at - top < MAX_HEADING_ROWS and _heads(rows[top - 1], row, only=top == at):
-            top -= 1
-        # A row above the headings belongs to them only if they cannot tell their columns apart.
-        while at - top > 1 and _are_distinct(rows[top + 1]):
-            top += 1
-        if separator == "," and top == at and _may_be_decimal_commas(rows[at:]):
-            return None
-        return Header(separator, rows[:top], rows[top:at], rows[at], column, names_time=False)
-    return None
-
-
-def _has_heading_below(rows: list[Row], at: int) -> bool:
-    above_times = takewhile(lambda row: not _is_data(row, dated=True), rows[at + 1 :])
-    return any(not _has_values(row) for row in above_times)
-
-
-def _lacks_values(row: Row, data: Row) -> bool:
-    kinds = [kind_of(cell) for cell in row.cells]
-    if any(kind == "text" and not SPOILT_NUMBER.fullmatch(cell) for kind, cell in zip(kinds, row.cells, strict=True)):
-        return False
-    return row.written == data.written and kinds.count("stamp") <= sum(kind_of(c) == "stamp" for c in data.cells)
+def _lacks_values(row: Row, model: Row) -> bool:
+    kinds = [*_kinds(model), *["missing"] * len(row.cells)]
+    is_timed = kind_of(_cell(row, _key_column(model))) == "stamp"
+    for cell, usual in zip(row.cells, kinds, strict=False):
+        is_word = kind_of(cell) == "text" and not SPOILT_NUMBER.fullmatch(cell)
+        if (is_word and not (is_timed and usual in ("text", "missing"))) or (kind_of(cell), usual) == (
+            "stamp",
+            "number",
+        ):
+            return False
+    return row.written == model.written
 
 
 def _heads(row: Row, data: Row, *, only: bool) -> bool:
     wide_enough = len(row.cells) >= len(data.cells) or row.written == data.written
     is_title = len(row.cells) == 1 and len(data.cells) > 1
-    return (wide_enough or (only and len(row.cells) > 1)) and not is_title and (only or not _has_numbers(row))
+    return (wide_enough or (only and len(row.cells) > 1)) and not is_title and (only or VALUES.isdisjoint(_kinds(row)))
 
 
 def _are_distinct(row: Row) -> bool:
