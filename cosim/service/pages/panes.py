@@ -57,7 +57,9 @@ class Pane:
     def voltages(self, view: IntervalView, panes: Sequence["Pane"]) -> Chart:
         """On one scale for both runs and the whole day, so that only the dots move."""
         span_pu = [value for pane in panes for value in (pane.outline.v_min_pu, pane.outline.v_max_pu)]
-        chart = voltage_chart(self.outline.sketch.buses, span_pu, self.outline.tolerance_pu)
+        chart = voltage_chart(
+            self.outline.sketch.buses, span_pu, self.outline.tolerance_pu, self.outline.sketch.bands_pu
+        )
         add_voltages(chart, SIDES[self is not panes[0]], self.outline.sketch.buses, view.v_pu)
         return chart
 
@@ -155,7 +157,8 @@ def study_charts(summary: Summary, front: Front) -> list[Chart]:
 
     buses = [str(row["bus"]) for row in front.voltages]
     states = {name: [row[name] for row in front.voltages] for name in front.voltages[0] if name != "bus"}
-    chart = voltage_chart(buses, [value for values in states.values() for value in values], summary["tolerance_pu"])
+    span_pu = [value for values in states.values() for value in values]
+    chart = voltage_chart(buses, span_pu, summary["tolerance_pu"], front.bands_pu)
     for number, (name, v_pu) in enumerate(states.items()):
         style = f"series-{(number - 1) % 7}" if number else "muted"
         add_voltages(chart, style, buses, v_pu)

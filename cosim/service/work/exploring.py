@@ -2,7 +2,6 @@
 
 import functools
 import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,9 @@ import pandas as pd
 
 import cosim
 from cosim.runs.stored_inputs import read_inputs
-from cosim.scenario.inputs import Inputs
 from cosim.service.problems import Problem
 from cosim.service.work.files import sync_folder
-from cosim.service.work.reading import known, sketch
+from cosim.service.work.reading import band_view, known, sketch
 
 RUNS_KEPT = 4
 
@@ -25,14 +23,13 @@ def _open(folder: Path) -> tuple[cosim.Run, dict[str, Any]]:
     inputs = read_inputs(run._as_written, Path(folder.name))
     timeline = inputs.profiles.timeline
     midnight = timeline.start.replace(hour=0, minute=0, second=0)
-    drawn = sketch(inputs)
     return run, {
         "starts": timeline.starts,
         "clock_s": (timeline.edges_s + (timeline.start - midnight).seconds).tolist(),
         "vq": known(run.intervals.vq),
         "vq_base": known(run.intervals.vq_base),
         **{key: run.summary[key] for key in ("tolerance_pu", "v_min_pu", "v_max_pu")},
-        "sketch": drawn | band_view(inputs, drawn["buses"]),
+        "sketch": sketch(inputs),
     }
 
 
@@ -61,15 +58,6 @@ def front(folder: Path) -> dict[str, Any]:
     inputs = read_inputs(study._files, Path(folder.name))
     bands_pu = band_view(inputs, study.voltages.bus.astype(str))["bands_pu"]
     return {"points": _records(study.front), "voltages": _records(study.voltages), "bands_pu": bands_pu}
-
-
-def band_view(inputs: Inputs, buses: Iterable[str]) -> dict[str, Any]:
-    """The fields of a sketch that say which voltages are wanted."""
-    bands = map(inputs.bands.get, buses)
-    return {
-        "bands_pu": [band and (band.min_pu, band.max_pu) for band in bands],
-        "target_pu": inputs.settings.voltage.aim_pu,
-    }
 
 
 def report(folder: Path, out: Path) -> None:

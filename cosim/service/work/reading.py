@@ -87,6 +87,16 @@ def sketch(inputs: Inputs) -> dict[str, Any]:
         "devices": list(devices.values()),
         "branches": [(numbers[start], numbers[end]) for start, end in feeds],
         "loops": [(numbers[start], numbers[end]) for start, end in links],
+        **band_view(inputs, buses),
+    }
+
+
+def band_view(inputs: Inputs, buses: Iterable[str]) -> dict[str, Any]:
+    """The fields of a sketch that say which voltages are wanted."""
+    bands = map(inputs.bands.get, buses)
+    return {
+        "bands_pu": [band and (band.min_pu, band.max_pu) for band in bands],
+        "target_pu": inputs.settings.voltage.aim_pu,
     }
 
 
