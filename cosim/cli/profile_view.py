@@ -34,13 +34,13 @@ def print_description(description: Description) -> None:
     facts = description.facts
     output = console()
     layout = [facts["layout"], facts["separator"] and f"{facts['separator']}s between cells"]
-    layout += [facts["header_line"] and f"headings on line {facts['header_line']}"]
     times = ", ".join(facts["time_columns"]) or "none"
     place = f"; a time is its interval's {facts['stamps']}" if facts["stamps"] else ""
     changes = [f"{change['hours']:+g} h at {change['at']}" for change in facts["clock_changes"]]
     lines = {
         "File": [facts["file"]],
         "Layout": ["; ".join(filter(None, layout))],
+        "Lines": [description.account],
         "Time column": [f"{times}{CALENDARS[facts['calendar']]}{place}"],
         "Zone": [facts["zone"] or "not stated"],
         "Clock changes": changes,

@@ -16,6 +16,7 @@ from cosim.inputs.files import TextFile
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_CELLS = 20_000_000
 MAX_ROWS = 1_048_576  # Excel's own.
+SERIAL_OF_1970 = 25_569
 
 ZIP_MARK = b"PK\x03\x04"
 OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"  # Also that of a workbook with a password.
@@ -46,6 +47,8 @@ class Workbook(Mapping[str, TextFile]):
                 cause = f"it unpacks to {size // 10**6:,} MB, above the limit of {MAX_UNPACKED_BYTES // 10**6} MB"
                 raise InputError(Mistake(name, "", cause, "Save the sheet that is needed as CSV."))
             self._never_calculated = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+            self._epoch: datetime = self._open(formulas=False).epoch
+            self.serial_of_1970 = (datetime(1970, 1, 1) - self._epoch).days  # Old Macs count from 1904.
             self._titles = [sheet.title for sheet in self._open(formulas=False).worksheets]
 
     def __iter__(self) -> Iterator[str]:
@@ -62,7 +65,9 @@ class Workbook(Mapping[str, TextFile]):
             raise KeyError(title)
         if title not in self._texts:
             text = io.StringIO()
-            csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in self.cells(title))
+            csv.writer(text, lineterminator="\n").writerows(
+                [_as_text(cell, self._epoch) for cell in row] for row in self.cells(title)
+            )
             self._texts[title] = TextFile(self.sheet_name(title), text.getvalue())
         return self._texts[title]
 
@@ -133,16 +138,17 @@ def _check_size(name: str, rows: int, columns: int) -> None:
         raise InputError(Mistake(name, "", cause, "Copy the cells that are used to a new workbook, or save as CSV."))
 
 
-def _as_text(value: object) -> str:
+def _as_text(value: object, epoch: datetime) -> str:
     if value is None:
         return ""
     if isinstance(value, str):
         return " ".join(value.replace("\0", "").splitlines())
     # A spreadsheet holds times as fractions of a day, so 01:00 can come back as 00:59:59.997.
-    if isinstance(value, datetime) and value.year > 1900:
+    if isinstance(value, datetime) and value > epoch + timedelta(days=60):
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds").removesuffix(" 00:00:00")
     if isinstance(value, datetime):
-        value -= datetime(1899, 12, 31)  # The time 24:00 is the first day of the spreadsheet's calendar.
+        # The time 24:00 is the first day of the spreadsheet's calendar.
+        value -= max(epoch, datetime(1899, 12, 31))
     if isinstance(value, time):
         value = datetime.combine(date.min, value) - datetime.min
     if isinstance(value, timedelta):

@@ -61,7 +61,13 @@ class Inputs:
     @property
     def notes(self) -> tuple[str, ...]:
         of_bands = band_notes(self.settings.voltage, self.network)
-        return (*self.network.notes, *self.profiles.notes, *filter(None, [self.mixed_prices_note]), *of_bands)
+        return (
+            *self.network.notes,
+            *self.profiles.notes,
+            *self.profiles.layouts,
+            *filter(None, [self.mixed_prices_note]),
+            *of_bands,
+        )
 
     @property
     def mixed_prices_note(self) -> str | None:

@@ -13,6 +13,7 @@ class Profiles:
     values: Mapping[str, Floats]
     notes: tuple[str, ...] = ()  # What was filled in or assumed, in sentences for the summary and the report.
     forecasts: Mapping[str, Floats] = field(default_factory=dict)  # Of those that are not known beforehand.
+    layouts: tuple[str, ...] = ()  # Which lines were taken for what, in files that hold more than a table.
 
     def only(self, names: Collection[str]) -> "Profiles":
         forecasts = {name: values for name, values in self.forecasts.items() if name in names}

@@ -79,9 +79,11 @@ def test_a_unit_that_changes_is_refused():
     assert "line 3, column unit: the unit changes from W to 'kW'" in message
 
 
-def test_a_running_total_is_refused_unless_its_unit_is_given():
+def test_a_running_total_gives_its_differences_unless_its_unit_is_given():
     text = "time,Meter (kWh)\n" + "".join(f"{hour:02}:00,{15000 + hour}\n" for hour in range(24))
-    assert "like a meter's running total" in complaint(shown, text)
+    assert values(text) == [1] * 23
+    assert "taken for a running total" in shown(text).facts["notes"][0]
+    assert values(text, cumulative=False)[0] == 15000
     assert values(text, unit="kWh")[0] == 15000
 
 

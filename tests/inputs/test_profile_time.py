@@ -174,7 +174,7 @@ def test_100_kw_for_four_quarter_hours_at_20_cents_costs_20():
     [
         (AUTUMN, [0, 1, 2, *counting(2, 22)]),
         (SPRING, [0, 1, *counting(3, 21)]),
-        (numbered(moments("2024-06-01 00:30", 24)), [n + 0.5 for n in range(23)] + [11.5]),
+        (numbered(moments("2024-06-01 00:30", 24), header="start,load"), [n + 0.5 for n in range(23)] + [11.5]),
         (numbered(moments("2024-10-27", 50, 30, BERLIN), "%FT%R%z"), sorted(2 * [2, *range(24)])),
     ],
 )
@@ -182,8 +182,9 @@ def test_a_typical_day_follows_the_wall_clock_of_a_dated_one(load, sun):
     assert day(sun=TYPICAL, load=load).values["sun"].tolist() == sun
 
 
-def test_times_at_half_past_are_averaged_onto_the_hour():
-    profiles = day(load=numbered(moments("2024-06-01", 24)), sun=numbered(moments("2024-06-01 00:30", 24)))
+def test_intervals_that_start_at_half_past_are_averaged_onto_the_hour():
+    sun = {"text": numbered(moments("2024-06-01 00:30", 24)), "stamps": "start"}
+    profiles = day(load=numbered(moments("2024-06-01", 24)), sun=sun)
     assert profiles.values["sun"].tolist() == [0] + [n + 0.5 for n in range(23)]
     assert "held for the 30 minutes" in profiles.notes[0]
 

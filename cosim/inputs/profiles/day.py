@@ -52,7 +52,9 @@ def read_day(requests: Sequence[Request], found: Mapping[str, Series], time: Tim
             notes += [f"Profile {request.name}, from {part.series.file_name}: {note}." for note in own_notes]
     if mistakes:
         raise InputError(*mistakes)
-    return Profiles(timeline, values, tuple(dict.fromkeys(notes)))
+    grids = {series.file_name: series.table.grid for series in found.values()}
+    layouts = [f"{name}: {grid.account()}." for name, grid in grids.items() if not grid.is_plain]
+    return Profiles(timeline, values, tuple(dict.fromkeys(notes)), layouts=tuple(layouts))
 
 
 def peak_scaling(series: Series) -> float:

@@ -22,7 +22,7 @@ def read_profiles(requests: Sequence[Request], time: TimeSettings, *, some_missi
     found = {}
     for request in requests:
         with collecting(mistakes):
-            found[request.name] = find_series(request)
+            found[request.name] = find_series(replace(request, options=replace(request.options, date=time.date)))
     if not found:
         raise InputError(*mistakes)
     if (mistakes or some_missing) and all(series.axis.calendar == "undated" for series in found.values()):
@@ -51,7 +51,8 @@ def read_days(requests: Sequence[Request], found: Mapping[str, Series], time: Ti
     notes = [f"{file}: it holds one day, which was used for each of the {time.days}." for file in repeated]
     notes += [note for day in days for note in day.notes]
     values = {name: np.concatenate([day.values[name] for day in days]) for name in days[0].values}
-    return Profiles(Timeline.joined([day.timeline for day in days]), values, tuple(dict.fromkeys(notes)))
+    timeline = Timeline.joined([day.timeline for day in days])
+    return replace(days[0], timeline=timeline, values=values, notes=tuple(dict.fromkeys(notes)))
 
 
 def _first_date(found: Mapping[str, Series]) -> date | None:

@@ -28,6 +28,7 @@ class Description:
     facts: dict[str, Any]  # Each can be written as JSON.
     hours: Floats
     columns: dict[str, Floats]  # In the file's own unit, with NaN in gaps.
+    account: str  # Of its lines.
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def describe(reference: str, flags: Mapping[str, Any]) -> Description:
         "problems": list(dict.fromkeys(str(mistake) for part in parts for mistake in part.mistakes)),
         "notes": [f"{note}." for note in dict.fromkeys(notes)],
     }
-    return Description(facts, np.minimum(end_s - starts_s, step_s) / HOUR_S, columns)
+    return Description(facts, np.minimum(end_s - starts_s, step_s) / HOUR_S, columns, first.table.grid.account())
 
 
 def _checked(flags: Mapping[str, Any]) -> ProfileSettings:
@@ -111,8 +112,7 @@ def _every_series(source: Source, options: Options, notes: list[str]) -> dict[st
         for column in columns:
             parts = [text for _, text in key[len(given) :]]
             name = "/".join([*parts, table.name(column)] if len(columns) > 1 or not parts else parts)
-            if name in found:
-                raise InputError(table.grid.header_mistake(f"two columns are named {name!r}", "Rename one."))
+            name = f"{name} (column {column + 1})" if table.grid.headings.count(table.name(column)) > 1 else name
             found[name] = Series.of(table, Choice(column, key), options)
     if not found:
         raise InputError(table.grid.header_mistake("it has no column of numbers", "Add one."))
@@ -161,6 +161,7 @@ def _layout(series: Series) -> dict[str, Any]:
         "layout": layout,
         "separator": None if grid.from_workbook or len(grid.headings) == 1 else separator,
         "header_line": grid.header_line,
+        "lines": {**{part: list(span) for part, span in grid.lines.items()}, "skipped": grid.skipped_lines},
         "time_columns": [grid.name(at) for at in columns.used],
         "calendar": series.axis.calendar,
     }

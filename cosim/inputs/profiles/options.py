@@ -1,5 +1,6 @@
 """How one profile is to be read, and how to name an option to the user who can set it."""
 
+import datetime
 import json
 import re
 from collections.abc import Mapping
@@ -18,6 +19,7 @@ class Options:
     profile: str | None = None  # Its name in a scenario, or None for the flags of `cosim profile`.
     shared: bool = False  # Its file is the one under [profiles], so the options for the file belong there too.
     table: str = "profiles"  # The scenario's table that holds these options.
+    date: datetime.date | None = None  # The run's.
 
     @property
     def in_scenario(self) -> bool:
@@ -29,6 +31,8 @@ class Options:
 
     def spell(self, key: str, value: str | int | Mapping[str, str]) -> str:
         """An option with its value, as it can be typed."""
+        if self.profile is None and isinstance(value, bool):
+            return spelled(key if value else f"no_{key}")
         if self.profile is not None:
             name = self.profile if re.fullmatch(r"[\w-]+", self.profile, re.ASCII) else _quoted(self.profile)
             table = self.table if self.shared and key in (*PARSING, "fill") else f"{self.table}.{name}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, timezone
 from pathlib import PurePath
 
 import numpy as np
@@ -47,28 +47,48 @@ class Series:
     axis: Axis
     options: Options
     notes: tuple[str, ...]  # About the file, without its name.
+    by_entry: Floats
 
     @classmethod
     def of(cls, table: Table, choice: Choice, options: Options, notes: tuple[str, ...] = ()) -> "Series":
         axis = table.axis(choice.filter, options)
-        series = cls(table, choice, axis, options, (*notes, *table.grid.notes, *axis.notes))
-        series._refuse_running_total()
-        return series
+        notes = (*notes, *table.grid.notes, *axis.notes)
+        if joined := table.joined_labels(choice.filter):
+            notes += (f"{' and '.join(joined)} were taken together",)
+        by_entry = table.numbers(choice.column)[0]
+        if choice.added:
+            terms = np.array([by_entry, *(table.numbers(column)[0] for column in choice.added)])
+            by_entry = np.where(np.isnan(terms).all(axis=0), np.nan, np.nansum(terms, axis=0))
+        series = cls(table, choice, axis, options, notes, by_entry)
+        if options.given.cumulative is None and series._is_running_total():
+            option = options.spell("cumulative", value=False)
+            note = f"{table.name(choice.column)} never falls, so it was taken for a running total. If not, use {option}"
+            return replace(series._differences(), notes=(*notes, note))
+        return series._differences() if options.given.cumulative else series
 
-    def _refuse_running_total(self) -> None:
+    def _is_running_total(self) -> bool:
         named = {"reading", "register", "cumulative", "zahlerstand"} & set(words(self.table.name(self.choice.column)))
         if self.options.given.unit or self.axis.lengths_s is not None or not (is_energy(self.unit) or named):
-            return
+            return False
         known = self.values[~np.isnan(self.values)]
-        if (
-            len(known) >= MIN_ROWS_OF_A_TOTAL
-            and (np.diff(known) >= 0).all()
-            and known[-1] > known[0] > np.diff(known).max()
-        ):
-            option = self.options.spell("unit", self.unit or "pu")
-            fix = f"Give the differences between its rows or, if it is no total, use {option}."
-            cause = "its values never fall, like a meter's running total"
-            raise InputError(self.mistake(int(self.axis.entries[0]), cause, fix))
+        rises = np.diff(known)
+        return bool(len(known) >= MIN_ROWS_OF_A_TOTAL and rises.min() >= 0 and known[-1] > known[0] > rises.max())
+
+    def _differences(self) -> "Series":
+        """What was used between two readings. The first or the last row then only bounds an interval."""
+        axis = self.axis
+        rises = np.where(np.diff(axis.starts_s) == axis.step_s, np.diff(self.values), np.nan)
+        if not len(rises) or (rises < 0).any():
+            entry = int(axis.entries[(rises < 0).argmax() + 1 if len(rises) else 0])
+            cause = "the running total falls to {cell}" if len(rises) else "one reading gives no difference"
+            raise InputError(self.mistake(entry, cause, "Give the readings of one meter, from after any reset."))
+        kept = slice(1, None) if axis.written.place == "end" else slice(-1)
+        by_entry = np.full(len(self.by_entry), np.nan)
+        by_entry[axis.entries[kept]] = rises.round(9)
+        is_kept = np.isin(axis.written.entries, axis.entries[kept])
+        written = replace(axis.written, wall_s=axis.written.wall_s[is_kept], entries=axis.written.entries[is_kept])
+        axis = replace(axis, starts_s=axis.starts_s[kept], entries=axis.entries[kept], written=written)
+        return replace(self, axis=axis, by_entry=by_entry)
 
     @property
     def file(self) -> str:
@@ -86,7 +106,7 @@ class Series:
     @property
     def values(self) -> Floats:
         """In the axis's order."""
-        return self.table.numbers(self.choice.column)[0][self.axis.entries]
+        return self.by_entry[self.axis.entries]
 
     @property
     def is_one_day(self) -> bool:
@@ -97,9 +117,12 @@ class Series:
 
     def unreadable(self, entries: Ints) -> list[Mistake]:
         """For those of these entries that hold something other than a number."""
-        wrong = self.table.numbers(self.choice.column)[1]
-        listed = wrong[np.isin(wrong, entries)][:MAX_MISTAKES].tolist() if len(wrong) else []
-        return [self.table.values.mistake(*self.table.place(entry, self.choice.column)) for entry in listed]
+        mistakes = []
+        for column in (self.choice.column, *self.choice.added):
+            wrong = self.table.numbers(column)[1]
+            listed = wrong[np.isin(wrong, entries)][:MAX_MISTAKES].tolist() if len(wrong) else []
+            mistakes += [self.table.values.mistake(*self.table.place(entry, column)) for entry in listed]
+        return mistakes
 
     def window(self, day: date | int | None) -> Window:
         """A day by its date, or by its number from the file's first. None is a file of a day at most."""
@@ -179,14 +202,13 @@ class Series:
         slots_s = np.arange(window.start_s, window.end_s, step_s)
         rows = np.minimum(axis.starts_s.searchsorted(slots_s), len(axis.starts_s) - 1)
         present = axis.starts_s[rows] == slots_s
-        by_entry = self.table.numbers(self.choice.column)[0]
-        values = np.where(present, by_entry[axis.entries[rows]], np.nan)
+        values = np.where(present, self.by_entry[axis.entries[rows]], np.nan)
 
         mistakes = [*self.misplaced(starts_s, entries), *self._skipped(window), *self._wrong_lengths(entries)]
         if not mistakes and len(entries) and (starts_s[0] - window.start_s) % step_s:
             cause = "the times from here on are out of step with those before"
             mistakes.append(self.table.time_mistake(int(entries[0]), cause, "Use one step throughout."))
-        taken = Taken(values, axis.entries[rows], [*mistakes, *self.unreadable(entries)], [])
+        taken = Taken(values, axis.entries[rows], [*mistakes, *self.unreadable(entries)], list(self._doubts(window)))
         gaps = np.isnan(values)
         if not gaps.any() or mistakes:
             return taken
@@ -235,11 +257,20 @@ class Series:
     def _skipped(self, window: Window) -> Iterator[Mistake]:
         axis = self.axis
         entries = axis.skipped_entries[(axis.skipped_s + HOUR_S >= window.start_s) & (axis.skipped_s < window.end_s)]
-        for entry in entries[~np.isnan(self.table.numbers(self.choice.column)[0][entries])][:1].tolist():
+        for entry in entries[~np.isnan(self.by_entry[entries])][:1].tolist():
             time = f"{moment_at(self.table.times.wall_s[entry]):%Y-%m-%d %H:%M}"
             cause = f"it has a value for {time}, a time that the clocks skip"
             fix = f"If its times ignore summer time, say so, as in {self.options.either('zone', 'UTC', '+01:00')}."
             yield self.table.time_mistake(entry, cause, fix)
+
+    def _doubts(self, window: Window) -> Iterator[str]:
+        """A file that has the hour that clocks skip may be an hour early all summer."""
+        clock = self.axis.clock
+        standard_s = min([clock.first_offset_s, *(change.after_s for change in clock.changes)])
+        is_summer = clock.offsets_s(np.array([window.start_s]))[0] > standard_s
+        if is_summer and not np.isnan(self.by_entry[self.axis.skipped_entries]).all():
+            option = self.options.spell("zone", str(timezone(timedelta(seconds=standard_s))))
+            yield f"it has values for an hour that the clocks skip. If its times ignore summer time, use {option}"
 
     def _wrong_lengths(self, entries: Ints) -> Iterator[Mistake]:
         if self.axis.lengths_s is None or not len(entries):
@@ -269,7 +300,7 @@ class Series:
         spans = ", ".join(self.span(slots_s[early], slots_s[late]) for early, late in runs(gaps))
         count = int(gaps.sum())
         note = f"{count} missing value{'s were' if count > 1 else ' was'} filled {FILLED_HOW[how]}: {spans}"
-        return replace(taken, values=values, notes=[note])
+        return replace(taken, values=values, notes=[*taken.notes, note])
 
 
 def runs(flags: np.ndarray) -> list[tuple[int, int]]:

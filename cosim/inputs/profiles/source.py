@@ -9,9 +9,11 @@ from cosim.errors import InputError, Mistake, suggest
 from cosim.inputs.files import TextFile, decode, read_bytes, shown
 from cosim.inputs.profiles.csv.grid import read_grid
 from cosim.inputs.profiles.csv.headings import unit_in
+from cosim.inputs.profiles.formats import nem12_channels, with_headings
 from cosim.inputs.profiles.options import Options, listed
 from cosim.inputs.profiles.series import Series
 from cosim.inputs.profiles.table import Choice, Table, splits
+from cosim.inputs.profiles.time.dates import ORDER_IN_WORDS, UnknownOrder
 from cosim.inputs.sheet import column_key
 from cosim.inputs.workbook import Workbook, is_workbook
 
@@ -23,7 +25,10 @@ class Source:
         self.name = name
         self._content = content
         self._sheets: Mapping[str, TextFile] = content if isinstance(content, Workbook) else {}
+        if isinstance(content, bytes) and b"\n300," in content[:10_000]:
+            self._sheets = nem12_channels(decode(name, content, None)[0])
         self._tables: dict[tuple[object, ...], Table | InputError] = {}
+        self._assumed: dict[str | None, str] = {}  # By sheet, in the last search for a series.
 
     def __reduce__(self) -> tuple[object, ...]:
         """Another process gets the file alone, which is smaller than what was parsed of it."""
@@ -41,13 +46,34 @@ class Source:
             raise InputError(*table.mistakes)
         return table
 
+    def _in_its_order(self, sheet: str | None, options: Options) -> Table:
+        """Dates such as 01022023 are read in the one order that has the day that is wanted."""
+        try:
+            return self.table(sheet, options)
+        except InputError:
+            error = self._tables[sheet, *options.parsing]
+            days = error.days if isinstance(error, UnknownOrder) else {}
+            orders = [order for order in days if (options.given.date or options.date) in days[order]]
+            if len(orders) != 1:
+                raise
+        table = self.table(sheet, replace(options, given=options.given.model_copy(update={"date_order": orders[0]})))
+        self._assumed[sheet] = (
+            f"dates were read {ORDER_IN_WORDS[orders[0]]}, since only then it has the day that is wanted"
+        )
+        return table
+
     def _parse(self, sheet: str | None, options: Options) -> Table:
         guessed = False
-        if isinstance(self._content, bytes):
+        if sheet is not None:
+            file = self._sheets[sheet]
+        elif isinstance(self._content, bytes):
             file, guessed = self._decode(self._content, options)
         else:
-            file = self._content if isinstance(self._content, TextFile) else self._content[sheet or ""]
-        grid = read_grid(file, options, from_workbook=sheet is not None)
+            assert isinstance(self._content, TextFile), "a workbook is read by its sheets"
+            file = self._content
+        grid = read_grid(with_headings(file), options, from_workbook=sheet is not None)
+        if isinstance(self._content, Workbook):
+            grid = replace(grid, serial_of_1970=self._content.serial_of_1970)
         if guessed:
             option = options.spell("encoding", "cp1250")
             note = f"it is not UTF-8 and was read as Windows-1252. If names look wrong, use an option like {option}"
@@ -74,13 +100,13 @@ class Source:
             if not titles:
                 fix = suggest(wanted, self._sheets) if self._sheets else "Only a workbook has sheets: leave that out."
                 raise InputError(Mistake(self.name, "", f"it has no sheet {wanted!r}", fix))
-            return {titles[0]: self.table(titles[0], options)}
-        if not isinstance(self._content, Workbook):
-            return {None: self.table(None, options)}
+            return {titles[0]: self._in_its_order(titles[0], options)}
+        if not (self._sheets or isinstance(self._content, Workbook)):
+            return {None: self._in_its_order(None, options)}
         tables: dict[str | None, Table] = {}
         for title in self._sheets:
             with suppress(InputError):
-                tables[title] = self.table(title, options)
+                tables[title] = self._in_its_order(title, options)
         if not tables and self._sheets:
             self.table(max(self._sheets, key=self._size), options)  # The largest is the one whose fault matters.
         if not tables:
@@ -92,8 +118,12 @@ class Source:
 
     def series(self, name: str | None, options: Options, *, only_column_will_do: bool = False) -> Series:
         """The series of this name: a heading, a long table's label, a sheet, or one of those with a heading."""
+        self._assumed.clear()
         tables = self.tables(options)
         found = self._choices(name, tables, options) if name else []
+        if not found and len(tables) == 1 and name and name == options.given.column:
+            ((sheet, table),) = tables.items()
+            found = [(sheet, choice) for choice in table.further_choices(name, table.filter(options.given.where or {}))]
         stands_in = not found and (only_column_will_do or not name)
         if stands_in:
             found = self._choices(None, tables, options)
@@ -106,6 +136,7 @@ class Source:
             raise InputError(*mistakes)
         sheet, choice = found[0]
         notes = [f"sheet {title} was not read. If it is meant, use {options.spell('sheet', title)}" for title in unread]
+        notes += filter(None, [self._assumed.get(sheet)])
         if stands_in and options.shared:
             notes.append(f"it has no column {name!r}, so its only one, {tables[sheet].name(choice.column)}, was used")
         return Series.of(tables[sheet], choice, options, tuple(notes))

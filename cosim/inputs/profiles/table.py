@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,7 @@ class Choice:
     column: int
     filter: Filter = ()
     by_heading: bool = False  # The column was asked for by exactly its heading.
+    added: tuple[int, ...] = ()  # Further columns, such as a meter's other registers.
 
 
 class Table:
@@ -40,6 +41,7 @@ class Table:
         self._across = self.times.columns.across
         self._labels: dict[int, Groups] = {}
         self._axes: dict[Filter, Axis] = {}
+        self._telling: dict[tuple[int, ...], Ints] = {}
 
     @cached_property
     def _other_columns(self) -> list[int]:
@@ -66,7 +68,7 @@ class Table:
             texts += [grid.headings[column], grid.subheadings[column]]
             texts += remarks_on(grid.headings[column], grid.remarks)
         texts += [text for at in self.times.columns.used for text in (grid.headings[at], grid.subheadings[at])]
-        texts += [line for line in grid.remarks if re.fullmatch(r"(?i)[#\s]*(units?|einheit)\W+\w+\W*", line)]
+        texts += [line for line in grid.remarks if re.fullmatch(r"(?i)[#\s]*(units?|uom|einheit)\W+\w+\W*", line)]
         return next((unit for unit in map(unit_in, texts) if unit), None) or self._unit_beside(column, filter)
 
     def _unit_beside(self, column: int, filter: Filter) -> str | None:
@@ -118,6 +120,7 @@ class Table:
             column = self.grid.require(heading, "Filter by one of them.")
             known = self.labels(column).texts
             alike = [text] if text in known else [each for each in known if each.casefold() == text.casefold()]
+            alike = alike or ([text] if len(self._labels_for(column, text)) > 1 else [])
             if len(alike) != 1:
                 raise InputError(self.grid.header_mistake(f"no row has {text!r} under {heading}", suggest(text, known)))
             found.append((column, alike[0]))
@@ -126,8 +129,19 @@ class Table:
     def _rows(self, filter: Filter) -> Ints:
         keep = np.ones(len(self.grid.body), bool)
         for column, text in filter:
-            keep &= self.labels(column).of_row == self.labels(column).texts.index(text)
+            keep &= np.isin(self.labels(column).of_row, self._labels_for(column, text))
         return np.flatnonzero(keep)
+
+    def _labels_for(self, column: int, text: str) -> list[int]:
+        """This one, or else all that have its words: `Import` stands for `Import Day` and `Import Night`."""
+        known = self.labels(column).texts
+        if text in known:
+            return [known.index(text)]
+        return [at for at, each in enumerate(known) if words(text) and set(words(text)) <= set(words(each))]
+
+    def joined_labels(self, filter: Filter) -> list[str]:
+        texts = ([self.labels(column).texts[at] for at in self._labels_for(column, text)] for column, text in filter)
+        return next((each for each in texts if len(each) > 1), [])
 
     def _entries(self, filter: Filter) -> Ints:
         width = len(self._across) or 1
@@ -186,6 +200,18 @@ class Table:
                 return list(dict.fromkeys(found))
         return []
 
+    def further_choices(self, name: str, filter: Filter) -> list[Choice]:
+        """What else a user can mean: a column's number, a sum of columns, or several labels of a long table."""
+        if (column := self.grid.numbered(name)) in self.value_columns:
+            return [Choice(column or 0, filter)]
+        terms = [self.choices(term.strip(), filter) for term in name.split(" + ")]
+        if len(terms) > 1 and all(len(each) == 1 and each[0].filter == terms[0][0].filter for each in terms):
+            return [replace(terms[0][0], added=tuple(each[0].column for each in terms[1:]))]
+        keys = [
+            at for at in self._other_columns if self.grid.kinds[at] == "text" and len(self._labels_for(at, name)) > 1
+        ]
+        return [Choice(column, (*filter, (key, name))) for key in keys for column in self._values_besides(key)]
+
     def _values_besides(self, key: int) -> list[int]:
         return [column for column in self.value_columns if column != key]
 
@@ -225,9 +251,28 @@ class Table:
             where = {self.name(at): text for at, text in (*filter, (column, texts[0]))}
             raise InputError(self.grid.header_mistake(cause, f"Pick one, as in {options.spell('where', where)}."))
         self._axes[filter] = build_axis(
-            self.times, entries, self._lengths_s(), options, self.time_mistake, self._is_blank
+            self.times,
+            entries,
+            self._telling_entries(filter),
+            self._lengths_s(),
+            options,
+            self.time_mistake,
+            self._is_blank,
         )
         return self._axes[filter]
+
+    def _telling_entries(self, filter: Filter) -> Ints | None:
+        """One for each time of any series, and two where a series has it twice. One series may miss a clock change."""
+        columns = tuple(column for column, _ in filter)
+        if not columns or self._across:
+            return None
+        if columns not in self._telling:
+            keys = np.array([self.times.wall_s, *(self.labels(column).of_row for column in columns)])
+            order = np.lexsort(keys[::-1])
+            is_again = np.append(False, (np.diff(keys[:, order]) == 0).all(axis=0))
+            firsts = np.unique(2 * self.times.wall_s[order] + is_again, return_index=True)[1]
+            self._telling[columns] = order[firsts]
+        return self._telling[columns]
 
     def _lengths_s(self) -> Ints | None:
         if self._across:

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from cosim.inputs.profiles.csv.header import Header, Kind, find_header, kind_of,
 from cosim.inputs.profiles.csv.splitting import Body, split_body
 from cosim.inputs.profiles.options import Options, listed
 from cosim.inputs.sheet import ERROR_VALUE, NOTE_COLUMNS, column_key, ragged_row, trimmed
+from cosim.inputs.workbook import SERIAL_OF_1970
 
 MAX_FOOTER_ROWS = 100
 MAX_MISTAKES = 100
@@ -30,6 +32,19 @@ class Grid:
     body: Body
     remarks: list[str]  # The lines above and below the table.
     notes: tuple[str, ...]
+    lines: dict[str, tuple[int, int]]  # The first and the last of each part that it has.
+    skipped_lines: list[int]  # Among the data: comments, and the headings again.
+    serial_of_1970: int = SERIAL_OF_1970
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.skipped_lines and self.lines.keys() <= {"header", "data"}
+
+    def account(self) -> str:
+        parts = [f"{part} on line{f's {a} to {b}' if b > a else f' {a}'}" for part, (a, b) in self.lines.items()]
+        if self.skipped_lines:
+            parts.append(f"comments or headings among the data on line {listed(list(map(str, self.skipped_lines)), 5)}")
+        return ", ".join(parts)
 
     @cached_property
     def samples(self) -> list[list[str]]:
@@ -63,13 +78,18 @@ class Grid:
         """The column with this heading, in whatever case and spacing."""
         found = self._columns_by_name.get((True, name)) or self._columns_by_name.get((False, column_key(name)), [])
         if len(found) > 1:
-            raise InputError(self.header_mistake(f"two columns are named {name!r}", "Rename one."))
+            numbers = " or ".join(str(at + 1) for at in found[:5])
+            fix = f"Rename one, or give its number in place of its name: {numbers}."
+            raise InputError(self.header_mistake(f"two columns are named {name!r}", fix))
         return found[0] if found else None
 
     def require(self, name: str, fix: str) -> int:
-        if (column := self.find(name)) is None:
+        if (column := self.find(name)) is None and (column := self.numbered(name)) is None:
             raise InputError(self.missing(name, fix))
         return column
+
+    def numbered(self, name: str) -> int | None:
+        return int(name) - 1 if name.isdecimal() and 1 <= int(name) <= len(self.headings) else None
 
     def missing(self, name: str, fix: str) -> Mistake:
         return self.header_mistake(f"there is no column {name!r}, only {listed([*filter(None, self.headings)])}", fix)
@@ -89,20 +109,42 @@ class Grid:
 def read_grid(file: TextFile, options: Options, *, from_workbook: bool) -> Grid:
     header = find_header(file, options, "," if from_workbook else None)
     body = split_body(file, header.separator, header.first.line)
-    body = _without_remarks(body.only(body.holds_something()), header)
-    body, footer = _without_footer(body, header)
+    filled = body.only(body.holds_something())
+    body, footer = _without_footer(_without_remarks(filled, header), header)
     headings, subheadings = _headings(header, body)
     _check_widths(file.name, body, header, headings)
 
     remarks = [", ".join(cells) for cells in (*(row.cells for row in header.preamble), *footer.values())]
-    remarks += [line for line in file.text[:100_000].split("\n", header.first.line)[:-1] if line.startswith("#")]
-    notes = tuple(
+    above_data = file.text[:100_000].split("\n", header.first.line)[:-1]
+    remarks += [line for line in above_data if line.startswith("#")]
+    # A small table above the real one states what its headings name.
+    for above, below in pairwise(header.preamble):
+        if len(above.cells) == len(below.cells) > 2:
+            remarks += map(": ".join, zip(above.cells, below.cells, strict=True))
+    notes = [
         f"line {line} ({next(filter(None, cells))[:30]!r}) was taken for a footer and left out"
         for line, cells in footer.items()
         if (len(headings) == 1 or "number" in map(kind_of, cells)) and not _is_summary(cells)
-    )
-    line = header.rows[0].line if header.rows else None
-    return Grid(file.name, header.separator, from_workbook, line, headings, subheadings, body, remarks, notes)
+    ]
+    if header.passed_over and not options.given.header_row:
+        option = options.spell("header_row", "N")
+        notes.append(f"line {header.passed_over[0]} looks like data, but is above the headings. If it is, use {option}")
+    first_line = (header.rows or [header.first])[0].line
+    last_line = int(body.lines[-1])
+    parts = {
+        "preamble": [
+            at for at, text in enumerate(above_data[: first_line - 1], 1) if text.strip(header.separator + " ")
+        ],
+        "header": [row.line for row in header.rows],
+        "data": [int(body.lines[0]), last_line],
+        "footer": filled.lines[filled.lines > last_line].tolist(),
+    }
+    lines = {part: (numbers[0], numbers[-1]) for part, numbers in parts.items() if numbers}
+    among = filled.lines[filled.lines <= last_line]
+    skipped = np.setdiff1d(among, body.lines, assume_unique=True).tolist() if len(among) > len(body) else []
+    line = first_line if header.rows else None
+    layout = file.name, header.separator, from_workbook, line, headings, subheadings
+    return Grid(*layout, body, remarks, tuple(notes), lines, skipped)
 
 
 def _is_summary(cells: list[str]) -> bool:
@@ -130,11 +172,13 @@ def _without_remarks(body: Body, header: Header) -> Body:
 
 def _without_footer(body: Body, header: Header) -> tuple[Body, dict[int, list[str]]]:
     footer: dict[int, list[str]] = {}
+    has_stamps = "stamp" in map(kind_of, header.first.cells)
     for row in range(len(body) - 1, max(len(body) - 1 - MAX_FOOTER_ROWS, 0), -1):
         cells = trimmed(body.row(row))
         key = cells[header.key_column] if header.key_column < len(cells) else ""
         is_sentence = len(cells) == 1 < len(header.first.cells) and kind_of(cells[0]) == "text" and " " in cells[0]
-        is_sum = kind_of(key) == "number" and header.key_column > 0 and _is_summary(cells[:1])
+        is_pair = has_stamps and len(cells) == 2 and kind_of(cells[0]) == "text"
+        is_sum = kind_of(key) == "number" and header.key_column > 0 and (is_pair or _is_summary(cells[:1]))
         wordless = "text" not in map(kind_of, cells) or ERROR_VALUE.fullmatch(key)
         if (looks_like_time(key) or wordless) and not is_sentence and not is_sum:
             break
@@ -152,7 +196,10 @@ def _headings(header: Header, body: Body) -> tuple[list[str], list[str]]:
     top, *below = ([*row.cells, *[""] * (width - len(row.cells))] for row in header.rows)
     above = header.preamble[-1].cells if header.preamble else []
     named = [cell for cell in top if cell]
-    if not below and len(set(named)) < len(named) and 1 < len(above) <= width:
+    # Names over groups of columns stand right above them, and a key with its value is none.
+    is_beside = bool(above) and header.preamble[-1].line + 1 == header.rows[0].line
+    is_key = len(above) == 2 < width and bool(above[0])
+    if not below and len(set(named)) < len(named) and is_beside and not is_key and 1 < len(above) <= width:
         below = [top]
         top = [*above, *[""] * (width - len(above))]
     subheadings = [" ".join(filter(None, cells)) for cells in zip([""] * width, *below, strict=True)]

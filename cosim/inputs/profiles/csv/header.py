@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -92,7 +93,7 @@ def _search(head: str, header_line: int | None, separator: str) -> Header | None
     if header_line is None:
         # Numbers alone do not tell a table from a preamble, but a heading of their times does.
         last = first if "stamp" in _kinds(model) else max(first, min(rows.index(model), MAX_ROWS_ABOVE_HEADER))
-        order = [*range(first - 1, -1, -1), *range(first, last)]
+        order = [*_up_through_headings(rows, first), *range(first, last)]
         named = next((at for at in order if _time_column(rows, at, model) is not None), None)
 
     if named is None:
@@ -148,6 +149,17 @@ def _is_like(row: Row, model: Row) -> bool:
     has_value = any(pair == ("number", "number") for pair in pairs) or "number" not in _kinds(model)
     has_time = pairs[key:][:1] == [(kind_of(model.cells[key]),) * 2]
     return has_time and has_value and row.written == model.written and ("text", "number") not in pairs
+
+
+def _up_through_headings(rows: list[Row], first: int) -> Iterator[int]:
+    """Past any spoilt rows of data, and past the words above them, but not into another table."""
+    are_words = False
+    for at in reversed(range(first)):
+        has_values = not VALUES.isdisjoint(_kinds(rows[at]))
+        if has_values and are_words:
+            return
+        are_words = not has_values
+        yield at
 
 
 def _time_column(rows: list[Row], at: int, model: Row) -> int | None:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from datetime import tzinfo
+from datetime import timedelta, timezone, tzinfo
 from functools import lru_cache
 
 from cosim.inputs.profiles.settings import ENERGY_UNITS, POWER_UNITS
@@ -36,6 +36,10 @@ _ZONE = re.compile(
     rf"(?<![a-z])(?:{'|'.join(PREVAILING)}|(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?"
     r"|(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific)(?:/[\w-]+)+)(?![a-z])",
     re.IGNORECASE,
+)
+_STATED_OFFSET = re.compile(
+    r"(?i)\b(?:time[ _]?zone|zeitzone|tz|(?:utc|gmt)[ _]offset)(?: ?\(\w+\))?[\s:=,\"]+"
+    r"([+-]?\d\d?(?:\.\d+)?)(?::?(\d\d))?(?![\w.])"
 )
 
 
@@ -111,7 +115,15 @@ def zone_in(text: str) -> tzinfo | None:
     return find_zone(match[0]) if match else None
 
 
+def offset_in(remark: str) -> tzinfo | None:
+    """As in `Time Zone, -7`. A `Local Time Zone` is that of the site, and need not be that of the times."""
+    match = _STATED_OFFSET.search(re.sub(r"(?i)local[ _]time", "", remark))
+    if not match or abs(hours := float(match[1]) + float(match[2] or 0) / (-60 if "-" in match[1] else 60)) > 14:
+        return None
+    return timezone(timedelta(minutes=round(60 * hours)))
+
+
 def remarks_on(heading: str, remarks: list[str]) -> list[str]:
     """What the lines around a table say of one column, as in `P: power (W)` or `time in UTC`."""
-    pattern = re.compile(rf"(?<![\w/]){re.escape(heading)}(?::| in | is | are )([^,;]*)", re.IGNORECASE)
+    pattern = re.compile(rf"(?<![\w/]){re.escape(heading)}(?: units?)?(?::| in | is | are )([^,;]*)", re.IGNORECASE)
     return [match[1] for line in remarks for match in pattern.finditer(line)] if heading else []

@@ -28,6 +28,7 @@ class Written:
     entries: Ints
     step_s: int
     place: str
+    is_standard: bool = False
 
     @property
     def lead_s(self) -> int:
@@ -75,12 +76,13 @@ class Axis:
 def build_axis(
     times: Times,
     entries: Ints,
+    of_all_series: Ints | None,
     lengths_s: Ints | None,
     options: Options,
     blame: Callable[[int, str, str], Mistake],
     is_blank: Callable[[Ints], bool],
 ) -> Axis:
-    """`blame` and `is_blank` take entries."""
+    """`blame` and `is_blank` take entries. In a long table, `of_all_series` are some that show its clock."""
     notes = list(times.notes)
     wall_s = times.wall_s[entries]
     if times.calendar == "undated":
@@ -110,24 +112,29 @@ def build_axis(
         entries = entries[keep]
         offsets_s = None if offsets_s is None else offsets_s[keep]
     place = place or _place(times, wall_s, entries, offsets_s, step_s, options, blame, notes)
-    written = Written(wall_s, entries, step_s, place)
+    written = Written(wall_s, entries, step_s, place, times.is_standard)
 
     if counted:
         starts_s = wall_s[0] + step_s * np.arange(len(wall_s))
         axis = _sorted(starts_s, np.ones(len(wall_s), bool), counted, times.calendar, written)
     else:
-        axis = _on_own_clock(times, written, offsets_s, options, is_blank if lengths_s is None else None)
+        telling = entries if of_all_series is None else of_all_series
+        order = telling[np.argsort(times.wall_s[telling], kind="stable")] if times.calendar == "dated" else telling
+
+        def shown() -> Clock:
+            return shown_clock(times.wall_s[order] - written.lead_s, step_s, lambda rows: is_blank(order[rows]))
+
+        axis = _on_own_clock(times, written, offsets_s, options, shown if lengths_s is None else None)
     if not len(axis.starts_s):
         raise InputError(blame(int(entries[0]), "the clocks skip this time", "Check the time zone."))
     return replace(axis, lengths_s=lengths_s, notes=tuple(notes))
 
 
 def _on_own_clock(
-    times: Times, written: Written, offsets_s: Ints | None, options: Options, is_blank: Callable[[Ints], bool] | None
+    times: Times, written: Written, offsets_s: Ints | None, options: Options, shown: Callable[[], Clock] | None
 ) -> Axis:
     """What a file states in UTC or with offsets fixes its instants. Then a given zone only says how they are shown."""
     wall_s = written.wall_s
-    entries = written.entries
     given = find_zone(options.given.zone or "")
     if times.calendar != "dated" and not isinstance(given, timezone):
         given = None  # Without a year, there is no telling when the clocks change.
@@ -144,9 +151,8 @@ def _on_own_clock(
     elif zone := given or (times.zone if times.calendar == "dated" else None):
         clock = zone_clock(zone, wall_s)
         starts_s, exists = _placed(written, clock)
-    elif times.calendar == "dated" and is_blank:
-        order = np.argsort(wall_s, kind="stable")
-        clock = shown_clock(wall_s[order] - written.lead_s, written.step_s, lambda rows: is_blank(entries[order[rows]]))
+    elif times.calendar == "dated" and shown:
+        clock = shown()
         starts_s, exists = clock.place(wall_s - written.lead_s)
     else:
         clock = Clock()
@@ -163,6 +169,9 @@ def _sorted(starts_s: Ints, exists: Flags, clock: Clock, calendar: Calendar, wri
 
 def _placed(written: Written, clock: Clock) -> tuple[Ints, Flags]:
     """The end of the last interval before a change is written by the old clock in some files, in others by the new."""
+    if written.is_standard and clock.zone:
+        standard_s = min([clock.first_offset_s, *(change.after_s for change in clock.changes)])
+        return written.wall_s - written.lead_s - standard_s, np.ones(len(written.wall_s), bool)
     by_old = clock.place(written.wall_s - written.lead_s)
     if not written.lead_s or not clock.changes:
         return by_old
@@ -209,6 +218,14 @@ def _place(
         return "end"
     if times.place:
         return times.place
+    instants_s = wall_s if offsets_s is None else wall_s - offsets_s
+    is_long = step_s <= HOUR_S and len(wall_s) * step_s >= DAY_S / 2  # A few rows can start at any time.
+    if is_long and (np.append(wall_s, instants_s) % step_s * 2 == step_s).all():
+        option = options.spell("stamps", "start")
+        notes.append(
+            f"its times lie half a step off, and were taken for their intervals' middles. If not, use {option}"
+        )
+        return "middle"
     first, last = int(wall_s.argmin()), int(wall_s.argmax())
     if len(wall_s) <= 2 or wall_s[last] % DAY_S or (wall_s[first] - step_s) % DAY_S or step_s >= DAY_S:
         return "start"

@@ -16,7 +16,6 @@ from cosim.scenario.timeline import DAY_S, HOUR_S
 
 SECONDS_BY_ROLE = {"hour": HOUR_S, "minute": 60, "second": 1}
 USUAL_STEPS_S = (HOUR_S, 1800, 900, 600, 300, 60)
-SERIAL_OF_1970 = 25_569
 STEP_IN_NAME = re.compile(
     r"(?<![\d.])(\d{1,2})[ _-]?(minutes?|mins?|sec|hour|h)(?![a-z])|(?<![a-z])(?:(half|quarter)[ _-]?)?hourly"
 )
@@ -69,12 +68,12 @@ def is_military(numbers: Floats) -> bool:
     return bool(2300 <= numbers.max() <= 2400 and (numbers % 100 < 60).all() and (numbers % 1 == 0).all())
 
 
-def dated_number_s(numbers: Floats) -> tuple[Ints, str] | None:
+def dated_number_s(numbers: Floats, serial_of_1970: int) -> tuple[Ints, str] | None:
     """Numbers that hold a date, as seconds since 1970, and what kind they are."""
     least, most = numbers.min(), numbers.max()
     if least >= 25_000 and most < 75_000:
         # Cut to five or six decimals, they are right only to the nearest second or so.
-        seconds = (numbers - SERIAL_OF_1970) * DAY_S
+        seconds = (numbers - serial_of_1970) * DAY_S
         minutes = np.rint(seconds / 60) * 60
         return (minutes if np.abs(seconds - minutes).max() < 5 else np.rint(seconds)).astype(np.int64), "serial"
     for per_second in (1, 1000):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from cosim.arrays import Ints
 from cosim.errors import InputError, Mistake
 from cosim.inputs.profiles.csv.cells import distinct_values
 from cosim.inputs.profiles.options import Options
-from cosim.inputs.profiles.time.stamps import DOTTED, EITHER_ORDER, MONTH_THEN_DAY
+from cosim.inputs.profiles.time.stamps import DOTTED, EITHER_ORDER, MONTH_THEN_DAY, UNSEPARATED
 from cosim.scenario.timeline import DAY_S, UNDATED
 
 Calendar = Literal["dated", "yearless", "undated"]
@@ -43,6 +44,14 @@ class Days:
     notes: tuple[str, ...] = ()
 
 
+class UnknownOrder(InputError):
+    """`days` are those that the file has in each order, if a day that is wanted may settle it."""
+
+    def __init__(self, error: InputError, days: dict[str, list[date]]) -> None:
+        super().__init__(*error.mistakes)
+        self.days = days
+
+
 def read_dates(packed: Ints, options: Options, blame: Blame) -> Days:
     distinct, of_row = distinct_values(packed)
     fields = [(code // 10**8, code // 10**4 % 10**4, code // 100 % 100, code % 100) for code in distinct.tolist()]
@@ -54,7 +63,7 @@ def read_dates(packed: Ints, options: Options, blame: Blame) -> Days:
     orders = ["dmy"]  # Dates with dots are written day first everywhere.
     if options.given.date_order:
         orders = [options.given.date_order]
-    elif any(kind == EITHER_ORDER for kind, *_ in fields):
+    elif any(kind in (EITHER_ORDER, UNSEPARATED) for kind, *_ in fields):
         orders = ["dmy", "mdy"]
         if all(100 <= year < 200 for _, year, _, _ in fields):
             orders.append("ymd")
@@ -73,9 +82,27 @@ def read_dates(packed: Ints, options: Options, blame: Blame) -> Days:
             blame(row, "{cell} is not a date", fix if options.given.date_order else "Write it like the others.")
         )
 
-    order, notes = _settle(valid, of_row, options, blame)
-    midnights_s = np.array([midnight_s(day) for day in valid[order]])[of_row]
-    return Days(midnights_s, "yearless" if yearless[0] else "dated", notes)
+    try:
+        order, notes = _settle(valid, of_row, options, blame)
+    except InputError as error:
+        raise UnknownOrder(error, valid if fields[0][0] == UNSEPARATED else {}) from None
+    days = valid[order]
+    is_typical = not yearless[0] and _is_typical_year(days)
+    if is_typical:
+        has_leap_day = any((day.month, day.day) == (2, 29) for day in days)
+        days = [day.replace(year=LEAP_YEAR if has_leap_day else COMMON_YEAR) for day in days]
+        notes += ("its months come from different years, so it was read as a typical year that serves any date",)
+    midnights_s = np.array([midnight_s(day) for day in days])[of_row]
+    return Days(midnights_s, "yearless" if yearless[0] or is_typical else "dated", notes)
+
+
+def _is_typical_year(days: list[date]) -> bool:
+    """Whether no day of the year is there twice, and the year jumps from the end of a month to the next day."""
+    by_day = sorted({(day.replace(year=LEAP_YEAR), day.year) for day in days})
+    gaps = [((later - day).days, later.day, next_year != year) for (day, year), (later, next_year) in pairwise(by_day)]
+    jumps = [(apart, day_of_month) for apart, day_of_month, is_jump in gaps if is_jump]
+    at_borders = all(0 < apart <= 2 and day_of_month == 1 for apart, day_of_month in jumps)
+    return bool(jumps) and at_borders and (max(days) - min(days)).days > 366
 
 
 def _days(fields: list[tuple[int, int, int, int]], order: str) -> list[date | None]:

@@ -31,7 +31,7 @@ OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET"
 OFFSET_HOURS |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 
 # How a date's two small numbers are to be taken.
-NO_DATE, MONTH_THEN_DAY, DOTTED, EITHER_ORDER = range(4)
+NO_DATE, MONTH_THEN_DAY, DOTTED, EITHER_ORDER, UNSEPARATED = range(5)
 
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _YEAR_AFTER_NAME = r"(?:,?[-/ ]?(?:(?P<year>1111)|(?P<short>11)(?!:11(?::11)?(?:\s|$))))?"
@@ -144,9 +144,15 @@ def parse_stamps(cells: Cells) -> Stamps:
         clock = _digits(matrix[rows], spelling.clock_spans)
         readable[rows] = True
         if date:
-            year = date["short"] + 100 if "short" in date else date.get("year", 0)
+            year: Ints | int = date["short"] + 100 if "short" in date else date.get("year", 0)
             dates[rows] = pack_date(spelling.date_kind, year, spelling.month or date["first"], date["second"])
-            readable[rows] = (date["year"] >= 1000) & (date["year"] < 3000) if "year" in date else True
+            if shape.lstrip().startswith("1" * 8):
+                # No month is 19 or 20, so those are the century of a year that comes last.
+                is_last = np.isin(date["first"], (19, 20))
+                year = np.where(is_last, 100 * date["first"] + date["second"], year)
+                turned = pack_date(UNSEPARATED, year, *np.divmod(date["year"], 100))
+                dates[rows] = np.where(is_last, turned, dates[rows])
+            readable[rows] = (year >= 1000) & (year < 3000) if "year" in date else True
         if clock:
             clock_s[rows], valid = _seconds(clock, spelling.words.get("half"))
             readable[rows] &= valid

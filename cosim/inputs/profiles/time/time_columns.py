@@ -15,6 +15,7 @@ from cosim.inputs.profiles.csv.header import kind_of, looks_like_time
 from cosim.inputs.profiles.csv.headings import (
     LENGTH_HEADING,
     USUAL_TIME_HEADINGS,
+    offset_in,
     remarks_on,
     stamp_place,
     time_role,
@@ -32,7 +33,8 @@ PERIODS_IN_AN_HOUR = (2, 4, 6, 12)
 
 ZONE_HEADING = re.compile(r"time_?zone|tz|(utc|gmt)_?offset|zeitzone")
 ON_THE_ZONE = re.compile(r"time ?zone|zeitzone|\btimes\b|\btime ?stamps\b", re.IGNORECASE)
-COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+YEAR_LAST = r"([0-3]?\d)([0-3]\d)(19|20)\d\d"  # A spreadsheet drops the first zero.
+COMPACT_DATE = re.compile(rf"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])|{YEAR_LAST}")
 
 
 @dataclass
@@ -50,12 +52,10 @@ class TimeColumns:
         return [at for at in (*self.parts.values(), self.date, self.main) if at is not None]
 
 
-def stated_zone(grid: Grid, column: int, *, remarks: bool = True) -> tzinfo | None:
-    texts = [grid.headings[column], grid.subheadings[column]]
-    if remarks:
-        texts += remarks_on(grid.headings[column], grid.remarks)
-        texts += [line for line in grid.remarks if ON_THE_ZONE.search(line)]
-    return next(filter(None, map(zone_in, texts)), None)
+def stated_zone(grid: Grid, column: int) -> tzinfo | None:
+    texts = [grid.headings[column], grid.subheadings[column], *remarks_on(grid.headings[column], grid.remarks)]
+    texts += [line for line in grid.remarks if ON_THE_ZONE.search(line)]
+    return next(filter(None, [*map(zone_in, texts), *map(offset_in, grid.remarks)]), None)
 
 
 def zone_labels(grid: Grid) -> tuple[tzinfo | None, Ints | None] | None:

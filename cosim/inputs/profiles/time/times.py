@@ -1,5 +1,6 @@
 """The time of each entry of a grid, as it is written. An entry is a row or, in a wide table, a cell."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Any, NoReturn
@@ -24,6 +25,7 @@ from cosim.inputs.profiles.time.stamps import (
     parse_stamps,
 )
 from cosim.inputs.profiles.time.time_columns import (
+    YEAR_LAST,
     TimeColumns,
     find_time_columns,
     heading_number,
@@ -34,6 +36,7 @@ from cosim.scenario.timeline import DAY_S, HOUR_S
 from cosim.scenario.zones import find_zone
 
 MAX_UNDATED_S = 100_000 * DAY_S
+STANDARD_TIME = re.compile(r"\bLST\b|(?i:local standard time|standard time all year|\bnormalzeit|\bwinterzeit)")
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Times:
     place: str | None = None  # Whether times start or end their intervals, if the file says.
     step_s: int | None = None  # If it does not follow from the times.
     notes: tuple[str, ...] = ()
+    is_standard: bool = False  # The file says that its times ignore summer time.
 
 
 @dataclass(frozen=True)
@@ -163,7 +167,8 @@ class _Reader:
         grid = self._grid
         main = self._columns.main
         if main is None:
-            return replace(times, notes=tuple(self._notes))
+            zone = None if self._columns.date is None else stated_zone(grid, self._columns.date)
+            return replace(times, zone=zone, notes=tuple(self._notes))
         zone = stated_zone(grid, main)
         offsets_s = times.offsets_s
         place = times.place
@@ -180,6 +185,8 @@ class _Reader:
             offsets_s, utc_s = self._offsets_from_twin(times.wall_s, self._columns.utc_twin, place)
             # A UTC day in local time can run from 01:00 to midnight, and so look like times that end their hours.
             place = place or ("start" if offsets_s is not None and utc_s % DAY_S == 0 else None)
+        texts = [grid.headings[main], grid.subheadings[main], *grid.remarks]
+        times = replace(times, is_standard=any(map(STANDARD_TIME.search, texts)))
         return replace(times, offsets_s=offsets_s, zone=zone, place=place, notes=tuple(self._notes))
 
     def _offsets_from_twin(self, wall_s: Ints, twin: int, place: str | None) -> tuple[Ints | None, int]:
@@ -213,6 +220,9 @@ class _Reader:
                 cells = cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
         first = cells[0].strip()
         compact = first.isdigit() and len(first) in (8, 10, 12, 14) and first[:2] in (b"19", b"20")
+        if re.fullmatch(rf"{YEAR_LAST}([0-2]\d[0-5]\d)?", first.decode(errors="replace")) and len(first) not in (9, 10):
+            cells = np.strings.zfill(np.strings.strip(cells), 8 if len(first) <= 8 else 12)
+            compact = True
         if self._grid.kinds[column] == "number" and not compact:
             return self._numbered(self._numbers(column), time_role(self._grid.headings[column]))
         stamps = parse_stamps(_split_compact(cells) if compact else cells)
@@ -242,7 +252,7 @@ class _Reader:
         return numbers
 
     def _numbered(self, numbers: Floats, role: str | None) -> _Part:
-        if dated := counters.dated_number_s(numbers):
+        if dated := counters.dated_number_s(numbers, self._grid.serial_of_1970):
             seconds, kind = dated
             offsets_s = np.zeros_like(seconds) if kind == "unix" else None
             return _Part(seconds % DAY_S, seconds - seconds % DAY_S, "dated", offsets_s)
@@ -309,6 +319,7 @@ class _Reader:
             return _Part(numbers["day"], UNDATED_S + (numbers["day"] - 1) * DAY_S)
         packed = pack_date(MONTH_THEN_DAY, numbers["year"], numbers["month"], numbers["day"])
         days = read_dates(packed, self._options, self._blame(parts["day"]))
+        self._notes += days.notes
         return _Part(numbers["day"], days.midnights_s, days.calendar)
 
 
