@@ -69,6 +69,9 @@ def test_a_zone_above_the_headings_puts_noon_where_it_is(file):
         ("Time Zone: -7\n", "time"),
         ("UTC offset,-07:00\n", "time"),
         ("Local Time Zone,2\nTZ,-7.0\n", "time"),
+        ("Site Timezone,2,Data Timezone,-7,Longitude,-105\n", "time"),
+        ("latitude,utc_offset_seconds,timezone\n40.0,-25200,America/Phoenix\n\n", "time"),
+        ("Dates are in UTC-7\n", "time"),
         ("All times are local standard time\n", "time"),
         ("", "Time (LST)"),
     ],
@@ -77,6 +80,19 @@ def test_standard_time_is_an_hour_later_on_a_summer_clock(above, heading):
     text = above + numbered(moments("2022-06-09", 72), header=f"{heading},sun")
     time = {"date": "2022-06-10", "zone": "America/Denver"}
     assert day(time, load=numbered(moments("2022-06-10", 24)), sun=text).values["sun"][13] == 24 + 12
+
+
+def test_a_stated_zone_that_is_not_understood_is_named():
+    (note,) = shown("Time zone,Pacific Standard Time\n" + numbered(moments("2022-06-13", 24))).facts["notes"]
+    assert "its zone 'Pacific Standard Time' was not understood" in note
+
+
+def test_times_in_digits_under_headings_that_are_not_known():
+    hours = moments("2022-06-13", 48)
+    in_one = "STATION;MESS_DATUM;F\n" + "".join(f"433;{time:%Y%m%d%H};{n}\n" for n, time in enumerate(hours))
+    apart = "STN,YYYYMMDD,HH,F\n" + "".join(f"260,{time:%Y%m%d},{time.hour + 1},{n}\n" for n, time in enumerate(hours))
+    for text in (in_one, apart):
+        assert values(text, column="F", date="2022-06-14") == list(range(24, 48))
 
 
 def test_a_tmy3_file_states_its_zone_by_position():
@@ -190,6 +206,7 @@ PREAMBLES = [
     [["From", "2023-05-14 00:00"], ["To", "2023-05-15 00:00"]],
     [["Date", "2023-06-01"]],
     [["month", "year"], *([str(month), str(2000 + month)] for month in range(1, 13))],
+    [["Date", "Total"], ["2023-05-13", "50"], ["2023-05-14", "60"]],
     [["Site", "Latitude", "Longitude"], ["7", "48.1", "11.6"]],
     [["# made 2023-06-01 12:00"]],
     [[]],

@@ -1,6 +1,7 @@
 """The table in a profile file: its headings and its rows of data, without titles, comments and footers."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -10,10 +11,10 @@ import numpy as np
 from cosim.errors import InputError, Mistake
 from cosim.inputs.files import TextFile
 from cosim.inputs.profiles.csv.cells import as_bytes, text_of
-from cosim.inputs.profiles.csv.header import Header, Kind, find_header, kind_of, looks_like_time
+from cosim.inputs.profiles.csv.header import VALUES, Header, Kind, find_header, kind_of, looks_like_time
 from cosim.inputs.profiles.csv.splitting import Body, split_body
 from cosim.inputs.profiles.options import Options, listed
-from cosim.inputs.sheet import ERROR_VALUE, NOTE_COLUMNS, column_key, ragged_row, trimmed
+from cosim.inputs.sheet import ERROR_VALUE, NOTE_COLUMNS, Row, column_key, ragged_row, trimmed
 from cosim.inputs.workbook import SERIAL_OF_1970
 
 MAX_FOOTER_ROWS = 100
@@ -117,10 +118,7 @@ def read_grid(file: TextFile, options: Options, *, from_workbook: bool) -> Grid:
     remarks = [", ".join(cells) for cells in (*(row.cells for row in header.preamble), *footer.values())]
     above_data = file.text[:100_000].split("\n", header.first.line)[:-1]
     remarks += [line for line in above_data if line.startswith("#")]
-    # A small table above the real one states what its headings name.
-    for above, below in pairwise(header.preamble):
-        if len(above.cells) == len(below.cells) > 2:
-            remarks += map(": ".join, zip(above.cells, below.cells, strict=True))
+    remarks += _statements(header.preamble)
     notes = [
         f"line {line} ({next(filter(None, cells))[:30]!r}) was taken for a footer and left out"
         for line, cells in footer.items()
@@ -145,6 +143,15 @@ def read_grid(file: TextFile, options: Options, *, from_workbook: bool) -> Grid:
     line = first_line if header.rows else None
     layout = file.name, header.separator, from_workbook, line, headings, subheadings
     return Grid(*layout, body, remarks, tuple(notes), lines, skipped)
+
+
+def _statements(preamble: list[Row]) -> Iterator[str]:
+    """As `key: value`, for each cell with the one below it in a small table, and with the one beside it."""
+    for above, below in pairwise(preamble):
+        if len(above.cells) >= len(below.cells) > 2 and VALUES.isdisjoint(map(kind_of, above.cells)):
+            yield from map(": ".join, zip(above.cells, below.cells, strict=False))
+    for row in preamble:
+        yield from (f"{key.rstrip(':')}: {value}" for key, value in pairwise(row.cells[:50]))
 
 
 def _is_summary(cells: list[str]) -> bool:

@@ -125,6 +125,11 @@ def _key_column(row: Row) -> int:
     return kinds.index("stamp") if "stamp" in kinds else kinds.index("number")
 
 
+def _shape(row: Row, key: int) -> tuple[object, ...]:
+    """A table of days above one of hours differs from it by the colon."""
+    return row.written, key, kind_of(_cell(row, key)), ":" in _cell(row, key)
+
+
 def _typical_row(rows: list[Row]) -> tuple[Row | None, float]:
     """The fullest of the shape of row that holds the most values, and their weight. Keys with values weigh little."""
     by_shape = defaultdict(list)
@@ -132,14 +137,14 @@ def _typical_row(rows: list[Row]) -> tuple[Row | None, float]:
         kinds = _kinds(row)
         if not VALUES.isdisjoint(kinds):
             weight = (STAMP_WEIGHT * ("stamp" in kinds) + kinds.count("number")) / (1 + (kinds[0] == "text")) ** 2
-            key = _key_column(row)
-            by_shape[row.written, key, kinds[key]].append((weight, row))
+            by_shape[_shape(row, _key_column(row))].append((weight, row))
     # One row alone can be a wide table's headings, so the count matters more than the width.
     totals = {shape: len(each) * sum(weight for weight, _ in each) for shape, each in by_shape.items()}
     if not totals:
         return None, 0.0
     best = max(reversed(totals), key=totals.__getitem__)
-    return max(reversed(by_shape[best]), key=lambda each: each[0])[1], totals[best]
+    later_half = by_shape[best][len(by_shape[best]) // 2 :]
+    return max(reversed(later_half), key=lambda each: each[0])[1], totals[best]
 
 
 def _is_like(row: Row, model: Row) -> bool:
@@ -147,8 +152,8 @@ def _is_like(row: Row, model: Row) -> bool:
     pairs = list(zip(_kinds(row), _kinds(model), strict=False))
     key = _key_column(model)
     has_value = any(pair == ("number", "number") for pair in pairs) or "number" not in _kinds(model)
-    has_time = pairs[key:][:1] == [(kind_of(model.cells[key]),) * 2]
-    return has_time and has_value and row.written == model.written and ("text", "number") not in pairs
+    clashes = ("text", "number") in pairs or ("number", "stamp") in pairs
+    return has_value and not clashes and _shape(row, key) == _shape(model, key)
 
 
 def _up_through_headings(rows: list[Row], first: int) -> Iterator[int]:

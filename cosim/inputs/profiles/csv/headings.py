@@ -6,6 +6,7 @@ from datetime import timedelta, timezone, tzinfo
 from functools import lru_cache
 
 from cosim.inputs.profiles.settings import ENERGY_UNITS, POWER_UNITS
+from cosim.scenario.timeline import HOUR_S
 from cosim.scenario.zones import PREVAILING, find_zone
 
 # The usual headings of a time column, the strongest first.
@@ -37,9 +38,8 @@ _ZONE = re.compile(
     r"|(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific)(?:/[\w-]+)+)(?![a-z])",
     re.IGNORECASE,
 )
-_STATED_OFFSET = re.compile(
-    r"(?i)\b(?:time[ _]?zone|zeitzone|tz|(?:utc|gmt)[ _]offset)(?: ?\(\w+\))?[\s:=,\"]+"
-    r"([+-]?\d\d?(?:\.\d+)?)(?::?(\d\d))?(?![\w.])"
+_ZONE_STATEMENT = re.compile(
+    r"(?i)[#\s]*((?:\w+[ _])?(?:time[ _]?zone|zeitzone|tz|(?:utc|gmt)[ _]offset)(?:[ _]\(?\w+\)?)?) ?[:=] *(\S.*?)\s*"
 )
 
 
@@ -61,6 +61,8 @@ def without_brackets(heading: str) -> str:
 def time_role(heading: str) -> str | None:
     """`hour` for `Hour ending` or `Time (h)`, but None for `Day-ahead load`, which only mentions a time."""
     outside = words(without_brackets(heading))
+    if outside == ("hh",):  # Hours or half hours.
+        return "period"
     telling = [word for word in outside if word not in _FILLERS]
     if not telling:
         return "time" if set(outside) & (START_WORDS | END_WORDS | {"utc"}) - {"he"} else _role_of(outside)
@@ -115,12 +117,20 @@ def zone_in(text: str) -> tzinfo | None:
     return find_zone(match[0]) if match else None
 
 
-def offset_in(remark: str) -> tzinfo | None:
-    """As in `Time Zone, -7`. A `Local Time Zone` is that of the site, and need not be that of the times."""
-    match = _STATED_OFFSET.search(re.sub(r"(?i)local[ _]time", "", remark))
-    if not match or abs(hours := float(match[1]) + float(match[2] or 0) / (-60 if "-" in match[1] else 60)) > 14:
-        return None
-    return timezone(timedelta(minutes=round(60 * hours)))
+def zone_statements(remarks: list[str]) -> list[tuple[str, tzinfo | None]]:
+    """Such as `Time Zone: -7`, each with its zone if that is understood. The site's own zone need not be the times'."""
+    found = []
+    for match in filter(None, map(_ZONE_STATEMENT.fullmatch, remarks)):
+        key, value = match.groups()
+        zone: tzinfo | None
+        if re.fullmatch(r"[+-]?\d+(\.\d+)?", value) and (len(value) < 5 or "sec" in key or "." in value):
+            hours = float(value) / (HOUR_S if "sec" in key else 1)
+            zone = timezone(timedelta(minutes=round(60 * hours))) if abs(hours) <= 14 else None
+        else:
+            zone = zone_in(value) or (find_zone(value) if value[0] in "+-" else None)
+        found.append((bool(re.search("(?i)local|site|station", key)), value, zone))
+    of_times = [each for each in found if not each[0]]
+    return [(value, zone) for _, value, zone in (of_times if any(zone for *_, zone in of_times) else found)]
 
 
 def remarks_on(heading: str, remarks: list[str]) -> list[str]:

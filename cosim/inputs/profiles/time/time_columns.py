@@ -15,12 +15,12 @@ from cosim.inputs.profiles.csv.header import kind_of, looks_like_time
 from cosim.inputs.profiles.csv.headings import (
     LENGTH_HEADING,
     USUAL_TIME_HEADINGS,
-    offset_in,
     remarks_on,
     stamp_place,
     time_role,
     words,
     zone_in,
+    zone_statements,
 )
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.time.stamps import OFFSET_HOURS, month_number, parse_stamps
@@ -32,9 +32,11 @@ MIN_WIDE_NUMBERS = 23
 PERIODS_IN_AN_HOUR = (2, 4, 6, 12)
 
 ZONE_HEADING = re.compile(r"time_?zone|tz|(utc|gmt)_?offset|zeitzone")
-ON_THE_ZONE = re.compile(r"time ?zone|zeitzone|\btimes\b|\btime ?stamps\b", re.IGNORECASE)
+ON_THE_ZONE = re.compile(r"time ?zone|zeitzone|\b(times|dates)\b|\btime ?stamps\b", re.IGNORECASE)
 YEAR_LAST = r"([0-3]?\d)([0-3]\d)(19|20)\d\d"  # A spreadsheet drops the first zero.
-COMPACT_DATE = re.compile(rf"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])|{YEAR_LAST}")
+YEAR_FIRST = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
+COMPACT_DATE = re.compile(f"{YEAR_FIRST}|{YEAR_LAST}")
+COMPACT_MOMENT = re.compile(rf"{YEAR_FIRST}[0-2]\d([0-5]\d){{0,2}}")
 
 
 @dataclass
@@ -54,8 +56,9 @@ class TimeColumns:
 
 def stated_zone(grid: Grid, column: int) -> tzinfo | None:
     texts = [grid.headings[column], grid.subheadings[column], *remarks_on(grid.headings[column], grid.remarks)]
-    texts += [line for line in grid.remarks if ON_THE_ZONE.search(line)]
-    return next(filter(None, [*map(zone_in, texts), *map(offset_in, grid.remarks)]), None)
+    stated = [zone for _, zone in zone_statements(grid.remarks)]
+    sentences = [] if stated else filter(ON_THE_ZONE.search, grid.remarks)
+    return next(filter(None, [*map(zone_in, texts), *stated, *map(zone_in, sentences)]), None)
 
 
 def zone_labels(grid: Grid) -> tuple[tzinfo | None, Ints | None] | None:
@@ -123,6 +126,8 @@ def _numbered_columns(grid: Grid) -> dict[str, int]:
             numbered.setdefault("date" if holds_date else role, at)
         elif grid.kinds[at] == "number" and all(map(COMPACT_DATE.fullmatch, grid.samples[at])):
             numbered.setdefault("date", at)
+        elif len(set(grid.samples[at])) > 1 and all(map(COMPACT_MOMENT.fullmatch, grid.samples[at])):
+            numbered.setdefault("time", at)
     return numbered
 
 

@@ -12,7 +12,7 @@ from cosim.errors import InputError, Mistake
 from cosim.inputs.numbers import parse_number
 from cosim.inputs.profiles.csv.cells import Cells, as_bytes, as_cells, labels
 from cosim.inputs.profiles.csv.grid import MAX_MISTAKES, Grid
-from cosim.inputs.profiles.csv.headings import LENGTH_HEADING, stamp_place, time_role, words
+from cosim.inputs.profiles.csv.headings import LENGTH_HEADING, stamp_place, time_role, words, zone_statements
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.time import counters, habits
 from cosim.inputs.profiles.time.dates import UNDATED_S, Blame, Calendar, read_dates
@@ -181,6 +181,11 @@ class _Reader:
             self._notes.append(
                 f"its times were taken to follow summer time. If they are {fixed[0]} all year, use {option}"
             )
+        if not (zone or offsets_s is not None or self._options.given.zone) and (
+            stated := zone_statements(grid.remarks)
+        ):
+            option = self._options.either("zone", "Europe/Berlin", "-05:00")
+            self._notes.append(f"its zone {stated[-1][0][:40]!r} was not understood. Name it, as in {option}")
         if self._columns.utc_twin is not None and offsets_s is None and times.calendar == "dated":
             offsets_s, utc_s = self._offsets_from_twin(times.wall_s, self._columns.utc_twin, place)
             # A UTC day in local time can run from 01:00 to midnight, and so look like times that end their hours.
