@@ -13,6 +13,8 @@ from typing import Self
 MAX_MISTAKES_SHOWN = 30
 MAX_ALIKE_SHOWN = 5
 MAX_CHOICES_SHOWN = 10
+STEM_LENGTH = 4  # Words that start alike for so long are forms of one, as scale and scaling are.
+UNIT_ENDING = re.compile(r"(?<=.)[_ (]+(?:per_)?(?:[km](?:w|wh|va|var|varh|v)|pu|ohm|percent|deg)\)?$")
 
 
 _has_flags = ContextVar("has_flags", default=True)
@@ -121,14 +123,46 @@ def collecting(mistakes: list[Mistake]) -> Iterator[None]:
         mistakes += error.mistakes
 
 
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word of which this one may be a misspelling, a part or a rearrangement."""
+    if word.isdigit():  # A near miss among numbers, 23 for 233, is no evidence of what was meant.
+        return None
+    alike = difflib.get_close_matches(word, list(known), n=MAX_CHOICES_SHOWN)
+    return next((choice for choice in alike if _is_near(word, choice)), None)
+
+
+def _is_near(word: str, choice: str) -> bool:
+    """Only the parts that differ count, since a shared unit or ending is no likeness."""
+    parts, other_parts = (re.findall(r"[^\W_]+", UNIT_ENDING.sub("", text)) for text in (word, choice))
+    rest = "".join(part for part in parts if part not in other_parts)
+    other_rest = "".join(part for part in other_parts if part not in parts)
+    if rest.startswith(other_rest[:STEM_LENGTH]) or other_rest.startswith(rest[:STEM_LENGTH]):
+        return True
+    # One slip of the hand is allowed for every four letters or so. Two that are swapped are one slip.
+    slips = _slips(rest, other_rest)
+    length = max(len(rest), len(other_rest))
+    return slips <= (length + 1) // 4 or (slips == 1 and length > 1)
+
+
+def _slips(word: str, other: str) -> int:
+    """The Damerau-Levenshtein distance, in its restricted form."""
+    rows = [list(range(len(other) + 1))]
+    for i, letter in enumerate(word, 1):
+        row = [i]
+        for j, other_letter in enumerate(other, 1):
+            row.append(min(rows[-1][j] + 1, row[-1] + 1, rows[-1][j - 1] + (letter != other_letter)))
+            if i > 1 and j > 1 and letter == other[j - 2] and word[i - 2] == other_letter:
+                row[-1] = min(row[-1], rows[-2][j - 2] + 1)
+        rows.append(row)
+    return rows[-1][-1]
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A fix for a word that is not known: the nearest known one, or else the choices."""
     by_folded = {choice.casefold(): choice for choice in known}
-    # A near miss among numbers, 23 for 233, is no evidence of what was meant.
-    nearest = [] if word.isdigit() else difflib.get_close_matches(word.casefold(), by_folded, n=1)
-    if nearest:
-        kilo = re.search(r"k(w|wh|va|var)\)?$", word.casefold()) and re.search(r"_m(w|wh|va|var)$", nearest[0])
-        return f"Did you mean {by_folded[nearest[0]]!r}?" + (" Then convert from kilo to mega too." if kilo else "")
+    if near := nearest(word.casefold(), by_folded):
+        kilo = re.search(r"k(w|wh|va|var)\)?$", word.casefold()) and re.search(r"_m(w|wh|va|var)$", near)
+        return f"Did you mean {by_folded[near]!r}?" + (" Then convert from kilo to mega too." if kilo else "")
     choices = list(by_folded.values())
     if not choices:
         return "There is none to choose from."

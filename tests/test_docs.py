@@ -11,8 +11,8 @@ import typer
 
 import cosim
 from cosim.cli import app
+from cosim.inputs.networks.headings import BRANCH_COLUMNS, BUS_COLUMNS
 from cosim.inputs.networks.matlab.matrices import FUNCTIONS
-from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS
 from cosim.inputs.settings import tables_read_apart
 from cosim.protocol import kinds_of_message
 from cosim.registry import OBJECTIVES, OPTIMISERS

@@ -8,23 +8,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cosim.api.scenarios import NETWORK, ProfileLike, Scenario, changed_document, document_of
+from cosim.api.scenarios import NETWORK, ProfileLike, Scenario, by_key, changed_document, document_of
 from cosim.errors import InputError, Mistake, Option
 from cosim.grid.network import Network
 from cosim.inputs.bundled import bundled
 from cosim.inputs.document import Document, parse_document
 from cosim.inputs.files import TextFile, locate_here
 from cosim.inputs.frames import is_frame, source_of_frame
-from cosim.inputs.networks.reading import network_of_object, read_network
+from cosim.inputs.networks.reading import network_of_object, open_network
+from cosim.inputs.networks.settings import load_network
 from cosim.inputs.profiles.source import Source, read_source
 from cosim.inputs.python_values import is_network
 from cosim.inputs.rewording import reworded
 from cosim.inputs.scenario import check_scenario, has_day
+from cosim.inputs.validation import validate
 from cosim.runs.folder import write_files
 from cosim.runs.network_files import network_files
 from cosim.runs.run import StrPath
 from cosim.runs.single_flow import Flow
 from cosim.runs.snapshot import take_snapshot
+from cosim.scenario.network_tables import KEYS_OF_TABLES, NetworkSettings
 from cosim.scenario.origin import Key
 
 
@@ -88,7 +91,8 @@ def init(
         profile: A file of measurements, which the load is to follow, or a DataFrame, which is written beside `out`.
         column: Its column, if it has several.
         date: Its day. By default that of its greatest value, or of the network's own profiles' greatest flow.
-        set: Other keys of `profiles.load`, such as `{"profiles.load.date_order": "dmy"}`.
+        set: Other keys of `profiles.load`, such as `{"profiles.load.date_order": "dmy"}`, and those that say how
+            network tables are read, such as `network.base_kv`.
 
     Raises:
         InputError: For bad input, or a file that cannot be written.
@@ -102,17 +106,20 @@ def init(
         raise InputError(Mistake(str(target), "", "a scenario's name ends in .toml", "Give such a name with --out."))
     if isinstance(network, str | os.PathLike):
         path = locate_here("network", os.fspath(network), NETWORK)
-        grid = read_network(path)
+        opened = open_network(path)
         name = path.stem
         reference = _reference(path, target.parent)
     else:
-        grid = network_of_object(network)
+        opened = network_of_object(network)
         name = target.stem
-        reference, files = _stored(network, grid, f"{target.stem}-network", whole=own)
-    contents: dict[Key, Any] = {("network", "file"): grid}
+        reference, files = _stored(network, opened, f"{target.stem}-network", whole=own)
+    contents: dict[Key, Any] = {("network", "file"): opened}
+    assignments = by_key(set, Option("set"))
+    of_tables = {key: assignments.pop(key) for key in list(assignments) if _is_key_of_tables(key)}
+    grid, table_keys = _read_with(of_tables, reference, contents)
     dates_own_profiles = own and bool(grid.own.profiles)
     load_date = None if dates_own_profiles and profile is None else date
-    load = _load_keys(column, load_date, set or {}, has_file=profile is not None)
+    load = _load_keys(column, load_date, assignments, has_file=profile is not None)
     day: datetime.date | int | None = None
     if dates_own_profiles:
         day = busiest_own_day(grid) if date is None else checked_date(date)
@@ -125,12 +132,30 @@ def init(
         if isinstance(day, int):
             load["day"] = day
             day = None
-    text = first_scenario(grid, name, reference, load, day, own=own)
+    text = first_scenario(grid, name, reference, load, day, own=own, table_keys=table_keys)
 
     document = replace(parse_document(str(target), target, text), contents=contents)
     check_scenario(document)
     write_files({**files, target.name: text.encode()}, target.parent, force=force)
     return target
+
+
+def _is_key_of_tables(dotted_key: str) -> bool:
+    table, _, rest = dotted_key.strip().partition(".")
+    return table == "network" and rest.partition(".")[0] in KEYS_OF_TABLES
+
+
+def _read_with(
+    assignments: Mapping[str, Any], reference: str, contents: dict[Key, Any]
+) -> tuple[Network, dict[str, Any]]:
+    """The network, and the keys of `[network]` by which its tables were read."""
+    mistakes: list[Mistake] = []
+    document = Document(reference, Path(reference), "", {"network": {"file": reference}}, contents=contents)
+    document = changed_document(document, mistakes, set=assignments)
+    settings = validate(NetworkSettings, document.data["network"], ("network",), document, mistakes)
+    if mistakes or not settings:
+        raise InputError(*mistakes)
+    return load_network(settings, document), settings.model_dump(include=set(KEYS_OF_TABLES), exclude_none=True)
 
 
 def _stored(net: Any, network: Network, stem: str, *, whole: bool) -> tuple[str, dict[str, bytes]]:
@@ -159,7 +184,8 @@ def _load_keys(column: str | None, date: object, assignments: Mapping[str, Any],
     keys = {key: value for key, value in (("column", column), ("date", date)) if value is not None}
     for key, value in assignments.items():
         if not key.startswith("profiles.load.") or key.count(".") > 2:
-            fix = "Only the keys of profiles.load can be set here. Change others in the written file."
+            of_tables = ", ".join(f"network.{name}" for name in KEYS_OF_TABLES)
+            fix = f"Only the keys of profiles.load can be set here, and {of_tables}. Change others in the written file."
             raise InputError(Mistake(Option("set"), key, "init cannot set this key", fix))
         keys[key.removeprefix("profiles.load.")] = value
     if keys and not has_file:

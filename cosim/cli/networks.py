@@ -52,7 +52,12 @@ def init(
     column: Annotated[str | None, Option(metavar="NAME", help="Their column, if there are several.")] = None,
     date: Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day. By default that of the peak.")] = None,
     assignments: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="How to read them, as in profiles.load.zone=UTC.")
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="How to read the files, as in network.base_kv=11 or profiles.load.zone=UTC.",
+        ),
     ] = None,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings.")] = False,
     as_json: options.Json = False,

@@ -15,9 +15,9 @@ from cosim.inputs.dc_grids import read_dc
 from cosim.inputs.document import Document
 from cosim.inputs.equipment import check_start_positions, read_equipment
 from cosim.inputs.faults import read_faults
-from cosim.inputs.networks.reading import read_network
 from cosim.inputs.networks.settings import (
     check_buses_with_profiles,
+    load_network,
     profile_uses,
     with_voltage_dependence,
     without_branches,
@@ -64,7 +64,7 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
     provided = dict[str, Provided]()
     if network_settings:
         with collecting(mistakes):
-            network = document.load("network", ("network", "file"), network_settings.file, read_network)
+            network = load_network(network_settings, document)
             network = without_branches(network_settings, network, document, mistakes)
             mistakes += check_buses_with_profiles(network_settings, network, document)
             mistakes += check_bands(settings.voltage, network, document)

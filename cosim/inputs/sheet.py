@@ -4,11 +4,12 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
 from cosim.cells import unguard
-from cosim.errors import InputError, Mistake, suggest
+from cosim.errors import InputError, Mistake
 from cosim.inputs.files import TextFile
 from cosim.schema import clean_label
 
@@ -50,13 +51,6 @@ class Sheet:
         headings = ", ".join(filter(None, self.header.cells[:20]))
         return self.mistake(self.header, None, f"there is no column {name!r}, only {headings}", "Add or rename one.")
 
-    def unknown_columns(self, known: Collection[str]) -> list[Mistake]:
-        return [
-            self.mistake(self.header, None, f"the column {heading!r} is not known", suggest(heading, [*known, "notes"]))
-            for heading in self.header.cells
-            if heading and column_key(heading) not in (*known, *NOTE_COLUMNS)
-        ]
-
     def mistake(self, row: Row, column: int | None, cause: str, fix: str) -> Mistake:
         named = "" if column is None else f", column {self.header.cells[column] or column + 1}"
         return Mistake(self.file, f"line {row.line}{named}", cause, fix)
@@ -64,8 +58,20 @@ class Sheet:
 
 def read_sheet(file: TextFile, landmarks: Collection[str], optional: Collection[str] = ()) -> Sheet:
     """The header is the first row that holds `landmarks`. A row may stop short of `optional` columns."""
+    separator, header = _find_header(file, {column_key(name) for name in landmarks})
+    return sheet_below(file, separator, header, optional)
+
+
+def first_rows(file: TextFile) -> Iterator[tuple[str, Row]]:
+    """Those among which a header is looked for, as each separator splits them."""
+    for separator in USUAL_SEPARATORS:
+        with suppress(csv.Error):  # It is reported if the file is read.
+            for row in islice(split_rows(file.text[:100_000], separator, strict=False), MAX_ROWS_ABOVE_HEADER):
+                yield separator, row
+
+
+def sheet_below(file: TextFile, separator: str, header: Row, optional: Collection[str] = ()) -> Sheet:
     try:
-        separator, header = _find_header(file, {column_key(name) for name in landmarks})
         rows = [row for row in split_rows(file.text, separator, strict=True) if row.line > header.line]
     except csv.Error as error:
         raise invalid_csv(file.name, error) from None
@@ -103,8 +109,7 @@ def ragged_row(file: str, line: int, written: int, expected: str, separator: str
 def _find_header(file: TextFile, landmarks: set[str]) -> tuple[str, Row]:
     found = [
         (hits, separator, row)
-        for separator in USUAL_SEPARATORS
-        for row in islice(split_rows(file.text[:100_000], separator, strict=False), MAX_ROWS_ABOVE_HEADER)
+        for separator, row in first_rows(file)
         if (hits := len(landmarks & set(map(column_key, row.cells))))
     ]
     if not found:

@@ -3,7 +3,7 @@
 from dataclasses import fields
 
 from cosim.grid.network import Branch, Bus, Network
-from cosim.inputs.networks.tables import BRANCH_COLUMNS, BUS_COLUMNS, INJECTION_COLUMNS
+from cosim.inputs.networks.headings import BRANCH_COLUMNS, BUS_COLUMNS, INJECTION_COLUMNS
 from cosim.runs.csv_files import Cell, to_csv
 
 ALWAYS_WRITTEN = 5  # Of each table's first columns.

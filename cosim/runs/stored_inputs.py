@@ -20,6 +20,7 @@ from cosim.runs.csv_files import to_csv
 from cosim.runs.formats import RUN_FORMAT, scenario_keys_added_after
 from cosim.runs.network_files import network_files
 from cosim.scenario.inputs import KINDS, Inputs
+from cosim.scenario.network_tables import KEYS_OF_TABLES
 from cosim.scenario.timeline import label
 from cosim.schema import Table
 
@@ -43,7 +44,8 @@ def resolved_scenario(inputs: Inputs, run_format: int = RUN_FORMAT) -> dict[str,
     del scenario["time"]
     if inputs.settings.time.days > 1:
         scenario["time"] = {"days": inputs.settings.time.days}
-    scenario["network"] = keys(inputs.network_settings.model_copy(update={"file": "network", "own_profiles": False}))
+    as_stored = {"file": "network", "own_profiles": False, **dict.fromkeys(KEYS_OF_TABLES)}
+    scenario["network"] = keys(inputs.network_settings.model_copy(update=as_stored))
     scenario["profiles"] = dict(PROFILES_TABLE)
     if columns := _forecast_columns(inputs):
         scenario["forecast"] = {name: {"column": column} for name, column in columns.items()}

@@ -4,24 +4,50 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cosim.grid.dc.parts import DcBus, DcLine
 from cosim.grid.network import Bus
 from cosim.grid.own import GENERATION, LOAD, Injection
 from cosim.scenario.origin import Key
-from cosim.schema import Name, NonNegative, Number, ProfileUse, Table, about, refusal
+from cosim.schema import Name, NonNegative, Number, Positive, ProfileUse, Table, about, refusal
 
 # A bus's load is a net one and may turn into export, as its generation may into charging.
 LEAST_FACTOR = -1000.0
 
 Percent = Annotated[Number, Field(ge=0, le=100)]
 
+# They say how tables are read. A run stores the network as it was read, and so none of these.
+KEYS_OF_TABLES = ("columns", "skip_columns", "source", "base_kv", "base_mva")
+
+
+def _check_columns(value: object) -> object:
+    if value is not None and not isinstance(value, dict):
+        raise refusal("this is not a table", 'Give your heading for each of our names, as in { r_ohm = "R" }.')
+    return value
+
 
 class NetworkSettings(Table):
     """The network to simulate, and the profiles that its loads and generation follow."""
 
     file: Annotated[str, about("Path of a MATPOWER or pandapower file or of network tables, or a bundled name")]
+    columns: Annotated[
+        dict[Name, Name] | None,
+        BeforeValidator(_check_columns),
+        about('What the columns of network tables hold; by their headings if left out, or as in { r_ohm = "R" }'),
+    ] = None
+    skip_columns: Annotated[
+        tuple[Name, ...] | None,
+        about('Columns of network tables that are not read; none if left out, or as in ["Owner"]'),
+    ] = None
+    source: Annotated[Name | None, about("Bus that supplies a network in tables; the tables' own if left out")] = None
+    base_kv: Annotated[
+        Annotated[Number, Field(ge=0.01, le=2000)] | None,
+        about("Nominal voltage, line to line, of the buses in tables that have none; the tables' own if left out"),
+    ] = None
+    base_mva: Annotated[
+        Positive | None, about("Base of the figures in per unit in tables that have none; the tables' own if left out")
+    ] = None
     load_scale: Annotated[NonNegative, about("Factor on the load of every bus")] = 1.0
     generation_scale: Annotated[
         NonNegative, about("Factor on the size of every generator outside the microgrids, but not on storage")

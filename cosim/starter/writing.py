@@ -30,7 +30,14 @@ MAX_NODES_FOR_SEARCH = {"radial": 800, "meshed": 150}
 
 
 def first_scenario(
-    network: Network, name: str, file: str, load: Mapping[str, Any], date: object, *, own: bool = False
+    network: Network,
+    name: str,
+    file: str,
+    load: Mapping[str, Any],
+    date: object,
+    *,
+    own: bool,
+    table_keys: Mapping[str, Any],
 ) -> str:
     """`file` is the network's path as the scenario gives it, and `load` the keys of that profile."""
     found = survey_of(network, sites=4)
@@ -61,6 +68,7 @@ def first_scenario(
         format=SCENARIO_FORMAT,
         name=name,
         file=file,
+        table_keys=table_keys,
         survey=found,
         load=load,
         date=date,

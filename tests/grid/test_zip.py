@@ -18,8 +18,8 @@ from cosim.grid.powerflow import newton
 from cosim.grid.powerflow.newton import SparseNewton
 from cosim.grid.powerflow.radial import RadialSweep
 from cosim.grid.powerflow.solvers import fastest_solver
+from cosim.inputs.networks.headings import ZIP_COLUMNS
 from cosim.inputs.networks.reading import network_of_object
-from cosim.inputs.networks.tables import ZIP_COLUMNS
 from cosim.rules import TODAYS_RULES
 from tests.support.builders import NO_DEVICES, TWO_BUSES, Solved
 from tests.support.networks import meshed_network

@@ -62,7 +62,7 @@ def test_labels_match_however_their_accents_and_spaces_were_saved():
         ({"branches": BRANCHES.replace("\n", "\n,,Ω/km,Ω\n", 1)}, "column r_ohm: the unit 'Ω/km' is not that"),
         ({"buses": BUSES.replace("0,1.0\n", "0,\n")}, "no bus is a source"),
         ({"buses": BUSES.replace("0,1.0\n", "0,10\n")}, "line 2, column source_v_pu: 10 is not a source's voltage"),
-        ({"buses": BUSES.replace("load_mw", "load_kw")}, "Did you mean 'load_mw'? Then convert from kilo to mega"),
+        ({"buses": BUSES.replace("load_mw", "laod_mw")}, "the column 'laod_mw' is not known. Did you mean 'load_mw'?"),
         ({"buses": BUSES.replace("1.0,0.5,", "0,5,,")}, "line 3: it has 6 cells, but the header has 5"),
         ({"buses": BUSES.replace("1.0,0.5,", "0.5,")}, "line 3: it has 4 cells, but the header has 5"),
         ({"buses": BUSES.replace("1.0,0.5,", "0.5")}, "line 3: it has 3 cells, but the header has 5"),
@@ -82,7 +82,7 @@ def test_labels_match_however_their_accents_and_spaces_were_saved():
         ({"branches": BRANCHES + "2,3,1,1\n"}, "line 3, column to_bus: there is no bus '3'"),
         ({"branches": BRANCHES.replace("1.0", "-1")}, "line 2, column r_ohm: the resistance -1 is negative"),
         ({"branches": "from_bus,to_bus,r_ohm\n1,2,1\n"}, "there is no column 'x_ohm'"),
-        ({"branches": with_columns(length_km=50)}, "the column 'length_km' is not known"),
+        ({"branches": with_columns(c_nf=50)}, "the column 'c_nf' is not known"),
         ({"branches": "from_bus,to_bus,r_ohm,x_ohm,in_service\n1,2,1,2,maybe\n"}, "neither in nor out of service"),
     ],
 )
@@ -118,8 +118,8 @@ def test_a_workbook_is_read_like_the_tables_and_names_the_sheets_that_it_leaves(
 def test_a_mistake_in_a_workbook_names_its_sheet():
     with pytest.raises(InputError, match="sheet Branches, line 5, column to_bus: there is no bus '3'"):
         read_network(workbook(Buses=BUSES, Branches=BRANCHES + "2,3,1,1\n"))
-    with pytest.raises(InputError, match="it has no sheet named branches"):
-        read_network(workbook(Buses=BUSES, Lines=BRANCHES))
+    with pytest.raises(InputError, match="no table of branches, with a column for each end, is among Buses"):
+        read_network(workbook(Buses=BUSES, Lines="a,b\n1,2\n"))
 
 
 @given(st.integers(6, 30), st.integers(0, 10**6))

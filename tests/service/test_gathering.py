@@ -34,3 +34,12 @@ def test_tables_of_elements_are_carried_and_can_be_replaced(server):
     assert source_mw(server, {"scenario": scenario}) == pytest.approx(0.25, abs=0.01)
     changed = {"scenario": scenario, "set": {"element_profiles.P.file": other}}
     assert source_mw(server, changed) == pytest.approx(0.75, abs=0.01)
+
+
+def test_tables_under_their_own_names_are_carried_with_the_keys_that_they_need(server):
+    tables = {"Loads.csv": "Bus,P (kW),Q (kvar)\n2,1000,500\n", "Lines.csv": "From,To,R,X\n1,2,1,2\n"}
+    keys = 'base_kv = 10\ncolumns = { r_ohm = "R", x_ohm = "X" }'
+    text = f'profiles.file = "noon.csv"\n[network]\nfile = "net"\n{keys}'
+    loose = server.uploaded("scenario", {"a.toml": text, "noon.csv": NOON, **tables})
+    request = {"scenario": loose, "network": server.uploaded("network", tables)}
+    assert source_mw(server, request) == pytest.approx(1.013, abs=0.001)  # Losses: 1.25 MVA² × 1 ohm / (9.8 kV)².

@@ -86,6 +86,11 @@ class _Case:
 
     def network(self) -> Network:
         draft = self._draft
+        for name, variable in self._fields.items():
+            if variable.is_beyond_two_dimensions and name in ("baseMVA", *USED, *DC_FIELDS, *NOT_MODELLED):
+                cause = "it is, or is worked out from, an array of more than two dimensions"
+                draft.refuse(self._place(name), cause, "Give it as a plain matrix.")
+        draft.stop_at_mistakes()
         for name in ("baseMVA", "bus", "gen", "branch"):
             if not isinstance(self._fields.get(name, Variable(None)).value, np.ndarray):
                 fix = "A MATPOWER case sets baseMVA, bus, gen and branch."
@@ -164,7 +169,8 @@ class _Case:
         draft = self._draft
         unused = []
         for name, variable in self._fields.items():
-            if not isinstance(variable.value, np.ndarray) or not variable.value.any() or name in OF_NO_EFFECT:
+            has_figures = isinstance(variable.value, np.ndarray) and variable.value.any()
+            if not (has_figures or variable.is_beyond_two_dimensions) or name in OF_NO_EFFECT:
                 continue
             if name in NOT_MODELLED:
                 draft.refuse(self._place(name), f"it holds {NOT_MODELLED[name]}, which is not modelled", "Remove it.")

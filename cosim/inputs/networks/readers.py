@@ -1,5 +1,6 @@
 """The kinds of network file: how each is recognised, and read. Each reader is imported only when it is needed."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,11 +8,10 @@ from pathlib import Path
 
 from cosim.errors import InputError, Mistake
 from cosim.grid.network import Network
-from cosim.inputs.files import TextFile, as_text, read_bytes, read_file, shown
-from cosim.inputs.networks.tables import read_sheets, read_tables
+from cosim.inputs.files import TextFile, as_text, read_bytes, shown
+from cosim.inputs.networks import table_set
+from cosim.inputs.networks.table_set import MAX_BYTES, TableSet
 from cosim.inputs.workbook import Workbook, is_workbook
-
-MAX_BYTES = 100_000_000
 
 
 class NetworkFile:
@@ -45,7 +45,7 @@ class NetworkFile:
 @dataclass(frozen=True)
 class NetworkReader:
     recognises: Callable[[NetworkFile], bool]
-    read: Callable[[NetworkFile], Network]
+    read: Callable[[NetworkFile], Network | TableSet]
 
 
 def _is_matpower(file: NetworkFile) -> bool:
@@ -53,6 +53,8 @@ def _is_matpower(file: NetworkFile) -> bool:
         return False
     if file.suffix == ".mat":
         return True
+    if file.suffix in table_set.SUFFIXES and not re.search(r"\bbus\s*=", file.text.text):
+        return False  # A table can state its baseMVA too.
     return not _is_json(file) and (file.suffix == ".m" or "baseMVA" in file.text.text)
 
 
@@ -74,29 +76,35 @@ def _read_pandapower(file: NetworkFile) -> Network:
     return pandapower_net.read_net(pandapower_tables.from_json(file.text))
 
 
-def _read_workbook(file: NetworkFile) -> Network:
+def _is_of_pandapower(book: Workbook, sheets: set[str]) -> bool:
+    """People call their own sheets bus and line too."""
+    if sheets & {"ext_grid", "dtypes"}:
+        return True
+    buses = next(book[title] for title in book if title.strip().casefold() == "bus")
+    return bool(sheets & {"line", "trafo"}) and {"vn_kv", "in_service"} <= set(buses.text.partition("\n")[0].split(","))
+
+
+def _read_workbook(file: NetworkFile) -> Network | TableSet:
     book = Workbook(file.name, file.data)
     sheets = {title.strip().casefold() for title in book}
-    if "bus" in sheets and sheets & {"ext_grid", "line", "trafo", "dtypes"} and not sheets & {"branch", "branches"}:
+    if "bus" in sheets and not sheets & {"branch", "branches"} and _is_of_pandapower(book, sheets):
         from cosim.inputs.networks import pandapower_net, pandapower_workbook
 
         return pandapower_net.read_net(pandapower_workbook.from_workbook(book))
-    return read_sheets(file.name, book)
+    return table_set.of_workbook(file.name, book)
 
 
-def _read_folder(folder: NetworkFile) -> Network:
-    paths = [_table(folder.path, name) for name in ("buses.csv", "branches.csv", "injections.csv")]
-    buses, branches = (read_file(path, MAX_BYTES) for path in paths[:2])
-    return read_tables(buses, branches, read_file(paths[2], MAX_BYTES) if paths[2].exists() else None)
+def _is_tables(file: NetworkFile) -> bool:
+    return file.path.is_dir() or file.suffix in table_set.SUFFIXES
 
 
-def _table(folder: Path, name: str) -> Path:
-    """Windows does not mind the case of a file's name."""
-    alike = [path for path in sorted(folder.glob("*")) if path.name.casefold() == name]
-    return alike[-1] if alike else folder / name
+def _read_tables(file: NetworkFile) -> TableSet:
+    if file.path.is_dir():
+        return table_set.of_folder(file.path)
+    return TableSet(file.name, "file", {file.path.name: file.text})
 
 
 MATPOWER = NetworkReader(_is_matpower, _read_matpower)
 PANDAPOWER = NetworkReader(_is_json, _read_pandapower)
 WORKBOOK = NetworkReader(lambda file: file.is_workbook, _read_workbook)
-TABLES = NetworkReader(lambda file: file.path.is_dir(), _read_folder)
+TABLES = NetworkReader(_is_tables, _read_tables)

@@ -4,12 +4,22 @@ from pathlib import Path
 
 from cosim.errors import InputError, Mistake
 from cosim.grid.network import Network
+from cosim.inputs.networks.other_programs import refuse_other_file
 from cosim.inputs.networks.readers import NetworkFile
+from cosim.inputs.networks.table_set import TableSet
 from cosim.registry import NETWORK_READERS
 
 
 def read_network(path: Path) -> Network:
+    opened = open_network(path)
+    return opened.network() if isinstance(opened, TableSet) else opened
+
+
+def open_network(path: Path) -> Network | TableSet:
+    """Tables become a network only with the keys of a scenario."""
     file = NetworkFile(path)
+    if not path.is_dir():
+        refuse_other_file(file.name, file.suffix, file.data)
     for reader in NETWORK_READERS.values():
         if reader.recognises(file):
             return reader.read(file)

@@ -5,18 +5,33 @@ from dataclasses import replace
 from typing import Any
 
 from cosim.devices.base import Misfit, find_branch
-from cosim.errors import Mistake, suggest
+from cosim.errors import InputError, Mistake, suggest
 from cosim.grid.elements import parts_of
 from cosim.grid.network import Network
 from cosim.grid.own import GENERATION, LOAD
 from cosim.inputs.document import Document
 from cosim.inputs.networks.draft import listed
-from cosim.scenario.network_tables import LEAST_FACTOR, NetworkSettings
+from cosim.inputs.networks.headings import TableKeys
+from cosim.inputs.networks.reading import open_network
+from cosim.inputs.networks.table_set import TableSet
+from cosim.scenario.network_tables import KEYS_OF_TABLES, LEAST_FACTOR, NetworkSettings
 from cosim.scenario.origin import Key
 from cosim.schema import ProfileUse
 
 # The tables of profiles by bus, and what they multiply.
 BY_BUS = {"load_profiles": LOAD, "generation_profiles": GENERATION, "load_q_profiles": LOAD}
+
+
+def load_network(settings: NetworkSettings, document: Document) -> Network:
+    opened = document.load("network", ("network", "file"), settings.file, open_network)
+    if isinstance(opened, TableSet):
+        columns = settings.columns or {}
+        skipped = settings.skip_columns or ()
+        return opened.network(TableKeys(columns, skipped, settings.source, settings.base_kv, settings.base_mva))
+    if given := [key for key in KEYS_OF_TABLES if getattr(settings, key)]:
+        cause = "this key is for a network in tables, and this one is in another form"
+        raise InputError(*(document.mistake(("network", key), cause, "Remove it.") for key in given))
+    return opened
 
 
 def profile_uses(settings: NetworkSettings, network: Network | None) -> list[tuple[Key, ProfileUse]]:

@@ -1,241 +1,231 @@
-"""A network as two tables, of buses and of branches, in ohms or in per unit."""
+"""A network as tables of buses and of branches, in ohms or in per unit."""
 
 import math
-import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.grid.network import Branch, Bus, Network
 from cosim.grid.own import Injection, Kind
 from cosim.inputs.files import TextFile
-from cosim.inputs.networks.draft import Draft, Place, check_count, listed
-from cosim.inputs.numbers import Numbers
-from cosim.inputs.sheet import Row, column_key, read_sheet
-from cosim.schema import MAX_MAGNITUDE, NAME_RULE, is_name
+from cosim.inputs.networks.draft import Draft, listed
+from cosim.inputs.networks.headings import ENDS, INJECTION_COLUMNS, NO_KEYS, OHMIC, PER_UNIT, Role, TableKeys
+from cosim.inputs.networks.table import Table
+from cosim.inputs.networks.table_buses import Buses, has_loads, label_among, require_loads
+from cosim.inputs.networks.table_keys import Questions, stated_bases, unused_keys
+from cosim.inputs.sheet import Row
+from cosim.schema import MAX_MAGNITUDE
 
-ZIP_COLUMNS = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
-BUS_COLUMNS = (
-    *("bus", "base_kv", "load_mw", "load_mvar", "source_v_pu", "source_angle_deg", "generation_mw", "generation_mvar"),
-    *("held_v_pu", "shunt_mw", "shunt_mvar", "load_profile", "generation_profile", "in_service"),
-    *("min_generation_mvar", "max_generation_mvar", "load_q_profile", "min_v_pu", "max_v_pu", *ZIP_COLUMNS),
-    *("zip_generation_percent", "is_internal"),
-)
-OHMIC = ("r_ohm", "x_ohm", "b_us", "g_us")
-PER_UNIT = ("r_pu", "x_pu", "b_pu", "g_pu", "base_mva")
-BRANCH_COLUMNS = (
-    *("from_bus", "to_bus", *OHMIC[:2], "in_service", "branch", *OHMIC[2:], *PER_UNIT, "parallel"),
-    *("ratio", "shift_deg", "open_at", "rating_mva", "rating_a", "to_rating_a"),
-)
-INJECTION_COLUMNS = ("name", "kind", "bus", "p_mw", "q_mvar", "profile", "q_profile")
-TEXT_COLUMNS = (
-    *("bus", "load_profile", "load_q_profile", "generation_profile", "in_service", "is_internal"),
-    *("from_bus", "to_bus", "branch", "open_at", "name", "kind", "profile", "q_profile"),
-)
-TOTALS = ("total", "totals", "sum", "summe", "gesamt", "somme", "totale", "suma")
-# As they are written in a row of units, and as they end a column's name. Those that end none are still recognised.
-UNITS = {
-    **{unit: unit for unit in ("kv", "mw", "mvar", "mva", "pu", "deg", "ohm", "us", "a", "kw", "kvar", "kva", "v")},
-    **{"\u03c9": "ohm", "ohms": "ohm", "\u03bcs": "us", "°": "deg"},
-}
-IN_SERVICE = {
-    **dict.fromkeys(("", "1", "true", "yes", "y", "on", "closed"), True),
-    **dict.fromkeys(("0", "false", "no", "n", "off", "open"), False),
-}
+SOURCE_FIX = "Put the voltage of the substation's bus in the column source_v_pu, such as 1.0."
+OF_A_LOAD = ("bus", "load_mw", "load_mvar", "load_mva", "power_factor", "bus_type")
 
 
-def read_sheets(file: str, sheets: Mapping[str, TextFile]) -> Network:
-    """From a workbook."""
-    titles = {}
-    for name, singular in (("buses", "bus"), ("branches", "branch")):
-        found = [title for title in sheets if column_key(title) in (name, singular)]
-        if len(found) != 1:
-            fix = f"Name one sheet {name}. {suggest(name, sheets)}"
-            raise InputError(Mistake(file, "", f"it has {'several sheets' if found else 'no sheet'} named {name}", fix))
-        titles[found[0]] = name
-    injections = [title for title in sheets if column_key(title) == "injections"][:1]
-    others = [title for title in sheets if title not in (*titles, *injections)]
-    notes = []
-    if others:
-        notes.append(f"Only buses and branches are read from the workbook, and not its sheet {listed(others)}.")
-    bus_title, branch_title = titles
-    injection_file = sheets[injections[0]] if injections else None
-    return read_tables(sheets[bus_title], sheets[branch_title], injection_file, notes)
+@dataclass(frozen=True)
+class TableFiles:
+    name: str  # Of them all.
+    buses: TextFile | None
+    branches: TextFile
+    injections: TextFile | None = None
+    loads: TextFile | None = None
+    settings: Sequence[TextFile] = ()  # Short texts beside the tables, which may state the bases.
+    notes: Sequence[str] = ()
 
 
-def read_tables(
-    bus_file: TextFile, branch_file: TextFile, injection_file: TextFile | None = None, notes: list[str] | None = None
-) -> Network:
-    source_fix = "Put the voltage of the substation's bus in the column source_v_pu, such as 1.0."
-    draft = Draft(bus_file.name, source_fix, our_columns=True)
-    draft.notes += notes or []
-    bus_table = None
-    branch_table = None
-    with collecting(draft.mistakes):
-        bus_table = _Table(bus_file, "buses", BUS_COLUMNS, draft)
-        bus_table.require("bus", "load_mw", "load_mvar", "source_v_pu")
-    with collecting(draft.mistakes):
-        branch_table = _Table(branch_file, "branches", BRANCH_COLUMNS, draft)
-        in_per_unit = branch_table.has("r_pu") or branch_table.has("x_pu")
-        impedance_columns = ("r_pu", "x_pu", "base_mva") if in_per_unit else OHMIC[:2]
-        branch_table.require("from_bus", "to_bus", *impedance_columns)
-    if draft.mistakes or not bus_table or not branch_table:
-        raise InputError(*draft.mistakes)
+def read_tables(bus_file: TextFile, branch_file: TextFile, injection_file: TextFile | None = None) -> Network:
+    return read_table_files(TableFiles(bus_file.name, bus_file, branch_file, injection_file), NO_KEYS)
 
-    last = bus_table.sheet.rows[-1:]
-    ends = ("from_bus", "to_bus")
-    touched = {branch_table.text(row, name) for row in branch_table.sheet.rows for name in ends}
-    if last and bus_table.is_total(last[0], "bus") and bus_table.text(last[0], "bus") not in touched:
-        del bus_table.sheet.rows[-1]
-    labels = [bus_table.text(row, "bus") for row in bus_table.sheet.rows]
-    if all(_whole(label).isdigit() for label in labels):
-        labels = list(map(_whole, labels))
-    for row, label in zip(bus_table.sheet.rows, labels, strict=True):
-        draft.buses.append((_read_bus(bus_table, row, label), bus_table.place(row)))
-    buses = {bus.label: bus for bus, _ in draft.buses}
-    spare_ends = set()
-    for row in branch_table.sheet.rows:
-        if any(branch_table.text(row, name) for name in (*OHMIC[:2], *PER_UNIT[:2])) or not branch_table.is_off(row):
-            draft.branches.append((_read_branch(branch_table, row, buses), branch_table.place(row)))
+
+def read_table_files(files: TableFiles, keys: TableKeys) -> Network:
+    return _Reading(files, keys).network()
+
+
+class _Reading:
+    def __init__(self, files: TableFiles, keys: TableKeys) -> None:
+        self._files = files
+        self._keys = keys
+        self._draft = Draft((files.buses or files.branches).name, SOURCE_FIX, our_columns=True)
+        self._draft.notes += files.notes
+        self._questions = Questions()
+        self._buses = self._table(files.buses, "buses")
+        self._loads = self._table(files.loads, "buses")
+        branches = self._table(files.branches, "branches")
+        if not branches or (files.buses and not self._buses) or (files.loads and not self._loads):
+            raise InputError(*self._draft.mistakes)
+        self._branches = branches
+        self._tables = [table for table in (self._buses, self._loads, branches) if table]
+
+    def _table(self, file: TextFile | None, role: Role) -> Table | None:
+        with collecting(self._draft.mistakes):
+            return Table(file, role, self._keys, self._draft.mistakes) if file else None
+        return None
+
+    def network(self) -> Network:
+        draft = self._draft
+        load_table = self._check_columns()
+        self._check_unknown_columns()
+        draft.stop_at_mistakes()
+        self._note_headings(load_table)
+        self._questions.ask_units(self._tables)
+        self._settle_base_mva()
+        buses = Buses(self._buses, self._branches, draft)
+        if load_table is not self._buses:
+            buses.add_loads(load_table)
+        self._settle_base_kv(buses)
+        if not buses.settle_source(self._keys.source):
+            self._questions.ask("no bus is marked as the source", "source", next(iter(buses.by_label), "1"))
+        self._questions.put(self._files.name)
+
+        draft.buses += buses.placed()
+        self._add_branches(buses.by_label)
+        injections: tuple[Injection, ...] = ()
+        if table := self._table(self._files.injections, "injections"):
+            injections = _read_injections(table, buses.by_label)
+        network = replace(draft.finish(), injections=injections)
+        return replace(network, notes=(*network.notes, *self._doubts(network, load_table)))
+
+    def _check_columns(self) -> Table:
+        """Returns the table that holds the loads."""
+        mistakes = self._draft.mistakes
+        mistakes += unused_keys(self._keys, self._tables, self._files.name)
+        branches = self._branches
+        in_per_unit = branches.has("r_pu") or branches.has("x_pu")
+        branches.require(*ENDS, *(PER_UNIT if in_per_unit else OHMIC)[:2])
+        if branches.counted_per("length"):
+            branches.require("length_km")
+        for table in filter(None, (self._buses, self._loads)):
+            table.require("bus")
+        if self._loads:
+            for name in (name for name in self._loads.columns if name not in OF_A_LOAD):
+                fix = "Move it to the table of buses, or list it in network.skip_columns."
+                self._loads.refuse(self._loads.sheet.header, name, "a table of loads gives only their powers", fix)
+
+        loaded = [table for table in self._tables if has_loads(table)]
+        if len(loaded) > 1:
+            cause = f"it has loads, and so has {loaded[0].file.name}"
+            fix = "Remove them from one of the two, or list these columns in network.skip_columns."
+            loaded[-1].refuse(loaded[-1].sheet.header, None, cause, fix)
+        if not loaded and not self._buses:
+            cause = "it has branches, but no table of buses and no columns of loads"
+            fix = "Give the folder or workbook that holds both tables. That of buses has bus, load_mw and load_mvar."
+            raise InputError(*mistakes, Mistake(self._files.name, "", cause, fix))
+        load_table = (loaded or self._tables)[0]
+        require_loads(load_table)
+        if load_table is not branches and not loaded[1:] and branches.has("load_mvar"):
+            cause = "it has reactive loads, but no active ones"
+            branches.refuse(branches.sheet.header, "load_mvar", cause, "Move them, or list it in network.skip_columns.")
+        return load_table
+
+    def _check_unknown_columns(self) -> None:
+        """To skip one is offered only where it is no misspelling, and nothing is missing that it could be."""
+        unknown = [(table, heading) for table in self._tables for heading in table.unknown]
+        if self._draft.mistakes or any(table.meant_by(heading) for table, heading in unknown):
+            self._draft.mistakes += [table.unknown_column(heading) for table, heading in unknown]
+        elif unknown:
+            self._questions.ask_to_skip([heading for _, heading in unknown], self._keys.skip_columns)
+
+    def _note_headings(self, load_table: Table) -> None:
+        notes = self._draft.notes
+        for table in self._tables:
+            if taken := list(table.translations()):
+                notes.append(f"Headings of {table.file.name} are taken so: {', '.join(taken)}.")
+            if table.skipped:
+                notes.append(f"These columns of {table.file.name} are not read: {listed(table.skipped)}.")
+        branches = self._branches
+        if load_table is branches and not branches.has("bus"):
+            notes.append("The load on each branch's row is taken to be at its receiving bus.")
+        if load_table.has("power_factor") and not load_table.has("load_mvar"):
+            notes.append("The loads' power factors are taken to be lagging.")
+        if branches.has("length_km") and not branches.counted_per("length"):
+            heading = branches.columns["length_km"].heading
+            notes.append(f"The column {heading!r} is not used, since the impedances are those of whole branches.")
+
+    def _stated(self, key: str, unit: str) -> float | None:
+        """Above a table's headings, or beside the tables."""
+        above = [table.above_header() for table in self._tables]
+        if not (found := stated_bases([*above, *self._files.settings]).get(key)):
+            return None
+        value, place = found
+        self._draft.notes.append(f"The base is taken as {value:g} {unit}, from {place}. network.{key} gives another.")
+        return value
+
+    def _settle_base_mva(self) -> None:
+        branches = self._branches
+        has_powers = any(table.counted_per("base") for table in self._tables)
+        has_impedances = branches.has_figures(*PER_UNIT[:4])
+        base_mva = self._keys.base_mva
+        if has_powers or (has_impedances and not branches.has("base_mva")):
+            base_mva = base_mva or self._stated("base_mva", "MVA")
+            if not base_mva:
+                self._questions.ask("there is no column 'base_mva' for the figures in per unit", "base_mva", 10)
+        for table in self._tables:
+            table.base_mva = base_mva
+
+    def _settle_base_kv(self, buses: Buses) -> None:
+        branches = self._branches
+        base_kv = self._keys.base_kv
+        if self._buses and self._buses.has("base_kv"):
+            own = {bus.base_kv for bus in buses.by_label.values()}
+            if base_kv and None not in own and base_kv not in own:
+                cause = "network.base_kv would have no effect, since every bus has a base_kv of its own"
+                self._buses.refuse(self._buses.sheet.header, None, cause, "Remove the key, or that column.")
         else:
-            draft.unfinished.append(branch_table.text(row, "branch") or f"the one on line {row.line}")
-            spare_ends |= {_whole(branch_table.text(row, name)) for name in ends}
-    for bus, place in draft.untouched():
-        if _whole(bus.label) not in spare_ends:
-            draft.refuse(place, f"no branch touches bus {bus.label!r}", "Add its branch, or remove the row.")
-    injections: tuple[Injection, ...] = ()
-    if injection_file:
-        with collecting(draft.mistakes):
-            injections = _read_injections(_Table(injection_file, "injections", INJECTION_COLUMNS, draft), buses)
-    return replace(draft.finish(), injections=injections)
+            is_needed = branches.has_figures(*OHMIC, "rating_a")
+            base_kv = base_kv or self._base_kv_of_branches()
+            if is_needed and not (base_kv := base_kv or self._stated("base_kv", "kV")):
+                self._questions.ask("the nominal voltage is not given", "base_kv", 11)
+        if base_kv:
+            buses.fill_base_kv(base_kv)
+
+    def _base_kv_of_branches(self) -> float | None:
+        table = self._branches
+        voltages = {table.number(row, "base_kv", 0.0) for row in table.rows} - {0.0}
+        if len(voltages) > 1:
+            cause = "the branches are of several nominal voltages"
+            table.refuse(table.sheet.header, "base_kv", cause, "Give base_kv for each bus, in a table of buses.")
+        return max(voltages, default=None)
+
+    def _add_branches(self, buses: Mapping[str, Bus]) -> None:
+        draft = self._draft
+        table = self._branches
+        spare_ends = set()
+        for row in table.rows:
+            has_impedance = any(table.text(row, name) for name in (*OHMIC[:2], *PER_UNIT[:2]))
+            if table.text(row, "bus") and not (has_impedance or any(table.text(row, name) for name in ENDS)):
+                continue  # The list of loads beside the branches is the longer one.
+            if has_impedance or not table.is_off(row):
+                draft.branches.append((_read_branch(table, row, buses), table.place(row)))
+            else:
+                draft.unfinished.append(table.text(row, "branch") or f"the one on line {row.line}")
+                spare_ends |= {label_among(table.text(row, name), buses) for name in ENDS}
+        for bus, place in draft.untouched():
+            if label_among(bus.label, spare_ends) not in spare_ends:
+                draft.refuse(place, f"no branch touches bus {bus.label!r}", "Add its branch, or remove the row.")
+
+    def _doubts(self, network: Network, load_table: Table) -> list[str]:
+        """What listings under other headings often mean otherwise."""
+        doubts = []
+        if any(self._branches.translations()) and not self._branches.has("in_service"):
+            loops = len(network.branches) - len(network.buses) + 1
+            if loops > 0:
+                doubts.append(
+                    f"All branches are taken to be closed, and {loops} of them close loops. "
+                    "Open any tie lines with a column in_service, or network.without_branches."
+                )
+        powers = [bus.load_mw for bus in network.buses if bus.load_mw]
+        if any(load_table.translations()) and powers and max(powers) < 0:
+            doubts.append("Every load is negative, so all buses export. If they consume, turn the signs round.")
+        return doubts
 
 
-class _Table:
-    def __init__(self, file: TextFile, what: str, names: tuple[str, ...], draft: Draft) -> None:
-        self.sheet = read_sheet(file, names, optional=("source_v_pu", "in_service"))
-        self._mistakes = draft.mistakes
-        check_count(file.name, what, len(self.sheet.rows))
-        self._columns = {name: at for name in names if (at := self.sheet.find(name)) is not None}
-        # A column that is skipped, a length say, would change the answer without a word.
-        self._mistakes += self.sheet.unknown_columns(names)
-        self._drop_units_and_totals()
-        numeric = [at for name, at in self._columns.items() if name not in TEXT_COLUMNS]
-        self._numbers = Numbers(self.sheet, numeric, self._mistakes)
-
-    def _drop_units_and_totals(self) -> None:
-        rows = self.sheet.rows
-        numeric = [name for name in self._columns if name not in TEXT_COLUMNS]
-        units = {name: re.sub(r"[\s()\[\].]", "", self.text(rows[0], name)).casefold() for name in numeric}
-        if any(unit in UNITS for unit in units.values()) and not re.search(r"\d", "".join(units.values())):
-            for name, unit in units.items():
-                expected = name.rsplit("_", 1)[-1]
-                if unit.strip("-") and UNITS.get(unit) != expected:
-                    cause = f"the unit {self.text(rows[0], name)[:20]!r} is not that of the column"
-                    self.refuse(rows[0], name, cause, f"Convert the column to {expected}, or correct this row.")
-            del rows[0]
-        if (
-            len(rows) > 1
-            and not self.has("bus")
-            and self.is_total(rows[-1], "from_bus")
-            and not self.text(rows[-1], "to_bus")
-        ):
-            del rows[-1]
-
-    def is_total(self, row: Row, name: str) -> bool:
-        return column_key(self.text(row, name)).rstrip(":") in TOTALS
-
-    def has(self, name: str) -> bool:
-        return name in self._columns
-
-    def require(self, *names: str) -> None:
-        self._mistakes += [self.sheet.missing(name) for name in names if not self.has(name)]
-
-    def text(self, row: Row, name: str) -> str:
-        return row.cells[self._columns[name]] if self.has(name) else ""
-
-    def number(self, row: Row, name: str, default: float | None = None) -> float:
-        if self.has(name):
-            return self._numbers.read(row, self._columns[name], default)
-        if default is None:
-            self._mistakes.append(self.sheet.missing(name))
-        return math.nan if default is None else default
-
-    def number_or_none(self, row: Row, name: str) -> float | None:
-        return self.number(row, name) if self.text(row, name) else None
-
-    def name_or_none(self, row: Row, name: str) -> str | None:
-        text = self.text(row, name)
-        if text and not is_name(text):
-            self.refuse(row, name, f"{text[:40]!r} cannot be a name", NAME_RULE)
-        return text or None
-
-    def in_service(self, row: Row) -> bool:
-        if (state := _whole(self.text(row, "in_service")).casefold()) not in IN_SERVICE:
-            self.refuse(row, "in_service", f"{state!r} is neither in nor out of service", "Write 1 or 0.")
-        return IN_SERVICE.get(state, True)
-
-    def is_off(self, row: Row) -> bool:
-        return IN_SERVICE.get(_whole(self.text(row, "in_service")).casefold()) is False
-
-    def is_set(self, row: Row, name: str) -> bool:
-        if (state := _whole(self.text(row, name)).casefold()) not in IN_SERVICE:
-            self.refuse(row, name, f"{state!r} is neither yes nor no", "Write 1 or 0.")
-        return bool(state) and IN_SERVICE.get(state, False)
-
-    def place(self, row: Row) -> Place:
-        return Place(self.sheet.file, f"line {row.line}")
-
-    def refuse(self, row: Row, name: str | None, cause: str, fix: str) -> None:
-        self._mistakes.append(self.sheet.mistake(row, self._columns[name] if name else None, cause, fix))
-
-
-def _whole(text: str) -> str:
-    """A spreadsheet may have turned 7 into 7.0."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
-
-
-def _read_bus(table: _Table, row: Row, label: str) -> Bus:
-    bus = Bus(
-        label,
-        table.number_or_none(row, "base_kv") or None,
-        table.number(row, "load_mw", 0.0),
-        table.number(row, "load_mvar", 0.0),
-        source_v_pu=table.number_or_none(row, "source_v_pu"),
-        source_angle_deg=table.number(row, "source_angle_deg", 0.0),
-        generation_mw=table.number(row, "generation_mw", 0.0),
-        generation_mvar=table.number(row, "generation_mvar", 0.0),
-        held_v_pu=table.number_or_none(row, "held_v_pu"),
-        shunt_mw=table.number(row, "shunt_mw", 0.0),
-        shunt_mvar=table.number(row, "shunt_mvar", 0.0),
-        load_profile=table.name_or_none(row, "load_profile"),
-        generation_profile=table.name_or_none(row, "generation_profile"),
-        in_service=table.in_service(row),
-        min_generation_mvar=table.number_or_none(row, "min_generation_mvar"),
-        max_generation_mvar=table.number_or_none(row, "max_generation_mvar"),
-        load_q_profile=table.name_or_none(row, "load_q_profile"),
-        min_v_pu=table.number_or_none(row, "min_v_pu"),
-        max_v_pu=table.number_or_none(row, "max_v_pu"),
-        const_z_p_percent=table.number(row, "const_z_p_percent", 0.0),
-        const_i_p_percent=table.number(row, "const_i_p_percent", 0.0),
-        const_z_q_percent=table.number(row, "const_z_q_percent", 0.0),
-        const_i_q_percent=table.number(row, "const_i_q_percent", 0.0),
-        zip_generation_percent=table.number(row, "zip_generation_percent", 0.0),
-        is_internal=table.is_set(row, "is_internal"),
-    )
-    if bus.source_v_pu is not None and bus.held_v_pu is not None:
-        table.refuse(row, "held_v_pu", "a source already holds its voltage", "Empty this cell, or source_v_pu.")
-    return bus
-
-
-def _read_injections(table: _Table, buses: Mapping[str, Bus]) -> tuple[Injection, ...]:
+def _read_injections(table: Table, buses: Mapping[str, Bus]) -> tuple[Injection, ...]:
     required = INJECTION_COLUMNS[:4]
     table.require(*required)
+    table.mistakes += map(table.unknown_column, table.unknown)
     injections: dict[str, Injection] = {}
-    for row in table.sheet.rows if all(map(table.has, required)) else ():
+    for row in table.rows if all(map(table.has, required)) else ():
         label = table.name_or_none(row, "name") or f"line {row.line}"
-        bus = table.text(row, "bus")
-        bus = bus if bus in buses else _whole(bus)
+        bus = label_among(table.text(row, "bus"), buses)
         kind: Any = table.text(row, "kind").casefold()
         if label in injections:
             table.refuse(row, "name", f"{label!r} is also the name of an earlier row", "Give each a name of its own.")
@@ -253,14 +243,8 @@ def _read_injections(table: _Table, buses: Mapping[str, Bus]) -> tuple[Injection
     return tuple(injections.values())
 
 
-def _read_branch(table: _Table, row: Row, buses: Mapping[str, Bus]) -> Branch:
-    def bus_in(column: str) -> str:
-        text = table.text(row, column)
-        return text if text in buses else _whole(text)
-
-    start = bus_in("from_bus")
-    end = bus_in("to_bus")
-    open_at = bus_in("open_at")
+def _read_branch(table: Table, row: Row, buses: Mapping[str, Bus]) -> Branch:
+    start, end, open_at = (label_among(table.text(row, name), buses) for name in (*ENDS, "open_at"))
     in_service = table.in_service(row)
     copies = table.number(row, "parallel", 1.0)
     if copies < 1 or copies % 1 > 0:
@@ -293,7 +277,7 @@ def _read_branch(table: _Table, row: Row, buses: Mapping[str, Bus]) -> Branch:
     )
 
 
-def _impedances(table: _Table, row: Row, ends: list[Bus], in_service: bool) -> list[float]:
+def _impedances(table: Table, row: Row, ends: list[Bus], in_service: bool) -> list[float]:
     """As the `OHMIC` columns would give them."""
     in_ohms = any(table.text(row, name) for name in OHMIC)
     in_per_unit = any(table.text(row, name) for name in PER_UNIT[:4])
@@ -305,7 +289,7 @@ def _impedances(table: _Table, row: Row, ends: list[Bus], in_service: bool) -> l
     b = table.number(row, names[2], 0.0)
     g = table.number(row, names[3], 0.0)
     if names is PER_UNIT:
-        if (base_mva := table.number(row, "base_mva")) <= 0:
+        if (base_mva := table.number(row, "base_mva", table.base_mva)) <= 0:
             table.refuse(row, "base_mva", f"{base_mva:g} is not a base power", "Give it in MVA.")
         base_ohm = (ends[1].base_ohm if ends else 1.0) / (base_mva or math.nan) or math.nan
         return [r * base_ohm, x * base_ohm, b / base_ohm * 1e6, g / base_ohm * 1e6]

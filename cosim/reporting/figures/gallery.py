@@ -17,6 +17,7 @@ from cosim.reporting.figures.canvas import STYLE, Canvas, Plot
 from cosim.reporting.figures.dispatch import dispatch
 from cosim.reporting.figures.events import events
 from cosim.reporting.figures.feeder import feeder
+from cosim.reporting.figures.fonts import Fallback
 from cosim.reporting.figures.layout import fix_layout
 from cosim.reporting.figures.loading import loading
 from cosim.reporting.figures.profiles import profiles
@@ -75,16 +76,31 @@ def draw_sweep(totals: Totals, formats: Sequence[str]) -> list[Drawing]:
 
 def _draw(contents: Iterator[tuple[str, Iterator[Plot]]], formats: Sequence[str]) -> list[Drawing]:
     drawings = []
+    fallback = Fallback()
     with _STYLE_LOCK, matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # A browser draws the SVG with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `Fallback` says so once, where it matters.
         for number, (section, plots) in enumerate(contents, 1):
             for plot in plots:
-                fix_layout(plot.figure)
-                files = {kind: _saved(plot, kind) for kind in dict.fromkeys(["svg", *formats])}
+                files = _files(plot, formats, fallback)
                 name = f"{number:02}-{plot.name}"
                 assert FIGURE_FILE.fullmatch(f"{name}.svg"), f"FIGURE_NAMES lacks {plot.name}"
                 drawings.append(Drawing(section, name, plot.title, plot.caption, files))
+    fallback.warn_of_boxes()
     return drawings
+
+
+def _files(plot: Plot, formats: Sequence[str], fallback: Fallback) -> dict[str, bytes]:
+    engine = plot.figure.get_layout_engine()
+    fix_layout(plot.figure)
+    files = {"svg": _saved(plot, "svg")}
+    others = [kind for kind in dict.fromkeys(formats) if kind != "svg"]
+    has_other_fonts = bool(others) and fallback.apply(plot.figure, files["svg"])
+    if has_other_fonts:  # Their letters have other widths.
+        plot.figure.set_layout_engine(engine)
+        fix_layout(plot.figure)
+    # Only TrueType outlines can be embedded as type 42, and many fonts have others.
+    with matplotlib.rc_context({"pdf.fonttype": 3} if has_other_fonts else {}):
+        return files | {kind: _saved(plot, kind) for kind in others}
 
 
 def _contents(canvas: Canvas, buses: Sequence[str], interval: int | None) -> Iterator[tuple[str, Iterator[Plot]]]:

@@ -8,6 +8,8 @@ from typing import Any
 from cosim.auditing.audit import checked_digest
 from cosim.errors import InputError, Mistake
 from cosim.inputs.networks.reading import read_network
+from cosim.inputs.networks.table_keys import KeysNeeded
+from cosim.inputs.networks.table_set import SUFFIXES, has_branches, table_paths
 from cosim.inputs.profiles.options import listed
 from cosim.inputs.profiles.source import read_source
 from cosim.registry import CONTROLS, DEFAULT_CONTROL, NETWORK_READERS
@@ -17,7 +19,7 @@ from cosim.runs.run import Run
 from cosim.runs.stored_inputs import read_inputs
 from cosim.service.problems import Problem
 from cosim.service.work.files import confined_document, link, noting_warnings, sync_folder
-from cosim.service.work.gathering import TABLES, gather, is_whole_network
+from cosim.service.work.gathering import NEEDED_TABLES, gather
 from cosim.service.work.unpacking import suits_this_system, unpack
 
 Facts = dict[str, Any]
@@ -54,22 +56,28 @@ def stage_audit(run: Path, control: str | None, digest: str | None, out: Path) -
 
 
 def _network(paths: list[Path], label: str, out: Path) -> Facts:
-    tables = [path for path in paths if path.name.casefold() in TABLES]
-    if tables:
-        folder = _only({path.parent for path in tables}, "networks", "Upload one at a time.")
-        if not is_whole_network(tables):
-            raise InputError(
-                Mistake(str(tables[0]), "", "it is half a network", "Add buses.csv and branches.csv together.")
-            )
+    """Tables are kept even if they need keys, since only a scenario can give those."""
+    named = [path for path in paths if path.name.casefold() in NEEDED_TABLES]
+    tables = [path for path in paths if path.suffix.lower() in SUFFIXES]
+    if named or len(tables) > 1:
+        folder = _only({path.parent for path in named or tables}, "networks", "Upload one at a time.")
+        is_alone = all(path in named or path.name.casefold() == "injections.csv" for path in tables)
+        if is_alone and not has_branches(folder):
+            fix = "Add buses.csv and branches.csv together."
+            raise InputError(Mistake(str(tables[0]), "", "it is half a network", fix))
         main = folder.name or label
-        for path in tables:
+        for path in table_paths(folder):
             link(path, out / main / path.name)
     else:
         path = _only(paths, "files", f"Upload one network: {NETWORK_READERS.listed()}.")
         main = path.name
         link(path, out / main)
     os.chdir(out)
-    return {"main": main, "name": main, "notes": list(read_network(Path(main)).notes)}
+    try:
+        notes = list(read_network(Path(main)).notes)
+    except KeysNeeded as error:
+        notes = [str(error)]
+    return {"main": main, "name": main, "notes": notes}
 
 
 def _profile(paths: list[Path], label: str, out: Path) -> Facts:

@@ -5,7 +5,7 @@ import itertools
 import os
 import posixpath
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from cosim.inputs.bundled import Kind, bundled
 from cosim.inputs.document import MAX_BYTES, Document
 from cosim.inputs.files import stays_below
 from cosim.inputs.key_paths import table_at
+from cosim.inputs.networks.table_set import has_branches, table_paths
 from cosim.inputs.rewording import reworded
 from cosim.inputs.scenario import check_scenario
 from cosim.scenario.inputs import Inputs
@@ -25,7 +26,6 @@ from cosim.service.work.files import link
 from cosim.service.work.unpacking import MAX_NAME_BYTES, suits_this_system
 
 NEEDED_TABLES = ("buses.csv", "branches.csv")
-TABLES = (*NEEDED_TABLES, "injections.csv")
 
 Uploads = Mapping[str, tuple[str, str]]  # Each one's kind and path, by its id.
 
@@ -33,6 +33,7 @@ Uploads = Mapping[str, tuple[str, str]]  # Each one's kind and path, by its id.
 class _Found(NamedTuple):
     files: tuple[Path, ...]  # One, or a network's tables.
     name: str
+    is_folder: bool
 
 
 def gather(document: Document, root: Path | None, uploads: Uploads, out: Path) -> tuple[Inputs, set[Path]]:
@@ -60,10 +61,6 @@ def gather(document: Document, root: Path | None, uploads: Uploads, out: Path) -
     return inputs, set(itertools.chain(*placed))
 
 
-def is_whole_network(tables: Iterable[Path]) -> bool:
-    return {table.name.casefold() for table in tables}.issuperset(NEEDED_TABLES)
-
-
 def _find(document: Document, key: Key, reference: str, root: Path | None, uploads: Uploads) -> _Found | None:
     """None for a bundled item."""
     kind: Kind = "network" if key[0] == "network" else "profile"
@@ -71,7 +68,7 @@ def _find(document: Document, key: Key, reference: str, root: Path | None, uploa
         found_kind, path = uploads[reference]
         if found_kind != kind:
             raise InputError(document.mistake(key, f"upload {reference} is a {found_kind}", f"Name a {kind}."))
-        return _Found(_files(Path(path), kind), Path(path).name)
+        return _Found(_files(Path(path), kind), Path(path).name, Path(path).is_dir())
 
     plain = reference.replace("\\", "/")
     folder = document.path.parent.relative_to(root).as_posix() if root else "."
@@ -80,12 +77,17 @@ def _find(document: Document, key: Key, reference: str, root: Path | None, uploa
         raise InputError(document.outside(key, reference))
     places = _places(document, root, relative) if root else []
     for place in places:
+        if place == root and relative != "." and not _is_loose_network(document, reference, place):
+            continue
         if files := _files(place, kind):
             name = posixpath.normpath(plain)
             is_plain = stays_below(name) and name.isprintable() and suits_this_system(name)
             if not is_plain or len(name.encode()) > MAX_NAME_BYTES:
                 name = place.name if place != root else kind
-            return _Found(files, kind if len(files) > 1 and posixpath.basename(name) in (*NEEDED_TABLES, ".") else name)
+            is_folder = kind == "network" and (place.name in NEEDED_TABLES or files != (place,))
+            return _Found(
+                files, kind if is_folder and posixpath.basename(name) in (*NEEDED_TABLES, ".") else name, is_folder
+            )
     if reference in bundled(kind):
         return None
     cause = f"{reference[:200]!r} is neither among the scenario's files, nor an upload's id, nor a bundled {kind}"
@@ -104,12 +106,20 @@ def _places(document: Document, root: Path, relative: str) -> list[Path]:
     return places
 
 
+def _is_loose_network(document: Document, reference: str, root: Path) -> bool:
+    """Whether the tables of a folder that is named came without it."""
+    if {path.name.casefold() for path in root.iterdir()}.issuperset(NEEDED_TABLES):
+        return True
+    network = document.data.get("network")
+    names_columns = isinstance(network, dict) and "columns" in network
+    return reference not in bundled("network") and (names_columns or has_branches(root))
+
+
 def _files(path: Path, kind: Kind) -> tuple[Path, ...]:
     """Those that are read for this path, or none. pathlib's own tests raise for a name that is too long."""
     folder = path.parent if path.name in NEEDED_TABLES else path
     if kind == "network" and os.path.isdir(folder):  # noqa: PTH112
-        tables = tuple(sorted(each for each in folder.iterdir() if each.name.casefold() in TABLES))
-        return tables if is_whole_network(tables) else ()
+        return tuple(table_paths(folder))
     return (path,) if os.path.isfile(path) else ()  # noqa: PTH113
 
 
@@ -118,5 +128,5 @@ def _place(found: _Found, out: Path) -> str:
     names = itertools.chain([found.name], (f"{number}/{found.name}" for number in itertools.count(2)))
     free = next(name for name in names if not ((out / name).exists() or any(map(Path.is_file, (out / name).parents))))
     for file in found.files:
-        link(file, out / free / file.name if len(found.files) > 1 else out / free)
+        link(file, out / free / file.name if found.is_folder else out / free)
     return free

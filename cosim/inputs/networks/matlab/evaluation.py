@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.inputs.networks.matlab import matrices
-from cosim.inputs.networks.matlab.matrices import Index, Matrix, matrix
+from cosim.inputs.networks.matlab.matrices import BeyondTwoDimensions, Index, Matrix, Unworkable, matrix
 from cosim.inputs.networks.matlab.syntax import Node, NotUnderstood, parse
 
 # A few lines can ask for endless work. These stop it within seconds, and far above what converting units takes.
@@ -23,6 +23,7 @@ class Variable:
     value: Matrix | str | None  # None is a cell array, whose content nothing here needs.
     line: int | None = None
     row_lines: Sequence[int] = ()  # Where each row was written, while that is still known.
+    is_beyond_two_dimensions: bool = False  # It is such an array, or was worked out from one, and has no value.
 
 
 def evaluate(text: str, constants: Constants) -> tuple[list[str], dict[Path, Variable]]:
@@ -35,6 +36,10 @@ def evaluate(text: str, constants: Constants) -> tuple[list[str], dict[Path, Var
     with np.errstate(all="ignore"):
         evaluator.run(statements)
     return outputs, evaluator.variables
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, Unworkable) else "the sizes or values in this statement do not fit together"
 
 
 class _Evaluator:
@@ -56,13 +61,18 @@ class _Evaluator:
             except RecursionError:
                 raise NotUnderstood(statement.line, "this statement is too long") from None
             except (ValueError, OverflowError) as error:
-                raise NotUnderstood(statement.line, str(error)) from None
+                raise NotUnderstood(statement.line, _cause(error)) from None
         return True
 
     def _execute(self, statement: Node) -> bool:
         match statement.kind, statement.parts:
             case "assign", (target, source):
-                self._assign(target, source)
+                try:
+                    self._assign(target, source)
+                except BeyondTwoDimensions:
+                    name = target if target.kind == "name" else target.parts[0]
+                    self._ends.clear()
+                    self._set(name.parts, Variable(None, target.line, is_beyond_two_dimensions=True))
             case "unpack", (names, source):
                 self._unpack(names, source)
             case "if", choices:
@@ -92,7 +102,7 @@ class _Evaluator:
     def _assign(self, target: Node, source: Node) -> None:
         if target.kind == "name":
             if source.kind == "name" and source.parts in self._structures:
-                raise ValueError("a whole structure cannot be copied")
+                raise Unworkable("a whole structure cannot be copied")
             value = self._value(source)
             value = value.copy() if isinstance(value, np.ndarray) else value
             lines = [row.line for row in source.parts] if source.kind == "matrix" else []
@@ -103,9 +113,11 @@ class _Evaluator:
             self._set(target.parts[0].parts, Variable(None, target.line))
             return
         if target.kind != "index":
-            raise ValueError("the left side of this statement is not a variable")
+            raise Unworkable("the left side of this statement is not a variable")
         name, arguments = target.parts
         old = self.variables.get(name.parts, Variable(np.empty((0, 0)), target.line))
+        if old.is_beyond_two_dimensions:
+            raise BeyondTwoDimensions
         values = self._as_matrix(old.value)
         indices = self._indices(values, arguments)
         if source.kind == "matrix" and not source.parts:
@@ -132,9 +144,9 @@ class _Evaluator:
         elif function == "size" and len(names) == 2:
             numbers = self._matrix(source).ravel().tolist()
         else:
-            raise ValueError(f"{function or 'this'} is not known as a function with several results")
+            raise Unworkable(f"{function or 'this'} is not known as a function with several results")
         if len(names) > len(numbers):
-            raise ValueError(f"{function} has only {len(numbers)} results")
+            raise Unworkable(f"{function} has only {len(numbers)} results")
         for name, number in zip(names, numbers, strict=False):
             self._set((name,), Variable(matrix(number)))
 
@@ -143,14 +155,16 @@ class _Evaluator:
 
     def _as_matrix(self, value: Matrix | str | None) -> Matrix:
         if not isinstance(value, np.ndarray):
-            raise ValueError("text or a cell array stands where numbers are needed")
+            raise Unworkable("text or a cell array stands where numbers are needed")
         return value
 
     def _value(self, node: Node) -> Matrix | str | None:
         try:
             value = self._compute(node)
-        except ValueError as error:
-            raise NotUnderstood(node.line, str(error)) from None
+        except BeyondTwoDimensions:
+            raise  # It is no mistake until the array is used.
+        except (ValueError, OverflowError) as error:
+            raise NotUnderstood(node.line, _cause(error)) from None
         self._count(value)
         return value
 
@@ -159,7 +173,7 @@ class _Evaluator:
             self._steps += 1
         self._cells += getattr(value, "size", 1)
         if self._steps > MAX_STEPS_IN_LOOPS or self._cells > MAX_CELLS_COMPUTED:
-            raise ValueError("the file's arithmetic goes beyond the limit on work")
+            raise Unworkable("the file's arithmetic goes beyond the limit on work")
 
     def _compute(self, node: Node) -> Matrix | str | None:
         match node.kind, node.parts:
@@ -188,17 +202,19 @@ class _Evaluator:
                         for cell in row.parts:
                             self._value(cell)
                 return None
-        raise ValueError("a cell array cannot be read" if node.kind == "cell" else "a colon stands outside an index")
+        raise Unworkable("a cell array cannot be read" if node.kind == "cell" else "a colon stands outside an index")
 
     def _named(self, path: Path) -> Matrix | str | None:
         name = ".".join(path)
         if path in self.variables:
+            if self.variables[path].is_beyond_two_dimensions:
+                raise BeyondTwoDimensions
             return self.variables[path].value
         if name == "end" and self._ends:
             return matrix(self._ends[-1])
         if name in matrices.CONSTANTS:
             return matrix(matrices.CONSTANTS[name])
-        raise ValueError(f"{name[:60]} is neither a matrix that was set above nor a function that is known")
+        raise Unworkable(f"{name[:60]} is neither a matrix that was set above nor a function that is known")
 
     def _indexed(self, path: Path, arguments: Sequence[Node]) -> Matrix:
         function = matrices.FUNCTIONS.get(".".join(path))
@@ -206,13 +222,15 @@ class _Evaluator:
             try:
                 return matrix(function(*map(self._matrix, arguments)))
             except TypeError:
-                raise ValueError(f"{path[0]} is not known with {len(arguments)} arguments") from None
+                raise Unworkable(f"{path[0]} is not known with {len(arguments)} arguments") from None
         values = self._as_matrix(self._named(path))
         return matrices.select(values, self._indices(values, arguments))
 
     def _indices(self, values: Matrix, arguments: Sequence[Node]) -> list[Index]:
-        if len(arguments) not in (1, 2):
-            raise ValueError("an index has one part or two")
+        if len(arguments) > 2:
+            raise BeyondTwoDimensions
+        if not arguments:
+            raise Unworkable("an index has one part or two")
         indices = []
         lengths = values.shape if len(arguments) == 2 else (values.size,)
         for argument, length in zip(arguments, lengths, strict=True):

@@ -1,4 +1,4 @@
-"""MATLAB's arithmetic and indexing, on two-dimensional NumPy arrays. What cannot be done raises ValueError."""
+"""MATLAB's arithmetic and indexing, on two-dimensional NumPy arrays. What cannot be done raises Unworkable."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -23,6 +23,15 @@ OPERATORS: dict[str, Callable[[Matrix, Matrix], Any]] = {
 }
 
 
+class Unworkable(ValueError):
+    """Its text is meant for users, unlike that of any other error."""
+
+
+class BeyondTwoDimensions(Unworkable):
+    def __init__(self) -> None:
+        super().__init__("an array of more than two dimensions stands where a matrix is needed")
+
+
 def matrix(value: object) -> Matrix:
     result = np.atleast_2d(np.asarray(value))
     return result if result.dtype == bool else result.astype(float, copy=False)
@@ -30,12 +39,12 @@ def matrix(value: object) -> Matrix:
 
 def check_size(*lengths: float) -> None:
     if not math.prod(max(length, 1) for length in lengths) <= MAX_CELLS:
-        raise ValueError(f"it makes a matrix above the limit of {MAX_CELLS:,} cells")
+        raise Unworkable(f"it makes a matrix above the limit of {MAX_CELLS:,} cells")
 
 
 def scalar(value: Matrix) -> float:
     if value.size != 1:
-        raise ValueError(f"one number is needed where there are {value.size}")
+        raise Unworkable(f"one number is needed where there are {value.size}")
     return float(value.item())
 
 
@@ -45,11 +54,11 @@ def combine(symbol: str, left: Matrix, right: Matrix) -> Matrix:
     by_cell = {"*": 1 in (left.size, right.size), "/": right.size == 1, "^": left.size == right.size == 1}
     if not by_cell.get(symbol, True):
         if symbol != "*" or left.shape[1] != right.shape[0]:
-            raise ValueError(f"{symbol} cannot join {_size(left)} and {_size(right)} cells, where .{symbol} may")
+            raise Unworkable(f"{symbol} cannot join {_size(left)} and {_size(right)} cells, where .{symbol} may")
         check_size(*left.shape, right.shape[1])
         return matrix(left @ right)
     if any(1 != ours != theirs != 1 for ours, theirs in zip(left.shape, right.shape, strict=True)):
-        raise ValueError(f"{symbol} cannot join {_size(left)} and {_size(right)} cells")
+        raise Unworkable(f"{symbol} cannot join {_size(left)} and {_size(right)} cells")
     check_size(*map(max, left.shape, right.shape))
     return matrix(OPERATORS["." + symbol if symbol in by_cell else symbol](left, right))
 
@@ -65,7 +74,7 @@ def steps(bounds: Sequence[Matrix]) -> Matrix:
 def side_by_side(parts: Sequence[Matrix]) -> Matrix:
     parts = [part for part in parts if part.size]
     if len({len(part) for part in parts}) > 1:
-        raise ValueError("the parts of this row differ in height")
+        raise Unworkable("the parts of this row differ in height")
     check_size(sum(part.size for part in parts))
     return np.hstack(parts) if parts else np.empty((0, 0))
 
@@ -92,7 +101,7 @@ def assign(values: Matrix, indices: Sequence[Index], new: Matrix) -> Matrix:
         indices = [indices[0], matrix(1)] if len(values) > 1 else [matrix(1), indices[0]]
     rows, columns = _rows_and_columns(values, indices, growing=True)
     if new.size != 1 and [n for n in new.shape if n != 1] != [n for n in (len(rows), len(columns)) if n != 1]:
-        raise ValueError(f"{_size(new)} cells do not fit into {len(rows)} × {len(columns)}")
+        raise Unworkable(f"{_size(new)} cells do not fit into {len(rows)} × {len(columns)}")
     shape = max(len(values), rows.max(initial=-1) + 1), max(values.shape[1], columns.max(initial=-1) + 1)
     kind = np.result_type(values, new) if values.size else new.dtype  # Flags that get a flag still select rows.
     if shape != values.shape or kind != values.dtype:
@@ -109,13 +118,13 @@ def delete(values: Matrix, indices: Sequence[Index]) -> Matrix:
     if indices[0] is not None and len(set(columns)) == values.shape[1]:
         return np.delete(values, rows, axis=0)
     if len(set(rows)) < len(values):
-        raise ValueError("only whole rows or columns can be removed")
+        raise Unworkable("only whole rows or columns can be removed")
     return np.delete(values, columns, axis=1)
 
 
 def _rows_and_columns(values: Matrix, indices: Sequence[Index], *, growing: bool) -> tuple[Matrix, Matrix]:
     if len(indices) != 2:
-        raise ValueError("a row and a column are needed in the brackets")
+        raise Unworkable("a row and a column are needed in the brackets")
     rows = _positions(indices[0], values.shape[0], growing=growing)
     columns = _positions(indices[1], values.shape[1], growing=growing)
     check_size(len(rows), len(columns))
@@ -128,7 +137,7 @@ def _positions(index: Index, length: int, *, growing: bool = False) -> Matrix:
     numbers = np.flatnonzero(index.T) + 1 if index.dtype == bool else index.ravel(order="F")
     wrong = (numbers < 1) | (numbers != np.round(numbers)) | (numbers > (MAX_CELLS if growing else length))
     if wrong.any():
-        raise ValueError(f"the index {numbers[wrong][0]:g} is not a whole number from 1 to {length}")
+        raise Unworkable(f"the index {numbers[wrong][0]:g} is not a whole number from 1 to {length}")
     return np.asarray(numbers - 1, dtype=int)
 
 
@@ -141,7 +150,9 @@ def _filled(value: float) -> Callable[..., Matrix]:
         lengths = np.maximum(side_by_side(sizes).ravel(), 0).tolist()
         if len(lengths) == 1:  # One length means a square.
             lengths.append(lengths[0])
-        rows, columns = lengths
+        if any(length != 1 for length in lengths[2:]):
+            raise BeyondTwoDimensions
+        rows, columns = lengths[:2] or (1, 1)
         check_size(rows, columns)
         return np.full((int(rows), int(columns)), value)
 
@@ -159,12 +170,16 @@ def _by_cell(function: Callable[[Matrix], Any]) -> Callable[[Matrix], Any]:
 
 def _reduced(function: np.ufunc, values: Matrix, axis: Index = None) -> Any:
     along = int(len(values) == 1) if axis is None else int(_positions(matrix(scalar(axis)), 2)[0])
+    if not values.shape[along] and function is not np.add:
+        return np.empty((0, 0))
     return function.reduce(values.astype(float), axis=along, keepdims=True)
 
 
 def _extreme(function: np.ufunc, values: Matrix, other: Index = None) -> Any:
     if other is None:
         return _reduced(function, values)
+    if any(1 != ours != theirs != 1 for ours, theirs in zip(values.shape, other.shape, strict=True)):
+        raise Unworkable(f"{_size(values)} and {_size(other)} cells cannot be compared")
     check_size(*map(max, values.shape, other.shape))
     return function(values, other)
 
@@ -173,6 +188,19 @@ def _repeated(values: Matrix, *counts: Matrix) -> Matrix:
     rows, columns = _filled(0.0)(*counts).shape
     check_size(rows, columns, values.size)
     return np.tile(values, (rows, columns))
+
+
+def _joined(axis: Matrix, *parts: Matrix) -> Matrix:
+    if scalar(axis) > 2:
+        raise BeyondTwoDimensions
+    return side_by_side(parts) if scalar(axis) == 2 else side_by_side([part.T for part in parts]).T
+
+
+def _reshaped(values: Matrix, *sizes: Matrix) -> Matrix:
+    shape = _filled(0.0)(*sizes).shape
+    if not all(size.size for size in sizes) or math.prod(shape) != values.size:
+        raise Unworkable(f"reshape needs lengths whose product is {values.size}")
+    return values.reshape(shape, order="F")
 
 
 def _trigonometry(name: str) -> dict[str, Callable[..., Any]]:
@@ -188,7 +216,10 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **(_trigonometry("sin") | _trigonometry("cos") | _trigonometry("tan")),
     **{"sum": partial(_reduced, np.add), "max": partial(_extreme, np.fmax), "min": partial(_extreme, np.fmin)},
     **{"zeros": _filled(0.0), "ones": _filled(1.0)},
+    **{"nan": _filled(math.nan), "NaN": _filled(math.nan)},
     "repmat": _repeated,
+    "cat": _joined,
+    "reshape": _reshaped,
     "struct": lambda: np.empty((0, 0)),
     "round": _by_cell(lambda values: np.trunc(values + np.copysign(0.5, values))),
     "size": _lengths,
