@@ -128,7 +128,7 @@ class _Reading:
         notes = self._draft.notes
         for table in self._tables:
             if taken := list(table.translations()):
-                notes.append(f"Headings of {table.file.name} are taken so: {', '.join(taken)}.")
+                notes.append(f"Headings of {table.file.name} are taken as follows: {', '.join(taken)}.")
             if table.skipped:
                 notes.append(f"These columns of {table.file.name} are not read: {listed(table.skipped)}.")
         branches = self._branches
