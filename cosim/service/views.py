@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 Figure = float | None
 Row = dict[str, Any]
-Band = tuple[float, float] | None
+Band = list[float] | None
 
 
 class Sketch(BaseModel):

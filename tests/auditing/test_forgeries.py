@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 
 import cosim
 from cosim.microgrid.milp_controller import MilpController
-from cosim.runs.contents import FILE_NAMES
+from cosim.runs.contents import RUN_FORMAT, files_of_run
 from tests.support.builders import invoke, two_bus_scenario, write
 from tests.support.effort import examples
+
+FILE_NAMES = files_of_run({"format": RUN_FORMAT})
 
 TABLES = ["intervals", "voltages", "setpoints", "dispatch", "ledger", "fronts"]
 

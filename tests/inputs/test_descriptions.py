@@ -6,6 +6,7 @@ from pydantic import TypeAdapter
 
 from cosim.devices.converter import Converter
 from cosim.inputs.dc_grids import DC_KINDS
+from cosim.inputs.profiles.elements import ElementProfiles
 from cosim.inputs.profiles.settings import ForecastSettings, ProfileSettings
 from cosim.inputs.settings import tables_read_apart
 from cosim.microgrid.parts import Battery, Microgrid
@@ -19,6 +20,7 @@ from cosim.schema import Table, about, choices_of
 READ_APART = {
     "network": NetworkSettings,
     "profiles": ProfileSettings,
+    "element_profiles": ElementProfiles,
     "forecast": ForecastSettings,
     "fault": ScriptedFault,
     "random_faults": RandomFaults,

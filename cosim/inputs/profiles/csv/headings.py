@@ -121,7 +121,8 @@ def zone_statements(remarks: list[str]) -> list[tuple[str, tzinfo | None]]:
     """Such as `Time Zone: -7`, each with its zone if that is understood. The site's own zone need not be the times'."""
     found = []
     for match in filter(None, map(_ZONE_STATEMENT.fullmatch, remarks)):
-        key, value = match.groups()
+        key = match[1]
+        value = match[2].replace("\u2212", "-")
         zone: tzinfo | None
         if re.fullmatch(r"[+-]?\d+(\.\d+)?", value) and (len(value) < 5 or "sec" in key or "." in value):
             hours = float(value) / (HOUR_S if "sec" in key else 1)
