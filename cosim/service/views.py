@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 Figure = float | None
 Row = dict[str, Any]
-Band = list[float] | None
+Band = tuple[float, ...] | None
 
 
 class Sketch(BaseModel):

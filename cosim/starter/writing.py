@@ -88,7 +88,7 @@ def first_scenario(
 def _of_examples(network: Network) -> dict[str, Any]:
     counts = OwnTables(network).counts
     if counts:
-        log.warning("The network has %s of its own. To study it as it is, add %s.", _counted(counts), spelled("own"))
+        log.warning("The network has %s of its own. To study it as it is, use cosim init --own.", _counted(counts))
     return {
         "has_own_devices": bool(counts),
         "needs_profiles": True,

@@ -226,7 +226,7 @@ def test_a_file_without_profiles_gets_examples_by_type_and_plain_init_points_to_
     assert profiles == {"Field": "solar", "Roofs": "solar", "Turbine": "wind"}
     assert "holds no profiles" in refusal(scenario, set={"network.own_profiles": True})
     said = invoke("init", "grid.json", "--out", "plain.toml").stderr
-    assert "1 tap, 1 shunt and 3 generators of its own. To study it as it is, add --own." in said
+    assert "1 tap, 1 shunt and 3 generators of its own. To study it as it is, use cosim init --own." in said
 
 
 def test_hundreds_of_devices_take_a_few_lines(net):

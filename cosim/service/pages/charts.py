@@ -87,7 +87,7 @@ class Chart:
 def voltage_chart(
     buses: Sequence[str], span_pu: Iterable[Figure], tolerance_pu: float, bands_pu: Sequence[Band] = ()
 ) -> Chart:
-    bands_pu = bands_pu or [[1 - tolerance_pu, 1 + tolerance_pu]]
+    bands_pu = bands_pu or [(1 - tolerance_pu, 1 + tolerance_pu)]
     distinct = set(filter(None, bands_pu))
     limits = [end for band in distinct for end in band]
     x = Axis.of_names("Bus", buses, centred=True)
@@ -123,7 +123,7 @@ class FeederPicture:
             for a, b in sketch.loops
         )
         target_pu = sketch.target_pu
-        bands_pu = sketch.bands_pu or [[target_pu - tolerance_pu, target_pu + tolerance_pu]] * len(x)
+        bands_pu = sketch.bands_pu or [(target_pu - tolerance_pu, target_pu + tolerance_pu)] * len(x)
         self.buses = [
             {
                 "x": x[at],
