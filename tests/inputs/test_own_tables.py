@@ -9,6 +9,7 @@ from dataclasses import astuple
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -27,13 +28,13 @@ NODES = "Node,kV,P (kW),Q (kvar),Slack\n1,10,0,0,1\n2,10,1000,500,0\n"
 LOADS = "Bus No.,PL (kW),QL (kVAr)\n2,1000,500\n"
 LINES = "From,To,R (Ω),X (Ω)\n1,2,1,2\n"
 FIVE_BUS_KEYS = {"network.columns.r_ohm": "R", "network.columns.x_ohm": "X", "network.base_kv": 11}
-FIVE_BUS_FLOW = pytest.approx((0.983958, 0.014434), abs=1e-6)  # The lowest voltage and the losses, by pandapower.
+FIVE_BUS_FLOW = pytest.approx((0.983958, 0.014434), abs=1e-6)  # The lowest voltage and the losses.
 
 
 def folder(**tables):
     Path("net").mkdir(exist_ok=True)
     for name, text in tables.items():
-        Path("net", f"{name}.csv").write_text(text, "utf-8")
+        Path("net", f"{name}.csv").write_bytes(text.encode())
     return Path("net")
 
 
@@ -60,6 +61,7 @@ def pasted_flags(message):
     "tables",
     [
         {"Nodes": NODES, "Lines": LINES},
+        {"n": NODES.replace("\n2,", "\n2.00e+00,").replace(",1\n", ",1.00e+00\n"), "l": LINES},
         {"b": NODES, "a": "S.No,Sending end,Receiving end,Resistance in ohms,Reactance [ohm]\n1,1,2,1,2\n"},
         {"n": NODES, "l": "fbus;tbus;R (Ω/km);X (mΩ/m);Length (m);Cable type\n1;2;0,5;1;2000;NA2XS\n"},
         {"n": NODES, "l": "Bus i,Bus j,r (ohm per mile),x (ohm/mi),L/km\n1,2,1.609344,3.218688,1\n"},
@@ -180,7 +182,7 @@ LISTING = "From,To,R/ohm,X/ohm,P/kW,Q/kvar,kV\n1,2,1,2,1000,500,10\n"
         ({"n": NODES, "l": LINES, "ties": LINES}, {}, "several tables of branches: l.csv, ties.csv"),
         ({"n": NODES, "l": LISTING}, {}, "it has loads, and so has"),
         ({"l": LISTING + "1,2,1,2,1000,500,10\n"}, {}, "line 3: the load of bus 2 is also on line 2"),
-        ({"l": LISTING + "3,2,1,2,,,10\n"}, {}, "no bus is marked as the source"),
+        ({"l": LISTING + "3,2,1,2,,,10\n"}, {}, "no bus is marked as the source, and no branch ends at '1', '3'"),
         ({"n": NODES.replace("Slack", "Type"), "l": "From,To,R/ohm,X/ohm\n1,2,1,2\n"}, {}, "do not tell which is"),
         ({"l": LINES}, {}, "no table of buses and no columns of loads"),
         ({"n": NODES}, {}, "no table of branches, with a column for each end, is among n.csv (Node, kV,"),
@@ -252,6 +254,17 @@ def test_a_row_of_dashes_for_units_is_no_bus():
 def test_an_apostrophe_that_both_tables_have_is_part_of_the_label(label):
     tables = folder(buses=BUSES.replace("\n2,", f"\n{label},"), branches=BRANCHES.replace(",2,", f",{label},"))
     assert list(read_network(tables).feeds) == ["1", label]
+
+
+def test_the_advice_for_pypsa_leads_to_its_network():
+    ours = {theirs: our for our, theirs in re.findall(r"(\w+) \((\w+)\)", refusal(FAULTS / "pypsa_folder"))}
+    buses, lines, loads = (pd.read_csv(FAULTS / f"pypsa_folder/{name}.csv") for name in ("buses", "lines", "loads"))
+    buses = buses.rename(columns=ours).merge(loads.drop(columns="name"), how="left")
+    buses = buses.rename(columns={"p_set": "load_mw", "q_set": "load_mvar"})
+    buses.loc[buses.bus == "b1", "source_v_pu"] = 1.0
+    branches = lines.drop(columns="name").rename(columns=ours)
+    tables = folder(buses=buses.to_csv(index=False), branches=branches.to_csv(index=False))
+    assert lowest_and_losses(cosim.flow(tables).summary) == FIVE_BUS_FLOW
 
 
 def test_files_of_other_programs_are_named():

@@ -117,7 +117,7 @@ _ROW_NUMBER = f"(?:s|sl|sr|serial|row)?{_NUMBER}|sn|sl|sr|unnamed0"
 
 def _load(symbol: str, kind: str) -> str:
     in_words = f"(?:{kind})?(?:power)?{_LOAD}?(?:{kind})?(?:power)?"
-    return f"(?:nominal|peak|base(?=.)|total|{_BUS})?{_WHERE}{in_words}(?:{symbol}(?:l|d|{_LOAD})?)?{_WHERE}"
+    return f"(?:nominal|peak|base(?=.)|total|{_BUS})?{_WHERE}{in_words}{_WHERE}(?:{symbol}(?:l|d|{_LOAD})?)?{_WHERE}"
 
 
 def _generation(symbol: str, kind: str) -> str:
@@ -139,7 +139,7 @@ _R = _of_line("r", "resistance|widerstand|resistencia|电阻")
 _X = _of_line("x", "reactance|reaktanz|reactancia|电抗")
 _B = _of_line("b", "susceptance|charging")
 _G = _of_line("g", "conductance")
-_RATING = "(?:thermal|line)?(?:rating|rate|limit|capacity)"
+_RATING = "(?:max|maximum)?(?:thermal|line)?(?:rating|rate|limit|capacity)"
 PATTERNS: dict[Role, dict[str, str]] = {
     "buses": {
         "bus": f"{_BUS}(?:{_NUMBER}|i|编?号)?|(?:id|no|nr){_BUS}",
@@ -229,7 +229,7 @@ def meaning_of(heading: str, role: Role) -> Meaning | None:
     if name in OUR_COLUMNS[role]:
         return Meaning(name, units_of(name).get(name.rpartition("_")[2]))
     text = squashed(heading)
-    if not text or len(text) > MAX_HEADING_LENGTH or role == "injections" or name == "b_us":
+    if not text[:1].isalpha() or len(text) > MAX_HEADING_LENGTH or role == "injections" or name == "b_us":
         return None
     for name, pattern in PATTERNS[role].items():
         if re.fullmatch(pattern, text):

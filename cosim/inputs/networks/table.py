@@ -261,7 +261,7 @@ class Table:
         return bool(state) and IN_SERVICE.get(state, False)
 
     def word(self, row: Row, name: str) -> str:
-        return whole(self.text(row, name).removeprefix("'")).casefold()
+        return plain(self.text(row, name)).casefold()
 
     def place(self, row: Row) -> Place:
         return Place(self.sheet.file, f"line {row.line}")
@@ -272,6 +272,13 @@ class Table:
 
 def is_total(text: str) -> bool:
     return column_key(text).rstrip(":") in TOTALS
+
+
+def plain(text: str) -> str:
+    """Without the apostrophe that marks text in a spreadsheet, and with 7.0 or 7.0e+00 as 7."""
+    text = text.removeprefix("'")
+    is_exponential = re.fullmatch(r"\d(\.\d+)?[eE]\+0\d", text)
+    return whole(str(float(text)) if is_exponential else text)
 
 
 def whole(text: str) -> str:

@@ -9,7 +9,7 @@ from cosim.errors import InputError, Mistake, suggest
 from cosim.grid.network import Bus
 from cosim.inputs.networks.draft import Draft, Place, listed
 from cosim.inputs.networks.headings import ENDS, squashed
-from cosim.inputs.networks.table import Table, is_total, whole
+from cosim.inputs.networks.table import Table, is_total, plain, whole
 from cosim.inputs.sheet import Row
 
 SOURCE_TYPES = ("slack", "swing", "ref", "reference", "source", "substation", "sl", "sw", "grid", "vθ", "vδ")
@@ -22,9 +22,10 @@ def has_loads(table: Table) -> bool:
 
 
 def label_among(text: str, labels: Container[str]) -> str:
-    """A spreadsheet marks a label as text with an apostrophe, which one table may have kept and another not."""
-    plain = whole(text.removeprefix("'"))
-    return next((label for label in (text, whole(text), plain, f"'{plain}") if label in labels), whole(text))
+    """Two tables may have been saved in different ways."""
+    if text in labels or not text:
+        return text
+    return next((label for label in (whole(text), plain(text), f"'{plain(text)}") if label in labels), whole(text))
 
 
 class Buses:
@@ -52,7 +53,7 @@ class Buses:
         labels = [table.text(row, "bus") for row in table.rows]
         if labels and labels[-1] not in touched and is_total(labels[-1] or table.rows[-1].cells[0]):
             del table.rows[-1], labels[-1]
-        labels = [label[1:] if _is_marked_as_text(label, touched) else label for label in labels]
+        labels = [plain(label) if label not in touched and plain(label) in touched else label for label in labels]
         if all(whole(label).isdigit() for label in labels):
             labels = list(map(whole, labels))
         for row, label in zip(table.rows, labels, strict=True):
@@ -165,19 +166,19 @@ class Buses:
             cause = f"bus {label} is of a type that holds its voltage, but none is given"
             table.refuse(self._rows[label], "bus_type", cause, "Give it in a column v_pu, or make the type PQ.")
 
-    def _root(self) -> list[str]:
-        """The one bus at which no branch ends, if it also comes first or has no load."""
+    def unfed(self) -> list[str]:
+        """Those at which branches start, and none ends."""
         rows = [row for row in self._branches.rows if not self._branches.is_off(row)]
         starts, ends = ({label_among(self._branches.text(row, name), self.by_label) for row in rows} for name in ENDS)
-        roots = [label for label in self.by_label if label in starts and label not in ends]
+        return [label for label in self.by_label if label in starts and label not in ends]
+
+    def _root(self) -> list[str]:
+        """The one bus at which no branch ends, if it also comes first or has no load."""
+        roots = self.unfed()
         if len(roots) != 1:
             return []
         is_first = roots[0] == next(iter(self.by_label))
         return roots if is_first or not self.by_label[roots[0]].load_mw else []
-
-
-def _is_marked_as_text(label: str, touched: Container[str]) -> bool:
-    return label.startswith("'") and label not in touched and label[1:] in touched
 
 
 def _is_flagged(table: Table, row: Row) -> bool:

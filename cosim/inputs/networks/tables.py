@@ -73,7 +73,9 @@ class _Reading:
             buses.add_loads(load_table)
         self._settle_base_kv(buses)
         if not buses.settle_source(self._keys.source):
-            self._questions.ask("no bus is marked as the source", "source", next(iter(buses.by_label), "1"))
+            unfed = buses.unfed()
+            hint = f", and no branch ends at {listed(map(repr, unfed))}" if unfed else ""
+            self._questions.ask(f"no bus is marked as the source{hint}", "source", [*unfed, *buses.by_label, "1"][0])
         self._questions.put(self._files.name)
 
         draft.buses += buses.placed()
@@ -107,7 +109,10 @@ class _Reading:
             loaded[-1].refuse(loaded[-1].sheet.header, None, cause, fix)
         if not loaded and not self._buses:
             cause = "it has branches, but no table of buses and no columns of loads"
-            fix = "Give the folder or workbook that holds both tables. That of buses has bus, load_mw and load_mvar."
+            fix = (
+                "Give the folder or workbook that holds both tables. "
+                "That of buses has the headings bus, load_mw and load_mvar, or network.columns names yours."
+            )
             raise InputError(*mistakes, Mistake(self._files.name, "", cause, fix))
         load_table = (loaded or self._tables)[0]
         require_loads(load_table)
