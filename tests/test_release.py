@@ -78,7 +78,7 @@ FLAGS = {
     "init": f"network --own --profile --column --date --set {WRITING}",
     "list": "--json",
     "optimise": f"{RUNNING} --seeds --interval --reference",
-    "profile": "file --column --date --day --sheet --where --time-column --zone --stamps --date-order --step --unit"
+    "profile": "file --cumulative --header-row --column --date --day --sheet --where --time-column --zone --stamps --date-order --step --unit"
     " --decimal --separator --encoding --fill --json",
     "report": f"run --format --bus --interval {WRITING}",
     "run": f"{RUNNING} --control --days",

@@ -137,7 +137,8 @@ def test_the_simbench_days_run_with_their_own_lengths(date, intervals):
     run = cosim.run("ieee33-simbench", date=date, step="1h", optimiser="milp")
     assert run.summary["hours"] == intervals / 4
     assert set(run.intervals.status) == {"ok"}
-    assert run.summary["notes"] == []
+    (note,) = run.summary["notes"]
+    assert note == "simbench-2016.csv: preamble on lines 1 to 4, header on line 5, data on lines 6 to 485."
     assert cosim.audit(run).ok
 
 

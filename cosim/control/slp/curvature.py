@@ -16,12 +16,18 @@ CHORD_LENGTHS = np.append(np.diff(CHORD_ENDS[:-1], prepend=0.0), np.inf)
 CHORD_SLOPES = CHORD_ENDS + np.append(0.0, CHORD_ENDS[:-1])
 # A direction whose whole range is worth less than this merit counts as straight.
 NEGLIGIBLE_MERIT = 1e-4
+NEGLIGIBLE_ROOT = CHORD_ENDS[0] / 3
 
 
 def square_roots(residual_slopes: Floats, spans: Floats) -> Floats:
     """R as `[row, variable]`, from the slopes of residuals whose squares add up to a merit."""
     roots = _pivoted_cholesky(gram(np.ascontiguousarray(residual_slopes * spans)), NEGLIGIBLE_MERIT)
     return np.asarray(roots / np.where(spans > 0, spans, np.inf))
+
+
+def sparser(roots: Floats, spans: Floats) -> Floats:
+    """Without the slight couplings between feeders, which are most of the entries."""
+    return np.where(np.abs(roots) * spans < NEGLIGIBLE_ROOT, 0.0, roots)
 
 
 @compiled

@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim.arrays import Complexes, Floats, Ints
 from cosim.control.no_loss import NoLossConstraint
-from cosim.control.slp.curvature import CHORD_LENGTHS, CHORD_SLOPES
+from cosim.control.slp.curvature import CHORD_LENGTHS, CHORD_SLOPES, sparser
 from cosim.control.slp.program import ProgramBuilder
 from cosim.control.slp.voltage_rows import NEGLIGIBLE_SLOPE, VoltageRows
 from cosim.control.space import ControlSpace
@@ -32,7 +32,7 @@ POLYGON_SIDE_RAD = math.pi / 12
 LOADING_MARGIN = 5e-4
 MAX_TANGENT_ROUNDS = 10
 LIMIT_MARGIN_PU = 1e-5
-MIN_VARIABLES_TO_START_WARM = 50
+MIN_VARIABLES_OF_A_LARGE_MODEL = 50
 # HiGHS takes as long to start a MILP as to solve five linear programs, which is more than a tap or two need.
 MAX_WHOLE_TO_BRANCH = 3
 
@@ -45,6 +45,8 @@ OPTIONS: Options = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 0,
 }
+# Devex pricing takes more steps than the default, but each costs far less among dense rows.
+LARGE_OPTIONS: Options = {"simplex_dual_edge_weight_strategy": 1}
 
 
 def action_costs_vq(space: ControlSpace) -> Floats:
@@ -112,8 +114,8 @@ class LinearModel:
         self._overload_columns: dict[int, int] = {}  # By branch.
         self._program = ProgramBuilder()
         self._loaded: tuple[Program, Floats] | None = None  # With its costs.
-        # Under VQ many points tie, and the paper's results rest on which of them a cold start finds.
-        self._starts_warm = len(x) >= MIN_VARIABLES_TO_START_WARM and not cost.scale.is_sum_over_buses
+        # A large model is solved in quicker ways. Under VQ many points tie, and those would pick other ones.
+        self._is_large = len(x) >= MIN_VARIABLES_OF_A_LARGE_MODEL and not cost.scale.is_sum_over_buses
         self._last: Program | None = None
 
         level, slopes = near.smooth_cost
@@ -122,7 +124,7 @@ class LinearModel:
         self._program.add_columns(slopes.tolist(), low, high, space.integer.tolist())
         voltage_pieces = self._add_voltages(x, near.voltages)
         moves = self._add_moves()
-        for row in near.curvature:
+        for row in sparser(near.curvature, space.high - space.low) if self._is_large else near.curvature:
             self._add_square(row, x)
         for column, _, curve in cost.curves:
             self._add_curve(column, curve.between(low[column], high[column]), cost.scale.unit)
@@ -181,7 +183,7 @@ class LinearModel:
 
     def _is_quicker_to_branch(self, low: Floats, high: Floats) -> bool:
         whole = self._program.whole_columns
-        if not self._starts_warm or max(whole, default=0) >= len(low):
+        if not self._is_large or max(whole, default=0) >= len(low):
             return False
         return int((low[whole] < high[whole]).sum()) <= MAX_WHOLE_TO_BRANCH
 
@@ -216,13 +218,13 @@ class LinearModel:
     ) -> tuple[Floats, float] | None:
         for _ in range(MAX_TANGENT_ROUNDS):
             if only_change is None or self._loaded is None:
-                options = {**OPTIONS, "mip_abs_gap": gap_vq or 0.0}
+                options = {**OPTIONS, "mip_abs_gap": gap_vq or 0.0, **(LARGE_OPTIONS if self._is_large else {})}
                 program, cost, (column_low, column_high), row_bounds = self._program.build(options)
                 column_low[: len(low)] = np.maximum(column_low[: len(low)], low)
                 column_high[: len(high)] = np.minimum(column_high[: len(high)], high)
                 bounds = column_low, column_high
                 solution = program.solve(cost, bounds, row_bounds, relaxed=not gap_vq, start=self._last)
-                self._last = program if self._starts_warm else None
+                self._last = program if self._is_large else None
                 self._loaded = program, cost
             else:
                 program, cost = self._loaded
