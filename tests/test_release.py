@@ -78,7 +78,8 @@ FLAGS = {
     "init": f"network --own --profile --column --date --set {WRITING}",
     "list": "--json",
     "optimise": f"{RUNNING} --seeds --interval --reference",
-    "profile": "file --cumulative --header-row --column --date --day --sheet --where --time-column --zone --stamps --date-order --step --unit"
+    "profile": "file --column --date --day --sheet --where --time-column --zone --stamps --date-order --step --unit"
+    " --cumulative --header-row"
     " --decimal --separator --encoding --fill --json",
     "report": f"run --format --bus --interval {WRITING}",
     "run": f"{RUNNING} --control --days",
