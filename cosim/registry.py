@@ -131,6 +131,7 @@ ALLOCATIONS: "Registry[AllocationRule]" = Registry(
         "midpoint": "settlement.midpoint:MIDPOINT",
         "shapley": "settlement.shapley:SHAPLEY",
         "as-offered": "settlement.as_offered:AS_OFFERED",
+        "vcg": "settlement.vcg:VCG",
     }
 )
 

@@ -136,20 +136,16 @@ def test_the_readme_leads_to_every_page():
 
 
 @pytest.mark.slow
-def test_the_readme_shows_what_each_control_gives():
-    runs = [*cosim.compare("ieee33-priced").runs.values()]
+def test_the_readmes_first_comparison_writes_where_it_says_and_gives_what_it_shows():
+    line, folder = re.search(r"^\$ (cosim compare .+?) +#.* (\S+)$", text_of("README.md"), re.MULTILINE).groups()
+    run_command(line)
+    assert Path(folder, "report.html").is_file()
+    runs = [cosim.load_run(Path(folder, control)) for control in ("off", "local", "vvc")]
     runs.append(cosim.run("ieee33-priced", optimiser="milp", set={"control.objective": "voltage"}))
     keys = ("total_cost", "bus_hours_outside", "curtailed_mwh", "diesel_mwh", "vq")
     for key, (_, *cells) in zip(keys, rows_under("`ieee33-priced`", "README.md"), strict=True):
         shown = [figure(cell.strip("*")) for cell in cells]
         assert shown == pytest.approx([run.summary[key] for run in runs], abs=0.6, rel=1e-3)
-
-
-@pytest.mark.slow
-def test_the_readmes_first_comparison_writes_where_it_says():
-    line, folder = re.search(r"^\$ (cosim compare .+?) +#.* (\S+)$", text_of("README.md"), re.MULTILINE).groups()
-    run_command(line)
-    assert Path(folder, "report.html").is_file()
 
 
 @pytest.mark.slow

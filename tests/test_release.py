@@ -63,6 +63,7 @@ ATTRIBUTES = {
     "Interval": "number start hours profiles islanded",
     "Offer": "least_mw most_mw baseline_mw ask_up_per_mwh ask_down_per_mwh cost_curve",
     "Run": "summary folder save intervals voltages loading setpoints dispatch ledger costs fronts events agents"
+    " alternatives"
     f" messages {DC_TABLES}",
     "Scenario": "name buses branches profiles",
     "Study": f"feasible summary folder save front searches fronts convergence voltages {DC_TABLES}",

@@ -26,8 +26,9 @@ NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 SETPOINTS = tables.SETPOINTS.file
 AGENTS = tables.AGENTS.file
 FRONTS = tables.FRONTS.file
+ALTERNATIVES = tables.ALTERNATIVES.file
 # The files that hold something from which the day is played again.
-SOURCES = (*INPUT_NAMES, AGENTS, SETPOINTS, MESSAGES, MANIFEST)
+SOURCES = (*INPUT_NAMES, AGENTS, ALTERNATIVES, SETPOINTS, MESSAGES, MANIFEST)
 
 # The columns that identify a row, in each file that has rows.
 KEYS = {name: table.keys for name, table in tables.TABLES.items()} | {MESSAGES: MESSAGE_KEYS}

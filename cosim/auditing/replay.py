@@ -8,8 +8,9 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.auditing.findings import Doubt, Finding
-from cosim.auditing.recorded import SETPOINTS, Recorded, number
+from cosim.auditing.recorded import ALTERNATIVES, SETPOINTS, Recorded, number
 from cosim.auditing.tolerance import SHORTENED_SLACK, Tolerance, shown
+from cosim.control.alternatives import spaces_without
 from cosim.control.cost_problem import CostProblem
 from cosim.control.policy import Choice
 from cosim.control.problem import IntervalProblem
@@ -70,7 +71,14 @@ class ReplayPolicy:
         self.expected[interval] = Expectation(
             float(readings.vq[0]), problem.sharing.vq_base, float(readings.violation_pu[0]), cost
         )
-        return Choice(x)
+        spaces = spaces_without(problem) if self._recorded.control.steers else {}
+        return Choice(x, alternatives={name: self._alternative(spaces[name], name, x, interval) for name in spaces})
+
+    def _alternative(self, space: ControlSpace, entity: str, chosen: Floats, interval: int) -> Floats:
+        """As far as the devices can follow it. A row that is beyond that, or missing, then differs from the day's."""
+        rows = (self._recorded.row(ALTERNATIVES, interval, entity, device.name) for device in space.devices)
+        x = space.values([SetPoint(*(number(row.get(field)) for field in SetPoint._fields)) for row in rows])
+        return np.asarray(space.repair(np.where(np.isfinite(x), x, chosen)[np.newaxis])[0])
 
     def _orders(self, problem: IntervalProblem, interval: int) -> Floats:
         space = problem.space

@@ -11,9 +11,9 @@ from cosim.registry import ALLOCATIONS
 from cosim.runs.contents import statement_stem
 from cosim.runs.csv_files import records_to_csv
 from cosim.settlement.cents import round_table
-from cosim.settlement.game import OwnShare
+from cosim.settlement.game import OwnShare, written_sum
 from cosim.simulation.history import Day
-from cosim.simulation.records import Ledger
+from cosim.simulation.records import Ledger, Saving
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,10 @@ class Statement:
     @property
     def pays_offers(self) -> bool:
         return ALLOCATIONS[self.allocation].pays_offers
+
+    @property
+    def pays_savings(self) -> bool:
+        return ALLOCATIONS[self.allocation].pays_savings
 
     @property
     def file_stem(self) -> str:
@@ -56,10 +60,16 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
         hours = timeline.hours[interval]
         payment = int(cents[interval, at]) / 100
         price = day.inputs.prices[interval]
+        contracts_mw = day.inputs.contracts_mw[interval]
         stages = {"base_": record.base, "ordered_": record.ordered, "": record.delivered}
         sums = "unsettled: no power-flow solution", "nobody is paid"
         offered = {part: float(costs[at]) for part, costs in record.offered_costs.items()} if pays_offers else {}
-        if record.status != "unsettled" and pays_offers:
+        if ledger.contract_cost is not None:
+            offered["contract"] = -float(ledger.contract_cost[at])
+        saving = ledger.savings.get(entity)
+        if saving and not math.isnan(saving.amount):
+            sums = _saving_sums(saving)
+        elif record.status != "unsettled" and pays_offers:
             sums = _offered_sum(offered), "the DNO is not paid" if entity == DNO else "as offered"
         elif record.status != "unsettled":
             # Enough decimals for a reader's own multiplication to give the cent.
@@ -85,8 +95,9 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
                     for field in ("position", "v_pu")
                     if getattr(record.base[number], field) is not None
                 ),
-                "vq_base": record.base_state.vq,
-                "vq_alone": record.base_state.vq - float(ledger.first[at]),
+                **({"contract_mw": sum(contracts_mw.get(name, 0.0) for name in own.values())} if contracts_mw else {}),
+                "vq_base": record.vq_reference,
+                "vq_alone": record.vq_reference - float(ledger.first[at]),
                 "vq_others": record.state.vq + float(ledger.last[at]),
                 "vq": record.state.vq,
                 "first": float(ledger.first[at]),
@@ -96,6 +107,8 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
                 "contribution": float(ledger.contribution[at]),
                 "price": price,
                 **{f"offered_{part}": cost for part, cost in offered.items()},
+                **(dict.fromkeys(Saving._fields, math.nan) if day.inputs.is_vcg else {}),
+                **(saving._asdict() if saving else {}),
                 "payment": payment,
                 "exact_payment": float(due[interval, at]),
                 "recorded_payment": float(recorded[interval, at]),
@@ -107,6 +120,13 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
     costs = day.inputs.settings.costs
     currency = costs.currency if costs else None
     return Statement(entity, day.inputs.name, reward.allocation, tuple(own.values()), rows, total_cents, currency)
+
+
+def _saving_sums(saving: Saving) -> tuple[str, str]:
+    network_without, others_without, network_with, others_with = saving
+    return written_sum(
+        [network_without, others_without], "z.4f"
+    ), f"- ({written_sum([network_with, others_with], 'z.4f')})"
 
 
 def _offered_sum(offered: Mapping[str, float]) -> str:

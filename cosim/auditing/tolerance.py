@@ -36,6 +36,7 @@ class Tolerance:
             (self._cost_of_error(inputs, prices) for prices in inputs.cost_prices if prices), default=0.0
         )
         self._price = max(inputs.prices)
+        self._pays_savings = inputs.is_vcg
         self._is_shortened = bool(recorded.shortened)
         self.has_short_sources = not recorded.shortened.isdisjoint(SOURCES)
 
@@ -70,6 +71,8 @@ class Tolerance:
         """Of an error in every voltage."""
         if KINDS.get(field) is Kind.VQ:
             return error_pu * self._vq_for_each_pu * max(hours, 1)
+        if KINDS.get(field) is Kind.PAYMENT and self._pays_savings:
+            return 2 * error_pu * self._cost_for_each_pu * hours
         if KINDS.get(field) is Kind.PAYMENT:
             return error_pu * self._vq_for_each_pu * self._price * hours
         if KINDS.get(field) is Kind.COST:

@@ -30,7 +30,8 @@ class CostProblem(IntervalProblem):
 
     def __init__(self, point: OperatingPoint, terms: PaymentTerms) -> None:
         super().__init__(point, terms)
-        self.cost = money_cost(point, self.sharing.baseline)
+        # VCG rewards the truth only if the search minimises just what was offered.
+        self.cost = money_cost(point, self.sharing.baseline, with_discounts=terms.pays_savings)
         self.magnitudes = magnitudes(point, self.sharing.baseline)
         usual_vq = max(self.sharing.vq_base, 1.0) if self.sharing.is_possible else len(self.evaluator.model.terminals)
         # A power of two, so that VQ comes back exactly.

@@ -42,7 +42,7 @@ def network_terms(prices: Prices, baseline: Readings) -> tuple[Term, ...]:
     return *terms, Term(CONSUMPTION, smooth=consumption)
 
 
-def money_cost(point: OperatingPoint, baseline: Readings) -> IntervalCost:
+def money_cost(point: OperatingPoint, baseline: Readings, *, with_discounts: bool = False) -> IntervalCost:
     space = point.space
     prices = space.conditions.prices
     assert prices, "a scenario without costs is refused"
@@ -55,7 +55,7 @@ def money_cost(point: OperatingPoint, baseline: Readings) -> IntervalCost:
         violation_per_pu = prices.violation_per_hour / VIOLATION_STEP_PU
         # Beyond that a price changes nothing, and would only strain the solver.
         violation_weight = min(violation_per_pu * tolerance_pu / unit, violation_weight / DEAREST_IN_TOLERANCES)
-    curves = tuple(_without_discount(each, space) for each in space.priced)
+    curves = tuple(each if with_discounts else _without_discount(each, space) for each in space.priced)
     terms = network_terms(prices, baseline)
     return IntervalCost(terms, curves, Scale(unit, violation_weight, False), violation_per_pu)
 

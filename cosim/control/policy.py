@@ -1,20 +1,23 @@
 """How the DNO decides an interval: search, keep the front, and choose a point that can be settled."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.control.alternatives import search_alternatives
 from cosim.control.decisions import Decision
 from cosim.control.optimisers import Search
 from cosim.control.problem import BREAKS_A_LIMIT, IntervalProblem
 from cosim.control.sharing import Collapse
-from cosim.control.slp.descent import slp_without_loss
+from cosim.control.slp.descent import slp_from_one_of, slp_without_loss
 from cosim.search.front import pareto_front, thin
 from cosim.search.problem import Budget, Population, join
 
 SAME_VIOLATION = 1e-6
+MAX_CHOICES_AGAIN = 3
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Choice:
     x: Floats
     front: Population | None = None  # None if no candidate had a solution.
     chosen: int | None = None
+    alternatives: Mapping[str, Floats] = field(default_factory=dict)  # What would be ordered without each entity.
 
 
 class Policy(Protocol):
@@ -49,7 +53,22 @@ class SearchPolicy:
             # A shortfall must be the voltage limits' doing, and not the optimiser's.
             slp_without_loss(problem, choice.x)
             choice = self._choose_among(problem, candidates)
+        if self.optimiser is not None and problem.sharing.terms.pays_savings:
+            return self._with_alternatives(problem, candidates, choice)
         return choice
+
+    def _with_alternatives(self, problem: IntervalProblem, candidates: Population, choice: Choice) -> Choice:
+        """An order without an entity can be given with it too. If that costs less and is not chosen, it would lose."""
+        alternatives = search_alternatives(problem, choice.x)
+        for _ in range(MAX_CHOICES_AGAIN if alternatives else 0):
+            allowed = problem.space.repair(np.array(list(alternatives.values())))
+            costs = problem.evaluate(np.vstack([choice.x, allowed])).objectives[:, 0]
+            if costs.argmin() == 0:
+                break
+            candidates = join([candidates, problem.evaluate(np.vstack([allowed, slp_from_one_of(problem, allowed)]))])
+            choice = self._choose_among(problem, candidates)
+            alternatives = search_alternatives(problem, choice.x)
+        return replace(choice, alternatives=alternatives)
 
     def _choose_among(self, problem: IntervalProblem, candidates: Population) -> Choice:
         """The search knows only the midpoint rule. Under another, its choice may need a coalition that collapses,

@@ -1,4 +1,4 @@
-"""What is shared out in an interval: the fall in VQ from the baseline, whatever it was that control minimised."""
+"""What is shared out in an interval: the fall in VQ from the references, whatever it was that control minimised."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -26,6 +26,8 @@ class PaymentTerms:
     orders: JoiningOrders = field(default_factory=JoiningOrders)
     weights: Mapping[str, float] = field(default_factory=dict)
     needs_shares: bool = True  # If not, owners are paid what they offered, and their contributions only inform.
+    pays_savings: bool = False
+    contracts_mw: Mapping[str, float] = field(default_factory=dict)  # By microgrid, in place of its stated baseline.
 
 
 class Collapse(Exception):
@@ -41,9 +43,14 @@ class Sharing:
         self.terms = terms
         self.entities = point.evaluator.entities
         self.coalitions = _marginal_coalitions(len(self.entities))
-        self._baseline_values = point.channel_values(point.space.baseline[np.newaxis])
-        self.baseline = point.evaluator.read(point.demand_mva, self._baseline_values, EXACT_PU, with_currents=True)
-        self.vq_base = float(self.baseline.vq[0])
+        space = point.space
+        self.baseline = point.read(space.baseline[np.newaxis], EXACT_PU, with_currents=True)
+        self.reference = space.baseline.copy()  # What an entity that is no member of a coalition does.
+        for name, p_mw in terms.contracts_mw.items():
+            self.reference[space.column_of(name)] = p_mw
+        self._reference_values = point.channel_values(self.reference[np.newaxis])
+        at_reference = point.read(self.reference[np.newaxis], EXACT_PU) if terms.contracts_mw else self.baseline
+        self.vq_base = float(at_reference.vq[0])
         self.is_possible = not np.isnan(self.vq_base)  # If the baseline has no solution, there is nothing to share.
 
     def share(self, setpoints: Sequence[SetPoint]) -> tuple[Margins, Shares]:
@@ -77,4 +84,4 @@ class Sharing:
 
     def solve_coalitions(self, values: Floats, members: Flags, tolerance_pu: float) -> tuple[Floats, Floats]:
         point = self.point
-        return point.evaluator.solve_coalitions(point.demand_mva, self._baseline_values, values, members, tolerance_pu)
+        return point.evaluator.solve_coalitions(point.demand_mva, self._reference_values, values, members, tolerance_pu)

@@ -1,5 +1,6 @@
 """All that the devices can do in one interval, as the columns of one matrix."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -67,13 +68,7 @@ class ControlSpace:
         self.ask_down = _floats(variable.ask_down or 0.0 for variable in variables)
         self.holes = [(column, *hole) for column, variable in enumerate(variables) for hole in variable.holes]
 
-        self._p_columns = np.array([circle.p_variable for circle in self.circles], dtype=int)
-        self._q_columns = np.array([circle.q_variable for circle in self.circles], dtype=int)
-        self._p_offset_mw = _floats(circle.p_offset_mw for circle in self.circles)
-        self._p_gain_mw = _floats(circle.p_gain_mw for circle in self.circles)
-        self._rating_mva = _floats(circle.rating_mva for circle in self.circles)
-        self._with_sectors = np.flatnonzero([circle.sector is not None for circle in self.circles])
-        self._sectors = np.reshape([circle.sector for circle in self.circles if circle.sector], (-1, 2)).T
+        self._set_circles(self.circles)
 
         # The columns of the switches that must make a tree. They have no slopes, since half a tree means nothing.
         self.edges: Ints = np.array([column for column, *_ in edges], dtype=np.int64)
@@ -81,6 +76,27 @@ class ControlSpace:
         self.sliding = ~np.isin(np.arange(len(variables)), self.edges)
         if edges:
             self.idle[self.edges] = self.repair(self.baseline[np.newaxis])[0, self.edges]
+
+    def holding(self, owner: str, reference: Floats) -> "ControlSpace":
+        """With this owner's variables fixed at `reference`, whatever it offered, and at no cost."""
+        is_held = np.array(self.owners) == owner
+        held = copy.copy(self)
+        for name in ("low", "high", "baseline", "resting", "idle"):
+            setattr(held, name, np.where(is_held, reference, getattr(self, name)))
+        held.priced = [each for each in self.priced if not is_held[each.column]]
+        held.holes = [each for each in self.holes if not is_held[each[0]]]
+        held._set_circles([each for each in self.circles if not is_held[each.p_variable]])
+        return held
+
+    def _set_circles(self, circles: list[Circle]) -> None:
+        self.circles = circles
+        self._p_columns = np.array([circle.p_variable for circle in circles], dtype=int)
+        self._q_columns = np.array([circle.q_variable for circle in circles], dtype=int)
+        self._p_offset_mw = _floats(circle.p_offset_mw for circle in circles)
+        self._p_gain_mw = _floats(circle.p_gain_mw for circle in circles)
+        self._rating_mva = _floats(circle.rating_mva for circle in circles)
+        self._with_sectors = np.flatnonzero([circle.sector is not None for circle in circles])
+        self._sectors = np.reshape([circle.sector for circle in circles if circle.sector], (-1, 2)).T
 
     def repair(self, x: Floats) -> Floats:
         """Clip and round, close the tree of highest values, step out of holes, and give Q the room that P leaves."""

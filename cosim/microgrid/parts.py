@@ -143,6 +143,12 @@ class Microgrid(Table):
         VoltVar, about("Curve for local control, in pairs of voltage and Q ÷ rating, as in [[0.95, 0.3], [1.05, -0.3]]")
     ] = DEFAULT_VOLT_VAR
     reactive_per_mvarh: OwnReactivePrice = None
+    contract_mw: Annotated[
+        Number | None, about("Export that payments measure from if reward.baseline is contract; 0 if left out")
+    ] = None
+    contract_profile: Annotated[
+        Name | None, about("Profile that multiplies the contract, such as an agreed schedule; constant if left out")
+    ] = None
     agent_profiles: Annotated[
         tuple[Name, ...] | None,
         about('Further profiles for an agent of your own in Python; none if left out, or as in ["wind"]'),
@@ -154,6 +160,9 @@ class Microgrid(Table):
     def _check_converter(self) -> Self:
         if self.dc is not None and self.converter_mw is None:
             raise refusal("it has a DC side but no converter_mw", "Add converter_mw, or 0 for no converter.")
+        if self.contract_profile and self.contract_mw is None:
+            fix = "Add contract_mw, which the profile multiplies: 1 if it holds the powers themselves."
+            raise refusal("it has a contract_profile but no contract_mw", fix)
         return self
 
     @property
@@ -191,6 +200,8 @@ class Microgrid(Table):
             ProfileUse(("agent_profiles",), name, -MAX_PRICE_FACTOR, MAX_PRICE_FACTOR)
             for name in self.agent_profiles or ()
         ]
+        if self.contract_profile:  # Like a price, it is known beforehand.
+            uses.append(ProfileUse.of_price(("contract_profile",), self.contract_profile))
         for name, side in self.sides.items():
             if side.load:
                 uses.append(ProfileUse((name, "load", "profile"), side.load.profile))

@@ -11,7 +11,7 @@ SCENARIO_KEYS_ADDED_IN = {
         *("max_tap_steps", "max_capacitor_steps", "tap_step_cost", "capacitor_step_cost"),
         *("volt_var", "band_pu", "regulated_bus", "converter_efficiency"),
     ),
-    3: ("objective", "generation_scale", "own_profiles", "own_limits"),
+    3: ("objective", "baseline", "generation_scale", "own_profiles", "own_limits"),
 }
 
 

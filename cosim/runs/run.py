@@ -94,6 +94,11 @@ class Run:
         return self._table("costs.csv")
 
     @cached_property
+    def alternatives(self) -> "pd.DataFrame":
+        """Under the rule vcg, what would have been ordered without each entity."""
+        return self._table("alternatives.csv")
+
+    @cached_property
     def fronts(self) -> "pd.DataFrame":
         """Each interval's Pareto front, with the chosen point marked."""
         return self._table("fronts.csv")

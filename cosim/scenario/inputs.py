@@ -106,6 +106,23 @@ class Inputs:
             for at, hours in enumerate(self.profiles.timeline.hours)
         ]
 
+    @cached_property
+    def contracts_mw(self) -> list[dict[str, float]]:
+        """By interval and microgrid, if payments are measured from them."""
+        microgrids = self.microgrids if self.settings.reward.baseline == "contract" else ()
+        return [
+            {
+                each.name: (each.contract_mw or 0.0)
+                * (float(self.profiles.values[each.contract_profile][at]) if each.contract_profile else 1.0)
+                for each in microgrids
+            }
+            for at in range(len(self.profiles.timeline))
+        ]
+
+    @property
+    def is_vcg(self) -> bool:
+        return ALLOCATIONS[self.settings.reward.allocation].pays_savings
+
     @property
     def objective(self) -> DayObjective:
         return DAY_OBJECTIVES[self.settings.control.objective]

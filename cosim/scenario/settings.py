@@ -85,8 +85,13 @@ class RewardSettings(Table):
     allocation: Annotated[
         str,
         one_of(ALLOCATIONS, "an allocation rule"),
-        about("Rule that pays the owners: a share of the improvement in voltage quality, or what they offered"),
+        about("Rule that pays the owners: a share of the gain in voltage quality, their offers, or what they saved"),
     ] = "midpoint"
+    baseline: Annotated[
+        str,
+        one_of(["declared", "contract"], "a baseline"),
+        about("Whether a microgrid's payment is measured from the baseline that it states, or from its contract"),
+    ] = "declared"
 
 
 class ControlSettings(Table):

@@ -52,6 +52,7 @@ class AllocationRule:
     formula: str  # A sentence for the statement.
     arithmetic: Callable[[OwnShare, str], str]  # The sum behind one contribution, with numbers in this format.
     pays_offers: bool = False  # If so, it pays offered costs, and the contributions only inform.
+    pays_savings: bool = False  # If so too, it pays what everyone else's offered cost would rise by without an entity.
 
 
 def written_sum(terms: Iterable[float], form: str) -> str:

@@ -1,6 +1,6 @@
 """What an interval cost, as far as the DNO knows: the network's own parts, and what the owners offered."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from cosim.control.money import network_terms
 from cosim.control.operating_point import OperatingPoint
 from cosim.control.terms import IntervalCost
 from cosim.curves import CostCurve
-from cosim.devices.base import SetPoint
 from cosim.devices.prices import MICROGRIDS, OWNERS_PARTS, VIOLATION_STEP_PU, Prices
 from cosim.protocol import Availability
 from cosim.simulation.records import NetworkCosts
@@ -29,15 +28,14 @@ def network_costs(prices: Prices, readings: Readings, baseline: Readings, hours:
 
 
 def offered_costs(
-    point: OperatingPoint, offers: Mapping[str, Availability], delivered: Sequence[SetPoint], hours: float
+    point: OperatingPoint, offers: Mapping[str, Availability], x: Floats, hours: float
 ) -> dict[str, Floats]:
-    """Of what was delivered, by part and then by entity. `point` is the interval as it turned out.
+    """Of a candidate, such as what was delivered, by part and then by entity. `point` is the interval as it turned out.
 
     Where a microgrid's baseline turned out otherwise than it offered, its curve prices the move from the true one.
     """
     space = point.space
     entities = point.evaluator.entities
-    x = space.values(delivered)
     costs = {part: np.zeros(len(entities)) for part in OWNERS_PARTS}
     for column, part, curve in space.priced:
         if part != MICROGRIDS:

@@ -47,6 +47,7 @@ class Knowledge:
     seed: int
     rules: Rules
     weights: Mapping[str, float]
+    contracts_mw: Sequence[Mapping[str, float]]
 
 
 class DnoProcess:
@@ -156,7 +157,15 @@ class DnoProcess:
         knowledge = self._knowledge
         orders = JoiningOrders(knowledge.seed, interval, knowledge.rules)
         rule = knowledge.allocation
-        return PaymentTerms(knowledge.prices[interval], rule.allocate, orders, knowledge.weights, not rule.pays_offers)
+        return PaymentTerms(
+            knowledge.prices[interval],
+            rule.allocate,
+            orders,
+            knowledge.weights,
+            needs_shares=not rule.pays_offers,
+            pays_savings=rule.pays_savings,
+            contracts_mw=knowledge.contracts_mw[interval],
+        )
 
 
 def _has_same_baseline(one: OperatingPoint, other: OperatingPoint) -> bool:

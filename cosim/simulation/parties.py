@@ -58,6 +58,7 @@ def dnos_knowledge(inputs: Inputs, control: Control, deadlines: Deadlines) -> Kn
         seed=settings.seed,
         rules=inputs.rules,
         weights=settings.control.weights or {},
+        contracts_mw=inputs.contracts_mw,
     )
 
 

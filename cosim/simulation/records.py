@@ -1,8 +1,8 @@
 """What the DNO keeps of each interval. A figure that does not exist is NaN."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal, Self
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -74,6 +74,20 @@ class NetworkState:
         return 100 * float(self.loading.max()) if len(self.loading) else np.nan
 
 
+class Saving(NamedTuple):
+    """What an interval costs all but one entity, without it and with it. The network's cost includes broken limits."""
+
+    network_cost_without: float
+    others_cost_without: float
+    network_cost_with: float
+    others_cost_with: float
+
+    @property
+    def amount(self) -> float:
+        network = self.network_cost_without - self.network_cost_with
+        return network + (self.others_cost_without - self.others_cost_with)
+
+
 @dataclass(frozen=True)
 class Ledger:
     """One value for each entity."""
@@ -84,6 +98,9 @@ class Ledger:
     standard_error: Floats
     payment: Floats
     by_turn: Floats | None = None  # As in `Shares`.
+    savings: Mapping[str, Saving] = field(default_factory=dict)  # By entity, under the VCG rule.
+    # Under a rule that pays offers: the offered cost of each entity's contracts, from which it is measured.
+    contract_cost: Floats | None = None
 
     @property
     def remainder(self) -> float:
@@ -112,6 +129,8 @@ class IntervalRecord:
     ledger: Ledger
     front: Front | None
     offered_costs: Mapping[str, Floats]  # By part and then by entity, if the scenario has costs.
+    vq_reference: float  # From which the contributions are measured.
+    alternatives: Mapping[str, Sequence[SetPoint]]  # What would have been ordered without each entity.
     held_by_min_share: Sequence[str]  # The generators whose floors leave a limit broken.
 
 

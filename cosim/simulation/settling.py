@@ -1,10 +1,11 @@
 """From what was delivered in an interval to what each entity is paid."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.control.cost_problem import CostProblem
 from cosim.control.evaluator import Readings
 from cosim.control.floors import held_by_min_share
@@ -14,10 +15,12 @@ from cosim.control.policy import Choice
 from cosim.control.problem import IntervalProblem
 from cosim.control.sharing import Collapse, Sharing
 from cosim.devices.base import SetPoint
+from cosim.devices.prices import MICROGRIDS
 from cosim.grid.flow import EXACT_PU
 from cosim.protocol import DNO
 from cosim.simulation.costing import network_costs, offered_costs
 from cosim.simulation.records import Front, IntervalRecord, Ledger, NetworkState, Status
+from cosim.simulation.savings import savings_of
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,8 @@ def settle(
     space = point.space
     readings = point.meter(delivered)
     state = _state(point, readings, sharing.baseline, hours)
-    offered = {}
-    if space.conditions.prices:
-        offered = offered_costs(point, decided.problem.space.conditions.offers if decided else {}, delivered, hours)
+    offers = decided.problem.space.conditions.offers if decided else {}
+    offered = offered_costs(point, offers, space.values(delivered), hours) if space.conditions.prices else {}
 
     ledger = _shared_out(sharing, delivered, hours)
     is_settled = ledger is not None
@@ -58,9 +60,9 @@ def settle(
         unknown = np.full(len(evaluator.entities), np.nan)
         ledger = Ledger(unknown, unknown, unknown, unknown, np.zeros(len(evaluator.entities)))
     if not sharing.terms.needs_shares and not np.isnan(state.vq):
-        is_paid = np.array(evaluator.entities) != DNO
-        ledger = replace(ledger, payment=np.where(is_paid, sum(offered.values()), 0.0))
+        ledger = _paid_in_money(ledger, point, sharing, decided, delivered, offered, hours)
         is_settled = True
+    alternatives = decided.choice.alternatives if decided else {}
     status: Status = "violated" if state.violation_pu else "ok"
     return IntervalRecord(
         status=status if is_settled else "unsettled",
@@ -73,8 +75,37 @@ def settle(
         ledger=ledger,
         front=decided.front(hours) if decided else None,
         offered_costs=offered,
+        vq_reference=sharing.vq_base,
+        alternatives={name: decided.problem.space.setpoints(x) for name, x in alternatives.items() if decided},
         held_by_min_share=held_by_min_share(point, delivered, state.violation_pu) if state.violation_pu > 0 else (),
     )
+
+
+def _paid_in_money(
+    ledger: Ledger,
+    point: OperatingPoint,
+    sharing: Sharing,
+    decided: Decided | None,
+    delivered: list[SetPoint],
+    offered: Mapping[str, Floats],
+    hours: float,
+) -> Ledger:
+    entities = point.evaluator.entities
+    offers = decided.problem.space.conditions.offers if decided else {}
+    payment = np.sum(list(offered.values()), axis=0)
+    if sharing.terms.contracts_mw:
+        contract_cost = offered_costs(point, offers, sharing.reference, hours)[MICROGRIDS]
+        ledger = replace(ledger, contract_cost=contract_cost)
+        payment = payment - contract_cost
+    if sharing.terms.pays_savings:
+        choice = decided.choice if decided else None
+        savings = savings_of(point, sharing, choice, offers, point.space.values(delivered), hours)
+        ledger = replace(ledger, savings=savings)
+        for entity, saving in savings.items():
+            # If the network would collapse without it, there is no cost to compare, and its offer is paid.
+            if not np.isnan(saving.amount):
+                payment[entities.index(entity)] = saving.amount
+    return replace(ledger, payment=np.where(np.array(entities) != DNO, payment, 0.0))
 
 
 def _shared_out(sharing: Sharing, delivered: list[SetPoint], hours: float) -> Ledger | None:

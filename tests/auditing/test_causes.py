@@ -13,7 +13,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.auditing.audit import audit_files
+from cosim.auditing.audit import Examination
 from cosim.auditing.recorded import NUMBER
 from cosim.runs.contents import digest, fingerprints, to_json
 from tests.support.builders import FAULTS, SMALL_SEARCH, invoke, write_profile
@@ -87,8 +87,10 @@ def test_whichever_fact_is_forged_the_first_finding_names_its_file(runs, data):
     name = data.draw(st.sampled_from([name for name, content in run._files.items() if content.count(b"\n") > 1]))
     forged = with_one_number_changed(name, run._files[name], lambda paths: data.draw(st.sampled_from(paths)))
     try:
-        audit = audit_files({**run._files, name: forged}, Path("run"), "Farm", None)
-        findings = audit_files({**run._files, name: forged}, Path("run"), None, None).summary["findings"]
+        examination = Examination({**run._files, name: forged}, Path("run"))
+        examination.check(None)
+        audit = examination.audit("Farm")
+        findings = examination.audit().summary["findings"]
     except cosim.InputError as refusal:
         assert refusal.mistakes[0].file.startswith(str(Path("run/inputs")))  # noqa: PT017
         assert name.startswith("inputs/")  # The number is not a possible one.

@@ -27,6 +27,8 @@ CHOICES = {
 }
 SEARCHING = {"optimiser", "decision"}  # Only volt/var control uses these.
 REFUSED = [{("objective", "cost"), ("decision", decision)} for decision in ("fair", "grey")]
+REFUSED += [{("allocation", "vcg"), other} for other in (("objective", "voltage"), ("horizon", "day"))]
+REFUSED += [{("allocation", "vcg"), ("decision", decision)} for decision in ("fair", "grey")]
 COSTS = {"loss_per_mwh": 1.0, "curtailment_per_mwh": 0.8, "reactive_per_mvarh": 0.01}
 
 # Two laterals behind a transformer, and an open tie between their ends.
@@ -107,6 +109,7 @@ def in_turn(kind_lists, control):
         | {"control": control, "kinds": list(kinds)}
         for at, kinds in enumerate(kind_lists)
     ]
+    rows = [row | {"objective": "cost", "horizon": "interval"} if row["allocation"] == "vcg" else row for row in rows]
     return [row | {"decision": "max-total"} if is_refused(row) else row for row in rows]
 
 
@@ -127,7 +130,7 @@ def run_of(row):
     write_profile(load=(1.0, 0.4), wind=(0.2, 0.9))
     changes = {f"control.{key}": row[key] for key in ("objective", "optimiser", "decision", "horizon")}
     if row["objective"] == "cost" or row["allocation"] == "as-offered":
-        changes["costs"] = COSTS
+        changes["costs"] = COSTS | ({"violation_per_hour": 5.0} if row["allocation"] == "vcg" else {})
     changes |= {"control.population": 6, "control.generations": 1, "reward.allocation": row["allocation"]}
     for kind in row["kinds"]:
         changes |= TABLES[kind]
@@ -161,7 +164,7 @@ def test_a_combination_runs_passes_its_audit_and_is_reported(row):
     run = run_of(row)
     summary = run.summary
     assert summary["complete"]
-    if row["allocation"] != "as-offered":
+    if row["allocation"] not in ("as-offered", "vcg"):
         assert sum(summary["payments"].values()) == pytest.approx(summary["vq_base"] - summary["vq"], abs=1e-8)
     check_run(run)
     if row in REPORTED_ROWS:

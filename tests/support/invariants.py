@@ -28,7 +28,9 @@ def check_run(run):
     is_certain = not (
         (~run.events.event.str.fullmatch("planned|beyond_.*")).any() or "forecast" in scenario or len(run.agents)
     )
-    if reward["allocation"] == "as-offered":
+    if reward["allocation"] == "vcg":
+        check_savings(run)
+    elif reward["allocation"] == "as-offered":
         check_payments_as_offered(run, is_certain)
     else:
         check_payments(run, reward["price"] * factors(profiles, reward.get("price_profile")))
@@ -91,11 +93,21 @@ def check_limits(run, scenario, buses):
 def check_payments(run, price):
     intervals = run.intervals
     ledger = run.ledger
-    owed = (price * (intervals.vq_base - intervals.vq) * intervals.hours).where(intervals.status != "unsettled", 0)
+    vq_reference = intervals.get("vq_reference", intervals.vq_base)
+    owed = (price * (vq_reference - intervals.vq) * intervals.hours).where(intervals.status != "unsettled", 0)
     assert_allclose(ledger.groupby("interval").payment.sum(), owed, atol=SLACK)
     hours = intervals.hours.to_numpy()[ledger.interval]
     assert_allclose(ledger.payment, (price[ledger.interval] * ledger.contribution * hours).fillna(0), atol=SLACK)
     assert run.summary["payments"] == approx(ledger.groupby("entity").payment.sum().to_dict())
+
+
+def check_savings(run):
+    assert not run.ledger.payment[run.ledger.entity == "DNO"].any()
+    paid = run.ledger.dropna(subset="network_cost_without")
+    saved = paid.network_cost_without + paid.others_cost_without - paid.network_cost_with - paid.others_cost_with
+    assert_allclose(paid.payment, saved, atol=SLACK)
+    network = run.costs[["losses", "consumption", "voltage", "violation_cost"]].sum(axis=1).to_numpy()
+    assert_allclose(paid.network_cost_with, network[paid.interval], atol=SLACK)
 
 
 def check_payments_as_offered(run, is_certain):

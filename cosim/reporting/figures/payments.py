@@ -39,10 +39,13 @@ def contributions(canvas: Canvas) -> Iterator[Plot]:
     add_legend(figure, canvas.entity_keys(canvas.entities))
     if pays_offers:
         axes.set_ylabel(with_currency("Payment", canvas.summary))
-        yield Plot("contributions", "Payments by interval", "Each is the offered cost of what was delivered.", figure)
+        caption = "Each is the offered cost of what was delivered."
+        if ALLOCATIONS[canvas.summary["allocation"]].pays_savings:
+            caption = "Each is what the entity saved all the others."
+        yield Plot("contributions", "Payments by interval", caption, figure)
         return
     axes.set_ylabel("Contribution (VQ)")
-    caption = "Together they are the fall in VQ from the baselines. A gap is an unsettled interval."
+    caption = "Together they are the fall in VQ from the baselines or contracts. A gap is an unsettled interval."
     yield Plot("contributions", "Contributions by interval", caption, figure)
 
 

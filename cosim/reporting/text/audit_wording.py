@@ -36,6 +36,8 @@ def power_table(statement: Statement) -> TextTable:
         for stage, prefix in stages.items()
         for name, unit in (("p_mw", "MW"), ("q_mvar", "Mvar"))
     }
+    if "contract_mw" in statement.rows[0]:
+        columns = {"Contract\nMW": figures((row["contract_mw"] for row in statement.rows), 3), **columns}
     starts = [row["start"] for row in statement.rows]
     return TextTable(("Start", *columns), list(zip(starts, *columns.values(), strict=True)))
 
@@ -68,10 +70,17 @@ def payment_table(statement: Statement) -> TextTable:
             )
         )
     sums = ("Cost of what was delivered", "Paid") if statement.pays_offers else ("Contribution", "× price × hours")
+    if statement.pays_savings:
+        sums = "Without it: network + others", "With it: network + others"
     header = ("Start", *sums, f"Payment ({statement.currency})" if statement.currency else "Payment")
     return TextTable(header, rows, ("Total", "", "", f"{statement.total_cents / 100:z,.2f}"))
 
 
 def notes(statement: Statement) -> list[str]:
     rounding = "Each payment is rounded up or down to a cent, so that the sums hold down the page and across entities."
-    return [ALLOCATIONS[statement.allocation].formula, rounding]
+    contract = ["A microgrid is measured from its contract, and not from its baseline."]
+    return [
+        ALLOCATIONS[statement.allocation].formula,
+        *(contract if "contract_mw" in statement.rows[0] else ()),
+        rounding,
+    ]

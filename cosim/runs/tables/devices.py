@@ -1,6 +1,7 @@
 """The tables of what was ordered and done, and of what got in the way."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 from cosim.devices.base import COMMON_FIELDS, Device, SetPoint
@@ -83,6 +84,40 @@ SETPOINTS = TableSpec[SetPointRow](
         ),
         *(_setpoint_column(stage, figure) for stage in STAGES for figure in SETPOINT_FIGURES),
     ),
+)
+
+
+class AlternativeRow(NamedTuple):
+    without: str
+    device: Device
+    setpoint: SetPoint
+
+
+def _alternative_rows(day: Day, interval: int) -> Iterable[AlternativeRow]:
+    for entity, setpoints in day.intervals[interval].alternatives.items():
+        yield from map(partial(AlternativeRow, entity), day.devices, setpoints)
+
+
+def _alternative_column(figure: str) -> Column[AlternativeRow]:
+    return Column(
+        figure,
+        Kind.POSITION if figure == "position" else Kind.NUMBER,
+        "As in `setpoints.csv`",
+        lambda row: setpoint_cell(row.setpoint, figure),
+        is_present=lambda day: _is_set(figure, day),
+    )
+
+
+ALTERNATIVES = TableSpec[AlternativeRow](
+    file="alternatives.csv",
+    meaning="Under the rule `vcg`: what the DNO would have ordered with one entity held at its reference.",
+    rows_in=_alternative_rows,
+    columns=(
+        Column("without", Kind.TEXT, "The entity that is held", lambda row: row.without, is_key=True),
+        Column("device", Kind.TEXT, "The device", lambda row: row.device.name, is_key=True),
+        *map(_alternative_column, SETPOINT_FIGURES),
+    ),
+    since=3,
 )
 
 

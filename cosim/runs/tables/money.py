@@ -21,6 +21,26 @@ def _ledger_rows(day: Day, interval: int) -> Iterable[LedgerRow]:
         yield LedgerRow(entity, day.intervals[interval].ledger, at, day.extra_costs[interval, at])
 
 
+SAVING_MEANINGS = {
+    "network_cost_without": "Under `vcg`: the network's cost, with broken limits, had it stayed at its reference",
+    "others_cost_without": "The other entities' offered costs then",
+    "network_cost_with": "The network's cost as it was",
+    "others_cost_with": "The other entities' offered costs as they were",
+}
+
+
+def _saving_column(figure: str) -> Column[LedgerRow]:
+    return Column(
+        figure,
+        Kind.COST,
+        SAVING_MEANINGS[figure],
+        lambda row: getattr(row.ledger.savings.get(row.entity), figure, None),
+        is_public=False,
+        since=3,
+        is_present=lambda day: day.inputs.is_vcg,
+    )
+
+
 LEDGER = TableSpec[LedgerRow](
     file="ledger.csv",
     meaning="Each entity's [payment](payments.md), unrounded.",
@@ -51,6 +71,7 @@ LEDGER = TableSpec[LedgerRow](
             lambda row: row.ledger.payment[row.at] - row.extra_cost,
             is_public=False,
         ),
+        *map(_saving_column, SAVING_MEANINGS),
     ),
 )
 

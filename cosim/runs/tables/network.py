@@ -14,14 +14,14 @@ class IntervalRow(NamedTuple):
     status: str
     state: NetworkState
     base: NetworkState
+    vq_reference: float
 
 
 def _interval_rows(day: Day, interval: int) -> Iterable[IntervalRow]:
     timeline = day.inputs.profiles.timeline
     record = day.intervals[interval]
-    yield IntervalRow(
-        timeline.starts[interval], timeline.hours[interval], record.status, record.state, record.base_state
-    )
+    states = record.state, record.base_state
+    yield IntervalRow(timeline.starts[interval], timeline.hours[interval], record.status, *states, record.vq_reference)
 
 
 INTERVALS = TableSpec[IntervalRow](
@@ -32,6 +32,14 @@ INTERVALS = TableSpec[IntervalRow](
         Column("start", Kind.TEXT, "When the interval starts", lambda row: row.start),
         Column("hours", Kind.NUMBER, "Its length", lambda row: row.hours),
         Column("vq_base", Kind.VQ, "VQ with every device at its baseline", lambda row: row.base.vq),
+        Column(
+            "vq_reference",
+            Kind.VQ,
+            "With contracts: VQ with every microgrid at its contract, from which contributions are measured",
+            lambda row: row.vq_reference,
+            since=3,
+            is_present=lambda day: day.inputs.settings.reward.baseline == "contract",
+        ),
         Column("vq", Kind.VQ, "VQ", lambda row: row.state.vq),
         Column("loss_mw", Kind.NUMBER, "Losses", lambda row: row.state.loss_mw),
         Column("v_min_pu", Kind.NUMBER, "The lowest voltage", lambda row: row.state.v_pu.min()),
