@@ -5,7 +5,7 @@ import sys
 
 NAMES = (
     *("flow", "meshed", "day", "glued", "shares", "scaling", "district", "start", "profile", "audit", "microgrid"),
-    *("optimisers", "study", "acdc", "plan", "least_cost", "own_grid", "service", "sweep", "rough_days"),
+    *("optimisers", "study", "acdc", "plan", "least_cost", "own_grid", "lies", "service", "sweep", "rough_days"),
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

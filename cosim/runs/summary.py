@@ -11,6 +11,7 @@ from cosim.grid.quality import ROUNDING_PU, nodes_outside
 from cosim.microgrid.parts import Microgrid
 from cosim.runs.caveats import caveats_of
 from cosim.runs.summary_costs import cost_figures, plant_figures
+from cosim.runs.summary_gaming import payment_warnings
 from cosim.scenario.inputs import Inputs
 from cosim.settlement.cents import round_table
 from cosim.simulation.history import Day, MicrogridRecord
@@ -60,6 +61,7 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
         "rounded_payments": dict(zip(day.entities, (cents.sum(axis=0) / 100).tolist(), strict=True)),
         "complete": not unsettled,
         "unsettled_intervals": unsettled,
+        "payment_warnings": payment_warnings(day),
         "notes": [*day.inputs.notes, *caveats_of(day)],
         "power_flows": day.power_flows,
     }

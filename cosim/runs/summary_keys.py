@@ -96,6 +96,9 @@ SUMMARY_KEYS = {
     "stored_worth": _owners("What that is worth"),
     "complete": SummaryKey("False if any interval is unsettled", Kind.FLAG),
     "unsettled_intervals": SummaryKey("The intervals in which nobody could be paid"),
+    "payment_warnings": SummaryKey(
+        "Sentences on [signs that a rule was gamed](payments.md#warnings)", Kind.TEXT, is_audited=False, since=3
+    ),
     "notes": SummaryKey(
         "What the readers filled in, assumed or left aside, and what `inputs/` lacks",
         Kind.TEXT,

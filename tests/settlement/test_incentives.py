@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from tests.support.builders import refusal, two_bus_scenario, write, write_network, write_profile
+from tests.support.builders import invoke, refusal, two_bus_scenario, write, write_network, write_profile
 from tests.support.effort import examples
 from tests.support.invariants import check_run
 
@@ -182,3 +182,33 @@ def test_no_lie_of_one_entity_pays_under_vcg_with_contracts_and_nobody_honest_lo
     assert max(gains) - true_gain <= max(0.01 * honest.summary["payments"]["A"], search_gap)
     assert honest.ledger.net_gain.min() >= -1e-6
     assert cosim.audit(honest).ok
+
+
+def test_a_baseline_that_an_agent_does_not_keep_gets_a_warning():
+    def warnings(agent, **changes):
+        scenario = two_bus_scenario(SITE.format("M", 2))
+        return cosim.run(scenario, optimiser="milp", agents={"M": agent}, set=changes).summary["payment_warnings"]
+
+    idle_liar = Site(0, stated_mw=-0.3, delivered_share=0)
+    assert "M exported 0.3 MWh more than the baseline that it stated" in warnings(idle_liar)[0]
+    assert warnings(idle_liar, **CONTRACTS) == []
+    assert warnings(Site(0)) == []
+
+
+def test_a_tariff_that_makes_a_baseline_waste_energy_gets_a_warning():
+    sun = 'ac.renewable = { rating_mw = 0.5, profile = "load", credit_per_mwh = 0.01 }'
+    scenario = two_bus_scenario(SITE.format("M", 2) + "ac.load = { peak_mw = 0.3 }\n" + sun)
+    assert cosim.run(scenario, optimiser="milp").summary["payment_warnings"] == []
+    result = invoke(
+        "run", scenario, "--optimiser", "milp", "--no-report", "-q", "--set", "microgrid.M.tariff.buy_per_mwh=-1"
+    )
+    assert "M's baseline wastes 0.5 MWh of renewable energy" in result.stderr
+
+
+def test_an_idle_entity_that_the_midpoint_rule_pays_gets_a_warning():
+    bank = '[[capacitor]]\nname = "{0}"\nowner = "{0}"\nbus = 2\nsteps = {1}\nstep_mvar = 0.8\n'
+    banks = "".join(bank.format(name, steps) for name, steps in (("A", 1), ("B", 1), ("C", 1), ("Shell", 0)))
+    run = cosim.run(two_bus_scenario(banks, load=[3.0]), optimiser="milp", set={"reward.price": 1000})
+    (warning,) = run.summary["payment_warnings"]
+    assert warning.startswith("Shell changed nothing, yet the midpoint rule")
+    assert f"{abs(run.summary['payments']['Shell']):.2f}" in warning

@@ -68,7 +68,7 @@ def warnings(summaries: Sequence[Summary]) -> list[str]:
     """All of the last run's, and of the others those that no table shows."""
     *others, summary = summaries
     found = [f"{control_of(each).title}: {text}" for each in others for text in _of_devices(each)]
-    return [*_of_the_network(summary), *_of_devices(summary), *found]
+    return [*_of_the_network(summary), *_of_devices(summary), *found, *summary.get("payment_warnings", ())]
 
 
 def _of_the_network(summary: Summary) -> list[str]:
