@@ -112,7 +112,7 @@ def split(microgrids, owners):
     whole = named(microgrids, LIAR)
     whole |= {"transformer_mva": whole["transformer_mva"] / 2, "contract_mw": 0.5}
     microgrids.append(whole | {"name": "Twin"})
-    owners[LIAR] = owners["Twin"] = replace(owners[LIAR], size=0.5)
+    owners |= {name: replace(owners[LIAR], size=0.5) for name in (LIAR, "Twin")}
 
 
 def colluding(microgrids, owners):
