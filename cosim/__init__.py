@@ -13,6 +13,7 @@ from cosim.version import __version__
 if TYPE_CHECKING:
     from cosim.api.networks import flow, init
     from cosim.api.scenarios import Scenario, load_scenario
+    from cosim.api.sharing import share
     from cosim.api.simulating import compare, run
     from cosim.api.stored import audit, load_run, report
     from cosim.api.studying import load_study, optimise
@@ -49,6 +50,7 @@ __all__ = [
     "optimise",
     "report",
     "run",
+    "share",
     "sweep",
 ]
 
@@ -73,6 +75,7 @@ _MODULES = {
     "optimise": "api.studying",
     "report": "api.stored",
     "run": "api.simulating",
+    "share": "api.sharing",
     "sweep": "api.sweeping",
 }
 

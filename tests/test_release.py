@@ -20,6 +20,7 @@ from cosim.cli import app
 from cosim.inputs.settings import SCENARIO_FORMAT
 from cosim.runs.comparison import COMPARISON_FORMAT
 from cosim.runs.formats import RUN_FORMAT
+from cosim.runs.shared_copy import SHARE_FORMAT
 from cosim.service.store import DATA_FORMAT
 from cosim.studies.contents import STUDY_FORMAT
 from cosim.sweeps.sweep import SWEEP_FORMAT
@@ -41,6 +42,7 @@ ARGUMENTS = {
     "optimise": f"SCENARIO * out force report seeds interval reference progress {SCENARIO}",
     "report": "RUN * out force formats buses interval",
     "run": f"SCENARIO * control out force report days agents progress {SCENARIO}",
+    "share": "RUN * OUT entity force",
     "sweep": "SCENARIO * vary dates seeds chain study control out force summaries_only report scheduler workers"
     f" progress {SCENARIO}",
     "Agent.offer": "SELF INTERVAL *",
@@ -86,6 +88,7 @@ FLAGS = {
     "run": f"{RUNNING} --control --days",
     "serve": "--host --port --data --workers --token --allow-host --max-upload-mb --max-unpacked-mb --max-queue"
     " --max-job-seconds --max-job-mb",
+    "share": f"run --entity {WRITING}",
     "sweep": f"{RUNNING} --vary --dates --seeds --chain --study --control --summaries-only --scheduler --workers",
 }
 
@@ -95,6 +98,7 @@ FORMATS = {
     "run": (RUN_FORMAT, "run.json"),
     "scenario": (SCENARIO_FORMAT, "day.toml"),
     "service": (DATA_FORMAT, "cosim.sqlite"),
+    "share": (SHARE_FORMAT, "share.json"),
     "study": (STUDY_FORMAT, "study.json"),
     "sweep": (SWEEP_FORMAT, "sweep.json"),
 }

@@ -6,13 +6,15 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from cosim.auditing.audit import Audit, audit_files
+from cosim.auditing.shared import SharedExamination
 from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.runs.comparison import COMPARISON_FORMAT, Comparison
 from cosim.runs.contents import COMPARISON, INPUT_NAMES, MANIFEST, REPORT, STUDY, SWEEP, fingerprints
 from cosim.runs.folder import write_files
-from cosim.runs.opening import is_unedited, read_controls, read_run
+from cosim.runs.opening import is_shared_copy, is_unedited, read_controls, read_run
 from cosim.runs.own_files import own_figures
 from cosim.runs.run import Run, StrPath
+from cosim.runs.shared_copy import SharedCopy, read_copy
 from cosim.schema import clean_label
 from cosim.studies.study import Study, read_study
 from cosim.sweeps.audit import audit_sweep
@@ -46,9 +48,10 @@ def audit(
     """Recompute a run's baselines, voltages and payments from its inputs and orders, with a second solver.
 
     Args:
-        run: A run folder, a zip archive of one, or a `Run`; or a sweep or its folder.
+        run: A run folder, a zip archive of one, or a `Run`; a sweep or its folder; or a copy from `share`.
         entity: Also make this entity's statement, and leave out the findings about others.
-        digest: The digest that the run printed, to prove that the files are the ones handed over.
+        digest: The digest that the run printed, to prove that the files are the ones handed over. For a copy,
+            its public digest.
         out: A folder to write the statement to, as CSV and HTML. Without it nothing is written. For a sweep and
             no entity, every entity's is written.
         force: Replace a different statement that is already in `out`.
@@ -67,6 +70,9 @@ def audit(
         raise InputError(
             Mistake(Option("out"), "", "only a statement is written, and no entity is named", "Add --entity.")
         )
+    elif not isinstance(run, Run) and is_shared_copy(source):
+        result = SharedExamination(read_copy(source)).audit(entity, digest)
+        with_statements = [result] if result._statement else []
     else:
         result = audit_files(run._files if isinstance(run, Run) else read_run(source), source, entity, digest)
         with_statements = [result] if result._statement else []
@@ -95,14 +101,14 @@ def report(
     """Draw `report.html` and its figures, and return the page's path.
 
     Args:
-        run: A run, a comparison, a study or a sweep, or the folder of one.
+        run: A run, a comparison, a study or a sweep, or the folder of one or of a shared copy.
         out: Where to write. By default that folder, whose earlier report is replaced.
         force: Replace a different report that is already in `out`.
         formats: "pdf" or "png", for figures in these formats beside the SVG.
         buses: The buses to plot over the day.
         interval: The one whose feeder and front are drawn. By default that with the worst baseline.
     """
-    from cosim.reporting.pages import FORMATS, report_files, study_files, sweep_files
+    from cosim.reporting.pages import FORMATS, copy_report_files, report_files, study_files, sweep_files
 
     formats = [formats] if isinstance(formats, str) else list(formats)
     if unknown := [kind for kind in formats if kind not in FORMATS]:
@@ -122,6 +128,8 @@ def report(
         runs = list(result.runs.values()) if isinstance(result, Comparison) else [result]
         summaries = list(result.summary.values()) if isinstance(result, Comparison) else [result.summary]
         files = report_files(runs, summaries, formats=formats, buses=labels, interval=interval)
+    elif isinstance(result, SharedCopy):
+        files = copy_report_files(result, formats=formats, buses=labels, interval=interval)
     elif labels or interval is not None:
         raise InputError(
             Mistake(
@@ -138,20 +146,22 @@ def report(
     return folder / REPORT
 
 
-def _open(source: StrPath | Run | Comparison | Study | Sweep) -> Run | Comparison | Study | Sweep:
+def _open(source: StrPath | Run | Comparison | Study | Sweep) -> Run | Comparison | Study | Sweep | SharedCopy:
     if isinstance(source, Comparison | Study | Sweep):
         return source
     if isinstance(source, Run):
-        return _checked(source)
+        return checked_run(source)
     folder = Path(source).expanduser()
+    if is_shared_copy(folder):
+        return _checked_copy(read_copy(folder))
     if (folder / SWEEP).is_file():
         return read_sweep(folder)
     if (folder / STUDY).is_file():
         return read_study(folder)
     if not (folder / COMPARISON).is_file():
-        return _checked(Run(read_run(folder), folder))
+        return checked_run(Run(read_run(folder), folder))
     controls = read_controls(folder, COMPARISON_FORMAT)
-    runs = {control: _checked(Run(read_run(folder / control), folder / control)) for control in controls}
+    runs = {control: checked_run(Run(read_run(folder / control), folder / control)) for control in controls}
     inputs = [_fingerprints_of_inputs(run) for run in runs.values()]
     if any(each != inputs[0] for each in inputs) or [run.summary["control"] for run in runs.values()] != controls:
         cause = "its runs are not the same inputs under each control"
@@ -165,9 +175,19 @@ def _fingerprints_of_inputs(run: Run) -> list[str | None]:
     return [known.get(name) for name in INPUT_NAMES]
 
 
-def _checked(run: Run) -> Run:
+def checked_run(run: Run) -> Run:
     """A page must not lend weight to edited figures. Files that were only saved again pass the audit."""
     if not is_unedited(run._files) and not audit(run).ok:
-        fix = "See how with cosim audit, and copy it again from its source."
-        raise InputError(Mistake(str(run.folder), "", "its files were edited after the run", fix))
+        raise _edited(run.folder)
     return run
+
+
+def _checked_copy(copy: SharedCopy) -> SharedCopy:
+    if not is_unedited(copy.as_run()) and not SharedExamination(copy).audit(None, None).ok:
+        raise _edited(copy.folder)
+    return copy
+
+
+def _edited(folder: Path | None) -> InputError:
+    fix = "See how with cosim audit, and copy it again from its source."
+    return InputError(Mistake(str(folder), "", "its files were edited after the run", fix))

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
@@ -31,6 +31,7 @@ from cosim.runs.contents import MANIFEST, MESSAGES, fingerprints
 from cosim.runs.formats import rules_of
 from cosim.runs.opening import digest_of, with_plain_line_ends
 from cosim.runs.stored_inputs import read_inputs
+from cosim.scenario.inputs import Inputs
 from cosim.simulation.history import Day
 from cosim.simulation.simulation import Replay, Simulation, run_to_the_end
 
@@ -134,7 +135,7 @@ class Examination:
             "digest_checked": digest is not None,
             "power_flows": self.day.power_flows if self.day else 0,
             "unchecked": [UNCHECKED.format(name=name) for name in self._agents],
-            "notes": self._notes(diagnosis),
+            "notes": notes_on(diagnosis, self._recorded, () if self._findings else self._recorded.changed),
         }
         if digest is not None and digest != self._facts["digest"]:
             self._findings.append(_other_digest(self._files, digest, figures_agree=not self._findings))
@@ -148,11 +149,12 @@ class Examination:
         try:
             day = run_to_the_end(Simulation(inputs, recorded.control, self._agents, replay), progress)
         except InputError as error:
-            doubts = [*compare_scenarios(inputs, recorded, tables_follow_inputs=False), self._cut_short(error)]
+            doubts = list(compare_scenarios(inputs, recorded, tables_follow_inputs=False))
+            doubts.append(cut_short(error, inputs, recorded, self._agents))
             return diagnose([*doubts, *policy.doubts], [], recorded, self._agents)
 
         self.day = day
-        paid, due = _payments(day, recorded, tolerance)
+        paid, due = paid_and_due(day, recorded, tolerance)
         records = Differences(day, recorded, tolerance)
         differences = [
             *check_balances(inputs, recorded, tolerance),
@@ -166,37 +168,39 @@ class Examination:
             self._statement = partial(make_statement, day, due=due, recorded=paid)
         return diagnosis
 
-    def _cut_short(self, error: InputError) -> Doubt:
-        mistake = error.mistakes[0]
-        name = mistake.place.removeprefix("microgrid.")
-        owners = {device.name: device.owner for device in self.inputs.network_devices()}
-        file = changed_source(self._recorded, AGENTS if name in self._agents else INPUTS)
-        message = f"these inputs and orders cannot have given a whole day: {mistake.cause}"
-        return Doubt(Finding(None, owners.get(name), file, message))
-
-    def _notes(self, diagnosis: Diagnosis) -> list[str]:
-        notes = []
-        if diagnosis.folded:
-            counts = ", ".join(f"{count:,} in {file}" for file, count in diagnosis.folded.items())
-            notes.append(f"Further records differ, and are not listed since they may only follow from that: {counts}.")
-        if diagnosis.is_in_doubt:
-            notes.append("No payment is stated as due while an input or an order is in doubt.")
-        if self._recorded.changed and not self._findings:
-            changed = ", ".join(sorted(self._recorded.changed))
-            notes.append(f"Changed since the run, with no effect on any figure that is recomputed: {changed}.")
-        if self._recorded.shortened:
-            shortened = ", ".join(sorted(self._recorded.shortened))
-            notes.append(f"Only about ten digits are left in {shortened}, so figures were checked less closely.")
-        if self.inputs.rules != TODAYS_RULES:
-            run_format = self._recorded.manifest["format"]
-            notes.append(f"The run is of format {run_format}, and was audited under the rules of that release.")
-        return notes
-
     def statement(self, entity: str) -> Statement | None:
         return self._statement(entity) if self._statement else None
 
     def audit(self, entity: str | None = None) -> Audit:
         return Audit(self._findings, entity, self._facts, None if entity is None else self.statement(entity))
+
+
+def cut_short(error: InputError, inputs: Inputs, recorded: Recorded, agents: Collection[str]) -> Doubt:
+    mistake = error.mistakes[0]
+    name = mistake.place.removeprefix("microgrid.")
+    owners = {device.name: device.owner for device in inputs.network_devices()}
+    file = changed_source(recorded, AGENTS if name in agents else INPUTS)
+    message = f"these inputs and orders cannot have given a whole day: {mistake.cause}"
+    return Doubt(Finding(None, owners.get(name), file, message))
+
+
+def notes_on(diagnosis: Diagnosis, recorded: Recorded, changed_without_effect: Collection[str]) -> list[str]:
+    notes = []
+    if diagnosis.folded:
+        counts = ", ".join(f"{count:,} in {file}" for file, count in diagnosis.folded.items())
+        notes.append(f"Further records differ, and are not listed since they may only follow from that: {counts}.")
+    if diagnosis.is_in_doubt:
+        notes.append("No payment is stated as due while an input or an order is in doubt.")
+    if changed_without_effect:
+        changed = ", ".join(sorted(changed_without_effect))
+        notes.append(f"Changed since the run, with no effect on any figure that is recomputed: {changed}.")
+    if recorded.shortened:
+        shortened = ", ".join(sorted(recorded.shortened))
+        notes.append(f"Only about ten digits are left in {shortened}, so figures were checked less closely.")
+    run_format = recorded.manifest["format"]
+    if rules_of(run_format) != TODAYS_RULES:
+        notes.append(f"The run is of format {run_format}, and was audited under the rules of that release.")
+    return notes
 
 
 def checked_digest(digest: str) -> str:
@@ -233,7 +237,7 @@ def _edits_without_effect(recorded: Recorded) -> list[Finding]:
     return [Finding(None, None, MESSAGES, message)]
 
 
-def _payments(day: Day, recorded: Recorded, tolerance: Tolerance) -> tuple[Floats, Floats]:
+def paid_and_due(day: Day, recorded: Recorded, tolerance: Tolerance) -> tuple[Floats, Floats]:
     """As recorded, and as due. One that is right is due as it stands, so that every machine rounds the same numbers."""
     due = day.payments()
     paid = np.empty_like(due)

@@ -33,7 +33,7 @@ class Differences:
 
     def in_tables(self) -> Iterator[Difference]:
         for name, table in TABLES.items():
-            if table.since > self._format:
+            if table.since > self._format or not self._holds(name):
                 continue
             header, *lines = table.lines(self._day)
             columns = [column for column in header if column not in table.added_after(self._format)]
@@ -46,9 +46,19 @@ class Differences:
                     yield from self._surplus(name, key, copies, ())
                 continue
             rows: list[Record] = [dict(zip(map(str, header), line, strict=True)) for line in lines]
-            found = self._in_rows(name, rows, absent=table.added_after(self._format))
+            found = self._in_rows(name, self._held_rows(name, rows), absent=table.added_after(self._format))
             yield from _one_for_each_interval(found, table.plural) if table.plural else found
-        yield from self._in_rows(MESSAGES, list(map(flatten, message_records(self._day))))
+        yield from self._in_rows(MESSAGES, self._held_messages())
+
+    def _holds(self, name: str) -> bool:
+        """A run holds every table, row and message, and a shared copy only some."""
+        return True
+
+    def _held_rows(self, name: str, rows: list[Record]) -> list[Record]:
+        return rows
+
+    def _held_messages(self) -> list[Record]:
+        return list(map(flatten, message_records(self._day)))
 
     def in_summary(self, due: Floats) -> Iterator[Difference]:
         """`due` are the payments to round, as `[interval, entity]`."""

@@ -54,17 +54,20 @@ class Recorded:
         for name in KEYS:
             if name not in files:
                 continue
-            text = self.files[name].decode()
-            if name == MESSAGES:
-                records = [_message(line) for line in text.split("\n") if line.strip()]
-            else:
-                self.headers[name], records = _table(text, name, source)
+            self.headers[name], records = self.read(name, name, source)
             self.rows[name] = defaultdict(list)
             for record in records:
                 self.rows[name][key_of(name, record)].append(record)
         self._chosen = defaultdict[str, list[Record]](list)
         for key, rows in self.rows[FRONTS].items():
             self._chosen[key[0]] += [row for row in rows if str(row.get("chosen")).lower() == "true"]
+
+    def read(self, file: str, name: str, source: Path) -> tuple[list[str], list[Record]]:
+        """The header and the rows of a file that is laid out like the run's file `name`."""
+        text = self.files[file].decode()
+        if name == MESSAGES:
+            return [], [_message(line) for line in text.split("\n") if line.strip()]
+        return _table(text, file, KEYS[name], source)
 
     def chosen_points(self, interval: int) -> list[Record]:
         return self._chosen[str(interval)]
@@ -97,13 +100,13 @@ def _message(line: str) -> Record:
         return {"kind": line[:60]}  # No right message has such a key, so it is reported as one too many.
 
 
-def _table(text: str, name: str, source: Path) -> tuple[list[str], list[Record]]:
+def _table(text: str, name: str, keys: Key, source: Path) -> tuple[list[str], list[Record]]:
     """Read strictly, since a spreadsheet must not be able to show other figures than the audit checked."""
     try:
         header, *rows = (list(map(unguard, row)) for row in csv.reader(io.StringIO(text), strict=True) if any(row))
     except (csv.Error, ValueError) as error:
         raise damaged(source, name, f"it is not valid CSV: {error}") from None
-    if not set(KEYS[name]) <= set(header):
+    if not set(keys) <= set(header):
         raise damaged(
             source, name, "its first line is not the header as written; a spreadsheet may have saved it again"
         )

@@ -19,7 +19,7 @@ def compare_scenarios(inputs: Inputs, recorded: Recorded, *, tables_follow_input
     changed = recorded.changed & {MANIFEST, SCENARIO}
     inputs_are_true = MANIFEST in changed if len(changed) == 1 else tables_follow_inputs
     for field, in_inputs in (("scenario", resolved_scenario(inputs)), ("seed", inputs.settings.seed)):
-        for path, listed, used in _unequal((field,), manifest.get(field), in_inputs):
+        for path, listed, used in unequal((field,), manifest.get(field), in_inputs):
             if path[-1] in absent and listed is None:
                 continue
             message = (
@@ -32,13 +32,13 @@ def compare_scenarios(inputs: Inputs, recorded: Recorded, *, tables_follow_input
             yield Doubt(Finding(None, owner, file, message), is_settled=inputs_are_true)
 
 
-def _unequal(path: Key, listed: Any, used: Any) -> Iterator[tuple[Key, Any, Any]]:
+def unequal(path: Key, listed: Any, used: Any) -> Iterator[tuple[Key, Any, Any]]:
     if isinstance(used, list) and isinstance(listed, list) and len(used) == len(listed):
         for at, (ours, theirs) in enumerate(zip(used, listed, strict=True), 1):
-            yield from _unequal((*path, ours.get("name", str(at)) if isinstance(ours, dict) else str(at)), theirs, ours)
+            yield from unequal((*path, ours.get("name", str(at)) if isinstance(ours, dict) else str(at)), theirs, ours)
     elif isinstance(used, dict) and isinstance(listed, dict):
         for key in {**used, **listed}:
-            yield from _unequal((*path, key), listed.get(key), used.get(key))
+            yield from unequal((*path, key), listed.get(key), used.get(key))
     elif listed != used:
         listed, used = ("a table" if isinstance(value, Mapping | list) else value for value in (listed, used))
         yield path, listed, used

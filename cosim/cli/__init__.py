@@ -46,6 +46,7 @@ for command in (
     studying.optimise,
     sweeping.sweep,
     stored.audit,
+    stored.share,
     stored.report,
     networks.flow,
     profile.profile,

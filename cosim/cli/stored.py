@@ -18,7 +18,7 @@ MAX_FINDINGS_SHOWN = 50
 
 
 def audit(
-    run: Annotated[Path, Argument(metavar="RUN", help="A run folder, a zip archive of one, or a sweep's folder.")],
+    run: Annotated[Path, Argument(metavar="RUN", help="A run or a shared copy, as a folder or a zip, or a sweep.")],
     entity: Annotated[str | None, Option(metavar="NAME", help="Give this entity's statement.")] = None,
     digest: Annotated[str | None, Option(metavar="HEX", help="The digest that the run printed.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="For the statement. By default RUN/statements.")] = None,
@@ -48,8 +48,27 @@ def audit(
     raise typer.Exit(0 if result.ok else EXIT_FINDINGS)
 
 
+def share(
+    run: Annotated[Path, Argument(metavar="RUN", help="A run folder, or a zip archive of one.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write the copy.")],
+    entity: Annotated[str | None, Option(metavar="NAME", help="Add this owner's own model and costs.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace a copy that is already there.")] = False,
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Print nothing.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Copy what one owner, or anyone, may see of a run. The copy can be audited."""
+    with reporting_errors():
+        spare_scipy_stats()
+        copy = cosim.share(run, entity=entity, out=out, force=force)
+    if as_json:
+        print(json.dumps(copy, indent=2))
+    elif not quiet:
+        print(f"The copy for {copy['entity'] or 'anyone'}: {copy['folder']}")
+        print(f"Public digest: {copy['public_digest']}")
+
+
 def report(
-    run: Annotated[Path, Argument(metavar="RUN", help="The folder of a run, a comparison, a study or a sweep.")],
+    run: Annotated[Path, Argument(metavar="RUN", help="The folder of a run, copy, comparison, study or sweep.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. By default RUN.")] = None,
     force: options.ForceFiles = False,
     formats: Annotated[list[str] | None, Option("--format", metavar="pdf|png", help="Beside SVG. Repeatable.")] = None,
@@ -97,5 +116,7 @@ def _print_audit(result: "cosim.Audit", *, with_statement: bool) -> None:
         output.print(text)
     for text in summary["unchecked"]:
         output.print(f"Not checked: {text}", style="yellow")
-    if not summary["digest_checked"]:
+    if "public_digest" in summary:
+        output.print(f"Public digest: {summary['public_digest']}", soft_wrap=True)
+    elif not summary["digest_checked"]:
         output.print("Add --digest to prove that these files are the ones that were handed over.", style="dim")

@@ -9,11 +9,13 @@ import jinja2
 
 from cosim.auditing.audit import AnyStatement
 from cosim.auditing.statement import Statement
+from cosim.reporting.shared import drawable, payment_table
 from cosim.reporting.text import audit_wording, cost_wording, remarks, study_wording, sweep_wording, wording
 from cosim.reporting.text.headline import headline
 from cosim.reporting.text.limit_wording import broken_table
 from cosim.runs.contents import FIGURES, REPORT
 from cosim.runs.run import Run
+from cosim.runs.shared_copy import SharedCopy
 from cosim.studies.study import Study
 from cosim.sweeps.sweep import Sweep
 from cosim.sweeps.totals import Totals
@@ -38,6 +40,16 @@ def report_files(
 
     drawings = draw_all(runs, summaries[-1], formats, buses, interval)
     return _illustrated("report.html", drawings, summaries=summaries, summary=summaries[-1])
+
+
+def copy_report_files(
+    copy: SharedCopy, *, formats: Sequence[str], buses: Sequence[str], interval: int | None
+) -> dict[str, bytes]:
+    from cosim.reporting.figures.gallery import draw_all
+
+    run = drawable(copy)
+    drawings = draw_all([run], run.summary, formats, buses, interval, is_whole=False)
+    return _illustrated("copy.html", drawings, summary=run.summary, payments=payment_table(run.summary))
 
 
 def study_files(study: Study, formats: Sequence[str] = ()) -> dict[str, bytes]:

@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from cosim.runs.contents import (
     COMPARISON,
     MANIFEST,
     MESSAGES,
+    SHARE,
     STUDY,
     SWEEP,
     digest,
@@ -24,6 +26,8 @@ from cosim.runs.contents import (
 )
 from cosim.runs.formats import RUN_FORMAT
 from cosim.runs.staging import clear_leftovers
+
+Load = Callable[[str], bytes | None]  # A file by its name, if there is one.
 
 MAX_FILE_BYTES = 1_000_000_000
 COPY_AGAIN = "Copy the whole run folder again from its source."
@@ -47,20 +51,44 @@ def strict_json(text: str | bytes) -> Any:
 
 def read_run(source: Path) -> dict[str, bytes]:
     """The files as they are, once it is clear that they are a whole run of a known format."""
-    if source.is_dir() and not (source / MANIFEST).exists():
+    return read_stored(source, MANIFEST, partial(_read_files, source))
+
+
+def is_shared_copy(source: Path) -> bool:
+    if not source.is_file():
+        return (source / SHARE).is_file()
+    with suppress(zipfile.BadZipFile, OSError), zipfile.ZipFile(source) as archive:
+        return bool(_roots(archive, SHARE)) and not _roots(archive, MANIFEST)
+    return False
+
+
+def read_stored(source: Path, manifest: str, read_files: Callable[[Load], dict[str, bytes]]) -> dict[str, bytes]:
+    """From a folder, or from the one in an archive that has this manifest."""
+
+    def load(read: Load, name: str) -> bytes | None:
+        try:
+            return read(name)
+        except OSError as error:
+            raise InputError(Mistake(str(source), name, f"it cannot be read ({error.strerror})", COPY_AGAIN)) from None
+
+    if source.is_dir() and not (source / manifest).exists():
         with suppress(OSError):
             clear_leftovers(source)  # A writer may have been killed while it replaced the run.
     if not source.is_file() or not zipfile.is_zipfile(source):
-        return _read_files(source, lambda name: folder_file(source / name))
+        return read_files(partial(load, lambda name: folder_file(source / name)))
     try:
         with zipfile.ZipFile(source) as archive:
             # An archive holds the run at its top or in one folder, so others are those of a comparison.
-            roots = [name.removesuffix(MANIFEST) for name in archive.namelist() if f"/{name}".endswith(f"/{MANIFEST}")]
+            roots = _roots(archive, manifest)
             if len(roots) > 1:
                 raise InputError(Mistake(str(source), "", "it holds several runs", "Unpack it, and name one."))
-            return _read_files(source, lambda name: _archived_file(archive, "".join(roots) + name))
+            return read_files(partial(load, lambda name: _archived_file(archive, "".join(roots) + name)))
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
         raise damaged(source, "", str(error)) from None
+
+
+def _roots(archive: zipfile.ZipFile, manifest: str) -> list[str]:
+    return [name.removesuffix(manifest) for name in archive.namelist() if f"/{name}".endswith(f"/{manifest}")]
 
 
 def read_controls(folder: Path, newest_format: int) -> list[str]:
@@ -132,15 +160,12 @@ def _check_size(size_bytes: int) -> None:
         raise OSError(0, f"it is larger than the limit of {MAX_FILE_BYTES // 10**9} GB")
 
 
-def _read_files(source: Path, read: Callable[[str], bytes | None]) -> dict[str, bytes]:
-    def load(name: str) -> bytes | None:
-        try:
-            return read(name)
-        except OSError as error:
-            raise InputError(Mistake(str(source), name, f"it cannot be read ({error.strerror})", COPY_AGAIN)) from None
-
+def _read_files(source: Path, load: Load) -> dict[str, bytes]:
     # The manifest comes first, since a newer format may have other files.
     if (data := load(MANIFEST)) is None:
+        if is_shared_copy(source):
+            fix = "Open it with cosim audit or cosim report, or name the run that it was made from."
+            raise InputError(Mistake(str(source), "", "this is a shared copy, not a run folder", fix))
         if load(STUDY) is not None:
             fix = "It has no payments. Open it with cosim report, or cosim.load_study."
             raise InputError(Mistake(str(source), "", "this is a study, not a run folder", fix))

@@ -16,7 +16,9 @@ from cosim.runs.contents import (
     FILE_NAMES,
     INPUT_NAMES,
     MANIFEST,
+    OWN,
     REPORT,
+    SHARE,
     STATEMENTS,
     STUDY,
     STUDY_TABLES,
@@ -36,12 +38,14 @@ def comparison_file_names() -> list[str]:
 
 
 def own_files(folder: Path) -> list[str]:
-    """Of the run, comparison or study that is there, with its pages. None if there is no such thing."""
+    """Of the run, copy, comparison or study that is there, with its pages. None if there is no such thing."""
     names = []
     if run := _manifest(folder / MANIFEST):
         names += files_of_run(run)
     if study := _manifest(folder / STUDY):
         names += files_of_study(study)
+    if _manifest(folder / SHARE):
+        names += [SHARE, *(part + name for part in ("", OWN) for name in RUN_FILES if name != MANIFEST)]
     if comparison := _manifest(folder / COMPARISON):
         controls = [control for control in CONTROLS if control in comparison.get("controls", ())]
         names += [COMPARISON, *(f"{control}/{name}" for control in controls for name in own_files(folder / control))]
@@ -77,6 +81,8 @@ def _manifest(path: Path) -> dict[str, Any] | None:
 
 
 def _entities(folder: Path) -> list[str]:
+    if copy := _manifest(folder / SHARE):
+        return [str(copy.get("entity"))]
     with suppress(LookupError, TypeError):
         return list(map(str, (_manifest(folder / MANIFEST) or {})["summary"]["payments"]))
     with suppress(OSError, ValueError, csv.Error), (folder / SWEEP_TABLE).open(encoding="utf-8", newline="") as table:

@@ -81,6 +81,11 @@ class Results:
         report = [(await self.report(job.id)).parent] if with_report and job.kind != "audit" else []
         return [self._folder.results(job.id), *report]
 
+    async def share(self, job_id: str, control: Control | None, entity: str | None, out: Path) -> None:
+        folder = self._run_folder(self.finished(job_id, *DAYS), control)
+        seconds = max(MAX_READ_SECONDS, self._limits.job_seconds)
+        await self._readers.ask("share", seconds, folder=folder, entity=entity, out=out)
+
     def statement(self, job_id: str, entity: str, suffix: str) -> Path:
         job = self.finished(job_id, "audit")
         stems = {each["entity"]: each["file"] for each in (job.summary or {})["statements"]}

@@ -235,3 +235,12 @@ def test_advice_leaves_out_what_only_the_command_line_has(server, small):
     assert refusal["errors"][0]["fix"] == 'Add file = "..." under [profiles].'
     heavy = server.post("/api/scenarios", {"scenario": small, "set": {"network.load_scale": 500}})
     assert server.get(f"/api/scenarios/{heavy}")["network"]["sentences"][-1].endswith("lower network.load_scale.")
+
+
+def test_an_owners_copy_is_linked_from_its_run_and_passes_its_audit(server, small_day):
+    path = f"/api/runs/{small_day['id']}/share"
+    assert f'href="{path}?entity=Farm"' in server.http.get(f"/runs/{small_day['id']}").text
+    Path("copy.zip").write_bytes(server.http.get(path, params={"entity": "Farm"}).content)
+    assert printed("audit", "copy.zip", "--entity", "Farm")["ok"]
+    assert not any("own/" in name for name in unzipped(server.http.get(path).content))
+    assert server.http.get(path, params={"entity": "Nobody"}).status_code == 422

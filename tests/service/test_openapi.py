@@ -25,7 +25,7 @@ GET /api/runs/{id}/intervals/{interval}, GET /api/runs/{id}/front, GET /api/runs
 GET /api/runs/{id}/tables/{name}, GET /api/runs/{id}/report, GET /api/runs/{id}/archive, GET /api/runs/{id}/statement,
 POST /api/uploads, GET /api/uploads, GET /api/uploads/{id}, DELETE /api/uploads/{id}, GET /api/uploads/{id}/network,
 GET /api/uploads/{id}/profile, GET /api/bundled, POST /api/scenarios, GET /api/scenarios/{id},
-PATCH /api/scenarios/{id}, GET /api/scenarios/{id}/archive
+PATCH /api/scenarios/{id}, GET /api/scenarios/{id}/archive, GET /api/runs/{id}/share
 """
 LABELS = [label.strip() for label in ROUTES.split(",")]
 

@@ -46,11 +46,18 @@ class Drawing:
 
 
 def draw_all(
-    runs: Sequence[Run], summary: Summary, formats: Sequence[str], buses: Sequence[str], interval: int | None
+    runs: Sequence[Run],
+    summary: Summary,
+    formats: Sequence[str],
+    buses: Sequence[str],
+    interval: int | None,
+    *,
+    is_whole: bool = True,
 ) -> list[Drawing]:
+    """A run that is not whole is a shared copy, which has no costs, events or fronts."""
     canvas = Canvas(runs, summary)
     _check_choices(canvas, buses, interval)
-    return _draw(_contents(canvas, buses, interval), formats)
+    return _draw(_contents(canvas, buses, interval, is_whole), formats)
 
 
 def draw_study(result: Study, formats: Sequence[str]) -> list[Drawing]:
@@ -103,14 +110,16 @@ def _files(plot: Plot, formats: Sequence[str], fallback: Fallback) -> dict[str, 
         return files | {kind: _saved(plot, kind) for kind in others}
 
 
-def _contents(canvas: Canvas, buses: Sequence[str], interval: int | None) -> Iterator[tuple[str, Iterator[Plot]]]:
+def _contents(
+    canvas: Canvas, buses: Sequence[str], interval: int | None, is_whole: bool
+) -> Iterator[tuple[str, Iterator[Plot]]]:
     if interval is None:
         interval = int(np.nan_to_num(canvas.run.intervals.vq_base.to_numpy(), nan=-1).argmax())
     controlled = not CONTROLS[canvas.summary["control"]].is_baseline
-    if has_costs(canvas.summary):
+    if is_whole and has_costs(canvas.summary):
         yield "Costs", chain(costs.by_part(canvas), costs.front(canvas, interval) if controlled else ())
     yield "Voltages", voltages.envelope(canvas)
-    yield "Voltages", chain(voltages.quality(canvas), events(canvas))
+    yield "Voltages", chain(voltages.quality(canvas), events(canvas) if is_whole else ())
     yield "Voltages", feeder(canvas, interval)
     yield "Voltages", voltages.heat_map(canvas)
     yield "Voltages", voltages.chosen_buses(canvas, buses)
@@ -118,8 +127,8 @@ def _contents(canvas: Canvas, buses: Sequence[str], interval: int | None) -> Ite
     if canvas.inputs.settings.limits.source_ranges:
         yield "Sources", source_powers(canvas)
     yield "Payments", payments.contributions(canvas) if controlled else iter(())
-    yield "Payments", payments.against_costs(canvas) if controlled else iter(())
-    yield "Payments", payments.front(canvas, interval) if controlled else iter(())
+    yield "Payments", payments.against_costs(canvas) if controlled and is_whole else iter(())
+    yield "Payments", payments.front(canvas, interval) if controlled and is_whole else iter(())
     yield "Devices", devices.switches(canvas)
     yield "Devices", devices.powers(canvas)
     yield "DC grids", dc.of_day(canvas)

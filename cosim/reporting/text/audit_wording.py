@@ -12,6 +12,11 @@ from cosim.reporting.text.wording import TextTable, counted, figures
 def verdict(summary: Mapping[str, Any]) -> str:
     if summary["ok"]:
         flows = counted(summary["power_flows"], "power flow")
+        if "public_digest" in summary:
+            files = " Its public files match the digest." * summary["digest_checked"]
+            return (
+                f"The audit passed. All that this copy allows was recomputed, with {flows} by a second solver.{files}"
+            )
         files = (
             " The tables, messages and inputs match the digest; it does not cover any page." * summary["digest_checked"]
         )

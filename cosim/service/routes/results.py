@@ -63,6 +63,16 @@ async def get_archive(id: str, backend: TheBackend, report: bool = True) -> Resp
     return await archive_response(backend.folder, f"{file_stem(job.name)}-{job.kind}-{job.number}", folders)
 
 
+@router.get("/share", response_class=Response, responses=content("application/zip"))
+async def get_shared_copy(id: str, backend: TheBackend, entity: str | None = None, control: Which = None) -> Response:
+    """What one owner may see of a day or, without `entity`, what anyone may. It can be audited."""
+    job = backend.jobs.get(id)
+    stem = f"{file_stem(job.name)}-{job.number}-for-{file_stem(entity or 'anyone')}"
+    with backend.folder.scratch() as scratch:
+        await backend.results.share(id, control, entity or None, scratch / "copy")
+        return await archive_response(backend.folder, stem, [scratch / "copy"])
+
+
 @router.get("/statement", response_class=Response, responses=content("text/html", "text/csv"))
 async def get_statement(id: str, entity: str, backend: TheBackend, format: Literal["html", "csv"] = "html") -> Response:
     """An entity's statement, from an audit. The audit's summary lists them."""

@@ -66,6 +66,11 @@ def report(folder: Path, out: Path) -> None:
     sync_folder(out)
 
 
+def share(folder: Path, entity: str | None, out: Path) -> None:
+    os.chdir(folder.parent)
+    cosim.share(folder.name, entity=entity, out=out)
+
+
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     present = table.notna() & ~table.isin([float("inf"), -float("inf")])
     records = table.astype(object).where(present, None).to_dict("records")

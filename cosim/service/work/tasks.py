@@ -32,6 +32,7 @@ READINGS: dict[str, Callable[..., Any]] = {
     "interval": exploring.interval,
     "front": exploring.front,
     "report": exploring.report,
+    "share": exploring.share,
 }
 PATHS = ("folder", "file", "out", "base", "run")
 # The field of a request that a mistake in a file goes back to.

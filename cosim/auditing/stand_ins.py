@@ -1,0 +1,70 @@
+"""Other owners' microgrids, played from their meter readings, since a shared copy lacks their models."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from cosim.auditing.recorded import SETPOINTS, Recorded, number
+from cosim.microgrid.books import Books, Dispatch
+from cosim.microgrid.parts import Microgrid
+from cosim.protocol import DNO, Agent, Availability, Delivery, Enquiry, MeterReading, Outlook, Request
+from cosim.runs.contents import MESSAGES
+from cosim.scenario.inputs import Inputs
+from cosim.simulation.simulation import Replay, Simulation
+
+
+class StandIn:
+    """A `Controller` that offers all that its transformer can carry, for nothing, and delivers what was metered."""
+
+    def __init__(self, microgrid: Microgrid, inputs: Inputs, recorded: Recorded, contested: Collection[object]) -> None:
+        """`contested` are the intervals in which the owner's bids show that it was not the only bidder."""
+        self._contested = contested
+        self._name = microgrid.name
+        self._rating_mva = microgrid.transformer_mva
+        self._days = inputs.profiles.timeline.days
+        self._recorded = recorded
+
+    def first_state(self) -> None:
+        return None
+
+    def outlook(self, state: object, interval: int, enquiry: Enquiry, *, islanded: bool) -> tuple[Outlook, None]:
+        rest_of_day = next(day.stop for day in self._days if interval in day) - interval
+        outlook = Outlook.steady(rest_of_day, self.offer(state, interval, islanded=islanded)[0])
+        return replace(outlook, takes_bids=interval in self._contested), None
+
+    def offer(self, state: object, interval: int, *, islanded: bool) -> tuple[Availability, None]:
+        rating_mva = 0.0 if islanded else self._rating_mva
+        reach_mw = [(-self._rating_mva, self._rating_mva)]
+        available = Availability.of_ranges(reach_mw, self._listed(interval, "base_p_mw"), rating_mva)
+        # Where it rests is the order itself without control. With control it shows only if the next offer is missed.
+        shown_in = interval + 1 if self._recorded.control.steers else interval
+        return replace(available, planned_mw=self._listed(shown_in, "ordered_p_mw")), None
+
+    def deliver(
+        self, state: object, interval: int, request: Request | None, *, islanded: bool
+    ) -> tuple[Delivery, Books, None]:
+        sent = self._recorded.row(MESSAGES, interval, self._name, DNO, MeterReading.KIND, None)
+        p_mw, q_mvar = (
+            self._listed(interval, field) if math.isnan(number(sent.get(field))) else number(sent[field])
+            for field in ("p_mw", "q_mvar")
+        )
+        delivery = Delivery(p_mw=p_mw, q_mvar=q_mvar, baseline_mw=self._listed(interval, "base_p_mw"))
+        return delivery, Books(Dispatch(p_mw, {}), off_plan=sent.get("off_plan") is True), None
+
+    def _listed(self, interval: int, column: str) -> float:
+        """0 for a cell that has no number, which then differs from the day's."""
+        value = number(self._recorded.row(SETPOINTS, interval, self._name).get(column))
+        return 0.0 if math.isnan(value) else value
+
+
+class SimulationWithStandIns(Simulation):
+    def __init__(
+        self, inputs: Inputs, recorded: Recorded, agents: Mapping[str, Agent], replay: Replay, own: Collection[str]
+    ) -> None:
+        """`own` are the microgrids whose models are known."""
+        super().__init__(inputs, recorded.control, agents, replay)
+        messages = (rows[0] for rows in recorded.rows[MESSAGES].values())
+        contested = [message.get("interval") for message in messages if message.get("tentative")]
+        for microgrid, process in zip(inputs.microgrids, self._microgrids, strict=True):
+            if microgrid.name not in own:
+                process._controller = StandIn(microgrid, inputs, recorded, contested)
