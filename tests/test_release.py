@@ -82,7 +82,7 @@ FLAGS = {
     "list": "--json",
     "optimise": f"{RUNNING} --seeds --interval --reference",
     "profile": "file --column --date --day --sheet --where --time-column --zone --stamps --date-order --step --unit"
-    " --cumulative --header-row"
+    " --cumulative --no-cumulative --header-row"
     " --decimal --separator --encoding --fill --json",
     "report": f"run --format --bus --interval {WRITING}",
     "run": f"{RUNNING} --control --days",

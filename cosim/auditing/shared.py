@@ -28,7 +28,7 @@ from cosim.runs.contents import MESSAGES, OWN, SHARE
 from cosim.runs.disclosure import View, read_again
 from cosim.runs.formats import rules_of
 from cosim.runs.opening import damaged
-from cosim.runs.shared_copy import OWN_IN_FULL, PUBLIC, SharedCopy, public_digest
+from cosim.runs.shared_copy import OWN_IN_FULL, SharedCopy, public_digest
 from cosim.runs.stored_inputs import PROFILES, SCENARIO, read_inputs, resolved_scenario
 from cosim.simulation.history import Day
 from cosim.simulation.records import Ledger
@@ -39,7 +39,10 @@ class SharedExamination:
     def __init__(self, copy: SharedCopy) -> None:
         self._copy = copy
         self._recorded = SharedRecords(copy)
-        inputs = read_inputs(self._recorded.files, copy.folder)
+        files = self._recorded.files
+        public_files = files | {name: files[copy.name_in_run(name)] for name in (SCENARIO, PROFILES)}
+        self._public_inputs = read_inputs(public_files, copy.folder)
+        inputs = self._public_inputs if copy.entity is None else read_again(files, copy.folder / OWN)
         self._inputs = replace(inputs, rules=rules_of(copy.manifest["run_format"]))
         self._entities = entities_of(inputs.network_devices())
         if copy.entity not in (None, *self._entities):
@@ -125,10 +128,8 @@ class SharedExamination:
         """The day is played from the owner's inputs, which must be the public ones but for its own part."""
         if self._copy.entity is None:
             return
-        files = self._recorded.files
-        source = self._copy.folder
-        public = read_again(files | {name: files[PUBLIC + name] for name in (SCENARIO, PROFILES)}, source)
-        own = read_again(View(self._inputs, None).input_files(source), source)
+        public = self._public_inputs
+        own = read_again(View(self._inputs, None).input_files(self._copy.folder), self._copy.folder)
         for path, listed, used in unequal((), resolved_scenario(public), resolved_scenario(own)):
             message = (
                 f"{'.'.join(path)} is {shown(used)} in the owner's scenario, but {shown(listed)} in the public one"

@@ -202,6 +202,8 @@ def test_refusals_leave_everything_as_it_was(runs):
     run.save("run")
     copy_of(run)
     shutil.copytree("copy", "short", ignore=shutil.ignore_patterns("dispatch.csv"))
+    shutil.copytree("copy", "broken")
+    write("broken/own/inputs/scenario.toml", "[")
     shutil.copytree("run", "edited")
     edit("edited/ledger.csv", "payment", 0.01, interval=1, entity="Mill")
     before = folder_bytes(".")
@@ -212,6 +214,7 @@ def test_refusals_leave_everything_as_it_was(runs):
         "this is a shared copy": lambda: cosim.share("copy", out="new"),
         "edited": lambda: cosim.share("edited", out="new"),
         "the copy for Mill": lambda: cosim.audit("copy", entity="Rival"),
+        "own.inputs.scenario.toml": lambda: cosim.audit("broken"),
         "file is missing": lambda: cosim.audit("short"),
     }.items():
         with pytest.raises(cosim.InputError, match=words):
