@@ -17,7 +17,7 @@ from cosim.auditing.replay_agent import UNCHECKED, recorded_agents
 from cosim.auditing.replay_plan import ReplayPlan
 from cosim.auditing.scenario_copies import unequal
 from cosim.auditing.shared_records import LEDGER, SharedDifferences, SharedRecords
-from cosim.auditing.stand_ins import SimulationWithStandIns
+from cosim.auditing.stand_ins import stand_ins
 from cosim.auditing.statement import make_statement
 from cosim.auditing.tolerance import Tolerance, shown
 from cosim.control.evaluator import entities_of
@@ -32,7 +32,7 @@ from cosim.runs.shared_copy import OWN_IN_FULL, SharedCopy, public_digest
 from cosim.runs.stored_inputs import PROFILES, SCENARIO, read_inputs, resolved_scenario
 from cosim.simulation.history import Day
 from cosim.simulation.records import Ledger
-from cosim.simulation.simulation import Replay, run_to_the_end
+from cosim.simulation.simulation import Replay, Simulation, run_to_the_end
 
 
 class SharedExamination:
@@ -90,9 +90,9 @@ class SharedExamination:
         return Audit(findings, entity, facts, statement)
 
     def _replay(self, policy: ReplayPolicy) -> Day:
-        replay = Replay(policy, partial(ReplayPlan, self._recorded))
-        own = self._view.devices
-        day = run_to_the_end(SimulationWithStandIns(self._inputs, self._recorded, self._agents, replay, own))
+        others = stand_ins(self._inputs, self._recorded, self._view.devices)
+        replay = Replay(policy, partial(ReplayPlan, self._recorded), others)
+        day = run_to_the_end(Simulation(self._inputs, self._recorded.control, self._agents, replay))
         if not self._pays_offers:
             return day
         intervals = [

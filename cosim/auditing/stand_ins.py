@@ -1,16 +1,15 @@
 """Other owners' microgrids, played from their meter readings, since a shared copy lacks their models."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 
 from cosim.auditing.recorded import SETPOINTS, Recorded, number
 from cosim.microgrid.books import Books, Dispatch
 from cosim.microgrid.parts import Microgrid
-from cosim.protocol import DNO, Agent, Availability, Delivery, Enquiry, MeterReading, Outlook, Request
+from cosim.protocol import DNO, Availability, Delivery, Enquiry, MeterReading, Outlook, Request
 from cosim.runs.contents import MESSAGES
 from cosim.scenario.inputs import Inputs
-from cosim.simulation.simulation import Replay, Simulation
 
 
 class StandIn:
@@ -57,14 +56,8 @@ class StandIn:
         return 0.0 if math.isnan(value) else value
 
 
-class SimulationWithStandIns(Simulation):
-    def __init__(
-        self, inputs: Inputs, recorded: Recorded, agents: Mapping[str, Agent], replay: Replay, own: Collection[str]
-    ) -> None:
-        """`own` are the microgrids whose models are known."""
-        super().__init__(inputs, recorded.control, agents, replay)
-        messages = (rows[0] for rows in recorded.rows[MESSAGES].values())
-        contested = [message.get("interval") for message in messages if message.get("tentative")]
-        for microgrid, process in zip(inputs.microgrids, self._microgrids, strict=True):
-            if microgrid.name not in own:
-                process._controller = StandIn(microgrid, inputs, recorded, contested)
+def stand_ins(inputs: Inputs, recorded: Recorded, own: Collection[str]) -> dict[str, StandIn]:
+    """`own` are the microgrids whose models are known."""
+    messages = (rows[0] for rows in recorded.rows[MESSAGES].values())
+    contested = [message.get("interval") for message in messages if message.get("tentative")]
+    return {each.name: StandIn(each, inputs, recorded, contested) for each in inputs.microgrids if each.name not in own}

@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import simpy
 
 from cosim.control.limits import breach_event
 from cosim.control.planning.day_plan import DayPlan, Planner
 from cosim.control.policy import Policy
-from cosim.protocol import Agent, Trouble
+from cosim.microgrid.books import Books
+from cosim.protocol import Agent, Controller, Trouble
 from cosim.scenario.faults import Fault, worst
 from cosim.scenario.inputs import Inputs
 from cosim.scenario.time_keys import span_seconds
@@ -32,6 +34,7 @@ class Replay:
 
     policy: Policy
     planner: Planner
+    stand_ins: Mapping[str, Controller[Any, Books]] = field(default_factory=dict)  # For models that it lacks.
 
 
 class Simulation:
@@ -64,19 +67,18 @@ class Simulation:
             is_local=not control.gives_orders,
         )
         self.dno = self._make_dno(replay)
+        by_name = {**controllers(inputs, control, self._own_agents), **(replay.stand_ins if replay else {})}
         self._microgrids = [
             MicrogridProcess(
                 microgrid.connection(),
-                controller,
+                by_name[microgrid.name],
                 deadlines,
                 self._plant,
                 self._bus,
                 faults,
                 takes_orders=control.gives_orders,
             )
-            for microgrid, controller in zip(
-                inputs.microgrids, controllers(inputs, control, self._own_agents).values(), strict=True
-            )
+            for microgrid in inputs.microgrids
         ]
         self._clock.process(self._plant.live(self._clock, deadlines))
         for microgrid in self._microgrids:
