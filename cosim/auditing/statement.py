@@ -53,6 +53,7 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
     timeline = day.inputs.profiles.timeline
     reward = day.inputs.settings.reward
     pays_offers = ALLOCATIONS[reward.allocation].pays_offers
+    contracts_mw = day.inputs.contracts_mw
 
     rows = []
     for interval, record in enumerate(day.intervals):
@@ -60,7 +61,7 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
         hours = timeline.hours[interval]
         payment = int(cents[interval, at]) / 100
         price = day.inputs.prices[interval]
-        contracts_mw = day.inputs.contracts_mw[interval]
+        own_contracts_mw = [mw for name, mw in contracts_mw[interval].items() if name in own.values()]
         stages = {"base_": record.base, "ordered_": record.ordered, "": record.delivered}
         sums = "unsettled: no power-flow solution", "nobody is paid"
         offered = {part: float(costs[at]) for part, costs in record.offered_costs.items()} if pays_offers else {}
@@ -95,7 +96,7 @@ def make_statement(day: Day, entity: str, due: Floats, recorded: Floats) -> Stat
                     for field in ("position", "v_pu")
                     if getattr(record.base[number], field) is not None
                 ),
-                **({"contract_mw": sum(contracts_mw.get(name, 0.0) for name in own.values())} if contracts_mw else {}),
+                **({"contract_mw": sum(own_contracts_mw)} if own_contracts_mw else {}),
                 "vq_base": record.vq_reference,
                 "vq_alone": record.vq_reference - float(ledger.first[at]),
                 "vq_others": record.state.vq + float(ledger.last[at]),

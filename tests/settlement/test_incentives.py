@@ -131,6 +131,7 @@ def test_one_that_departs_from_its_contract_is_charged():
     assert run.intervals.vq_base[0] == pytest.approx(vq(1.4))
     assert run.summary["payments"]["M"] == pytest.approx(vq(1.1) - vq(1.4))
     assert cosim.audit(run, entity="M").statement.contract_mw.tolist() == [-0.1]
+    assert "contract_mw" not in cosim.audit(run, entity="DNO").statement
     check_run(run)
 
 
