@@ -131,8 +131,14 @@ def test_one_that_departs_from_its_contract_is_charged():
     assert run.intervals.vq_base[0] == pytest.approx(vq(1.4))
     assert run.summary["payments"]["M"] == pytest.approx(vq(1.1) - vq(1.4))
     assert cosim.audit(run, entity="M").statement.contract_mw.tolist() == [-0.1]
-    assert "contract_mw" not in cosim.audit(run, entity="DNO").statement
     check_run(run)
+
+
+def test_an_owner_without_a_microgrid_is_stated_no_contract():
+    bank = '[[capacitor]]\nname = "Bank"\nowner = "B"\nbus = 2\nsteps = 1\nstep_mvar = 0.5\n'
+    run = cosim.run(two_bus_scenario(bank + SITE.format("M", 2)), control="off", set=CONTRACTS)
+    assert "contract_mw" in cosim.audit(run, entity="M").statement
+    assert "contract_mw" not in cosim.audit(run, entity="B").statement
 
 
 def test_as_offered_pays_for_the_move_from_the_contract():
