@@ -51,7 +51,7 @@ def test_the_page_is_one_file_that_starts_with_the_answer_and_can_be_written_aga
 
 
 def test_every_axis_with_numbers_has_a_unit(canvas):
-    for _, plots in gallery._contents(canvas, [], None):
+    for _, plots in gallery._contents(canvas, [], None, is_whole=True):
         for plot in plots:
             for axes in filter(lambda axes: axes.axison, plot.figure.axes):
                 for axis in (axes.xaxis, axes.yaxis):
