@@ -25,11 +25,11 @@ from cosim.auditing.scenario_copies import compare_scenarios
 from cosim.auditing.statement import Statement, make_statement
 from cosim.auditing.tolerance import Tolerance
 from cosim.control.evaluator import entities_of
-from cosim.errors import InputError, Mistake, Option, suggest
+from cosim.errors import InputError, Mistake, Option
 from cosim.rules import TODAYS_RULES
 from cosim.runs.contents import MANIFEST, MESSAGES, fingerprints
 from cosim.runs.formats import rules_of
-from cosim.runs.opening import digest_of, with_plain_line_ends
+from cosim.runs.opening import check_entity, digest_of, with_plain_line_ends
 from cosim.runs.stored_inputs import read_inputs
 from cosim.scenario.inputs import Inputs
 from cosim.simulation.history import Day
@@ -102,9 +102,7 @@ class Audit:
 
 def audit_files(files: Mapping[str, bytes], source: Path, entity: str | None, digest: str | None) -> Audit:
     examination = Examination(files, source)
-    if entity is not None and entity not in examination.entities:
-        fix = suggest(entity, examination.entities)
-        raise InputError(Mistake(Option("entity"), "", f"the run has no entity {entity!r}", fix))
+    check_entity(entity, examination.entities, "run")
     examination.check(digest)
     return examination.audit(entity)
 

@@ -7,13 +7,14 @@ from cosim.auditing.differences import Differences
 from cosim.auditing.findings import Difference
 from cosim.auditing.recorded import Record, Recorded, flatten, key_of
 from cosim.auditing.tolerance import Tolerance
+from cosim.runs import tables
 from cosim.runs.contents import MESSAGES, OWN
 from cosim.runs.disclosure import OWN_TABLES, PUBLIC_MESSAGES, PUBLIC_TABLES, View, public_columns, public_message
 from cosim.runs.messages import message_records
 from cosim.runs.shared_copy import PUBLIC, SharedCopy
 from cosim.simulation.history import Day
 
-LEDGER = "ledger.csv"
+LEDGER = tables.LEDGER.file
 
 
 class SharedRecords(Recorded):

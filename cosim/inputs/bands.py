@@ -16,7 +16,7 @@ def check_bands(settings: VoltageSettings, network: Network, document: Document)
     """It also warns of what is odd but allowed."""
     if settings.is_symmetric:
         return
-    buses = {bus.label: bus for bus in network.buses if not bus.is_internal}
+    buses = {bus.label: bus for bus in network.outer_buses}
     for label in settings.by_bus or ():
         if label not in buses:
             cause = f"the network has no bus {label}"

@@ -30,8 +30,11 @@ PUBLIC_TABLES = (
     *(table.file for table in DC_TABLES.values()),
 )
 # With the column that says whose a row is.
-OWN_TABLES = {"ledger.csv": "entity", "dispatch.csv": "microgrid", "agents.csv": "microgrid"} | {
-    "alternatives.csv": "without"
+OWN_TABLES = {
+    "ledger.csv": "entity",
+    "dispatch.csv": "microgrid",
+    "agents.csv": "microgrid",
+    "alternatives.csv": "without",
 }
 PUBLIC_MESSAGES = {
     Order.KIND: ("p_mw", "q_mvar"),

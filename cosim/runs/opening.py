@@ -3,13 +3,13 @@
 import json
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError, Mistake, collecting
+from cosim.errors import InputError, Mistake, Option, collecting, suggest
 from cosim.inputs.files import as_text, read_file
 from cosim.registry import BASELINE_CONTROL, CONTROLS, DEFAULT_CONTROL
 from cosim.runs.contents import (
@@ -52,6 +52,12 @@ def strict_json(text: str | bytes) -> Any:
 def read_run(source: Path) -> dict[str, bytes]:
     """The files as they are, once it is clear that they are a whole run of a known format."""
     return read_stored(source, MANIFEST, partial(_read_files, source))
+
+
+def check_entity(entity: str | None, known: Collection[str], holder: str) -> None:
+    if entity is not None and entity not in known:
+        cause = f"the {holder} has no entity {entity!r}"
+        raise InputError(Mistake(Option("entity"), "", cause, suggest(entity, known)))
 
 
 def is_shared_copy(source: Path) -> bool:

@@ -7,17 +7,16 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
 from cosim.cells import unguard
 from cosim.control.evaluator import entities_of
-from cosim.errors import InputError, Mistake, Option, suggest
+from cosim.errors import InputError, Mistake
 from cosim.inputs.files import as_text
 from cosim.registry import CONTROLS
 from cosim.runs.contents import MANIFEST, MESSAGES, OWN, SHARE, digest_of_fingerprints, fingerprints, to_json
 from cosim.runs.disclosure import OWN_TABLES, PUBLIC_TABLES, Record, View, own_columns, public_columns, public_message
 from cosim.runs.formats import RUN_FORMAT
-from cosim.runs.opening import COPY_AGAIN, Load, damaged, read_manifest, read_stored, with_plain_line_ends
+from cosim.runs.opening import COPY_AGAIN, Load, check_entity, damaged, read_manifest, read_stored, with_plain_line_ends
 from cosim.runs.resaved import as_written
 from cosim.runs.stored_inputs import BRANCHES, BUSES, INJECTIONS, PROFILES, SCENARIO, read_inputs
 from cosim.runs.tables import TABLES
@@ -36,9 +35,7 @@ def copy_files(run_files: Mapping[str, bytes], source: Path, entity: str | None)
     run = as_written(run_files)
     run_manifest = json.loads(run[MANIFEST])
     inputs = read_inputs(run, source)
-    entities = entities_of(inputs.network_devices())
-    if entity is not None and entity not in entities:
-        raise InputError(Mistake(Option("entity"), "", f"the run has no entity {entity!r}", suggest(entity, entities)))
+    check_entity(entity, entities_of(inputs.network_devices()), "run")
     messages = [json.loads(line) for line in run[MESSAGES].splitlines() if line.strip()]
 
     files = {name: _part(run[name], partial(public_columns, name)) for name in PUBLIC_TABLES if name in run}
@@ -108,13 +105,13 @@ class SharedCopy:
             return name
         return name.removeprefix(OWN) if name.startswith(OWN) else PUBLIC + name
 
-    def as_run(self, **summary: Any) -> dict[str, bytes]:
+    def as_run(self) -> dict[str, bytes]:
         """Laid out as a run, as far as its owner sees that, for the readers of runs."""
         manifest = {
             "format": self.manifest["run_format"],
             "control": self.manifest["control"],
             "files": {self.name_in_run(name): each for name, each in self.manifest["files"].items()},
-            "summary": {"start": self.manifest["start"], "control": self.manifest["control"], **summary},
+            "summary": {"start": self.manifest["start"], "control": self.manifest["control"]},
         }
         manifest["summary"]["digest"] = digest_of_fingerprints(manifest, manifest["files"])
         return {MANIFEST: to_json(manifest)} | {self.name_in_run(name): data for name, data in self.files.items()}

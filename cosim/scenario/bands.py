@@ -159,8 +159,7 @@ def is_at_level(bus: Bus, level_kv: str) -> bool:
 
 
 def supplied_bands(settings: VoltageSettings, network: Network) -> dict[str, Band]:
-    supplied = (bus for bus in network.buses if bus.label in network.feeds and not bus.is_internal)
-    return {bus.label: settings.band_of(bus) for bus in supplied}
+    return {bus.label: settings.band_of(bus) for bus in network.outer_buses if bus.label in network.feeds}
 
 
 def band_notes(settings: VoltageSettings, network: Network) -> Iterator[str]:

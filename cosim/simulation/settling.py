@@ -17,7 +17,7 @@ from cosim.control.sharing import Collapse, Sharing
 from cosim.devices.base import SetPoint
 from cosim.devices.prices import MICROGRIDS
 from cosim.grid.flow import EXACT_PU
-from cosim.protocol import DNO
+from cosim.protocol import DNO, Availability
 from cosim.simulation.costing import network_costs, offered_costs
 from cosim.simulation.records import Front, IntervalRecord, Ledger, NetworkState, Status
 from cosim.simulation.savings import savings_of
@@ -29,6 +29,9 @@ class Decided:
     choice: Choice
     ordered: list[SetPoint]
     heard: Collection[str]  # The microgrids whose offers came in time.
+
+    def alternatives(self) -> dict[str, list[SetPoint]]:
+        return {entity: self.problem.space.setpoints(x) for entity, x in self.choice.alternatives.items()}
 
     def front(self, hours: float) -> Front | None:
         problem = self.problem
@@ -51,8 +54,7 @@ def settle(
     space = point.space
     readings = point.meter(delivered)
     state = _state(point, readings, sharing.baseline, hours)
-    offers = decided.problem.space.conditions.offers if decided else {}
-    offered = offered_costs(point, offers, space.values(delivered), hours) if space.conditions.prices else {}
+    offered = offered_costs(point, _offers(decided), space.values(delivered), hours) if space.conditions.prices else {}
 
     ledger = _shared_out(sharing, delivered, hours)
     is_settled = ledger is not None
@@ -62,7 +64,6 @@ def settle(
     if not sharing.terms.needs_shares and not np.isnan(state.vq):
         ledger = _paid_in_money(ledger, point, sharing, decided, delivered, offered, hours)
         is_settled = True
-    alternatives = decided.choice.alternatives if decided else {}
     status: Status = "violated" if state.violation_pu else "ok"
     return IntervalRecord(
         status=status if is_settled else "unsettled",
@@ -76,9 +77,13 @@ def settle(
         front=decided.front(hours) if decided else None,
         offered_costs=offered,
         vq_reference=sharing.vq_base,
-        alternatives={name: decided.problem.space.setpoints(x) for name, x in alternatives.items() if decided},
+        alternatives=decided.alternatives() if decided else {},
         held_by_min_share=held_by_min_share(point, delivered, state.violation_pu) if state.violation_pu > 0 else (),
     )
+
+
+def _offers(decided: Decided | None) -> Mapping[str, Availability]:
+    return decided.problem.space.conditions.offers if decided else {}
 
 
 def _paid_in_money(
@@ -91,7 +96,7 @@ def _paid_in_money(
     hours: float,
 ) -> Ledger:
     entities = point.evaluator.entities
-    offers = decided.problem.space.conditions.offers if decided else {}
+    offers = _offers(decided)
     payment = np.sum(list(offered.values()), axis=0)
     if sharing.terms.contracts_mw:
         contract_cost = offered_costs(point, offers, sharing.reference, hours)[MICROGRIDS]

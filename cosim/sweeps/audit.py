@@ -14,10 +14,10 @@ from cosim.auditing.audit import Audit, Examination, checked_digest
 from cosim.auditing.findings import Finding
 from cosim.auditing.recorded import number
 from cosim.cells import unguard
-from cosim.errors import InputError, Mistake, Option, suggest
+from cosim.errors import InputError, Mistake
 from cosim.runs.contents import MANIFEST, statement_stem
 from cosim.runs.csv_files import to_csv
-from cosim.runs.opening import damaged, read_run
+from cosim.runs.opening import check_entity, damaged, read_run
 from cosim.sweeps.recipe import Carried, left_by, start_of
 from cosim.sweeps.sweep import FIGURES, RUN_NAME, RUNS, TABLE, Sweep, figures_of, read_sweep, sweep_digest
 
@@ -68,8 +68,7 @@ def audit_sweep(
     rows = _rows(sweep, folder)
     actual = sweep_digest(sweep.summary, sweep._files[TABLE])
     known = [column.removeprefix("payments.") for column in rows[0] if column.startswith("payments.")]
-    if entity is not None and entity not in known:
-        raise InputError(Mistake(Option("entity"), "", f"the sweep has no entity {entity!r}", suggest(entity, known)))
+    check_entity(entity, known, "sweep")
     auditor = _Auditor(folder, sweep.summary, known if entity is None else [entity])
     claims = [str(sweep.summary.get("digest"))]
     if digest is not None:

@@ -266,10 +266,9 @@ class Series:
     def _doubts(self, window: Window) -> Iterator[str]:
         """A file that has the hour that clocks skip may be an hour early all summer."""
         clock = self.axis.clock
-        standard_s = min([clock.first_offset_s, *(change.after_s for change in clock.changes)])
-        is_summer = clock.offsets_s(np.array([window.start_s]))[0] > standard_s
+        is_summer = clock.offsets_s(np.array([window.start_s]))[0] > clock.standard_offset_s
         if is_summer and not np.isnan(self.by_entry[self.axis.skipped_entries]).all():
-            option = self.options.spell("zone", str(timezone(timedelta(seconds=standard_s))))
+            option = self.options.spell("zone", str(timezone(timedelta(seconds=clock.standard_offset_s))))
             yield f"it has values for an hour that the clocks skip. If its times ignore summer time, use {option}"
 
     def _wrong_lengths(self, entries: Ints) -> Iterator[Mistake]:

@@ -9,7 +9,7 @@ from cosim.runs.tables.microgrids import AGENTS, DISPATCH
 from cosim.runs.tables.money import COSTS, LEDGER
 from cosim.runs.tables.network import INTERVALS, LOADING, VOLTAGES
 
-__all__ = ["AGENTS", "ALTERNATIVES", "COLUMN_KINDS", "FRONTS", "SETPOINTS", "TABLES"]
+__all__ = ["AGENTS", "ALTERNATIVES", "COLUMN_KINDS", "FRONTS", "LEDGER", "SETPOINTS", "TABLES"]
 
 _ALL: tuple[TableSpec[Any], ...] = (
     *(INTERVALS, VOLTAGES, LOADING),

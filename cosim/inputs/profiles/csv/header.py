@@ -217,10 +217,9 @@ def _lacks_values(row: Row, model: Row) -> bool:
     is_timed = kind_of(_cell(row, _key_column(model))) == "stamp"
     for cell, usual in zip(row.cells, kinds, strict=False):
         is_word = kind_of(cell) == "text" and not SPOILT_NUMBER.fullmatch(cell)
-        if (is_word and not (is_timed and usual in ("text", "missing"))) or (kind_of(cell), usual) == (
-            "stamp",
-            "number",
-        ):
+        may_be_word = is_timed and usual in ("text", "missing")
+        is_stamp_for_number = kind_of(cell) == "stamp" and usual == "number"
+        if (is_word and not may_be_word) or is_stamp_for_number:
             return False
     return row.written == model.written
 

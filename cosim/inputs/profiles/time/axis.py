@@ -170,8 +170,7 @@ def _sorted(starts_s: Ints, exists: Flags, clock: Clock, calendar: Calendar, wri
 def _placed(written: Written, clock: Clock) -> tuple[Ints, Flags]:
     """The end of the last interval before a change is written by the old clock in some files, in others by the new."""
     if written.is_standard and clock.zone:
-        standard_s = min([clock.first_offset_s, *(change.after_s for change in clock.changes)])
-        return written.wall_s - written.lead_s - standard_s, np.ones(len(written.wall_s), bool)
+        return written.wall_s - written.lead_s - clock.standard_offset_s, np.ones(len(written.wall_s), bool)
     by_old = clock.place(written.wall_s - written.lead_s)
     if not written.lead_s or not clock.changes:
         return by_old

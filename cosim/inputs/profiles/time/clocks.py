@@ -30,6 +30,10 @@ class Clock:
     changes: tuple[Change, ...] = ()
     zone: str | None = None
 
+    @property
+    def standard_offset_s(self) -> int:
+        return min([self.first_offset_s, *(change.after_s for change in self.changes)])
+
     def offsets_s(self, instants_s: Ints) -> Ints:
         offsets_s = np.array([self.first_offset_s, *(change.after_s for change in self.changes)])
         return offsets_s[np.searchsorted([change.at_s for change in self.changes], instants_s, side="right")]
