@@ -23,7 +23,10 @@ log = logging.getLogger(__name__)
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 # The files from which kernels take inlined parts, constants and the order of tuples' fields.
-SHARED_SOURCES = ("compiled.py", "grid/powerflow/lanes.py", "grid/powerflow/elimination.py", "grid/dc/stations.py")
+SHARED_SOURCES = (
+    *("compiled.py", "grid/powerflow/lanes.py", "grid/powerflow/elimination.py"),
+    *("grid/dc/stations.py", "grid/unbalanced/laws.py"),
+)
 
 _is_alone = ContextVar("is_alone", default=False)
 

@@ -138,6 +138,7 @@ ALLOCATIONS: "Registry[AllocationRule]" = Registry(
 # By the words in which help and errors name each kind of file.
 NETWORK_READERS: "Registry[NetworkReader]" = Registry(
     {
+        "OpenDSS .dss": "inputs.networks.readers:OPENDSS",
         "MATPOWER .m or .mat": "inputs.networks.readers:MATPOWER",
         "pandapower .json": "inputs.networks.readers:PANDAPOWER",
         "a workbook": "inputs.networks.readers:WORKBOOK",

@@ -36,6 +36,10 @@ class Channel:
     quantity: Quantity
     place: str
     station: str | None = None  # The converter that it belongs to.
+    # These serve only in a three-phase network.
+    phases: tuple[int, ...] | None = None  # By default all that the place has.
+    side: str | None = None  # Of a branch's tap.
+    bank: str | None = None  # Of the network's own, if it is that shunt which is switched.
 
 
 class DcFlows(NamedTuple):

@@ -3,13 +3,15 @@
 Impedances, per-unit bases and nodes stay behind this, so that another kind of network is another model and no more.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from cosim.arrays import Complexes, Flags, Floats
+from cosim.arrays import Complexes, Flags, Floats, Ints
 from cosim.grid.dc.grids import DcGrids
 from cosim.grid.flow import Channel, DcFlows
+from cosim.grid.network import Network
+from cosim.grid.own import Injection
 from cosim.rules import Rules
 
 Row = dict[str, Any]
@@ -19,7 +21,7 @@ class Terminal(NamedTuple):
     """What has a voltage. In a balanced network that is a whole bus, unless it is internal."""
 
     bus: str
-    phase: str | None = None
+    phase: int | None = None
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,12 @@ class Solution:
     held_mva: Complexes  # [metered bus, lane]: what those that hold its voltage give
     values: Floats  # [channel, lane], with the powers that the flow found
     dc: DcFlows | None
-    phasors_pu: Complexes  # In the model's own order, and for its solver alone. Empty unless they were needed.
+    unbalance: Complexes  # [bus with three phases, lane]: negative ÷ positive sequence. Empty unless it was needed.
+    state: Any  # For its solver alone, such as the phasors.
 
 
 class Powers(NamedTuple):
-    """What no device sets, at each terminal."""
+    """What no device sets, in the rows that the model's `demand_parts` name."""
 
     load_mva: Complexes
     generation_mva: Complexes
@@ -50,6 +53,13 @@ class Itemised(NamedTuple):
     buses: list[Row]
     branches: list[Row]
     source_mva: complex
+
+
+class OwnControls(Protocol):
+    """Some of a three-phase network's controls, over one interval."""
+
+    def moves(self, solution: Solution, reach: Sequence[tuple[int, int]]) -> list[int]:
+        """The steps of those that act next, and 0 for the others. `reach` is how far each can go down and up."""
 
 
 class NetworkSolver(Protocol):
@@ -93,6 +103,9 @@ class NetworkSolver(Protocol):
     def itemise(self, solution: Solution, powers: Powers) -> Itemised:
         """Of its first lane."""
 
+    def own_controls(self, names: Sequence[str], hour: float) -> OwnControls:
+        """At this hour of the day. Only a three-phase network has any."""
+
 
 class NetworkModel(Protocol):
     """The supplied part of a network. Arrays follow the order of `terminals`."""
@@ -100,14 +113,18 @@ class NetworkModel(Protocol):
     terminals: Sequence[Terminal]
     is_held: Flags  # Whether a source or a generator holds the voltage.
     base_kv: Floats  # NaN where a file is in per unit alone.
-    load_mva: Complexes  # With the network's injections.
-    own_powers: Powers  # Without them, and without what devices dispatch.
+    phase_counts: Ints  # Of each one's bus, which counts as the mean of its phases.
+    three_phase_buses: Sequence[str]
+    load_mva: Complexes  # The network's whole load, in the rows of `Powers`.
     has_voltage_dependent_loads: bool
     rated_branches: Sequence[str]
     dc: DcGrids | None
 
-    def terminals_at(self, bus: str) -> Sequence[int]:
-        """None if the bus is internal, or is not supplied."""
+    def terminals_at(self, bus: str, phases: Sequence[int] | None = None) -> Sequence[int]:
+        """Those that a device on these phases sees. None if the bus is internal, or is not supplied."""
+
+    def demand_parts(self) -> Iterator[tuple[int, Injection]]:
+        """What no device sets, each with its row in `Powers`."""
 
     def joined_to(self, buses: Collection[str]) -> Flags:
         """The terminals of these buses, and those that are joined to them without impedance."""
@@ -120,3 +137,12 @@ class NetworkModel(Protocol):
 
     def solver(self, channels: Sequence[Channel], rules: Rules, *, crosscheck: bool = False) -> NetworkSolver:
         """With `crosscheck`, the audit's own, which has other equations."""
+
+
+def listed_terminals(network: Network, model: NetworkModel) -> list[tuple[Terminal, int | None]]:
+    """In the order of the network's own buses, each with its number. A bus that is not supplied has no number."""
+    listed: list[tuple[Terminal, int | None]] = []
+    for bus in network.outer_buses:
+        rows = model.terminals_at(bus.label)
+        listed += [(model.terminals[row], row) for row in rows] or [(Terminal(bus.label), None)]
+    return listed

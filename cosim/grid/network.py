@@ -1,15 +1,17 @@
-"""A balanced network, in the user's own units and labels."""
+"""A network, in the user's own units and labels."""
 
 import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
 
 from cosim.grid.groups import Groups
 from cosim.grid.own import Injection, OwnEquipment
+from cosim.grid.phases import Phases
+from cosim.grid.wiring import Wiring
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,12 @@ class Network:
     notes: tuple[str, ...] = field(default=(), compare=False)  # What its reader assumed or left aside.
     injections: tuple[Injection, ...] = ()  # Beside the buses' own powers, since they have other profiles.
     own: OwnEquipment = field(default=OwnEquipment(), compare=False, repr=False)
+    # Of a three-phase network, whose buses and branches are only an outline of this, and whose loads are injections.
+    wiring: Wiring | None = field(default=None, repr=False)
+
+    @cached_property
+    def phases(self) -> Phases | None:
+        return Phases(self.wiring) if self.wiring else None
 
     @cached_property
     def by_label(self) -> dict[str, Bus]:
@@ -153,14 +161,22 @@ class Network:
         buses = (self.by_label[label] for label in reversed(self.feeds))
         return {self.nodes[bus.label]: bus.label for bus in buses if bus.source_v_pu or bus.held_v_pu}
 
+    def distances(self, length: Callable[[Branch], float], source: str | None = None) -> dict[str, float]:
+        """Of each supplied bus from its source, or of those that this one feeds."""
+        distances: dict[str, float] = {}
+        for label, feed in self.feeds.items():
+            if feed.branch is None and source in (None, label):
+                distances[label] = 0.0
+            elif feed.branch is not None and feed.parent in distances:
+                distances[label] = distances[feed.parent] + length(self.branches[feed.branch])
+        return distances
+
+    def impedance_pu(self, branch: Branch) -> float:
+        return math.hypot(branch.r_ohm, branch.x_ohm) / self.by_label[branch.to_bus].base_ohm
+
     def load_centre(self, source: str) -> str:
         """Half of the load that this source feeds lies at most as far from it as this bus, by impedance."""
-        distances_pu = {source: 0.0}
-        for label, feed in self.feeds.items():
-            if feed.parent in distances_pu and feed.branch is not None:
-                branch = self.branches[feed.branch]
-                length_pu = math.hypot(branch.r_ohm, branch.x_ohm) / self.by_label[branch.to_bus].base_ohm
-                distances_pu[label] = distances_pu[feed.parent] + length_pu
+        distances_pu = self.distances(self.impedance_pu, source)
         outer = (label for label in distances_pu if not self.by_label[label].is_internal)
         labels = sorted(outer, key=distances_pu.__getitem__)
         loads_mva = self.powers_mva("load")

@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
+
+from cosim.grid.wiring import Hookup
 
 LOAD: Literal["load"] = "load"
 GENERATION: Literal["generation"] = "generation"
@@ -23,7 +26,8 @@ class Injection:
     q_mvar: float = 0.0
     profile: str | None = None
     q_profile: str | None = None  # Without it, Q follows the same profile as P.
-    # A run does not store these.
+    hookup: Hookup | None = None  # In a three-phase network.
+    # A run on a balanced network does not store these.
     title: str | None = field(default=None, compare=False)
     type: str | None = field(default=None, compare=False)
     rating_mva: float | None = field(default=None, compare=False)
@@ -53,7 +57,8 @@ class OwnTap:
     max_ratio: float
     base_ratio: float
     regulated_bus: str
-    band_pu: tuple[float, float] | None = None  # Of its controller.
+    band_pu: tuple[float, float] | None = None  # Of its controller,
+    control: str | None = None  # or else that one's name, in a three-phase network.
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,7 @@ class OwnShunt:
     step_mvar: float  # Given at 1 p.u., so negative for a reactor.
     regulated_bus: str | None = None
     band_pu: tuple[float, float] | None = None
+    control: str | None = None
 
 
 @dataclass(frozen=True)
@@ -80,3 +86,4 @@ class OwnEquipment:
     source_limits: Mapping[str, float] = field(default_factory=dict)  # Such as "max_mw", of all sources together.
     profiles: Mapping[str, Any] = field(default_factory=dict)  # By name: where the file holds each, for its reader.
     left_out: tuple[str, ...] = ()  # What no device can take over, each with its reason.
+    files: tuple[Path, ...] = ()  # All that a script has read.

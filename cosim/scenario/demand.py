@@ -1,6 +1,6 @@
 """What the network itself takes in each interval, and the profiles of its devices. It holds nothing of a microgrid."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,14 +8,14 @@ from cosim.arrays import Complexes, Floats
 from cosim.devices.base import Device
 from cosim.grid.model import NetworkModel, Powers
 from cosim.grid.network import Network
-from cosim.grid.own import GENERATION, LOAD, Injection, Kind
+from cosim.grid.own import GENERATION, LOAD, Kind
 from cosim.scenario.network_tables import DcTables, NetworkSettings
 from cosim.scenario.profiles import Profiles
 
 NO_PROFILE = -1
 KINDS: tuple[Kind, Kind] = (LOAD, GENERATION)  # In the order of `Powers`.
-# A power that a terminal's load or generation includes, with the factor on it and the profiles of its P and its Q.
-TERM = np.dtype([("terminal", int), ("mva", complex), ("scale", float), ("p_profile", int), ("q_profile", int)])
+# A power that a row of `Powers` includes, with the factor on it and the profiles of its P and its Q.
+TERM = np.dtype([("row", int), ("mva", complex), ("scale", float), ("p_profile", int), ("q_profile", int)])
 
 
 class NetworkDemand:
@@ -33,7 +33,7 @@ class NetworkDemand:
         self._model = model
         self._settings = settings
         self._dc = dc
-        parts = list(_parts(model, network, settings))
+        parts = [(row, settings.with_profiles(part, network.by_label[part.bus])) for row, part in model.demand_parts()]
         self._of_devices = list(dict.fromkeys(use.profile for device in devices for use in device.profile_uses()))
         used = {name for _, part in parts for name in (part.profile, part.q_profile)}
         used |= {*self._of_devices, *(use.profile for _, use in dc.profile_uses(settings))}
@@ -42,9 +42,9 @@ class NetworkDemand:
         )
         numbers: dict[str | None, int] = {name: number for number, name in enumerate(self._profiles.values)}
         terms: dict[str, list[tuple[object, ...]]] = {kind: [] for kind in KINDS}
-        for terminal, part in parts:
+        for row, part in parts:
             followed = numbers.get(part.profile, NO_PROFILE), numbers.get(part.q_profile, NO_PROFILE)
-            terms[part.total].append((terminal, part.share_of_total_mva, settings.scale_of(part), *followed))
+            terms[part.total].append((row, part.share_of_total_mva, settings.scale_of(part), *followed))
         self._terms = [np.array(each, dtype=TERM) for each in terms.values()]
 
     def mva(self, interval: int) -> Complexes:
@@ -58,11 +58,11 @@ class NetworkDemand:
 
     def powers(self, interval: int) -> Powers:
         factors = np.array([*self._profiles.at(interval).values(), 1.0])
-        totals_mva = np.zeros((2, len(self._model.terminals)), dtype=complex)
+        totals_mva = np.zeros((2, len(self._model.load_mva)), dtype=complex)
         for total_mva, terms in zip(totals_mva, self._terms, strict=True):
             p_mw = terms["scale"] * factors[terms["p_profile"]] * terms["mva"].real
             q_mvar = terms["scale"] * factors[terms["q_profile"]] * terms["mva"].imag
-            np.add.at(total_mva, terms["terminal"], p_mw + 1j * q_mvar)
+            np.add.at(total_mva, terms["row"], p_mw + 1j * q_mvar)
         return Powers(*totals_mva)
 
     def device_profiles(self, interval: int) -> dict[str, float]:
@@ -71,15 +71,3 @@ class NetworkDemand:
     def busiest_interval(self) -> int:
         """The one in which the network's own load is greatest."""
         return max(range(len(self._profiles.timeline)), key=lambda at: self.powers(at).load_mva.real.sum())
-
-
-def _parts(model: NetworkModel, network: Network, settings: NetworkSettings) -> Iterator[tuple[int, Injection]]:
-    """By terminal, each with the profiles that it follows."""
-    for terminal, (label, _) in enumerate(model.terminals):
-        for kind, powers_mva in zip(KINDS, model.own_powers, strict=True):
-            if power_mva := complex(powers_mva[terminal]):
-                part = Injection(label, kind, label, power_mva.real, power_mva.imag)
-                yield terminal, settings.with_profiles(part, network.by_label[label])
-    for injection in network.injections:
-        part = settings.with_profiles(injection, network.by_label[injection.bus])
-        yield from ((terminal, part) for terminal in model.terminals_at(injection.bus))

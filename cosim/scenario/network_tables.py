@@ -30,7 +30,9 @@ def _check_columns(value: object) -> object:
 class NetworkSettings(Table):
     """The network to simulate, and the profiles that its loads and generation follow."""
 
-    file: Annotated[str, about("Path of a MATPOWER or pandapower file or of network tables, or a bundled name")]
+    file: Annotated[
+        str, about("Path of a MATPOWER, pandapower or OpenDSS file or of network tables, or a bundled name")
+    ]
     columns: Annotated[
         dict[Name, Name] | None,
         BeforeValidator(_check_columns),
@@ -93,6 +95,13 @@ class NetworkSettings(Table):
         return {LOAD: self.load_scale, GENERATION: self.generation_scale}.get(part.kind, 1.0)
 
     def with_profiles(self, part: Injection, bus: Bus) -> Injection:
+        """With none for a power that its file holds constant."""
+        part = self._with_followed_profiles(part, bus)
+        if part.hookup and part.hookup.constant:
+            return replace(part, profile=None if "p" in part.hookup.constant else part.profile, q_profile=None)
+        return part
+
+    def _with_followed_profiles(self, part: Injection, bus: Bus) -> Injection:
         """First comes the scenario's profile for the bus, then the part's own, the bus's own, and that for all."""
         if part.kind != LOAD:
             given = self.generation_profiles.get(bus.label) if part.kind == GENERATION or not part.profile else None

@@ -137,7 +137,7 @@ def test_the_sources_give_what_is_drawn_and_lost(buses, seed, is_meshed, crossch
     network = with_random_shares(replace(network, buses=[replace(bus, shunt_mw=0) for bus in network.buses]), seed)
     model = model_of(network)
     solver = model.solver([Channel(Quantity.P_MW, model.terminals[-1].bus)], TODAYS_RULES, crosscheck=crosscheck)
-    demand_mva = model.demand_mva(model.own_powers, np.empty(0))
+    demand_mva = model.demand_mva(model.circuit.own_powers, np.empty(0))
     values = np.array([[0.0, 1.0]]) * np.abs(model.load_mva).mean()
     solution = solver.solve(demand_mva, values, EXACT_PU, with_currents=True)
 
@@ -145,7 +145,7 @@ def test_the_sources_give_what_is_drawn_and_lost(buses, seed, is_meshed, crossch
     source_mva = solver.source_mva(demand_mva, solution)
     at_sources_mw = sum(bus.generation_mw for bus in network.buses if bus.source_v_pu)
     assert_allclose(source_mva.real + values[0], drawn_mw, atol=1e-8)
-    itemised = solver.itemise(solution, model.own_powers)
+    itemised = solver.itemise(solution, model.circuit.own_powers)
     assert itemised.source_mva == pytest.approx(source_mva[0] + at_sources_mw, abs=1e-8)
     load_mw = sum(row["load_mw"] for row in itemised.buses)
     assert load_mw == pytest.approx(model.load_mva.real.sum() + solution.consumption_mw[0], abs=1e-10)
@@ -155,7 +155,7 @@ def test_the_sources_give_what_is_drawn_and_lost(buses, seed, is_meshed, crossch
 def test_a_lane_does_not_depend_on_its_neighbours(loops):
     model = model_of(with_random_shares(meshed_network(40, 2, loops=loops, generators=0), 2))
     solver = model.solver([Channel(Quantity.P_MW, model.terminals[-1].bus)], TODAYS_RULES)
-    demand_mva = model.demand_mva(model.own_powers, np.empty(0))
+    demand_mva = model.demand_mva(model.circuit.own_powers, np.empty(0))
     values = np.linspace([-1.0], [1.0], 20).T * np.abs(model.load_mva).mean()
     together = solver.solve(demand_mva, values, EXACT_PU)
     alone = [solver.solve(demand_mva, values[:, [lane]], EXACT_PU).consumption_mw[0] for lane in range(20)]
@@ -165,7 +165,7 @@ def test_a_lane_does_not_depend_on_its_neighbours(loops):
 
 def test_without_zip_loads_nothing_is_consumed_beyond_the_load():
     model = model_of(TWO_BUSES)
-    demand_mva = model.demand_mva(model.own_powers, np.empty(0))
+    demand_mva = model.demand_mva(model.circuit.own_powers, np.empty(0))
     assert not model.has_voltage_dependent_loads
     assert model.solver([], TODAYS_RULES).solve(demand_mva, NO_DEVICES, EXACT_PU).consumption_mw.tolist() == [0]
     assert model_of(two_buses(const_i_q_percent=1)).has_voltage_dependent_loads
@@ -180,7 +180,7 @@ def test_with_a_dc_link_impedance_loads_act_as_shunts_do(crosscheck):
     def solution(change):
         network = replace(inputs.network, buses=tuple(map(change, inputs.network.buses)))
         model = model_of(network, dc=inputs.model.dc)
-        demand_mva = model.demand_mva(model.own_powers, np.array([0.1, 0.0]))
+        demand_mva = model.demand_mva(model.circuit.own_powers, np.array([0.1, 0.0]))
         return model.solver(channels, TODAYS_RULES, crosscheck=crosscheck).solve(demand_mva, values, EXACT_PU)
 
     loads = solution(lambda bus: replace(bus, const_z_p_percent=100, const_z_q_percent=100))

@@ -17,7 +17,7 @@ UNKNOWN = complex(math.nan, math.nan)
 
 def itemise(network: Network, channel_map: ChannelMap, solution: Solution, powers: Powers) -> Itemised:
     values = solution.values
-    phasors_pu = solution.phasors_pu
+    phasors_pu = solution.state
     circuit = channel_map.circuit_in(values[:, 0])
     load_mva = powers.load_mva
     generation_mva = powers.generation_mva.copy()

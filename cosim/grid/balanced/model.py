@@ -1,7 +1,7 @@
 """A balanced network behind the interface of `cosim.grid.model`."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from cosim.grid.balanced.itemised import itemise
 from cosim.grid.balanced.loading import branch_loading
 from cosim.grid.dc.grids import DcGrids
 from cosim.grid.flow import Channel, Flows, PowerFlow
-from cosim.grid.model import Itemised, Powers, Solution, Terminal
+from cosim.grid.model import Itemised, OwnControls, Powers, Solution, Terminal
 from cosim.grid.network import Network
+from cosim.grid.own import GENERATION, LOAD, Injection
 from cosim.grid.powerflow.solvers import fastest_solver
 from cosim.rules import Rules
 
@@ -31,15 +32,24 @@ class BalancedModel:
         self.is_held = circuit.is_held
         self.base_kv = circuit.base_kv
         self.load_mva = circuit.load_mva
-        self.own_powers = circuit.own_powers
+        self.phase_counts = np.ones(len(circuit.buses), dtype=np.int64)
+        self.three_phase_buses: Sequence[str] = ()
         self.has_voltage_dependent_loads = circuit.zip_shares is not None
         rated_numbers = circuit.branch_numbers[circuit.rated]
         self.rated_branches: Sequence[str] = tuple(network.branch_labels[number] for number in rated_numbers)
         self.dc = dc
         self._terminals_at = {bus: (row,) for row, bus in enumerate(circuit.buses)}
 
-    def terminals_at(self, bus: str) -> Sequence[int]:
+    def terminals_at(self, bus: str, phases: Sequence[int] | None = None) -> Sequence[int]:
         return self._terminals_at.get(bus, ())
+
+    def demand_parts(self) -> Iterator[tuple[int, Injection]]:
+        for row, label in enumerate(self.circuit.buses):
+            for kind, powers_mva in zip((LOAD, GENERATION), self.circuit.own_powers, strict=True):
+                if power_mva := complex(powers_mva[row]):
+                    yield row, Injection(label, kind, label, power_mva.real, power_mva.imag)
+        for injection in self._network.injections:
+            yield from ((row, injection) for row in self.terminals_at(injection.bus))
 
     def joined_to(self, buses: Collection[str]) -> Flags:
         return np.isin(self.circuit.bus_nodes, [self.circuit.node_of[bus] for bus in buses])
@@ -61,7 +71,7 @@ class BalancedModel:
 
 
 class BalancedSolver:
-    """A `NetworkSolver`."""
+    """A `NetworkSolver`. A solution's state is the nodes' phasors in p.u., if they were needed."""
 
     def __init__(self, network: Network, channel_map: ChannelMap, flow: PowerFlow) -> None:
         self._network = network
@@ -108,19 +118,20 @@ class BalancedSolver:
             held_mva=self._channel_map.held_mva(nodes, demand_mva, phasors_pu, values) if len(nodes) else nothing,
             values=values,
             dc=flows.dc,
-            phasors_pu=phasors_pu,
+            unbalance=nothing,
+            state=phasors_pu,
         )
 
     def source_mva(self, demand_mva: Complexes, solution: Solution) -> Complexes:
         sources = np.arange(self._circuit.sources)
-        given_mva = self._channel_map.held_mva(sources, demand_mva, solution.phasors_pu, solution.values)
+        given_mva = self._channel_map.held_mva(sources, demand_mva, solution.state, solution.values)
         return np.asarray(given_mva.sum(axis=0))
 
     def loss_residuals(self, solution: Solution) -> Floats:
         circuit = self._circuit
-        series, _, _ = self._channel_map.branch_currents(solution.phasors_pu, solution.values)
+        series, _, _ = self._channel_map.branch_currents(solution.state, solution.values)
         weights = np.sqrt(np.maximum(circuit.z_pu.real, 0))[:, np.newaxis]
-        rows = _in_two_parts(weights * series, solution.phasors_pu[circuit.ends])
+        rows = _in_two_parts(weights * series, solution.state[circuit.ends])
         if circuit.dc and solution.dc:
             return np.vstack([rows, circuit.dc.loss_residuals(solution.dc)])
         return rows
@@ -128,16 +139,16 @@ class BalancedSolver:
     def current_residuals(self, solution: Solution) -> Floats:
         """At each rated branch's fuller end. A rating in MVA stands for its current at 1 p.u."""
         circuit = self._circuit
-        _, into_start, into_end = self._channel_map.branch_currents(solution.phasors_pu, solution.values)
+        _, into_start, into_end = self._channel_map.branch_currents(solution.state, solution.values)
         start = into_start[circuit.rated] / circuit.limits_pu[:, [0]]
         end = into_end[circuit.rated] / circuit.limits_pu[:, [1]]
         fuller = np.where(np.abs(start) >= np.abs(end) * (1 - 1e-9), start, -end)
-        return _in_two_parts(fuller, solution.phasors_pu[circuit.ends[circuit.rated]])
+        return _in_two_parts(fuller, solution.state[circuit.ends[circuit.rated]])
 
     def drop_residuals(self, solution: Solution) -> Floats:
         circuit = self._circuit
         ratios, closed = self._channel_map.ratios(solution.values)
-        v_pu = np.abs(solution.phasors_pu)
+        v_pu = np.abs(solution.state)
         currents_pu = (
             closed * (v_pu[circuit.starts] / ratios - v_pu[circuit.ends]) / np.abs(circuit.z_pu)[:, np.newaxis]
         )
@@ -145,6 +156,9 @@ class BalancedSolver:
 
     def itemise(self, solution: Solution, powers: Powers) -> Itemised:
         return itemise(self._network, self._channel_map, solution, powers)
+
+    def own_controls(self, names: Sequence[str], hour: float) -> OwnControls:
+        raise LookupError("a balanced network's controls are the bands of its devices")
 
     def _consumption_mw(self, demand_mva: Complexes, flows: Flows) -> Floats:
         parts = self._circuit.zip_parts(demand_mva)

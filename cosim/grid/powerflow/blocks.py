@@ -30,20 +30,23 @@ class Results(NamedTuple):
         """`to_circuit` turns the kernel's own phasors into the circuit's."""
         if not len(self.phasors):
             return Flows(self.v_pu, self.loss_mw)
+        return Flows(self.v_pu, self.loss_mw, to_circuit(self.complex_phasors()))
+
+    def complex_phasors(self) -> Complexes:
         phasors = np.empty((len(self.phasors), len(self.loss_mw)), dtype=complex)
         phasors.real = self.phasors[:, 0]
         phasors.imag = self.phasors[:, 1]
-        return Flows(self.v_pu, self.loss_mw, to_circuit(phasors))
+        return phasors
 
 
 def run_blocks(
-    kernel: Callable[..., None], circuit: Circuit, values: Floats, *, phasors: bool, work: int, threads: int
+    kernel: Callable[..., None], values: Floats, *, rows: int, nodes: int, work: int, threads: int
 ) -> Results:
-    """Call `kernel(values, *results, first_block, stop_block)`. `work` is that of one lane."""
+    """Call `kernel(values, *results, first_block, stop_block)` for so many voltages and phasors. `work` is a lane's."""
     padded = in_whole_blocks(values)
     lanes = values.shape[1]
     blocks = padded.shape[1] // LANES
-    shapes = (len(circuit.buses),), (), (circuit.nodes * phasors, 2)
+    shapes = (rows,), (), (nodes, 2)
     results = [np.empty((*shape, blocks * LANES)) for shape in shapes]
 
     threads = max(1, min(threads, blocks, work * lanes // MIN_WORK_PER_THREAD))

@@ -110,7 +110,10 @@ class SparseNewton:
         with np.errstate(all="ignore"):  # A lane may hold anything.
             moves = np.log(values[self._followed_rows] / self._own_values[self._followed_rows, np.newaxis])
         lanes = np.vstack([values, moves])
-        results = run_blocks(solve_blocks, circuit, lanes, phasors=phasors, work=work, threads=self._threads)
+        nodes = circuit.nodes if phasors else 0
+        results = run_blocks(
+            solve_blocks, lanes, rows=len(circuit.buses), nodes=nodes, work=work, threads=self._threads
+        )
         for lane in np.flatnonzero(np.isinf(results.loss_mw)).tolist():
             self.flows_pivoted += 1
             injected_mva, source_v_pu = self._channel_map.lane_inputs(demand_mva, values[:, [lane]])

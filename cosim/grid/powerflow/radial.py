@@ -112,9 +112,12 @@ class RadialSweep:
         if len(zip_parts):
             zip_parts *= np.abs(self._gains)[:, np.newaxis] ** [1, 1, 2, 2]
 
+        rows = len(circuit.buses)
+        nodes = circuit.nodes if phasors else 0
+
         def sweep(lanes: Floats, shrink: float, patience: int) -> Results:
             blocks = partial(kernel.sweep_blocks, self._tree, demand, zip_parts, tolerance_pu, shrink, patience)
-            return run_blocks(blocks, circuit, lanes, phasors=phasors, work=circuit.nodes, threads=self._threads)
+            return run_blocks(blocks, lanes, rows=rows, nodes=nodes, work=circuit.nodes, threads=self._threads)
 
         # Lanes that converge slowly or not at all drop out early, so that they hold up no others.
         results = sweep(values, shrink=0.5, patience=1)

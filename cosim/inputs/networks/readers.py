@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from cosim.errors import InputError, Mistake
 from cosim.grid.network import Network
-from cosim.inputs.files import TextFile, as_text, read_bytes, shown
+from cosim.inputs.files import TextFile, as_text, read_bytes, read_file, shown
 from cosim.inputs.networks import table_set
+from cosim.inputs.networks.opendss.masters import SUFFIX, master_among, scripts_among
 from cosim.inputs.networks.table_set import MAX_BYTES, TableSet
 from cosim.inputs.workbook import Workbook, is_workbook
 
@@ -17,8 +18,9 @@ from cosim.inputs.workbook import Workbook, is_workbook
 class NetworkFile:
     """A file or a folder, which is read at most once however many readers look at it."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, root: Path | None = None) -> None:
         self.path = path
+        self.root = root  # If it is a stranger's, the folder outside which it may name no file.
         self.name = shown(path)
         self.suffix = path.suffix.lower()
 
@@ -94,16 +96,41 @@ def _read_workbook(file: NetworkFile) -> Network | TableSet:
     return table_set.of_workbook(file.name, book)
 
 
+def _is_opendss(file: NetworkFile) -> bool:
+    if file.path.is_dir():
+        return bool(scripts_among(list(file.path.glob("*")))) and not table_set.has_branches(file.path)
+    return file.suffix == SUFFIX
+
+
+def _read_opendss(file: NetworkFile) -> Network:
+    from cosim.inputs.networks.opendss.reading import read_script
+
+    if not file.path.is_dir():
+        return read_script(file.path, file.root)
+    master, notes = master_among(scripts_among(list(file.path.glob("*"))), file.path.name, file.name)
+    network = read_script(master, file.root)
+    return replace(network, notes=(*notes, *network.notes))
+
+
 def _is_tables(file: NetworkFile) -> bool:
     return file.path.is_dir() or file.suffix in table_set.SUFFIXES
 
 
-def _read_tables(file: NetworkFile) -> TableSet:
+def _read_tables(file: NetworkFile) -> Network | TableSet:
+    if (sources := file.path / "sources.csv").is_file():
+        from cosim.inputs.networks.phase_tables import FILES, is_of_sources, read_phase_tables
+
+        if is_of_sources(read_file(sources, MAX_BYTES)):
+            paths = (file.path / name for name in FILES)
+            return read_phase_tables(
+                file.name, {path.name: read_file(path, MAX_BYTES) for path in paths if path.is_file()}
+            )
     if file.path.is_dir():
         return table_set.of_folder(file.path)
     return TableSet(file.name, "file", {file.path.name: file.text})
 
 
+OPENDSS = NetworkReader(_is_opendss, _read_opendss)
 MATPOWER = NetworkReader(_is_matpower, _read_matpower)
 PANDAPOWER = NetworkReader(_is_json, _read_pandapower)
 WORKBOOK = NetworkReader(lambda file: file.is_workbook, _read_workbook)

@@ -10,14 +10,14 @@ from cosim.inputs.networks.table_set import TableSet
 from cosim.registry import NETWORK_READERS
 
 
-def read_network(path: Path) -> Network:
-    opened = open_network(path)
+def read_network(path: Path, root: Path | None = None) -> Network:
+    opened = open_network(path, root)
     return opened.network() if isinstance(opened, TableSet) else opened
 
 
-def open_network(path: Path) -> Network | TableSet:
-    """Tables become a network only with the keys of a scenario."""
-    file = NetworkFile(path)
+def open_network(path: Path, root: Path | None = None) -> Network | TableSet:
+    """Tables become a network only with the keys of a scenario. With a `root`, no file outside that is read."""
+    file = NetworkFile(path, root)
     if not path.is_dir():
         refuse_other_file(file.name, file.suffix, file.data)
     for reader in NETWORK_READERS.values():

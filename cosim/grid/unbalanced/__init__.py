@@ -1,0 +1,1 @@
+"""Three-phase networks, solved conductor by conductor."""
