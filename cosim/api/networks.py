@@ -17,6 +17,7 @@ from cosim.inputs.files import TextFile, locate_here
 from cosim.inputs.frames import is_frame, source_of_frame
 from cosim.inputs.networks.reading import network_of_object, open_network
 from cosim.inputs.networks.settings import load_network
+from cosim.inputs.own_devices import own_devices
 from cosim.inputs.profiles.source import Source, read_source
 from cosim.inputs.python_values import is_network
 from cosim.inputs.rewording import reworded
@@ -46,6 +47,7 @@ def flow(
 
     Args:
         network: A network's file or bundled name, a pandapower network, or a scenario to solve at its baselines.
+            A three-phase network by itself is solved with its own regulators and capacitor controls settled.
         interval: Of a scenario's day. By default the one with the greatest load.
         out: A folder for `bus-results.csv` and `branch-results.csv`. Without it nothing is written.
         force: Replace different files that are already in `out`.
@@ -58,13 +60,17 @@ def flow(
     if mistakes:
         raise InputError(*mistakes)
     with reworded(document):
+        own_controls = _own_controls(document) if _is_network(network) else {}
+        document = replace(document, data=own_controls | document.data)
         inputs = check_scenario(document, needs_profiles=has_day(document) or "time" in document.data)
     if interval is not None and not 0 <= interval < len(inputs.profiles.timeline):
         last = len(inputs.profiles.timeline) - 1
         fix = f"Choose from 0 to {last}." if inputs.has_day else "Give a scenario with profiles."
         raise InputError(Mistake(Option("interval"), "", f"there is no interval {interval}", fix))
     interval = inputs.demand.busiest_interval() if interval is None else interval
-    result = Flow(inputs, interval if inputs.has_day else None, take_snapshot(inputs, interval))
+    result = Flow(
+        inputs, interval if inputs.has_day else None, take_snapshot(inputs, interval, is_local=bool(own_controls))
+    )
     if out is not None:
         write_files(result._files, Path(out).expanduser(), force=force)
     return result
@@ -193,14 +199,30 @@ def _load_keys(column: str | None, date: object, assignments: Mapping[str, Any],
     return keys
 
 
+def _is_network(source: StrPath | Scenario | Mapping[str, Any]) -> bool:
+    """Or else a scenario."""
+    if not isinstance(source, str | os.PathLike):
+        return not isinstance(source, Scenario) and (not isinstance(source, Mapping) or is_network(source))
+    reference = os.fspath(source)
+    is_bundled = reference in bundled("scenario") and not Path(reference).exists()
+    return not (reference.lower().endswith(".toml") or is_bundled)
+
+
+def _own_controls(document: Document) -> dict[str, Any]:
+    """The tables that take over what a three-phase network's own controls move."""
+    settings = validate(NetworkSettings, document.data.get("network", {}), ("network",), document, [])
+    if not settings or not (network := load_network(settings, document)).wiring:
+        return {}
+    own = own_devices(network, settings)
+    return {kind: [{"replaces": "*"}] for kind in ("branch_tap", "shunt") if own[kind]}
+
+
 def _as_document(source: StrPath | Scenario | Mapping[str, Any]) -> Document:
-    if isinstance(source, Scenario) or (isinstance(source, Mapping) and not is_network(source)):
+    if not _is_network(source):
         return document_of(source)
     if not isinstance(source, str | os.PathLike):
         return changed_document(Document("network", Path("network"), "", {}), [], network=source)
     reference = os.fspath(source)
-    if reference.lower().endswith(".toml") or (reference in bundled("scenario") and not Path(reference).exists()):
-        return document_of(reference)
     path = locate_here("network", reference, NETWORK)
     return Document(reference, Path.cwd() / f"{path.stem}.toml", "", {"network": {"file": reference}})
 

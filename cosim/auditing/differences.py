@@ -18,7 +18,7 @@ from cosim.runs.summary_keys import SUMMARY_KEYS
 from cosim.runs.tables import TABLES
 from cosim.simulation.history import Day
 
-NO_ROUND = ("round", "None")
+UNNAMED = (("round", "None"), ("phase", ""))
 # Their values are the sources' powers, on which two solvers agree less closely than on voltages.
 SOURCE_EVENTS = frozenset(map(breach_event, SOURCE_UNITS))
 
@@ -119,7 +119,7 @@ class Differences:
                 )
 
     def _difference(self, name: str, key: Key, message: str, mismatches: Sequence[Mismatch] = ()) -> Difference:
-        named = {column: value for column, value in zip(KEYS[name], key, strict=True) if (column, value) != NO_ROUND}
+        named = {column: value for column, value in zip(KEYS[name], key, strict=True) if (column, value) not in UNNAMED}
         kind = named.get("kind")
         # A message is between the DNO and one other party, who is a microgrid or, for a payment, an entity.
         message_type = kinds_of_message().get(kind or "")

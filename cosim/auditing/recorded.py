@@ -32,6 +32,7 @@ SOURCES = (*INPUT_NAMES, AGENTS, ALTERNATIVES, SETPOINTS, MESSAGES, MANIFEST)
 
 # The columns that identify a row, in each file that has rows.
 KEYS = {name: table.keys for name, table in tables.TABLES.items()} | {MESSAGES: MESSAGE_KEYS}
+KEY_DEFAULTS = {"phase": ""}  # Older runs lack these.
 
 
 class Recorded:
@@ -78,7 +79,7 @@ class Recorded:
 
 
 def key_of(name: str, record: Record) -> Key:
-    interval, *rest = (record.get(column) for column in KEYS[name])
+    interval, *rest = (record.get(column, KEY_DEFAULTS.get(column)) for column in KEYS[name])
     return f"{number(interval):g}", *map(str, rest)
 
 
@@ -106,7 +107,7 @@ def _table(text: str, name: str, keys: Key, source: Path) -> tuple[list[str], li
         header, *rows = (list(map(unguard, row)) for row in csv.reader(io.StringIO(text), strict=True) if any(row))
     except (csv.Error, ValueError) as error:
         raise damaged(source, name, f"it is not valid CSV: {error}") from None
-    if not set(keys) <= set(header):
+    if not set(keys) <= {*header, *KEY_DEFAULTS}:
         raise damaged(
             source, name, "its first line is not the header as written; a spreadsheet may have saved it again"
         )

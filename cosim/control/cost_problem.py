@@ -33,7 +33,7 @@ class CostProblem(IntervalProblem):
         # VCG rewards the truth only if the search minimises just what was offered.
         self.cost = money_cost(point, self.sharing.baseline, with_discounts=terms.pays_savings)
         self.magnitudes = magnitudes(point, self.sharing.baseline)
-        usual_vq = max(self.sharing.vq_base, 1.0) if self.sharing.is_possible else len(self.evaluator.model.terminals)
+        usual_vq = max(self.sharing.vq_base, 1.0) if self.sharing.is_possible else self.evaluator.bus_count
         # A power of two, so that VQ comes back exactly.
         self._vq_scale = 2.0 ** round(math.log2(math.sqrt(math.prod(self.magnitudes)) / usual_vq))
 

@@ -16,6 +16,7 @@ from cosim.control.limits import (
     Limit,
     LimitSettings,
     Metered,
+    Unbalance,
     VoltageBand,
     banded_terminals,
 )
@@ -64,13 +65,17 @@ class Evaluator:
         self.entities = entities_of(devices)
         self.tolerance_pu = tolerance_pu
         self.target_pu = target_pu
+        self.bus_shares: Floats = 1 / model.phase_counts
+        self.bus_count = len({terminal.bus for terminal in model.terminals})
         centres_pu, half_widths_pu = np.transpose(bands or [Band(target_pu, tolerance_pu)] * len(model.terminals))
         is_banded = banded_terminals(model, devices) & limits.voltage
         self.band = VoltageBand(
             model, np.where(is_banded, centres_pu, 1.0), np.where(is_banded, half_widths_pu, NO_LIMIT_PU)
         )
         self._equipment = EquipmentLimits(model, devices, limits)
-        self._other_limits: Sequence[Limit] = (BranchRatings(model, is_enforced=limits.current), self._equipment)
+        self._unbalance = Unbalance(model, limits.unbalance_percent)
+        ratings = BranchRatings(model, is_enforced=limits.current)
+        self._other_limits: Sequence[Limit] = (ratings, self._equipment, self._unbalance)
 
         channels = [(device, channel) for device in devices for channel in device.channels()]
         self.solver = model.solver([channel for _, channel in channels], rules, crosscheck=crosscheck)
@@ -106,7 +111,7 @@ class Evaluator:
     ) -> Readings:
         metered = self._equipment.metered_buses
         meters_sources = self._equipment.meters_sources
-        with_currents = with_currents or meters_sources
+        with_currents = with_currents or meters_sources or self._unbalance.needs_currents
         flow = self.solver.solve(demand_mva, values, flow_tolerance_pu, metered, with_currents=with_currents)
         source_mva = self.solver.source_mva(demand_mva, flow) if meters_sources else None
         solution = Metered(**vars(flow), source_mva=source_mva)
@@ -124,7 +129,7 @@ class Evaluator:
         return Readings(**found, vq=self._vq(solution.v_pu), violation_pu=violation_pu)
 
     def _vq(self, v_pu: Floats) -> Floats:
-        return voltage_quality(v_pu, self.tolerance_pu, self.target_pu)
+        return voltage_quality(v_pu, self.tolerance_pu, self.target_pu, self.bus_shares)
 
     def as_measured(self, setpoints: Sequence[SetPoint], readings: Readings | None) -> list[SetPoint]:
         """With the powers that the flow found in its first lane. With no readings these are NaN."""

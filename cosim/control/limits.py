@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from cosim.arrays import Complexes, Flags, Floats
 from cosim.devices.base import Device
@@ -25,6 +25,8 @@ SOURCE = "source"
 SOURCE_P = "source_active"
 SOURCE_Q = "source_reactive"
 SOURCE_UNITS = {SOURCE_P: "MW", SOURCE_Q: "Mvar"}
+# So that two solvers name the same of two buses that a switch joins.
+DECIMALS_OF_A_TIE = 5
 
 
 class LimitSettings(Table):
@@ -47,6 +49,10 @@ class LimitSettings(Table):
     source_max_mvar: Annotated[Number | None, about("Most reactive power from all sources; no limit if left out")] = (
         None
     )
+    unbalance_percent: Annotated[
+        Annotated[Number, Field(ge=0.01, le=100)] | None,
+        about("Most negative ÷ positive sequence of the voltage at a bus with three phases; no limit if left out"),
+    ] = None
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
@@ -133,6 +139,7 @@ class VoltageBand(Limit):
         for terminal, band in enumerate(zip(half_widths_pu.tolist(), centres_pu.tolist(), strict=True)):
             groups[band].append(terminal)
         self._groups = [(band, np.array(terminals)) for band, terminals in sorted(groups.items())]
+        self._shares = 1 / model.phase_counts
 
     def narrowed(self, margin_pu: float) -> "VoltageBand":
         """At the terminals whose voltage is not held."""
@@ -141,8 +148,8 @@ class VoltageBand(Limit):
 
     def outside_pu(self, v_pu: Floats) -> Floats:
         if len(self._groups) == 1:
-            return violation_pu(v_pu, *self._groups[0][0])
-        return np.asarray(sum(violation_pu(v_pu[terminals], *band) for band, terminals in self._groups))
+            return violation_pu(v_pu, *self._groups[0][0], self._shares)
+        return np.asarray(sum(violation_pu(v_pu[rows], *band, self._shares[rows]) for band, rows in self._groups))
 
     def violation_pu(self, solution: Metered) -> Floats:
         return self.outside_pu(solution.v_pu)
@@ -160,7 +167,7 @@ class VoltageBand(Limit):
         v_pu = solution.v_pu[:, 0]
         nearest_pu = np.clip(v_pu, self.centres_pu - self.half_widths_pu, self.centres_pu + self.half_widths_pu)
         return [
-            Breach("voltage", self._model.terminals[at].bus, float(v_pu[at]), float(nearest_pu[at]), True)
+            Breach("voltage", self._model.terminals[at].label, float(v_pu[at]), float(nearest_pu[at]), True)
             for at in np.flatnonzero(np.abs(v_pu - nearest_pu) > ROUNDING_PU).tolist()
         ]
 
@@ -192,6 +199,35 @@ class BranchRatings(Limit):
             for branch, percent in zip(self._branches, percents, strict=True)
             if percent > 100 * (1 + ROUNDING_PU)
         ]
+
+
+class Unbalance(Limit):
+    """Its excess is a share of the limit, as a rating's is. Only the worst bus is named as a breach."""
+
+    def __init__(self, model: NetworkModel, most_percent: float | None) -> None:
+        self._buses = model.three_phase_buses
+        self._most_percent = most_percent or np.inf
+        self.needs_currents = bool(most_percent and self._buses)
+
+    def excess_pu(self, solution: Metered) -> Floats:
+        return np.abs(self._shares(solution)) - 1
+
+    def linear_excess_pu(self, solution: Metered) -> Floats:
+        return solution.v_pu[:0]
+
+    def circles(self, solution: Metered) -> Complexes:
+        shares = self._shares(solution)
+        return np.broadcast_to(shares, (len(solution.complex_loading), *shares.shape))
+
+    def breaches(self, solution: Metered) -> list[Breach]:
+        shares = np.abs(self._shares(solution)[:, 0])
+        if not shares.max(initial=0.0) > 1 + ROUNDING_PU:
+            return []
+        worst = int(shares.round(DECIMALS_OF_A_TIE).argmax())
+        return [Breach("unbalance", self._buses[worst], self._most_percent * shares[worst], self._most_percent, True)]
+
+    def _shares(self, solution: Metered) -> Complexes:
+        return 100 / self._most_percent * solution.unbalance[: None if self.needs_currents else 0]
 
 
 class Bound(NamedTuple):

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from typing import Annotated, ClassVar, NamedTuple, Self
 
 from cosim.arrays import Floats
-from cosim.devices.local_rules import Band, Curve
+from cosim.devices.local_rules import Band, Curve, Relay
+from cosim.devices.phases import DevicePhases, spelled_phases
 from cosim.devices.prices import OwnCost, Prices
 from cosim.errors import suggest
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
+from cosim.grid.wiring import short_name
 from cosim.protocol import DNO, Availability
 from cosim.schema import Name, ProfileUse, Table, about
 
@@ -115,10 +117,28 @@ def find_branch(network: Network, label: str, key: str) -> int:
     labels = network.branch_labels
     if label in labels:
         return labels.index(label)
-    backwards = (
-        known for known, each in zip(labels, network.branches, strict=True) if label == f"{each.to_bus}-{each.from_bus}"
+    meant = (
+        known
+        for known, each in zip(labels, network.branches, strict=True)
+        if label in (f"{each.to_bus}-{each.from_bus}", f"{each.from_bus}-{each.to_bus}")
+        or label.lower() == short_name(known)
     )
-    raise Misfit(key, f"the network has no branch {label}", suggest(next(backwards, label), labels))
+    raise Misfit(key, f"the network has no branch {label}", suggest(next(meant, label), labels))
+
+
+def check_phases(network: Network, bus: str, phases: Sequence[int] | None) -> None:
+    if phases is None:
+        return
+    if not network.phases:
+        raise Misfit("phases", "the network is balanced, so it has no single phases", "Remove this key.")
+    if not network.phases.legs(bus, phases):
+        own = spelled_phases(list(network.phases.measured(bus)))
+        raise Misfit("phases", f"bus {bus} has {own}", "Choose among those, or choose another bus.")
+
+
+def refuse_three_phases(network: Network, what: str) -> None:
+    if network.wiring:
+        raise Misfit("bus", f"{what} is not modelled in a three-phase network", "Remove it.")
 
 
 class Equipment(Table):
@@ -161,9 +181,15 @@ class Device(Equipment):
     can_curtail: ClassVar[bool] = False  # If so, active power below its baseline counts as curtailed.
 
     bus: Annotated[Name, about("Bus of the network that it is connected to")]
+    phases: DevicePhases = None
 
     def devices(self, network: Network) -> tuple["Device", ...]:
         return (self,)
+
+    def check_phases(self, network: Network) -> None:
+        """Raises `Misfit`."""
+        for bus in filter(None, (self.bus, self.far_bus)):
+            check_phases(network, bus, self.phases)
 
     def with_generation_scaled(self, factor: float) -> Self:
         """As `network.generation_scale` makes it."""
@@ -182,13 +208,17 @@ class Device(Equipment):
         """Those of `p_mw` and `q_mvar` that it gives without setting them."""
         return ()
 
-    def local_rule(self) -> Band | Curve | None:
+    def local_rule(self) -> Band | Curve | Relay | None:
         """What it does under local control. With none it stays at its baseline."""
         return None
 
     def channels(self) -> tuple[Channel, ...]:
         """Where the device acts on the network."""
-        return Channel(Quantity.P_MW, self.bus), Channel(Quantity.Q_MVAR, self.bus)
+        return self.channel(Quantity.P_MW), self.channel(Quantity.Q_MVAR)
+
+    def channel(self, quantity: Quantity, place: str | None = None) -> Channel:
+        """On its phases, and by default at its bus."""
+        return Channel(quantity, place or self.bus, phases=self.phases)
 
     def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
         """The value on each of its channels."""

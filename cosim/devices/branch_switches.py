@@ -11,6 +11,7 @@ from cosim.grid.flow import Channel, Quantity
 from cosim.grid.groups import Groups
 from cosim.grid.network import Network
 from cosim.grid.trees import loop_through
+from cosim.grid.wiring import PHASE_NODES, Line
 from cosim.protocol import DNO
 from cosim.schema import Name, about, refusal
 
@@ -82,12 +83,10 @@ class BranchSwitches(Equipment):
                 "branches", cause, "Take one branch of each loop out of service, or list none of its branches."
             )
         tree = {at: ends[at] for at in closed}
-        useful = {
-            at
-            for tie in set(range(len(ends))) - closed
-            if (loop := loop_through(tree, *ends[tie]))
-            for at in (tie, *loop)
-        }
+        ties = sorted(set(range(len(ends))) - closed)
+        rings = [(tie, *loop) for tie in ties if (loop := loop_through(tree, *ends[tie]))]
+        _check_same_phases(network, [[labels[at] for at in ring] for ring in rings])
+        useful = {at for ring in rings for at in ring}
         if not useful:
             fix = "Add the ties as branches that are out of service, and list them with others on their loops."
             raise Misfit("branches", "no open branch could take the place of a closed one", fix)
@@ -112,12 +111,30 @@ class BranchSwitches(Equipment):
         def is_supplied(number: int) -> bool:
             return {network.branches[number].from_bus, network.branches[number].to_bus} <= network.feeds.keys()
 
+        lines = {line.name: line for line in network.wiring.lines} if network.wiring else None
+        labels = network.branch_labels
         if self.branches is None:
-            return list(filter(is_supplied, range(len(network.branches))))
+            able = (at for at, label in enumerate(labels) if lines is None or _is_three_phase_switch(lines.get(label)))
+            return list(filter(is_supplied, able))
         numbers = sorted({find_branch(network, label, "branches") for label in self.branches})
         if dead := [network.branch_labels[number] for number in numbers if not is_supplied(number)]:
             raise Misfit("branches", f"no source supplies an end of {dead[0]}", "Leave it out, or close a path to it.")
+        if others := [labels[number] for number in numbers if lines is not None and labels[number] not in lines]:
+            raise Misfit("branches", f"{others[0]} is no line or switch", "Leave it out.")
         return numbers
+
+
+def _is_three_phase_switch(line: Line | None) -> bool:
+    return line is not None and line.is_switch and set(PHASE_NODES) <= set(line.from_nodes)
+
+
+def _check_same_phases(network: Network, rings: Sequence[Sequence[str]]) -> None:
+    lines = network.wiring.lines if network.wiring else ()
+    phases = {line.name: set(line.from_nodes) & set(PHASE_NODES) for line in lines}
+    for tie, *others in rings:
+        if unlike := [label for label in others if phases.get(label) != phases.get(tie)]:
+            cause = f"{tie} has other phases than {unlike[0]}, so it could not take its place"
+            raise Misfit("branches", cause, "Leave one of the two out.")
 
 
 def _is_closed(network: Network, number: int) -> bool:

@@ -1,15 +1,21 @@
 """An on-load tap changer on a transformer inside the network."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from cosim.devices.base import Conditions, Device, Misfit, Replaces, SetPoint, Value, find_branch
-from cosim.devices.local_rules import VoltageBand
-from cosim.devices.stepped import SteppedDevice, check_tap_range, nearest_position
+from cosim.devices.local_rules import Band, LocalControl, Relay, VoltageBand
+from cosim.devices.phases import spelled_phases
+from cosim.devices.stepped import SteppedDevice, check_local_control, check_tap_range, nearest_position
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Branch, Network
+from cosim.grid.phases import phase_nodes
+from cosim.grid.skeleton import own_taps, winding_of
+from cosim.grid.wiring import PHASE_NODES, Element, Wiring
 from cosim.schema import Name, Number, Whole, about
 
 Ratio = Annotated[Number, Field(ge=0.2, le=5)]
@@ -42,6 +48,7 @@ class BranchTap(SteppedDevice):
     band_pu: Annotated[
         VoltageBand, about("Voltages between which local control keeps the regulated bus, as in [0.99, 1.01]")
     ] = (0.99, 1.01)
+    local_control: LocalControl = None
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -59,18 +66,59 @@ class BranchTap(SteppedDevice):
             raise Misfit("bus", f"bus {self.bus} is no end of {self.branch}", "Give it as regulated_bus.")
         # A source's voltage would not answer.
         end = branch.to_bus if network.by_label[branch.to_bus].source_v_pu is None else branch.from_bus
-        found = {"bus": self.bus or end, "base_ratio": self.base_ratio or branch.ratio}
+        found = {"bus": self.bus or end, "base_ratio": self.base_ratio or self._own_ratio(network, self.branch)}
         if not self.bus and network.by_label[end].is_internal:
             # A star point can have no device, so the tap stands at its own winding and regulates the next one.
             own_bus = branch.from_bus if end == branch.to_bus else branch.to_bus
             beyond = (bus for bus, feed in network.feeds.items() if feed.parent == end)
             found |= {"bus": own_bus, "regulated_bus": self.regulated_bus or next(beyond, own_bus)}
+        if self.local_control:
+            self._check_local_control(network, self.local_control)
         return self.model_copy(update=found)
+
+    def check_phases(self, network: Network) -> None:
+        """They are those of its winding."""
+        if not (network.wiring and self.phases):
+            super().check_phases(network)
+            return
+        for label in self.branches:
+            transformer, winding = self._winding(network.wiring, label)
+            own = set(transformer.nodes[winding]) & set(PHASE_NODES)
+            named = phase_nodes(self.phases)
+            if not named <= own:
+                raise Misfit("phases", f"{label} has {spelled_phases(sorted(own))}", "Choose among those.")
+            if named != own and not transformer.is_earthed[winding]:
+                cause = f"this winding of {label} is no earthed star, so its phases cannot move apart"
+                raise Misfit("phases", cause, "Remove this key.")
+
+    def _winding(self, wiring: Wiring, label: str) -> tuple[Element, int]:
+        found = winding_of(wiring, label, self.side)
+        if found is None:
+            key = "branch" if label == self.branch else "parallel_branches"
+            raise Misfit(key, f"{label} has no windings", "Name a transformer.")
+        return found
+
+    def _own_ratio(self, network: Network, label: str) -> float:
+        if not network.wiring:
+            return _transformer(network, label, "branch").ratio
+        transformer, winding = self._winding(network.wiring, label)
+        return transformer.taps[winding]
+
+    def _check_local_control(self, network: Network, name: str) -> None:
+        taps = own_taps(network.wiring) if network.wiring else ()
+        own = {tap.control or "": tap for tap in taps if tap.branch == self.branch}
+        check_local_control(name, own, self.branch)
+        if own[name].side != (self.side or "from") or not math.isclose(own[name].step, self.step_ratio, rel_tol=1e-6):
+            cause = f"{name} moves the {own[name].side!r} side in steps of {own[name].step:g}, and this tap does not"
+            raise Misfit("local_control", cause, "Give band_pu in the place of this key.")
+
+    def local_rule(self) -> Band | Relay | None:
+        return Relay(self.local_control) if self.local_control else super().local_rule()
 
     def devices(self, network: Network) -> tuple[Device, ...]:
         if not self.parallel_branches:
             return (self,)
-        first, *others = (_transformer(network, label, "branch").ratio for label in self.branches)
+        first, *others = (self._own_ratio(network, label) for label in self.branches)
         return (ParallelTaps(**self.model_dump(), offsets=tuple(ratio - first for ratio in others)),)
 
     @property
@@ -90,7 +138,7 @@ class BranchTap(SteppedDevice):
         return nearest_position((self.base_ratio or 1.0) - self.min_ratio, self.step_ratio, self.highest_position)
 
     def channels(self) -> tuple[Channel, ...]:
-        return tuple(Channel(Quantity.RATIO, branch) for branch in self.branches)
+        return tuple(replace(self.channel(Quantity.RATIO, branch), side=self.side) for branch in self.branches)
 
     def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
         return (setpoint.ratio,)

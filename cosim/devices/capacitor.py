@@ -33,7 +33,7 @@ class Capacitor(SteppedDevice):
         return 0
 
     def channels(self) -> tuple[Channel, ...]:
-        return (Channel(Quantity.Q_MVAR, self.bus),)
+        return (self.channel(Quantity.Q_MVAR),)
 
     def effect(self, setpoint: SetPoint) -> tuple[Value, ...]:
         return (setpoint.q_mvar,)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.devices.base import Capability, Conditions, Device, Misfit, SetPoint, Value, Variable
+from cosim.devices.base import Capability, Conditions, Device, Misfit, SetPoint, Value, Variable, refuse_three_phases
 from cosim.devices.prices import OwnCost, Prices
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
@@ -142,6 +142,7 @@ class Converter(Device):
         return DC_SETPOINTS[self.dc_control], AC_SETPOINTS[self.ac_control]
 
     def fitted(self, network: Network) -> Self:
+        refuse_three_phases(network, "a converter station")
         keys = {"droop_v_pu": self.droop_v_pu or 1.0} if self.dc_control == "droop" else {}
         for field in self.sets:
             ends = (0.9, 1.1) if field.endswith("v_pu") else (-self.rating_mva, self.rating_mva)

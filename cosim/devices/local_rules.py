@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from cosim.schema import refusal
+from cosim.schema import Name, about, refusal
 
 MAX_CURVE_POINTS = 20
 # A steeper curve is a switch, for which there may be no steady state.
@@ -32,6 +32,13 @@ class Curve:
     """
 
     points: tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Relay:
+    """A tap or a bank does what this control of the network's file says."""
+
+    name: str
 
 
 def _is_pair(value: Any) -> bool:
@@ -64,3 +71,6 @@ def _check_curve(value: Any) -> Any:
 
 VoltageBand = Annotated[tuple[float, float], BeforeValidator(_check_band)]
 VoltVar = Annotated[tuple[tuple[float, float], ...], BeforeValidator(_check_curve)]
+LocalControl = Annotated[
+    Name | None, about("RegControl or CapControl of an OpenDSS file that it obeys under local control; else band_pu")
+]

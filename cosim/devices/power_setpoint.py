@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, ClassVar, Self
 
 from cosim.curves import CostCurve
-from cosim.devices.base import Capability, Conditions, Device, Misfit, SetPoint, Value, Variable
+from cosim.devices.base import Capability, Conditions, Device, Misfit, SetPoint, Value, Variable, refuse_three_phases
 from cosim.devices.prices import CURTAILMENT, OwnCost, Prices
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
@@ -48,6 +48,7 @@ class PowerSetpoint(Device):
         return (ProfileUse(("profile",), self.profile),) if self.profile else ()
 
     def fitted(self, network: Network) -> Self:
+        refuse_three_phases(network, "a power set-point")
         own_mw = network.by_label[self.bus].generation_mw
         keys = self.fitted_range(RANGE_KEYS, self.min_mw, own_mw, self.max_mw)
         if not network.is_at_source(self.bus):
@@ -64,7 +65,7 @@ class PowerSetpoint(Device):
         return self.scaled(factor, *RANGE_KEYS)
 
     def channels(self) -> tuple[Channel, ...]:
-        return (Channel(Quantity.P_MW, self.bus),)
+        return (self.channel(Quantity.P_MW),)
 
     def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
         return (setpoint.p_mw,)

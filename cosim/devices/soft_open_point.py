@@ -42,7 +42,8 @@ class SoftOpenPoint(Device):
         return self.to_bus
 
     def channels(self) -> tuple[Channel, ...]:
-        return *super().channels(), Channel(Quantity.P_MW, self.to_bus), Channel(Quantity.Q_MVAR, self.to_bus)
+        far_end = self.channel(Quantity.P_MW, self.to_bus), self.channel(Quantity.Q_MVAR, self.to_bus)
+        return *super().channels(), *far_end
 
     def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
         return setpoint.p_mw, setpoint.q_mvar, setpoint.to_p_mw, setpoint.to_q_mvar

@@ -2,14 +2,15 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
 from cosim.curves import CostCurve
-from cosim.devices.base import Capability, Conditions, Device, SetPoint, Value, Variable
-from cosim.devices.local_rules import Band, VoltageBand
+from cosim.devices.base import Capability, Conditions, Device, Misfit, SetPoint, Value, Variable
+from cosim.devices.local_rules import Band, Relay, VoltageBand
 from cosim.devices.prices import SWITCHING, OwnCost, Prices
+from cosim.errors import suggest
 from cosim.schema import Name, about, refusal
 
 
@@ -36,6 +37,12 @@ def check_tap_range(tap: Device, low_key: str, high_key: str, quantity: str) -> 
         raise refusal(cause, f"Give the {quantity} of the lowest position as {low_key}.")
 
 
+def check_local_control(name: str, fitting: Collection[str], part: str | None) -> None:
+    if name not in fitting:
+        fix = suggest(name, fitting) if fitting else "Remove this key, and give band_pu."
+        raise Misfit("local_control", f"the network has no control {name} of {part or 'this'}", fix)
+
+
 class SteppedDevice(Device):
     wears_as: ClassVar[Literal["tap", "capacitor", "switch"]]
     sets: ClassVar[tuple[str, ...]] = ("position",)
@@ -55,7 +62,7 @@ class SteppedDevice(Device):
     @abstractmethod
     def base_position(self) -> int: ...
 
-    def local_rule(self) -> Band | None:
+    def local_rule(self) -> Band | Relay | None:
         return Band(self.regulated_bus or self.bus, *self.band_pu)
 
     def capability(self, conditions: Conditions) -> Capability:

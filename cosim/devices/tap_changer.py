@@ -58,7 +58,7 @@ class TapChanger(SteppedDevice):
         return nearest_position((self.base_v_pu or 1.0) - self.v_min_pu, self.step_pu, self.highest_position)
 
     def channels(self) -> tuple[Channel, ...]:
-        return (Channel(Quantity.HELD_V_PU, self.bus),)
+        return (self.channel(Quantity.HELD_V_PU),)
 
     def effect(self, setpoint: SetPoint) -> tuple[Value, ...]:
         assert setpoint.position is not None

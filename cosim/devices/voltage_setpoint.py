@@ -54,7 +54,7 @@ class VoltageSetpoint(Device):
         )
 
     def channels(self) -> tuple[Channel, ...]:
-        return (Channel(Quantity.HELD_V_PU, self.bus),)
+        return (self.channel(Quantity.HELD_V_PU),)
 
     def effect(self, setpoint: SetPoint) -> tuple[Value | None, ...]:
         return (setpoint.v_pu,)

@@ -23,6 +23,11 @@ class Terminal(NamedTuple):
     bus: str
     phase: int | None = None
 
+    @property
+    def label(self) -> str:
+        """As OpenDSS names nodes: 632.1, and 701.1.2 between two phases."""
+        return ".".join([self.bus, *str(self.phase or "")])
+
 
 @dataclass(frozen=True)
 class Solution:

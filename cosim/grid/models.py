@@ -1,15 +1,11 @@
 """Which model a network gets."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 from cosim.grid.balanced.model import BalancedModel
 from cosim.grid.dc.grids import DcGrids
 from cosim.grid.model import NetworkModel
 from cosim.grid.network import Network
-
-if TYPE_CHECKING:
-    from cosim.grid.balanced.survey import Survey
 
 
 def model_of(
@@ -21,10 +17,3 @@ def model_of(
 
         return ThreePhaseModel(network, switched)
     return BalancedModel(network, switched, dispatched, dc)
-
-
-def survey_of(network: Network, sites: int) -> "Survey | None":
-    """Where devices would help, and how large they can be. None if no flow converges."""
-    from cosim.grid.balanced.survey import survey  # Only here, since a day needs no sparse matrices.
-
-    return survey(network, sites)

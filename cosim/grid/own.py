@@ -11,6 +11,7 @@ LOAD: Literal["load"] = "load"
 GENERATION: Literal["generation"] = "generation"
 STORAGE: Literal["storage"] = "storage"  # And whatever else is neither, such as the equivalent of a grid beyond.
 Kind = Literal["load", "generation", "storage"]
+TOTALS: tuple[Kind, Kind] = (LOAD, GENERATION)  # In the order of `Powers`.
 
 Points = tuple[tuple[float, float], ...]
 
@@ -59,6 +60,11 @@ class OwnTap:
     regulated_bus: str
     band_pu: tuple[float, float] | None = None  # Of its controller,
     control: str | None = None  # or else that one's name, in a three-phase network.
+    phases: tuple[int, ...] | None = None
+
+    @property
+    def step(self) -> float:
+        return (self.max_ratio - self.min_ratio) / (self.positions - 1)
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,7 @@ class OwnShunt:
     regulated_bus: str | None = None
     band_pu: tuple[float, float] | None = None
     control: str | None = None
+    phases: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True)

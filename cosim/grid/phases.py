@@ -45,13 +45,24 @@ class Phases:
             return [BETWEEN[phase] for phase in phases]
         return [leg for phase, leg in measured.items() if phase_nodes([phase]) <= set(phases)]
 
+    def of_legs(self, bus: str, legs: Sequence[Leg]) -> tuple[int, ...] | None:
+        """The phases that a device must name to have these legs, if there are any."""
+        given = set(map(frozenset, legs))
+        nodes = sorted({node for leg in legs for node in leg} & set(PHASE_NODES))
+        pairs = [phase for phase, leg in BETWEEN.items() if frozenset(leg) in given]
+        for phases in filter(None, (nodes, pairs)):
+            if set(map(frozenset, self.legs(bus, phases))) == given:
+                return tuple(phases)
+        return None
+
     def watched(self, bus: str, phases: Sequence[int] | None) -> list[int]:
-        """The measured phases that a device on these sees."""
+        """The measured phases that a device on these sees. Behind a transformer that has other ones, it sees all."""
         measured = list(self.measured(bus))
         if phases is None:
             return measured
         named = [phase for phase in measured if phase in phases]
-        return named or [phase for phase in measured if phase_nodes([phase]) <= phase_nodes(phases)]
+        within = [phase for phase in measured if phase_nodes([phase]) <= phase_nodes(phases)]
+        return named or within or measured
 
     @cached_property
     def live(self) -> frozenset[Node]:

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Flags, Floats
 from cosim.compiled import compiled
 
 # A tap at 1.05 p.u. is inside a band of 0.05, although 1.05 - 1 > 0.05 in floating point.
@@ -37,40 +37,47 @@ class Band(NamedTuple):
         return abs(v_pu - self.centre_pu) - self.half_width_pu <= ROUNDING_PU
 
 
-def voltage_quality(v_pu: Floats, tolerance_pu: float, target_pu: float = 1.0) -> Floats:
-    """VQ of each lane of `v_pu[node, lane]`: the sum of |V - target| / tolerance. Lower is better."""
-    return _summed_excess(v_pu, target_pu, 0.0, 0.0) / tolerance_pu
+def voltage_quality(v_pu: Floats, tolerance_pu: float, target_pu: float = 1.0, shares: Floats | None = None) -> Floats:
+    """VQ of each lane of `v_pu[node, lane]`: the sum of |V - target| / tolerance. Lower is better.
+
+    Each node counts by its share of its bus.
+    """
+    return _summed_excess(v_pu, target_pu, 0.0, 0.0, shares) / tolerance_pu
 
 
-def violation_pu(v_pu: Floats, half_width_pu: float, centre_pu: float = 1.0) -> Floats:
-    """How far the voltages of each lane lie outside the band, summed over the nodes."""
-    return _summed_excess(v_pu, centre_pu, half_width_pu, ROUNDING_PU)
+def violation_pu(v_pu: Floats, half_width_pu: float, centre_pu: float = 1.0, shares: Floats | None = None) -> Floats:
+    """How far the voltages of each lane lie outside the band, summed likewise."""
+    return _summed_excess(v_pu, centre_pu, half_width_pu, ROUNDING_PU, shares)
 
 
 def overload_pu(loading: Floats) -> Floats:
     """How far `loading[branch, lane]` lies above the ratings, as shares of them summed over the branches."""
-    return _summed_excess(np.maximum(loading, 1.0), 1.0, 0.0, ROUNDING_PU)
+    return _summed_excess(np.maximum(loading, 1.0), 1.0, 0.0, ROUNDING_PU, None)
 
 
-def nodes_outside(v_pu: Floats, centres_pu: Floats, half_widths_pu: Floats) -> int:
-    """How many of one flow's voltages add to its violation."""
-    return int((np.abs(v_pu - centres_pu) - half_widths_pu > ROUNDING_PU).sum())
+def are_outside(v_pu: Floats, centres_pu: Floats, half_widths_pu: Floats) -> Flags:
+    """Which of one flow's voltages add to its violation."""
+    return np.abs(v_pu - centres_pu) - half_widths_pu > ROUNDING_PU
 
 
-def _summed_excess(v_pu: Floats, centre_pu: float, band_pu: float, ignored_pu: float) -> Floats:
+def _summed_excess(v_pu: Floats, centre_pu: float, band_pu: float, ignored_pu: float, shares: Floats | None) -> Floats:
     """Summed node by node on either path. NumPy's `sum` changes its order with the shape, and so its rounding,
     and an idle entity must get exactly nothing."""
+    shares = np.ones(len(v_pu)) if shares is None else shares
     if v_pu.size < MIN_SIZE_TO_COMPILE:
         excess = np.abs(v_pu - centre_pu) - band_pu
-        return np.array(np.where(excess <= ignored_pu, 0.0, excess).cumsum(axis=0)[-1])
+        return np.array(np.where(excess <= ignored_pu, 0.0, shares[:, np.newaxis] * excess).cumsum(axis=0)[-1])
     total = np.zeros(v_pu.shape[1])
-    _add_excess(np.ascontiguousarray(v_pu), centre_pu, band_pu, ignored_pu, total)
+    _add_excess(np.ascontiguousarray(v_pu), centre_pu, band_pu, ignored_pu, shares, total)
     return total
 
 
 @compiled
-def _add_excess(v_pu: Floats, centre_pu: float, band_pu: float, ignored_pu: float, total: Floats) -> None:
+def _add_excess(
+    v_pu: Floats, centre_pu: float, band_pu: float, ignored_pu: float, shares: Floats, total: Floats
+) -> None:
     for node in range(v_pu.shape[0]):
+        share = shares[node]
         for lane in range(v_pu.shape[1]):
             excess = abs(v_pu[node, lane] - centre_pu) - band_pu
-            total[lane] += 0.0 if excess <= ignored_pu else excess
+            total[lane] += 0.0 if excess <= ignored_pu else share * excess

@@ -7,7 +7,7 @@ from statistics import fmean
 from cosim.grid.network import Branch, Bus, Network
 from cosim.grid.own import Injection, OwnEquipment, OwnShunt, OwnTap
 from cosim.grid.phases import Phases
-from cosim.grid.wiring import Element, Line, TapControl, Wiring, short_name
+from cosim.grid.wiring import PHASE_NODES, Element, Line, TapControl, Wiring, short_name
 
 # Under local control, a bank with this band stays as it is.
 ANY_VOLTAGE_PU = (0.5, 1.5)
@@ -31,7 +31,7 @@ def network_of(wiring: Wiring, injections: Sequence[Injection]) -> Network:
         *(_of_line(line) for line in wiring.lines if line.from_bus != line.to_bus),
         *(branch for element in wiring.elements for branch in _of_element(element)),
     )
-    own = OwnEquipment(taps=tuple(_own_taps(wiring)), shunts=tuple(_own_banks(wiring)))
+    own = OwnEquipment(taps=tuple(own_taps(wiring)), shunts=tuple(_own_banks(wiring)))
     return Network(buses, branches, injections=tuple(injections), own=own, wiring=wiring)
 
 
@@ -90,7 +90,7 @@ def _of_element(element: Element) -> Iterator[Branch]:
         yield Branch(*ends, z_ohm.real, z_ohm.imag, element.in_service, label, rating_a=rating_a)
 
 
-def _own_taps(wiring: Wiring) -> Iterator[OwnTap]:
+def own_taps(wiring: Wiring) -> Iterator[OwnTap]:
     elements = {element.name: element for element in wiring.elements}
     for control in wiring.tap_controls:
         if tap := _own_tap(control, elements[control.transformer]):
@@ -118,7 +118,14 @@ def _own_tap(control: TapControl, transformer: Element) -> OwnTap | None:
         base_ratio=tap,
         regulated_bus=control.remote_bus or transformer.buses[control.winding - 1],
         control=control.name,
+        phases=_phases_of(transformer, winding),
     )
+
+
+def _phases_of(element: Element, end: int) -> tuple[int, ...] | None:
+    """None if it has all three."""
+    nodes = sorted(set(element.nodes[end]) & set(PHASE_NODES))
+    return tuple(nodes) if 0 < len(nodes) < len(PHASE_NODES) else None
 
 
 def _own_banks(wiring: Wiring) -> Iterator[OwnShunt]:
@@ -135,4 +142,5 @@ def _own_banks(wiring: Wiring) -> Iterator[OwnShunt]:
                 step_mvar=bank.step_mvar,
                 band_pu=None if control else ANY_VOLTAGE_PU,
                 control=control,
+                phases=_phases_of(bank, 0),
             )

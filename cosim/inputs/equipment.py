@@ -1,19 +1,21 @@
 """The devices and microgrids of a scenario, checked against each other and against the network."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic import ConfigDict, ValidationError
 
-from cosim.devices.base import Device, Equipment, Misfit
+from cosim.devices.base import Device, Equipment, Misfit, check_phases
 from cosim.devices.branch_switches import BranchSwitch, BranchSwitches
 from cosim.devices.power_setpoint import PowerSetpoint, SourcePower
 from cosim.devices.stepped import SteppedDevice
 from cosim.errors import InputError, Mistake, suggest
-from cosim.grid.flow import Quantity
+from cosim.grid.flow import Channel, Quantity
 from cosim.grid.groups import Groups
 from cosim.grid.network import Network
+from cosim.grid.phases import phase_nodes
+from cosim.grid.wiring import PHASE_NODES
 from cosim.inputs.document import Document
 from cosim.inputs.takeover import doubts_about, take_over, takes_over
 from cosim.inputs.validation import validate
@@ -115,10 +117,15 @@ def check_start_positions(given: Mapping[str, int], devices: Sequence[Device], d
 
 def _fitted(entry: Entry, network: Network, document: Document, mistakes: list[Mistake]) -> Entry:
     item = entry.item
-    if not isinstance(item, Equipment) or (isinstance(item, Device) and item.bus and item.bus not in network.feeds):
+    if item is None or (isinstance(item, Device | Microgrid) and item.bus and item.bus not in network.feeds):
         return entry
     try:
+        if isinstance(item, Microgrid):
+            check_phases(network, item.bus, item.phases)
+            return entry
         item = item.fitted(network)
+        if isinstance(item, Device):
+            item.check_phases(network)
         return replace(entry, item=item, devices=item.devices(network))
     except Misfit as misfit:
         mistakes.append(document.mistake((*entry.key, misfit.key), misfit.cause, misfit.fix))
@@ -147,10 +154,17 @@ def _check_identities(entries: list[Entry], network: Network | None, document: D
                 cause = f"bus {bus} is internal: it lies inside an element, as a transformer's star point does"
                 yield document.mistake((*entry.key, key), cause, "Name a bus at which that element is connected.")
             elif network and bus and bus not in labels:
-                yield document.mistake((*entry.key, key), f"the network has no bus {bus}", suggest(bus, labels))
+                yield document.mistake((*entry.key, key), f"the network has no bus {bus}", _other_bus(bus, network))
             elif network and bus and bus not in network.feeds:
                 fix = "Put a branch to it in service, or choose another bus."
                 yield document.mistake((*entry.key, key), f"no source supplies bus {bus}", fix)
+
+
+def _other_bus(bus: str, network: Network) -> str:
+    stem, _, nodes = bus.lower().partition(".")
+    if network.wiring and nodes and stem in network.by_label:
+        return f'Write "{stem}", and give the phases by themselves, as in phases = [1, 3].'
+    return suggest(bus, (each.label for each in network.outer_buses))
 
 
 def _check_owners(entries: list[Entry], document: Document) -> Iterator[Mistake]:
@@ -187,12 +201,21 @@ def _check_clashes(entries: list[Entry], network: Network, document: Document) -
             claims.append(("bus", "generation of bus", device.channels()[0]))
         for key, words, channel in claims:
             by_node = channel.quantity is Quantity.HELD_V_PU or isinstance(device, SourcePower)
-            claim = channel.quantity, network.nodes[channel.place] if by_node else channel.place
-            if (master := masters.get(claim)) is not None:
+            place = network.nodes[channel.place] if by_node else channel.bank or channel.place
+            claimed = [(channel.quantity, place, phase) for phase in _phases_claimed(channel, network)]
+            if (master := next(filter(None, map(masters.get, claimed)), None)) is not None:
                 cause = f"{master!r} already sets the {words} {channel.place}"
                 fix = "Let only one of the two hold it." if channel.station else "Remove one of the two."
                 yield document.mistake((*entry.key, key), cause, fix)
-            masters.setdefault(claim, device.name)
+            masters = dict.fromkeys(claimed, device.name) | masters
+
+
+def _phases_claimed(channel: Channel, network: Network) -> Collection[object]:
+    if not network.wiring or channel.bank:
+        return [None]
+    if channel.quantity is Quantity.SHUNT_MVAR:  # It takes the place of nothing.
+        return []
+    return [(channel.side or "from", phase) for phase in phase_nodes(channel.phases or PHASE_NODES)]
 
 
 def _named_profiles(data: Any, key: tuple[str, ...]) -> Iterator[ProfileUse]:

@@ -37,6 +37,13 @@ def generators(network: Network, settings: NetworkSettings) -> Iterator[OwnDevic
         if element.q_profile == element.profile:
             keys["base_mvar"] = element.q_mvar or None
         keys["volt_var"] = in_shares(network.own.volt_var.get(element.label), rating_mva)
+        if element.hookup and network.phases:
+            phases = network.phases.of_legs(element.bus, element.hookup.legs)
+            if phases is None or element.hookup.model == "held":
+                continue
+            is_on_all = phases == network.phases.of_legs(element.bus, network.phases.legs(element.bus, None))
+            # Without a control of its own, which a script cannot bring, it answers no voltage.
+            keys |= {"phases": None if is_on_all else list(phases), "volt_var": []}
         yield OwnDevice(element.label, element.title, _given(keys), element.type, element=element)
 
 
@@ -60,12 +67,12 @@ def taps(network: Network, settings: NetworkSettings) -> Iterator[OwnDevice]:
         branch = branches[tap.branch]
         if network.is_live(branch):
             ends = network.nodes[branch.from_bus], network.nodes[branch.to_bus]
-            groups[ends, tap.side, round(_step(tap), 9)].append(tap)
+            groups[ends, tap.side, round(tap.step, 9), tap.control].append(tap)
     for group in groups.values():
         first, *others = group
         # Each must stay within its own range.
-        steps_down = min(round((tap.base_ratio - tap.min_ratio) / _step(tap)) for tap in group)
-        steps_up = min(round((tap.max_ratio - tap.base_ratio) / _step(tap)) for tap in group)
+        steps_down = min(round((tap.base_ratio - tap.min_ratio) / tap.step) for tap in group)
+        steps_up = min(round((tap.max_ratio - tap.base_ratio) / tap.step) for tap in group)
         if not steps_down + steps_up:
             continue
         keys = {
@@ -73,10 +80,12 @@ def taps(network: Network, settings: NetworkSettings) -> Iterator[OwnDevice]:
             "parallel_branches": [tap.branch for tap in others] or None,
             "side": "to" if first.side == "to" else None,
             "positions": steps_down + steps_up + 1,
-            "min_ratio": round(first.base_ratio - steps_down * _step(first), 12),
-            "max_ratio": round(first.base_ratio + steps_up * _step(first), 12),
+            "min_ratio": round(first.base_ratio - steps_down * first.step, 12),
+            "max_ratio": round(first.base_ratio + steps_up * first.step, 12),
             "regulated_bus": first.regulated_bus,
             "band_pu": first.band_pu and list(first.band_pu),
+            "phases": first.phases and list(first.phases),
+            "local_control": first.control,
         }
         if network.by_label[branches[first.branch].to_bus].is_internal:
             keys["bus"] = branches[first.branch].from_bus
@@ -84,12 +93,14 @@ def taps(network: Network, settings: NetworkSettings) -> Iterator[OwnDevice]:
 
 
 def shunts(network: Network, settings: NetworkSettings) -> Iterator[OwnDevice]:
-    """At each bus, the one with the widest range. Any others there stay as they are."""
+    """At each bus of a balanced network, the one with the widest range. Any others there stay as they are."""
     widest = {each.bus: each for each in sorted(network.own.shunts, key=lambda each: abs(each.steps * each.step_mvar))}
     for shunt in network.own.shunts:
-        if shunt is not widest[shunt.bus]:
+        if network.wiring and shunt.bus not in network.feeds:
             continue
-        others_mvar = network.by_label[shunt.bus].shunt_mvar - shunt.step * shunt.step_mvar
+        if shunt is not widest[shunt.bus] and not network.wiring:
+            continue
+        others_mvar = 0.0 if network.wiring else network.by_label[shunt.bus].shunt_mvar - shunt.step * shunt.step_mvar
         keys = {
             "bus": shunt.bus,
             "steps": shunt.steps,
@@ -97,6 +108,9 @@ def shunts(network: Network, settings: NetworkSettings) -> Iterator[OwnDevice]:
             "min_mvar": round(others_mvar + min(shunt.steps * shunt.step_mvar, 0.0), 12) or None,
             "regulated_bus": shunt.regulated_bus,
             "band_pu": shunt.band_pu and list(shunt.band_pu),
+            "phases": shunt.phases and list(shunt.phases),
+            "bank": shunt.label if network.wiring else None,
+            "local_control": shunt.control,
         }
         yield OwnDevice(shunt.label, shunt.title, _given(keys))
 
@@ -131,10 +145,6 @@ def own_devices(network: Network, settings: NetworkSettings) -> dict[str, dict[s
         kind: {each.title if each.title and uses[each.title] == 1 else each.label: each for each in devices}
         for kind, devices in found.items()
     }
-
-
-def _step(tap: OwnTap) -> float:
-    return (tap.max_ratio - tap.min_ratio) / (tap.positions - 1)
 
 
 def _given(keys: dict[str, Any]) -> dict[str, Any]:

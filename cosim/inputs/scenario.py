@@ -93,9 +93,10 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
     if mistakes or network_settings is None or network is None or profiles is None:
         raise InputError(*mistakes)
 
-    if len(network.buses) * len(profiles.timeline) > MAX_BUS_INTERVALS:
-        cause = f"{len(network.buses):,} buses in {len(profiles.timeline):,} intervals are above the limit"
-        fix = f"Choose a longer {spelled('step')}, so that buses × intervals is at most {MAX_BUS_INTERVALS:,}."
+    count, things = (len(network.phases.live), "nodes") if network.phases else (len(network.buses), "buses")
+    if count * len(profiles.timeline) > MAX_BUS_INTERVALS:
+        cause = f"{count:,} {things} in {len(profiles.timeline):,} intervals are above the limit"
+        fix = f"Choose a longer {spelled('step')}, so that {things} × intervals is at most {MAX_BUS_INTERVALS:,}."
         raise InputError(Mistake(document.file, "", cause, fix))
 
     for note in network.notes:

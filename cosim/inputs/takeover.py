@@ -16,6 +16,7 @@ from cosim.errors import Mistake, suggest
 from cosim.grid.elements import elements_of, reversed_branch, with_elements
 from cosim.grid.network import Network
 from cosim.grid.own import GENERATION
+from cosim.grid.wiring import Wiring
 from cosim.inputs.document import Document
 from cosim.inputs.networks.draft import listed
 from cosim.inputs.own_devices import OWN_DEVICES, OwnDevice, own_devices
@@ -55,7 +56,7 @@ def take_over(
     # A generator's Q can only follow the profile of its P, so one that has a profile of its own stays behind.
     left_q = [replace(each, p_mw=0.0) for each in elements if each.q_mvar and each.q_profile != each.profile]
     network = with_elements(network, left_q, [each.label for each in elements])
-    return _with_taps_first(plain, network)
+    return (plain, network) if network.wiring else _with_taps_first(plain, network)
 
 
 def takes_over(key: Key, data: Any) -> bool:
@@ -118,7 +119,9 @@ def _fits(device: OwnDevice, word: str) -> bool:
 def _keys(device: OwnDevice, given: Mapping[str, Any], name: Any) -> dict[str, Any]:
     own = dict(device.keys)
     if device.element and "rating_mva" in given and "profile" in given:  # It is declared in full.
-        own = {"bus": own["bus"]}
+        own = {key: own[key] for key in ("bus", "phases") if key in own}
+    if "band_pu" in given:
+        own.pop("local_control", None)
     return own | {key: value for key, value in given.items() if key != "replaces"} | {"name": name}
 
 
@@ -151,7 +154,9 @@ def doubts_about(devices: Sequence[Device], declared: Sequence[Device], network:
         yield f"These generators come on top of the generation that the network has at their buses: {places}.{fix}"
 
     taps = [each for each in devices if isinstance(each, BranchTap)]
-    if not taps:
+    if network.wiring:
+        yield from _idle_controls(devices, network.wiring)
+    if network.wiring or not taps:  # In three phases, those side by side are seldom in parallel.
         return
     ends = {
         label: frozenset(network.nodes[bus] for bus in (branch.from_bus, branch.to_bus))
@@ -167,3 +172,13 @@ def doubts_about(devices: Sequence[Device], declared: Sequence[Device], network:
                 f"{tap.name} moves {tap.branch} without {listed(others)}, which is in parallel, so reactive power can "
                 "circulate between them. To move them together, list them in one tap's parallel_branches."
             )
+
+
+def _idle_controls(devices: Sequence[Device], wiring: Wiring) -> Iterator[str]:
+    moved = {channel.bank or channel.place for device in devices for channel in device.channels()}
+    parts = [*(each.transformer for each in wiring.tap_controls), *(each.bank for each in wiring.bank_controls)]
+    if idle := [name for name in parts if name not in moved]:
+        yield (
+            f"No device takes over {listed(idle)}, so they stay where the network's file leaves them, and their "
+            'controls do not act. Add a [[branch_tap]] or a [[shunt]] with replaces = "*".'
+        )

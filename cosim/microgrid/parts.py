@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from cosim.devices.connection import Connection
 from cosim.devices.local_rules import DEFAULT_VOLT_VAR, VoltVar
+from cosim.devices.phases import DevicePhases
 from cosim.devices.prices import OwnReactivePrice
 from cosim.schema import (
     MAX_PRICE_FACTOR,
@@ -123,6 +124,7 @@ class Microgrid(Table):
 
     name: Annotated[Name, about("Name of the microgrid, which no other microgrid or device may have")]
     bus: Annotated[Name, about("Bus of the network that it is connected to")]
+    phases: DevicePhases = None
     owner: Annotated[Name | None, about("Who is paid for what it does; the microgrid itself if left out")] = None
     transformer_mva: Annotated[
         Power, about("Rating of its connection, which limits active and reactive power together")
@@ -189,6 +191,7 @@ class Microgrid(Table):
         return Connection(
             name=self.name,
             bus=self.bus,
+            phases=self.phases,
             owner=self.owner or self.name,
             transformer_mva=self.transformer_mva,
             volt_var=self.volt_var,

@@ -9,6 +9,8 @@ from cosim.grid.dc.grids import DcGrids
 from cosim.grid.groups import Groups
 from cosim.grid.network import Network
 
+LEAST_SHARE_PLACED = 0.25  # Files often leave out the buses behind service transformers.
+
 
 def tree_parents(network: Network) -> dict[str, str | None]:
     """Of each supplied bus, parents first. An internal bus is not drawn, so its children hang from its parent."""
@@ -73,3 +75,23 @@ def dc_links(dc: DcGrids | None) -> Iterator[tuple[str, str]]:
 
 def soft_links(devices: Iterable[Device]) -> Iterator[tuple[str, str]]:
     return ((device.bus, device.far_bus) for device in devices if device.far_bus)
+
+
+def map_places(network: Network) -> dict[str, tuple[float, float]] | None:
+    """Of the same buses as in the tree, if enough have coordinates. Any other stands at its nearest neighbour's."""
+    parents = tree_parents(network)
+    buses = network.wiring.buses if network.wiring else ()
+    given = {bus.bus: (bus.x, bus.y) for bus in buses if bus.x is not None and bus.y is not None and bus.bus in parents}
+    if len(set(given.values())) < max(LEAST_SHARE_PLACED * len(parents), 2):
+        return None
+    places = dict(given)
+    for bus, parent in parents.items():
+        if bus not in places and parent in places:
+            places[bus] = places[parent]
+    for bus, parent in reversed(parents.items()):
+        if parent is not None and parent not in places and bus in places:
+            places[parent] = places[bus]
+    anywhere = next(iter(given.values()))
+    for bus, parent in parents.items():
+        places.setdefault(bus, places.get(parent or "", anywhere))
+    return {bus: places[bus] for bus in parents}

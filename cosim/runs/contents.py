@@ -12,7 +12,15 @@ from cosim.runs.caveats import caveats_of
 from cosim.runs.csv_files import to_csv
 from cosim.runs.formats import RUN_FORMAT
 from cosim.runs.messages import message_records
-from cosim.runs.stored_inputs import BRANCHES, BUSES, INJECTIONS, PROFILES, SCENARIO, input_files, resolved_scenario
+from cosim.runs.stored_inputs import (
+    BRANCHES,
+    BUSES,
+    FURTHER_NETWORK_TABLES,
+    PROFILES,
+    SCENARIO,
+    input_files,
+    resolved_scenario,
+)
 from cosim.runs.summary import summarise
 from cosim.runs.tables import TABLES
 from cosim.runs.tables.dc import DC_TABLES
@@ -31,7 +39,7 @@ STUDY_TABLES = (
     *("front.csv", "searches.csv", "fronts.csv", "convergence.csv", "voltages.csv"),
     *(table.file for table in DC_TABLES.values()),
 )
-INPUT_NAMES = (SCENARIO, BUSES, BRANCHES, INJECTIONS, PROFILES)
+INPUT_NAMES = (SCENARIO, BUSES, BRANCHES, *FURTHER_NETWORK_TABLES, PROFILES)
 FILE_NAMES = (MANIFEST, *TABLES, MESSAGES, *INPUT_NAMES)
 
 # Made from those files, so outside the digest, and stale once they are replaced.
@@ -41,7 +49,7 @@ STATEMENTS = "statements"
 FIGURE_NAMES = (
     *("envelope", "quality", "events", "feeder", "heat-map", "buses", "loading", "contributions", "payments", "front"),
     *("switches", "set-points", "active-power", "reactive-power", "far-ends", "dc-voltages", "converters"),
-    *(r"dispatch(-\d+)?", "profiles", "costs"),
+    *(r"dispatch(-\d+)?", "profiles", "costs", "distance", "unbalance"),
     *("voltages", "optimisers", "convergence", r"key-\d+", "seeds", "calendar", "payments-by-month"),
 )
 FIGURE_FILE = re.compile(rf"\d\d-({'|'.join(FIGURE_NAMES)})\.(svg|pdf|png)")
@@ -80,8 +88,9 @@ def files_of_study(manifest: Mapping[str, Any]) -> list[str]:
 
 def _as_listed(names: list[str], manifest: Mapping[str, Any]) -> list[str]:
     listed = manifest.get("files")
-    has_injections = isinstance(listed, dict) and INJECTIONS in listed
-    return [name for name in names if name != INJECTIONS or has_injections]
+    return [
+        name for name in names if name not in FURTHER_NETWORK_TABLES or (isinstance(listed, dict) and name in listed)
+    ]
 
 
 def statement_stem(entity: str) -> str:

@@ -20,7 +20,7 @@ from cosim.scenario.inputs import KINDS, Inputs
 
 Record = Mapping[str, Any]
 
-CONNECTION_KEYS = ("name", "bus", "owner", "transformer_mva", "volt_var")
+CONNECTION_KEYS = ("name", "bus", "phases", "owner", "transformer_mva", "volt_var")
 CONTRACT_KEYS = ("contract_mw", "contract_profile")
 PRIVATE_DEVICE_KEYS = (*OWN_PRICES, "curtailment_profile", "emission_lb_h", "emission_lb_mwh", "emission_lb_mw2h")
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from cosim.cells import unguard
 from cosim.runs.schema import Kind
-from cosim.runs.stored_inputs import BUSES, PROFILES
+from cosim.runs.stored_inputs import BRANCHES, BUSES, PROFILES, SOURCES
 from cosim.runs.tables import COLUMN_KINDS
 
 if TYPE_CHECKING:
@@ -22,6 +22,9 @@ KINDS = COLUMN_KINDS | {
     **dict.fromkeys(("cluster", "seed", "points", "evaluations"), Kind.COUNT),
     **dict.fromkeys(("compromise", "in_service"), Kind.FLAG),
 }
+# A three-phase network's own tables, in which a list is text.
+PHASE_KINDS = KINDS | dict.fromkeys(("name", "from_nodes", "to_nodes", "r_ohm", "x_ohm", "b_us", "g_us"), Kind.TEXT)
+PHASE_KINDS |= dict.fromkeys(("between_phases", "is_switch"), Kind.FLAG)
 
 
 def to_table(files: Mapping[str, bytes], name: str) -> "pd.DataFrame":
@@ -29,6 +32,8 @@ def to_table(files: Mapping[str, bytes], name: str) -> "pd.DataFrame":
     import pandas as pd  # Only here, since the command line needs no tables and starts faster without.
 
     known = {"time": Kind.TEXT} if name == PROFILES else KINDS  # Users name the profiles.
+    if name in (BUSES, BRANCHES) and SOURCES in files:
+        known = PHASE_KINDS
     # Read as text, since older versions of pandas parse some floats to the wrong last digit.
     table = pd.read_csv(io.BytesIO(files[name]), dtype=object, keep_default_na=False, na_values=[""])
     table = table.dropna(how="all").reset_index(drop=True)
@@ -43,7 +48,7 @@ def to_table(files: Mapping[str, bytes], name: str) -> "pd.DataFrame":
             case Kind.POSITION:
                 table[column] = cells.astype("float64").astype("Int64")
             case Kind.FLAG:
-                table[column] = cells.str.lower() == "true"
+                table[column] = cells.fillna(str(column == "in_service")).str.lower() == "true"
             case _:
                 table[column] = cells.astype("float64")
     return table.rename(columns=unguard)

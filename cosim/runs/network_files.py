@@ -4,12 +4,15 @@ from dataclasses import fields
 
 from cosim.grid.network import Branch, Bus, Network
 from cosim.inputs.networks.headings import BRANCH_COLUMNS, BUS_COLUMNS, INJECTION_COLUMNS
+from cosim.inputs.networks.phase_tables import tables_of
 from cosim.runs.csv_files import Cell, to_csv
 
 ALWAYS_WRITTEN = 5  # Of each table's first columns.
 
 
 def network_files(network: Network) -> dict[str, bytes]:
+    if network.wiring:
+        return {name: to_csv(rows) for name, rows in tables_of(network.wiring, network.injections).items()}
     buses = [_given(bus, "bus") for bus in network.buses]
     branches = [_branch_cells(branch, network) for branch in network.branches]
     files = {"buses.csv": _table(buses, BUS_COLUMNS), "branches.csv": _table(branches, BRANCH_COLUMNS)}

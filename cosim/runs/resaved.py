@@ -9,15 +9,14 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, time
+from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.inputs.files import TextFile
-from cosim.inputs.networks.tables import read_tables
 from cosim.runs.contents import MANIFEST
 from cosim.runs.frames import KINDS
 from cosim.runs.opening import is_unedited, with_plain_line_ends
 from cosim.runs.schema import Kind
-from cosim.runs.stored_inputs import BRANCHES, BUSES, PROFILES
+from cosim.runs.stored_inputs import PROFILES, stored_network
 from cosim.scenario.timeline import UNDATED, label
 
 Column = Sequence[str]
@@ -43,7 +42,7 @@ def as_written(files: Mapping[str, bytes]) -> dict[str, bytes]:
     for name in tables:
         plain[name] = _rewritten(name, plain[name], {"time" if name == PROFILES else "start": _times_from(first_start)})
     with suppress(InputError):  # Whoever reads the inputs next reports that.
-        network = read_tables(TextFile(BUSES, plain[BUSES].decode()), TextFile(BRANCHES, plain[BRANCHES].decode()))
+        network = stored_network(plain, Path())
         labels = {"bus": _labels_among(network.by_label), "branch": _labels_among(network.branch_labels)}
         for name in tables:
             if not name.startswith("inputs/"):

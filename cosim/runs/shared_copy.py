@@ -18,7 +18,7 @@ from cosim.runs.disclosure import OWN_TABLES, PUBLIC_TABLES, Record, View, own_c
 from cosim.runs.formats import RUN_FORMAT
 from cosim.runs.opening import COPY_AGAIN, Load, check_entity, damaged, read_manifest, read_stored, with_plain_line_ends
 from cosim.runs.resaved import as_written
-from cosim.runs.stored_inputs import BRANCHES, BUSES, INJECTIONS, PROFILES, SCENARIO, read_inputs
+from cosim.runs.stored_inputs import BRANCHES, BUSES, FURTHER_NETWORK_TABLES, PROFILES, SCENARIO, read_inputs
 from cosim.runs.tables import TABLES
 from cosim.version import __version__
 
@@ -151,8 +151,7 @@ def _file_names(manifest: Record) -> list[str]:
         return [name for name in tables if TABLES[name].since <= manifest["run_format"]]
 
     names = [*of_its_format(PUBLIC_TABLES), MESSAGES, SCENARIO, BUSES, BRANCHES, PROFILES]
-    if INJECTIONS in manifest["files"]:
-        names.append(INJECTIONS)
+    names += [name for name in FURTHER_NETWORK_TABLES if name in manifest["files"]]
     if manifest["entity"] is not None:
         names += [OWN + name for name in (*of_its_format(OWN_TABLES), MESSAGES, SCENARIO, PROFILES)]
     return names

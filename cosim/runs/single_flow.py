@@ -4,10 +4,12 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from cosim.devices.branch_tap import BranchTap
+from cosim.devices.capacitor import Capacitor
 from cosim.grid.model import Row
 from cosim.runs.csv_files import records_to_csv, to_csv
 from cosim.runs.frames import to_table
-from cosim.runs.snapshot import Snapshot
+from cosim.runs.snapshot import Snapshot, node_label
 from cosim.runs.stored_inputs import BUSES
 from cosim.runs.tables.dc import DC_TABLES
 from cosim.scenario.inputs import Inputs
@@ -47,13 +49,15 @@ class Flow:
             "load_mw": math.fsum(_known(row["load_mw"]) or 0.0 for row in buses),
             "source_mw": _known(snapshot.source_mva.real),
             "source_mvar": _known(snapshot.source_mva.imag),
-            "v_pu": _by_label(buses, "bus", "v_pu"),
-            "angle_deg": _by_label(buses, "bus", "angle_deg"),
+            "v_pu": _by_node(buses, "v_pu"),
+            "angle_deg": _by_node(buses, "angle_deg"),
             "current_a": _by_label(branches, "branch", "current_a"),
             "loading_percent": _by_label(branches, "branch", "loading_percent"),
             "broken": snapshot.broken,
             "notes": list(inputs.notes),
         }
+        if inputs.network.wiring:
+            self.summary |= _by_phase(inputs, snapshot)
         if inputs.model.dc:
             converters = snapshot.dc["converters"]
             dc_buses = snapshot.dc["dc_buses"]
@@ -67,7 +71,7 @@ class Flow:
 
     @cached_property
     def buses(self) -> "pd.DataFrame":
-        """Each bus's voltage, load and generation."""
+        """Each bus's voltage, load and generation. In a three-phase network it has a row for each node."""
         return self._table(BUS_RESULTS)
 
     @cached_property
@@ -108,3 +112,24 @@ def _known(value: float) -> float | None:
 
 def _by_label(rows: list[Row], key: str, column: str) -> dict[str, float | None]:
     return {row[key]: _known(row[column]) for row in rows}
+
+
+def _by_node(rows: list[Row], column: str) -> dict[str, float | None]:
+    return {node_label(row): _known(row[column]) for row in rows}
+
+
+def _by_phase(inputs: Inputs, snapshot: Snapshot) -> dict[str, Any]:
+    terminals = zip(inputs.model.terminals, snapshot.terminals_pu, strict=True)
+    percents = _by_label(snapshot.buses, "bus", "unbalance_percent")
+    devices = list(zip(inputs.network_devices(), snapshot.setpoints, strict=True))
+    return {
+        "phase_v_pu": {terminal.label: _known(v_pu) for terminal, v_pu in terminals},
+        "unbalance_percent": {bus: percents[bus] for bus in inputs.model.three_phase_buses},
+        "taps": {
+            tap.name: round(float(at.ratio - 1) / tap.step_ratio)
+            for tap, at in devices
+            if isinstance(tap, BranchTap) and at.ratio is not None
+        },
+        "banks": {bank.name: int(at.position or 0) for bank, at in devices if isinstance(bank, Capacitor)},
+        "restless": snapshot.restless,
+    }

@@ -9,8 +9,10 @@ from typing import Any
 import tomli_w
 
 from cosim.errors import InputError, Mistake
+from cosim.grid.network import Network
 from cosim.inputs.document import parse_document
 from cosim.inputs.files import TextFile, as_text
+from cosim.inputs.networks.phase_tables import FILES, read_phase_tables
 from cosim.inputs.networks.tables import read_tables
 from cosim.inputs.profiles.csv.headings import LENGTH_HEADING
 from cosim.inputs.profiles.elements import ELEMENT_PROFILES
@@ -25,9 +27,13 @@ from cosim.scenario.timeline import label
 from cosim.schema import Table
 
 SCENARIO = "inputs/scenario.toml"
-BUSES = "inputs/network/buses.csv"
-BRANCHES = "inputs/network/branches.csv"
-INJECTIONS = "inputs/network/injections.csv"  # Only if the network has any.
+NETWORK = "inputs/network/"
+BUSES = NETWORK + "buses.csv"
+BRANCHES = NETWORK + "branches.csv"
+INJECTIONS = NETWORK + "injections.csv"
+SOURCES = NETWORK + "sources.csv"  # Every three-phase network has it, and no other.
+# A run has only those for which its network has rows.
+FURTHER_NETWORK_TABLES = tuple(NETWORK + name for name in FILES if NETWORK + name not in (BUSES, BRANCHES))
 PROFILES = "inputs/profiles.csv"
 PROFILES_TABLE = {"file": "profiles.csv"}
 
@@ -88,7 +94,7 @@ def _forecast_columns(inputs: Inputs) -> dict[str, str]:
 def input_files(inputs: Inputs, caveats: Sequence[str] = ()) -> dict[str, bytes]:
     """`caveats` stand as comments at the head of the scenario."""
     comments = "".join(f"# {line}\n" for caveat in caveats for line in textwrap.wrap(_printable(caveat), 116))
-    network = {f"inputs/network/{name}": data for name, data in network_files(inputs.network).items()}
+    network = {NETWORK + name: data for name, data in network_files(inputs.network).items()}
     return {SCENARIO: comments.encode() + scenario_file(inputs), **network, PROFILES: profiles_file(inputs)}
 
 
@@ -127,10 +133,18 @@ def read_inputs(files: Mapping[str, bytes], folder: Path) -> Inputs:
     ):
         cause = "it does not take its network and profiles from beside it, as a run's scenario does"
         raise InputError(Mistake(scenario.name, "", cause, "Copy the run folder again from its source."))
-    injections = text(folder / INJECTIONS) if INJECTIONS in files else None
-    document.contents["network", "file"] = read_tables(text(folder / BUSES), text(folder / BRANCHES), injections)
+    document.contents["network", "file"] = stored_network(files, folder)
     document.contents["profiles", "file"] = text(folder / PROFILES)
     return check_scenario(document)
+
+
+def stored_network(files: Mapping[str, bytes], folder: Path) -> Network:
+    names = filter(files.__contains__, (BUSES, BRANCHES, *FURTHER_NETWORK_TABLES))
+    tables = {name: as_text(str(folder / name), files[name]) for name in names}
+    if SOURCES in tables:
+        by_file = {name.removeprefix(NETWORK): table for name, table in tables.items()}
+        return read_phase_tables(str(folder / NETWORK), by_file)
+    return read_tables(tables[BUSES], tables[BRANCHES], tables.get(INJECTIONS))
 
 
 def _names_only_columns(forecast: Any) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.grid.quality import ROUNDING_PU, nodes_outside
+from cosim.grid.quality import ROUNDING_PU, are_outside
 from cosim.microgrid.parts import Microgrid
 from cosim.runs.caveats import caveats_of
 from cosim.runs.summary_costs import cost_figures, plant_figures
@@ -82,16 +82,18 @@ def _network_figures(states: Sequence[NetworkState], inputs: Inputs) -> dict[str
     hours = inputs.profiles.timeline.hours
     bands_pu = np.transpose(inputs.terminal_bands)[:, inputs.banded]
     solved = [(state, length) for state, length in zip(states, hours, strict=True) if not math.isnan(state.vq)]
-    outside = [length * nodes_outside(state.v_pu[inputs.banded], *bands_pu) for state, length in solved]
+    buses = np.unique([terminal.bus for terminal in inputs.model.terminals], return_inverse=True)[1][inputs.banded]
+    counts = [len(np.unique(buses[are_outside(state.v_pu[inputs.banded], *bands_pu)])) for state in states]
     return {
         "vq": math.fsum(state.vq * length for state, length in solved) if solved else None,
         "loss_mwh": math.fsum(state.loss_mw * length for state, length in solved) if solved else None,
         "v_min_pu": min((float(state.v_pu.min()) for state, _ in solved), default=None),
         "v_max_pu": max((float(state.v_pu.max()) for state, _ in solved), default=None),
-        "bus_hours_outside": math.fsum(outside) if solved else None,
-        "violated_intervals": [
-            at for at, state in enumerate(states) if nodes_outside(state.v_pu[inputs.banded], *bands_pu)
-        ],
+        "bus_hours_outside": math.fsum(np.multiply(counts, hours)) if solved else None,
+        "violated_intervals": np.flatnonzero(counts).tolist(),
+        "max_unbalance_percent": max(
+            (state.max_unbalance_percent for state, _ in solved if len(state.unbalance_percent)), default=None
+        ),
         "max_loading_percent": max((s.max_loading_percent for s, _ in solved if len(s.loading)), default=None),
         "overloaded_intervals": [at for at, state in enumerate(states) if (state.loading > 1 + ROUNDING_PU).any()],
         "broken_intervals": [at for at, state in enumerate(states) if state.violation_pu > 0],

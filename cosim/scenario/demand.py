@@ -8,12 +8,11 @@ from cosim.arrays import Complexes, Floats
 from cosim.devices.base import Device
 from cosim.grid.model import NetworkModel, Powers
 from cosim.grid.network import Network
-from cosim.grid.own import GENERATION, LOAD, Kind
+from cosim.grid.own import TOTALS
 from cosim.scenario.network_tables import DcTables, NetworkSettings
 from cosim.scenario.profiles import Profiles
 
 NO_PROFILE = -1
-KINDS: tuple[Kind, Kind] = (LOAD, GENERATION)  # In the order of `Powers`.
 # A power that a row of `Powers` includes, with the factor on it and the profiles of its P and its Q.
 TERM = np.dtype([("row", int), ("mva", complex), ("scale", float), ("p_profile", int), ("q_profile", int)])
 
@@ -41,7 +40,7 @@ class NetworkDemand:
             profiles.timeline, {name: row for name, row in profiles.values.items() if name in used}
         )
         numbers: dict[str | None, int] = {name: number for number, name in enumerate(self._profiles.values)}
-        terms: dict[str, list[tuple[object, ...]]] = {kind: [] for kind in KINDS}
+        terms: dict[str, list[tuple[object, ...]]] = {kind: [] for kind in TOTALS}
         for row, part in parts:
             followed = numbers.get(part.profile, NO_PROFILE), numbers.get(part.q_profile, NO_PROFILE)
             terms[part.total].append((row, part.share_of_total_mva, settings.scale_of(part), *followed))

@@ -18,7 +18,7 @@ from cosim.devices.prices import Prices
 from cosim.devices.stepped import StepLimits, SteppedDevice
 from cosim.grid.dc.grids import DcGrids
 from cosim.grid.flow import Quantity
-from cosim.grid.model import NetworkModel
+from cosim.grid.model import NetworkModel, Terminal, listed_terminals
 from cosim.grid.models import model_of
 from cosim.grid.network import Network
 from cosim.grid.quality import Band
@@ -158,6 +158,10 @@ class Inputs:
         converters = [device for device in self.devices if isinstance(device, Converter)]
         dc = DcGrids(self.dc.buses, self.dc.lines, converters) if self.dc.buses else None
         return model_of(self.network, switched, dispatched, dc)
+
+    @cached_property
+    def listed_terminals(self) -> list[tuple[Terminal, int | None]]:
+        return listed_terminals(self.network, self.model)
 
     @cached_property
     def banded(self) -> Flags:

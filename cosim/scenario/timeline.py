@@ -82,6 +82,10 @@ class Timeline:
         offset = self.start.utcoffset()
         return moment if offset is None else moment.replace(tzinfo=timezone(offset + shift))
 
+    def hour_of_day(self, interval: int) -> float:
+        """At its start."""
+        return seconds_of_day(self.moment_at(int(self.edges_s[interval]))) / HOUR_S
+
     def label_at(self, elapsed_s: float) -> str:
         text = label(self.moment_at(elapsed_s))
         text = "24:00" if text == "00:00" and elapsed_s == self.span_s else text

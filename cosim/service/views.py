@@ -9,6 +9,17 @@ Row = dict[str, Any]
 Band = tuple[float, ...] | None
 
 
+class PhaseProfile(BaseModel):
+    """Each phase of each bus of a three-phase network."""
+
+    labels: list[str]
+    buses: list[int] = Field(description="Places in the sketch's buses.")
+    phases: list[int] = Field(description="Behind a single-phase transformer, the phase that feeds it.")
+    distances: list[float] = Field(description="From the source.")
+    distance_title: str
+    parents: list[int | None] = Field(description="The place of the one that feeds it.")
+
+
 class Sketch(BaseModel):
     """A network laid out as a tree. Branches join buses by their places in `buses`."""
 
@@ -20,12 +31,15 @@ class Sketch(BaseModel):
     loops: list[tuple[int, int]] = Field(description="Branches that close loops, and DC links.")
     bands_pu: list[Band] = Field([], description="Each bus's lowest and highest voltage, if it has a band.")
     target_pu: float = Field(1.0, description="The voltage from which VQ is measured.")
+    coordinates: list[tuple[float, float]] = Field([], description="Each bus's x and y, if the network has them.")
+    profile: PhaseProfile | None = None
 
 
 class NetworkReading(BaseModel):
     sentences: list[str]
     sketch: Sketch
     v_pu: list[Figure] = Field(description="For each bus of the sketch, without control.")
+    phase_v_pu: list[Figure] = Field([], description="For each phase of the sketch's profile, if it has one.")
     flow: Row = Field(description="As `cosim flow --json` prints it.")
 
 
@@ -75,7 +89,8 @@ class IntervalView(BaseModel):
     """One interval's rows of the run folder's tables."""
 
     interval: Row
-    v_pu: list[Figure] = Field(description="For each bus of the outline's sketch.")
+    v_pu: list[Figure] = Field(description="For each bus of the outline's sketch: of its phases, the furthest off.")
+    phase_v_pu: list[Figure] = Field([], description="For each phase of that sketch's profile, if it has one.")
     setpoints: list[Row]
     dispatch: list[Row]
     ledger: list[Row]

@@ -73,7 +73,7 @@ class Plant:
         for day in deadlines.timeline.days:
             for interval in day:
                 yield until(clock, deadlines[interval].metering_s)
-                self.metering = self._happen(interval)
+                self.metering = self._happen(interval, deadlines.timeline.hour_of_day(interval))
                 for name, before in self._positions.items():
                     self._positions[name] = int(self.meter(name).position or 0)
                     self._steps_today[name] += abs(self._positions[name] - before)
@@ -82,14 +82,14 @@ class Plant:
     def _failed(self, kind: str) -> frozenset[str]:
         return frozenset(name for name in self._numbers if self._faults.holds(kind, name))
 
-    def _happen(self, interval: int) -> Metering:
+    def _happen(self, interval: int, hour: float) -> Metering:
         demand_mva = self._actual.mva(interval)
         now = self.telemetry()
         offers = {name: Availability.fixed_at(float(at.p_mw), rating) for name, (at, rating) in self._exchanges.items()}
         conditions = Conditions(self._actual.device_profiles(interval), offers, now.positions, now.reach, now.tripped)
         space = ControlSpace(self._evaluator.devices, conditions)
         if self._is_local:
-            x = self._follow_local_rules(interval, OperatingPoint(self._evaluator, space, demand_mva))
+            x = self._follow_local_rules(interval, hour, OperatingPoint(self._evaluator, space, demand_mva))
             return Metering(demand_mva, conditions, space.setpoints(x))
         assert self._ordered is not None, "the DNO decides before the orders are due"
         setpoints = space.setpoints(space.repair(self._ordered[None])[0])
@@ -97,8 +97,8 @@ class Plant:
             setpoints[self._numbers[name]] = setpoint
         return Metering(demand_mva, conditions, setpoints)
 
-    def _follow_local_rules(self, interval: int, point: OperatingPoint) -> Floats:
-        state = local_steady_state(point)
+    def _follow_local_rules(self, interval: int, hour: float, point: OperatingPoint) -> Floats:
+        state = local_steady_state(point, hour)
         self.events += [Event(interval, name, "between_steps", v_pu) for name, v_pu in state.between_steps.items()]
         self.events += [Event(interval, name, "step_unsolved", v_pu) for name, v_pu in state.blocked.items()]
         if not state.is_steady:

@@ -47,6 +47,7 @@ class NetworkCosts:
 class NetworkState:
     v_pu: Floats  # [terminal]
     loading: Floats  # [rated branch], as shares of the ratings
+    unbalance_percent: Floats  # [bus with three phases]
     dc: DcFlows | None  # With one lane.
     vq: float
     violation_pu: float
@@ -60,6 +61,7 @@ class NetworkState:
         return cls(
             v_pu=readings.v_pu[:, 0].copy(),
             loading=readings.loading[:, 0].copy(),
+            unbalance_percent=100 * np.abs(readings.unbalance[:, 0]),
             dc=readings.dc,
             vq=float(readings.vq[0]),
             violation_pu=float(readings.violation_pu[0]),
@@ -72,6 +74,10 @@ class NetworkState:
     @property
     def max_loading_percent(self) -> float:
         return 100 * float(self.loading.max()) if len(self.loading) else np.nan
+
+    @property
+    def max_unbalance_percent(self) -> float:
+        return float(self.unbalance_percent.max()) if len(self.unbalance_percent) else np.nan
 
 
 class Saving(NamedTuple):

@@ -65,7 +65,9 @@ def busiest_own_day(network: Network) -> datetime.date | None:
     for name in powers_mw:
         table, column = network.own.profiles[name]
         found[name] = table.source.series(column, Options(ProfileSettings(), name, shared=True))
-    first = next(iter(found.values()))
+    if not found:
+        return None
+    first = max(found.values(), key=lambda series: not series.is_one_day)
     alike = [name for name, series in found.items() if np.array_equal(series.axis.starts_s, first.axis.starts_s)]
     day = _day_of_peak(first, np.abs(np.sum([powers_mw[name] * found[name].values for name in alike], axis=0)))
     return None if first.is_one_day or isinstance(day, int) else day

@@ -28,6 +28,7 @@ ABOUT = {
 REMARKS = {
     "parallel_branches": "They move together, so that no reactive power circulates between them.",
     "band_pu": "Under local control, it keeps regulated_bus between these.",
+    "local_control": "Under local control, it obeys this control of the network's file.",
     "min_share": "How far it can be curtailed, as a share of what is available.",
     "share_step": "By any amount. With steps, as in 0.1, many generators take much longer.",
     "owner": "Who is paid for what it does.",
@@ -141,7 +142,11 @@ class OwnTables:
             yield f"Q(V) curves that rise with the voltage, or have a jump: {listed(unfit)}"
         if idle := [each.label for each in generators if each.element and each.element.scaling == 0]:
             yield f"the active power of generators whose scaling is 0, so that they give only Q: {listed(idle)}"
-        if not network.own.elements:
+        if network.wiring:
+            taken = {each.label for each in generators}
+            if unfit := [each.label for each in elements if each.kind == GENERATION and each.label not in taken]:
+                yield f"generators that hold a voltage, or have a star point of their own: {listed(unfit)}"
+        elif not network.own.elements:
             tapped = zip(network.branch_labels, network.branches, strict=True)
             if fixed := [label for label, branch in tapped if branch.ratio != 1 and network.is_live(branch)]:
                 yield f"ratios, for which this kind of file gives no range: {listed(fixed)}"

@@ -13,12 +13,12 @@ import tomli_w
 
 from cosim.errors import InputError, Mistake, spelled
 from cosim.grid.elements import elements_of
-from cosim.grid.models import survey_of
 from cosim.grid.network import Network
 from cosim.grid.own import LOAD
+from cosim.grid.survey import survey
 from cosim.inputs.networks.draft import listed
 from cosim.scenario.settings import SCENARIO_FORMAT
-from cosim.starter.own_tables import OwnTables
+from cosim.starter.own_tables import NOUNS, OwnTables
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def first_scenario(
     table_keys: Mapping[str, Any],
 ) -> str:
     """`file` is the network's path as the scenario gives it, and `load` the keys of that profile."""
-    found = survey_of(network, sites=4)
+    found = survey(network, sites=4)
     if not found:
         fix = "Check the units of its impedances and its generation."
         raise InputError(Mistake(file, "", "the network has no power-flow solution, even with next to no load", fix))
@@ -55,6 +55,9 @@ def first_scenario(
         log.warning("A branch is at %.0f%% of its rating, so limits.current is false.", 100 * found.max_loading)
     named = {name for bus in network.buses for name in (bus.load_profile, bus.load_q_profile, bus.generation_profile)}
     named |= {name for each in network.injections for name in (each.profile, each.q_profile)}
+    named -= network.own.profiles.keys()
+    # A feeder's regulators are taken over even among examples, since it would not work without them.
+    is_regulated = bool(network.wiring and network.own.taps)
 
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("cosim", "starter"),
@@ -78,7 +81,8 @@ def first_scenario(
         has_ratings=found.has_ratings,
         credible_ratings=found.max_loading <= MAX_CREDIBLE_LOADING,
         tolerance_pu=max(1, math.ceil(found.widest_held_pu * 20 - 1e-9)) / 20,
-        tapped=[network.by_label[label] for label in found.lone_sources[:MAX_TAP_CHANGERS]],
+        tapped=[network.by_label[label] for label in found.lone_sources[:MAX_TAP_CHANGERS] if not is_regulated],
+        is_three_phase=bool(network.wiring),
         has_generation=found.has_generation,
         searches=found.nodes <= MAX_NODES_FOR_SEARCH["radial" if found.is_radial else "meshed"],
         **facts,
@@ -86,10 +90,14 @@ def first_scenario(
 
 
 def _of_examples(network: Network) -> dict[str, Any]:
-    counts = OwnTables(network).counts
+    own = OwnTables(network)
+    tables = [table for table in own.tables if network.wiring and table.kind != "generator"]
+    taken = {NOUNS[table.kind] for table in tables}
+    counts = {noun: count for noun, count in own.counts.items() if noun not in taken}
     if counts:
         log.warning("The network has %s of its own. To study it as it is, use cosim init --own.", _counted(counts))
     return {
+        "tables": tables,
         "has_own_devices": bool(counts),
         "needs_profiles": True,
         "source_limits": {},

@@ -10,6 +10,7 @@ from cosim.arrays import Floats
 from cosim.control.evaluator import Readings
 from cosim.devices.branch_switches import BranchSwitch
 from cosim.grid.dc.results import dc_rows
+from cosim.grid.model import Terminal
 from cosim.runs.caveats import of_algorithms
 from cosim.runs.contents import STUDY, to_json, versions
 from cosim.runs.csv_files import records_to_csv, to_csv
@@ -146,11 +147,13 @@ def _convergence(names: Sequence[str], searches: Sequence[Search], scores: Score
 
 
 def _voltages(point: StudyPoint, states: Mapping[str, Readings]) -> bytes:
-    columns = [readings.v_pu[:, 0] for readings in states.values()]
-    buses = (terminal.bus for terminal in point.evaluator.model.terminals)
-    by_bus = dict(zip(buses, np.transpose(columns).tolist(), strict=True))
-    rows = ((bus.label, *by_bus.get(bus.label, [None] * len(columns))) for bus in point.inputs.network.outer_buses)
-    return to_csv([("bus", *(f"{state}_pu" for state in states)), *rows])
+    v_pu = np.transpose([readings.v_pu[:, 0] for readings in states.values()]).tolist()
+    keys = Terminal._fields if point.inputs.network.wiring else ("bus",)
+    rows = (
+        (*terminal[: len(keys)], *([None] * len(states) if row is None else v_pu[row]))
+        for terminal, row in point.inputs.listed_terminals
+    )
+    return to_csv([(*keys, *(f"{state}_pu" for state in states)), *rows])
 
 
 def _dc_tables(point: StudyPoint, states: Mapping[str, Readings]) -> dict[str, bytes]:

@@ -30,12 +30,13 @@ class Inverters:
         self._voltages = voltages
         circle_of = {circle.p_variable: circle for circle in space.circles if circle.rating_mva > 0}
         own = [
-            (rule.points, circle_of[columns.start], model.terminals_at(device.bus)[0])
+            (rule.points, circle_of[columns.start], model.terminals_at(device.bus, device.phases))
             for device, columns in zip(space.devices, space.columns, strict=True)
             if isinstance(rule := device.local_rule(), Curve) and rule.points and columns.start in circle_of
         ]
         self.columns: Ints = np.array([circle.q_variable for _, circle, _ in own], dtype=np.int64)
-        self._rows = np.array([row for *_, row in own], dtype=np.int64)
+        self._rows = np.array([row for *_, rows in own for row in rows], dtype=np.int64)
+        self._row_counts = np.array([len(rows) for *_, rows in own], dtype=np.int64)
         self._ratings_mva = np.array([circle.rating_mva for _, circle, _ in own])
         size = max((len(points) for points, *_ in own), default=1)
         padded = np.array([points + points[-1:] * (size - len(points)) for points, *_ in own]).reshape(-1, size, 2)
@@ -59,7 +60,7 @@ class Inverters:
             return None
         for _ in range(MAX_ROUNDS):
             q_mvar = x[self.columns]
-            own_pu = v_pu[self._rows]
+            own_pu = self._seen_pu(v_pu[:, np.newaxis])[:, 0]
             size = float(np.abs((self._wanted_mvar(own_pu) - q_mvar) / self._ratings_mva).max(initial=0.0))
             if size <= CONVERGED or last_size / 2 < size <= ROUNDING:
                 return self._with(x, np.clip(q_mvar, self._least_mvar, self._most_mvar)), v_pu
@@ -76,6 +77,11 @@ class Inverters:
                 return None
             x = trial
         return None
+
+    def _seen_pu(self, v_pu: Floats) -> Floats:
+        """As `[inverter, candidate]`. Each sees the mean of its phases."""
+        counts = self._row_counts
+        return np.asarray(np.add.reduceat(v_pu[self._rows], counts.cumsum() - counts) / counts[:, np.newaxis])
 
     def _step(self, q_mvar: Floats, v_pu: Floats, slopes: Floats) -> Floats:
         gap_mvar = self._wanted_mvar(v_pu) - q_mvar
@@ -105,7 +111,7 @@ class Inverters:
         perturbed = np.tile(x, (len(self.columns), 1))
         perturbed[:, self.columns] += np.diag(differences_mvar)
         return np.asarray(
-            np.nan_to_num((self._voltages(perturbed)[self._rows] - own_pu[:, np.newaxis]) / differences_mvar)
+            np.nan_to_num((self._seen_pu(self._voltages(perturbed)) - own_pu[:, np.newaxis]) / differences_mvar)
         )
 
     def _with(self, x: Floats, q_mvar: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """Local control: each device answers a voltage by itself, and nobody coordinates them.
 
 Inverters are quick, so they settle after every step of a switch. Switches move one step at a time, taps before
-banks, and never back into a state that the network has been in. So they cannot hunt.
+banks, and never back into a state that the network has been in. So they cannot hunt. The controls of an OpenDSS file
+act before them, by their own rules.
 """
 
 from dataclasses import dataclass
@@ -12,8 +13,10 @@ from cosim.arrays import Floats
 from cosim.control.local.inverters import Inverters
 from cosim.control.operating_point import OperatingPoint
 from cosim.control.space import ControlSpace
+from cosim.devices.local_rules import Band, Relay
 from cosim.devices.stepped import SteppedDevice
 from cosim.grid.flow import EXACT_PU
+from cosim.grid.model import OwnControls
 
 # Voltages this close are equal, so that two solvers take the same steps.
 SAME_PU = 1e-9
@@ -32,17 +35,24 @@ class _Regulator:
     name: str
     is_bank: bool
     column: int
-    row: int
-    low_pu: float
-    high_pu: float
+    rows: list[int]
+    rule: Band | Relay
+
+    def seen_pu(self, v_pu: Floats) -> float:
+        return float(v_pu[self.rows].mean())
 
     def excess_pu(self, v_pu: Floats) -> float:
         """Negative below the band."""
-        excess_pu = float(v_pu[self.row] - np.clip(v_pu[self.row], self.low_pu, self.high_pu))
+        if isinstance(self.rule, Relay):
+            return 0.0
+        seen_pu = self.seen_pu(v_pu)
+        excess_pu = seen_pu - min(max(seen_pu, self.rule.low_pu), self.rule.high_pu)
         return excess_pu if abs(excess_pu) > SAME_PU else 0.0
 
 
-def local_steady_state(point: OperatingPoint) -> LocalState:
+def local_steady_state(point: OperatingPoint, hour: float = 0.0) -> LocalState:
+    """At this hour of the day, which a bank may go by."""
+
     def voltages(x: Floats) -> Floats:
         return point.evaluator.solver.voltages_pu(point.demand_mva, point.channel_values(x), EXACT_PU)
 
@@ -52,20 +62,20 @@ def local_steady_state(point: OperatingPoint) -> LocalState:
     for device in space.devices:
         if not isinstance(device, SteppedDevice):
             continue
-        band = device.local_rule()
-        if band is None:
+        rule = device.local_rule()
+        if rule is None:
             continue
         is_bank = device.wears_as == "capacitor"
         column = space.column_of(device.name)
-        row = model.terminals_at(band.bus)[0]
-        regulators.append(_Regulator(device.name, is_bank, column, row, band.low_pu, band.high_pu))
+        rows = list(model.terminals_at(device.regulated_bus or device.bus, device.phases))
+        regulators.append(_Regulator(device.name, is_bank, column, rows, rule))
     inverters = Inverters(space, model, voltages)
 
     starts = _starts(space, inverters, regulators)
     state = next(filter(None, map(inverters.solve, starts)), None)
     if state is None:
         return LocalState(starts[0], {}, {}, is_steady=False)
-    return _Walk(space, inverters, regulators, *state).to_the_end()
+    return _Walk(point, inverters, regulators, *state).to_the_end(hour)
 
 
 def _starts(space: ControlSpace, inverters: Inverters, regulators: list[_Regulator]) -> list[Floats]:
@@ -81,9 +91,10 @@ def _starts(space: ControlSpace, inverters: Inverters, regulators: list[_Regulat
 
 class _Walk:
     def __init__(
-        self, space: ControlSpace, inverters: Inverters, regulators: list[_Regulator], x: Floats, v_pu: Floats
+        self, point: OperatingPoint, inverters: Inverters, regulators: list[_Regulator], x: Floats, v_pu: Floats
     ) -> None:
-        self._space = space
+        self._point = point
+        self._space = point.space
         self._inverters = inverters
         self._regulators = regulators
         self._x = x
@@ -92,15 +103,37 @@ class _Walk:
         self._between: dict[str, float] = {}
         self._blocked: dict[str, float] = {}
 
-    def to_the_end(self) -> LocalState:
+    def to_the_end(self, hour: float) -> LocalState:
         def urgency(each: _Regulator) -> tuple[bool, float]:
             return each.is_bank, -round(abs(each.excess_pu(self._v_pu)), 7)
 
-        while any(self._step(each) for each in sorted(self._regulators, key=urgency)):
+        relays = {each.rule.name: each for each in self._regulators if isinstance(each.rule, Relay)}
+        controls = self._point.evaluator.solver.own_controls(list(relays), hour) if relays else None
+        while (controls and self._obey(controls, list(relays.values()))) or any(
+            self._step(each) for each in sorted(self._regulators, key=urgency)
+        ):
             self._between.clear()
             self._blocked.clear()
         blocked = {name: v_pu for name, v_pu in self._blocked.items() if name not in self._between}
         return LocalState(self._x, self._between, blocked)
+
+    def _obey(self, controls: OwnControls, relays: list[_Regulator]) -> bool:
+        """Whether any of them has moved."""
+        space = self._space
+        columns = [each.column for each in relays]
+        down, up = (np.abs(end - self._x)[columns].round().astype(int).tolist() for end in (space.low, space.high))
+        readings = self._point.read(self._x[np.newaxis], EXACT_PU, with_currents=True)
+        moves = controls.moves(readings, list(zip(down, up, strict=True)))
+        x = self._x.copy()
+        x[columns] += moves
+        is_hunting = self._positions(x) in self._visited
+        if not is_hunting and (state := self._inverters.solve(x)):
+            self._x, self._v_pu = state
+            self._visited.add(self._positions(x))
+            return True
+        stopped = {each.name: each.seen_pu(self._v_pu) for each, move in zip(relays, moves, strict=True) if move}
+        (self._between if is_hunting else self._blocked).update(stopped)
+        return False
 
     def _step(self, regulator: _Regulator) -> bool:
         """Both ways are tried, so it does not matter which way a position moves the voltage."""
@@ -116,7 +149,7 @@ class _Walk:
                 continue
             state = self._inverters.solve(x)
             if state is None:
-                self._blocked[regulator.name] = float(self._v_pu[regulator.row])
+                self._blocked[regulator.name] = regulator.seen_pu(self._v_pu)
                 continue
             after_pu = regulator.excess_pu(state[1])
             if abs(after_pu) < abs(excess_pu) - SAME_PU and self._positions(x) not in self._visited:
@@ -124,7 +157,7 @@ class _Walk:
                 self._visited.add(self._positions(x))
                 return True
             if after_pu * excess_pu < 0 or abs(after_pu) < abs(excess_pu) - SAME_PU:
-                self._between[regulator.name] = float(self._v_pu[regulator.row])
+                self._between[regulator.name] = regulator.seen_pu(self._v_pu)
                 break
         return False
 

@@ -10,7 +10,8 @@ from cosim.control.objectives.base import Lack, Objective
 
 
 def _deviations(evaluator: Evaluator, readings: Readings) -> Floats:
-    ac_pu = ~evaluator.model.is_held[:, np.newaxis] * (readings.v_pu - evaluator.target_pu)
+    weights = ~evaluator.model.is_held * np.sqrt(evaluator.bus_shares)
+    ac_pu = weights[:, np.newaxis] * (readings.v_pu - evaluator.target_pu)
     return np.vstack([ac_pu, readings.dc.u_pu - 1]) if readings.dc else ac_pu
 
 
@@ -22,9 +23,13 @@ def _lacks_kv(evaluator: Evaluator) -> Lack:
     return None
 
 
-DEVIATION = Objective("Voltage deviation", lambda evaluator: ~evaluator.model.is_held / (2 * evaluator.tolerance_pu))
-QUALITY = Objective(
-    "Voltage quality (VQ)", lambda evaluator: np.full(len(evaluator.model.terminals), 1 / evaluator.tolerance_pu)
+def _deviation_weights(evaluator: Evaluator) -> Floats:
+    return ~evaluator.model.is_held * evaluator.bus_shares / (2 * evaluator.tolerance_pu)
+
+
+DEVIATION = Objective("Voltage deviation", _deviation_weights)
+QUALITY = Objective("Voltage quality (VQ)", lambda evaluator: evaluator.bus_shares / evaluator.tolerance_pu)
+PROFILE = Objective(
+    "Voltage profile (kV)", lambda evaluator: evaluator.bus_shares * evaluator.model.base_kv, lack=_lacks_kv
 )
-PROFILE = Objective("Voltage profile (kV)", lambda evaluator: evaluator.model.base_kv, lack=_lacks_kv)
 SQUARED_DEVIATION = Objective("Squared voltage deviation", residuals=_deviations)

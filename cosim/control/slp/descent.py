@@ -124,7 +124,7 @@ class Descent:
         self.cost = problem.cost
         self._size = 1.0
         if self.cost.scale.is_sum_over_buses:
-            self._size = max(1.0, len(problem.evaluator.model.terminals) / BUSES_OF_A_SMALL_NETWORK)
+            self._size = max(1.0, problem.evaluator.bus_count / BUSES_OF_A_SMALL_NETWORK)
         self._groups: Ints | None = None
         self._curvatures: dict[bytes, Floats] = {}  # By tree. Within one, it changes too little to be worked out again.
 
@@ -280,7 +280,7 @@ class Descent:
 
         slopes_pu = differences.slopes(readings.v_pu)
         if self._groups is None:
-            self._groups = group_buses(slopes_pu * (space.high - space.low))
+            self._groups = group_buses(slopes_pu * (space.high - space.low), int(evaluator.model.phase_counts.max()))
         tolerance_pu = evaluator.tolerance_pu
         band = evaluator.band
         weights = cost.vq_weight / unit, cost.scale.violation_weight
@@ -294,6 +294,7 @@ class Descent:
             *weights,
             centres=(band.centres_pu - evaluator.target_pu) / tolerance_pu,
             target_pu=evaluator.target_pu,
+            phase_counts=evaluator.model.phase_counts,
         )
         circles = np.concatenate([limit.circles(readings) for limit in evaluator.limits], axis=1)
         ratings = None

@@ -18,6 +18,7 @@ NEGLIGIBLE_SLOPE = 1e-8
 MIN_GROUPS = 64
 # Beyond this share of the band, a group's highest or lowest bus gets its own row, so that the limit is held exactly.
 NEAR_LIMIT = 0.8
+PARTS_OF_A_BUS = 6  # Each of one, two or three phases is a whole number of these.
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,10 @@ class VoltageRows:
     least_vq: float
 
 
-def group_buses(swings_pu: Floats) -> Ints:
+def group_buses(swings_pu: Floats, phases: int = 1) -> Ints:
     """From how far each variable's whole range moves each bus, as `[bus, variable]`."""
     buses, variables = swings_pu.shape
-    count = max(MIN_GROUPS, 3 * variables // 2)
+    count = max(phases * MIN_GROUPS, 3 * variables // 2)
     return np.arange(buses) if buses <= count else cluster(swings_pu, count)
 
 
@@ -54,6 +55,7 @@ def voltage_rows(
     *,
     centres: Floats | float = 0.0,
     target_pu: float = 1.0,
+    phase_counts: Ints | int = 1,
 ) -> VoltageRows:
     """Each bus may lie `limits` from its band's centre, which is `centres` above the target, both in tolerances."""
     levels = (v_pu - target_pu) / tolerance_pu
@@ -74,13 +76,15 @@ def voltage_rows(
     order = np.lexsort((kinks, rows))
     kinks = kinks[order]
     rows = rows[order]
-    # Slopes are counted in whole buses, beyond a limit and away from the target, so that a flat piece is exactly flat.
-    bends = np.repeat([[1, 0, 1], [0, 2, 0]], len(groups), axis=1)[:, order]
-    buses_before = (2 * sizes.cumsum() - sizes)[rows]
-    counts_after = bends.cumsum(axis=1) - buses_before
+    # Slopes are counted in whole parts of buses, beyond a limit and away from the target, so that a flat piece is
+    # exactly flat.
+    parts = np.broadcast_to(PARTS_OF_A_BUS // phase_counts, len(groups))
+    bends = np.kron([[1, 0, 1], [0, 2, 0]], parts)[:, order]
+    row_parts = np.add.reduceat(parts[np.argsort(groups, kind="stable")], sizes.cumsum() - sizes)
+    parts_after = bends.cumsum(axis=1) - (2 * row_parts.cumsum() - row_parts)[rows]
     after, before = (
         np.array([violation_weight * beyond + vq_weight * away, away])
-        for beyond, away in (counts_after, counts_after - bends)
+        for beyond, away in (parts_after / PARTS_OF_A_BUS, (parts_after - bends) / PARTS_OF_A_BUS)
     )
     gaps = np.where(np.diff(rows) == 0, np.diff(kinks), np.inf)
 
@@ -88,8 +92,8 @@ def voltage_rows(
     up = (after[0] > 0) | ((after[0] == 0) & (after[1] >= 0))
     down = (before[0] < 0) | ((before[0] == 0) & (before[1] < 0))
     lowest = kinks[up & down]
-    deviations = np.abs(lowest[groups] + offsets)
-    outside = np.maximum(np.abs(lowest[groups] + offsets - centres) - inside, 0)
+    deviations = np.abs(lowest[groups] + offsets) / phase_counts
+    outside = np.maximum(np.abs(lowest[groups] + offsets - centres) - inside, 0) / phase_counts
     pieces = np.argsort(np.concatenate([rows[up], rows[down]]), kind="stable")
     costs, vq_slopes = np.hstack([after[:, up], -before[:, down]])[:, pieces]
     return VoltageRows(

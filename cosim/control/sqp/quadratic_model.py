@@ -52,7 +52,7 @@ class QuadraticModel:
                 self._gradients[at] = linear(cost.smooth_part(differences.x, readings)[np.newaxis])[1][0]
                 loss_slopes = linear(evaluator.solver.loss_residuals(readings))[1]
                 self._curvatures[at] = 2 * max(cost.loss_weight, 0.0) * gram(loss_slopes)
-                self._bus_weights[at] = cost.vq_weight / evaluator.tolerance_pu
+                self._bus_weights[at] = cost.vq_weight * evaluator.bus_shares / evaluator.tolerance_pu
         for at, objective in enumerate(problem.objectives):
             if objective.is_money and problem.cost:
                 self._add_curves(at, problem.cost.convex_between(space.low, space.high))

@@ -14,7 +14,7 @@ from cosim.grid.dc.grids import DcGrids
 from cosim.grid.flow import Channel, Flows, PowerFlow
 from cosim.grid.model import Itemised, OwnControls, Powers, Solution, Terminal
 from cosim.grid.network import Network
-from cosim.grid.own import GENERATION, LOAD, Injection
+from cosim.grid.own import TOTALS, Injection
 from cosim.grid.powerflow.solvers import fastest_solver
 from cosim.rules import Rules
 
@@ -45,7 +45,7 @@ class BalancedModel:
 
     def demand_parts(self) -> Iterator[tuple[int, Injection]]:
         for row, label in enumerate(self.circuit.buses):
-            for kind, powers_mva in zip((LOAD, GENERATION), self.circuit.own_powers, strict=True):
+            for kind, powers_mva in zip(TOTALS, self.circuit.own_powers, strict=True):
                 if power_mva := complex(powers_mva[row]):
                     yield row, Injection(label, kind, label, power_mva.real, power_mva.imag)
         for injection in self._network.injections:

@@ -114,7 +114,7 @@ class LinearPart:
 
 
 def _matrix(real: Matrix, imaginary: Matrix) -> Complexes:
-    return np.array(real or 0.0) + 1j * np.array(imaginary or 0.0)
+    return np.asarray(np.array(real or 0.0) + 1j * np.array(imaginary or 0.0))
 
 
 def _block(places: Sequence[int], values: Complexes) -> Entries:

@@ -1,4 +1,4 @@
-"""The loads, generators and devices of a three-phase circuit, for the audit's solver. Each model is stated as a power."""
+"""The loads, generators and devices of a three-phase circuit, each stated as a power, for the audit's solver."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -89,7 +89,7 @@ class Loads:
         )
         held = self._of_holders.indices
         powers_mva.imag[held] = -(self._of_holders.T @ held_mvar)[held]
-        return powers_mva
+        return np.asarray(powers_mva)
 
     def node_currents_ka(self, powers_mva: Complexes, v_kv: Complexes) -> Complexes:
         return np.asarray(self._across.T @ self._currents_ka(powers_mva, self._across @ v_kv))

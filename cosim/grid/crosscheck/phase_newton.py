@@ -20,6 +20,7 @@ MAX_ITERATIONS = 30
 ROUNDING_PU = 1e-12
 # A step that no longer shrinks is down to rounding if it is below this. Otherwise the Jacobian is made anew.
 NOISE_PU = 1e-10
+WORST_NOISE_PU = 1e-7  # Likewise, with a new Jacobian. A star point that is not earthed can have that much.
 SLOWEST_SHRINK = 0.4
 CIRCUITS_KEPT = 4
 
@@ -74,7 +75,7 @@ class _VariedCircuit:
         linear = self._linear
         circuit = self._channels.circuit
         ideal_kv = circuit.ideal_kv * inputs[self._channels.source_rows]
-        state = np.append(start_kv, np.zeros(linear.size - linear.nodes))
+        state: Complexes = np.append(start_kv, np.zeros(linear.size - linear.nodes, dtype=complex))
         held_mvar = start_mvar.copy()
         if not self._iterate(demand_mva, inputs, ideal_kv, state, held_mvar):
             state[:] = complex(np.nan, np.nan)
@@ -98,7 +99,9 @@ class _VariedCircuit:
             mismatch[: linear.nodes] += loads.node_currents_ka(powers_mva, v_kv)
             mismatch[linear.source_currents] += ideal_kv
             is_free, excess = loads.holders_excess(v_kv, held_mvar)
+            noise_pu = NOISE_PU
             if self._factors is None or (is_free != self._is_free).any():
+                noise_pu = WORST_NOISE_PU
                 self._is_free = is_free
                 self._factors = self._factorise(loads.jacobian(powers_mva, v_kv, is_free, size))
             if self._factors is None:
@@ -111,7 +114,7 @@ class _VariedCircuit:
             step_pu = self._size_pu(step[: linear.nodes])
             is_slow = step_pu > SLOWEST_SHRINK * last_pu
             # The currents start at zero, so the first step has the rounding of a large one.
-            if last_pu < np.inf and (step_pu < ROUNDING_PU or (is_slow and step_pu < NOISE_PU)):
+            if last_pu < np.inf and (step_pu < ROUNDING_PU or (is_slow and step_pu < noise_pu)):
                 return True
             if is_slow:
                 self._factors = None

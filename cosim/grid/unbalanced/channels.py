@@ -1,4 +1,4 @@
-"""What the channels do to a three-phase circuit. Their values become *inputs*, with a row for each thing that varies."""
+"""What the channels do to a three-phase circuit. Their values become *inputs*, a row for each thing that varies."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

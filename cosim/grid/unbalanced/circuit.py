@@ -24,7 +24,8 @@ class PhaseCircuit:
     """The `switched` lines are there, and closed, even if the network has them open."""
 
     def __init__(self, network: Network, switched: Collection[str] = ()) -> None:
-        assert network.wiring and network.phases
+        assert network.wiring
+        assert network.phases
         self.network = network
         self.wiring = network.wiring
         self.phases = network.phases

@@ -56,8 +56,8 @@ class _NodePowers:
 
     def rows(self, unbalance_percent: dict[str, float]) -> list[Row]:
         nodes_at = defaultdict[str, list[int | None]](list)
-        for bus, number in sorted(self._kv):
-            nodes_at[bus].append(number)
+        for label, own in sorted(self._kv):
+            nodes_at[label].append(own)
         rows = []
         for bus in self._circuit.network.buses:
             for number in nodes_at.get(bus.label, [None]):

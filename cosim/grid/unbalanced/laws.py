@@ -52,7 +52,7 @@ def power_factors(hookup: Hookup, v_pu: float) -> tuple[float, float]:
 def share_in_matrix(hookup: Hookup) -> Floats:
     """Of its P and Q: how much of its admittance it is best to solve for, and not to iterate on."""
     if hookup.model == "exponential":
-        return np.clip(np.array(hookup.parameters) / 2, 0.0, 1.0)
+        return np.asarray(np.clip(np.array(hookup.parameters) / 2, 0.0, 1.0))
     return np.array([z + i / 2 for z, i, _ in _inside(hookup)])
 
 

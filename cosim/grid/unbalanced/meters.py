@@ -22,7 +22,7 @@ NEGLIGIBLE_SHARE = 1e-9
 
 
 class Probe:
-    """`sums @ (row factors × (gains @ (port factors × the ports' voltages)))`, where a factor is a row of the inputs."""
+    """`sums @ (row factors × (gains @ (port factors × the ports' voltages)))`. A factor is a row of the inputs."""
 
     def __init__(
         self,

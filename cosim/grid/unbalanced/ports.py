@@ -92,7 +92,7 @@ class Ports:
     def _add_element(self, element: Element) -> None:
         ends = _to_earth([self._circuit.nodes[node] for node in conductors_of(element)])
         self._add(ends, element.g_s, element.b_s)
-        self._add(ends, *(np.diag(part) for part in (element.earth_g_s, element.earth_b_s)))
+        self._add(ends, np.diag(element.earth_g_s), np.diag(element.earth_b_s))
 
     def _assembled(self) -> sparse.csr_array:
         """Blocks of one size are inverted together."""
@@ -115,7 +115,7 @@ def _to_earth(nodes: Sequence[int]) -> Ends:
 
 
 def _complex(real: Matrix, imaginary: Matrix, size: int) -> Complexes:
-    return np.zeros((size, size)) + np.array(real or 0.0) + 1j * np.array(imaginary or 0.0)
+    return np.asarray(np.zeros((size, size)) + np.array(real or 0.0) + 1j * np.array(imaginary or 0.0))
 
 
 def _charging_of_open_line_s(line: Line) -> Complexes:

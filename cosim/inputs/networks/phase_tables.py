@@ -46,7 +46,7 @@ def is_of_sources(file: TextFile) -> bool:
 def tables_of(wiring: Wiring, injections: Sequence[Injection]) -> dict[str, list[list[Cell]]]:
     """By file, each with its header first. A cell that has its default is empty, and an empty column is left out."""
     records = {name: (getattr(wiring, key), record) for name, (key, record) in WIRING_TABLES.items()}
-    tables = {}
+    tables: dict[str, list[list[Cell]]] = {}
     for name, (items, record) in (records | {INJECTIONS: (injections, Injection)}).items():
         if not items and name not in ALWAYS_WRITTEN:
             continue
@@ -71,8 +71,8 @@ def read_phase_tables(name: str, files: Mapping[str, TextFile]) -> Network:
     for file in filter(files.__contains__, FILES):
         with collecting(mistakes):
             if files[file].text.strip().count("\n"):
-                record = WIRING_TABLES[file][1] if file in WIRING_TABLES else Injection
-                sheets[file], records[file] = _read(files[file], record)
+                kind = WIRING_TABLES[file][1] if file in WIRING_TABLES else Injection
+                sheets[file], records[file] = _read(files[file], kind)
     if mistakes:
         raise InputError(*mistakes)
     wiring = Wiring(**{key: tuple(records[file]) for file, (key, _) in WIRING_TABLES.items()})

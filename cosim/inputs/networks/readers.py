@@ -10,7 +10,7 @@ from cosim.errors import InputError, Mistake
 from cosim.grid.network import Network
 from cosim.inputs.files import TextFile, as_text, read_bytes, read_file, shown
 from cosim.inputs.networks import table_set
-from cosim.inputs.networks.opendss.masters import SUFFIX, master_among, scripts_among
+from cosim.inputs.networks.opendss.masters import SUFFIX, master_among, scripts_in
 from cosim.inputs.networks.table_set import MAX_BYTES, TableSet
 from cosim.inputs.workbook import Workbook, is_workbook
 
@@ -96,10 +96,11 @@ def _read_workbook(file: NetworkFile) -> Network | TableSet:
     return table_set.of_workbook(file.name, book)
 
 
-def _is_opendss(file: NetworkFile) -> bool:
-    if file.path.is_dir():
-        return bool(scripts_among(list(file.path.glob("*")))) and not table_set.has_branches(file.path)
-    return file.suffix == SUFFIX
+def is_opendss(path: Path) -> bool:
+    """A script, or a folder that holds one and no tables of a network."""
+    if path.is_dir():
+        return bool(scripts_in(path)) and not table_set.has_branches(path)
+    return path.suffix.lower() == SUFFIX
 
 
 def _read_opendss(file: NetworkFile) -> Network:
@@ -107,7 +108,7 @@ def _read_opendss(file: NetworkFile) -> Network:
 
     if not file.path.is_dir():
         return read_script(file.path, file.root)
-    master, notes = master_among(scripts_among(list(file.path.glob("*"))), file.path.name, file.name)
+    master, notes = master_among(scripts_in(file.path), file.path.name, file.name)
     network = read_script(master, file.root)
     return replace(network, notes=(*notes, *network.notes))
 
@@ -130,7 +131,7 @@ def _read_tables(file: NetworkFile) -> Network | TableSet:
     return TableSet(file.name, "file", {file.path.name: file.text})
 
 
-OPENDSS = NetworkReader(_is_opendss, _read_opendss)
+OPENDSS = NetworkReader(lambda file: is_opendss(file.path), _read_opendss)
 MATPOWER = NetworkReader(_is_matpower, _read_matpower)
 PANDAPOWER = NetworkReader(_is_json, _read_pandapower)
 WORKBOOK = NetworkReader(lambda file: file.is_workbook, _read_workbook)

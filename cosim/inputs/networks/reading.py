@@ -1,5 +1,8 @@
 """Reading a network from whichever kind of file it is in."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from cosim.errors import InputError, Mistake
@@ -9,15 +12,27 @@ from cosim.inputs.networks.readers import NetworkFile
 from cosim.inputs.networks.table_set import TableSet
 from cosim.registry import NETWORK_READERS
 
+_root = ContextVar[Path | None]("root", default=None)
 
-def read_network(path: Path, root: Path | None = None) -> Network:
-    opened = open_network(path, root)
+
+@contextmanager
+def confined_to(root: Path) -> Iterator[None]:
+    """For a stranger's files: meanwhile no network can name a file outside this folder."""
+    token = _root.set(root)
+    try:
+        yield
+    finally:
+        _root.reset(token)
+
+
+def read_network(path: Path) -> Network:
+    opened = open_network(path)
     return opened.network() if isinstance(opened, TableSet) else opened
 
 
-def open_network(path: Path, root: Path | None = None) -> Network | TableSet:
-    """Tables become a network only with the keys of a scenario. With a `root`, no file outside that is read."""
-    file = NetworkFile(path, root)
+def open_network(path: Path) -> Network | TableSet:
+    """Tables become a network only with the keys of a scenario."""
+    file = NetworkFile(path, _root.get())
     if not path.is_dir():
         refuse_other_file(file.name, file.suffix, file.data)
     for reader in NETWORK_READERS.values():

@@ -1,6 +1,7 @@
 """Checking the `[network]` table of a scenario against its network."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +9,13 @@ from cosim.devices.base import Misfit, find_branch
 from cosim.errors import InputError, Mistake, suggest
 from cosim.grid.elements import parts_of
 from cosim.grid.network import Network
-from cosim.grid.own import GENERATION, LOAD
+from cosim.grid.own import GENERATION, LOAD, Injection
+from cosim.grid.skeleton import with_branches_out
+from cosim.grid.wiring import PHASE_NODES, Hookup
 from cosim.inputs.document import Document
 from cosim.inputs.networks.draft import listed
 from cosim.inputs.networks.headings import TableKeys
-from cosim.inputs.networks.reading import open_network
+from cosim.inputs.networks.reading import confined_to, open_network
 from cosim.inputs.networks.table_set import TableSet
 from cosim.scenario.network_tables import KEYS_OF_TABLES, LEAST_FACTOR, NetworkSettings
 from cosim.scenario.origin import Key
@@ -23,7 +26,8 @@ BY_BUS = {"load_profiles": LOAD, "generation_profiles": GENERATION, "load_q_prof
 
 
 def load_network(settings: NetworkSettings, document: Document) -> Network:
-    opened = document.load("network", ("network", "file"), settings.file, open_network)
+    with confined_to(document.path.parent) if document.is_confined else nullcontext():
+        opened = document.load("network", ("network", "file"), settings.file, open_network)
     if isinstance(opened, TableSet):
         columns = settings.columns or {}
         skipped = settings.skip_columns or ()
@@ -77,6 +81,9 @@ def without_spent_profiles(settings: NetworkSettings, network: Network) -> Netwo
 def with_voltage_dependence(settings: NetworkSettings, network: Network) -> Network:
     if settings.const_z_percent is None and settings.const_i_percent is None:
         return network
+    if network.wiring:
+        zip_shares = (settings.const_z_percent or 0.0) / 100, (settings.const_i_percent or 0.0) / 100
+        return replace(network, injections=tuple(_as_zip_load(each, *zip_shares) for each in network.injections))
     shares: dict[str, Any] = {"zip_generation_percent": 0.0}
     for part in "pq":
         shares[f"const_z_{part}_percent"] = settings.const_z_percent or 0.0
@@ -87,20 +94,35 @@ def with_voltage_dependence(settings: NetworkSettings, network: Network) -> Netw
     )
 
 
+def _as_zip_load(injection: Injection, z_share: float, i_share: float) -> Injection:
+    """At any voltage, as in a balanced network."""
+    if injection.kind != LOAD or not (own := injection.hookup):
+        return injection
+    shares = z_share, i_share, 1 - z_share - i_share
+    hookup = Hookup(own.legs, own.kv, constant="pq" if own.constant == "pq" else "")
+    if z_share or i_share:
+        hookup = replace(hookup, model="zip", parameters=(*shares, *shares, 0.0))
+    return replace(injection, hookup=hookup)
+
+
 def without_branches(
     settings: NetworkSettings, network: Network, document: Document, mistakes: list[Mistake]
 ) -> Network:
     if not settings.without_branches:
         return network
-    branches = list(network.branches)
+    numbers = set()
     for label in settings.without_branches:
         try:
-            number = find_branch(network, label, "without_branches")
-            branches[number] = replace(branches[number], in_service=False)
+            numbers.add(find_branch(network, label, "without_branches"))
         except Misfit as misfit:
             mistakes.append(document.mistake(("network", misfit.key), misfit.cause, misfit.fix))
-    rest = replace(network, branches=tuple(branches))
-    if cut_off := [bus for bus in network.feeds if bus not in rest.feeds]:
+    rest = with_branches_out(network, numbers)
+    cut_off = [bus for bus in network.feeds if bus not in rest.feeds]
+    if network.phases and rest.phases and not cut_off:
+        cut_off = [
+            f"{bus}.{node}" for bus, node in sorted(network.phases.live - rest.phases.live) if node in PHASE_NODES
+        ]
+    if cut_off:
         noun = "buses" if len(cut_off) > 1 else "bus"
         cause = f"no source would supply {noun} {listed(cut_off)}"
         fix = "Keep a branch to there, or give that part a source: a converter cannot supply it alone."

@@ -73,7 +73,10 @@ def with_element_profiles(
             name: Provided(table.source, ProfileSettings(column=column))
             for name, (table, column) in network.own.profiles.items()
         }
-    for label in elements.keys() - apart:
+    # A script's elements are all apart already, each with the name of any shape that the file has for it.
+    unused = network.own.profiles.keys() - provided.keys()
+    unshaped = {label for label in apart if elements[label].profile in unused}
+    for label in (elements.keys() - apart) | unshaped:
         elements[label] = replace(elements[label], profile=None, q_profile=None)
 
     tables = list(_tables(document, mistakes))
@@ -158,6 +161,8 @@ def _resized(element: Injection, power: str, peak: float) -> Injection:
 
 
 def _with_profile(element: Injection, power: str, name: str) -> Injection:
+    if element.hookup:  # Its file may hold it constant, but this table was written for it.
+        element = replace(element, hookup=replace(element.hookup, constant=""))
     return replace(element, q_profile=name) if power == "q" else replace(element, profile=name, q_profile=None)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from matplotlib.patches import Patch
 from cosim.arrays import Flags, Floats
 from cosim.grid.quality import ROUNDING_PU, Band
 from cosim.registry import BASELINE_CONTROL, CONTROLS
+from cosim.reporting.phases import FeederProfile
 from cosim.reporting.text.wording import Summary
 from cosim.runs.run import Run
 from cosim.runs.stored_inputs import read_inputs
@@ -25,6 +27,7 @@ from cosim.scenario.timeline import HOUR_S, is_dated
 WIDTH_IN = 9.0
 MAX_LABEL_LENGTH = 24
 MAX_COLUMN_LABELS = 24
+MAX_SHAPES = 1500  # More are drawn as a picture, which keeps a file small.
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. It is kept for entities alone.
 ENTITY_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
@@ -70,16 +73,28 @@ class Canvas:
         self.target_pu = self.inputs.settings.voltage.aim_pu
         self.bands = list(dict.fromkeys(self.inputs.bands.values())) or [self.inputs.settings.voltage.general_band]
         self.common_band = self.bands[0] if len(self.bands) == 1 else None
-        self.buses = [bus.label for bus in self.inputs.network.outer_buses]
-        self.v_pu = {
-            control: self.matrix(run.voltages, "bus", "v_pu", self.buses) for control, run in self.runs.items()
-        }
+        # Voltages have a row for each terminal, so a bus has as many as it has phases.
+        self.terminals = [terminal for terminal, _ in self.inputs.listed_terminals]
+        self.buses = [terminal.bus for terminal in self.terminals]
+        self.v_pu = {control: self._voltages_pu(run.voltages) for control, run in self.runs.items()}
 
         # Past seven, colours cannot be told apart, so the best paid keep theirs and the rest are grey.
         payments = summary["payments"]
         best_paid = sorted(payments, key=lambda entity: -abs(payments[entity]))[: len(ENTITY_COLOURS)]
         self.colours = dict(zip((entity for entity in payments if entity in best_paid), ENTITY_COLOURS, strict=False))
         self.entities: list[str] = list(payments)
+
+    def _voltages_pu(self, table: pd.DataFrame) -> Floats:
+        labels = table.bus.astype(str)
+        if self.inputs.network.wiring:
+            labels += " " + table.phase.fillna(0).astype(str)
+        names = [f"{bus} {phase or 0}" if self.inputs.network.wiring else bus for bus, phase in self.terminals]
+        return self.matrix(table.assign(terminal=labels), "terminal", "v_pu", names)
+
+    @cached_property
+    def profile(self) -> FeederProfile:
+        """Of a three-phase network."""
+        return FeederProfile(self.inputs.network, self.terminals)
 
     def colour(self, entity: str) -> str:
         return self.colours.get(entity, OTHERS_COLOUR)

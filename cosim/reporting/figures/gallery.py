@@ -12,7 +12,7 @@ import numpy as np
 
 from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.registry import CONTROLS
-from cosim.reporting.figures import costs, dc, devices, payments, study, sweep, voltages
+from cosim.reporting.figures import costs, dc, devices, payments, phases, study, sweep, voltages
 from cosim.reporting.figures.canvas import STYLE, Canvas, Plot
 from cosim.reporting.figures.dispatch import dispatch
 from cosim.reporting.figures.events import events
@@ -120,9 +120,9 @@ def _contents(
         yield "Costs", chain(costs.by_part(canvas), costs.front(canvas, interval) if controlled else ())
     yield "Voltages", voltages.envelope(canvas)
     yield "Voltages", chain(voltages.quality(canvas), events(canvas) if is_whole else ())
-    yield "Voltages", feeder(canvas, interval)
+    yield "Voltages", chain(feeder(canvas, interval), phases.against_distance(canvas, interval))
     yield "Voltages", voltages.heat_map(canvas)
-    yield "Voltages", voltages.chosen_buses(canvas, buses)
+    yield "Voltages", chain(voltages.chosen_buses(canvas, buses), phases.unbalance(canvas))
     yield "Branches", loading(canvas)
     if canvas.inputs.settings.limits.source_ranges:
         yield "Sources", source_powers(canvas)
@@ -145,7 +145,8 @@ def _saved(plot: Plot, kind: str) -> bytes:
 def _check_choices(canvas: Canvas, buses: Sequence[str], interval: int | None) -> None:
     unknown = [bus for bus in buses if bus not in canvas.buses]
     mistakes = [
-        Mistake(Option("bus"), "", f"the network has no bus {bus}", suggest(bus, canvas.buses)) for bus in unknown
+        Mistake(Option("bus"), "", f"the network has no bus {bus}", suggest(bus, dict.fromkeys(canvas.buses)))
+        for bus in unknown
     ]
     if len(buses) > MAX_BUSES:
         mistakes.append(Mistake(Option("bus"), "", f"{len(buses)} buses do not fit", f"Choose at most {MAX_BUSES}."))

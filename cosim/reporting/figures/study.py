@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cosim.grid.model import Terminal
 from cosim.registry import BASELINE_CONTROL, CONTROLS, OBJECTIVES
 from cosim.reporting.figures.canvas import (
     ENTITY_COLOURS,
@@ -92,12 +93,17 @@ def rivals(study: Study) -> Iterator[Plot]:
 def voltage_profile(study: Study) -> Iterator[Plot]:
     table = study.voltages
     summary = study.summary
-    if table.iloc[:, 1:].isna().all(axis=None):
+    columns = [column for column in table.columns if column not in Terminal._fields]
+    if table[columns].isna().all(axis=None):
         return
+    labels = table.bus.astype(str)
+    if "phase" in table:
+        table = table.sort_values("phase", kind="stable")
+        labels = table.bus.astype(str) + "." + table.phase.astype(str)
     figure = new_figure(3.2)
     keys = []
     axes = figure.subplots()
-    for column, (label, colour) in zip(table.columns[1:], state_styles(study), strict=True):
+    for column, (label, colour) in zip(columns, state_styles(study), strict=True):
         style: dict[str, Any] = {"color": colour, "linewidth": 1.1, "marker": "." if len(table) <= 200 else ""}
         axes.plot(table[column].to_numpy(), **style)
         keys.append(line_key(label, **style))
@@ -107,10 +113,10 @@ def voltage_profile(study: Study) -> Iterator[Plot]:
         bands = [inputs.settings.voltage.band_of(inputs.network.by_label[str(bus)]) for bus in table.bus]
         for limits_pu in np.transpose([(band.min_pu, band.max_pu) for band in bands]):
             axes.stairs(limits_pu, np.arange(len(bands) + 1) - 0.5, baseline=None, **LIMIT_STYLE)
-    label_columns(axes, table.bus.astype(str).tolist())
+    label_columns(axes, labels.tolist())
     axes.set(xlabel="Bus", ylabel="Voltage (p.u.)")
     add_legend(figure, keys)
-    caption = "In the order of the network's file."
+    caption = "In the order of the network's file" + (", one phase after another." if "phase" in table else ".")
     if any(name.endswith(".v_pu") for name in summary["baseline"]):
         caption += " A generator's set-point has its own range."
     yield Plot("voltages", "Voltages before and after", caption, figure)

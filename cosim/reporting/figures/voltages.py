@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from cosim.arrays import Flags, Floats
+from cosim.devices.phases import spelled_phases
 from cosim.registry import CONTROLS
 from cosim.reporting.figures.canvas import (
     LIMIT_STYLE,
@@ -55,7 +56,8 @@ def _envelope_by_band(canvas: Canvas) -> Plot:
         for control, v_pu in canvas.v_pu.items():
             _add_envelope(canvas, axes, control, v_pu[own].min(axis=0), v_pu[own].max(axis=0))
         canvas.limits(axes, band)
-        who = f"Bus {short(canvas.buses[own[0]])}" if len(own) == 1 else f"{len(own):,} buses"
+        count = len({canvas.buses[row] for row in own})
+        who = f"Bus {short(canvas.buses[own[0]])}" if count == 1 else f"{count:,} buses"
         axes.set(title=f"{who}: {band.min_pu:g} to {band.max_pu:g}", ylabel="Voltage (p.u.)")
     add_legend(figure, [*control_keys(canvas.v_pu), line_key(LIMITS_KEY, **LIMIT_STYLE)])
     caption = "From the lowest to the highest of the buses that share a band. A gap has no solution."
@@ -86,22 +88,25 @@ def quality(canvas: Canvas) -> Iterator[Plot]:
 
 def chosen_buses(canvas: Canvas, buses: Sequence[str]) -> Iterator[Plot]:
     caption = "The buses that were asked for."
+    rows = [row for bus in buses for row, own in enumerate(canvas.buses) if own == bus]
     if not buses:
         means = np.nan_to_num(next(iter(canvas.v_pu.values())), nan=canvas.target_pu).mean(axis=1)
-        rows = [means.argmin(), means.argmax()]
+        rows = [int(means.argmin()), int(means.argmax())]
         caption = "The lowest bus, the highest, and those of the first microgrids."
         if canvas.common_band is None:
-            rows = list(canvas.beyond_band_pu(means[:, np.newaxis]).argmax(axis=1).ravel())
+            rows = canvas.beyond_band_pu(means[:, np.newaxis]).argmax(axis=1).ravel().tolist()
             caption = "The lowest and the highest bus against their own bands, and those of the first microgrids."
-        extremes = [canvas.buses[row] for row in rows]
-        buses = list(dict.fromkeys([*extremes, *(microgrid.bus for microgrid in canvas.inputs.microgrids)]))
-        buses = buses[:MAX_PANELS]
-    figure, panels = canvas.panels(len(buses), 1.6, share_y=True)
-    for bus, axes in zip(buses, panels, strict=True):
+        for microgrid in canvas.inputs.microgrids[:MAX_PANELS]:
+            own = canvas.inputs.model.terminals_at(microgrid.bus, microgrid.phases)
+            rows += [canvas.terminals.index(canvas.inputs.model.terminals[row]) for row in own]
+        rows = list(dict.fromkeys(rows))[:MAX_PANELS]
+    figure, panels = canvas.panels(len(rows), 1.6, share_y=True)
+    for row, axes in zip(rows, panels, strict=True):
+        bus, phase = canvas.terminals[row]
         for control, v_pu in canvas.v_pu.items():
-            canvas.stairs(axes, v_pu[canvas.buses.index(bus)], color=CONTROLS[control].colour)
+            canvas.stairs(axes, v_pu[row], color=CONTROLS[control].colour)
         canvas.limits(axes, canvas.inputs.bands.get(bus, canvas.common_band))
-        axes.set(title=f"Bus {short(bus)}", ylabel="Voltage (p.u.)")
+        axes.set(title=f"Bus {short(bus)}" + (f", {spelled_phases([phase])}" if phase else ""), ylabel="Voltage (p.u.)")
     add_legend(figure, [*control_keys(canvas.v_pu), line_key(LIMITS_KEY, **LIMIT_STYLE)])
     yield Plot("buses", "Chosen buses", caption, figure)
 
@@ -110,16 +115,34 @@ def heat_map(canvas: Canvas) -> Iterator[Plot]:
     figure, panels = canvas.panels(len(canvas.v_pu), min(4.0, 1.2 + 0.1 * len(canvas.buses)))
     scale = voltage_scale(canvas, np.array(list(canvas.v_pu.values())))
     rows = np.arange(-0.5, len(canvas.buses), dtype=np.float64)
-    for (control, v_pu), axes in zip(canvas.v_pu.items(), panels, strict=True):
+    is_by_phase = bool(canvas.inputs.network.wiring)
+    order = np.lexsort((canvas.profile.distances, canvas.profile.phases)) if is_by_phase else slice(None)
+    for (control, unordered_pu), axes in zip(canvas.v_pu.items(), panels, strict=True):
+        v_pu = unordered_pu[order]
         axes.pcolormesh(canvas.edges_h, rows, v_pu, cmap=scale.cmap, clim=scale.get_clim(), rasterized=True)
         if canvas.common_band is None:
-            _hatch(axes, canvas.edges_h, rows, canvas.is_outside(v_pu))
-        label_rows(axes, canvas.buses, 33)
-        axes.set(title=CONTROLS[control].title, ylabel="Bus")
+            _hatch(axes, canvas.edges_h, rows, canvas.is_outside(unordered_pu)[order])
+        axes.set(title=CONTROLS[control].title, ylabel="Phase" if is_by_phase else "Bus")
+        if is_by_phase:
+            _label_phases(axes, sorted(canvas.profile.phases))
+        else:
+            label_rows(axes, canvas.buses, 33)
     add_voltage_bar(canvas, figure, scale)
     limits = "the limits are marked on the scale" if canvas.common_band else "hatching is outside the bus's own band"
     caption = f"Red is low and blue is high; {limits}. Grey has no solution or no supply."
+    if is_by_phase:
+        caption += " Each phase has its buses in order of their distance, with the source at the top."
     yield Plot("heat-map", "Every bus over the day", caption, figure)
+
+
+def _label_phases(axes: Axes, phases: Sequence[int]) -> None:
+    names, counts = np.unique(phases, return_counts=True)
+    ends = counts.cumsum() - 0.5
+    is_wide = counts > len(phases) / 30
+    axes.set_yticks((ends - counts / 2)[is_wide], ["-".join(str(name or "")) for name in names[is_wide]])
+    axes.set_ylim(len(phases) - 0.5, -0.5)
+    for end in ends[:-1]:
+        axes.axhline(end, color="black", linewidth=0.6)
 
 
 def _hatch(axes: Axes, x_edges: Floats, y_edges: Floats, cells: Flags) -> None:

@@ -1,16 +1,18 @@
 """One power flow as sentences and tables of text."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from cosim.errors import if_flags
 from cosim.grid.model import Row
+from cosim.grid.wiring import PHASE_NODES
 from cosim.reporting.text.limit_wording import broken_counts, broken_table
 from cosim.reporting.text.wording import Summary, TextTable, counted, figures
-from cosim.runs.snapshot import Snapshot
+from cosim.runs.snapshot import Snapshot, node_label
 
 MAX_ROWS = 40
 ROWS_OF_AN_EXCERPT = 16
+LIVE_PU = 0.1  # A conductor that nothing feeds has less.
 
 BUS_COLUMNS = {
     "v_pu": ("V (p.u.)", 4),
@@ -60,7 +62,9 @@ def headline(summary: Summary) -> list[str]:
     )
     buses = len(summary["v_pu"])
     branches = len(summary["current_a"])
-    size = f"{counted(buses, 'bus', 'buses')} and {counted(branches, 'branch', 'branches')}{when}."
+    is_by_phase = "phase_v_pu" in summary
+    place = ("node", "nodes") if is_by_phase else ("bus", "buses")
+    size = f"{counted(buses, *place)} and {counted(branches, 'branch', 'branches')}{when}."
     if not summary["converged"]:
         advice = (
             "Check that loads are in MW and impedances in their stated unit, "
@@ -68,7 +72,8 @@ def headline(summary: Summary) -> list[str]:
         )
         return [size, f"The power flow has no solution with {summary['load_mw']:.4g} MW of load. {advice}"]
 
-    v_pu, loading = (_known(summary[key]) for key in ("v_pu", "loading_percent"))
+    v_pu = _known(summary["phase_v_pu" if is_by_phase else "v_pu"])
+    loading = _known(summary["loading_percent"])
     low, high = min(v_pu, key=v_pu.__getitem__), max(v_pu, key=v_pu.__getitem__)
     load, source_mw, source_mvar = figures([summary[key] for key in ("load_mw", "source_mw", "source_mvar")], 3)
     (loss,) = figures([summary["loss_mw"]], 4)
@@ -77,6 +82,8 @@ def headline(summary: Summary) -> list[str]:
         f"Voltages: {v_pu[low]:.4f} p.u. at bus {low} to {v_pu[high]:.4f} at bus {high}.",
         f"Load: {load} MW. Losses: {loss} MW. Sources: {source_mw} MW, {source_mvar} Mvar.",
     ]
+    if is_by_phase:
+        sentences += _of_phases(summary)
     if loading:
         fullest = max(loading, key=loading.__getitem__)
         over = sum(percent > 100 for percent in loading.values())
@@ -89,6 +96,23 @@ def headline(summary: Summary) -> list[str]:
     if summary["broken"]:
         sentences.append(f"This breaks {broken_counts(summary['broken'])}.")
     return sentences
+
+
+def _of_phases(summary: Summary) -> Iterator[str]:
+    if percents := _known(summary["unbalance_percent"]):
+        worst = max(percents, key=percents.__getitem__)
+        yield f"Greatest unbalance: {percents[worst]:.2f}% at bus {worst}."
+    if summary["taps"]:
+        yield f"Taps, in steps from neutral: {_some(f'{name} {at:+d}' for name, at in summary['taps'].items())}."
+    if summary["banks"]:
+        yield f"Banks, in steps that are on: {_some(f'{name} {at}' for name, at in summary['banks'].items())}."
+    if summary["restless"]:
+        yield f"The controls of {_some(summary['restless'])} do not come to rest, so this is one of their states."
+
+
+def _some(words: Iterable[str]) -> str:
+    every = list(words)
+    return ", ".join(every[:MAX_ROWS]) + (f" and {len(every) - MAX_ROWS} more" if len(every) > MAX_ROWS else "")
 
 
 def tables(snapshot: Snapshot, *, whole: bool) -> Iterator[tuple[str, TextTable]]:
@@ -106,12 +130,16 @@ def tables(snapshot: Snapshot, *, whole: bool) -> Iterator[tuple[str, TextTable]
 
 
 def _bus_table(rows: Sequence[Row], *, whole: bool) -> tuple[str, TextTable]:
-    title = "Buses"
-    if not whole and len(rows) > MAX_ROWS:
-        title = f"The lowest and highest of {len(rows):,} buses (--all shows each)"
-        rows = sorted((row for row in rows if not math.isnan(row["v_pu"])), key=lambda row: row["v_pu"])
+    is_by_node = "phase" in rows[0]
+    noun = "nodes, to earth" if is_by_node else "buses"
+    title = noun.capitalize()
+    rows = [row | {"bus": node_label(row)} for row in rows]
+    if not whole and len(rows) > MAX_ROWS + is_by_node * ROWS_OF_AN_EXCERPT:
+        title = f"The lowest and highest of {len(rows):,} {noun} (--all shows each)"
+        of_phases = (row for row in rows if row.get("phase", 1) in PHASE_NODES and row["v_pu"] > LIVE_PU)
+        rows = sorted(of_phases, key=lambda row: row["v_pu"])
         rows = [*rows[: ROWS_OF_AN_EXCERPT - 4], *rows[ROWS_OF_AN_EXCERPT - 4 :][-4:]]
-    table = _table(rows, {"bus": "Bus"}, BUS_COLUMNS)
+    table = _table(rows, {"bus": "Node" if is_by_node else "Bus"}, BUS_COLUMNS)
     return title, TextTable(table.header, [(bus, v or "unsupplied", *rest) for bus, v, *rest in table.rows])
 
 

@@ -102,6 +102,10 @@ def _of_voltages(summary: Summary) -> str:
     else:
         verdict = f"stay within {band}" if band else "every bus stays within its own band."
     voltages = f"Voltages range from {summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} p.u., and {verdict}"
+    if (unbalance := summary.get("max_unbalance_percent")) is not None:
+        voltages += f" Unbalance reaches {unbalance:.2f}%"
+        limit = summary["limits"].get("unbalance_percent")
+        voltages += f", against a limit of {limit:g}%." if limit else "."
     if (loading := summary.get("max_loading_percent")) is not None:
         voltages += f" The fullest branch reaches {loading:.0f}% of its rating."
     return voltages

@@ -19,6 +19,7 @@ class LimitWords(NamedTuple):
 LIMITS = {
     "voltage": LimitWords("Voltage of bus {} (p.u.)", "voltage limit"),
     "current": LimitWords("Loading of branch {} (%)", "rating"),
+    "unbalance": LimitWords("Unbalance at bus {} (%)", "limit on unbalance"),
     "reactive": LimitWords("Q of {} (Mvar)", "reactive limit"),
     "active": LimitWords("P of {} (MW)", "active power limit"),
     SOURCE_P: LimitWords("P from the {} (MW)", "limit on active power"),

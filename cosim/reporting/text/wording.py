@@ -82,6 +82,7 @@ def network_table(summaries: Sequence[Summary]) -> TextTable:
         "bus_hours_outside": (f"Bus-hours outside {band}", 1),
         "v_min_pu": ("Lowest voltage (p.u.)", 4),
         "v_max_pu": ("Highest voltage (p.u.)", 4),
+        "max_unbalance_percent": ("Greatest unbalance (%)", 2),
         "max_loading_percent": ("Highest branch loading (%)", 1),
         "loss_mwh": ("Losses (MWh)", 3),
         "curtailed_mwh": ("Curtailed energy (MWh)", 3),
@@ -101,8 +102,9 @@ def network_table(summaries: Sequence[Summary]) -> TextTable:
         del labels["max_source_mw"], labels["min_source_mw"]
     if not any(column.get("shed_mwh") for column in columns.values()):
         del labels["shed_mwh"]
-    if all(column.get("max_loading_percent") is None for column in columns.values()):
-        del labels["max_loading_percent"]
+    for key in ("max_unbalance_percent", "max_loading_percent"):
+        if all(column.get(key) is None for column in columns.values()):
+            del labels[key]
     rows = [
         (label, *figures([column[key] for column in columns.values()], decimals))
         for key, (label, decimals) in labels.items()

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from cosim.grid.model import Terminal
 from cosim.runs.schema import Column, Kind, TableSpec
 from cosim.simulation.history import Day
 from cosim.simulation.records import NetworkState
@@ -22,6 +23,10 @@ def _interval_rows(day: Day, interval: int) -> Iterable[IntervalRow]:
     record = day.intervals[interval]
     states = record.state, record.base_state
     yield IntervalRow(timeline.starts[interval], timeline.hours[interval], record.status, *states, record.vq_reference)
+
+
+def _is_three_phase(day: Day) -> bool:
+    return day.inputs.network.wiring is not None
 
 
 INTERVALS = TableSpec[IntervalRow](
@@ -73,23 +78,63 @@ INTERVALS = TableSpec[IntervalRow](
             "source_mvar", Kind.SOURCE, "Reactive power from the sources", lambda row: row.state.source_mvar, since=3
         ),
         Column("base_source_mvar", Kind.SOURCE, "The same at the baseline", lambda row: row.base.source_mvar, since=3),
+        Column(
+            "max_unbalance_percent",
+            Kind.LOADING,
+            "In a three-phase network: the greatest unbalance of a bus's voltages",
+            lambda row: row.state.max_unbalance_percent,
+            since=3,
+            is_present=_is_three_phase,
+        ),
+        Column(
+            "base_max_unbalance_percent",
+            Kind.LOADING,
+            "The same at the baseline",
+            lambda row: row.base.max_unbalance_percent,
+            since=3,
+            is_present=_is_three_phase,
+        ),
     ),
 )
 
 
-def _voltage_rows(day: Day, interval: int) -> Iterable[tuple[str, float | None]]:
-    supplied = (terminal.bus for terminal in day.inputs.model.terminals)
-    v_pu = dict(zip(supplied, day.intervals[interval].state.v_pu.tolist(), strict=True))
-    return ((bus.label, v_pu.get(bus.label)) for bus in day.inputs.network.outer_buses)
+class VoltageRow(NamedTuple):
+    terminal: Terminal
+    v_pu: float | None
+    unbalance_percent: float | None
 
 
-VOLTAGES = TableSpec[tuple[str, float | None]](
+def _voltage_rows(day: Day, interval: int) -> Iterable[VoltageRow]:
+    state = day.intervals[interval].state
+    v_pu = state.v_pu.tolist()
+    percents = dict(zip(day.inputs.model.three_phase_buses, state.unbalance_percent.tolist(), strict=True))
+    for terminal, row in day.inputs.listed_terminals:
+        yield VoltageRow(terminal, None if row is None else v_pu[row], percents.get(terminal.bus))
+
+
+VOLTAGES = TableSpec[VoltageRow](
     file="voltages.csv",
-    meaning="Each bus's voltage.",
+    meaning="Each bus's voltage or, in a [three-phase network](three-phase.md), that of each of its phases.",
     rows_in=_voltage_rows,
     columns=(
-        Column("bus", Kind.BUS, "The bus", lambda row: row[0], is_key=True),
-        Column("v_pu", Kind.NUMBER, "Its voltage; empty if it is not supplied", lambda row: row[1]),
+        Column("bus", Kind.BUS, "The bus", lambda row: row.terminal.bus, is_key=True),
+        Column("v_pu", Kind.NUMBER, "Its voltage; empty if it is not supplied", lambda row: row.v_pu),
+        Column(
+            "phase",
+            Kind.POSITION,
+            "1, 2 or 3, or else 12, 23 or 31 for a voltage between two phases; empty in a balanced network",
+            lambda row: row.terminal.phase or "",
+            is_key=True,
+            since=3,
+        ),
+        Column(
+            "unbalance_percent",
+            Kind.LOADING,
+            "At a bus with three phases: the negative sequence of its voltages ÷ the positive one",
+            lambda row: row.unbalance_percent,
+            since=3,
+            is_present=_is_three_phase,
+        ),
     ),
     plural="buses",
 )

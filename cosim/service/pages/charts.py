@@ -6,10 +6,15 @@ The report's figures take a third of a second each, which is too slow to follow 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
-from cosim.service.views import Band, Figure, Sketch
+from cosim.devices.phases import spelled_phases
+from cosim.grid.phases import PHASES
+from cosim.service.views import Band, Figure, PhaseProfile, Sketch
 
 MAX_LABELLED_BUSES = 70
+MAX_DOTS = 600
+MAP_HEIGHT_PX = 400
 # The colours of the lowest, the nominal and the highest voltage, as in the style sheet's scale.
 LOW = (178, 24, 43)
 NOMINAL = (247, 247, 247)
@@ -106,8 +111,28 @@ def add_voltages(chart: Chart, style: str, buses: Sequence[str], v_pu: Sequence[
         chart.dot(style, at + 0.5, value, _about_bus(bus, value))
 
 
+def profile_chart(
+    sketch: Sketch, profile: PhaseProfile, v_pu: Sequence[Figure], span_pu: Iterable[Figure] = ()
+) -> Chart:
+    """Voltage against distance, with a colour for each phase."""
+    bands = set(filter(None, sketch.bands_pu))
+    limits = [end for band in bands for end in band] if len(bands) == 1 else []
+    x = Axis.around(profile.distance_title, profile.distances)
+    chart = Chart("Each phase's voltage", x, Axis.around("Voltage (p.u.)", [*span_pu, *v_pu, *limits]), limits=limits)
+    points = list(zip(profile.distances, v_pu, strict=True))
+    for phase in sorted(set(profile.phases)):
+        style = f"phase-{PHASES.index(phase) % 3 + 1}"
+        own = [at for at, each in enumerate(profile.phases) if each == phase]
+        segments = ((points[at], points[up], (0.0, None)) for at in own if (up := profile.parents[at]) is not None)
+        chart.line(style + " thin", chain.from_iterable(segments), spelled_phases([phase]).capitalize())
+        if len(points) <= MAX_DOTS:
+            for at in own:
+                chart.dot(style + " tiny", *points[at], _about_bus(profile.labels[at], v_pu[at]))
+    return chart
+
+
 class FeederPicture:
-    """The network as a tree, with each bus coloured by its voltage."""
+    """The network as a tree or at its coordinates, with each bus coloured by its voltage."""
 
     def __init__(self, sketch: Sketch, v_pu: Sequence[Figure], tolerance_pu: float) -> None:
         columns = max(sketch.columns) + 1
@@ -118,6 +143,10 @@ class FeederPicture:
         self.radius_px = round(max(1.5, min(7, 135 / columns, 0.35 * self.height_px / rows)), 1)
         self.is_labelled = len(x) <= MAX_LABELLED_BUSES
         self.branches = "".join(f"M{x[start]} {y[start]}V{y[end]}H{x[end]}" for start, end in sketch.branches)
+        self.aspect: float | None = None  # Of a map, as its width ÷ its height.
+        self.is_by_phase = bool(sketch.profile)
+        if sketch.coordinates:
+            x, y = self._on_map(sketch)
         self.loops = "".join(
             f"M{x[a]} {y[a]}Q{(x[a] + x[b] + 60 / columns) / 2:.2f} {(y[a] + y[b] + 90 / rows) / 2:.2f} {x[b]} {y[b]}"
             for a, b in sketch.loops
@@ -128,7 +157,7 @@ class FeederPicture:
             {
                 "x": x[at],
                 "y": y[at],
-                "label": bus[: max(3, 48 // columns)],
+                "label": bus[: 9 if self.aspect else max(3, 48 // columns)],
                 "colour": _colour(v_pu[at], target_pu, tolerance_pu),
                 "is_outside": _is_outside(v_pu[at], bands_pu[at]),
                 "has_devices": bool(sketch.devices[at]),
@@ -137,6 +166,20 @@ class FeederPicture:
             for at, bus in enumerate(sketch.buses)
         ]
         self.scale = [f"{target_pu + sign * SCALE_IN_TOLERANCES * tolerance_pu:g}" for sign in (-1, 1)]
+        if self.aspect:  # The worst are drawn last, over the others.
+            self.buses.sort(key=lambda bus: (bus["is_outside"], bus["has_devices"]))
+
+    def _on_map(self, sketch: Sketch) -> tuple[list[float], list[float]]:
+        across, up = zip(*sketch.coordinates, strict=True)
+        spans = [max(values) - min(values) or 1.0 for values in (across, up)]
+        x = [round(3 + 94 * (value - min(across)) / spans[0], 2) for value in across]
+        y = [round(95 - 90 * (value - min(up)) / spans[1], 2) for value in up]
+        self.aspect = round(min(max(spans[0] / spans[1], 0.6), 3.0), 2)
+        self.height_px = MAP_HEIGHT_PX
+        self.radius_px = round(max(1.5, min(7, 55 / math.sqrt(len(x)))), 1)
+        self.is_labelled = len(x) <= MAX_LABELLED_BUSES // 2
+        self.branches = "".join(f"M{x[start]} {y[start]}L{x[end]} {y[end]}" for start, end in sketch.branches)
+        return x, y
 
 
 def _about_bus(bus: str, v_pu: Figure) -> str:

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
+from cosim.grid.model import Terminal
 from cosim.registry import BASELINE_CONTROL, OBJECTIVES
 from cosim.reporting.text.cost_wording import has_costs, with_currency
 from cosim.reporting.text.wording import Summary, TextTable, figures, network_table
-from cosim.service.pages.charts import Axis, Chart, FeederPicture, add_voltages, voltage_chart
+from cosim.service.pages.charts import Axis, Chart, FeederPicture, add_voltages, profile_chart, voltage_chart
 from cosim.service.views import Front, IntervalView, Outline, Row
 
 MAX_PAIRS = 6
@@ -19,6 +20,7 @@ STATE = {
     "loss_mw": ("Losses (MW)", 3),
     "v_min_pu": ("Lowest (p.u.)", 4),
     "v_max_pu": ("Highest (p.u.)", 4),
+    "max_unbalance_percent": ("Unbalance (%)", 2),
     "max_loading_percent": ("Loading (%)", 0),
 }
 SETPOINTS = {
@@ -57,6 +59,8 @@ class Pane:
     def voltages(self, view: IntervalView, panes: Sequence["Pane"]) -> Chart:
         """On one scale for both runs and the whole day, so that only the dots move."""
         span_pu = [value for pane in panes for value in (pane.outline.v_min_pu, pane.outline.v_max_pu)]
+        if profile := self.outline.sketch.profile:
+            return profile_chart(self.outline.sketch, profile, view.phase_v_pu, span_pu)
         chart = voltage_chart(
             self.outline.sketch.buses, span_pu, self.outline.tolerance_pu, self.outline.sketch.bands_pu
         )
@@ -155,8 +159,8 @@ def study_charts(summary: Summary, front: Front) -> list[Chart]:
         pairs = list(combinations(summary["objectives"], 2))[:MAX_PAIRS]
         charts = [_front_chart(front, across, up) for across, up in pairs]
 
-    buses = [str(row["bus"]) for row in front.voltages]
-    states = {name: [row[name] for row in front.voltages] for name in front.voltages[0] if name != "bus"}
+    buses = [Terminal(str(row["bus"]), row.get("phase")).label for row in front.voltages]
+    states = {name: [row[name] for row in front.voltages] for name in front.voltages[0] if name not in Terminal._fields}
     span_pu = [value for values in states.values() for value in values]
     chart = voltage_chart(buses, span_pu, summary["tolerance_pu"], front.bands_pu)
     for number, (name, v_pu) in enumerate(states.items()):

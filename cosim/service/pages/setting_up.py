@@ -12,7 +12,7 @@ from cosim.inputs.profiles.settings import ProfileSettings
 from cosim.registry import OPTIMISERS
 from cosim.scenario.time_keys import duration
 from cosim.service.backend import Backend, TheBackend
-from cosim.service.pages.charts import Axis, Chart, FeederPicture
+from cosim.service.pages.charts import Axis, Chart, FeederPicture, profile_chart
 from cosim.service.pages.editing import draft_of, repeated_tables, save_changes
 from cosim.service.pages.fields import Fields, request_of
 from cosim.service.pages.forms import as_text, build_form, label_of, table_of, texts_of
@@ -68,7 +68,8 @@ async def upload_page(id: str, request: Request, backend: TheBackend) -> Respons
     if found.kind == "network":
         reading = await backend.library.read_network(id)
         feeder = FeederPicture(reading.sketch, reading.v_pu, USUAL_TOLERANCE_PU)
-        return render("network.html", upload=found, reading=reading, feeder=feeder)
+        profile = reading.sketch.profile and profile_chart(reading.sketch, reading.sketch.profile, reading.phase_v_pu)
+        return render("network.html", upload=found, reading=reading, feeder=feeder, profile=profile)
     if found.kind == "profile":
         return await _profile_page(backend, found, request.query_params, [])
     return go_to(f"/scenarios/{found.id}" if found.kind == "scenario" else f"/audit?run={found.id}")

@@ -7,7 +7,8 @@ from typing import Any
 
 from cosim.auditing.audit import checked_digest
 from cosim.errors import InputError, Mistake
-from cosim.inputs.networks.reading import read_network
+from cosim.inputs.networks.opendss.masters import master_among, scripts_among
+from cosim.inputs.networks.reading import confined_to, read_network
 from cosim.inputs.networks.table_keys import KeysNeeded
 from cosim.inputs.networks.table_set import SUFFIXES, has_branches, table_paths
 from cosim.inputs.profiles.options import listed
@@ -19,7 +20,7 @@ from cosim.runs.run import Run
 from cosim.runs.stored_inputs import read_inputs
 from cosim.service.problems import Problem
 from cosim.service.work.files import confined_document, link, noting_warnings, sync_folder
-from cosim.service.work.gathering import NEEDED_TABLES, gather
+from cosim.service.work.gathering import NEEDED_TABLES, files_of_script, gather
 from cosim.service.work.unpacking import suits_this_system, unpack
 
 Facts = dict[str, Any]
@@ -59,7 +60,14 @@ def _network(paths: list[Path], label: str, out: Path) -> Facts:
     """Tables are kept even if they need keys, since only a scenario can give those."""
     named = [path for path in paths if path.name.casefold() in NEEDED_TABLES]
     tables = [path for path in paths if path.suffix.lower() in SUFFIXES]
-    if named or len(tables) > 1:
+    notes = list[str]()
+    if (scripts := scripts_among(paths)) and len(named) < len(NEEDED_TABLES):
+        master, notes = master_among(scripts, label, "")
+        main = master.stem.strip(".") or label
+        root = Path.cwd()
+        for path in files_of_script(root / master, root):
+            link(path, out / main / path.relative_to(root))
+    elif named or len(tables) > 1:
         folder = _only({path.parent for path in named or tables}, "networks", "Upload one at a time.")
         is_alone = all(path in named or path.name.casefold() == "injections.csv" for path in tables)
         if is_alone and not has_branches(folder):
@@ -74,7 +82,8 @@ def _network(paths: list[Path], label: str, out: Path) -> Facts:
         link(path, out / main)
     os.chdir(out)
     try:
-        notes = list(read_network(Path(main)).notes)
+        with confined_to(out / main):
+            notes += read_network(Path(main)).notes
     except KeysNeeded as error:
         notes = [str(error)]
     return {"main": main, "name": main, "notes": notes}

@@ -9,6 +9,7 @@ from cosim.api.scenarios import KEY_OF, Scenario, changed_document
 from cosim.api.studying import variants_of
 from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.inputs.bundled import bundled
+from cosim.inputs.networks.reading import confined_to
 from cosim.service.problems import Problem
 from cosim.service.work.files import confined_document, link, noting_warnings, sync_folder
 from cosim.service.work.gathering import Uploads, gather
@@ -51,7 +52,8 @@ def _started(network: str | None, uploads: Uploads, folder: Path) -> Path:
     kind, path = uploads.get(network or "", ("", ""))
     if kind == "network":
         link(Path(path), folder / Path(path).name)
-        return cosim.init(folder / Path(path).name, folder / f"{Path(path).stem}-day.toml")
+        with confined_to(folder):
+            return cosim.init(folder / Path(path).name, folder / f"{Path(path).stem}-day.toml")
     if network in bundled("network"):
         return cosim.init(network, folder / f"{network}-day.toml")
     fix = "Give a scenario, a text, or a network's id or bundled name. " + suggest(network or "", bundled("network"))

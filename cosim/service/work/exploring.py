@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 import cosim
+from cosim.grid.model import Terminal
 from cosim.runs.stored_inputs import read_inputs
 from cosim.service.problems import Problem
 from cosim.service.work.files import sync_folder
-from cosim.service.work.reading import band_view, known, sketch
+from cosim.service.work.reading import band_view, known, sketch, sketched_voltages
 
 RUNS_KEPT = 4
 
@@ -46,10 +47,10 @@ def interval(folder: Path, interval: int) -> dict[str, Any]:
     def rows(table: pd.DataFrame) -> list[dict[str, Any]]:
         return _records(table[table.interval == interval])
 
-    v_pu = {str(row["bus"]): row["v_pu"] for row in rows(run.voltages)}
+    v_pu = {Terminal(str(row["bus"]), row.get("phase")).label: row["v_pu"] for row in rows(run.voltages)}
     tables = {name: rows(getattr(run, name)) for name in ("setpoints", "dispatch", "ledger", "events")}
-    voltages = [v_pu.get(bus) for bus in whole["sketch"]["buses"]]
-    return {"interval": rows(run.intervals)[0], "v_pu": voltages, "front": rows(run.fronts), **tables}
+    voltages = sketched_voltages(whole["sketch"], v_pu)
+    return {"interval": rows(run.intervals)[0], **voltages, "front": rows(run.fronts), **tables}
 
 
 def front(folder: Path) -> dict[str, Any]:

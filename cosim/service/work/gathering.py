@@ -17,6 +17,8 @@ from cosim.inputs.bundled import Kind, bundled
 from cosim.inputs.document import MAX_BYTES, Document
 from cosim.inputs.files import stays_below
 from cosim.inputs.key_paths import table_at
+from cosim.inputs.networks.readers import is_opendss
+from cosim.inputs.networks.reading import confined_to, read_network
 from cosim.inputs.networks.table_set import has_branches, table_paths
 from cosim.inputs.rewording import reworded
 from cosim.inputs.scenario import check_scenario
@@ -31,9 +33,11 @@ Uploads = Mapping[str, tuple[str, str]]  # Each one's kind and path, by its id.
 
 
 class _Found(NamedTuple):
-    files: tuple[Path, ...]  # One, or a network's tables.
+    files: tuple[Path, ...]  # One, a network's tables, or a script and all that it reads.
     name: str
     is_folder: bool
+    base: Path | None = None  # A script's files keep their places below this, which is what gets the name.
+    within: str = ""  # The path from there that the scenario gives.
 
 
 def gather(document: Document, root: Path | None, uploads: Uploads, out: Path) -> tuple[Inputs, set[Path]]:
@@ -68,6 +72,8 @@ def _find(document: Document, key: Key, reference: str, root: Path | None, uploa
         found_kind, path = uploads[reference]
         if found_kind != kind:
             raise InputError(document.mistake(key, f"upload {reference} is a {found_kind}", f"Name a {kind}."))
+        if kind == "network" and is_opendss(Path(path)):
+            return _Found(tuple(filter(Path.is_file, Path(path).rglob("*"))), Path(path).name, True, Path(path))
         return _Found(_files(Path(path), kind), Path(path).name, Path(path).is_dir())
 
     plain = reference.replace("\\", "/")
@@ -79,6 +85,8 @@ def _find(document: Document, key: Key, reference: str, root: Path | None, uploa
     for place in places:
         if place == root and relative != "." and not _is_loose_network(document, reference, place):
             continue
+        if root and kind == "network" and os.path.exists(place) and is_opendss(place):  # noqa: PTH110
+            return _script(place, document.path.parent, root)
         if files := _files(place, kind):
             name = posixpath.normpath(plain)
             is_plain = stays_below(name) and name.isprintable() and suits_this_system(name)
@@ -92,6 +100,19 @@ def _find(document: Document, key: Key, reference: str, root: Path | None, uploa
         return None
     cause = f"{reference[:200]!r} is neither among the scenario's files, nor an upload's id, nor a bundled {kind}"
     raise InputError(document.mistake(key, cause, f"Upload it with the scenario. {suggest(reference, bundled(kind))}"))
+
+
+def files_of_script(path: Path, root: Path) -> tuple[Path, ...]:
+    with confined_to(root):
+        return read_network(path).own.files
+
+
+def _script(place: Path, folder: Path, root: Path) -> _Found:
+    """It stays where it is if it can, so that the scenario's text need not change."""
+    files = files_of_script(place, root)
+    if all(file.is_relative_to(folder) for file in files):
+        return _Found(files, "", True, folder, place.relative_to(folder).as_posix())
+    return _Found(files, "network", True, root, place.relative_to(root).as_posix())
 
 
 def _places(document: Document, root: Path, relative: str) -> list[Path]:
@@ -126,7 +147,11 @@ def _files(path: Path, kind: Kind) -> tuple[Path, ...]:
 def _place(found: _Found, out: Path) -> str:
     """Under its name or, if that is taken, under that name in a numbered folder."""
     names = itertools.chain([found.name], (f"{number}/{found.name}" for number in itertools.count(2)))
-    free = next(name for name in names if not ((out / name).exists() or any(map(Path.is_file, (out / name).parents))))
+    free = found.name and next(name for name in names if not _is_taken(out / name))
     for file in found.files:
-        link(file, out / free / file.name if found.is_folder else out / free)
-    return free
+        link(file, out / free / file.relative_to(found.base or file.parent) if found.is_folder else out / free)
+    return posixpath.join(free, found.within) if found.within else free
+
+
+def _is_taken(path: Path) -> bool:
+    return path.exists() or any(map(Path.is_file, path.parents))

@@ -14,11 +14,13 @@ import cosim
 from cosim.arrays import Floats
 from cosim.devices.branch_switches import BranchSwitch
 from cosim.errors import InputError
+from cosim.inputs.networks.reading import confined_to
 from cosim.inputs.profiles.description import describe
 from cosim.inputs.profiles.source import read_source
 from cosim.inputs.scenario import document_behind
+from cosim.reporting.phases import FeederProfile, furthest_phases
 from cosim.reporting.text import flow_wording
-from cosim.reporting.tree import dc_links, loop_ends, soft_links, tree_layout, tree_parents
+from cosim.reporting.tree import dc_links, loop_ends, map_places, soft_links, tree_layout, tree_parents
 from cosim.runs.single_flow import Flow
 from cosim.scenario.inputs import Inputs
 from cosim.service.work.files import confined_scenario
@@ -48,7 +50,8 @@ def scenario(file: Path) -> dict[str, Any]:
 
 def network(file: Path) -> dict[str, Any]:
     os.chdir(file.parent)
-    return _solved(cosim.flow(Path(file.name)))
+    with confined_to(file.parent):
+        return _solved(cosim.flow(Path(file.name)))
 
 
 def profile(file: Path, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -80,6 +83,7 @@ def sketch(inputs: Inputs) -> dict[str, Any]:
         devices.get(device.bus, []).extend([device.name] if not isinstance(device, BranchSwitch) else [])
     links = [*loop_ends(grid), *dc_links(inputs.model.dc), *soft_links(inputs.devices)]
     feeds = [(parent, bus) for bus, parent in tree_parents(grid).items() if parent is not None]
+    on_map = map_places(grid)
     return {
         "buses": buses,
         "columns": [places[bus][0] for bus in buses],
@@ -88,7 +92,31 @@ def sketch(inputs: Inputs) -> dict[str, Any]:
         "branches": [(numbers[start], numbers[end]) for start, end in feeds],
         "loops": [(numbers[start], numbers[end]) for start, end in links],
         **band_view(inputs, buses),
+        "coordinates": [on_map[bus] for bus in buses] if on_map else [],
+        "profile": _profile_view(inputs, numbers) if grid.wiring else None,
     }
+
+
+def _profile_view(inputs: Inputs, numbers: Mapping[str, int]) -> dict[str, Any]:
+    terminals = inputs.model.terminals
+    profile = FeederProfile(inputs.network, terminals)
+    return {
+        "buses": [numbers[terminal.bus] for terminal in terminals],
+        "labels": [terminal.label for terminal in terminals],
+        "phases": profile.phases,
+        "distances": profile.distances,
+        "distance_title": profile.title,
+        "parents": profile.parents,
+    }
+
+
+def sketched_voltages(drawn: Mapping[str, Any], by_terminal: Mapping[str, float | None]) -> dict[str, Any]:
+    """A bus with several phases has that of them which lies furthest from the target."""
+    if not (profile := drawn["profile"]):
+        return {"v_pu": list(map(by_terminal.get, drawn["buses"]))}
+    phases_pu = list(map(by_terminal.get, profile["labels"]))
+    v_pu = furthest_phases(np.array(phases_pu, dtype=float), np.array(profile["buses"]), drawn["target_pu"])
+    return {"v_pu": known(v_pu), "phase_v_pu": phases_pu}
 
 
 def band_view(inputs: Inputs, buses: Iterable[str]) -> dict[str, Any]:
@@ -106,12 +134,11 @@ def known(values: Iterable[float]) -> list[float | None]:
 
 def _solved(flow: Flow) -> dict[str, Any]:
     drawn = sketch(flow._inputs)
-    v_pu = flow.summary["v_pu"]
     sentences = flow_wording.headline(flow.summary)
     return {
         "sentences": sentences,
         "sketch": drawn,
-        "v_pu": [v_pu[bus] for bus in drawn["buses"]],
+        **sketched_voltages(drawn, flow.summary.get("phase_v_pu", flow.summary["v_pu"])),
         "flow": flow.summary,
     }
 

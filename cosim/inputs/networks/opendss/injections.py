@@ -17,6 +17,7 @@ MODELS: dict[str, dict[int, LoadModel]] = {
     "storage": {1: "generator", 2: "impedance"},
 }
 NO_LIMIT_PU = Hookup.v_max_pu
+HOLDERS_SHARE = 0.01  # Of the power of a generator that holds a voltage, that the engine puts in its admittance.
 
 
 def read_injections(engine: Engine, shapes: Shapes) -> Iterator[Injection]:
@@ -92,4 +93,4 @@ def _taken_mva(engine: Engine, kind: str, hookup: Hookup) -> complex:
     taken_mva = complex(y_s).conjugate() * hookup.kv**2 * len(hookup.legs)
     if hookup.model in ("fixed_q", "fixed_x"):
         return complex(taken_mva.real, engine.number("kvar") / (1000 if kind == "load" else -1000))
-    return complex(taken_mva.real, 0.0) if hookup.model == "held" else taken_mva
+    return complex(taken_mva.real / HOLDERS_SHARE, 0.0) if hookup.model == "held" else taken_mva

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
 from cosim.errors import InputError, Mistake
@@ -10,10 +11,17 @@ from cosim.inputs.networks.draft import listed
 SUFFIX = ".dss"
 NEW_CIRCUIT = re.compile(rb"^[ \t]*(?:\xef\xbb\xbf)?ne?w?[ \t]+(?:o\w*[ \t]*=[ \t]*)?[\"'(\[]?circuit\.", re.I | re.M)
 HEAD_BYTES = 200_000
+MAX_ENTRIES = 20_000  # That are looked at below a folder.
 
 
 def scripts_among(paths: Sequence[Path]) -> list[Path]:
     return sorted(path for path in paths if path.suffix.lower() == SUFFIX and path.is_file())
+
+
+def scripts_in(folder: Path) -> list[Path]:
+    """Those that lie in it, with those further down unless one of the first makes a circuit."""
+    own = scripts_among(list(folder.glob("*")))
+    return own if any(map(_makes_circuit, own)) else scripts_among(list(islice(folder.rglob("*"), MAX_ENTRIES)))
 
 
 def master_among(scripts: Sequence[Path], label: str, name: str) -> tuple[Path, list[str]]:
@@ -25,7 +33,7 @@ def master_among(scripts: Sequence[Path], label: str, name: str) -> tuple[Path, 
         lambda stem: "master" in stem,
         lambda stem: True,
     ):
-        meant = [path for path in found if is_meant(path.stem.casefold())]  # type: ignore[no-untyped-call]
+        meant = [path for path in found if is_meant(path.stem.casefold())]
         meant = [path for path in meant if len(path.parts) == min(len(each.parts) for each in meant)]
         if len(meant) == 1:
             others = [path.name for path in found if path != meant[0]]

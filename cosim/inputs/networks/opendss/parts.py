@@ -222,7 +222,7 @@ def _matrix(values: Floats) -> Matrix:
     return tuple(map(tuple, (values + 0.0).tolist()))
 
 
-def _rounded_parts(values: Complexes) -> tuple[Matrix, Matrix]:
+def _rounded_parts(values: np.ndarray) -> tuple[Matrix, Matrix]:
     """To so many digits of the greatest, which leaves out the rounding of an inverse."""
     greatest = np.abs(values).max()
     decimals = DIGITS - math.ceil(math.log10(greatest)) if greatest else 0

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim.cells import guard
 from cosim.errors import InputError, Mistake, require_extra
 from cosim.grid.network import Network
 from cosim.inputs.files import TextFile
@@ -20,7 +21,6 @@ from cosim.inputs.networks.opendss.paths import name_from
 from cosim.inputs.networks.opendss.shape_tables import own_profiles
 from cosim.inputs.networks.phase_tables import read_phase_tables
 from cosim.processes import child_command, child_environment
-from cosim.cells import guard
 
 MAX_SECONDS = 100
 CHILD = "cosim.inputs.networks.opendss"

@@ -14,7 +14,8 @@ SKIPPED_COMMANDS = _words(
     interpolate top di_plot comparecases yearlycurves closedi addbusmarker clearbusmarkers uuids pstcalc relcalc
     cleanup finishtimestep buildy makebuslist reprocessbuses calcincmatrix calcincmatrix_o refine_buslevels
     calclaplacian exportoverloads exportvviolations allpceatbus allpdeatbus giscoords solveall wait rotate alignfile
-    cvrtloadshapes _initsnap _solvenocontrol _samplecontrols _docontrolactions _showcontrolqueue _solvedirect _solvepflow
+    cvrtloadshapes _initsnap _solvenocontrol _samplecontrols _docontrolactions _showcontrolqueue _solvedirect
+    _solvepflow
     """
 )
 # These change a snapshot. Any other option is skipped, unless its value is refused below.
