@@ -10,6 +10,7 @@ from cosim.arrays import Flags, Floats, Ints
 
 Options = Mapping[str, bool | int | float | str]
 Bounds = tuple[Floats, Floats]
+Guess = tuple[Ints, Floats]  # Some whole columns, and their values.
 
 # Our programs are small, and these heuristics cost more to start than the whole search does.
 COMMON_OPTIONS: Options = {
@@ -52,11 +53,19 @@ class Program:
         self._is_loaded = False
 
     def solve(
-        self, cost: Floats, bounds: Bounds, row_bounds: Bounds, *, relaxed: bool, start: "Program | None" = None
+        self,
+        cost: Floats,
+        bounds: Bounds,
+        row_bounds: Bounds,
+        *,
+        relaxed: bool,
+        start: "Program | None" = None,
+        guess: Guess | None = None,
     ) -> Floats | None:
         """The best solution found, or None. Nothing is kept from earlier solves, so their order cannot matter.
 
-        A linear program can `start` from the solution of one that has its first rows and columns.
+        A linear program can `start` from the solution of one that has its first rows and columns, and a
+        mixed one from a `guess`.
         """
         model = self._model
         highs = self._highs
@@ -73,6 +82,8 @@ class Program:
         self._is_loaded = not has_nan and highs.passModel(model) != highspy.HighsStatus.kError
         if self._is_loaded and start and not mixed:
             self._take_basis(start)
+        if self._is_loaded and guess and mixed:
+            highs.setSolution(len(guess[0]), guess[0].astype(np.int32), guess[1])
         return self._run() if self._is_loaded else None
 
     def solve_again(self, column: int, low: float, high: float) -> Floats | None:

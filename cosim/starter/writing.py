@@ -84,7 +84,7 @@ def first_scenario(
         tapped=[network.by_label[label] for label in found.lone_sources[:MAX_TAP_CHANGERS] if not is_regulated],
         is_three_phase=bool(network.wiring),
         has_generation=found.has_generation,
-        searches=found.nodes <= MAX_NODES_FOR_SEARCH["radial" if found.is_radial else "meshed"],
+        searches=found.nodes <= MAX_NODES_FOR_SEARCH["radial" if found.is_radial and not network.wiring else "meshed"],
         **facts,
     )
 

@@ -11,11 +11,12 @@ from typing import Protocol
 
 import numpy as np
 
+from cosim.arrays import Floats
 from cosim.control.planning.bids import bid_in_money, bid_in_vq
 from cosim.control.planning.stage import Stage
 from cosim.control.planning.step_schedule import StepSchedule
 from cosim.control.problem import IntervalProblem
-from cosim.control.slp.linear_model import OPERATION_VQ
+from cosim.control.slp.linear_model import MANY_REGULATORS, OPERATION_VQ, STEPS_OF_A_REGULATOR
 from cosim.protocol import Availability, Enquiry, Outlook
 
 BID_ROUNDS = 2
@@ -24,6 +25,7 @@ BID_ROUNDS = 2
 TENTATIVE_ROUNDS = 2
 MONEY_BID_ROUNDS = TENTATIVE_ROUNDS + 2
 MAX_SWITCH_PASSES = 4
+PASSES_FROM_A_JOINT_START = 1  # Further ones gained less than 0.1% on the IEEE feeders.
 
 Rows = tuple[tuple[float, ...], ...]
 
@@ -121,7 +123,12 @@ class DayPlan:
         """A switch that has no path yet is taken to be free. The passes end once none finds a better one."""
         self._rounds_done += 1
         self._linearise()
-        for _ in range(MAX_SWITCH_PASSES):
+        passes = MAX_SWITCH_PASSES
+        if self._has_many_regulators():
+            passes = PASSES_FROM_A_JOINT_START
+            if not (self._paths and all(stage.keeps_limits for stage in self._stages)):
+                self._start_jointly()
+        for _ in range(passes):
             moved = [self._place(name, switch) for name, switch in self._ahead.switches.items()]
             self._linearise()
             if not any(moved):
@@ -148,7 +155,7 @@ class DayPlan:
             stage.bound(name, -offer.transformer_mva, offer.transformer_mva, variable=1)
         stage.linearise(stage.x)
         for name, paths in self._paths.items():
-            costs = self._weights[at] * stage.by_position(name)
+            costs = self._costs(at, name, switches[name])
             chosen[name] = paths.next_position(at, switches[name].position, switches[name].steps_left, costs)
             stage.bound(name, chosen[name], chosen[name])
         return chosen
@@ -156,10 +163,35 @@ class DayPlan:
     def _is_worth_a_bid(self, round: int) -> bool:
         return round < MONEY_BID_ROUNDS or not all(stage.keeps_limits for stage in self._stages)
 
+    def _has_many_regulators(self) -> bool:
+        """And no budget of steps, which a joint start could not keep."""
+        switches = self._ahead.switches
+        space = self._stages[0].space
+        regulators = sum(space.high[space.column_of(name)] >= STEPS_OF_A_REGULATOR for name in switches)
+        return regulators >= MANY_REGULATORS and all(switch.steps_left is None for switch in switches.values())
+
+    def _start_jointly(self) -> None:
+        """Interval after interval. Placed one by one, they would end where none can mend a limit without the others."""
+        switches = self._ahead.switches
+        positions = {name: switch.position for name, switch in switches.items()}
+        for stage, weight in zip(self._stages, self._weights, strict=True):
+            step_costs = {name: self._step_cost(switch) / weight for name, switch in switches.items()}
+            positions = stage.place_together(positions, step_costs)
+        self._linearise()
+
+    def _step_cost(self, switch: StepBudget) -> float:
+        """With the least that a step must gain."""
+        return switch.step_cost + OPERATION_VQ * min(stage.unit for stage in self._stages) * self._ahead.hours[0]
+
+    def _costs(self, at: int, name: str, switch: StepBudget) -> Floats:
+        """By position. Without a budget, none is chosen that costs more than a step away from it and back."""
+        weight = self._weights[at]
+        steepest = 2 * self._step_cost(switch) / weight if switch.steps_left is None else np.inf
+        return np.asarray(weight * self._stages[at].by_position(name, steepest))
+
     def _place(self, name: str, switch: StepBudget) -> bool:
-        costs = self._weights[:, np.newaxis] * [stage.by_position(name) for stage in self._stages]
-        least_gain = OPERATION_VQ * min(stage.unit for stage in self._stages) * self._ahead.hours[0]
-        self._paths[name] = StepSchedule(costs, switch.step_cost + least_gain, switch.steps_left)
+        costs = np.array([self._costs(at, name, switch) for at in range(len(self._stages))])
+        self._paths[name] = StepSchedule(costs, self._step_cost(switch), switch.steps_left)
         moved = False
         for stage, position in zip(
             self._stages, self._paths[name].path(switch.position, switch.steps_left), strict=True

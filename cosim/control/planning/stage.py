@@ -1,7 +1,8 @@
 """One interval of a day's plan."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from cosim.curves import CostCurve, Tangent
 from cosim.devices.prices import MICROGRIDS, SWITCHING
 
 MAX_POSITIONS_TRIED = 25
+MAX_JOINT_ROUNDS = 3
 
 
 class Stage:
@@ -65,6 +67,37 @@ class Stage:
             self._stale = True
         self._before_rounding = None
 
+    def place_together(self, before: Mapping[str, int], step_costs: Mapping[str, float]) -> dict[str, int]:
+        """Hold these switches where this interval alone is best, if each step from `before` costs so much an hour."""
+        descent = self._descent
+        cost = descent.cost
+        columns = {name: self.space.column_of(name) for name in before}
+        start = self.x.copy()
+        for name, column in columns.items():
+            self.bound(name, -np.inf, np.inf)
+            cost = cost.with_curve(
+                column, SWITCHING, CostCurve.around(before[name], step_costs[name], step_costs[name])
+            )
+            start[column] = before[name]
+        best = point = descent.best_of(self._allowed(np.array([start, self.x])), cost)
+        for _ in range(MAX_JOINT_ROUNDS):
+            if point.merit == np.inf:
+                break
+            answer = descent.linearise(point, cost=cost).solve(self.low, self.high, gap_vq=OPERATION_VQ)
+            if answer is None:
+                break
+            last = point
+            point = descent.best_of(self._allowed(answer[0][np.newaxis]), cost)
+            is_as_before = np.array_equal(point.x[self.space.integer], last.x[self.space.integer])
+            best = min(best, point, key=lambda each: each.merit)
+            if is_as_before or abs(point.merit - answer[1]) < RELAXED_GAIN_VQ:
+                break
+        self.x = best.x
+        positions = {name: round(best.x[column]) for name, column in columns.items()}
+        for name, position in positions.items():
+            self.bound(name, position, position)
+        return positions
+
     def linearise(self, hint: Floats) -> None:
         """If its bounds leave no solution, it keeps the model that it has: that still shows the way to one."""
         if not self._stale:
@@ -100,15 +133,33 @@ class Stage:
         model = self._descent.linearise(self._point, cost=self._descent.cost.with_curve(column, MICROGRIDS, None))
         return model.tangents(self.low, self.high, column)
 
-    def by_position(self, name: str) -> Floats:
-        """Of many positions, only some are tried: most of them near the present best."""
+    def by_position(self, name: str, steepest: float = np.inf) -> Floats:
+        """Of many positions, only some are tried: most of them near the present best.
+
+        The cost is convex, so once a step adds more than `steepest`, those beyond are taken to add as much.
+        """
         column = self.space.column_of(name)
         every = np.arange(self.space.high[column] + 1)
         tried = every
         if len(every) > MAX_POSITIONS_TRIED:
             reaches = np.geomspace(1, len(every), MAX_POSITIONS_TRIED // 2)
             tried = np.unique(np.rint(np.clip(self.x[column] + np.array([*-reaches, 0, *reaches]), 0, every[-1])))
-        return np.interp(every, tried, self.merits(name, tried))
+        if self._model is None or steepest == np.inf:
+            return np.interp(every, tried, self.merits(name, tried))
+        solve = self._model.tangents(self.low, self.high, column)
+        middle = int(np.abs(tried - self.x[column]).argmin())
+        if (first := solve(tried[middle])) is None:
+            return np.interp(every, tried, self.merits(name, tried))
+        found = {tried[middle]: first.cost}
+        for side in (tried[middle::-1], tried[middle:]):
+            slope = -np.inf
+            for last, position in pairwise(side):
+                steps = abs(position - last)
+                tangent = None if self.unit * slope > steepest else solve(position)
+                slope = (tangent.cost - found[last]) / steps if tangent else max(slope, 0.0)
+                found[position] = found[last] + slope * steps
+        merits = np.array([found[position] for position in tried])
+        return np.interp(every, tried, self.unit * (merits - merits.min()))
 
     def _allowed(self, x: Floats) -> Floats:
         return self.space.repair(np.clip(x, self.low, self.high))

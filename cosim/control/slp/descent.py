@@ -36,6 +36,7 @@ RELAXED_GAIN_VQ = 0.02
 POLISHED_GAIN_VQ = 1e-4
 BUSES_OF_A_SMALL_NETWORK = 64
 START_SAMPLES = 512
+RESTART_VOLTAGES = 2**19  # A large network gets only so many samples as have these between them.
 RESCUE_LOAD_SHARES = (0.8, 0.95)
 MAX_RESTARTS = 4
 # Two searches whose merits are within this share of each other have found the same least violation.
@@ -77,12 +78,13 @@ def slp_from_elsewhere(problem: IntervalProblem, known: Floats, rng: np.random.G
     descent = Descent(problem, None, must_settle=True)
     best = descent.best_of(known)
     found = [np.empty((0, len(space.low)))]
+    samples = int(np.clip(RESTART_VOLTAGES // len(problem.evaluator.model.terminals), 32, START_SAMPLES))
     for _ in range(MAX_RESTARTS):
         if best.violation_pu == 0:
             break
-        random = draw_uniform(space, (START_SAMPLES,), rng)
+        random = draw_uniform(space, (samples,), rng)
         # Most powers are drawn near their baselines, since large ones at random leave no solution.
-        shares = np.where(space.integer, 1.0, np.linspace(0, 1, START_SAMPLES)[:, np.newaxis] ** 2)
+        shares = np.where(space.integer, 1.0, np.linspace(0, 1, samples)[:, np.newaxis] ** 2)
         start = descent.best_of(space.repair(space.baseline + shares * (random - space.baseline)))
         if start.merit == np.inf:
             break

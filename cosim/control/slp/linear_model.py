@@ -11,13 +11,14 @@ import numpy as np
 from cosim.arrays import Complexes, Floats, Ints
 from cosim.control.no_loss import NoLossConstraint
 from cosim.control.slp.curvature import CHORD_LENGTHS, CHORD_SLOPES, sparser
+from cosim.control.slp.diving import dive
 from cosim.control.slp.program import ProgramBuilder
 from cosim.control.slp.voltage_rows import NEGLIGIBLE_SLOPE, VoltageRows
 from cosim.control.space import ControlSpace
 from cosim.control.terms import IntervalCost
 from cosim.curves import CostCurve, Tangent
 from cosim.devices.base import Circle
-from cosim.highs import Options, Program
+from cosim.highs import Guess, Options, Program
 
 # What an action costs, in VQ. A step of switching or curtailment must gain at least this much,
 OPERATION_VQ = 0.002
@@ -35,6 +36,8 @@ LIMIT_MARGIN_PU = 1e-5
 MIN_VARIABLES_OF_A_LARGE_MODEL = 50
 # HiGHS takes as long to start a MILP as to solve five linear programs, which is more than a tap or two need.
 MAX_WHOLE_TO_BRANCH = 3
+STEPS_OF_A_REGULATOR = 16
+MANY_REGULATORS = 5
 
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
 OPTIONS: Options = {
@@ -117,6 +120,7 @@ class LinearModel:
         # A large model is solved in quicker ways. Under VQ many points tie, and those would pick other ones.
         self._is_large = len(x) >= MIN_VARIABLES_OF_A_LARGE_MODEL and not cost.scale.is_sum_over_buses
         self._last: Program | None = None
+        self._voltage_slopes = near.voltages.slopes
 
         level, slopes = near.smooth_cost
         self._least_cost = near.voltages.least_cost + (level - (slopes * x).sum())
@@ -146,6 +150,8 @@ class LinearModel:
         """
         if gap_vq and self._is_quicker_to_branch(low, high):
             answer = self._branch_and_bound(low, high, gap_vq)
+        elif gap_vq and (self._space.integer & (high - low >= STEPS_OF_A_REGULATOR)).sum() >= MANY_REGULATORS:
+            answer = self._answer(low, high, gap_vq, guess=self._dive(low, high))
         else:
             if self._ratings and gap_vq:
                 self.solve(low, high)  # Finds most of the tangents, and more cheaply.
@@ -207,6 +213,13 @@ class LinearModel:
             boxes += [below, above] if x[is_branched] % 1 > 0.5 else [above, below]
         return best
 
+    def _dive(self, low: Floats, high: Floats) -> Guess | None:
+        """Those that move the voltages most come first."""
+        whole = np.flatnonzero(self._space.integer & (low < high))
+        columns = whole[np.argsort(-np.abs(self._voltage_slopes[:, whole]).sum(axis=0), kind="stable")]
+        x = dive(lambda low, high, column: self._answer(low, high, None, column), low, high, columns.tolist())
+        return None if x is None else (whole, np.rint(x[whole]))
+
     def _snap_to_corners(self, x: Floats) -> None:
         for column, _, curve in self._curves:
             nearest = curve.values[np.abs(curve.values - x[column]).argmin()]
@@ -214,7 +227,12 @@ class LinearModel:
                 x[column] = nearest
 
     def _answer(
-        self, low: Floats, high: Floats, gap_vq: float | None, only_change: int | None = None
+        self,
+        low: Floats,
+        high: Floats,
+        gap_vq: float | None,
+        only_change: int | None = None,
+        guess: Guess | None = None,
     ) -> tuple[Floats, float] | None:
         for _ in range(MAX_TANGENT_ROUNDS):
             if only_change is None or self._loaded is None:
@@ -223,7 +241,7 @@ class LinearModel:
                 column_low[: len(low)] = np.maximum(column_low[: len(low)], low)
                 column_high[: len(high)] = np.minimum(column_high[: len(high)], high)
                 bounds = column_low, column_high
-                solution = program.solve(cost, bounds, row_bounds, relaxed=not gap_vq, start=self._last)
+                solution = program.solve(cost, bounds, row_bounds, relaxed=not gap_vq, start=self._last, guess=guess)
                 self._last = program if self._is_large else None
                 self._loaded = program, cost
             else:

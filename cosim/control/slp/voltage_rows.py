@@ -4,7 +4,7 @@ Buses that answer the devices alike share a row, and are taken to keep their dis
 then a convex, piecewise linear function of that mean, with a column for each piece. It is exact at the point itself.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,10 @@ NEGLIGIBLE_SLOPE = 1e-8
 MIN_GROUPS = 64
 # Beyond this share of the band, a group's highest or lowest bus gets its own row, so that the limit is held exactly.
 NEAR_LIMIT = 0.8
+# A larger network has its pieces joined into chords, each this many times as many as the last.
+MAX_BUSES_IN_FULL = 1000
+CHORD_GROWTH = 4.0
+SHORTEST_PIECE = 1e-15
 PARTS_OF_A_BUS = 6  # Each of one, two or three phases is a whole number of these.
 
 
@@ -96,7 +100,7 @@ def voltage_rows(
     outside = np.maximum(np.abs(lowest[groups] + offsets - centres) - inside, 0) / phase_counts
     pieces = np.argsort(np.concatenate([rows[up], rows[down]]), kind="stable")
     costs, vq_slopes = np.hstack([after[:, up], -before[:, down]])[:, pieces]
-    return VoltageRows(
+    found = VoltageRows(
         slopes=slopes,
         distances=means - lowest,
         rows=np.concatenate([rows[up], rows[down]])[pieces],
@@ -106,6 +110,45 @@ def voltage_rows(
         vq_slopes=vq_slopes,
         least_cost=float((vq_weight * deviations + violation_weight * outside).sum()),
         least_vq=float(deviations.sum()),
+    )
+    return found if len(groups) <= MAX_BUSES_IN_FULL else _with_fewer_pieces(found, vq_weight)
+
+
+def _with_fewer_pieces(voltages: VoltageRows, vq_weight: float) -> VoltageRows:
+    """Neighbours become one chord: the more of them, the farther they lie from the point and from the band's edge."""
+    sides = 2 * voltages.rows + (voltages.signs < 0)
+    order = np.lexsort((voltages.vq_slopes, voltages.costs, sides))  # Outwards, since the cost is convex.
+    sides, lengths, costs, vq_slopes = (
+        each[order] for each in (sides, voltages.lengths, voltages.costs, voltages.vq_slopes)
+    )
+    is_last = np.isinf(lengths)
+    finite = np.where(is_last, 0.0, lengths)
+    firsts = np.flatnonzero(np.diff(sides, prepend=-1))
+    side_of = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(sides)))
+    places = np.arange(len(sides)) - firsts[side_of]
+    ends = finite.cumsum() - (finite.cumsum() - finite)[firsts][side_of]
+    is_passed = ~is_last & (ends < voltages.signs[order] * voltages.distances[sides // 2])
+    is_inside = np.isclose(costs, vq_weight * vq_slopes)
+    starts_chord = is_last | (places == 0)
+    for is_before in (is_passed, is_inside):
+        apart = places - np.add.reduceat(is_before, firsts, dtype=int)[side_of]
+        ranks = np.sign(apart) * np.ceil(np.log1p(np.abs(apart)) / np.log(CHORD_GROWTH))
+        starts_chord[1:] |= np.diff(ranks) != 0
+    if not vq_weight:
+        starts_chord &= is_last | (places == 0) | ~is_inside
+    starts = np.flatnonzero(starts_chord)
+    weights = np.where(is_last, 1.0, finite + SHORTEST_PIECE)
+
+    def mean(values: Floats) -> Floats:
+        return np.asarray(np.add.reduceat(weights * values, starts) / np.add.reduceat(weights, starts))
+
+    return replace(
+        voltages,
+        rows=sides[starts] // 2,
+        signs=voltages.signs[order][starts],
+        lengths=np.add.reduceat(lengths, starts),
+        costs=mean(costs),
+        vq_slopes=mean(vq_slopes),
     )
 
 

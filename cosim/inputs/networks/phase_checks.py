@@ -19,7 +19,7 @@ def flaws(wiring: Wiring, injections: Sequence[Injection]) -> Iterator[tuple[obj
         yield None, "it has no source", "Give sources.csv a row."
     parts = {part.name: part for part in (*wiring.lines, *wiring.elements)}  # type: ignore[attr-defined]
     buses = {bus.bus for bus in wiring.buses}
-    named: list[object] = [
+    named: list[Source | Line | Element | TapControl | BankControl] = [
         *wiring.sources,
         *wiring.lines,
         *wiring.elements,
