@@ -159,7 +159,7 @@ class Stage:
                 slope = (tangent.cost - found[last]) / steps if tangent else max(slope, 0.0)
                 found[position] = found[last] + slope * steps
         merits = np.array([found[position] for position in tried])
-        return np.interp(every, tried, self.unit * (merits - merits.min()))
+        return np.asarray(np.interp(every, tried, self.unit * (merits - merits.min())))
 
     def _allowed(self, x: Floats) -> Floats:
         return self.space.repair(np.clip(x, self.low, self.high))

@@ -118,9 +118,8 @@ def _with_fewer_pieces(voltages: VoltageRows, vq_weight: float) -> VoltageRows:
     """Neighbours become one chord: the more of them, the farther they lie from the point and from the band's edge."""
     sides = 2 * voltages.rows + (voltages.signs < 0)
     order = np.lexsort((voltages.vq_slopes, voltages.costs, sides))  # Outwards, since the cost is convex.
-    sides, lengths, costs, vq_slopes = (
-        each[order] for each in (sides, voltages.lengths, voltages.costs, voltages.vq_slopes)
-    )
+    sides = sides[order]
+    lengths, costs, vq_slopes = (each[order] for each in (voltages.lengths, voltages.costs, voltages.vq_slopes))
     is_last = np.isinf(lengths)
     finite = np.where(is_last, 0.0, lengths)
     firsts = np.flatnonzero(np.diff(sides, prepend=-1))

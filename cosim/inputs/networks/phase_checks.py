@@ -17,7 +17,8 @@ def flaws(wiring: Wiring, injections: Sequence[Injection]) -> Iterator[tuple[obj
     """Each with the record that has it."""
     if not wiring.sources:
         yield None, "it has no source", "Give sources.csv a row."
-    parts = {part.name: part for part in (*wiring.lines, *wiring.elements)}  # type: ignore[attr-defined]
+    branches: list[Line | Element] = [*wiring.lines, *wiring.elements]
+    parts = {part.name: part for part in branches}
     buses = {bus.bus for bus in wiring.buses}
     named: list[Source | Line | Element | TapControl | BankControl] = [
         *wiring.sources,
