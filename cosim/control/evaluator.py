@@ -67,8 +67,9 @@ class Evaluator:
         self.target_pu = target_pu
         self.bus_shares: Floats = 1 / model.phase_counts
         self.bus_count = len({terminal.bus for terminal in model.terminals})
-        centres_pu, half_widths_pu = np.transpose(bands or [Band(target_pu, tolerance_pu)] * len(model.terminals))
-        is_banded = banded_terminals(model, devices) & limits.voltage
+        bands = bands or [Band(target_pu, tolerance_pu)] * len(model.terminals)
+        centres_pu, half_widths_pu = np.transpose(bands)
+        is_banded = banded_terminals(model, devices, bands) & limits.voltage
         self.band = VoltageBand(
             model, np.where(is_banded, centres_pu, 1.0), np.where(is_banded, half_widths_pu, NO_LIMIT_PU)
         )

@@ -12,10 +12,11 @@ from pydantic import Field, model_validator
 from cosim.arrays import Complexes, Flags, Floats
 from cosim.devices.base import Device
 from cosim.devices.power_setpoint import SourcePower
+from cosim.devices.tap_changer import TapChanger
 from cosim.devices.voltage_setpoint import VoltageSetpoint
 from cosim.grid.dc.grids import DcGrids
 from cosim.grid.model import NetworkModel, Solution
-from cosim.grid.quality import ROUNDING_PU, overload_pu, violation_pu
+from cosim.grid.quality import ROUNDING_PU, Band, overload_pu, violation_pu
 from cosim.schema import Number, Table, about, refusal
 
 # No voltage lies this far from 1 p.u. The linear programs need a finite figure.
@@ -312,9 +313,17 @@ def power_base_mva(model: NetworkModel) -> float:
     return float(10 ** np.floor(np.log10(np.abs(model.load_mva).sum() or 1.0)))
 
 
-def banded_terminals(model: NetworkModel, devices: Sequence[Device]) -> Flags:
-    """A generator's set-point has a range of its own, in place of the band."""
-    return ~model.joined_to([device.bus for device in devices if isinstance(device, VoltageSetpoint)])
+def banded_terminals(model: NetworkModel, devices: Sequence[Device], bands: Sequence[Band]) -> Flags:
+    """A generator's set-point has a range of its own, in place of the band.
+
+    A source that is fixed on the band's edge is left out too. It passes that by a millionth whenever Q is fed back,
+    and banks would be switched off for that.
+    """
+    centres_pu, half_widths_pu = np.transpose(bands)
+    is_on_edge = np.abs(np.abs(model.source_v_pu - centres_pu) - half_widths_pu) < ROUNDING_PU
+    is_tapped = model.joined_to([device.bus for device in devices if isinstance(device, TapChanger)])
+    has_range = model.joined_to([device.bus for device in devices if isinstance(device, VoltageSetpoint)])
+    return ~has_range & (is_tapped | ~is_on_edge)
 
 
 def breach_event(kind: str) -> str:

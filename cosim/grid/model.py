@@ -117,6 +117,7 @@ class NetworkModel(Protocol):
 
     terminals: Sequence[Terminal]
     is_held: Flags  # Whether a source or a generator holds the voltage.
+    source_v_pu: Floats  # At the bus of a source that has an impedance: its voltage with no load. NaN elsewhere.
     base_kv: Floats  # NaN where a file is in per unit alone.
     phase_counts: Ints  # Of each one's bus, which counts as the mean of its phases.
     three_phase_buses: Sequence[str]

@@ -1,11 +1,12 @@
 """How the phases of a three-phase network run from its source, for drawings."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from cosim.arrays import Floats, Ints
+from cosim.devices.phases import spelled_phases
 from cosim.grid.model import Terminal
 from cosim.grid.network import Network
 from cosim.grid.phases import BETWEEN
@@ -34,6 +35,13 @@ class FeederProfile:
         for (bus, phase), shown in zip(terminals, self.phases, strict=True):
             parent = parents.get(bus) or ""
             self.parents.append(rows[parent].get(phase or 0 if parent in feeding else shown))
+
+
+def phase_titles(phases: Sequence[int]) -> dict[int, str]:
+    """For a legend. A pair of phases has the colour of its first, and is named only in that one's place."""
+    counts = Counter(filter(None, phases))
+    commonest = (max(alike, key=counts.__getitem__) for alike in zip(PHASE_NODES, BETWEEN, strict=True))
+    return {phase: spelled_phases([phase]).capitalize() for phase in commonest if counts[phase]}
 
 
 def furthest_phases(v_pu: Floats, buses: Ints, target_pu: float) -> Floats:

@@ -166,7 +166,7 @@ class Inputs:
     @cached_property
     def banded(self) -> Flags:
         """The terminals that are judged by the voltage band."""
-        return banded_terminals(self.model, self.devices)
+        return banded_terminals(self.model, self.devices, self.terminal_bands)
 
     @cached_property
     def terminal_bands(self) -> list[Band]:

@@ -38,6 +38,7 @@ MIN_VARIABLES_OF_A_LARGE_MODEL = 50
 MAX_WHOLE_TO_BRANCH = 3
 STEPS_OF_A_REGULATOR = 16
 MANY_REGULATORS = 5
+STEPS_FROM_A_DIVE = 2
 
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
 OPTIONS: Options = {
@@ -151,7 +152,7 @@ class LinearModel:
         if gap_vq and self._is_quicker_to_branch(low, high):
             answer = self._branch_and_bound(low, high, gap_vq)
         elif gap_vq and (self._space.integer & (high - low >= STEPS_OF_A_REGULATOR)).sum() >= MANY_REGULATORS:
-            answer = self._answer(low, high, gap_vq, guess=self._dive(low, high))
+            answer = self._from_a_dive(low, high, gap_vq)
         else:
             if self._ratings and gap_vq:
                 self.solve(low, high)  # Finds most of the tangents, and more cheaply.
@@ -213,12 +214,20 @@ class LinearModel:
             boxes += [below, above] if x[is_branched] % 1 > 0.5 else [above, below]
         return best
 
-    def _dive(self, low: Floats, high: Floats) -> Guess | None:
-        """Those that move the voltages most come first."""
-        whole = np.flatnonzero(self._space.integer & (low < high))
+    def _from_a_dive(self, low: Floats, high: Floats, gap_vq: float) -> tuple[Floats, float] | None:
+        """Those that move the voltages most are rounded first. The search then stays near, where the model holds."""
+        is_whole = self._space.integer & (low < high)
+        whole = np.flatnonzero(is_whole)
         columns = whole[np.argsort(-np.abs(self._voltage_slopes[:, whole]).sum(axis=0), kind="stable")]
         x = dive(lambda low, high, column: self._answer(low, high, None, column), low, high, columns.tolist())
-        return None if x is None else (whole, np.rint(x[whole]))
+        if x is None:
+            return self._answer(low, high, gap_vq)
+        x = np.rint(x)
+        near = (
+            np.where(is_whole, np.clip(x + sign * STEPS_FROM_A_DIVE, low, high), end)
+            for sign, end in ((-1, low), (1, high))
+        )
+        return self._answer(*near, gap_vq, guess=(whole, x[whole]))
 
     def _snap_to_corners(self, x: Floats) -> None:
         for column, _, curve in self._curves:

@@ -30,6 +30,7 @@ class BalancedModel:
         self.circuit = circuit
         self.terminals: Sequence[Terminal] = tuple(map(Terminal, circuit.buses))
         self.is_held = circuit.is_held
+        self.source_v_pu = np.full(len(circuit.buses), np.nan)
         self.base_kv = circuit.base_kv
         self.load_mva = circuit.load_mva
         self.phase_counts = np.ones(len(circuit.buses), dtype=np.int64)

@@ -33,7 +33,8 @@ class ThreePhaseModel:
         for row, (bus, phase) in enumerate(self.terminals):
             self._rows[bus][phase] = row
         buses = [network.by_label[bus] for bus, _ in self.terminals]
-        self.is_held = np.array([bus.source_v_pu is not None for bus in buses])
+        self.source_v_pu = np.array([bus.source_v_pu for bus in buses], dtype=float)
+        self.is_held = ~np.isnan(self.source_v_pu)
         self.base_kv = np.array([bus.base_kv for bus in buses], dtype=float)
         self.phase_counts = np.array([len(self._rows[bus.label]) for bus in buses], dtype=np.int64)
         self.three_phase_buses: Sequence[str] = circuit.three_phase_buses

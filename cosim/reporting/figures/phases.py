@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from cosim.devices.phases import spelled_phases
 from cosim.grid.phases import PHASES
 from cosim.registry import CONTROLS
 from cosim.reporting.figures.canvas import (
@@ -18,6 +17,7 @@ from cosim.reporting.figures.canvas import (
     line_key,
     new_figure,
 )
+from cosim.reporting.phases import phase_titles
 
 # None is an entity's colour. A voltage between two phases has the colour of the first.
 PHASE_COLOURS = dict(zip(PHASES, ("#A6611A", "#222222", "#35978F") * 2, strict=True))
@@ -46,7 +46,7 @@ def against_distance(canvas: Canvas, interval: int) -> Iterator[Plot]:
         axes.autoscale_view()
         axes.set(title=CONTROLS[control].title, xlabel=profile.title)
     panels[0].set_ylabel("Voltage (p.u.)")
-    keys = {phase: spelled_phases([phase]).capitalize() for phase in sorted(set(profile.phases) - {0})}
+    keys = phase_titles(profile.phases)
     limits = [line_key("Limits", **LIMIT_STYLE)] if canvas.common_band else []
     add_legend(figure, [*(line_key(label, color=PHASE_COLOURS[phase]) for phase, label in keys.items()), *limits])
     caption = "An upright step is a regulator or a transformer."

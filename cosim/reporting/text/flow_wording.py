@@ -12,6 +12,7 @@ from cosim.runs.snapshot import Snapshot, node_label
 
 MAX_ROWS = 40
 ROWS_OF_AN_EXCERPT = 16
+MAX_LABELS_WIDTH = 34  # More would be wrapped in a terminal of 80 columns.
 LIVE_PU = 0.1  # A conductor that nothing feeds has less.
 
 BUS_COLUMNS = {
@@ -149,7 +150,10 @@ def _branch_table(rows: Sequence[Row], *, whole: bool) -> tuple[str, TextTable]:
         key = "loss_mw" if all(math.isnan(row["loading_percent"]) for row in rows) else "loading_percent"
         title = f"The highest {'losses' if key == 'loss_mw' else 'loading'} among {len(rows):,} branches"
         rows = sorted((row for row in rows if not math.isnan(row[key])), key=lambda row: -row[key])[:ROWS_OF_AN_EXCERPT]
-    return title, _table(rows, {"branch": "Branch", "from_bus": "From", "to_bus": "To"}, BRANCH_COLUMNS)
+    labels = {"branch": "Branch", "from_bus": "From", "to_bus": "To"}
+    if not whole and any(len("".join(row[key] for key in labels)) > MAX_LABELS_WIDTH for row in rows):
+        del labels["from_bus"], labels["to_bus"]
+    return title, _table(rows, labels, BRANCH_COLUMNS)
 
 
 def _table(rows: Sequence[Row], labels: Mapping[str, str], numbers: Mapping[str, tuple[str, int]]) -> TextTable:

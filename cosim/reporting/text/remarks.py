@@ -123,6 +123,7 @@ def _of_devices(summary: Summary) -> list[str]:
         "shed": "{} cannot serve all its own load in {}.",
         "battery_short": "{}'s batteries end the day below where they began, in {}.",
         **{event: f"{{}} would pass its {noun} in {{}}." for event, noun in LIMIT_EVENTS.items()},
+        breach_event("unbalance"): "Unbalance is beyond its limit, and greatest at bus {}, in {}.",
         breach_event(SOURCE_P): "The {}'s active power is beyond its limit in {}.",
         breach_event(SOURCE_Q): "The {}'s reactive power is beyond its limit in {}.",
         "between_steps": "{}'s band lies between two positions in {}, so it stopped at the nearer.",

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
-from cosim.devices.phases import spelled_phases
 from cosim.grid.phases import PHASES
+from cosim.reporting.phases import phase_titles
 from cosim.service.views import Band, Figure, PhaseProfile, Sketch
 
 MAX_LABELLED_BUSES = 70
@@ -120,11 +120,12 @@ def profile_chart(
     x = Axis.around(profile.distance_title, profile.distances)
     chart = Chart("Each phase's voltage", x, Axis.around("Voltage (p.u.)", [*span_pu, *v_pu, *limits]), limits=limits)
     points = list(zip(profile.distances, v_pu, strict=True))
+    titles = phase_titles(profile.phases)
     for phase in sorted(set(profile.phases)):
         style = f"phase-{PHASES.index(phase) % 3 + 1}"
         own = [at for at, each in enumerate(profile.phases) if each == phase]
         segments = ((points[at], points[up], (0.0, None)) for at in own if (up := profile.parents[at]) is not None)
-        chart.line(style + " thin", chain.from_iterable(segments), spelled_phases([phase]).capitalize())
+        chart.line(style + " thin", chain.from_iterable(segments), titles.get(phase, ""))
         if len(points) <= MAX_DOTS:
             for at in own:
                 chart.dot(style + " tiny", *points[at], _about_bus(profile.labels[at], v_pu[at]))
