@@ -323,7 +323,7 @@ def banded_terminals(model: NetworkModel, devices: Sequence[Device], bands: Sequ
     is_on_edge = np.abs(np.abs(model.source_v_pu - centres_pu) - half_widths_pu) < ROUNDING_PU
     is_tapped = model.joined_to([device.bus for device in devices if isinstance(device, TapChanger)])
     has_range = model.joined_to([device.bus for device in devices if isinstance(device, VoltageSetpoint)])
-    return ~has_range & (is_tapped | ~is_on_edge)
+    return np.asarray(~has_range & (is_tapped | ~is_on_edge))
 
 
 def breach_event(kind: str) -> str:

@@ -43,7 +43,7 @@ def _phase(word: str) -> int | None:
 
 DevicePhases = Annotated[
     Annotated[tuple[int, ...], BeforeValidator(_checked)] | None,
-    about('Its phases in a three-phase network; all of its bus\'s if left out, or as in [1, 3], or "1-2" between two'),
+    about('Its phases, with "1-2" for between two; all that its bus has if left out, or as in [1, 3]'),
 ]
 
 

@@ -86,7 +86,7 @@ class OwnTables:
         curves = {str(device.keys.get("volt_var")) for device in devices.values()}
         for name, device in devices.items():
             curve = device.keys.get("volt_var") if len(curves) <= MAX_TABLES_OF_A_KIND else None
-            groups[self._example_profile(device), curve and tuple(map(tuple, curve))][name] = device
+            groups[self._example_profile(device), tuple(map(tuple, curve)) if curve else None][name] = device
         # The largest group comes last, where it can stand for all that are left.
         for number, ((profile, curve), members) in enumerate(sorted(groups.items(), key=lambda each: len(each[1]))):
             is_rest = number == len(groups) - 1 and len(devices) == len(self._devices["generator"])

@@ -100,6 +100,7 @@ def _of_examples(network: Network) -> dict[str, Any]:
         "tables": tables,
         "has_own_devices": bool(counts),
         "needs_profiles": True,
+        "needs_load_profile": True,
         "source_limits": {},
     }
 
@@ -112,13 +113,16 @@ def _of_own_devices(network: Network, *, has_file: bool) -> dict[str, Any]:
     if not own.counts:
         log.warning("The network has no device that control could move. Without %s, init adds some.", spelled("own"))
     loads = [each for each in elements_of(network) if each.kind == LOAD]
-    follow_own = bool(network.own.profiles) and all(each.profile for each in loads)
+    follow_own = bool(network.own.profiles) and all(
+        each.profile or (each.hookup and each.hookup.constant == "pq") for each in loads
+    )
     if not (follow_own or has_file):
         log.warning("The file has no profile for some or all loads, so they follow a made-up day. See [profiles].")
     return {
         "tables": own.tables,
         "left_out": left_out,
         "needs_profiles": has_file or not follow_own or any("profile" in table.values for table in own.tables),
+        "needs_load_profile": has_file or not follow_own,
         "source_limits": network.own.source_limits,
         "has_own_limits": any(bus.min_v_pu or bus.max_v_pu for bus in network.buses),
     }

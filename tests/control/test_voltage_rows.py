@@ -67,3 +67,24 @@ def test_sharing_rows_costs_next_to_no_vq(monkeypatch):
     shared = cosim.run(scenario).summary["vq"]
     monkeypatch.setattr(rows_module, "MIN_GROUPS", 10**6)
     assert shared < 1.01 * cosim.run(scenario).summary["vq"]
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.0, 1.0]))
+def test_chords_of_many_phases_are_exact_at_the_point_and_never_too_low(seed, vq_weight):
+    rng = np.random.default_rng(seed)
+    groups = np.unique(rng.integers(0, 5, 1500), return_inverse=True)[1]
+    v_pu = rng.normal(rng.uniform(0.95, 1.05), 0.015, 1500)
+    counts = rng.integers(1, 4, 1500)
+    slopes_pu = rng.normal(0, 0.02, (5, 3))[groups]
+    rows = voltage_rows(v_pu, slopes_pu, groups, 0.05, np.zeros(3, dtype=bool), 1.0, vq_weight, phase_counts=counts)
+
+    def true_cost(move):
+        deviations = np.abs(v_pu + slopes_pu @ move - 1) / 0.05
+        return (
+            (vq_weight * deviations + VIOLATION_WEIGHT * np.maximum(deviations - 1 + 1e-6 / 0.05, 0)) / counts
+        ).sum()
+
+    assert len(rows.costs) < 400
+    assert filled(rows, np.zeros(3))[0] == pytest.approx(true_cost(np.zeros(3)), abs=1e-6)
+    move = rng.normal(size=3)
+    assert filled(rows, move)[0] >= true_cost(move) * (1 - 1e-9) - 1e-6

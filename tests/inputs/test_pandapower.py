@@ -201,7 +201,7 @@ def test_no_class_that_a_file_names_is_imported(net):
         ("net.json", "[" * 100_000, "nested too deeply"),
         ("net.json", '{"type": "FeatureCollection"}', "has no pandapower table of buses"),
         ("net.p", "cos\nsystem\n", "it is a pickle"),
-        ("net.dss", "New Circuit.feeder", "this kind of file is not read as a network"),
+        ("net.glm", "module powerflow;", "this kind of file is not read as a network"),
     ],
     ids=range(5),
 )

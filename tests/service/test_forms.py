@@ -22,7 +22,11 @@ def test_a_form_gives_back_the_table_that_it_shows(scenario):
         *((repeated_tables()[kind], each) for kind in repeated_tables() for each in data.get(kind, ())),
     ]:
         assert table_of(schema, as_sent(schema, table), table) == table
-        assert schema.model_validate(table_of(schema, as_sent(schema, table), {})) == schema.model_validate(table)
+        typed_anew = table_of(schema, as_sent(schema, table), {})
+        if "replaces" in table:  # The network gives the rest of its keys.
+            assert typed_anew == table
+        else:
+            assert schema.model_validate(typed_anew) == schema.model_validate(table)
 
 
 def test_typed_text_becomes_what_its_key_takes():

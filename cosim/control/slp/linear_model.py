@@ -223,11 +223,8 @@ class LinearModel:
         if x is None:
             return self._answer(low, high, gap_vq)
         x = np.rint(x)
-        near = (
-            np.where(is_whole, np.clip(x + sign * STEPS_FROM_A_DIVE, low, high), end)
-            for sign, end in ((-1, low), (1, high))
-        )
-        return self._answer(*near, gap_vq, guess=(whole, x[whole]))
+        reach = np.where(is_whole, STEPS_FROM_A_DIVE, np.inf)
+        return self._answer(np.maximum(low, x - reach), np.minimum(high, x + reach), gap_vq, guess=(whole, x[whole]))
 
     def _snap_to_corners(self, x: Floats) -> None:
         for column, _, curve in self._curves:

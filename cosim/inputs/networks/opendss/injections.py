@@ -16,6 +16,7 @@ MODELS: dict[str, dict[int, LoadModel]] = {
     "pvsystem": {1: "generator", 2: "impedance"},
     "storage": {1: "generator", 2: "impedance"},
 }
+POWER_DIGITS = 10  # A power comes from an admittance and a rounded voltage.
 NO_LIMIT_PU = Hookup.v_max_pu
 HOLDERS_SHARE = 0.01  # Of the power of a generator that holds a voltage, that the engine puts in its admittance.
 
@@ -36,7 +37,7 @@ def read_injections(engine: Engine, shapes: Shapes) -> Iterator[Injection]:
 
 
 def _parts(power_mva: complex) -> tuple[float, float]:
-    return rounded(power_mva.real), rounded(power_mva.imag)
+    return rounded(power_mva.real, POWER_DIGITS), rounded(power_mva.imag, POWER_DIGITS)
 
 
 def _hookup(engine: Engine, name: str, kind: str) -> Hookup:

@@ -203,6 +203,8 @@ def _element(engine: Engine, name: str, y_s: Complexes) -> Element:
     if not np.isfinite(y_s).all():
         raise ElementRefusal(name, "has no impedance, or figures that the engine cannot use", "Correct them.")
     nodes = engine.nodes()
+    if name.startswith("autotrans."):
+        y_s = _with_series_winding_joined(y_s, engine.element.NumPhases)
     is_kept = _kept(nodes, y_s)
     kept = [
         tuple(np.array(own)[flags].tolist()) for own, flags in zip(nodes, is_kept.reshape(len(nodes), -1), strict=True)
@@ -212,6 +214,13 @@ def _element(engine: Engine, name: str, y_s: Complexes) -> Element:
     return Element(
         name, tuple(bus for bus, _ in ends), tuple(own for _, own in ends), _matrix(own_s.real), _matrix(own_s.imag)
     )
+
+
+def _with_series_winding_joined(y_s: Complexes, phases: int) -> Complexes:
+    """An autotransformer lists both ends of that winding under its first bus, but one lies at its second."""
+    joining = np.eye(len(y_s))
+    joining[phases : 2 * phases] = joining[2 * phases : 3 * phases]
+    return joining.T @ y_s @ joining
 
 
 def _kept(nodes: Sequence[Sequence[int]], y_s: Complexes) -> np.ndarray:
