@@ -34,7 +34,9 @@ class FeederProfile:
         self.parents: list[int | None] = []
         for (bus, phase), shown in zip(terminals, self.phases, strict=True):
             parent = parents.get(bus) or ""
-            self.parents.append(rows[parent].get(phase or 0 if parent in feeding else shown))
+            wanted = phase if parent in feeding else shown
+            alike = (row for each, row in rows[parent].items() if str(each)[0] == str(wanted)[0])
+            self.parents.append(next(alike, None))
 
 
 def phase_titles(phases: Sequence[int]) -> dict[int, str]:

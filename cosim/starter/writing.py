@@ -51,7 +51,9 @@ def first_scenario(
         log.warning(
             "The network has no solution at its own load, so load_scale is %g. Check its units.", found.load_scale
         )
-    if found.max_loading > MAX_CREDIBLE_LOADING:
+    # Regulators can lower a current only by raising the voltage beyond its band.
+    keeps_ratings = found.max_loading <= (1.0 if network.wiring else MAX_CREDIBLE_LOADING)
+    if not keeps_ratings:
         log.warning("A branch is at %.0f%% of its rating, so limits.current is false.", 100 * found.max_loading)
     named = {name for bus in network.buses for name in (bus.load_profile, bus.load_q_profile, bus.generation_profile)}
     named |= {name for each in network.injections for name in (each.profile, each.q_profile)}
@@ -79,7 +81,7 @@ def first_scenario(
         has_own_profiles=has_own_profiles,
         holds_voltages=found.holds_voltages,
         has_ratings=found.has_ratings,
-        credible_ratings=found.max_loading <= MAX_CREDIBLE_LOADING,
+        credible_ratings=keeps_ratings,
         tolerance_pu=max(1, math.ceil(found.widest_held_pu * 20 - 1e-9)) / 20,
         tapped=[network.by_label[label] for label in found.lone_sources[:MAX_TAP_CHANGERS] if not is_regulated],
         is_three_phase=bool(network.wiring),

@@ -269,3 +269,12 @@ def test_the_tables_of_a_feeder_are_checked_like_any_others():
     write(folder / "injections.csv", text.replace("load,mill", "load,nowhere"))
     with pytest.raises(cosim.InputError, match=r"injections\.csv, line 2.*nowhere"):
         cosim.flow(folder)
+    write(folder / "injections.csv", "")
+    with pytest.raises(cosim.InputError, match=r"injections\.csv: it has no rows"):
+        cosim.flow(folder)
+
+
+def test_coordinates_are_read_as_a_spreadsheet_saves_them():
+    write("xy.csv", "Bus;X;Y\r\nSourceBus;0,5;\u22122\r\nB;3;4,25\r\n")
+    buses = built(write("feeder.dss", LINE + "BusCoords xy.csv")).wiring.buses
+    assert [(bus.x, bus.y) for bus in buses] == [(0.5, -2), (3, 4.25)]

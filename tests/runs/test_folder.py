@@ -82,6 +82,12 @@ def test_a_run_of_format_2_opens_whole():
     assert "1 missing value was filled" in cosim.report(run, out="page").read_text("utf-8")
 
 
+def test_a_three_phase_run_of_format_3_opens_whole_and_passes_its_audit():
+    run = cosim.load_run(ROOT / "tests/data/three-phase-run-3")
+    assert run.voltages.query("bus == 'lane'").phase.tolist() == [3, 3]
+    assert cosim.audit(run).ok
+
+
 def test_a_run_of_format_3_opens_whole():
     run = cosim.load_run(FIXTURES / "run-3")
     assert run.summary["rounded_payments"].keys() == {"DNO", "Farm", "Campus"}

@@ -30,6 +30,7 @@ WIRING_TABLES: dict[str, tuple[str, type]] = {
     "tap-controls.csv": ("tap_controls", TapControl),
     "bank-controls.csv": ("bank_controls", BankControl),
 }
+LINES = "branches.csv"  # The one table that may have no rows.
 INJECTIONS = "injections.csv"
 FILES = (*WIRING_TABLES, INJECTIONS)
 ALWAYS_WRITTEN = FILES[:3]
@@ -73,6 +74,8 @@ def read_phase_tables(name: str, files: Mapping[str, TextFile]) -> Network:
             if files[file].text.strip().count("\n"):
                 kind = WIRING_TABLES[file][1] if file in WIRING_TABLES else Injection
                 sheets[file], records[file] = _read(files[file], kind)
+            elif file != LINES or not files[file].text.strip():
+                raise InputError(Mistake(files[file].name, "", "it has no rows", "Copy it again, whole."))
     if mistakes:
         raise InputError(*mistakes)
     wiring = Wiring(**{key: tuple(records[file]) for file, (key, _) in WIRING_TABLES.items()})

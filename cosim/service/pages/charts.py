@@ -173,8 +173,10 @@ class FeederPicture:
     def _on_map(self, sketch: Sketch) -> tuple[list[float], list[float]]:
         across, up = zip(*sketch.coordinates, strict=True)
         spans = [max(values) - min(values) or 1.0 for values in (across, up)]
-        x = [round(3 + 94 * (value - min(across)) / spans[0], 2) for value in across]
-        y = [round(95 - 90 * (value - min(up)) / spans[1], 2) for value in up]
+        left = min(across)
+        bottom = min(up)
+        x = [round(3 + 94 * (value - left) / spans[0], 2) for value in across]
+        y = [round(95 - 90 * (value - bottom) / spans[1], 2) for value in up]
         self.aspect = round(min(max(spans[0] / spans[1], 0.6), 3.0), 2)
         self.height_px = MAP_HEIGHT_PX
         self.radius_px = round(max(1.5, min(7, 55 / math.sqrt(len(x)))), 1)

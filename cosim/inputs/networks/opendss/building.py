@@ -70,6 +70,8 @@ class _Extraction:
         tap_controls = tuple(controls.read_tap_controls(engine, is_locked=is_locked))
         bank_controls = tuple(controls.read_bank_controls(engine, is_locked=is_locked))
         self._notes += self._left_aside(shapes)
+        if is_locked and (tap_controls or bank_controls):
+            self._notes.append("The script sets ControlMode=OFF, so its regulators and banks do not act by themselves.")
         sources = tuple(parts.read_sources(engine, base_kv))
         lines, elements = parts.read_parts(engine, base_kv)
 

@@ -60,7 +60,8 @@ def coordinates_in(path: Path, files: Files) -> dict[str, tuple[float, float]]:
     """By bus. A row that is no bus with two numbers, such as a heading, is passed over."""
     found = {}
     for line in files.read_text(path).split("\n"):
-        cells = [word.value for word in words_of(line.replace(";", ","))]
+        plain = line.replace(",", ".").replace(";", ",") if ";" in line.rstrip("; ") else line.rstrip("; ")
+        cells = [word.value for word in words_of(plain.replace("\u2212", "-"))]
         if len(cells) >= 3 and all(map(_is_number, cells[1:3])):
             found[cells[0].lower()] = float(cells[1]), float(cells[2])
     return found

@@ -49,8 +49,8 @@ class Files:
                 raise Refusal(f"{reference[:200]!r} is a path outside the upload", OUTSIDE_FIX)
         if not (os.path.isdir if is_folder else os.path.isfile)(path):
             near = suggest(path.name, self.names_in(path.parent)) if self.names_in(path.parent) else ""
-            what = "folder" if is_folder else "file"
-            raise NoSuchFile(f"there is no {what} {reference[:200]!r}", f"Add it, or correct the path. {near}".strip())
+            fix = OUTSIDE_FIX if self._root and ".." in parts else f"Add it, or correct the path. {near}".strip()
+            raise NoSuchFile(f"there is no {'folder' if is_folder else 'file'} {reference[:200]!r}", fix)
         return path
 
     def names_in(self, folder: Path) -> list[str]:
