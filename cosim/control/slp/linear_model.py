@@ -1,6 +1,5 @@
 """The MILP "least cost", with the network linearised at one point."""
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from cosim.arrays import Complexes, Floats, Ints
 from cosim.control.no_loss import NoLossConstraint
 from cosim.control.slp.curvature import CHORD_LENGTHS, CHORD_SLOPES, sparser
 from cosim.control.slp.diving import dive
+from cosim.control.slp.polygons import polygon
 from cosim.control.slp.program import ProgramBuilder
 from cosim.control.slp.voltage_rows import NEGLIGIBLE_SLOPE, VoltageRows
 from cosim.control.space import ControlSpace
@@ -28,7 +28,6 @@ FULL_RANGE_VQ = 0.0005
 LIMITS_OVER_SHORTFALL = 100.0
 # An answer this near a corner of a cost curve is on it, whatever the solver's tolerance has left.
 ON_A_CORNER = 1e-7
-POLYGON_SIDE_RAD = math.pi / 12
 # A rating is a circle. Tangents are added where an answer leaves it, until half of this margin is left.
 LOADING_MARGIN = 5e-4
 MAX_TANGENT_ROUNDS = 10
@@ -364,7 +363,7 @@ class LinearModel:
             return
         p = circle.p_variable
         space = self._space
-        rows, bounds, room_mvar = _polygon(circle, space.low[p], space.high[p], None if space.integer[p] else x[p])
+        rows, bounds, room_mvar = polygon(circle, space.low[p], space.high[p], None if space.integer[p] else x[p])
         self._program.add_rows(rows, bounds)
         if not rows:
             cost, low_mvar, high_mvar = self._program.columns[circle.q_variable]
@@ -380,33 +379,3 @@ class LinearModel:
         beyond = self._program.add_column(0.0, 1.0, is_integer=True)
         self._program.add_row([column, beyond], [1, below - high], -math.inf, below)
         self._program.add_row([column, beyond], [1, low - above], low, math.inf)
-
-
-@functools.lru_cache(maxsize=1024)
-def _polygon(
-    circle: Circle, low: float, high: float, near: float | None
-) -> tuple[list[tuple[Ints, Floats]], list[tuple[float, float]], float]:
-    """The rows and bounds of an inscribed polygon, and the room for Q if P is fixed.
-
-    Its corners are where P is likely to lie, so that little of the circle is lost: at each value of a whole
-    variable, or else close together `near` the present one.
-    """
-
-    def angle(value: float) -> float:
-        return math.acos(max(-1.0, min(1.0, (circle.p_offset_mw + circle.p_gain_mw * value) / circle.rating_mva)))
-
-    if near is None:
-        corners = [angle(value) for value in range(int(low), int(high) + 1)]
-    else:
-        sides = math.ceil(abs(angle(low) - angle(high)) / POLYGON_SIDE_RAD)
-        corners = np.linspace(angle(low), angle(high), sides + 1).tolist()
-        close = [angle(near) + share * POLYGON_SIDE_RAD for share in (-0.25, 0, 0.25)]
-        corners += [corner for corner in close if min(corners) < corner < max(corners)]
-    coefficients = list[tuple[float, float]]()
-    bounds = list[tuple[float, float]]()
-    for start, end in pairwise(sorted(set(corners))):
-        cos, sin = math.cos((start + end) / 2), math.sin((start + end) / 2)
-        coefficients += [(cos * circle.p_gain_mw, sin), (cos * circle.p_gain_mw, -sin)]
-        bounds += [(-math.inf, circle.rating_mva * math.cos((end - start) / 2) - cos * circle.p_offset_mw)] * 2
-    rows = list(zip(repeat(np.array([circle.p_variable, circle.q_variable])), np.array(coefficients)))
-    return rows, bounds, circle.rating_mva * math.sin(corners[0])
