@@ -3,7 +3,7 @@
 Impedances, per-unit bases and nodes stay behind this, so that another kind of network is another model and no more.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -62,6 +62,10 @@ class Itemised(NamedTuple):
 
 class OwnControls(Protocol):
     """Some of a three-phase network's controls, over one interval."""
+
+    @property
+    def directions(self) -> Hashable:
+        """Which regulators have turned round. With the same positions and directions, they would act alike again."""
 
     def moves(self, solution: Solution, reach: Sequence[tuple[int, int]]) -> list[int]:
         """The steps of those that act next, and 0 for the others. `reach` is how far each can go down and up."""

@@ -108,7 +108,7 @@ class Phases:
                 for start, end in zip(line.from_nodes, line.to_nodes, strict=True):
                     yield (line.from_bus, start), (line.to_bus, end)
         for element in self._wiring.elements:
-            if element.in_service and len(set(element.buses)) > 1:
+            if element.in_service and (element.taps or len(set(element.buses)) > 1):
                 conductors = conductors_of(element)
                 for row, first in enumerate(conductors):
                     for column, second in enumerate(conductors[:row]):

@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 import tomli_w
 
-from cosim.errors import InputError, Mistake, spelled
+from cosim.errors import InputError, Mistake, Option, spelled
 from cosim.grid.elements import elements_of
 from cosim.grid.network import Network
 from cosim.grid.own import LOAD
@@ -118,13 +118,17 @@ def _of_own_devices(network: Network, *, has_file: bool) -> dict[str, Any]:
     follow_own = bool(network.own.profiles) and all(
         each.profile or (each.hookup and each.hookup.constant == "pq") for each in loads
     )
+    if follow_own and has_file:
+        cause = "each load of the network follows a profile of its own, so none would follow this file"
+        fix = "Leave it out. To replace the network's own, edit [profiles] and network.own_profiles afterwards."
+        raise InputError(Mistake(Option("profile"), "", cause, fix))
     if not (follow_own or has_file):
         log.warning("The file has no profile for some or all loads, so they follow a made-up day. See [profiles].")
     return {
         "tables": own.tables,
         "left_out": left_out,
-        "needs_profiles": has_file or not follow_own or any("profile" in table.values for table in own.tables),
-        "needs_load_profile": has_file or not follow_own,
+        "needs_profiles": not follow_own or any("profile" in table.values for table in own.tables),
+        "needs_load_profile": not follow_own,
         "source_limits": network.own.source_limits,
         "has_own_limits": any(bus.min_v_pu or bus.max_v_pu for bus in network.buses),
     }

@@ -165,6 +165,29 @@ new capacitor.c bus1=d kv=11 kvar=600 states=[{}]
     assert any(ours["taps"].values()) or ours["banks"] != {"c": is_on}
 
 
+REGULATOR = """\
+new transformer.t buses=[b c] kvs=[11 11] kvas=[5000 5000] xhl=0.1
+new generator.g bus1=c kv=11 kw=2000 pf=1
+new regcontrol.r transformer=t winding=2 vreg=124 band=2 ptratio=52.9"""
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        f"{REGULATOR} reversible=yes revneutral=yes",
+        f"{REGULATOR} cogen=yes revvreg=120 revband=2",
+        "new storage.s bus1=b kv=11 kwrated=500 state=discharging\nopen storage.s 1",
+        "new load.d bus1=b kv=11 conn=delta kw=300 rneut=0",
+        "new load.d bus1=b kv=11 kw=300 kvar=200 basefreq=50",
+        "new line.e phases=1 bus1=b.1 bus2=c.1\nnew load.d phases=1 bus1=c.2 kv=7 kw=300\n"
+        "new transformer.t phases=1 buses=[c.1.0 c.2.1] kvs=[6.35 0.635] kvas=[250 250] xhl=1",
+    ],
+    ids=["back to neutral", "cogeneration", "opened", "no star point", "another frequency", "a booster on one bus"],
+)
+def test_rarer_parts_are_solved_as_in_the_engine(parts):
+    assert not assert_as_in_the_engine(write("r.dss", f"{LINE}{parts}\nset voltagebases=[11]\ncalcv"))["restless"]
+
+
 @pytest.fixture(scope="module")
 def valley(tmp_path_factory):
     script = write_valley(tmp_path_factory.mktemp("valley"))

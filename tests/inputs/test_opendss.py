@@ -6,13 +6,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 from dss import DSS
+from hypothesis import given
+from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 
 import cosim
 from cosim.inputs.networks.opendss import reading, script, vocabulary
 from cosim.inputs.networks.opendss.engine import Engine as Builder
 from cosim.inputs.networks.reading import confined_to, read_network
-from tests.support.builders import folder_bytes, invoke, write
+from tests.support.builders import folder_bytes, invoke, write, write_profile
+from tests.support.effort import examples
 from tests.support.engine import Engine, greatest_difference_pu
 from tests.support.feeders import LINE, VALLEY, as_tables, built, flow_of, write_valley
 
@@ -261,6 +264,77 @@ def test_a_shape_gives_the_powers_of_the_engines_day(shape):
     ends = np.flatnonzero(np.diff(p_factors, append=-1))
     ours_kva = 1000 * np.column_stack([load.p_mw * p_factors, load.q_mvar * q_factors])
     assert ours_kva[ends] == approx(np.array(powers_kva)[ends], rel=1e-6)
+
+
+SOLAR_SETTINGS = (
+    ("pf=1", "pf=-0.9", "pf=0.95", "kvar=-400", "kvar=200 varfollowinverter=yes"),
+    ("", "kvarmax=150", "%pminnovars=30", "%pminnovars=10 %pminkvarmax=80"),
+    ("", "wattpriority=yes", "pfpriority=yes"),
+    ("", "%cutin=25 %cutout=8", "%cutin=0 %cutout=0"),
+    ("", "effcurve=e", "p-tcurve=p tdaily=t", "p-tcurve=p temperature=50", "%pmpp=80", "irradiance=0.8"),
+)
+
+
+@examples(60)
+@given(st.sampled_from([1000, 1300]), st.tuples(*map(st.sampled_from, SOLAR_SETTINGS)))
+def test_a_pv_system_gives_the_powers_of_the_engines_day(rating_kva, settings):
+    parts = f"""\
+new loadshape.s npts=12 interval=1 mult=[0 0.05 0.15 0.4 0.6 1 1.15 0.7 0.22 0.1 0.03 0]
+new tshape.t npts=12 interval=1 temp=[5 10 20 30 45 60 65 55 40 25 15 10]
+new xycurve.p npts=3 xarray=[0 25 75] yarray=[1.2 1 0.8]
+new xycurve.e npts=3 xarray=[0.2 0.4 0.8] yarray=[0.86 0.93 0.97]
+new pvsystem.p bus1=b kv=11 kva={rating_kva} pmpp=950 daily=s {" ".join(settings)}
+"""
+    path = write("pv.dss", LINE + parts)
+    feeder = built(path)
+    _, solar = feeder.injections
+    if not solar.profile:  # The engine cuts P to keep a power factor that nobody has set.
+        assert settings[0].startswith("kvar")
+        assert settings[2] == "pfpriority=yes"
+        assert "do not follow their shapes: pvsystem.p" in feeder.notes[0]
+        return
+    p_factors, q_factors = (feeder.profiles[name][1] for name in (solar.profile, solar.q_profile or solar.profile))
+    engine = Engine(path)
+    engine.run("set mode=daily number=1 stepsize=1h")
+    powers_kva = [engine.solve().circuit.CktElements("pvsystem.p").TotalPowers for _ in p_factors]
+    ours_kva = -1000 * np.column_stack([solar.p_mw * p_factors, solar.q_mvar * q_factors])
+    assert ours_kva == approx(np.array(powers_kva), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("New Load.x bus1=b kv=11\nOpen Load.x 1 2", "load.x is open on only some of its conductors"),
+        (
+            "New CapControl.x capacitor=c element=line.a\nCapacitor.c.numsteps=2\nCapacitor.c.kvar=[300 600]",
+            "capcontrol.x switches capacitor.c, which has unequal steps",
+        ),
+        ("New RegControl.x transformer=t winding=2", "regcontrol.x moves the same tap as regcontrol.first"),
+    ],
+)
+def test_what_would_be_misread_is_refused_by_name(text, cause):
+    parts = "New Capacitor.c bus1=b kv=11\nNew Transformer.t buses=[b c]\nNew RegControl.first transformer=t winding=2"
+    assert cause in refusal(f"{parts}\n{text}")
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("New Transformer.t buses=[b c] conns=[wye delta] kvs=[11 0.4]\nNew PVSystem.p bus1=c kv=0.4", "conn=delta"),
+        ("New Generator.g bus1=b.1.2.3.4 kv=11", "conn=delta"),
+        ("New Storage.s bus1=b kv=11 dischargetrigger=0.5", "whatever its triggers"),
+        ("New Loadshape.s npts=1 mult=[9] qmult=[3] useactual=y\nLoad.b.daily=s\nLoad.b.pf=1", "the Q of load.b"),
+    ],
+)
+def test_what_differs_from_the_engine_gets_a_note(text, note):
+    assert note in " ".join(built(write("noted.dss", LINE + text)).notes)
+
+
+def test_a_profile_that_no_load_would_follow_is_refused():
+    path = write("s.dss", f"{LINE}new loadshape.s npts=2 interval=12 mult=[0.5 1]\nload.b.daily=s")
+    result = invoke("init", path, "--own", "--profile", write_profile(load=[1] * 24), "--out", "s.toml")
+    assert result.exit_code == 2
+    assert "each load of the network follows a profile of its own" in " ".join(result.stderr.split())
 
 
 def test_the_tables_of_a_feeder_are_checked_like_any_others():

@@ -6,13 +6,13 @@ import numpy as np
 from dss import DSS
 
 TAP_STEP = 0.00625
+DSS.AllowChangeDir = False  # Or making the first context would move the process to where it started.
 
 
 class Engine:
     def __init__(self, script):
         self.dss = DSS.NewContext()
         self.dss.AllowEditor = False
-        self.dss.AllowChangeDir = False
         self.dss.AllowForms = False
         self.circuit = self.dss.ActiveCircuit
         self.run(f'redirect "{Path(script).resolve()}"')

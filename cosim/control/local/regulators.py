@@ -5,6 +5,7 @@ banks, and never back into a state that the network has been in. So they cannot 
 act before them, by their own rules.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,6 +101,7 @@ class _Walk:
         self._x = x
         self._v_pu = v_pu
         self._visited = {self._positions(x)}
+        self._directions: dict[tuple[float, ...], set[Hashable]] = {}  # Of the file's regulators, as they left each.
         self._between: dict[str, float] = {}
         self._blocked: dict[str, float] = {}
 
@@ -126,7 +128,9 @@ class _Walk:
         moves = controls.moves(readings, list(zip(down, up, strict=True)))
         x = self._x.copy()
         x[columns] += moves
-        is_hunting = self._positions(x) in self._visited
+        self._directions.setdefault(self._positions(self._x), set()).add(controls.directions)
+        # A regulator that has turned round may pass back through where it has been.
+        is_hunting = controls.directions in self._directions.get(self._positions(x), ())
         if not is_hunting and (state := self._inverters.solve(x)):
             self._x, self._v_pu = state
             self._visited.add(self._positions(x))

@@ -72,7 +72,8 @@ class PhaseCircuit:
 
     @cached_property
     def lossy_shunts(self) -> list[Element]:
-        return [each for each in self.elements if len(set(each.buses)) == 1 and np.any(each.g_s)]
+        """What they take is no loss, unlike that of a booster whose windings share a bus."""
+        return [each for each in self.elements if len(set(each.buses)) == 1 and np.any(each.g_s) and not each.taps]
 
     @cached_property
     def nodes(self) -> dict[Node, int]:

@@ -69,6 +69,10 @@ class StaticControls:
         self._phasors_kv = np.empty((0, 1), dtype=complex)
         self._inputs = np.empty((0, 1))
 
+    @property
+    def directions(self) -> frozenset[str]:
+        return frozenset(self._reversed)
+
     def moves(self, solution: Solution, reach: Sequence[tuple[int, int]]) -> list[int]:
         self._phasors_kv = solution.state.phasors_kv
         self._inputs = self._relays.channels.inputs(solution.values)

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from cosim.arrays import Floats
 from cosim.errors import InputError, Mistake
-from cosim.grid.own import Injection
-from cosim.grid.wiring import PhaseBus, Wiring
+from cosim.grid.own import LOAD, Injection
+from cosim.grid.phases import Phases
+from cosim.grid.wiring import EARTH, PHASE_NODES, PhaseBus, Wiring
 from cosim.inputs.networks.draft import check_count, listed
 from cosim.inputs.networks.opendss import buses, controls, parts, vocabulary
 from cosim.inputs.networks.opendss.data_files import coordinates_in
@@ -78,6 +79,7 @@ class _Extraction:
         coordinates = self._script.built.coordinates or self._coordinates_beside(set(base_kv))
         own_buses = tuple(PhaseBus(bus, kv, False, *coordinates.get(bus, (None, None))) for bus, kv in base_kv.items())
         wiring = Wiring(own_buses, sources, tuple(lines), tuple(elements), tap_controls, bank_controls)
+        _check_controlled_banks(wiring)
         for record, cause, fix in flaws(wiring, injections):
             name = getattr(record, "name", None) or getattr(record, "label", None)
             if name in self._script.built.places:
@@ -85,6 +87,11 @@ class _Extraction:
             raise Refusal(f"bus {record.bus}: {cause}" if isinstance(record, PhaseBus) else cause, fix)
         between = buses.buses_between_phases(wiring, no_load_kv)
         wiring = replace(wiring, buses=tuple(replace(bus, between_phases=bus.bus in between) for bus in own_buses))
+        if unearthed := list(_with_loose_star_points(injections, Phases(wiring))):
+            self._notes.append(
+                f"These are in star where nothing earths the star point, so the flow may have no solution: "
+                f"{listed(unearthed)}. If they have three wires, give them conn=delta."
+            )
         for v_pu, labels in buses.off_their_bases(wiring, no_load_kv):
             self._notes.append(
                 f"With no load, these buses are at about {v_pu:g} p.u. of their nominal voltage: {listed(labels)}. "
@@ -107,6 +114,8 @@ class _Extraction:
         if protection := [name for kind in sorted(vocabulary.PROTECTION) for name in engine.each(kind)]:
             yield f"Protection stays as the script leaves it, and never trips: {listed(protection)}."
         shaped = (name for name in engine.each("vsource") if engine.text("daily") or engine.text("yearly"))
+        if triggered := [name for name in engine.each("storage") if _has_triggers(engine)]:
+            yield f"Storage keeps the state that the script gives it, whatever its triggers: {listed(triggered)}."
         if unfollowed := [*shaped, *shapes.unfollowed]:
             yield f"These stay as they are in a snapshot, and do not follow their shapes: {listed(unfollowed)}."
 
@@ -121,3 +130,24 @@ class _Extraction:
             if 2 * len(labels & found.keys()) > len(labels):
                 return found
         return {}
+
+
+def _check_controlled_banks(wiring: Wiring) -> None:
+    stepped = {element.name for element in wiring.elements if element.steps}
+    for control in wiring.bank_controls:
+        if control.bank not in stepped:
+            cause = f"switches {control.bank}, which has unequal steps, lies between two buses, or is open on a phase"
+            raise parts.ElementRefusal(control.name, cause, "Split it into plain banks, or disable the control.")
+
+
+def _with_loose_star_points(injections: list[Injection], phases: Phases) -> Iterator[str]:
+    for each in injections:
+        legs = each.hookup.legs if each.hookup and each.kind != LOAD else ()
+        if len(legs) < 2 or (star := legs[0][1]) in PHASE_NODES or not phases.measured(each.bus):
+            continue
+        if phases.is_between_phases(each.bus) or (star != EARTH and (each.bus, star) not in phases.live):
+            yield each.label
+
+
+def _has_triggers(engine: Engine) -> bool:
+    return bool(engine.number("dischargetrigger") or engine.number("chargetrigger"))

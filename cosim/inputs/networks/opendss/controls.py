@@ -23,6 +23,7 @@ def open_commanded_switches(engine: Engine) -> None:
 
 
 def read_tap_controls(engine: Engine, *, is_locked: bool) -> Iterator[TapControl]:
+    masters = dict[tuple[str, int], str]()
     for name in engine.each("regcontrol"):
         transformer = f"transformer.{engine.text('transformer').removeprefix('transformer.')}"
         if transformer not in engine.names("transformer"):
@@ -32,8 +33,14 @@ def read_tap_controls(engine: Engine, *, is_locked: bool) -> Iterator[TapControl
         control = _with_reverse_settings(engine, _forward_settings(engine, name, transformer))
         remote = engine.text("bus")
         engine.activate(transformer)
-        if not engine.element.Enabled:
+        if not engine.element.Enabled or _is_out(engine):
             continue
+        if len(set(engine.buses())) == 1:
+            fix = "Give each winding a bus of its own, and join them with a short line."
+            raise ElementRefusal(name, f"regulates {transformer}, whose windings are all on one bus", fix)
+        if (master := masters.setdefault((transformer, control.tap_winding), name)) != name:
+            fix = "For a tap on each phase, write a single-phase transformer for each."
+            raise ElementRefusal(name, f"moves the same tap as {master}", fix)
         control = _on_its_windings(engine, control, phase)
         if remote:
             bus, *nodes = remote.split(".")
@@ -41,6 +48,11 @@ def read_tap_controls(engine: Engine, *, is_locked: bool) -> Iterator[TapControl
             leg = int(nodes[0]) if nodes else 1, int(nodes[1]) if is_delta and nodes[1:] else 0
             control = replace(control, remote_bus=bus, remote_leg=leg)
         yield replace(control, max_steps=0) if is_locked else control
+
+
+def _is_out(engine: Engine) -> bool:
+    """Whether the active element is open at a whole terminal, as a regulator is that has been bypassed."""
+    return any(all(is_open[: engine.element.NumPhases]) for is_open in engine.open_conductors())
 
 
 def _forward_settings(engine: Engine, name: str, transformer: str) -> TapControl:

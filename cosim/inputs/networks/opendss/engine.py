@@ -71,7 +71,10 @@ class Engine:
         return float(self.text(key))
 
     def numbers(self, key: str) -> list[float]:
-        return [float(each) for each in re.findall(r"[^\s,\[\]()]+", self.text(key))]
+        return _numbers_in(self.text(key))
+
+    def numbers_of(self, name: str, key: str) -> list[float]:
+        return _numbers_in(self.query(name, key))
 
     def is_set(self, key: str) -> bool:
         return self.text(key)[:1] in ("y", "t")
@@ -90,11 +93,26 @@ class Engine:
         nodes: list[list[int]] = np.reshape(self.element.NodeOrder, (self.element.NumTerminals, -1)).tolist()
         return nodes
 
+    def open_conductors(self) -> list[list[bool]]:
+        """Likewise, whether each is open."""
+        element = self.element
+        conductors = range(1, element.NumConductors + 1)
+        return [
+            [element.IsOpen(terminal, at) for at in conductors]
+            if element.IsOpen(terminal, 0)
+            else [False] * len(conductors)
+            for terminal in range(1, element.NumTerminals + 1)
+        ]
+
     def admittances_s(self) -> Complexes:
         """The active element's primitive matrix, which the engine gives column by column."""
         values = np.array(self.element.Yprim).view(complex)
         size = round(len(values) ** 0.5)
         return values.reshape(size, size).T
+
+
+def _numbers_in(text: str) -> list[float]:
+    return [float(each) for each in re.findall(r"[^\s,\[\]()]+", text)]
 
 
 def _refusal(error: DSSException, command: str = "") -> Refusal:

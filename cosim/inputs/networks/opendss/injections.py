@@ -24,6 +24,8 @@ HOLDERS_SHARE = 0.01  # Of the power of a generator that holds a voltage, that t
 def read_injections(engine: Engine, shapes: Shapes) -> Iterator[Injection]:
     for kind in MODELS:
         for name in engine.each(kind):
+            if _is_disconnected(engine, name):
+                continue
             hookup = _hookup(engine, name, kind)
             taken_mva = _taken_mva(engine, kind, hookup)
             bus = engine.buses()[0]
@@ -34,6 +36,14 @@ def read_injections(engine: Engine, shapes: Shapes) -> Iterator[Injection]:
                 rating_mva = rounded(engine.number("kva") / 1000)
                 injection = replace(injection, rating_mva=rating_mva, type="PV" if kind == "pvsystem" else None)
             yield shapes.followed_by(injection)
+
+
+def _is_disconnected(engine: Engine, name: str) -> bool:
+    (is_open,) = engine.open_conductors()
+    if any(is_open) and not all(is_open[: engine.element.NumPhases]):
+        fix = "Open all of it, or write it as one element for each phase."
+        raise ElementRefusal(name, "is open on only some of its conductors, which is not modelled", fix)
+    return any(is_open)
 
 
 def _parts(power_mva: complex) -> tuple[float, float]:
@@ -48,13 +58,13 @@ def _hookup(engine: Engine, name: str, kind: str) -> Hookup:
     can_balance = kind in ("pvsystem", "storage") or model == "limited"
     if can_balance and phases == 3 and engine.is_set("balanced"):
         raise ElementRefusal(name, "gives balanced currents, which is not modelled", "Remove balanced=yes.")
-    if kind == "load" and engine.number("rneut") >= 0 and engine.nodes()[0][-1]:
+    is_delta = engine.text("conn") in ("delta", "ll")
+    if kind == "load" and not is_delta and engine.number("rneut") >= 0 and engine.nodes()[0][-1]:
         fix = "The engine leaves it out of a power flow. Earth the star point with a reactor."
         raise ElementRefusal(name, "has an impedance from its star point to earth", fix)
     if model == "generator" and kind == "pvsystem" and engine.is_set("limitcurrent"):
         model = "limited"
 
-    is_delta = engine.text("conn") in ("delta", "ll")
     (nodes,) = engine.nodes()
     legs: list[Leg] = [(nodes[at], nodes[(at + 1) % len(nodes)] if is_delta else nodes[-1]) for at in range(phases)]
     if any(first == second for first, second in legs):
@@ -91,7 +101,9 @@ def _taken_mva(engine: Engine, kind: str, hookup: Hookup) -> complex:
     y_s = -engine.admittances_s()[0, 1 if is_delta else -1]
     if is_delta and kind != "load" and len(hookup.legs) == 1:
         y_s *= 3  # The engine divides it as if there were three phases.
-    taken_mva = complex(y_s).conjugate() * hookup.kv**2 * len(hookup.legs)
+    # The engine scales a susceptance from the element's own frequency, but not the power that it draws.
+    b_s = y_s.imag * engine.circuit.Solution.Frequency / engine.number("basefreq")
+    taken_mva = complex(y_s.real, -b_s) * hookup.kv**2 * len(hookup.legs)
     if hookup.model in ("fixed_q", "fixed_x"):
         return complex(taken_mva.real, engine.number("kvar") / (1000 if kind == "load" else -1000))
     return complex(taken_mva.real / HOLDERS_SHARE, 0.0) if hookup.model == "held" else taken_mva

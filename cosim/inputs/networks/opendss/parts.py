@@ -88,15 +88,8 @@ def read_parts(engine: Engine, base_kv: dict[str, float]) -> tuple[list[Line], l
 
 
 def _as_built(engine: Engine) -> AsBuilt:
-    element = engine.element
-    conductors = range(1, element.NumConductors + 1)
-    is_open = [
-        [element.IsOpen(terminal, at) for at in conductors]
-        if element.IsOpen(terminal, 0)
-        else [False] * len(conductors)
-        for terminal in range(1, element.NumTerminals + 1)
-    ]
-    return AsBuilt(element.Enabled, is_open, engine.admittances_s() if element.Enabled else None)
+    is_enabled = engine.element.Enabled
+    return AsBuilt(is_enabled, engine.open_conductors(), engine.admittances_s() if is_enabled else None)
 
 
 def _close(engine: Engine, name: str, state: AsBuilt) -> None:

@@ -11,11 +11,13 @@ from cosim.grid.own import Injection
 from cosim.inputs.networks.opendss.engine import Engine
 from cosim.inputs.networks.opendss.parts import ElementRefusal, rounded
 from cosim.inputs.networks.opendss.properties import MAX_SHAPE_POINTS
+from cosim.inputs.networks.opendss.solar import read_inverter
 from cosim.schema import MAX_NAME_LENGTH
 
 DAY_MIN = 1440
 MAX_DAYS = 365
 IRREGULAR_STEP_MIN = 15
+SAME_SHARE = 1e-7  # Of an inverter's rating.
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Shapes:
         self._engine = engine
         self._shapes: dict[str, Shape] = {}
         self._names: dict[Hashable, str] = {}
+        self._solar: dict[Hashable, tuple[str, str | None, bool]] = {}
         self.profiles: dict[str, tuple[int, Floats]] = {}  # By name, with its step in minutes.
         self.unfollowed: list[str] = []
         self._points_left = MAX_SHAPE_POINTS
@@ -41,7 +44,7 @@ class Shapes:
         """Which is the engine's active element. It follows its daily shape, or else its yearly one."""
         engine = self._engine
         label = injection.label
-        title = next((title for title in map(engine.text, ("daily", "yearly")) if title not in ("", "none")), None)
+        title = _first_given(engine, "daily", "yearly")
         if title is None or (injection.hookup and injection.hookup.constant == "pq"):
             return injection
         if label.startswith("pvsystem."):
@@ -52,48 +55,56 @@ class Shapes:
             return injection
         p_kw, q_kvar = (1000 * injection.p_mw, 1000 * injection.q_mvar) if shape.is_actual else (1.0, 1.0)
         profile = self._profile(title, label, rounded(p_kw, 9), lambda: shape.p / p_kw)
+        if shape.q is not None and shape.q.any() and not q_kvar:
+            self.unfollowed.append(f"the Q of {label}")
         if (q := shape.q) is None or not q_kvar:
             return replace(injection, profile=profile)
         q_profile = self._profile(f"{title} q", label, rounded(q_kvar, 9), lambda: q / q_kvar, shape.step_min)
         return replace(injection, profile=profile, q_profile=q_profile)
 
     def _of_solar(self, injection: Injection, title: str) -> Injection:
-        """Its shape is the sunshine, which its inverter cuts off at both ends. The temperature stays as it is."""
+        """Its shape is the sunshine, of which its inverter makes P and Q."""
         engine = self._engine
         label = injection.label
-        rating_kva = engine.number("kva")
-        panel_kw = engine.number("pmpp") * engine.number("irradiance")
-        most_kw = engine.number("pmpp") * engine.number("%pmpp") / 100
-        least_kw = rating_kva * engine.number("%cutout") / 100
-        temperature = engine.number("temperature")
-        heat_curve, efficiency_curve = engine.text("p-tcurve"), engine.text("effcurve")
-        keeps_q = bool(injection.q_mvar) and not math.isclose(
-            abs(engine.number("pf")), injection.p_mw / math.hypot(injection.p_mw, injection.q_mvar), rel_tol=1e-9
-        )
         shape = self._shape(title, label)
         if not injection.p_mw:
             self.unfollowed.append(label)
             return injection
-        panel_kw *= float(self._on_curve(heat_curve, np.array(temperature)))
-        own_kw = 1000 * injection.p_mw
-        most_kw = min(most_kw, rating_kva * injection.p_mw / math.hypot(injection.p_mw, injection.q_mvar))
+        heat_title = _first_given(engine, "tdaily", "tyearly")
+        own_temperature = engine.number("temperature")
+        heat = heat_title or own_temperature
+        own_p, own_q = (1000 * power / engine.number("kva") for power in (injection.p_mw, injection.q_mvar))
+        inverter = read_inverter(engine, label)
+        in_snapshot = np.concatenate(inverter.powers(np.ones(1), np.array([own_temperature])))
+        if not np.allclose(in_snapshot, (own_p, own_q), rtol=0, atol=SAME_SHARE):  # It does something that we cannot.
+            self.unfollowed.append(label)
+            return injection
+        key = (inverter, heat, rounded(own_p, 9), rounded(own_q, 9))
+        if (title, key) not in self._solar:
+            temperature = self._temperatures(heat, shape) if isinstance(heat, str) else np.full_like(shape.p, heat)
+            p, q = inverter.powers(shape.p, temperature)
+            profile = self._profile(title, label, key, lambda: p / own_p)
+            if np.allclose(q, own_q * p / own_p, rtol=0, atol=SAME_SHARE) or not own_q:
+                q_profile = None
+            else:
+                q_profile = self._profile(f"{title} q", label, key, lambda: q / own_q, shape.step_min)
+            self._solar[title, key] = profile, q_profile, bool(q.any() and not own_q)
+        profile, q_profile, lacks_q = self._solar[title, key]
+        if lacks_q:
+            self.unfollowed.append(f"the Q of {label}")
+        return replace(injection, profile=profile, q_profile=q_profile)
 
-        def factors() -> Floats:
-            sun_kw = panel_kw * shape.p
-            given_kw = np.minimum(sun_kw * self._on_curve(efficiency_curve, sun_kw / rating_kva), max(most_kw, own_kw))
-            return np.where(sun_kw < least_kw, 0.0, given_kw / own_kw)
-
-        figures = tuple(rounded(kw / own_kw, 9) for kw in (panel_kw, most_kw, least_kw, rating_kva))
-        profile = self._profile(title, label, (figures, efficiency_curve), factors)
-        hookup = injection.hookup and replace(injection.hookup, constant="q" if keeps_q else "")
-        return replace(injection, profile=profile, hookup=hookup)
-
-    def _on_curve(self, title: str, x: Floats) -> Floats:
-        if title in ("", "none"):
-            return np.ones_like(x)
-        curves = self._engine.circuit.XYCurves
-        curves.Name = title
-        return np.asarray(np.interp(x, curves.Xarray, curves.Yarray))
+    def _temperatures(self, title: str, sunshine: Shape) -> Floats:
+        """At each of its points."""
+        values, hours = (self._engine.numbers_of(f"tshape.{title}", key) for key in ("temp", "hour"))
+        (interval_h,) = self._engine.numbers_of(f"tshape.{title}", "interval")
+        minutes = 60 * (interval_h * np.arange(1, len(values) + 1) if interval_h else np.array(hours))
+        if not len(values) == len(minutes) > 0 or minutes[-1] <= 0:
+            raise ElementRefusal(f"tshape.{title}", "has no temperatures, or no hours", "Give it npts and temp.")
+        step_min, sample = _sampler(minutes, is_regular=bool(interval_h))
+        sampled = sample(np.array(values))
+        ends_min = sunshine.step_min * np.arange(1, len(sunshine.p) + 1)
+        return np.asarray(sampled[(ends_min - 1) // step_min % len(sampled)])
 
     def _profile(self, title: str, label: str, key: Hashable, values: Callable[[], Floats], step_min: int = 0) -> str:
         """The name of the profile that this shape gives under this key."""
@@ -128,8 +139,12 @@ class Shapes:
         return self._shapes[title]
 
 
+def _first_given(engine: Engine, *keys: str) -> str | None:
+    return next((title for title in map(engine.text, keys) if title not in ("", "none")), None)
+
+
 def _sampler(minutes: Floats, *, is_regular: bool) -> tuple[int, Callable[[Floats], Floats]]:
-    """A point holds for the interval that ends at its time, as in the engine. A short shape is repeated."""
+    """A point holds for the interval that ends at its time. A short shape is repeated."""
     interval_min = round(float(minutes[0]), 4)
     step_min = math.gcd(int(interval_min), 60) if interval_min.is_integer() else 1
     step_min = step_min if is_regular else IRREGULAR_STEP_MIN
