@@ -39,6 +39,15 @@ class ProfileUse:
         return cls(key, profile, -MAX_PRICE_FACTOR if may_be_negative else 0.0, MAX_PRICE_FACTOR, is_price=True)
 
 
+class Misfit(Exception):
+    """A key that does not go with the rest of the scenario, such as its network or its step."""
+
+    def __init__(self, key: str, cause: str, fix: str) -> None:
+        self.key = key
+        self.cause = cause
+        self.fix = fix
+
+
 def refusal(cause: str, fix: str) -> PydanticCustomError:
     """The error for a validator to raise, so that the user gets both a cause and a fix."""
     return PydanticCustomError("refusal", "{cause}", {"cause": cause, "fix": fix})

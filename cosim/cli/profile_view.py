@@ -8,10 +8,10 @@ from rich.table import Table
 
 from cosim.arrays import Floats
 from cosim.cli.shell import console
+from cosim.durations import duration
 from cosim.inputs.profiles.csv.headings import is_energy
 from cosim.inputs.profiles.description import Description
 from cosim.inputs.profiles.options import listed
-from cosim.scenario.time_keys import duration
 
 BARS = "▁▂▃▄▅▆▇█"
 PLAIN_BARS = "_.-:=+*#"

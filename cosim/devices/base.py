@@ -14,7 +14,7 @@ from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
 from cosim.grid.wiring import short_name
 from cosim.protocol import DNO, Availability
-from cosim.schema import Name, ProfileUse, Table, about
+from cosim.schema import Misfit, Name, ProfileUse, Table, about
 
 # One number, or one for each candidate of a batch.
 Value = float | Floats
@@ -102,15 +102,6 @@ class Capability:
     variables: tuple[Variable, ...]
     circles: tuple[Circle, ...] = ()
     edges: tuple[Edge, ...] = ()
-
-
-class Misfit(Exception):
-    """A key that does not go with the network."""
-
-    def __init__(self, key: str, cause: str, fix: str) -> None:
-        self.key = key
-        self.cause = cause
-        self.fix = fix
 
 
 def find_branch(network: Network, label: str, key: str) -> int:

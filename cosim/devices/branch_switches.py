@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator
 
-from cosim.devices.base import Capability, Conditions, Device, Edge, Equipment, Misfit, SetPoint, Value, find_branch
+from cosim.devices.base import Capability, Conditions, Device, Edge, Equipment, SetPoint, Value, find_branch
 from cosim.devices.stepped import SteppedDevice
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.groups import Groups
@@ -13,7 +13,7 @@ from cosim.grid.network import Network
 from cosim.grid.trees import loop_through
 from cosim.grid.wiring import PHASE_NODES, Line
 from cosim.protocol import DNO
-from cosim.schema import Name, about, refusal
+from cosim.schema import Misfit, Name, about, refusal
 
 MAX_SWITCHES = 1000
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.devices.base import Conditions, Device, Misfit, Replaces, SetPoint, Value, find_branch
+from cosim.devices.base import Conditions, Device, Replaces, SetPoint, Value, find_branch
 from cosim.devices.local_rules import Band, LocalControl, Relay, VoltageBand
 from cosim.devices.phases import spelled_phases
 from cosim.devices.stepped import SteppedDevice, check_local_control, check_tap_range, nearest_position
@@ -16,7 +16,7 @@ from cosim.grid.network import Branch, Network
 from cosim.grid.phases import phase_nodes
 from cosim.grid.skeleton import own_taps, winding_of
 from cosim.grid.wiring import PHASE_NODES, Element, Wiring
-from cosim.schema import Name, Number, Whole, about
+from cosim.schema import Misfit, Name, Number, Whole, about
 
 Ratio = Annotated[Number, Field(ge=0.2, le=5)]
 

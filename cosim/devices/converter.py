@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.devices.base import Capability, Conditions, Device, Misfit, SetPoint, Value, Variable, refuse_three_phases
+from cosim.devices.base import Capability, Conditions, Device, SetPoint, Value, Variable, refuse_three_phases
 from cosim.devices.prices import OwnCost, Prices
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
-from cosim.schema import Name, Number, Positive, Voltage, about, check_order, refusal
+from cosim.schema import Misfit, Name, Number, Positive, Voltage, about, check_order, refusal
 
 # Beyond these a figure is surely in another unit, or on another base.
 Loss = Annotated[Number, Field(ge=0, le=0.1)]

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, ClassVar, Self
 
 from cosim.curves import CostCurve
-from cosim.devices.base import Capability, Conditions, Device, Misfit, SetPoint, Value, Variable, refuse_three_phases
+from cosim.devices.base import Capability, Conditions, Device, SetPoint, Value, Variable, refuse_three_phases
 from cosim.devices.prices import CURTAILMENT, OwnCost, Prices
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
-from cosim.schema import Name, NonNegative, Number, ProfileUse, about
+from cosim.schema import Misfit, Name, NonNegative, Number, ProfileUse, about
 
 RANGE_KEYS = ("min_mw", "base_p_mw", "max_mw")
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Self
 
-from cosim.devices.base import Conditions, Misfit, Replaces, SetPoint, Value
+from cosim.devices.base import Conditions, Replaces, SetPoint, Value
 from cosim.devices.capacitor import Capacitor
 from cosim.devices.local_rules import Band, LocalControl, Relay
 from cosim.devices.stepped import check_local_control, nearest_position
@@ -13,7 +13,7 @@ from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
 from cosim.grid.phases import phase_nodes
 from cosim.grid.wiring import PHASE_NODES
-from cosim.schema import Name, Number, about
+from cosim.schema import Misfit, Name, Number, about
 
 
 class Shunt(Capacitor):

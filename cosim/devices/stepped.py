@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
 from cosim.curves import CostCurve
-from cosim.devices.base import Capability, Conditions, Device, Misfit, SetPoint, Value, Variable
+from cosim.devices.base import Capability, Conditions, Device, SetPoint, Value, Variable
 from cosim.devices.local_rules import Band, Relay, VoltageBand
 from cosim.devices.prices import SWITCHING, OwnCost, Prices
 from cosim.errors import suggest
-from cosim.schema import Name, about, refusal
+from cosim.schema import Misfit, Name, about, refusal
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from cosim.devices.base import Misfit, SetPoint, Value
+from cosim.devices.base import SetPoint, Value
 from cosim.devices.local_rules import VoltageBand
 from cosim.devices.stepped import SteppedDevice, check_tap_range, nearest_position
 from cosim.errors import suggest
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
-from cosim.schema import Name, Voltage, Whole, about
+from cosim.schema import Misfit, Name, Voltage, Whole, about
 
 
 class TapChanger(SteppedDevice):

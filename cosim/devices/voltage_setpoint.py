@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Self
 
-from cosim.devices.base import Capability, Conditions, Device, Misfit, Replaces, SetPoint, Value, Variable
+from cosim.devices.base import Capability, Conditions, Device, Replaces, SetPoint, Value, Variable
 from cosim.errors import suggest
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.network import Network
-from cosim.schema import Name, Number, Voltage, about
+from cosim.schema import Misfit, Name, Number, Voltage, about
 
 
 class VoltageSetpoint(Device):

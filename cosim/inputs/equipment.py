@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ConfigDict, ValidationError
 
-from cosim.devices.base import Device, Equipment, Misfit, check_phases
+from cosim.devices.base import Device, Equipment, check_phases
 from cosim.devices.branch_switches import BranchSwitch, BranchSwitches
 from cosim.devices.power_setpoint import PowerSetpoint, SourcePower
 from cosim.devices.stepped import SteppedDevice
@@ -24,7 +24,7 @@ from cosim.protocol import DNO
 from cosim.scenario.inputs import KINDS
 from cosim.scenario.network_tables import NetworkSettings
 from cosim.scenario.origin import Key
-from cosim.schema import Name, ProfileUse, Table
+from cosim.schema import Misfit, Name, ProfileUse, Table
 
 MAX_DEVICES = 500
 MAX_ENTITIES = 100

@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.control.evaluator import entities_of
 from cosim.devices.base import Equipment
+from cosim.durations import HOUR_S
 from cosim.errors import InputError, Mistake, collecting, spelled
 from cosim.inputs.bands import check_bands
 from cosim.inputs.costs import check_costs
@@ -31,7 +32,7 @@ from cosim.microgrid.parts import Microgrid
 from cosim.scenario.inputs import Inputs
 from cosim.scenario.network_tables import NetworkSettings
 from cosim.scenario.profiles import Profiles
-from cosim.scenario.timeline import HOUR_S, UNDATED, Timeline
+from cosim.scenario.timeline import UNDATED, Timeline
 from cosim.schema import ProfileUse
 
 log = logging.getLogger(__name__)

@@ -2,7 +2,6 @@
 
 import datetime
 import math
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
@@ -13,10 +12,11 @@ from cosim.chance import Chance
 from cosim.devices.base import Device
 from cosim.devices.connection import Connection
 from cosim.devices.stepped import SteppedDevice
+from cosim.durations import DAY_S, time_of_day
 from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.scenario.origin import Key, Origin
 from cosim.scenario.time_keys import Span, span_seconds
-from cosim.scenario.timeline import DAY_S, Timeline
+from cosim.scenario.timeline import Timeline
 from cosim.schema import Name, Number, Table, Whole, about, one_of, refusal
 
 MESSAGE_KINDS = ("lost", "late")
@@ -47,10 +47,7 @@ def worst(alike: Sequence[Fault]) -> Fault:
 
 
 def _check_time(value: Any) -> str:
-    match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:[0-5]\d)?", str(value).strip(), re.ASCII)
-    if not match:
-        raise refusal(f"{str(value)[:60]!r} is not a time of day", 'Write it like "07:30", and a later day as day = 2.')
-    return f"{int(match[1]):02}:{match[2]}{match[3] or ''}"
+    return time_of_day(value, 'Write it like "07:30", and a later day as day = 2.')
 
 
 class ScriptedFault(Table):

@@ -9,9 +9,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-
-HOUR_S = 3600
-DAY_S = 24 * HOUR_S
+from cosim.durations import HOUR_S
 
 # The date of times that were given without one.
 UNDATED = date(1, 1, 2)

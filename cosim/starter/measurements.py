@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.durations import DAY_S
 from cosim.errors import InputError, Mistake, Option, if_flags
 from cosim.grid.elements import elements_of
 from cosim.grid.network import Network
@@ -23,7 +24,6 @@ from cosim.inputs.profiles.source import Source
 from cosim.inputs.validation import Checked, validate
 from cosim.scenario.origin import Key
 from cosim.scenario.settings import TimeSettings
-from cosim.scenario.timeline import DAY_S
 
 # For a file without years. It is a leap year, so that it has every day.
 ANY_YEAR = 2024

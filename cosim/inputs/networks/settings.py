@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-from cosim.devices.base import Misfit, find_branch
+from cosim.devices.base import find_branch
 from cosim.errors import InputError, Mistake, suggest
 from cosim.grid.elements import parts_of
 from cosim.grid.network import Network
@@ -19,7 +19,7 @@ from cosim.inputs.networks.reading import confined_to, open_network
 from cosim.inputs.networks.table_set import TableSet
 from cosim.scenario.network_tables import KEYS_OF_TABLES, LEAST_FACTOR, NetworkSettings
 from cosim.scenario.origin import Key
-from cosim.schema import ProfileUse
+from cosim.schema import Misfit, ProfileUse
 
 # The tables of profiles by bus, and what they multiply.
 BY_BUS = {"load_profiles": LOAD, "generation_profiles": GENERATION, "load_q_profiles": LOAD}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.durations import HOUR_S, duration
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.profiles.csv.headings import is_energy
 from cosim.inputs.profiles.options import Options
@@ -14,8 +15,6 @@ from cosim.inputs.profiles.source import Source
 from cosim.inputs.profiles.time.aligning import Placed, align
 from cosim.scenario.profiles import Profiles
 from cosim.scenario.settings import TimeSettings
-from cosim.scenario.time_keys import duration
-from cosim.scenario.timeline import HOUR_S
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,14 @@ from datetime import time as clock_time
 
 import numpy as np
 
+from cosim.durations import DAY_S, duration
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.profiles.day import Request, find_series, read_day
 from cosim.inputs.profiles.series import Series
 from cosim.scenario.profiles import Profiles
 from cosim.scenario.settings import TimeSettings
-from cosim.scenario.time_keys import MIN_STEP_S, duration, step_seconds
-from cosim.scenario.timeline import DAY_S, Timeline
+from cosim.scenario.time_keys import MIN_STEP_S, step_seconds
+from cosim.scenario.timeline import Timeline
 
 
 def read_profiles(requests: Sequence[Request], time: TimeSettings, *, some_missing: bool = False) -> Profiles:

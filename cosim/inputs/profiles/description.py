@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats, Ints
+from cosim.durations import HOUR_S
 from cosim.errors import InputError, Mistake, Option
 from cosim.inputs.document import Document, Override
 from cosim.inputs.files import locate_here
@@ -20,7 +21,6 @@ from cosim.inputs.profiles.table import Choice
 from cosim.inputs.profiles.time.aligning import clock_change_notes
 from cosim.inputs.validation import validate
 from cosim.scenario.origin import Key
-from cosim.scenario.timeline import HOUR_S
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.chance import Chance
+from cosim.durations import DAY_S
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.document import Document
 from cosim.inputs.profiles.day import Request, find_series, peak_scaling
@@ -23,7 +24,7 @@ from cosim.inputs.sheet import column_key
 from cosim.scenario.profiles import Profiles
 from cosim.scenario.settings import Settings
 from cosim.scenario.time_keys import span_seconds
-from cosim.scenario.timeline import DAY_S, Timeline, is_dated, seconds_of_day
+from cosim.scenario.timeline import Timeline, is_dated, seconds_of_day
 
 TABLE = "forecast"
 PREFIXES = {"k": 1e3, "M": 1e6, "G": 1e9}

@@ -8,6 +8,7 @@ from pathlib import PurePath
 import numpy as np
 
 from cosim.arrays import Floats, Ints
+from cosim.durations import DAY_S, HOUR_S
 from cosim.errors import InputError, Mistake, spelled
 from cosim.inputs.profiles.csv.grid import MAX_MISTAKES
 from cosim.inputs.profiles.csv.headings import LENGTH_HEADING, is_energy, words
@@ -15,7 +16,7 @@ from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.table import Choice, Table
 from cosim.inputs.profiles.time.axis import Axis
 from cosim.inputs.profiles.time.dates import COMMON_YEAR, LEAP_YEAR, UNDATED_S, midnight_s, moment_at
-from cosim.scenario.timeline import DAY_S, HOUR_S, UNDATED, Timeline
+from cosim.scenario.timeline import UNDATED, Timeline
 
 MAX_SPAN_S = 25 * HOUR_S  # The day when clocks go back.
 MIN_ROWS_OF_A_TOTAL = 20

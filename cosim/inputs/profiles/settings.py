@@ -10,13 +10,8 @@ from pydantic import (
     WrapValidator,
 )
 
-from cosim.scenario.time_keys import (
-    Date,
-    Span,
-    Zone,
-    duration,
-    row_seconds,
-)
+from cosim.durations import duration
+from cosim.scenario.time_keys import Date, Span, Zone, row_seconds
 from cosim.schema import Name, Number, Table, Whole, about, one_of, refusal
 
 POWER_UNITS = ("W", "kW", "MW", "GW", "var", "kvar", "Mvar", "VA", "kVA", "MVA")

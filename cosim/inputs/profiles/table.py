@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from cosim.arrays import Floats, Ints
+from cosim.durations import DAY_S, HOUR_S
 from cosim.errors import InputError, Mistake, suggest
 from cosim.inputs.profiles.csv.cells import Groups, is_missing, labels
 from cosim.inputs.profiles.csv.grid import Grid
@@ -17,7 +18,6 @@ from cosim.inputs.profiles.options import Options, listed
 from cosim.inputs.profiles.time.axis import Axis, build_axis
 from cosim.inputs.profiles.time.times import read_times
 from cosim.inputs.sheet import NOTE_COLUMNS, column_key
-from cosim.scenario.timeline import DAY_S, HOUR_S
 
 WIDE = -1  # In place of a column: all those that a wide table has across.
 WIDE_NAME = "value"

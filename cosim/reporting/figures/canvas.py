@@ -16,13 +16,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cosim.arrays import Flags, Floats
+from cosim.durations import HOUR_S
 from cosim.grid.quality import ROUNDING_PU, Band
 from cosim.registry import BASELINE_CONTROL, CONTROLS
 from cosim.reporting.phases import FeederProfile
 from cosim.reporting.text.wording import Summary
 from cosim.runs.run import Run
 from cosim.runs.stored_inputs import read_inputs
-from cosim.scenario.timeline import HOUR_S, is_dated
+from cosim.scenario.timeline import is_dated
 
 WIDTH_IN = 9.0
 MAX_LABEL_LENGTH = 24

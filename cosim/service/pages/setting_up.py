@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, Request, Response
 
+from cosim.durations import duration
 from cosim.inputs.bundled import bundled, catalogue
 from cosim.inputs.profiles.settings import ProfileSettings
 from cosim.registry import OPTIMISERS
-from cosim.scenario.time_keys import duration
 from cosim.service.backend import Backend, TheBackend
 from cosim.service.pages.charts import Axis, Chart, FeederPicture, profile_chart
 from cosim.service.pages.editing import draft_of, repeated_tables, save_changes

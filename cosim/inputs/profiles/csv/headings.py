@@ -5,8 +5,8 @@ import unicodedata
 from datetime import timedelta, timezone, tzinfo
 from functools import lru_cache
 
+from cosim.durations import HOUR_S
 from cosim.inputs.profiles.settings import ENERGY_UNITS, POWER_UNITS
-from cosim.scenario.timeline import HOUR_S
 from cosim.scenario.zones import PREVAILING, find_zone
 
 # The usual headings of a time column, the strongest first.

@@ -8,12 +8,13 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from cosim.arrays import Ints
+from cosim.durations import DAY_S, HOUR_S
 from cosim.errors import InputError, Mistake, collecting
 from cosim.inputs.profiles.series import Series, Window
 from cosim.inputs.profiles.time.axis import Axis
 from cosim.inputs.profiles.time.clocks import zone_clock
 from cosim.scenario.settings import TimeSettings
-from cosim.scenario.timeline import DAY_S, HOUR_S, Timeline, is_dated, seconds_of_day
+from cosim.scenario.timeline import Timeline, is_dated, seconds_of_day
 from cosim.scenario.zones import find_zone
 
 

@@ -7,6 +7,7 @@ from datetime import datetime, timezone
 import numpy as np
 
 from cosim.arrays import Flags, Ints
+from cosim.durations import DAY_S, HOUR_S
 from cosim.errors import InputError, Mistake
 from cosim.inputs.profiles.csv.cells import commonest
 from cosim.inputs.profiles.options import Options
@@ -14,7 +15,7 @@ from cosim.inputs.profiles.time.clocks import Clock, counted_clock, shown_clock,
 from cosim.inputs.profiles.time.dates import UNDATED_S, Calendar
 from cosim.inputs.profiles.time.times import Times
 from cosim.scenario.time_keys import row_seconds
-from cosim.scenario.timeline import DAY_S, HOUR_S, label
+from cosim.scenario.timeline import label
 from cosim.scenario.zones import find_zone
 
 SHARE_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}

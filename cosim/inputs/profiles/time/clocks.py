@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from cosim.arrays import Flags, Ints
+from cosim.durations import DAY_S, HOUR_S
 from cosim.inputs.profiles.csv.cells import distinct_values
 from cosim.inputs.profiles.time.dates import midnight_s, moment_at
-from cosim.scenario.timeline import DAY_S, HOUR_S
 from cosim.scenario.zones import Change, changes_in, offset_s
 
 # Between them, these have the dates and hours at which most of the world's clocks change.

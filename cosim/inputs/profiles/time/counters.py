@@ -8,11 +8,11 @@ from pathlib import PurePath
 import numpy as np
 
 from cosim.arrays import Floats, Ints
+from cosim.durations import DAY_S, HOUR_S, SECONDS_IN, duration
 from cosim.errors import InputError, Mistake
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.time.clocks import usual_changes
-from cosim.scenario.time_keys import SECONDS_IN, duration, row_seconds
-from cosim.scenario.timeline import DAY_S, HOUR_S
+from cosim.scenario.time_keys import row_seconds
 
 SECONDS_BY_ROLE = {"hour": HOUR_S, "minute": 60, "second": 1}
 USUAL_STEPS_S = (HOUR_S, 1800, 900, 600, 300, 60)

@@ -9,11 +9,12 @@ from typing import Literal
 import numpy as np
 
 from cosim.arrays import Ints
+from cosim.durations import DAY_S
 from cosim.errors import InputError, Mistake
 from cosim.inputs.profiles.csv.cells import distinct_values
 from cosim.inputs.profiles.options import Options
 from cosim.inputs.profiles.time.stamps import DOTTED, EITHER_ORDER, MONTH_THEN_DAY, UNSEPARATED
-from cosim.scenario.timeline import DAY_S, UNDATED
+from cosim.scenario.timeline import UNDATED
 
 Calendar = Literal["dated", "yearless", "undated"]
 Blame = Callable[[int, str, str], Mistake]  # From a row, a cause with {cell} in it, and a fix.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.scenario.timeline import DAY_S, HOUR_S
+from cosim.durations import DAY_S, HOUR_S
 
 MAX_JITTER_S = 5
 MIN_STEP_WITH_JITTER_S = 300

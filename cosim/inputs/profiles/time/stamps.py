@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.arrays import Flags, Ints
+from cosim.durations import DAY_S, HOUR_S
 from cosim.inputs.profiles.csv.cells import Cells, as_bytes, commonest, shapes
 from cosim.inputs.profiles.csv.headings import folded
-from cosim.scenario.timeline import DAY_S, HOUR_S
 
 _MONTH_NAMES = (
     "january januar janvier enero gennaio januari janeiro janner",

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from cosim.arrays import Flags, Floats, Ints
+from cosim.durations import DAY_S, HOUR_S
 from cosim.errors import InputError, Mistake
 from cosim.inputs.numbers import parse_number
 from cosim.inputs.profiles.csv.cells import Cells, as_bytes, as_cells, labels
@@ -32,7 +33,6 @@ from cosim.inputs.profiles.time.time_columns import (
     stated_zone,
     zone_labels,
 )
-from cosim.scenario.timeline import DAY_S, HOUR_S
 from cosim.scenario.zones import find_zone
 
 MAX_UNDATED_S = 100_000 * DAY_S
