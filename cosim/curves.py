@@ -197,3 +197,14 @@ def _meeting(left: Tangent, right: Tangent, noise: float) -> float | None:
         return None
     meeting = left.value + width * above / (below + above)
     return meeting if left.value + SAME_VALUE < meeting < right.value - SAME_VALUE else None
+
+
+def merged(ranges: Iterable[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    """As separate ascending ranges."""
+    apart: list[tuple[float, float]] = []
+    for low, high in sorted(ranges):
+        if apart and low <= apart[-1][1] + SAME_VALUE:
+            apart[-1] = (apart[-1][0], max(high, apart[-1][1]))
+        else:
+            apart.append((low, high))
+    return tuple(apart)

@@ -34,9 +34,7 @@ class Program:
         for name, value in {**COMMON_OPTIONS, **options}.items():
             if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise ValueError(f"HiGHS {self._highs.version()} does not take the option {name} = {value!r}")
-        self._integer = integer
-        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
-        self._integrality = [kinds[flag] for flag in integer.tolist()]
+        self.keep_whole(integer)
 
         model = highspy.HighsLp()
         self._model = model
@@ -51,6 +49,11 @@ class Program:
         model.a_matrix_.value_ = values.tolist()
         self._has_nan = bool(np.isnan(values).any())
         self._is_loaded = False
+
+    def keep_whole(self, integer: Flags) -> None:
+        self._integer = integer
+        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+        self._integrality = [kinds[flag] for flag in integer.tolist()]
 
     def solve(
         self,

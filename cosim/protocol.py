@@ -4,7 +4,6 @@ First come the public types of a user's `Agent`, then the messages to and from t
 behind which stands either such an agent or our own MILP.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
@@ -141,13 +140,15 @@ class Outlook(Message):
     transformer_mva: float
     takes_bids: bool
     cost_curves: tuple[Sequence[tuple[float, float]], ...] | None = None  # Convex, and from the planned exchange.
+    baseline_mvar: tuple[float, ...] | None = None  # If its loads draw reactive power.
 
     @classmethod
     def steady(cls, intervals: int, availability: "Availability") -> Self:
         offer = availability.offer
         powers_mw = [(p_mw,) * intervals for p_mw in (offer.least_mw, offer.most_mw, offer.baseline_mw)]
         curves = (offer.cost_curve,) * intervals if offer.cost_curve else None
-        return cls(0, powers_mw[0], powers_mw[1], powers_mw[2], availability.transformer_mva, False, curves)
+        q_mvar = (availability.baseline_mvar,) * intervals if availability.baseline_mvar else None
+        return cls(0, powers_mw[0], powers_mw[1], powers_mw[2], availability.transformer_mva, False, curves, q_mvar)
 
     def for_last(self, intervals: int) -> Self:
         """As it stands once the earlier ones have passed, for one that answers no more."""
@@ -160,6 +161,7 @@ class Outlook(Message):
             planned_mw=self.planned_mw[ahead],
             takes_bids=False,
             cost_curves=self.cost_curves and self.cost_curves[ahead],
+            baseline_mvar=self.baseline_mvar and self.baseline_mvar[ahead],
         )
 
 
@@ -177,6 +179,7 @@ class Availability(Message):
     # What it exchanges if it gets no order, where a plan or earlier orders have set its batteries apart from its day
     # alone. The baseline may then lie outside the offer.
     planned_mw: float | None = None
+    baseline_mvar: float = 0.0  # Its reactive power without an order.
 
     @classmethod
     def of_ranges(cls, ranges_mw: Sequence[tuple[float, float]], baseline_mw: float, transformer_mva: float) -> Self:
@@ -184,8 +187,8 @@ class Availability(Message):
         return cls(offer, transformer_mva, tuple((below[1], above[0]) for below, above in pairwise(ranges_mw)))
 
     @classmethod
-    def fixed_at(cls, p_mw: float, transformer_mva: float = 0.0) -> Self:
-        return cls.of_ranges([(p_mw, p_mw)], p_mw, transformer_mva)
+    def fixed_at(cls, p_mw: float, transformer_mva: float = 0.0, baseline_mvar: float = 0.0) -> Self:
+        return replace(cls.of_ranges([(p_mw, p_mw)], p_mw, transformer_mva), baseline_mvar=baseline_mvar)
 
     @property
     def ranges_mw(self) -> Ranges:
@@ -216,6 +219,7 @@ class Availability(Message):
             "ask_down_per_mwh": self.offer.ask_down_per_mwh if self.is_priced else None,
             "planned_mw": self.planned_mw,
             "cost_curve": self.offer.cost_curve,
+            "baseline_mvar": self.baseline_mvar or None,
         }
 
 
@@ -240,6 +244,7 @@ class MeterReading(Message):
     q_mvar: float
     baseline_mw: float | None = None  # If it had no order, or this turned out otherwise than it offered.
     off_plan: bool | None = None  # True asks for a new plan.
+    baseline_mvar: float | None = None  # With `baseline_mw`, unless it is 0.
 
 
 @dataclass(frozen=True)
@@ -269,11 +274,8 @@ class Request:
     def part_of_move_from(self, resting_mw: float) -> float:
         return self.p_mw if self.share == 1 else resting_mw + self.share * (self.p_mw - resting_mw)
 
-    def q_within(self, rating_mva: float, p_mw: float) -> float:
-        q_mvar = self.share * self.q_mvar
-        if math.hypot(p_mw, q_mvar) <= rating_mva * (1 + 1e-12):
-            return q_mvar
-        return math.copysign(math.sqrt(max(rating_mva**2 - p_mw**2, 0.0)), q_mvar)
+    def part_of_q_from(self, baseline_mvar: float) -> float:
+        return self.q_mvar if self.share == 1 else baseline_mvar + self.share * (self.q_mvar - baseline_mvar)
 
 
 class Trouble(Exception):

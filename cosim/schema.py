@@ -3,10 +3,11 @@
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter
 from pydantic.fields import FieldInfo
 from pydantic_core import PydanticCustomError
 
@@ -28,14 +29,14 @@ class Table(BaseModel):
 class ProfileUse:
     """A scenario key that names a profile, and the values that the profile may take there."""
 
-    key: tuple[str, ...]
+    key: tuple[str | int, ...]
     profile: str
     least: float = 0.0
     greatest: float = 1000.0
     is_price: bool = False  # Prices are announced, so they have no forecast error unless it is asked for.
 
     @classmethod
-    def of_price(cls, key: tuple[str, ...], profile: str, *, may_be_negative: bool = True) -> "ProfileUse":
+    def of_price(cls, key: tuple[str | int, ...], profile: str, *, may_be_negative: bool = True) -> "ProfileUse":
         return cls(key, profile, -MAX_PRICE_FACTOR if may_be_negative else 0.0, MAX_PRICE_FACTOR, is_price=True)
 
 
@@ -74,6 +75,22 @@ class _Choice:
 
 def one_of(known: Collection[str], what: str) -> AfterValidator:
     return AfterValidator(_Choice(known, what))
+
+
+def one_or_several(kind: type[Table]) -> BeforeValidator:
+    """For a key that takes a table or a list of them. Its mistakes are those of the form that was given."""
+
+    def check(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return _list_of(kind).validate_python(value) or None
+        return None if value is None else kind.model_validate(value)
+
+    return BeforeValidator(check)
+
+
+@cache
+def _list_of(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(tuple[kind, ...])
 
 
 def choices_of(field: FieldInfo) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from cosim.runs.contents import MANIFEST, MESSAGES
 
 INPUTS = "inputs"
 # Within an interval, each of these follows from those before it. The other tables come after the dispatch.
-CAUSAL_ORDER = {AGENTS: -3, SETPOINTS: -2, "dispatch.csv": -1, "ledger.csv": 1, MESSAGES: 2}
+CAUSAL_ORDER = {AGENTS: -4, SETPOINTS: -3, "assets.csv": -2, "dispatch.csv": -1, "ledger.csv": 1, MESSAGES: 2}
 CONTENTS = {SETPOINTS: "its orders", AGENTS: "its answers", MESSAGES: "its orders and bids", MANIFEST: "its settings"}
 
 

@@ -37,7 +37,8 @@ class StandIn:
         available = Availability.of_ranges(reach_mw, self._listed(interval, "base_p_mw"), rating_mva)
         # Where it rests is the order itself without control. With control it shows only if the next offer is missed.
         shown_in = interval + 1 if self._recorded.control.steers else interval
-        return replace(available, planned_mw=self._listed(shown_in, "ordered_p_mw")), None
+        planned_mw = self._listed(shown_in, "ordered_p_mw")
+        return replace(available, planned_mw=planned_mw, baseline_mvar=self._listed(interval, "base_q_mvar")), None
 
     def deliver(
         self, state: object, interval: int, request: Request | None, *, islanded: bool
@@ -48,7 +49,8 @@ class StandIn:
             for field in ("p_mw", "q_mvar")
         )
         delivery = Delivery(p_mw=p_mw, q_mvar=q_mvar, baseline_mw=self._listed(interval, "base_p_mw"))
-        return delivery, Books(Dispatch(p_mw, {}), off_plan=sent.get("off_plan") is True), None
+        books = Books(Dispatch(p_mw, {}), off_plan=sent.get("off_plan") is True)
+        return delivery, replace(books, baseline_mvar=self._listed(interval, "base_q_mvar")), None
 
     def _listed(self, interval: int, column: str) -> float:
         """0 for a cell that has no number, which then differs from the day's."""

@@ -47,7 +47,9 @@ class Sharing:
         self.baseline = point.read(space.baseline[np.newaxis], EXACT_PU, with_currents=True)
         self.reference = space.baseline.copy()  # What an entity that is no member of a coalition does.
         for name, p_mw in terms.contracts_mw.items():
-            self.reference[space.column_of(name)] = p_mw
+            column = space.column_of(name)
+            self.reference[column] = p_mw
+            self.reference[column + 1] = 0.0  # A stated reactive baseline earns nothing either.
         self._reference_values = point.channel_values(self.reference[np.newaxis])
         at_reference = point.read(self.reference[np.newaxis], EXACT_PU) if terms.contracts_mw else self.baseline
         self.vq_base = float(at_reference.vq[0])

@@ -32,6 +32,7 @@ class Curve:
     """
 
     points: tuple[tuple[float, float], ...]
+    adds_to_baseline: bool = False  # Where the baseline's Q is that of loads beside the inverter.
 
 
 @dataclass(frozen=True)

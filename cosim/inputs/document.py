@@ -123,28 +123,44 @@ class Document:
         return None
 
     def dotted(self, key: Key) -> str:
-        if len(key) > 1 and isinstance(key[1], int):
-            item = self.data[str(key[0])][key[1]]
-            name = item.get("name") if isinstance(item, dict) else None
-            key = (key[0], f"#{key[1] + 1}" if name is None else name, *key[2:])
-        return ".".join(part if part.isprintable() else repr(part) for part in map(str, key))
+        """With each table of a list by its name, or else by its number."""
+        parts: list[str] = []
+        value: Any = self.data
+        for part in key:
+            value = value[part] if is_in(value, (part,)) else None
+            if isinstance(part, int) and (isinstance(value, dict) or len(parts) == 1):
+                name = value.get("name") if isinstance(value, dict) else None
+                parts.append(f"#{part + 1}" if name is None else str(name))
+            else:
+                parts.append(str(part))
+        return ".".join(part if part.isprintable() else repr(part) for part in parts)
 
     @cached_property
     def _lines(self) -> dict[Key, int]:
         """The line of each table and key, which `tomllib` does not keep. It serves only for messages."""
         lines: dict[Key, int] = {}
         table: Key = ()
-        items: Counter[str] = Counter()
+        counts: Counter[Key] = Counter()  # Of the tables in each list so far.
+        inline: Key | None = None  # A list of tables that is written over several lines.
         for number, text in enumerate(self.text.split("\n"), 1):
-            match = re.match(r"\s*(\[\[?)([^\]]+)\]|([^=#]+)=", text)
+            if inline and text.lstrip().startswith("{"):
+                lines[(*inline, counts[inline])] = number
+                counts[inline] += 1
+                continue
+            match = re.match(r"\s*(\[\[?)([^\]]+)\]|([^=#]+)=\s*(\[\s*(#|$))?", text)
             if not match:
                 continue
             parts = [part.strip().strip("\"'") for part in (match[2] or match[3]).split(".")]
-            if match[1] == "[[" and len(parts) == 1:
-                items[parts[0]] += 1
             if match[1]:
-                table = (parts[0], items[parts[0]] - 1, *parts[1:]) if parts[0] in items else tuple(parts)
+                table = ()
+                for depth, part in enumerate(parts, 1):
+                    table = (*table, part)
+                    if match[1] == "[[" and depth == len(parts):
+                        counts[table] += 1
+                    if table in counts:
+                        table = (*table, counts[table] - 1)
             key = table if match[1] else (*table, *parts)
+            inline = key if match[4] else None
             for size in range(1, len(key) + 1):
                 lines.setdefault(key[:size], number)
         return lines

@@ -10,7 +10,7 @@ from cosim.devices.base import Device, Equipment, check_phases
 from cosim.devices.branch_switches import BranchSwitch, BranchSwitches
 from cosim.devices.power_setpoint import PowerSetpoint, SourcePower
 from cosim.devices.stepped import SteppedDevice
-from cosim.errors import InputError, Mistake, suggest
+from cosim.errors import InputError, Mistake, spelled, suggest
 from cosim.grid.flow import Channel, Quantity
 from cosim.grid.groups import Groups
 from cosim.grid.network import Network
@@ -24,10 +24,12 @@ from cosim.protocol import DNO
 from cosim.scenario.inputs import KINDS
 from cosim.scenario.network_tables import NetworkSettings
 from cosim.scenario.origin import Key
+from cosim.scenario.timeline import Timeline
 from cosim.schema import Misfit, Name, ProfileUse, Table
 
 MAX_DEVICES = 500
 MAX_ENTITIES = 100
+MAX_ASSET_INTERVALS = 2_000_000  # Each is a row of assets.csv.
 SET_BY_ONE = {
     Quantity.HELD_V_PU: ("bus", "voltage of bus"),
     Quantity.SHUNT_MVAR: ("bus", "shunt of bus"),
@@ -113,6 +115,27 @@ def check_start_positions(given: Mapping[str, int], devices: Sequence[Device], d
     if len(closed) != sum(each.base_position for each in ties) or not all(parts.join(*each.ends) for each in closed):
         cause = "with these switches the network would have a loop, or a part without supply"
         yield document.mistake(("start_positions",), cause, "For each one that closes, open another on its loop.")
+
+
+def check_assets(entries: Sequence[Entry], timeline: Timeline, document: Document) -> None:
+    """Against the run's intervals."""
+    places = [
+        (entry.key, place) for entry in entries if isinstance(entry.item, Microgrid) for place in entry.item.places
+    ]
+    listed = sum(place.position is not None for _, place in places)
+    if listed * len(timeline) > MAX_ASSET_INTERVALS:
+        cause = f"{listed:,} listed assets in {len(timeline):,} intervals are above the limit"
+        fix = f"Choose a longer {spelled('step')}, so that assets × intervals is at most {MAX_ASSET_INTERVALS:,}."
+        raise InputError(Mistake(document.file, "", cause, fix))
+    mistakes = []
+    for key, place in places:
+        try:
+            place.asset.check(timeline.clock, timeline.starts)
+        except Misfit as misfit:
+            cause = f"{place.name}: {misfit.cause}" if place.asset.name and place.position is None else misfit.cause
+            mistakes.append(document.mistake((*key, *place.key, misfit.key), cause, misfit.fix))
+    if mistakes:
+        raise InputError(*mistakes)
 
 
 def _fitted(entry: Entry, network: Network, document: Document, mistakes: list[Mistake]) -> Entry:
@@ -218,7 +241,10 @@ def _phases_claimed(channel: Channel, network: Network) -> Collection[object]:
     return [(channel.side or "from", phase) for phase in phase_nodes(channel.phases or PHASE_NODES)]
 
 
-def _named_profiles(data: Any, key: tuple[str, ...]) -> Iterator[ProfileUse]:
+def _named_profiles(data: Any, key: Key) -> Iterator[ProfileUse]:
+    if isinstance(data, list):
+        for at, item in enumerate(data):
+            yield from _named_profiles(item, (*key, at))
     if not isinstance(data, dict):
         return
     for name, value in data.items():

@@ -14,7 +14,7 @@ from cosim.inputs.bands import check_bands
 from cosim.inputs.costs import check_costs
 from cosim.inputs.dc_grids import read_dc
 from cosim.inputs.document import Document
-from cosim.inputs.equipment import check_start_positions, read_equipment
+from cosim.inputs.equipment import check_assets, check_start_positions, read_equipment
 from cosim.inputs.faults import read_faults
 from cosim.inputs.networks.settings import (
     check_buses_with_profiles,
@@ -99,6 +99,9 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
         cause = f"{count:,} {things} in {len(profiles.timeline):,} intervals are above the limit"
         fix = f"Choose a longer {spelled('step')}, so that {things} × intervals is at most {MAX_BUS_INTERVALS:,}."
         raise InputError(Mistake(document.file, "", cause, fix))
+
+    if needs_profiles:
+        check_assets(entries, profiles.timeline, document)
 
     for note in network.notes:
         log.warning("%s", note)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
+from cosim.devices.connection import Connection
 from cosim.microgrid.agent_curves import asking_prices_of, curve_fault, curve_of, is_usable_number
 from cosim.microgrid.asking import Asking
 from cosim.microgrid.books import Books, Dialogue, Dispatch
@@ -30,8 +31,9 @@ State = Offered | None
 class AgentController:
     """A `Controller`."""
 
-    def __init__(self, transformer_mva: float, calendar: Calendar, agent: Agent, asking: Asking) -> None:
-        self._rating_mva = transformer_mva
+    def __init__(self, connection: Connection, calendar: Calendar, agent: Agent, asking: Asking) -> None:
+        self._connection = connection
+        self._rating_mva = connection.transformer_mva
         self._calendar = calendar
         self._agent = agent
         self._asking = asking
@@ -48,8 +50,9 @@ class AgentController:
         state = self._offered(state, interval, islanded)
         rating_mva = 0.0 if islanded else self._rating_mva
         # An offer may be wider than the connection, which then sets the limit.
+        least_mw, most_mw = (0.0, 0.0) if islanded else self._connection.reach_mw
         powers_mw = {name: getattr(state.offer, name) for name in ("least_mw", "most_mw", "baseline_mw")}
-        within_mw: dict[str, Any] = {name: min(max(p_mw, -rating_mva), rating_mva) for name, p_mw in powers_mw.items()}
+        within_mw: dict[str, Any] = {name: min(max(p_mw, least_mw), most_mw) for name, p_mw in powers_mw.items()}
         offer = replace(state.offer, **within_mw)
         available = Availability(offer, rating_mva).with_cost_curve(
             curve_of(offer).points if self._asking.curves else None
@@ -67,7 +70,7 @@ class AgentController:
             p_mw = 0.0
         elif request:
             p_mw = request.part_of_move_from(offered.baseline_mw)
-            q_mvar = request.q_within(self._rating_mva, p_mw)
+            q_mvar = self._connection.q_within(request.part_of_q_from(0.0), p_mw)
             if abs(p_mw - offered.baseline_mw) <= SLACK_MW:
                 p_mw = None
         now = self._interval(interval, islanded, actual=True)
@@ -78,12 +81,14 @@ class AgentController:
         if math.hypot(said.p_mw, said.q_mvar) > rating_mva + SLACK_MW:
             cause = f"its agent delivers {said.p_mw:g} MW and {said.q_mvar:g} Mvar in {{when}}, {limit}"
             raise Trouble(interval, cause, "Deliver 0 while islanded." if islanded else "Keep P² + Q² within that.")
+        self._check_limits(interval, "its agent delivers", said.p_mw, said.q_mvar)
         if islanded or p_mw is None:
             baseline_mw = said.p_mw
         else:
             baseline_mw = offered.baseline_mw if said.baseline_mw is None else said.baseline_mw
         if abs(baseline_mw) > rating_mva + SLACK_MW:
             raise Trouble(interval, f"its agent's baseline is {baseline_mw:g} MW in {{when}}, {limit}", "Correct it.")
+        self._check_limits(interval, "its agent's baseline is", baseline_mw)
         if self._asking.curves and said.extra_cost is UNSTATED:
             offered_cost = now.hours * curve_of(offered).of_move(said.p_mw, baseline_mw, offered.baseline_mw)
             said = replace(said, extra_cost=offered_cost, cost=offered_cost if said.cost is UNSTATED else said.cost)
@@ -101,6 +106,8 @@ class AgentController:
         if not islanded and abs(said.baseline_mw) > self._rating_mva + SLACK_MW:
             cause = f"its agent's baseline is {said.baseline_mw:g} MW in {{when}}, beyond its transformer's "
             raise Trouble(interval, f"{cause}{self._rating_mva:g} MVA", "Check that it is in MW.")
+        if not islanded:
+            self._check_limits(interval, "its agent's baseline is", said.baseline_mw)
         if min(said.ask_up_per_mwh, said.ask_down_per_mwh) < 0:
             raise Trouble(interval, "its agent asks a negative price in {when}", "Ask 0 or more.")
         if fault := curve_fault(said):
@@ -111,13 +118,22 @@ class AgentController:
         most_mw = max(said.most_mw, said.baseline_mw)
         return Offered(interval, replace(said, least_mw=least_mw, most_mw=most_mw))
 
+    def _check_limits(self, interval: int, subject: str, p_mw: float, q_mvar: float = 0.0) -> None:
+        for key, amount in (("max_import_mw", -p_mw), ("max_export_mw", p_mw), ("max_mvar", abs(q_mvar))):
+            limit = getattr(self._connection, key)
+            if limit is not None and amount > limit + SLACK_MW:
+                power = f"{q_mvar:g} Mvar" if key == "max_mvar" else f"{p_mw:g} MW"
+                cause = f"{subject} {power} in {{when}}, beyond its {key} of {limit:g}"
+                raise Trouble(interval, cause, "Keep within that, or raise it.")
+
     def _interval(self, interval: int, islanded: bool, *, actual: bool) -> Interval:
         calendar = self._calendar
+        period = (calendar.actual if actual else calendar.expected)[interval]
         return Interval(
             number=interval,
             start=calendar.starts[interval],
-            hours=calendar.hours[interval],
-            profiles=dict((calendar.actual if actual else calendar.expected)[interval]),
+            hours=period.hours,
+            profiles=dict(period.profiles),
             islanded=islanded,
         )
 

@@ -6,18 +6,15 @@ Each rate covers the dearest order in its direction, and is little above that.
 import itertools
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from cosim.microgrid.books import Dispatch
-from cosim.microgrid.dispatch import DispatchModel, Situation
-from cosim.microgrid.model import NEGLIGIBLE_MW, largest_price
-from cosim.microgrid.parts import Microgrid
+from cosim.microgrid.dispatch import Choices
+from cosim.microgrid.merit_order import Stack
 from cosim.protocol import Availability
 
-Commitment = tuple[int, ...]
-
+NEGLIGIBLE_MW = 1e-10
 CELLS = 8
 MAX_SPLITS = 2
 # Starting a diesel for a tiny order costs without bound for each MWh. If the first cell is this many times
@@ -26,24 +23,15 @@ MAX_NEAR_PREMIUM = 2.0
 NEGLIGIBLE_SHARE = 1e-9  # Of its largest price.
 
 
-def extra_costs(microgrid: Microgrid, dispatch: Dispatch, baseline: Dispatch) -> tuple[float, float]:
-    """What a dispatch costs above the baseline: to run, and in the worth of the battery energy that it uses."""
-    base = baseline.sides
-    done = dispatch.sides
-    running = sum(done[name].cost - base[name].cost for name in base)
-    values = microgrid.stored_values_per_mwh()
-    stored = sum(value * (base[name].energy_mwh - done[name].energy_mwh) for name, value in values.items())
-    return running, stored
-
-
-def priced_offer(model: DispatchModel, situation: Situation, baseline: Dispatch) -> Availability:
-    available = model.offer(situation, baseline)
+def priced_offer(choices: Choices, baseline: Dispatch) -> Availability:
+    available = choices.offer(baseline)
     base_mw = baseline.export_mw
-    hours = situation.hours
+    period = choices.situation.period
+    hours = period.hours
     ranges = list(available.ranges_mw)
     rates = []
-    ceiling = _Ceiling(model, situation, baseline)
-    negligible = NEGLIGIBLE_SHARE * largest_price(model.microgrid, [situation.profiles], model.rules)
+    ceiling = _Ceiling(choices, baseline)
+    negligible = NEGLIGIBLE_SHARE * choices.site.largest_price([period])
     for end_mw in (ranges[-1][1], ranges[0][0]):
         near_end_mw = base_mw + (end_mw - base_mw) / CELLS
         far = 0.0
@@ -72,40 +60,39 @@ class _Ceiling:
     only grows with P, and by at most a MW for a MW and the converter's loss. A tariff can bend the cost at P = 0.
     """
 
-    def __init__(self, model: DispatchModel, situation: Situation, baseline: Dispatch) -> None:
-        hours = situation.hours
-        self._situation = situation
-        self._model = model
+    def __init__(self, choices: Choices, baseline: Dispatch) -> None:
+        site = choices.site
+        self._choices = choices
         self._baseline = baseline
-        self._spans_mw = model.ranges_by_commitment_mw(situation)
-        self._known: dict[tuple[Commitment, float], tuple[float, float]] = {}
-        values = model.microgrid.stored_values_per_mwh()
-        sides = model.microgrid.sides
-        slopes = (hours * values[name] / side.battery.efficiency for name, side in sides.items() if side.battery)
-        self._steepest = max(slopes, default=0.0) / model.microgrid.converter_efficiency
+        self._spans_mw = {stack: choices.span_mw(stack) for stack in choices.stacks}
+        self._known: dict[tuple[Stack, float], tuple[float, float]] = {}
+        situation = choices.situation
+        slopes = (
+            situation.period.hours * value * site.assets[number].greatest_drained_share
+            for number, value in site.stored_values_per_mwh.items()
+        )
+        self._steepest = max(slopes, default=0.0) / site.microgrid.converter_efficiency
 
     def corners(self, end_mw: float) -> Iterator[tuple[float, float]]:
         """Powers from the baseline to `end_mw`, each with its cost."""
         base_mw = self._baseline.export_mw
         spans = self._spans_mw
         edges = {*np.linspace(base_mw, end_mw, CELLS + 1).tolist(), *itertools.chain(*spans.values())}
-        edges |= {0.0} if self._model.microgrid.tariff else set()
+        edges |= {0.0} if self._choices.site.microgrid.tariff else set()
         points = sorted(edge for edge in edges if min(base_mw, end_mw) <= edge <= max(base_mw, end_mw))
         # A cell of no width stands for a point that may lie alone between two holes.
         for cell in (*itertools.pairwise(points), *zip(points, points, strict=True)):
             possible = [
-                commitment
-                for commitment, (low, high) in spans.items()
+                stack
+                for stack, (low, high) in spans.items()
                 if low - NEGLIGIBLE_MW <= cell[0] and cell[1] <= high + NEGLIGIBLE_MW
             ]
-            for commitment in {min(possible, key=partial(self._costs, p_mw=p_mw)) for p_mw in cell if possible}:
-                yield from self._cell_corners(commitment, *cell, MAX_SPLITS)
+            for stack in filter(None, dict.fromkeys(self._choices.best_stack(p_mw, possible) for p_mw in cell)):
+                yield from self._cell_corners(stack, *cell, MAX_SPLITS)
 
-    def _cell_corners(
-        self, commitment: Commitment, low_mw: float, high_mw: float, splits: int
-    ) -> Iterator[tuple[float, float]]:
-        running_low, stored_low = self._costs(commitment, low_mw)
-        running_high, stored_high = self._costs(commitment, high_mw)
+    def _cell_corners(self, stack: Stack, low_mw: float, high_mw: float, splits: int) -> Iterator[tuple[float, float]]:
+        running_low, stored_low = self._costs(stack, low_mw)
+        running_high, stored_high = self._costs(stack, high_mw)
         yield low_mw, running_low + max(stored_low, 0.0)
         yield high_mw, running_high + max(stored_high, 0.0)
         # At worst, all of the cell's battery use comes first.
@@ -113,18 +100,19 @@ class _Ceiling:
         if not low_mw + NEGLIGIBLE_MW < knee_mw < high_mw - NEGLIGIBLE_MW:
             return
         if splits:
-            yield from self._cell_corners(commitment, low_mw, knee_mw, splits - 1)
-            yield from self._cell_corners(commitment, knee_mw, high_mw, splits - 1)
+            yield from self._cell_corners(stack, low_mw, knee_mw, splits - 1)
+            yield from self._cell_corners(stack, knee_mw, high_mw, splits - 1)
         else:
             running = float(np.interp(knee_mw, (low_mw, high_mw), (running_low, running_high)))
             yield knee_mw, running + max(stored_high, 0.0)
 
-    def _costs(self, commitment: Commitment, p_mw: float) -> tuple[float, float]:
-        if (commitment, p_mw) not in self._known:
-            dispatch = self._model.dispatch(self._situation, p_mw, commitment)
-            assert dispatch is not None, "the power lies in this commitment's range"
-            self._known[commitment, p_mw] = extra_costs(self._model.microgrid, dispatch, self._baseline)
-        return self._known[commitment, p_mw]
+    def _costs(self, stack: Stack, p_mw: float) -> tuple[float, float]:
+        """Above the baseline: to run, and in the worth of the battery energy that it uses."""
+        if (stack, p_mw) not in self._known:
+            dispatch = self._choices.read(stack, p_mw, is_ordered=True)
+            stored = self._choices.site.worth_of_lead(self._baseline.assets, dispatch.assets)
+            self._known[stack, p_mw] = dispatch.cost_above(self._baseline), stored
+        return self._known[stack, p_mw]
 
 
 def _without(ranges: list[tuple[float, float]], below: float, above: float) -> list[tuple[float, float]]:

@@ -3,27 +3,37 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from cosim.microgrid.assets.base import AssetState
 from cosim.protocol import Offer
 
 
 @dataclass(frozen=True)
 class SideDispatch:
-    load_mw: float
-    renewable_mw: float
-    curtailed_mw: float
-    diesel_mw: float
-    charge_mw: float
-    discharge_mw: float
-    link_in_mw: float
-    energy_mwh: float  # At the interval's end.
-    cost: float
+    """The sums of one side's assets."""
+
+    load_mw: float = 0.0  # As far as it was served.
+    renewable_mw: float = 0.0
+    curtailed_mw: float = 0.0
+    diesel_mw: float = 0.0
+    charge_mw: float = 0.0
+    discharge_mw: float = 0.0
+    link_in_mw: float = 0.0
+    energy_mwh: float = 0.0  # At the interval's end.
+    cost: float = 0.0
 
 
 @dataclass(frozen=True)
 class Dispatch:
     export_mw: float
-    sides: Mapping[str, SideDispatch]  # Their loads are those that were served.
-    unserved_mw: Mapping[str, float] = field(default_factory=dict)
+    sides: Mapping[str, SideDispatch]
+    assets: tuple[AssetState, ...] = ()
+    later_cost: float = 0.0  # What its generators' rules and its loads that are still due are expected to cost.
+    breaches_mw: Mapping[int, float] = field(default_factory=dict)  # By the number of each asset that broke a rule.
+
+    def cost_above(self, other: "Dispatch") -> float:
+        """Now and later, without the worth of stored energy."""
+        running = sum(side.cost - other.sides[name].cost for name, side in self.sides.items())
+        return running + (self.later_cost - other.later_cost)
 
     @property
     def cost(self) -> float:
@@ -61,3 +71,5 @@ class Books:
     short_mwh: float = 0.0  # At a planned day's end: what its batteries lack of their starting energy.
     dialogue: Dialogue | None = None  # With a user's agent.
     baseline: Dispatch | None = None  # With our own MILP: that of its day alone.
+    baseline_mvar: float = 0.0
+    breaches_mw: Mapping[str, float] = field(default_factory=dict)  # By the name of their event.

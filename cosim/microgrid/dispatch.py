@@ -1,215 +1,256 @@
-"""A microgrid's own decisions in one interval: its baseline, its offer, and the dispatch for an order."""
+"""A microgrid's MILP for one interval, solved for every exchange at once: its baseline, its offer and any order."""
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import Any
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
-import pyomo.core as pyo
-
+from cosim.curves import SAME_VALUE, merged
+from cosim.microgrid.assets.base import SAME_POWER_MW, Mode, Modes, within
 from cosim.microgrid.books import Dispatch, SideDispatch
-from cosim.microgrid.model import (
-    NEGLIGIBLE_MW,
-    NO_BATTERY,
-    build_model,
-    keeps_either_or_rules,
-    largest_price,
-    set_conditions,
-)
-from cosim.microgrid.parts import Battery, Microgrid
-from cosim.microgrid.persistent import PersistentSolver
+from cosim.microgrid.merit_order import GOAL_NOISE, Member, Piece, Stack, options_of, stacks_of
+from cosim.microgrid.site import CONVERSION_TIE, COST_SCALE, SIDE_TIES, TIE_SCALE, TRADE_TIE, Site, Situation
 from cosim.protocol import Availability, Ranges
-from cosim.rules import TODAYS_RULES, Rules
 
 # A battery this near its plan is on it, so that rounding cannot leave it a hair emptier than it began.
 ON_PLAN_MWH = 1e-8
+CONVERTER = -1  # In the place of an asset's number.
+
+Penalty = Callable[[int, Mode, float], float]
+"""From an asset's number, a mode and a power in it."""
 
 
-Energy = Mapping[str, float]  # By side, in MWh.
+class Choices:
+    """All that a site can do in one situation."""
 
-
-@dataclass(frozen=True)
-class Situation:
-    """One interval as the microgrid finds it, and what it has already decided of it."""
-
-    energy_mwh: Energy  # At the start.
-    profiles: Mapping[str, float]
-    hours: float
-    islanded: bool = False
-    reserve_mwh: Energy = field(default_factory=dict)  # To be left above each battery's minimum, if it can be.
-    planned_mwh: Energy = field(default_factory=dict)  # If given, the batteries are held to ending with this.
-    held_mw: Mapping[tuple[str, str], float] = field(default_factory=dict)  # By side and variable, over all that.
-
-
-class DispatchModel:
-    """One microgrid's MILP, built once. Each answer depends on its arguments alone."""
-
-    def __init__(self, microgrid: Microgrid, rules: Rules = TODAYS_RULES, *, follows_plan: bool = False) -> None:
-        self.microgrid = microgrid
-        self.rules = rules
-        self.model = build_model(microgrid, follows_plan=follows_plan)
-        self.solver = PersistentSolver(self.model)
-        self._commitments = [
-            self.model.side[name].diesel_on
-            for name, parts in microgrid.sides.items()
-            if parts.diesel and parts.diesel.min_mw > 0
+    def __init__(self, site: Site, situation: Situation, penalty: Penalty | None = None) -> None:
+        """With a `penalty`, that is minimised in the place of the costs. It must be linear within each mode."""
+        self.site = site
+        self.situation = situation
+        self._penalty = penalty
+        self._cost_weight = 0.0 if penalty else COST_SCALE / site.largest_price([situation.period])
+        self._prices_per_mwh = site.prices_per_mwh(situation.period)
+        self._least_mw, self._most_mw = site.reach_mw(islanded=situation.islanded)
+        members = self._members("ac")
+        if site.microgrid.dc:
+            dc_stacks = stacks_of(self._members("dc"))
+            members.append((CONVERTER, tuple(each for dc in dc_stacks for each in options_of(self._converted(dc)))))
+        self.stacks = [
+            stack
+            for stack in stacks_of(members)
+            if stack.low_mw - SAME_VALUE <= self._most_mw and self._least_mw <= stack.high_mw + SAME_VALUE
         ]
-        self._loaded: Situation | None = None
 
-    def transformer_mva(self, situation: Situation) -> float:
-        return 0.0 if situation.islanded else self.microgrid.transformer_mva
+    @cached_property
+    def cheapest(self) -> Dispatch | None:
+        """With any exchange, or None if the site cannot be balanced."""
+        best = None
+        least_goal = math.inf
+        for stack in self.stacks:
+            low_mw, high_mw = self.span_mw(stack)
+            inside_mw = [p_mw for p_mw in (0.0, *stack.corners_mw) if low_mw < p_mw < high_mw]
+            for p_mw in (low_mw, high_mw, *inside_mw):
+                goal = stack.goal_at(p_mw) + self._trade_goal(p_mw)
+                if goal < least_goal - GOAL_NOISE:
+                    best = stack, p_mw
+                    least_goal = goal
+        return best and self.read(*best, is_ordered=best[1] in (0.0, self._least_mw, self._most_mw))
 
-    def cheapest(self, situation: Situation) -> Dispatch | None:
-        """With any exchange, or None if the load cannot be served."""
-        self.load(situation)
-        return self._read_dispatch(situation) if self._minimise(self.model.cheapest) else None
-
-    def make_do(self, situation: Situation) -> tuple[Situation, Dispatch]:
-        """The cheapest dispatch, after giving up as little of the plan, and then of the load, as it must.
-
-        With it comes the situation in which what was given up is held.
-        """
-        if dispatch := self.cheapest(situation):
-            return situation, dispatch
-        names = ("charge_mw", "discharge_mw", "unserved_mw") if situation.planned_mwh else ("unserved_mw",)
-        goal = self.model.nearest_plan if situation.planned_mwh else self.model.least_unserved
-        nearest, found_mw = self._yielding(situation, goal, names)
-        held = replace(situation, held_mw=found_mw)
-        return held, self.cheapest(held) or nearest
-
-    def last_resort(self, situation: Situation) -> Dispatch:
-        """The dispatch that serves most load with least use of the batteries."""
-        return self._yielding(situation, self.model.least_unserved, ("unserved_mw",))[0]
-
-    def dispatch(self, situation: Situation, export_mw: float, commitment: Sequence[int] = ()) -> Dispatch | None:
+    def dispatch(self, export_mw: float) -> Dispatch | None:
         """The cheapest dispatch with this exchange, or None if it cannot be delivered."""
-        if abs(export_mw) > self.transformer_mva(situation):
-            return None
-        with _fixed([self.model.export_mw, *self._commitments[: len(commitment)]], [export_mw, *commitment]):
-            return self.cheapest(situation)
+        stack = self.best_stack(export_mw, self.stacks)
+        return self.read(stack, export_mw, is_ordered=True) if stack else None
 
-    def offer(self, situation: Situation, resting: Dispatch) -> Availability:
+    def best_stack(self, export_mw: float, stacks: Sequence[Stack]) -> Stack | None:
+        goals = {stack: stack.goal_at(export_mw) for stack in stacks if stack.holds(export_mw)}
+        if not goals or not self._least_mw <= export_mw <= self._most_mw:
+            return None
+        least_goal = min(goals.values())
+        return next(stack for stack, goal in goals.items() if goal <= least_goal + GOAL_NOISE)
+
+    @cached_property
+    def ranges_mw(self) -> Ranges:
+        """Every exchange that can be delivered, as separate ascending ranges."""
+        return merged([self.span_mw(stack) for stack in self.stacks])
+
+    def offer(self, resting: Dispatch) -> Availability:
         """Around the dispatch that it follows without an order."""
         # A dispatch at the end of a range can miss it by a rounding error.
-        ranges_mw = _merge([*self.deliverable_ranges_mw(situation), (resting.export_mw, resting.export_mw)])
-        return Availability.of_ranges(ranges_mw, resting.export_mw, self.transformer_mva(situation))
+        ranges_mw = merged([*self.ranges_mw, (resting.export_mw, resting.export_mw)])
+        rating_mva = 0.0 if self.situation.islanded else self.site.microgrid.transformer_mva
+        return Availability.of_ranges(ranges_mw, resting.export_mw, rating_mva)
 
-    def deliverable_ranges_mw(self, situation: Situation) -> Ranges:
-        """Every exchange that can be delivered, as separate ascending ranges."""
-        return _merge(list(self.ranges_by_commitment_mw(situation).values()))
+    def span_mw(self, stack: Stack) -> tuple[float, float]:
+        low_mw, high_mw = (min(max(p_mw, self._least_mw), self._most_mw) for p_mw in (stack.low_mw, stack.high_mw))
+        return low_mw + 0.0, high_mw + 0.0
 
-    def ranges_by_commitment_mw(self, situation: Situation) -> dict[tuple[int, ...], tuple[float, float]]:
-        """Once each diesel with a minimum is on or off, the exchange can take any value between two ends."""
-        self.load(situation)
-        ranges = {}
-        for commitment in itertools.product((0, 1), repeat=len(self._commitments)):
-            with _fixed(self._commitments, commitment):
-                ends = [
-                    self.model.export_mw.value + 0.0
-                    for goal in (self.model.least_export, self.model.most_export)
-                    if self._minimise(goal)
-                ]
-            if ends:
-                ranges[commitment] = min(ends), max(ends)
-        return ranges
+    def trade_per_hour(self, export_mw: float) -> float:
+        buy, sell = self._prices_per_mwh
+        return -export_mw * (sell if export_mw > 0 else buy)
 
-    def load(self, situation: Situation) -> None:
-        """Set all of the model's parameters."""
-        if situation is self._loaded:
-            return
-        self._loaded = None
-        self.model.hours = situation.hours
-        largest_per_mwh = largest_price(self.microgrid, [situation.profiles], self.rules)
-        set_conditions(self.model, self.microgrid, situation.profiles, largest_per_mwh, islanded=situation.islanded)
-        for name, parts in self.microgrid.sides.items():
-            side = self.model.side[name]
-            battery = parts.battery or NO_BATTERY
-            energy_mwh = situation.energy_mwh[name]
-            side.energy_mwh = energy_mwh
-            side.floor_mwh = min(battery.min_mwh + situation.reserve_mwh.get(name, 0.0), energy_mwh)
-            side.unserved_mw.fix(0)
-            side.charge_mw.unfix()
-            side.discharge_mw.unfix()
-            if situation.planned_mwh:
-                _hold_to_plan(side, battery, (situation.planned_mwh[name] - energy_mwh) / situation.hours)
-        for (name, variable), value_mw in situation.held_mw.items():
-            getattr(self.model.side[name], variable).fix(value_mw, skip_validation=True)
-        self._loaded = situation
+    def shares(self, stack: Stack, export_mw: float) -> tuple[list[tuple[float, Mode]], float]:
+        """Each asset's power and mode, and what the AC side gets from the converter."""
+        shares = stack.shares(export_mw)
+        received_mw, dc_stack = shares.pop(CONVERTER, (0.0, None))
+        if dc_stack:
+            shares |= dc_stack.shares(self.site.from_dc_mw(received_mw))
+        return [shares[number] for number in range(len(shares))], received_mw
 
-    def _yielding(
-        self, situation: Situation, goal: Any, names: Sequence[str]
-    ) -> tuple[Dispatch, dict[tuple[str, str], float]]:
-        """The best dispatch for the goal once these variables of each side are free, and their values in it."""
-        self.load(situation)
-        self._loaded = None
-        variables = {(side, name): getattr(block, name) for side, block in self.model.side.items() for name in names}
-        for variable in variables.values():
-            variable.unfix()
-        self._minimise(goal)
-        return self._read_dispatch(situation), {key: variable.value for key, variable in variables.items()}
+    def read(self, stack: Stack, export_mw: float, *, is_ordered: bool) -> Dispatch:
+        """Unless it `is_ordered`, the exchange is the very sum of its parts, without the rounding of the stack."""
+        site = self.site
+        situation = self.situation
+        period = situation.period
+        shares, received_mw = self.shares(stack, export_mw)
+        if not is_ordered:
+            ac_mw = [p_mw for place, (p_mw, _) in zip(site.places, shares, strict=True) if place.side == "ac"]
+            export_mw = min(max(math.fsum([*ac_mw, received_mw]), self._least_mw), self._most_mw)
 
-    def _minimise(self, goal: Any) -> bool:
-        # An optimum of the relaxation that breaks no either-or rule is the MILP's too, and far quicker to find.
-        if not self.solver.minimise(goal, relaxed=True):
-            return False
-        return keeps_either_or_rules(self.model, self.microgrid) or self.solver.minimise(goal, relaxed=False)
+        sums = {side: defaultdict[str, float](float) for side in site.microgrid.sides}
+        states = []
+        later_cost = 0.0
+        for number, (place, (p_mw, mode)) in enumerate(zip(site.places, shares, strict=True)):
+            state = place.asset.after(situation.states[number], period, p_mw + 0.0, mode)
+            planned_mwh = situation.planned[number].energy_mwh if situation.planned else None
+            if planned_mwh is not None and abs((state.energy_mwh or 0.0) - planned_mwh) < ON_PLAN_MWH:
+                state = state._replace(energy_mwh=planned_mwh)
+            states.append(state)
+            for field, amount in place.asset.sums(state, period).items():
+                sums[place.side][field] += amount
+            sums[place.side]["cost"] += period.hours * (mode.cost_per_mwh * p_mw + mode.cost_per_hour)
+            later_cost += period.hours * (mode.later_per_mwh * p_mw + mode.later_per_hour)
 
-    def _read_dispatch(self, situation: Situation) -> Dispatch:
-        sides = {}
-        for name, parts in self.microgrid.sides.items():
-            side = self.model.side[name]
-            battery = parts.battery or NO_BATTERY
-            energy_mwh = min(max(pyo.value(side.energy_after_mwh), battery.min_mwh), battery.max_mwh)
-            planned_mwh = situation.planned_mwh.get(name, energy_mwh)
-            sides[name] = SideDispatch(
-                load_mw=side.load_mw.value - side.unserved_mw.value,
-                renewable_mw=side.renewable_mw.value,
-                curtailed_mw=side.available_mw.value - side.renewable_mw.value,
-                diesel_mw=side.diesel_mw.value,
-                charge_mw=side.charge_mw.value,
-                discharge_mw=side.discharge_mw.value,
-                link_in_mw=float(pyo.value(side.link_in_mw)),
-                energy_mwh=planned_mwh if abs(energy_mwh - planned_mwh) < ON_PLAN_MWH else energy_mwh,
-                cost=float(pyo.value(self.model.hours * side.cost_per_hour)),
-            )
-        unserved_mw = {name: side.unserved_mw.value for name, side in self.model.side.items()}
-        unserved_mw = {name: missing_mw for name, missing_mw in unserved_mw.items() if missing_mw > NEGLIGIBLE_MW}
-        return Dispatch(self.model.export_mw.value + 0.0, sides, unserved_mw)
+        sums["ac"]["cost"] += period.hours * self.trade_per_hour(export_mw)
+        if site.microgrid.dc:
+            for side, link_in_mw in (("ac", received_mw), ("dc", -site.from_dc_mw(received_mw))):
+                sums[side]["link_in_mw"] += link_in_mw
+                sums[side]["cost"] += period.hours * site.microgrid.converter_cost_per_mwh * max(-link_in_mw, 0.0)
+        sides = {side: SideDispatch(**fields) for side, fields in sums.items()}
+        return Dispatch(export_mw + 0.0, sides, tuple(states), later_cost, self._breaches_mw(shares))
 
+    def _breaches_mw(self, shares: Sequence[tuple[float, Mode]]) -> dict[int, float]:
+        breaches_mw = {}
+        for number, (asset, (p_mw, _)) in enumerate(zip(self.site.assets, shares, strict=True)):
+            if asset.breach_event:
+                modes = asset.modes(self.situation.states[number], self.situation.period)
+                breaches_mw[number] = min(mode.distance_mw(p_mw) for mode in modes)
+        return {number: breach_mw for number, breach_mw in breaches_mw.items() if breach_mw > 2 * SAME_POWER_MW}
 
-def start_mwh(microgrid: Microgrid) -> Energy:
-    return {name: (side.battery or NO_BATTERY).start_mwh for name, side in microgrid.sides.items()}
+    def _members(self, side: str) -> list[Member]:
+        return [
+            (number, options_of(self._piece(number, mode) for mode in self.situation.allowed[number]))
+            for number, place in enumerate(self.site.places)
+            if place.side == side
+        ]
 
+    def _piece(self, number: int, mode: Mode) -> Piece:
+        site = self.site
+        low_mw = mode.low_mw
+        position_tie = math.copysign(site.position_ties[number], low_mw + mode.high_mw)
+        tie_per_mw = TIE_SCALE * (SIDE_TIES[site.places[number].side] * mode.tie_weight + position_tie)
+        cost_per_mw = mode.cost_per_mwh + mode.later_per_mwh
+        cost = cost_per_mw * low_mw + mode.cost_per_hour + mode.later_per_hour
+        goal_per_mw = self._cost_weight * cost_per_mw + tie_per_mw
+        goal = self._cost_weight * cost + tie_per_mw * low_mw
+        if self._penalty:
+            at_low, at_high = (self._penalty(number, mode, p_mw) for p_mw in (low_mw, mode.high_mw))
+            goal += at_low
+            goal_per_mw += (at_high - at_low) / (mode.high_mw - low_mw) if mode.high_mw > low_mw else 0.0
+        # The worth of stored energy is stated in an offer, but the site's own choice does not weigh it.
+        worth_per_mw = site.stored_values_per_mwh.get(number, 0.0) * mode.drained_share
+        cost += worth_per_mw * low_mw
+        return Piece(low_mw, mode.high_mw, goal, goal_per_mw, cost, cost_per_mw + worth_per_mw, mode)
 
-def left_mwh(dispatch: Dispatch) -> Energy:
-    return {name: side.energy_mwh for name, side in dispatch.sides.items()}
+    def _converted(self, dc_stack: Stack) -> Iterator[Piece]:
+        """The DC side as the AC side sees it. The side that sends bears the converter's cost."""
+        site = self.site
+        price = site.microgrid.converter_cost_per_mwh
+        efficiency = site.microgrid.converter_efficiency
+        least_mw, most_mw = site.dc_reach_mw
+        # For each way: its ends on the DC side, the MW on the AC side and the MW sent for each of those, and who sends.
+        ways = (least_mw, 0.0, 1 / efficiency, -1 / efficiency, "ac"), (0.0, most_mw, efficiency, 1.0, "dc")
+        for low_mw, high_mw, gain, sent, sender in ways:
+            cost_per_mw = sent * price
+            goal_per_mw = self._cost_weight * cost_per_mw + sent * TIE_SCALE * SIDE_TIES[sender] * CONVERSION_TIE
+            for piece in filter(None, (piece.between(low_mw, high_mw) for piece in dc_stack.pieces())):
+                yield Piece(
+                    site.to_ac_mw(piece.low_mw),
+                    site.to_ac_mw(piece.high_mw),
+                    piece.goal + goal_per_mw * piece.low_mw,
+                    (piece.goal_per_mw + goal_per_mw) / gain,
+                    piece.cost + cost_per_mw * piece.low_mw,
+                    (piece.cost_per_mw + cost_per_mw) / gain,
+                    dc_stack,
+                )
 
-
-def _hold_to_plan(side: Any, battery: Battery, gain_mw: float) -> None:
-    if abs(gain_mw) <= NEGLIGIBLE_MW:
-        gain_mw = 0.0
-    side.charge_mw.fix(min(max(gain_mw, 0.0) / battery.efficiency, battery.power_mw))
-    side.discharge_mw.fix(min(max(-gain_mw, 0.0) * battery.efficiency, battery.power_mw))
-    side.planned_charge_mw = side.charge_mw.value - side.discharge_mw.value
-
-
-@contextmanager
-def _fixed(variables: Sequence[Any], values: Sequence[float]) -> Iterator[None]:
-    for variable, value in zip(variables, values, strict=True):
-        variable.fix(value)
-    try:
-        yield
-    finally:
-        for variable in variables:
-            variable.unfix()
+    def _trade_goal(self, export_mw: float) -> float:
+        tie = TIE_SCALE * TRADE_TIE * abs(export_mw) if self.site.microgrid.tariff else 0.0
+        return self._cost_weight * self.trade_per_hour(export_mw) + tie
 
 
-def _merge(ranges: list[tuple[float, float]]) -> Ranges:
-    merged: list[tuple[float, float]] = []
-    for low, high in sorted(ranges):
-        if merged and low <= merged[-1][1] + NEGLIGIBLE_MW:
-            merged[-1] = (merged[-1][0], max(high, merged[-1][1]))
-        else:
-            merged.append((low, high))
-    return tuple(merged)
+class Resting(NamedTuple):
+    """What a microgrid can do in an interval, and what it does without an order."""
+
+    choices: Choices
+    dispatch: Dispatch
+
+
+def resting(site: Site, situation: Situation) -> Resting | None:
+    choices = Choices(site, situation)
+    return Resting(choices, choices.cheapest) if choices.cheapest else None
+
+
+def make_do(site: Site, situation: Situation) -> Resting:
+    """The cheapest dispatch, after giving up as little of what was decided, and then of the assets' rules, as it must.
+
+    What was given up is then held, so that no order can give up more.
+    """
+    if found := resting(site, situation):
+        return found
+    nearest = last_resort(site, situation)
+    allowed = []
+    for number, state in enumerate(nearest.assets):
+        wanted = situation.allowed[number]
+        if not _at(wanted, state.p_mw, state.is_running):
+            possible = site.assets[number].forced_modes(situation.states[number], situation.period)
+            wanted = _at(possible, state.p_mw, state.is_running)
+        allowed.append(wanted)
+    choices = Choices(site, replace(situation, allowed=tuple(allowed)))
+    return Resting(choices, choices.cheapest or nearest)
+
+
+def last_resort(site: Site, situation: Situation) -> Dispatch:
+    """The dispatch that breaks the fewest rules, and then uses the batteries least, whatever it costs."""
+    period = situation.period
+    lawful = site.situation(situation.states, period).allowed
+
+    def penalty(number: int, mode: Mode, p_mw: float) -> float:
+        breach_mw = _distance_mw(lawful[number], mode, p_mw)
+        return site.assets[number].rule_weight * breach_mw + _distance_mw(situation.allowed[number], mode, p_mw)
+
+    possible = []
+    for number, asset in enumerate(site.assets):
+        bends_mw = {end_mw for modes in (lawful, situation.allowed) for end_mw in _hull_mw(modes[number])}
+        cells = list(pairwise([-math.inf, *sorted(bends_mw), math.inf]))
+        forced = asset.forced_modes(situation.states[number], period)
+        possible.append(tuple(part for mode in forced for cell in cells for part in within((mode,), *cell)))
+    dispatch = Choices(site, replace(situation, allowed=tuple(possible)), penalty).cheapest
+    assert dispatch, "every asset can be forced to give and take nothing"
+    return dispatch
+
+
+def _at(modes: Modes, p_mw: float, is_running: bool | None) -> Modes:
+    return tuple(mode for mode in within(modes, p_mw, p_mw) if mode.is_running in (None, is_running))
+
+
+def _hull_mw(modes: Modes) -> tuple[float, float]:
+    return modes[0].low_mw, max(mode.high_mw for mode in modes)
+
+
+def _distance_mw(modes: Modes, mode: Mode, p_mw: float) -> float:
+    """Starting or stopping against them counts for a little, even where the power is the same."""
+    is_alike = any(each.is_running == mode.is_running for each in modes)
+    return Mode(*_hull_mw(modes)).distance_mw(p_mw) + (0.0 if is_alike else TIE_SCALE)

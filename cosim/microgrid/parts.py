@@ -1,7 +1,8 @@
 """A microgrid's table in a scenario. Default costs are those of Qiao and Ma (2020)."""
 
-from collections.abc import Mapping
-from typing import Annotated, Self
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -9,76 +10,25 @@ from cosim.devices.connection import Connection
 from cosim.devices.local_rules import DEFAULT_VOLT_VAR, VoltVar
 from cosim.devices.phases import DevicePhases
 from cosim.devices.prices import OwnReactivePrice
+from cosim.microgrid.assets.base import Asset, Efficiency, Power
+from cosim.microgrid.assets.battery import Battery
+from cosim.microgrid.assets.diesel import Diesel
+from cosim.microgrid.assets.flexible_load import FlexibleLoad
+from cosim.microgrid.assets.load import Load
+from cosim.microgrid.assets.renewable import Renewable
 from cosim.schema import (
     MAX_PRICE_FACTOR,
     Name,
-    NonNegative,
     Number,
     ProfileUse,
     Table,
     about,
     check_price_profile,
+    one_or_several,
     refusal,
 )
 
-MAX_POWER_MW = 1e4
-
-Power = Annotated[Number, Field(ge=0, le=MAX_POWER_MW)]
-Efficiency = Annotated[Number, Field(ge=0.01, le=1)]
-
-
-class Load(Table):
-    """The demand on one side of a microgrid."""
-
-    peak_mw: Annotated[Power, about("Load when its profile is 1")]
-    profile: Annotated[Name, about("Profile that multiplies the peak load")] = "load"
-
-
-class Renewable(Table):
-    """Solar or wind generation in a microgrid, which can be curtailed freely."""
-
-    rating_mw: Annotated[Power, about("Power available when its profile is 1")]
-    profile: Annotated[Name, about("Profile of the share of the rating that is available, from 0 to 1")]
-    credit_per_mwh: Annotated[Number, about("What the microgrid earns for the renewable energy that it uses")] = 0.01
-
-
-class Diesel(Table):
-    """A diesel generator in a microgrid, which is either off or runs between two limits."""
-
-    max_mw: Annotated[Power, about("Greatest output")]
-    min_mw: Annotated[Power, about("Least output while it runs")] = 0.0
-    cost_per_mwh: Annotated[Number, about("Cost of the energy that it generates")] = 0.6
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if self.min_mw > self.max_mw:
-            raise refusal(f"min_mw ({self.min_mw:g}) is above max_mw ({self.max_mw:g})", "Lower min_mw.")
-        return self
-
-
-class Battery(Table):
-    """A battery in a microgrid."""
-
-    max_mwh: Annotated[NonNegative, about("Most energy that it can hold")]
-    min_mwh: Annotated[NonNegative, about("Least energy that must stay in it")] = 0.0
-    start_mwh: Annotated[NonNegative, about("Energy in it when the run starts")]
-    power_mw: Annotated[Power, about("Greatest power, for charging and for discharging")]
-    efficiency: Annotated[Efficiency, about("Share of the energy that is kept on charging, and again on discharging")]
-    cost_per_mwh: Annotated[Number, about("Cost of wear, for charging and for discharging")] = 0.5
-    value_per_mwh: Annotated[
-        NonNegative | None,
-        about("Worth of stored energy in extra costs and asking prices; from the microgrid's costs if left out"),
-    ] = None
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if not self.min_mwh <= self.start_mwh <= self.max_mwh:
-            cause = (
-                f"start_mwh ({self.start_mwh:g}) is not between min_mwh ({self.min_mwh:g}) "
-                f"and max_mwh ({self.max_mwh:g})"
-            )
-            raise refusal(cause, "Make min_mwh <= start_mwh <= max_mwh.")
-        return self
+MAX_ASSETS = 100
 
 
 class Tariff(Table):
@@ -106,17 +56,57 @@ class Tariff(Table):
 
 
 class Side(Table):
-    """The AC or the DC side of a microgrid, with any of a load, a renewable, a diesel and a battery."""
+    """The AC or the DC side of a microgrid. Each key takes one asset, or a list of named ones."""
 
-    load: Annotated[Load | None, about("Demand on this side; none if left out, or as in { peak_mw = 0.6 }")] = None
-    renewable: Annotated[
-        Renewable | None, about('Solar or wind; none if left out, or as in { rating_mw = 0.4, profile = "solar" }')
+    load: Annotated[
+        Load | tuple[Load, ...] | None,
+        one_or_several(Load),
+        about("Demand on this side; none if left out, or as in { peak_mw = 0.6 }"),
     ] = None
-    diesel: Annotated[Diesel | None, about("Diesel generator; none if left out, or as in { max_mw = 0.5 }")] = None
+    renewable: Annotated[
+        Renewable | tuple[Renewable, ...] | None,
+        one_or_several(Renewable),
+        about('Solar or wind; none if left out, or as in { rating_mw = 0.4, profile = "solar" }'),
+    ] = None
+    diesel: Annotated[
+        Diesel | tuple[Diesel, ...] | None,
+        one_or_several(Diesel),
+        about("Diesel generator; none if left out, or as in { max_mw = 0.5 }"),
+    ] = None
     battery: Annotated[
-        Battery | None,
+        Battery | tuple[Battery, ...] | None,
+        one_or_several(Battery),
         about("Storage, if any, as in { max_mwh = 1, start_mwh = 0.5, power_mw = 0.3, efficiency = 0.9 }"),
     ] = None
+    flexible_load: Annotated[
+        FlexibleLoad | tuple[FlexibleLoad, ...] | None,
+        one_or_several(FlexibleLoad),
+        about('Vehicles, say, as in { energy_mwh = 1, max_mw = 0.3, start = "18:00", end = "07:00" }'),
+    ] = None
+
+
+class Place(NamedTuple):
+    """An asset, and where it stands in its microgrid."""
+
+    side: str
+    kind: str
+    position: int | None  # In its list, unless it is a single table.
+    among: int
+    asset: Asset
+
+    @property
+    def name(self) -> str:
+        return self.asset.name or self.kind
+
+    @property
+    def key(self) -> tuple[str | int, ...]:
+        """Within the microgrid's table."""
+        return (self.side, self.kind) if self.position is None else (self.side, self.kind, self.position)
+
+    @property
+    def dotted(self) -> str:
+        """As `--set` reaches it."""
+        return f"{self.side}.{self.kind}" + (f".{self.name}" if self.position is not None else "")
 
 
 class Microgrid(Table):
@@ -129,6 +119,19 @@ class Microgrid(Table):
     transformer_mva: Annotated[
         Power, about("Rating of its connection, which limits active and reactive power together")
     ]
+    max_import_mw: Annotated[
+        Power | None, about("Most power that it may take from the network; the transformer's rating if left out")
+    ] = None
+    max_export_mw: Annotated[
+        Power | None, about("Most power that it may give to the network; the transformer's rating if left out")
+    ] = None
+    max_mvar: Annotated[
+        Power | None, about("Most reactive power that it may exchange, either way; the rating if left out")
+    ] = None
+    power_factor: Annotated[
+        Annotated[Number, Field(ge=0.1, le=1)] | None,
+        about("Lagging power factor of its AC loads, other than flexible ones; 1 if left out"),
+    ] = None
     converter_mw: Annotated[
         Power | None, about("Most power that can be sent between the AC and DC sides; needed with a DC side")
     ] = None
@@ -155,8 +158,8 @@ class Microgrid(Table):
         tuple[Name, ...] | None,
         about('Further profiles for an agent of your own in Python; none if left out, or as in ["wind"]'),
     ] = None
-    ac: Annotated[Side, about("Parts on the AC side, which the transformer connects to the network")] = Side()
-    dc: Annotated[Side | None, about("Parts on the DC side, behind the converter; no DC side if left out")] = None
+    ac: Annotated[Side, about("Assets on the AC side, which the transformer connects to the network")] = Side()
+    dc: Annotated[Side | None, about("Assets on the DC side, behind the converter; no DC side if left out")] = None
 
     @model_validator(mode="after")
     def _check_converter(self) -> Self:
@@ -167,24 +170,43 @@ class Microgrid(Table):
             raise refusal("it has a contract_profile but no contract_mw", fix)
         return self
 
+    @model_validator(mode="after")
+    def _check_assets(self) -> Self:
+        places = self.places
+        if len(places) > MAX_ASSETS:
+            cause = f"it has {len(places):,} assets, above the limit of {MAX_ASSETS}"
+            raise refusal(cause, "Merge those that are alike, such as vehicles with one window.")
+        earlier: list[Place] = []
+        for place in places:
+            if place.among > 1 and not place.asset.name:
+                cause = f"{place.kind} {(place.position or 0) + 1} of {place.among} on its {place.side.upper()} side"
+                raise refusal(f"{cause} has no name", 'Give each in a list a name, as in { name = "D1", ... }.')
+            for other in earlier:
+                # One without a name goes by its kind, which the other side may have too.
+                if other.name == place.name and (other.asset.name or place.asset.name):
+                    where = " and ".join(dict.fromkeys(f"{each.side}.{each.kind}" for each in (other, place)))
+                    cause = f"two of its assets are named {place.name!r}, in {where}"
+                    raise refusal(cause, "Give each asset a name of its own.")
+            earlier.append(place)
+        return self
+
     @property
     def sides(self) -> dict[str, Side]:
-        """The AC side is always there, even with no parts, since the transformer connects to it."""
+        """The AC side is always there, even with no assets, since the transformer connects to it."""
         return {"ac": self.ac} if self.dc is None else {"ac": self.ac, "dc": self.dc}
 
-    def stored_values_per_mwh(self) -> dict[str, float]:
-        """What a MWh in each side's battery is worth. By default that is the cost of charging it back in or,
-        if more, the most that it can save later in diesel and conversion."""
-        dearest = max((side.diesel.cost_per_mwh for side in self.sides.values() if side.diesel), default=0.0)
-        dearest += self.converter_cost_per_mwh if self.dc else 0.0
-        values = {}
-        for name, side in self.sides.items():
-            if battery := side.battery:
-                price = battery.cost_per_mwh
-                efficiency = battery.efficiency
-                default = max(0.0, price / efficiency, efficiency * (dearest - price))
-                values[name] = default if battery.value_per_mwh is None else battery.value_per_mwh
-        return values
+    @property
+    def places(self) -> tuple[Place, ...]:
+        """Of all its assets, which are known by their numbers in this order."""
+        return tuple(place for name, side in self.sides.items() for place in _places_on(name, side))
+
+    def stored_values_per_mwh(self) -> dict[int, float]:
+        """What a MWh in each store is worth, by the asset's number."""
+        assets = [place.asset for place in self.places]
+        costs = [asset.supply_cost_per_mwh for asset in assets if asset.supply_cost_per_mwh is not None]
+        dearest = max(costs, default=0.0) + (self.converter_cost_per_mwh if self.dc else 0.0)
+        values = {number: asset.stored_value_per_mwh(dearest) for number, asset in enumerate(assets)}
+        return {number: value for number, value in values.items() if value is not None}
 
     def connection(self) -> Connection:
         """The part that the DNO may know."""
@@ -194,6 +216,9 @@ class Microgrid(Table):
             phases=self.phases,
             owner=self.owner or self.name,
             transformer_mva=self.transformer_mva,
+            max_import_mw=self.max_import_mw,
+            max_export_mw=self.max_export_mw,
+            max_mvar=self.max_mvar,
             volt_var=self.volt_var,
             reactive_per_mvarh=self.reactive_per_mvarh,
         )
@@ -205,14 +230,20 @@ class Microgrid(Table):
         ]
         if self.contract_profile:  # Like a price, it is known beforehand.
             uses.append(ProfileUse.of_price(("contract_profile",), self.contract_profile))
-        for name, side in self.sides.items():
-            if side.load:
-                uses.append(ProfileUse((name, "load", "profile"), side.load.profile))
-            if side.renewable:
-                uses.append(ProfileUse((name, "renewable", "profile"), side.renewable.profile, greatest=1.0))
+        for place in self.places:
+            uses += [replace(use, key=(*place.key, *use.key)) for use in place.asset.profile_uses()]
         if not self.tariff:
             return tuple(uses)
         for key in ("buy_profile", "sell_profile"):
             if profile := getattr(self.tariff, key):
                 uses.append(ProfileUse.of_price(("tariff", key), profile))
         return tuple(uses)
+
+
+def _places_on(name: str, side: Side) -> Iterator[Place]:
+    for kind in Side.model_fields:
+        given = getattr(side, kind)
+        if isinstance(given, tuple):
+            yield from (Place(name, kind, position, len(given), asset) for position, asset in enumerate(given))
+        elif given:
+            yield Place(name, kind, None, 1, given)

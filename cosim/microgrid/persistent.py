@@ -4,6 +4,7 @@ Pyomo's own interface redirects the process's output around each solve, which ta
 these solves do (see `benchmarks/microgrid.py`) and can hang in threads and forked processes.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -56,13 +57,6 @@ class Relaxation:
         self._held_column = None
         return self._program.solve(self._cost, self._bounds, self._row_bounds, relaxed=True)
 
-    def extremes(self, column: int) -> list[float]:
-        """How low and how high a column can go. Empty if the model has no solution."""
-        self._held_column = None
-        unit = np.arange(len(self._cost)) == column
-        ends = (self._program.solve(sign * unit, self._bounds, self._row_bounds, relaxed=True) for sign in (1.0, -1.0))
-        return [float(end[column]) for end in ends if end is not None]
-
     def holding(self, column: int, value: float) -> Tangent | None:
         before = self._held_column
         if before is None:
@@ -97,12 +91,18 @@ class PersistentSolver:
             lower, upper = constraint.lower, constraint.upper
             sides += [-np.inf if lower is None else lower - constant, np.inf if upper is None else upper - constant]
         self._sides = _Numbers(sides)
-        self._program = Program(rows, np.array([variable.is_integer() for variable in self._variables]), options)
+        self._is_integer = np.array([variable.is_integer() for variable in self._variables])
+        self._program = Program(rows, self._is_integer, options)
 
-    def minimise(self, goal: Any, *, relaxed: bool) -> bool:
-        """Load the optimum into the model's variables. If there is none, clear them and return False."""
+    def minimise(self, goal: Any, whole: Sequence[Any] | None = None) -> bool:
+        """Load the optimum into the model's variables. If there is none, clear them and return False.
+
+        If `whole` is given, the model's other whole numbers are relaxed.
+        """
         low, high = self._bounds()
-        solution = self._program.solve(self.coefficients(goal), (low, high), self._row_bounds(), relaxed=relaxed)
+        is_whole = self._is_integer if whole is None else np.isin(np.arange(len(low)), list(map(self.column, whole)))
+        self._program.keep_whole(is_whole)
+        solution = self._program.solve(self.coefficients(goal), (low, high), self._row_bounds(), relaxed=False)
 
         values = [None] * len(low) if solution is None else np.clip(solution, low, high).tolist()
         for variable, value in zip(self._variables, values, strict=True):

@@ -49,7 +49,7 @@ STATEMENTS = "statements"
 FIGURE_NAMES = (
     *("envelope", "quality", "events", "feeder", "heat-map", "buses", "loading", "contributions", "payments", "front"),
     *("switches", "set-points", "active-power", "reactive-power", "far-ends", "dc-voltages", "converters"),
-    *(r"dispatch(-\d+)?", "profiles", "costs", "distance", "unbalance"),
+    *(r"dispatch(-\d+)?", r"assets-\d+", "profiles", "costs", "distance", "unbalance"),
     *("voltages", "optimisers", "convergence", r"key-\d+", "seeds", "calendar", "payments-by-month"),
 )
 FIGURE_FILE = re.compile(rf"\d\d-({'|'.join(FIGURE_NAMES)})\.(svg|pdf|png)")

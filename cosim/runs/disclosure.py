@@ -20,7 +20,10 @@ from cosim.scenario.inputs import KINDS, Inputs
 
 Record = Mapping[str, Any]
 
-CONNECTION_KEYS = ("name", "bus", "phases", "owner", "transformer_mva", "volt_var")
+CONNECTION_KEYS = (
+    *("name", "bus", "phases", "owner", "volt_var"),
+    *("transformer_mva", "max_import_mw", "max_export_mw", "max_mvar"),
+)
 CONTRACT_KEYS = ("contract_mw", "contract_profile")
 PRIVATE_DEVICE_KEYS = (*OWN_PRICES, "curtailment_profile", "emission_lb_h", "emission_lb_mwh", "emission_lb_mw2h")
 
@@ -33,6 +36,7 @@ PUBLIC_TABLES = (
 OWN_TABLES = {
     "ledger.csv": "entity",
     "dispatch.csv": "microgrid",
+    "assets.csv": "microgrid",
     "agents.csv": "microgrid",
     "alternatives.csv": "without",
 }

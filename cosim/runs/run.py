@@ -84,6 +84,11 @@ class Run:
         return self._table("dispatch.csv")
 
     @cached_property
+    def assets(self) -> "pd.DataFrame":
+        """What each asset of each microgrid did in each interval."""
+        return self._table("assets.csv")
+
+    @cached_property
     def ledger(self) -> "pd.DataFrame":
         """Each entity's contribution and payment in each interval."""
         return self._table("ledger.csv")

@@ -107,9 +107,12 @@ def _network_figures(states: Sequence[NetworkState], inputs: Inputs) -> dict[str
 
 
 def _entity_figures(day: Day) -> dict[str, Floats]:
+    stored_values = {microgrid.name: microgrid.stored_values_per_mwh() for microgrid in day.inputs.microgrids}
+
     def stored_worth(microgrid: Microgrid, record: MicrogridRecord) -> float:
-        values = microgrid.stored_values_per_mwh()
-        return sum(side.energy_mwh * values.get(name, 0.0) for name, side in record.books.dispatch.sides.items())
+        values = stored_values[microgrid.name]
+        states = enumerate(record.books.dispatch.assets)
+        return sum((state.energy_mwh or 0.0) * values[number] for number, state in states if number in values)
 
     owners = {microgrid.connection().owner for microgrid in day.inputs.microgrids}
     names_costs = np.array([entity in owners for entity in day.entities]) | day.device_costs().any(axis=0)

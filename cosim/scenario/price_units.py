@@ -47,10 +47,8 @@ def _default(table: Table, key: str) -> float:
 def _own_prices(microgrid: Microgrid) -> Iterator[tuple[str, Table, str]]:
     """Those that have a default, each as its place, its table and its key."""
     place = f"microgrid.{microgrid.name}"
-    for name, side in microgrid.sides.items():
-        for part, key in (("diesel", "cost_per_mwh"), ("battery", "cost_per_mwh"), ("renewable", "credit_per_mwh")):
-            if table := getattr(side, part):
-                yield f"{place}.{name}.{part}", table, key
+    for each in microgrid.places:
+        yield from ((f"{place}.{each.dotted}", each.asset, key) for key in each.asset.priced_keys)
     if microgrid.dc:
         yield place, microgrid, "converter_cost_per_mwh"
 

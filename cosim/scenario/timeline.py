@@ -10,6 +10,7 @@ import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.durations import HOUR_S
+from cosim.wall_clock import Clock
 
 # The date of times that were given without one.
 UNDATED = date(1, 1, 2)
@@ -64,6 +65,13 @@ class Timeline:
     @cached_property
     def starts(self) -> list[str]:
         return [self.label_at(edge_s) for edge_s in self.edges_s[:-1].tolist()]
+
+    @cached_property
+    def clock(self) -> Clock:
+        starts_s = seconds_of_day(self.start) + self.edges_s[:-1]
+        for at_s, shift_s in self.clock_changes:
+            starts_s = starts_s + shift_s * (self.edges_s[:-1] >= at_s)
+        return Clock(starts_s.tolist(), np.diff(self.edges_s).tolist())
 
     @property
     def wall_span_s(self) -> int:

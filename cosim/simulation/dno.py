@@ -64,6 +64,7 @@ class DnoProcess:
         self._connections = {at: each for at, each in enumerate(evaluator.devices) if isinstance(each, Connection)}
         # What each last exchanged, or would have, with no order.
         self._resting_mw = {connection.name: 0.0 for connection in self._connections.values()}
+        self._resting_mvar = dict.fromkeys(self._resting_mw, 0.0)
         self._events: list[Event] = []
 
     @property
@@ -77,8 +78,7 @@ class DnoProcess:
         look_ahead = self._look_ahead
         if look_ahead and look_ahead.is_due(interval, telemetry):
             presumed = {
-                each.name: Availability.fixed_at(self._resting_mw[each.name], each.transformer_mva)
-                for each in self._connections.values()
+                each.name: self._presumed(each.name, each.transformer_mva) for each in self._connections.values()
             }
             # What is stuck or has tripped is taken to stay so.
             held = {name: telemetry.reach[name] for name in telemetry.stuck}
@@ -90,10 +90,11 @@ class DnoProcess:
             offered = yield from receive(name, interval, Availability, self._knowledge.deadlines[interval].offers_due_s)
             if offered:
                 self._resting_mw[name] = offered.resting_mw
+                self._resting_mvar[name] = offered.baseline_mvar
                 heard.add(name)
             else:
                 self._events.append(Event(interval, name, "no_offer"))
-            offers[name] = offered or Availability.fixed_at(self._resting_mw[name])
+            offers[name] = offered or self._presumed(name)
 
         planned = look_ahead.reach(interval, telemetry, offers, heard) if look_ahead else {}
         problem = self._pose(telemetry, {**telemetry.reach, **planned}, interval, offers)
@@ -109,9 +110,10 @@ class DnoProcess:
         for name in self._resting_mw:
             reading = yield from await_reading(name)
             if reading.baseline_mw is not None:
-                baselines[name] = Availability.fixed_at(reading.baseline_mw)
+                baselines[name] = Availability.fixed_at(reading.baseline_mw, 0.0, reading.baseline_mvar or 0.0)
             if decided and name not in decided.heard:
                 self._resting_mw[name] = reading.p_mw
+                self._resting_mvar[name] = reading.q_mvar
             if reading.off_plan and self._look_ahead:
                 self._look_ahead.outdate_plan()
         point = self._as_it_turned_out(interval, decided, metering, baselines)
@@ -125,6 +127,9 @@ class DnoProcess:
             if entity != DNO:
                 yield Send(entity, interval, Payment(None if math.isnan(contribution) else contribution, payment))
         return record
+
+    def _presumed(self, name: str, transformer_mva: float = 0.0) -> Availability:
+        return Availability.fixed_at(self._resting_mw[name], transformer_mva, self._resting_mvar[name])
 
     def _pose(
         self, telemetry: Telemetry, reach: Reach, interval: int, offers: Mapping[str, Availability]

@@ -12,7 +12,7 @@ from cosim.arrays import Floats, Ints
 from cosim.devices.base import Device
 from cosim.devices.prices import COST_PARTS, CURTAILMENT, MICROGRIDS, REACTIVE, SWITCHING
 from cosim.microgrid.books import Books
-from cosim.microgrid.parts import Microgrid
+from cosim.microgrid.parts import Microgrid, Place
 from cosim.protocol import Delivery
 from cosim.scenario.inputs import Inputs
 from cosim.simulation.controls import Control
@@ -49,6 +49,11 @@ class Day:
     def devices(self) -> Sequence[Device]:
         """In the order of each interval's set-points."""
         return self.inputs.network_devices()
+
+    @cached_property
+    def asset_places(self) -> dict[str, Sequence[Place]]:
+        """By microgrid, in the order of each dispatch's assets."""
+        return {microgrid.name: microgrid.places for microgrid in self.inputs.microgrids}
 
     @cached_property
     def events_by_interval(self) -> dict[int, list[Event]]:

@@ -14,7 +14,7 @@ from cosim.simulation.records import Event
 
 
 class MicrogridProcess:
-    """With no order in time, it does what it would do alone, and gives no reactive power."""
+    """With no order in time, it does what it would do alone, and its inverters give no reactive power."""
 
     def __init__(
         self,
@@ -66,7 +66,8 @@ class MicrogridProcess:
 
         yield until(bus.clock, times.end_s)
         islanded.add(self._is("islanded"))
-        is_as_offered = offered and order and delivery.baseline_mw == offered.offer.baseline_mw
+        baseline = delivery.baseline_mw, books.baseline_mvar
+        is_as_offered = offered and order and baseline == (offered.offer.baseline_mw, offered.baseline_mvar)
         is_off_plan = self._deadlines.has_planning and (books.off_plan or len(islanded) > 1)
         metered = self._plant.meter(self.name)
         reading = MeterReading(
@@ -74,6 +75,7 @@ class MicrogridProcess:
             q_mvar=float(metered.q_mvar),
             baseline_mw=None if is_as_offered else delivery.baseline_mw,
             off_plan=is_off_plan or None,
+            baseline_mvar=None if is_as_offered else books.baseline_mvar or None,
         )
         bus.send(self.name, DNO, interval, reading)
 
@@ -97,7 +99,7 @@ class MicrogridProcess:
         # Under local control, its curve gets that share of the inverter.
         rating_mva = 0.0 if islanded else share * self._rating_mva
         self._plant.exchange(self.name, delivery.p_mw, delivery.q_mvar, rating_mva)
-        amounts = {"shed": sum(books.dispatch.unserved_mw.values()), "battery_short": books.short_mwh}
+        amounts = {**books.breaches_mw, "battery_short": books.short_mwh}
         self.events += [Event(interval, self.name, event, amount) for event, amount in amounts.items() if amount]
         return delivery, books
 

@@ -10,7 +10,7 @@ from cosim.errors import InputError, Mistake
 from cosim.microgrid.agent_controller import AgentController
 from cosim.microgrid.asking import Asking
 from cosim.microgrid.books import Books
-from cosim.microgrid.calendar import Calendar
+from cosim.microgrid.calendar import Calendar, Period
 from cosim.microgrid.milp_controller import MilpController
 from cosim.protocol import Agent, Controller, Trouble
 from cosim.registry import ALLOCATIONS, DECISIONS
@@ -69,7 +69,7 @@ def controllers(inputs: Inputs, control: Control, own_agents: Mapping[str, Agent
     for microgrid in inputs.microgrids:
         name = microgrid.name
         if name in own_agents:
-            found[name] = AgentController(microgrid.transformer_mva, calendar, own_agents[name], asking)
+            found[name] = AgentController(microgrid.connection(), calendar, own_agents[name], asking)
         else:
             found[name] = MilpController(
                 microgrid,
@@ -113,5 +113,8 @@ def refusal_of(trouble: Trouble, microgrid: str, inputs: Inputs) -> InputError:
 
 def _calendar(inputs: Inputs) -> Calendar:
     timeline = inputs.profiles.timeline
-    expected, actual = ([each.profiles.at(at) for at in range(len(timeline))] for each in (inputs.expected, inputs))
-    return Calendar(timeline.starts, timeline.hours, timeline.days, expected, actual)
+    expected, actual = (
+        [Period(at, each.profiles.at(at), timeline.clock) for at in range(len(timeline))]
+        for each in (inputs.expected, inputs)
+    )
+    return Calendar(timeline.starts, timeline.days, expected, actual)

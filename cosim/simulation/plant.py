@@ -85,7 +85,10 @@ class Plant:
     def _happen(self, interval: int, hour: float) -> Metering:
         demand_mva = self._actual.mva(interval)
         now = self.telemetry()
-        offers = {name: Availability.fixed_at(float(at.p_mw), rating) for name, (at, rating) in self._exchanges.items()}
+        offers = {
+            name: Availability.fixed_at(float(at.p_mw), rating_mva, float(at.q_mvar) if self._is_local else 0.0)
+            for name, (at, rating_mva) in self._exchanges.items()
+        }
         conditions = Conditions(self._actual.device_profiles(interval), offers, now.positions, now.reach, now.tripped)
         space = ControlSpace(self._evaluator.devices, conditions)
         if self._is_local:

@@ -18,7 +18,7 @@ from cosim.errors import InputError, Mistake
 from cosim.runs.contents import MANIFEST, statement_stem
 from cosim.runs.csv_files import to_csv
 from cosim.runs.opening import check_entity, damaged, read_run
-from cosim.sweeps.recipe import Carried, left_by, start_of
+from cosim.sweeps.recipe import Carried, left_by, start_keys, start_of
 from cosim.sweeps.sweep import FIGURES, RUN_NAME, RUNS, TABLE, Sweep, figures_of, read_sweep, sweep_digest
 
 SAME_MWH = 1e-6
@@ -166,13 +166,19 @@ def _row_differences(row: Row, manifest: Mapping[str, Any], keys: list[str]) -> 
 
 
 def _breaks(left: Carried, start: Carried) -> Iterator[Finding]:
-    before = [mwh for sides in left["stored_mwh"] for mwh in sides.values()]
-    now = [mwh for sides in start["stored_mwh"] for mwh in sides.values()]
-    same = len(before) == len(now) and all(abs(a - b) <= SAME_MWH for a, b in zip(before, now, strict=True))
-    if not same:
-        yield Finding(None, None, "inputs", "its batteries do not start as the day before left them")
+    before = start_keys(left)
+    now = start_keys(start)
+    differing = [key for key in {**before, **now} if not _is_same(before.get(key), now.get(key))]
+    for assets in dict.fromkeys("batteries" if key[3] == "battery" else "generators" for key in differing):
+        yield Finding(None, None, "inputs", f"its {assets} do not start as the day before left them")
     if left["positions"] != start["positions"]:
         yield Finding(None, None, "inputs", "its switches do not start as the day before left them")
+
+
+def _is_same(one: object, other: object) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return abs(one - other) <= SAME_MWH
+    return one == other
 
 
 def _rows(sweep: Sweep, folder: Path) -> list[dict[str, str]]:

@@ -3,15 +3,17 @@
 import copy
 import datetime
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.inputs.document import Document
+from cosim.inputs.key_paths import table_at
 from cosim.inputs.python_values import with_value
 from cosim.inputs.rewording import reworded
 from cosim.inputs.scenario import check_scenario
+from cosim.microgrid.assets.base import AssetState
 from cosim.registry import CONTROLS
 from cosim.scenario.inputs import Inputs
 from cosim.scenario.origin import Key
@@ -20,7 +22,8 @@ from cosim.simulation.history import Day
 CONTROL = "control"  # Varied like a key, though it is an option.
 
 Kind = Literal["day", "study"]
-# What one day leaves to the next: "positions" by switch, and "stored_mwh" by side for each microgrid in turn.
+# What one day leaves to the next: "positions" by switch, and for each microgrid in turn "stored_mwh" by side, where
+# that has a single battery. Any other assets' keys are in "assets", each with its place in the scenario.
 Carried = dict[str, Any]
 
 _READING = threading.Lock()  # A profile's file is parsed once, by whichever thread comes first.
@@ -65,28 +68,44 @@ class Recipe:
 
 
 def start_of(inputs: Inputs) -> Carried:
-    stored_mwh = [
-        {name: side.battery.start_mwh for name, side in microgrid.sides.items() if side.battery}
-        for microgrid in inputs.microgrids
-    ]
-    return {"positions": inputs.start_positions, "stored_mwh": stored_mwh}
+    states = [[place.asset.first_state() for place in microgrid.places] for microgrid in inputs.microgrids]
+    return _carried(inputs, inputs.start_positions, states)
 
 
 def left_by(day: Day) -> Carried:
-    stored_mwh = []
-    for microgrid in day.inputs.microgrids:
-        sides = day.microgrids[microgrid.name][-1].books.dispatch.sides
-        batteries = {name: side.battery for name, side in microgrid.sides.items() if side.battery}
-        # A solver's rounding can leave a battery a hair beyond its bounds.
-        stored_mwh.append(
-            {name: min(max(sides[name].energy_mwh, it.min_mwh), it.max_mwh) for name, it in batteries.items()}
-        )
-    return {"positions": {name: int(each[-1]) for name, each in day.positions().items()}, "stored_mwh": stored_mwh}
+    states = [records[-1].books.dispatch.assets for records in day.microgrids.values()]
+    return _carried(day.inputs, {name: int(each[-1]) for name, each in day.positions().items()}, states)
+
+
+def start_keys(carried: Carried) -> dict[Key, Any]:
+    """Those of all assets, by their places in the scenario."""
+    keys: dict[Key, Any] = {}
+    for at, stored_mwh in enumerate(carried["stored_mwh"]):
+        keys |= {("microgrid", at, side, "battery", "start_mwh"): mwh for side, mwh in stored_mwh.items()}
+    for place, own in carried.get("assets", ()):
+        keys |= {(*place, key): value for key, value in own.items()}
+    return keys
+
+
+def _carried(inputs: Inputs, positions: Mapping[str, int], states: Sequence[Sequence[AssetState]]) -> Carried:
+    stored_mwh: list[dict[str, float]] = []
+    assets = []
+    for at, microgrid in enumerate(inputs.microgrids):
+        stored_mwh.append({})
+        for place, state in zip(microgrid.places, states[at], strict=True):
+            keys = place.asset.start_keys(state)
+            if place.key == (place.side, "battery"):
+                stored_mwh[-1][place.side] = keys["start_mwh"]
+            elif keys:
+                assets.append([["microgrid", at, *place.key], keys])
+    return {"positions": positions, "stored_mwh": stored_mwh} | ({"assets": assets} if assets else {})
 
 
 def _started_from(document: Document, start: Carried) -> Document:
     data = copy.deepcopy(document.data) | {"start_positions": start["positions"]}
-    for microgrid, stored_mwh in zip(data.get("microgrid", ()), start["stored_mwh"], strict=True):
-        for side, energy_mwh in stored_mwh.items():
-            microgrid[side]["battery"]["start_mwh"] = energy_mwh
+    for key, value in start_keys(start).items():
+        table = table_at(data, key)
+        table[str(key[-1])] = value
+        if value is None:
+            del table[str(key[-1])]
     return replace(document, data=data)

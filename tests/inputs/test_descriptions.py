@@ -9,7 +9,8 @@ from cosim.inputs.dc_grids import DC_KINDS
 from cosim.inputs.profiles.elements import ElementProfiles
 from cosim.inputs.profiles.settings import ForecastSettings, ProfileSettings
 from cosim.inputs.settings import tables_read_apart
-from cosim.microgrid.parts import Battery, Microgrid
+from cosim.microgrid.assets.battery import Battery
+from cosim.microgrid.parts import Microgrid
 from cosim.registry import OBJECTIVES
 from cosim.scenario.faults import RandomFaults, ScriptedFault
 from cosim.scenario.inputs import KINDS

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 
 from cosim.curves import CostCurve
 from cosim.microgrid.cost_curves import cost_curve
-from tests.microgrid.test_controller import cost, random_keys, site
+from tests.microgrid.test_dispatch import cost, random_keys, site, worth_used
 from tests.support.effort import examples
 
 
-def curve_of(model, now):
-    available = model.offer(now, model.cheapest(now))
-    return available, cost_curve(model, now, available)
+def curve_of(choices):
+    available = choices.offer(choices.cheapest)
+    return available, cost_curve(choices, available)
 
 
 def test_a_site_by_hand():
@@ -22,7 +22,7 @@ def test_a_site_by_hand():
         "renewable": {"rating_mw": 1, "profile": "sun", "credit_per_mwh": 0},
         "diesel": {"max_mw": 0.5, "cost_per_mwh": 300},
     }
-    _, curve = curve_of(*site({"load": 1, "sun": 1}, ac=ac, tariff={"buy_per_mwh": 120, "sell_per_mwh": 80}))
+    _, curve = curve_of(site({"load": 1, "sun": 1}, ac=ac, tariff={"buy_per_mwh": 120, "sell_per_mwh": 80}))
     assert_allclose(curve.points, [(-0.6, 104), (0, 32), (0.4, 0), (0.9, 110)], atol=1e-9)
 
 
@@ -32,7 +32,7 @@ def test_starting_a_diesel_is_a_jump():
         "renewable": {"rating_mw": 1, "profile": "sun", "credit_per_mwh": 10},
         "diesel": {"min_mw": 0.3, "max_mw": 0.5, "cost_per_mwh": 300},
     }
-    _, curve = curve_of(*site({"sun": 1}, ac=ac))
+    _, curve = curve_of(site({"sun": 1}, ac=ac))
     assert_allclose(curve.points, [(0, 10), (1, 0), (1, 93), (1.3, 90), (1.5, 150)], atol=1e-9)
     assert curve.at(1.0) == 0
     assert len(curve.convex_pieces) == 2
@@ -46,16 +46,13 @@ def test_the_curve_is_the_milps_own_cost(seed, hours, has_tariff):
     keys = random_keys(rng, prices=(-20, 0, 35, 110, 290))
     if has_tariff:
         keys["tariff"] = {"buy_per_mwh": rng.uniform(-50, 200), "sell_per_mwh": rng.uniform(-50, 200)}
-    model, now = site(hours=hours, converter_efficiency=rng.choice([1, 0.9]), **keys)
-    assume(baseline := model.cheapest(now))
-    available, curve = curve_of(model, now)
+    choices = site(hours=hours, converter_efficiency=rng.choice([1, 0.9]), **keys)
+    assume(baseline := choices.cheapest)
+    available, curve = curve_of(choices)
 
     def extra_cost(p_mw):
-        dispatch = model.dispatch(now, p_mw)
-        worth = sum(
-            value * (baseline.sides[name].energy_mwh - dispatch.sides[name].energy_mwh)
-            for name, value in model.microgrid.stored_values_per_mwh().items()
-        )
+        dispatch = choices.dispatch(p_mw)
+        worth = worth_used(choices, dispatch)
         return (cost(dispatch) - cost(baseline) + worth) / hours
 
     assert_allclose(curve.values[[0, -1]], [available.offer.least_mw, available.offer.most_mw], atol=1e-12)

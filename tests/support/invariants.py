@@ -11,6 +11,7 @@ from pytest import approx  # noqa: PT013
 
 import cosim
 from tests.support.bands import bands_pu
+from tests.support.sites import assets_of, check_asset
 
 SLACK = 1e-8
 
@@ -214,36 +215,36 @@ def check_microgrid(run, microgrid, profiles):
     dispatch = run.dispatch[run.dispatch.microgrid == microgrid["name"]]
     link_mw = dispatch.groupby("interval").link_in_mw
     assert_allclose(link_mw.max(), -microgrid.get("converter_efficiency", 1) * link_mw.min(), atol=SLACK)
-    served = ~during(run, "shed", microgrid["name"])
+    is_excused = during(run, "shed", microgrid["name"]) | during(run, "forced_down", microgrid["name"])
+    assert exchange.p_mw.between(-microgrid.get("max_import_mw", np.inf), microgrid.get("max_export_mw", np.inf)).all()
+    assert (exchange.q_mvar.abs() <= microgrid.get("max_mvar", np.inf) + SLACK).all()
     assert (dispatch.link_in_mw.abs() <= microgrid.get("converter_mw", 0) + SLACK).all()
 
     for name, side in dispatch.groupby("side"):
-        parts = microgrid[name]
         supply_mw = side.diesel_mw + side.discharge_mw - side.charge_mw + side.renewable_mw + side.link_in_mw
         assert_allclose(supply_mw - side.load_mw, exchange.p_mw if name == "ac" else 0, atol=SLACK)
         cost = microgrid["converter_cost_per_mwh"] * (-side.link_in_mw).clip(lower=0)
-        if load := parts.get("load"):
-            missing_mw = load["peak_mw"] * factors(profiles, load["profile"]) - side.load_mw.to_numpy()
-            assert_allclose(missing_mw[served], 0, atol=1e-9)
-            assert (missing_mw > -SLACK).all()
         if name == "ac" and (tariff := microgrid.get("tariff")):
             for way, sign in (("buy", -1), ("sell", 1)):
                 traded_mw = (sign * exchange.p_mw).clip(lower=0).to_numpy()
                 cost -= sign * traded_mw * tariff[f"{way}_per_mwh"] * factors(profiles, tariff.get(f"{way}_profile"))
-        if source := parts.get("renewable"):
-            assert_allclose(side.renewable_mw + side.curtailed_mw, source["rating_mw"] * profiles[source["profile"]])
-            assert (side[["renewable_mw", "curtailed_mw"]] >= 0).all(axis=None)
-            cost -= source["credit_per_mwh"] * side.renewable_mw
-        if diesel := parts.get("diesel"):
-            running_mw = side.diesel_mw[side.diesel_mw.abs() > SLACK]
-            assert running_mw.between(diesel["min_mw"] - SLACK, diesel["max_mw"]).all()
-            cost += diesel["cost_per_mwh"] * side.diesel_mw
-        if battery := parts.get("battery"):
-            flows_mw = side[["charge_mw", "discharge_mw"]]
-            assert flows_mw.min(axis=1).between(0, SLACK).all()
-            assert (flows_mw <= battery["power_mw"]).all(axis=None)
-            assert side.energy_mwh.between(battery["min_mwh"], battery["max_mwh"]).all()
-            gain_mwh = hours * (battery["efficiency"] * side.charge_mw - side.discharge_mw / battery["efficiency"])
-            assert_allclose(side.energy_mwh, battery["start_mwh"] + gain_mwh.cumsum(), atol=SLACK)
-            cost += battery["cost_per_mwh"] * flows_mw.sum(axis=1)
-        assert_allclose(side.cost, hours * cost, atol=SLACK)
+        cost = hours * cost.to_numpy()
+        sums = dict.fromkeys(side.columns.drop(["interval", "microgrid", "side", "link_in_mw", "cost"]), 0 * hours)
+        assets = run.assets[(run.assets.microgrid == microgrid["name"]) & (run.assets.side == name)]
+        for _, kind, asset, keys in (each for each in assets_of(microgrid) if each[0] == name):
+            rows = assets[assets.asset == asset]
+            assert (rows.kind == kind).all()
+            cost += check_asset(kind, keys, rows, hours, profiles, is_excused=is_excused)
+            for column, values in parts_of_sums(kind, keys, rows, profiles).items():
+                sums[column] = sums[column] + np.asarray(values)
+        assert_allclose(side[list(sums)], np.transpose(list(sums.values())), atol=1e-9)
+        assert_allclose(side.cost, cost, atol=SLACK)
+
+
+def parts_of_sums(kind, keys, rows, profiles):
+    p_mw = rows.p_mw.to_numpy()
+    if kind == "renewable":
+        return {"renewable_mw": p_mw, "curtailed_mw": keys["rating_mw"] * profiles[keys["profile"]] - p_mw}
+    if kind == "battery":
+        return {"charge_mw": np.maximum(-p_mw, 0), "discharge_mw": np.maximum(p_mw, 0), "energy_mwh": rows.energy_mwh}
+    return {"diesel_mw": p_mw} if kind == "diesel" else {"load_mw": -p_mw}

@@ -30,7 +30,7 @@ class Inverters:
         self._voltages = voltages
         circle_of = {circle.p_variable: circle for circle in space.circles if circle.rating_mva > 0}
         own = [
-            (rule.points, circle_of[columns.start], model.terminals_at(device.bus, device.phases))
+            (rule, circle_of[columns.start], model.terminals_at(device.bus, device.phases))
             for device, columns in zip(space.devices, space.columns, strict=True)
             if isinstance(rule := device.local_rule(), Curve) and rule.points and columns.start in circle_of
         ]
@@ -38,11 +38,12 @@ class Inverters:
         self._rows = np.array([row for *_, rows in own for row in rows], dtype=np.int64)
         self._row_counts = np.array([len(rows) for *_, rows in own], dtype=np.int64)
         self._ratings_mva = np.array([circle.rating_mva for _, circle, _ in own])
-        size = max((len(points) for points, *_ in own), default=1)
-        padded = np.array([points + points[-1:] * (size - len(points)) for points, *_ in own]).reshape(-1, size, 2)
+        size = max((len(rule.points) for rule, *_ in own), default=1)
+        curves = [rule.points + rule.points[-1:] * (size - len(rule.points)) for rule, *_ in own]
+        padded = np.array(curves).reshape(-1, size, 2)
         self._knots_pu = padded[..., 0]
         q_mvar = padded[..., 1] * self._ratings_mva[:, np.newaxis]
-        self._first_mvar = q_mvar[:, 0]
+        self._first_mvar = q_mvar[:, 0] + space.baseline[self.columns] * [rule.adds_to_baseline for rule, *_ in own]
         widths_pu = np.diff(self._knots_pu)
         self._gains = np.diff(q_mvar) / np.where(widths_pu > 0, widths_pu, 1.0)
         extremes = np.array([self._with(space.idle, sign * self._ratings_mva) for sign in (-1, 1)])

@@ -6,7 +6,7 @@ switch does that here, and a microgrid by itself, from a bid. All else is left t
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -152,7 +152,10 @@ class DayPlan:
             if self._ahead.is_money:
                 stage.price(name, offer.offer.cost_curve)
             stage.bound(name, offer.ranges_mw[0][0], offer.ranges_mw[-1][1])
-            stage.bound(name, -offer.transformer_mva, offer.transformer_mva, variable=1)
+            if offer.transformer_mva:
+                stage.bound(name, -offer.transformer_mva, offer.transformer_mva, variable=1)
+            else:
+                stage.bound(name, offer.baseline_mvar, offer.baseline_mvar, variable=1)
         stage.linearise(stage.x)
         for name, paths in self._paths.items():
             costs = self._costs(at, name, switches[name])
@@ -211,7 +214,9 @@ class DayPlan:
 def _widest(outlook: Outlook, at: int) -> Availability:
     rating_mva = outlook.transformer_mva
     planned_mw = outlook.planned_mw[at]
+    baseline_mvar = outlook.baseline_mvar[at] if outlook.baseline_mvar else 0.0
     if not rating_mva:
-        return Availability.fixed_at(planned_mw)
+        return Availability.fixed_at(planned_mw, baseline_mvar=baseline_mvar)
     widest = Availability.of_ranges([(-rating_mva, rating_mva)], planned_mw, rating_mva)
+    widest = replace(widest, baseline_mvar=baseline_mvar)
     return widest.with_cost_curve(outlook.cost_curves[at] if outlook.cost_curves else None)

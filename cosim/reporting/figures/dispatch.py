@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from cosim.arrays import Floats
+from cosim.microgrid.assets.battery import Battery
 from cosim.microgrid.parts import Microgrid
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, line_key, new_figure, short
 
@@ -26,7 +27,7 @@ def dispatch(canvas: Canvas) -> Iterator[Plot]:
         group = microgrids[first : first + MICROGRIDS_IN_A_FIGURE]
         figure = new_figure(0.8 + 1.6 * len(group))
         has_dc = any(microgrid.dc for microgrid in group)
-        has_battery = any(side.battery for microgrid in group for side in microgrid.sides.values())
+        has_battery = any(microgrid.stored_values_per_mwh() for microgrid in group)
         grid = figure.subplots(len(group), 1 + has_dc + has_battery, squeeze=False)
         for microgrid, row in zip(group, grid, strict=True):
             for axes in row:
@@ -64,14 +65,18 @@ def _side(canvas: Canvas, axes: Axes, microgrid: Microgrid, side: str) -> None:
 
 
 def _batteries(canvas: Canvas, axes: Axes, microgrid: Microgrid) -> None:
-    batteries = {name: side.battery for name, side in microgrid.sides.items() if side.battery}
+    """Those of each side together."""
+    batteries: dict[str, list[Battery]] = {}
+    for place in microgrid.places:
+        if isinstance(place.asset, Battery):
+            batteries.setdefault(place.side, []).append(place.asset)
     if not batteries:
         axes.set_visible(False)
         return
     colour = canvas.colour(microgrid.connection().owner)
-    for name, battery in batteries.items():
-        energy_mwh = [battery.start_mwh, *_columns(canvas, microgrid, name)["energy_mwh"]]
+    for name, own in batteries.items():
+        energy_mwh = [sum(battery.start_mwh for battery in own), *_columns(canvas, microgrid, name)["energy_mwh"]]
         axes.plot(canvas.edges_h, energy_mwh, "-" if name == "ac" else "--", color=colour, label=name.upper())
     axes.set(title=f"{short(microgrid.name)}, batteries", ylabel="Energy (MWh)")
-    axes.set_ylim(0, 1.3 * max(battery.max_mwh for battery in batteries.values()) or 1)
+    axes.set_ylim(0, 1.3 * max(sum(battery.max_mwh for battery in own) for own in batteries.values()) or 1)
     axes.legend(loc="upper right", ncols=2, fontsize=8)

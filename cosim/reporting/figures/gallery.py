@@ -13,6 +13,7 @@ import numpy as np
 from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.registry import CONTROLS
 from cosim.reporting.figures import costs, dc, devices, payments, phases, study, sweep, voltages
+from cosim.reporting.figures.assets import assets
 from cosim.reporting.figures.canvas import STYLE, Canvas, Plot
 from cosim.reporting.figures.dispatch import dispatch
 from cosim.reporting.figures.events import events
@@ -132,7 +133,7 @@ def _contents(
     yield "Devices", devices.switches(canvas)
     yield "Devices", devices.powers(canvas)
     yield "DC grids", dc.of_day(canvas)
-    yield "Microgrids", dispatch(canvas)
+    yield "Microgrids", chain(dispatch(canvas), assets(canvas))
     yield "Inputs", profiles(canvas)
 
 

@@ -26,6 +26,7 @@ OUTCOMES = {
     "no_offer": "no offer in time",
     "no_order": "no order in time",
     "shed": "sheds load",
+    "forced_down": "forces a generator down",
     "battery_short": "batteries end short",
     "between_steps": "band between two steps",
     "step_unsolved": "no solution a step further",
@@ -121,6 +122,7 @@ def _violation(summary: Summary, violated: Sequence[int]) -> str:
 def _of_devices(summary: Summary) -> list[str]:
     texts = {
         "shed": "{} cannot serve all its own load in {}.",
+        "forced_down": "{} has no taker for a generator's power, and stops or throttles it against its rules, in {}.",
         "battery_short": "{}'s batteries end the day below where they began, in {}.",
         **{event: f"{{}} would pass its {noun} in {{}}." for event, noun in LIMIT_EVENTS.items()},
         breach_event("unbalance"): "Unbalance is beyond its limit, and greatest at bus {}, in {}.",

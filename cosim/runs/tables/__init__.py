@@ -5,7 +5,7 @@ from typing import Any
 from cosim.runs.schema import INTERVAL, Kind, TableSpec
 from cosim.runs.tables.dc import DC_TABLES
 from cosim.runs.tables.devices import ALTERNATIVES, EVENTS, FRONTS, SETPOINTS
-from cosim.runs.tables.microgrids import AGENTS, DISPATCH
+from cosim.runs.tables.microgrids import AGENTS, ASSETS, DISPATCH
 from cosim.runs.tables.money import COSTS, LEDGER
 from cosim.runs.tables.network import INTERVALS, LOADING, VOLTAGES
 
@@ -13,7 +13,7 @@ __all__ = ["AGENTS", "ALTERNATIVES", "COLUMN_KINDS", "FRONTS", "LEDGER", "SETPOI
 
 _ALL: tuple[TableSpec[Any], ...] = (
     *(INTERVALS, VOLTAGES, LOADING),
-    *(SETPOINTS, DISPATCH, LEDGER, COSTS, FRONTS, ALTERNATIVES, EVENTS, AGENTS),
+    *(SETPOINTS, DISPATCH, ASSETS, LEDGER, COSTS, FRONTS, ALTERNATIVES, EVENTS, AGENTS),
     *DC_TABLES.values(),
 )
 TABLES = {table.file: table for table in _ALL}

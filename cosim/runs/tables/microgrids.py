@@ -4,7 +4,9 @@ import json
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from cosim.microgrid.assets.base import AssetState
 from cosim.microgrid.books import Dialogue, SideDispatch
+from cosim.microgrid.parts import Place
 from cosim.protocol import Delivery
 from cosim.runs.schema import Column, Kind, TableSpec
 from cosim.simulation.history import Day
@@ -28,29 +30,81 @@ def _owners(name: str, meaning: str, figure: Callable[[SideDispatch], float]) ->
 
 DISPATCH = TableSpec[SideRow](
     file="dispatch.csv",
-    meaning="Each side of each microgrid that our own model runs.",
+    meaning="Each side of each microgrid that our own model runs, as the sums of its assets.",
     rows_in=_side_rows,
     columns=(
         Column("microgrid", Kind.TEXT, "The microgrid", lambda row: row.microgrid, is_key=True),
         Column(
             "side", Kind.TEXT, "`ac`, and `dc` where there is one", lambda row: row.side, is_key=True, is_public=False
         ),
-        _owners("load_mw", "Load that was served", lambda side: side.load_mw),
+        _owners("load_mw", "Load that was served, flexible loads included", lambda side: side.load_mw),
         _owners("renewable_mw", "Renewable power that was used", lambda side: side.renewable_mw),
         _owners("curtailed_mw", "Renewable power that was not", lambda side: side.curtailed_mw),
-        _owners("diesel_mw", "The diesel's power", lambda side: side.diesel_mw),
-        _owners("charge_mw", "Into the battery", lambda side: side.charge_mw),
-        _owners("discharge_mw", "Out of the battery", lambda side: side.discharge_mw),
+        _owners("diesel_mw", "The diesels' power", lambda side: side.diesel_mw),
+        _owners("charge_mw", "Into the batteries", lambda side: side.charge_mw),
+        _owners("discharge_mw", "Out of the batteries", lambda side: side.discharge_mw),
         _owners("link_in_mw", "From the other side; negative when sending", lambda side: side.link_in_mw),
-        _owners("energy_mwh", "In the battery at the interval's end", lambda side: side.energy_mwh),
+        _owners("energy_mwh", "In the batteries at the interval's end", lambda side: side.energy_mwh),
         Column(
             "cost",
             Kind.COST,
-            "Of the interval. The converter's goes to the side that sends, and the tariff to the AC side",
+            "Of the interval, with any starts. The side that sends bears the converter's, and the AC side the tariff",
             lambda row: row.dispatch.cost,
             is_public=False,
         ),
     ),
+)
+
+
+class AssetRow(NamedTuple):
+    microgrid: str
+    place: Place
+    state: AssetState
+
+
+def _asset_rows(day: Day, interval: int) -> Iterable[AssetRow]:
+    for microgrid, places in day.asset_places.items():
+        states = day.microgrids[microgrid][interval].books.dispatch.assets
+        yield from (AssetRow(microgrid, place, state) for place, state in zip(places, states, strict=False))
+
+
+ASSETS = TableSpec[AssetRow](
+    file="assets.csv",
+    meaning="Each [asset](assets.md) of each microgrid that our own model runs.",
+    rows_in=_asset_rows,
+    columns=(
+        Column("microgrid", Kind.TEXT, "The microgrid", lambda row: row.microgrid, is_key=True),
+        Column("side", Kind.TEXT, "`ac` or `dc`", lambda row: row.place.side, is_key=True, is_public=False),
+        Column(
+            "asset",
+            Kind.TEXT,
+            "Its name or, if it has none, its kind",
+            lambda row: row.place.name,
+            is_key=True,
+            is_public=False,
+        ),
+        Column(
+            "kind", Kind.TEXT, "Its key in the scenario, such as `diesel`", lambda row: row.place.kind, is_public=False
+        ),
+        Column(
+            "p_mw", Kind.NUMBER, "Into the site, so negative for a load", lambda row: row.state.p_mw, is_public=False
+        ),
+        Column(
+            "energy_mwh",
+            Kind.NUMBER,
+            "At the interval's end: what a battery holds, or what a flexible load is still due in its window",
+            lambda row: row.state.energy_mwh,
+            is_public=False,
+        ),
+        Column(
+            "running",
+            Kind.POSITION,
+            "1 while a diesel runs, and 0 while it is off",
+            lambda row: None if row.state.is_running is None else int(row.state.is_running),
+            is_public=False,
+        ),
+    ),
+    since=3,
 )
 
 

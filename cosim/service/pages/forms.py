@@ -60,6 +60,7 @@ class Group:
 
     def show(self, fault: Fault, path: str) -> None:
         """Beside the field at this path, or else on the nearest group above it."""
+        path = re.sub(r"\.0(?=\.|$)", "", path)  # The first table of a list has no number.
         above = (part for part in self.parts() if f"{path}.".startswith(f"{part.name}.") or not part.name)
         cause = "this is needed" if fault.cause == "this key is missing" else fault.cause
         max(above, key=lambda part: len(part.name)).errors.append(f"{cause[0].upper()}{cause[1:]}. {fault.fix}")
@@ -73,12 +74,14 @@ def label_of(key: str) -> str:
 
 def build_form(schema: type[Table], texts: Mapping[str, str], without: Collection[str] = (), name: str = "") -> Group:
     inputs = []
-    groups = []
+    groups: list[Group] = []
     for key, info in schema.model_fields.items():
         path = f"{name}.{key}".removeprefix(".")
         if key in without:
             continue
-        if inner := _inner_table(info):
+        if (inner := _inner_table(info)) and _takes_several(info):
+            groups += _groups_of_list(inner, texts, key, path)
+        elif inner:
             group = build_form(inner, texts, (), path)
             group.label = label_of(key)
             groups.append(group)
@@ -87,12 +90,36 @@ def build_form(schema: type[Table], texts: Mapping[str, str], without: Collectio
     own = inspect.get_annotations(schema)  # These set the table apart, so they come before those that it inherits.
 
     def rank(each: Input) -> int:
-        if each.is_required:
+        key = each.name.rpartition(".")[2]
+        if each.is_required or (name and key == "name"):
             return 0
-        return 1 if each.name.rpartition(".")[2] in own else 2
+        return 1 if key in own else 2
 
     inputs.sort(key=rank)
     return Group(name, "", (schema.__doc__ or "").split("\n")[0], inputs, groups)
+
+
+def _groups_of_list(schema: type[Table], texts: Mapping[str, str], key: str, path: str) -> Iterator[Group]:
+    """One for each table that is given, and an empty one for a further table."""
+    given = [own for own in _items(texts, path).values() if any(own.values())]
+    for position, own in enumerate([*given, {}]):
+        place = f"{path}.{position}" if position else path
+        group = build_form(schema, {f"{place}.{inner}": text for inner, text in own.items()}, (), place)
+        group.label = f"{label_of(key)} {own.get('name', '')}".strip()
+        if given and not own:
+            group.label = f"Another {label_of(key).lower()}"
+        if own:
+            group.help += " Empty all its fields to remove it."
+        yield group
+
+
+def _items(texts: Mapping[str, str], path: str) -> dict[int, dict[str, str]]:
+    """The fields of each table of a list, by position. The first has no number, like a single table."""
+    items: dict[int, dict[str, str]] = {}
+    for name, text in texts.items():
+        if match := re.fullmatch(rf"{re.escape(path)}(?:\.(\d{{1,4}}))?\.(.+)", name, re.ASCII):
+            items.setdefault(int(match[1] or 0), {})[match[2]] = text
+    return dict(sorted(items.items()))
 
 
 def _input(key: str, info: FieldInfo, path: str, text: str) -> Input:
@@ -118,7 +145,9 @@ def texts_of(schema: type[Table], table: Mapping[str, Any]) -> dict[str, str]:
         if key not in table:
             continue
         if inner := _inner_table(info):
-            texts |= {f"{key}.{path}": text for path, text in texts_of(inner, table[key]).items()}
+            for position, item in enumerate(_listed(table[key])):
+                place = f"{key}.{position}" if position else key
+                texts |= {f"{place}.{path}": text for path, text in texts_of(inner, item).items()}
         else:
             texts[key] = as_text(table[key])
     return texts
@@ -128,7 +157,9 @@ def table_of(schema: type[Table], texts: Mapping[str, str], before: Mapping[str,
     """An empty field leaves its key out, and a key that has no field stays as it was."""
     table = dict(before)
     for key, info in schema.model_fields.items():
-        if inner := _inner_table(info):
+        if (inner := _inner_table(info)) and _takes_several(info):
+            table[key] = _one_or_several(inner, _items(texts, key), before.get(key))
+        elif inner:
             own = {path.removeprefix(f"{key}."): text for path, text in texts.items() if path.startswith(f"{key}.")}
             changed = table_of(inner, own, before.get(key, {}))
             table[key] = changed or (None if changed != before.get(key) else changed)
@@ -140,6 +171,17 @@ def table_of(schema: type[Table], texts: Mapping[str, str], before: Mapping[str,
                     value = {pair[1]: pair[2]}
             table[key] = value
     return {key: value for key, value in table.items() if value is not None}
+
+
+def _one_or_several(schema: type[Table], typed: Mapping[int, Mapping[str, str]], before: Any) -> Any:
+    earlier = dict(enumerate(_listed(before or [])))
+    tables = [table_of(schema, typed.get(at, {}), earlier.get(at, {})) for at in sorted({*earlier, *typed})]
+    tables = list(filter(None, tables))
+    return tables[0] if len(tables) == 1 and not isinstance(before, list) else tables or None
+
+
+def _listed(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [given]
 
 
 def as_text(value: Any) -> str:
@@ -183,3 +225,7 @@ def _kinds(annotation: Any) -> set[Any]:
 
 def _inner_table(info: FieldInfo) -> type[Table] | None:
     return next((kind for kind in _kinds(info.annotation) if issubclass(kind, Table)), None)
+
+
+def _takes_several(info: FieldInfo) -> bool:
+    return tuple in _kinds(info.annotation)

@@ -1,30 +1,39 @@
-from dataclasses import replace
-
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from cosim.microgrid.asking_prices import priced_offer
-from cosim.microgrid.dispatch import DispatchModel, Situation, start_mwh
+from cosim.microgrid.calendar import Period
+from cosim.microgrid.dispatch import Choices, last_resort
 from cosim.microgrid.parts import Microgrid
+from cosim.microgrid.site import Site
+from cosim.wall_clock import Clock
 from tests.support.builders import REFERENCE, SEVEN_O_CLOCK
 from tests.support.effort import examples
 from tests.support.oracles import cheapest_by_enumeration
 
 
 def site(profiles=SEVEN_O_CLOCK, hours=1.0, **keys):
-    """A microgrid's model, and its first interval."""
+    """A microgrid's choices in its first interval."""
     microgrid = Microgrid(**{"name": "M", "bus": 1, "transformer_mva": 5, **keys}) if keys else REFERENCE.microgrids[0]
-    return DispatchModel(microgrid), Situation(start_mwh(microgrid), profiles, hours)
+    own = Site(microgrid)
+    return Choices(own, own.situation(own.first_states(), Period(0, profiles, Clock([0], [round(3600 * hours)]))))
 
 
 def dispatched(p_mw, *conditions, **keys):
     """None is for the baseline."""
-    model, now = site(*conditions, **keys)
-    return model.cheapest(now) if p_mw is None else model.dispatch(now, p_mw)
+    choices = site(*conditions, **keys)
+    return choices.cheapest if p_mw is None else choices.dispatch(p_mw)
+
+
+def worth_used(choices, dispatch):
+    """Of the stored energy, above the baseline."""
+    return sum(
+        value * (choices.cheapest.assets[number].energy_mwh - dispatch.assets[number].energy_mwh)
+        for number, value in choices.site.stored_values_per_mwh.items()
+    )
 
 
 def cost(dispatch):
@@ -43,9 +52,10 @@ def test_reference_baseline_leaves_the_batteries_alone():
 
 @pytest.mark.parametrize(("energy_mwh", "greatest_mw"), [(1.0, 2.0), (0.2, 1.74675)])
 def test_reference_offer(energy_mwh, greatest_mw):
-    model, now = site()
-    now = replace(now, energy_mwh={"ac": energy_mwh, "dc": energy_mwh})
-    assert_allclose(model.deliverable_ranges_mw(now), [(-2, greatest_mw)])
+    keys = REFERENCE.microgrids[0].model_dump(exclude_none=True)
+    for side in ("ac", "dc"):
+        keys[side]["battery"]["start_mwh"] = energy_mwh
+    assert_allclose(site(**keys).ranges_mw, [(-2, greatest_mw)])
 
 
 @pytest.mark.parametrize(
@@ -67,9 +77,9 @@ def test_reference_dispatch(p_mw, expected_cost, energy_mwh):
 def test_diesel_minimums_leave_holes_in_the_offer():
     # Both off, DC alone, AC alone and both on, less a load of 0.5.
     ac = {"load": {"peak_mw": 0.5}, "diesel": {"min_mw": 1.0, "max_mw": 1.2}}
-    holed, now = site({"load": 1}, ac=ac, dc={"diesel": {"min_mw": 0.4, "max_mw": 0.5}}, converter_mw=1)
-    assert_allclose(holed.deliverable_ranges_mw(now), [(-0.5, -0.5), (-0.1, 0), (0.5, 0.7), (0.9, 1.2)], atol=1e-12)
-    assert holed.dispatch(now, 0.25) is None
+    holed = site({"load": 1}, ac=ac, dc={"diesel": {"min_mw": 0.4, "max_mw": 0.5}}, converter_mw=1)
+    assert_allclose(holed.ranges_mw, [(-0.5, -0.5), (-0.1, 0), (0.5, 0.7), (0.9, 1.2)], atol=1e-12)
+    assert holed.dispatch(0.25) is None
 
 
 def test_a_full_battery_does_not_burn_energy_for_a_reward():
@@ -92,36 +102,13 @@ def test_100_kw_for_four_quarter_hours_costs_20():
     assert 4 * cost(quarter) == pytest.approx(20)
 
 
-def test_an_infeasible_microgrid_has_a_shortfall_and_no_stale_dispatch():
+def test_an_infeasible_microgrid_has_a_shortfall():
     # The DC side needs 1.5 × 1.9 MW, and has 1 from diesel, 1 by converter and 0.8 × 0.77 from the battery.
-    overloaded, before = site()
-    overloaded.cheapest(before)
-    now = replace(before, profiles={"load": 1.9, "wind": 1, "solar": 0})
-    assert overloaded.cheapest(now) is None
-    assert overloaded.model.export_mw.value is None
-    assert overloaded.last_resort(now).unserved_mw == pytest.approx({"dc": 2.85 - 2.616})
-    assert overloaded.cheapest(now) is None
-
-
-def test_a_changed_model_answers_as_a_fresh_one_does():
-    used, before = site({"load": 0.2, "wind": 0.1, "solar": 1}, hours=0.25)
-    used.dispatch(before, 1.5)
-    used.deliverable_ranges_mw(before)
-    used.last_resort(before)
-    used.dispatch(before, 9)
-    now = replace(before, profiles=SEVEN_O_CLOCK, hours=1.0)
-    assert used.cheapest(now) == dispatched(None)
-    assert used.dispatch(now, 0.6) == dispatched(0.6)
-
-
-def test_pyomos_own_interface_solves_the_model_alike():
-    ours, now = site()
-    ours.load(now)
-    model = ours.model
-    model.export_mw.fix(0.6)
-    model.objective = pyo.Objective(expr=model.cheapest)
-    pyo.SolverFactory("appsi_highs").solve(model)
-    assert sum(pyo.value(side.cost_per_hour) for side in model.side.values()) == pytest.approx(0.40433, abs=5.1e-6)
+    overloaded = site({"load": 1.9, "wind": 1, "solar": 0})
+    assert overloaded.cheapest is None
+    ((number, shed_mw),) = last_resort(overloaded.site, overloaded.situation).breaches_mw.items()
+    assert overloaded.site.places[number].key == ("dc", "load")
+    assert shed_mw == pytest.approx(2.85 - 2.616)
 
 
 def random_keys(rng, prices=(-0.1, 0, 0.3, 0.5, 0.6)):
@@ -150,13 +137,13 @@ def random_keys(rng, prices=(-0.1, 0, 0.3, 0.5, 0.6)):
 @given(st.integers(0, 10**6), st.sampled_from([1 / 60, 0.25, 1.0]))
 def test_offer_and_costs_match_an_enumeration(seed, hours):
     rng = np.random.default_rng(seed)
-    random, now = site(hours=hours, **random_keys(rng))
-    ranges = random.deliverable_ranges_mw(now)
+    random = site(hours=hours, **random_keys(rng))
+    ranges = random.ranges_mw
     ends = [end for span in ranges for end in span]
-    rating = random.microgrid.transformer_mva
+    rating = random.site.microgrid.transformer_mva
     for p_mw in [None, *ends, *rng.uniform(-rating, rating, 3)]:
-        dispatch = random.cheapest(now) if p_mw is None else random.dispatch(now, p_mw)
-        expected = cheapest_by_enumeration(random.microgrid, SEVEN_O_CLOCK, hours, p_mw)
+        dispatch = random.cheapest if p_mw is None else random.dispatch(p_mw)
+        expected = cheapest_by_enumeration(random.site.microgrid, SEVEN_O_CLOCK, hours, p_mw)
         assert (dispatch and cost(dispatch)) == pytest.approx(expected, abs=1e-8)
         assert (expected is not None) == any(p_mw is None or low <= p_mw <= high for low, high in ranges)
 
@@ -164,9 +151,9 @@ def test_offer_and_costs_match_an_enumeration(seed, hours):
 @pytest.mark.slow
 def test_the_baseline_lies_within_the_offer():
     for seed in range(300):
-        random, now = site(**random_keys(np.random.default_rng(seed)))
-        if baseline := random.cheapest(now):
-            assert any(low <= baseline.export_mw <= high for low, high in random.offer(now, baseline).ranges_mw)
+        random = site(**random_keys(np.random.default_rng(seed)))
+        if baseline := random.cheapest:
+            assert any(low <= baseline.export_mw <= high for low, high in random.offer(baseline).ranges_mw)
 
 
 def test_the_asking_price_is_the_dearest_average_in_each_direction():
@@ -176,17 +163,17 @@ def test_the_asking_price_is_the_dearest_average_in_each_direction():
         "diesel": {"max_mw": 1, "cost_per_mwh": 2},
         "battery": battery(efficiency=1, cost_per_mwh=1, value_per_mwh=2),
     }
-    asking, now = site(ac=ac)
-    available = priced_offer(asking, now, asking.cheapest(now))
+    asking = site(ac=ac)
+    available = priced_offer(asking, asking.cheapest)
     assert (available.offer.ask_up_per_mwh, available.offer.ask_down_per_mwh) == pytest.approx((3, 0.25))
-    assert available.ranges_mw == asking.deliverable_ranges_mw(now)
+    assert available.ranges_mw == asking.ranges_mw
 
 
 def test_an_order_too_small_to_pay_for_starting_a_diesel_is_not_offered():
     # Any export above the wind's 1 MW starts the diesel at 0.5 MW. The first eighth of that range is withheld.
     ac = {"renewable": {"rating_mw": 1, "profile": "wind"}, "diesel": {"min_mw": 0.5, "max_mw": 0.8}}
-    asking, now = site({"wind": 1}, ac=ac)
-    available = priced_offer(asking, now, asking.cheapest(now))
+    asking = site({"wind": 1}, ac=ac)
+    available = priced_offer(asking, asking.cheapest)
     assert_allclose(available.ranges_mw, [(0, 1), (1.1, 1.8)])
     assert available.offer.ask_up_per_mwh == pytest.approx((0.5 * 0.6 + 0.4 * 0.01) / 0.1)
 
@@ -196,16 +183,13 @@ def test_an_order_too_small_to_pay_for_starting_a_diesel_is_not_offered():
 @given(st.integers(0, 10**6), st.sampled_from([0.25, 1.0]))
 def test_the_asking_price_covers_every_order(seed, hours):
     rng = np.random.default_rng(seed)
-    random, now = site(hours=hours, **random_keys(rng, prices=(0, 0.3, 0.5, 0.6)))
-    assume(baseline := random.cheapest(now))
-    available = priced_offer(random, now, baseline)
+    random = site(hours=hours, **random_keys(rng, prices=(0, 0.3, 0.5, 0.6)))
+    assume(baseline := random.cheapest)
+    available = priced_offer(random, baseline)
     for p_mw in np.concatenate([[low, high, *rng.uniform(low, high, 15)] for low, high in available.ranges_mw]):
-        dispatch = random.dispatch(now, p_mw)
+        dispatch = random.dispatch(p_mw)
         move_mw = p_mw - baseline.export_mw
-        worth = sum(
-            value * (baseline.sides[name].energy_mwh - dispatch.sides[name].energy_mwh)
-            for name, value in random.microgrid.stored_values_per_mwh().items()
-        )
+        worth = worth_used(random, dispatch)
         asked = hours * (
             available.offer.ask_up_per_mwh * move_mw if move_mw > 0 else -available.offer.ask_down_per_mwh * move_mw
         )

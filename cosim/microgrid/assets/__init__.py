@@ -1,0 +1,1 @@
+"""The kinds of asset in a microgrid, one to a file."""
