@@ -13,7 +13,7 @@ PARTS = {
     "/numba/": "loading compiled code",
     "cosim/grid/blocks": "power flows",
     "cosim/highs": "HiGHS, for the refinement and the microgrids",
-    "cosim/microgrid/": "microgrids' models, in Pyomo",
+    "cosim/microgrid/": "the microgrids' dispatch",
     "cosim/search/moead": "MOEA/D's breeding and replacement",
     "cosim/search/front": "filtering and thinning fronts",
     "cosim/control/problem": "candidates to injections, voltages to objectives",

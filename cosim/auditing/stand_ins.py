@@ -48,9 +48,12 @@ class StandIn:
             self._listed(interval, field) if math.isnan(number(sent.get(field))) else number(sent[field])
             for field in ("p_mw", "q_mvar")
         )
+        baseline_mvar = self._listed(interval, "base_q_mvar")
+        if not self._recorded.control.gives_orders:  # The plant adds what its curve gives.
+            q_mvar = baseline_mvar
         delivery = Delivery(p_mw=p_mw, q_mvar=q_mvar, baseline_mw=self._listed(interval, "base_p_mw"))
         books = Books(Dispatch(p_mw, {}), off_plan=sent.get("off_plan") is True)
-        return delivery, replace(books, baseline_mvar=self._listed(interval, "base_q_mvar")), None
+        return delivery, replace(books, baseline_mvar=baseline_mvar), None
 
     def _listed(self, interval: int, column: str) -> float:
         """0 for a cell that has no number, which then differs from the day's."""

@@ -50,7 +50,7 @@ class Connection(Device):
         )
         rating_mva = available.transformer_mva
         baseline_mvar = available.baseline_mvar
-        most_mvar = min(rating_mva, self._within_rating(self.max_mvar))
+        most_mvar = rating_mva if self.max_mvar is None else min(rating_mva, self.max_mvar)
         q_mvar = Variable(min(-most_mvar, baseline_mvar), max(most_mvar, baseline_mvar), baseline_mvar)
         if baseline_mvar:  # Its loads draw that even where it takes no orders.
             q_mvar = q_mvar if rating_mva else Variable(baseline_mvar, baseline_mvar, baseline_mvar)

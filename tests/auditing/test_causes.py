@@ -46,7 +46,7 @@ def runs(tmp_path_factory):
 
 
 def changed(number):
-    return number + 1 if isinstance(number, int) else number * 1.01 + 0.003
+    return number + 1 if isinstance(number, int) else number + 0.01 * abs(number) + 0.003
 
 
 def numbers_in(tree, path=()):

@@ -69,7 +69,7 @@ def test_a_lowered_baseline_that_the_whole_run_believed(morning, morning_run, mo
 
     def understated(self, *arguments, **options):
         delivery, books, state = honest(self, *arguments, **options)
-        if self._microgrid.name == "MG1":
+        if self._site.microgrid.name == "MG1":
             delivery = replace(delivery, baseline_mw=delivery.baseline_mw - 0.2)
         return delivery, books, state
 

@@ -96,8 +96,8 @@ def test_prices_that_mean_nothing_are_refused(changes, words):
 @pytest.mark.parametrize(
     ("scenario", "changes", "key"),
     [
-        ("ieee33-day", {"costs.loss_per_mwh": 100}, "microgrid.MG1.ac.diesel.cost_per_mwh"),
-        ("ieee33-day", {"microgrid.MG2.tariff.buy_per_mwh": 120}, "microgrid.MG1.ac.diesel.cost_per_mwh"),
+        ("ieee33-day", {"costs.loss_per_mwh": 100}, "microgrid.MG1.ac.renewable.credit_per_mwh"),
+        ("ieee33-day", {"microgrid.MG2.tariff.buy_per_mwh": 120}, "microgrid.MG1.ac.renewable.credit_per_mwh"),
         ("ieee33-priced", {"reward.allocation": "midpoint"}, "reward.price"),
         ("ieee33-day", {"costs.loss_per_mwh": 0.5}, None),
         ("ieee33-priced", {}, None),

@@ -50,6 +50,17 @@ def test_emptying_a_part_removes_it():
     assert table_of(repeated_tables()["microgrid"], sent, before) == {"ac": {"load": {"peak_mw": 1}}}
 
 
+def test_an_asset_is_added_to_a_list_and_taken_out_of_it():
+    schema = repeated_tables()["microgrid"]
+    one = {"ac": {"diesel": {"max_mw": 1}}}
+    typed = {"ac.diesel.name": "Old", "ac.diesel.1.name": "New", "ac.diesel.1.max_mw": "0.5"}
+    assert typed.keys() <= as_sent(schema, one).keys()
+    two = table_of(schema, as_sent(schema, one) | typed, one)
+    assert two == {"ac": {"diesel": [{"max_mw": 1, "name": "Old"}, {"name": "New", "max_mw": 0.5}]}}
+    emptied = as_sent(schema, two) | {"ac.diesel.name": "", "ac.diesel.max_mw": ""}
+    assert table_of(schema, emptied, two) == {"ac": {"diesel": [{"name": "New", "max_mw": 0.5}]}}
+
+
 @pytest.mark.parametrize(
     ("values", "ticks"),
     [
