@@ -232,13 +232,20 @@ def check_microgrid(run, microgrid, profiles):
         sums = dict.fromkeys(side.columns.drop(["interval", "microgrid", "side", "link_in_mw", "cost"]), 0 * hours)
         assets = run.assets[(run.assets.microgrid == microgrid["name"]) & (run.assets.side == name)]
         for _, kind, asset, keys in (each for each in assets_of(microgrid) if each[0] == name):
-            rows = assets[assets.asset == asset]
+            rows = assets[assets.asset == asset] if len(run.assets) else rows_from_sums(kind, side)
             assert (rows.kind == kind).all()
             cost += check_asset(kind, keys, rows, hours, profiles, is_excused=is_excused)
             for column, values in parts_of_sums(kind, keys, rows, profiles).items():
                 sums[column] = sums[column] + np.asarray(values)
         assert_allclose(side[list(sums)], np.transpose(list(sums.values())), atol=1e-9)
         assert_allclose(side.cost, cost, atol=SLACK)
+
+
+def rows_from_sums(kind, side):
+    """An older run has no table of assets, and at most one of each kind on a side."""
+    p_mw = side.discharge_mw - side.charge_mw if kind == "battery" else side[f"{kind}_mw"]
+    rows = side.assign(kind=kind, p_mw=-p_mw if kind == "load" else p_mw, running=p_mw > 0)
+    return rows.reset_index()
 
 
 def parts_of_sums(kind, keys, rows, profiles):

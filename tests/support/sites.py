@@ -1,5 +1,6 @@
 """Random microgrids with many assets, and their rules checked by plain arithmetic."""
 
+import re
 from itertools import groupby
 
 import numpy as np
@@ -35,10 +36,10 @@ def window_hours(keys):
     return start, (end - start) % 24 or 24
 
 
-def windows(keys, hours):
-    """Of a run from midnight: for each day's window, the hours that it is open in each interval, and its energy."""
+def windows(keys, hours, first_h=0):
+    """For each day's window, the hours that it is open in each interval, and its energy."""
     start, length = window_hours(keys)
-    edges = np.concatenate([[0], np.cumsum(hours)])
+    edges = first_h + np.concatenate([[0], np.cumsum(hours)])
     for day in range(-1, int(edges[-1] // 24) + 1):
         open_hours = np.diff(np.clip(edges, 24 * day + start, 24 * day + start + length))
         if open_hours.any():
@@ -64,7 +65,8 @@ def check_asset(kind, keys, rows, hours, profiles, *, is_excused=False):
         return _check_battery(keys, p_mw, rows.energy_mwh.to_numpy(), hours, np.any(is_excused))
     if kind == "diesel":
         return _check_diesel(keys, p_mw, rows.running.to_numpy(bool), hours, np.any(is_excused))
-    _check_flexible_load(keys, p_mw, hours, np.any(is_excused))
+    first_h = hours_in(re.search(r"\d\d:\d\d", profiles["time"][0])[0] + ":00") if "time" in profiles else 0
+    _check_flexible_load(keys, p_mw, hours, first_h, np.any(is_excused))
     return 0 * hours
 
 
@@ -98,9 +100,9 @@ def _check_diesel(keys, p_mw, running, hours, is_excused):
     return keys["cost_per_mwh"] * p_mw * hours + keys.get("start_cost", 0) * starts
 
 
-def _check_flexible_load(keys, p_mw, hours, is_excused):
+def _check_flexible_load(keys, p_mw, hours, first_h, is_excused):
     taken_mwh = -p_mw * hours
-    found = list(windows(keys, hours))
+    found = list(windows(keys, hours, first_h))
     assert (taken_mwh >= -SLACK).all()
     assert (taken_mwh <= keys["max_mw"] * sum(open_hours for open_hours, _ in found) + SLACK).all()
     for open_hours, energy_mwh in found:
