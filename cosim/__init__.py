@@ -7,14 +7,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError
-from cosim.protocol import Agent, Delivery, Interval, Offer
+from cosim.protocol import Agent, Bid, Delivery, Interval, Offer
 from cosim.version import __version__
 
 if TYPE_CHECKING:
     from cosim.api.networks import flow, init
+    from cosim.api.registering import register
+    from cosim.api.remote import agent
     from cosim.api.scenarios import Scenario, load_scenario
     from cosim.api.sharing import share
     from cosim.api.simulating import compare, run
+    from cosim.api.stepping import Simulation, make_env
     from cosim.api.stored import audit, load_run, report
     from cosim.api.studying import load_study, optimise
     from cosim.api.sweeping import load_sweep, sweep
@@ -22,23 +25,29 @@ if TYPE_CHECKING:
     from cosim.runs.comparison import Comparison
     from cosim.runs.run import Run
     from cosim.runs.single_flow import Flow
+    from cosim.stepping.views import Observation, Step
     from cosim.studies.study import Study
     from cosim.sweeps.sweep import Sweep
 
 __all__ = [
     "Agent",
     "Audit",
+    "Bid",
     "Comparison",
     "Delivery",
     "Flow",
     "InputError",
     "Interval",
+    "Observation",
     "Offer",
     "Run",
     "Scenario",
+    "Simulation",
+    "Step",
     "Study",
     "Sweep",
     "__version__",
+    "agent",
     "audit",
     "compare",
     "flow",
@@ -47,7 +56,9 @@ __all__ = [
     "load_scenario",
     "load_study",
     "load_sweep",
+    "make_env",
     "optimise",
+    "register",
     "report",
     "run",
     "share",
@@ -60,10 +71,14 @@ _MODULES = {
     "Audit": "auditing.audit",
     "Comparison": "runs.comparison",
     "Flow": "runs.single_flow",
+    "Observation": "stepping.views",
     "Run": "runs.run",
     "Scenario": "api.scenarios",
+    "Simulation": "api.stepping",
+    "Step": "stepping.views",
     "Study": "studies.study",
     "Sweep": "sweeps.sweep",
+    "agent": "api.remote",
     "audit": "api.stored",
     "compare": "api.simulating",
     "flow": "api.networks",
@@ -72,7 +87,9 @@ _MODULES = {
     "load_scenario": "api.scenarios",
     "load_study": "api.studying",
     "load_sweep": "api.sweeping",
+    "make_env": "api.stepping",
     "optimise": "api.studying",
+    "register": "api.registering",
     "report": "api.stored",
     "run": "api.simulating",
     "share": "api.sharing",

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 DNO = "DNO"
 MAX_BID_STEPS = 12
-MAX_CURVE_POINTS = 200
+MAX_CURVE_POINTS = 2000
 
 Ranges = tuple[tuple[float, float], ...]
 State = TypeVar("State")
@@ -57,6 +57,11 @@ class Offer:
         cost_curve: For least-cost control, pairs of an exchange in MW and its cost for each hour, ascending from
             `least_mw` to `most_mw`, with straight lines between. Only what it costs above the baseline counts.
             Without a curve, the two asking prices make one.
+        holes_mw: Open ranges within the offer that it cannot deliver, as ascending pairs.
+        resting_mw: What it exchanges without an order, if a plan or earlier orders have set that apart from the
+            baseline. The baseline may then lie outside the offer, asking prices count from here, and the curve is
+            taken as it stands.
+        baseline_mvar: Its reactive power if it is left alone.
     """
 
     least_mw: float
@@ -65,6 +70,24 @@ class Offer:
     ask_up_per_mwh: float = 0.0
     ask_down_per_mwh: float = 0.0
     cost_curve: Sequence[tuple[float, float]] | None = None
+    holes_mw: Sequence[tuple[float, float]] = ()
+    resting_mw: float | None = None
+    baseline_mvar: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bid:
+    """What a microgrid's exchange in one later interval is worth to the network.
+
+    Attributes:
+        edges_mw: Ascending powers.
+        gains_per_mwh: Between each two of them: by how much a MWh more lowers VQ, or the network's cost.
+        price: What a gain of 1 is worth, to weigh against its own costs. With None, the gains come first.
+    """
+
+    edges_mw: Sequence[float]
+    gains_per_mwh: Sequence[float]
+    price: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +100,8 @@ class Delivery:
         baseline_mw: Its baseline as things turned out, if that is not the offered one.
         cost: Its running cost, for the run's tables. The DNO's agent never learns it.
         extra_cost: The part of that which the order caused. If it is left out, any cost curve gives it.
+        baseline_mvar: Likewise its reactive baseline.
+        off_plan: True asks the operator for a new plan.
     """
 
     p_mw: float
@@ -84,10 +109,16 @@ class Delivery:
     baseline_mw: float | None = None
     cost: float = UNSTATED
     extra_cost: float = UNSTATED
+    baseline_mvar: float | None = None
+    off_plan: bool = False
 
 
 class Agent(Protocol):
-    """Any object with these two methods. Each is called once for each interval, `offer` first."""
+    """Any object with these two methods. Each is called once for each interval, `offer` first.
+
+    To take part in the operator's plans, it also has `outlook(ahead, bids)`. That gets an `Interval` for each that is
+    left of the day, with a `Bid` for each or else None, and returns the `Offer` that it expects to make in each.
+    """
 
     def offer(self, interval: Interval) -> Offer: ...
 
@@ -150,6 +181,15 @@ class Outlook(Message):
         q_mvar = (availability.baseline_mvar,) * intervals if availability.baseline_mvar else None
         return cls(0, powers_mw[0], powers_mw[1], powers_mw[2], availability.transformer_mva, False, curves, q_mvar)
 
+    def as_offers(self) -> list[Offer]:
+        curves = self.cost_curves or [None] * len(self.planned_mw)
+        baseline_mvar = self.baseline_mvar or [0.0] * len(self.planned_mw)
+        every = zip(self.least_mw, self.most_mw, self.planned_mw, curves, baseline_mvar, strict=True)
+        return [
+            Offer(least_mw=low, most_mw=high, baseline_mw=p, resting_mw=p, cost_curve=curve, baseline_mvar=q)
+            for low, high, p, curve, q in every
+        ]
+
     def for_last(self, intervals: int) -> Self:
         """As it stands once the earlier ones have passed, for one that answers no more."""
         ahead = slice(-intervals, None)
@@ -189,6 +229,9 @@ class Availability(Message):
     @classmethod
     def fixed_at(cls, p_mw: float, transformer_mva: float = 0.0, baseline_mvar: float = 0.0) -> Self:
         return replace(cls.of_ranges([(p_mw, p_mw)], p_mw, transformer_mva), baseline_mvar=baseline_mvar)
+
+    def as_offer(self) -> Offer:
+        return replace(self.offer, holes_mw=self.holes_mw, resting_mw=self.planned_mw, baseline_mvar=self.baseline_mvar)
 
     @property
     def ranges_mw(self) -> Ranges:
@@ -286,11 +329,19 @@ class Trouble(Exception):
         self.cause = cause
         self.fix = fix
 
+    def cause_at(self, when: str) -> str:
+        return when.join(self.cause.rsplit("{when}", 1))
+
+
+class Silence(Exception):
+    """A microgrid in another process no longer answers."""
+
 
 class Controller(Protocol[State, Books]):
     """What runs a microgrid. In each interval it may be asked for outlooks, then for its offer, and then to deliver.
 
-    All that it remembers is in its state, a value that each method takes and gives back anew.
+    All that it remembers is in its state, a value that each method takes and gives back anew. `outlook` and `offer`
+    may raise `Silence`.
     """
 
     def first_state(self) -> State: ...

@@ -4,12 +4,13 @@ Each is imported when it is first used, so that `cosim --help` can list them all
 """
 
 import pkgutil
-from collections.abc import Iterator, Mapping, MutableMapping
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 if TYPE_CHECKING:
     from cosim.control.day_objectives import DayObjective
     from cosim.control.decisions import DecisionRule
+    from cosim.control.money import CostTerm
     from cosim.control.objectives.base import Objective
     from cosim.control.optimisers import Optimiser
     from cosim.devices.base import Equipment
@@ -23,11 +24,14 @@ Thing = TypeVar("Thing")
 class Registry(MutableMapping[str, Thing]):
     """Read it when it is needed, and keep no copy, so that what is added later is known everywhere."""
 
-    def __init__(self, places: Mapping[str, str]) -> None:
-        """Each place is `module:attribute`, below `cosim`."""
+    def __init__(self, places: Mapping[str, str], stand_in: str | None = None) -> None:
+        """Each place is `module:attribute`, below `cosim`. `stand_in` describes a plug-in that is lacking."""
         self._entries: dict[str, Thing | str] = dict(places)
+        self._stand_in = stand_in
 
     def __getitem__(self, name: str) -> Thing:
+        if self._stand_in and name not in self._entries:
+            return cast(Thing, pkgutil.resolve_name(f"cosim.{self._stand_in}"))
         entry = self._entries[name]
         thing: Thing = pkgutil.resolve_name(f"cosim.{entry}") if isinstance(entry, str) else entry
         self._entries[name] = thing
@@ -48,10 +52,11 @@ class Registry(MutableMapping[str, Thing]):
     def __len__(self) -> int:
         return len(self._entries)
 
-    def listed(self) -> str:
-        """As in "first, second or third"."""
-        *others, last = self
-        return f"{', '.join(others)} or {last}"
+
+def either_of(names: Iterable[str]) -> str:
+    """As in "first, second or third"."""
+    *others, last = names
+    return f"{', '.join(others)} or {last}"
 
 
 # In the order of a comparison, which shows the last in detail.
@@ -60,10 +65,17 @@ CONTROLS: "Registry[Control]" = Registry(
         "off": "simulation.controls:OFF",
         "local": "simulation.controls:LOCAL",
         "vvc": "simulation.controls:VVC",
+        "external": "simulation.controls:EXTERNAL",
     }
 )
 DEFAULT_CONTROL = "vvc"
 BASELINE_CONTROL = "off"  # What a comparison measures the others against.
+EXTERNAL_CONTROL = "external"  # A user's own orders. A run can have it, but it cannot be chosen by name.
+
+
+def our_controls() -> list[str]:
+    return [name for name in CONTROLS if name != EXTERNAL_CONTROL]
+
 
 # By the name of their tables in a scenario. A microgrid's connection comes from its own table.
 DEVICE_KINDS: "Registry[type[Equipment]]" = Registry(
@@ -123,7 +135,8 @@ DECISIONS: "Registry[DecisionRule]" = Registry(
         "no-loss": "control.decisions:NO_LOSS",
         "fair": "control.decisions:FAIR",
         "grey": "control.decisions:GREY",
-    }
+    },
+    stand_in="plugins.lacking:DECISION",
 )
 
 ALLOCATIONS: "Registry[AllocationRule]" = Registry(
@@ -132,7 +145,8 @@ ALLOCATIONS: "Registry[AllocationRule]" = Registry(
         "shapley": "settlement.shapley:SHAPLEY",
         "as-offered": "settlement.as_offered:AS_OFFERED",
         "vcg": "settlement.vcg:VCG",
-    }
+    },
+    stand_in="plugins.lacking:ALLOCATION",
 )
 
 # By the words in which help and errors name each kind of file.
@@ -145,3 +159,23 @@ NETWORK_READERS: "Registry[NetworkReader]" = Registry(
         "a folder with buses.csv and branches.csv": "inputs.networks.readers:TABLES",
     }
 )
+
+# These two hold only plug-ins.
+COST_TERMS: "Registry[CostTerm]" = Registry({})
+ASSET_KINDS: "Registry[type]" = Registry({})
+
+
+class Plugin(NamedTuple):
+    """As its user gave it. What is made of it is in the registry of its kind."""
+
+    kind: str
+    name: str
+    version: str
+    thing: Any
+    is_installed: bool
+
+    def __str__(self) -> str:
+        return f"the {self.kind} plug-in {self.name!r}"
+
+
+PLUGINS: dict[tuple[str, str], Plugin] = {}  # By kind and name.

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter
 from pydantic.fields import FieldInfo
@@ -23,6 +23,11 @@ class Table(BaseModel):
     """A frozen group of settings that refuses unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def extended(cls) -> type[Self]:
+        """With any keys that plug-ins have added."""
+        return cls
 
 
 @dataclass(frozen=True)
@@ -112,6 +117,12 @@ def _choices(annotation: Any, metadata: Collection[Any] = ()) -> tuple[str, ...]
         inner = [each for each in arguments if each not in (NoneType, ...)]
         return _choices(inner[0]) if len(inner) == 1 else ()
     return ()
+
+
+def check_by_name(value: Any) -> Any:
+    if not isinstance(value, dict):
+        raise refusal(f"{repr(value)[:60]} does not name its figures", "Write it like { name = 0.7, other = 0.3 }.")
+    return value
 
 
 def check_order(table: Table, low_key: str, high_key: str) -> None:

@@ -16,6 +16,7 @@ from cosim.inputs.profiles.settings import ForecastSettings, ProfileSettings
 from cosim.scenario.faults import RandomFaults, ScriptedFault
 from cosim.scenario.inputs import KINDS
 from cosim.scenario.network_tables import NetworkSettings
+from cosim.scenario.plugin_versions import PluginVersions
 from cosim.scenario.settings import Settings
 from cosim.schema import Table, choices_of
 
@@ -37,6 +38,7 @@ TABLES: dict[str, Any] = {
     "[[fault]]": ScriptedFault,
     "[random_faults]": RandomFaults,
     **{f"[[{kind}]]": schema for kind, schema in (KINDS | DC_KINDS).items()},
+    "[plugins]": PluginVersions,
 }
 WORDS = {bool: "boolean", int: "integer", float: "number", str: "text", datetime.date: "date"}
 BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<", "min_length": "length ≥", "max_length": "length ≤"}

@@ -226,7 +226,7 @@ def test_the_reference_has_every_table_and_the_manual_every_device():
         '| `ac_control` | `"reactive_power"`, `"voltage"` | `"reactive_power"` |',
         '| `scaling` | number or `"peak"` | `1.0` |',
         "| `droop_pu_per_mw` | number > 0 |  |",
-        "| **`efficiency`** | number ≥ 0.01, ≤ 1 |  |",
+        "| **`max_mwh`** | number ≥ 0",
     ],
 )
 def test_the_reference_gives_types_bounds_choices_and_defaults(start):

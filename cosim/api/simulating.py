@@ -1,26 +1,25 @@
 """Simulating a day, under one control or under each."""
 
 import datetime
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cosim.api.own_agents import check_agents, copied
+from cosim.api.own_agents import AgentLike, made_agents
+from cosim.api.remote import Progress, run_with_remote, with_remote
 from cosim.api.scenarios import ProfileLike, ScenarioLike, load_scenario
-from cosim.errors import InputError, Mistake, Option, collecting, suggest
-from cosim.protocol import Agent
-from cosim.registry import CONTROLS, DEFAULT_CONTROL
+from cosim.errors import InputError, Mistake, Option, collecting, spelled, suggest
+from cosim.registry import CONTROLS, DEFAULT_CONTROL, EXTERNAL_CONTROL, our_controls
 from cosim.runs.comparison import Comparison, comparison_files
 from cosim.runs.contents import render
 from cosim.runs.folder import check_destination, write_results
 from cosim.runs.own_files import RUN_FILES, comparison_file_names
 from cosim.runs.run import Run, StrPath
 from cosim.scenario.inputs import Inputs
-from cosim.simulation.controls import search_of
+from cosim.simulation.controls import Control, search_of
 from cosim.simulation.simulation import Simulation, run_to_the_end
-
-Progress = Callable[[int, int], None]
+from cosim.stepping.stepper import Controller, Stepper
 
 
 def run(
@@ -38,7 +37,11 @@ def run(
     step: str | None = None,
     days: int | None = None,
     set: Mapping[str, Any] | None = None,
-    agents: Mapping[str, Agent] | None = None,
+    agents: Mapping[str, AgentLike] | None = None,
+    remote: str | Iterable[str] = (),
+    listen: str | None = None,
+    broker: str | None = None,
+    wait_seconds: float = 30.0,
     progress: Progress | None = None,
 ) -> Run:
     """Simulate a day. The arguments that are not listed here are those of `load_scenario`.
@@ -49,25 +52,34 @@ def run(
         out: The run folder to write. Without it nothing is written.
         force: Replace an earlier run in `out`.
         report: Also draw `report.html` and its figures into `out`.
-        agents: Your own `Agent` for any of the microgrids, by name. `compare` gives each control a copy of it.
+        agents: Your own `Agent` for any of the microgrids, by name, or a function that makes it. `compare` gives
+            each control a copy or a new one.
+        remote: The microgrids that `cosim.agent`, or any HELICS federate, runs in another process.
+        listen: Where to start a broker for them, as HOST:PORT. By default on this machine alone.
+        broker: One that is already running, to join in its place.
+        wait_seconds: How long they may take to join, and to give each answer.
         progress: Called with the number of intervals done and their total.
 
     Raises:
         InputError: For bad input, a microgrid that cannot serve its load, or a folder that cannot be written.
     """
-    mistakes = []
-    if control not in CONTROLS:
-        mistakes.append(
-            Mistake(Option("control"), "", f"{control!r} is not a control", suggest(str(control), CONTROLS))
-        )
+    mistakes = list[Mistake]()
+    with collecting(mistakes):
+        checked_control(control)
     if report and out is None:
         mistakes.append(Mistake("report", "", "there is no folder to write it to", "Give out as well."))
     options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
-    inputs, folder = _prepare(
-        scenario, {**options, "network": network, "days": days}, agents, out, RUN_FILES, force, mistakes
-    )
+    inputs, folder = _prepare(scenario, {**options, "network": network, "days": days}, out, RUN_FILES, force, mistakes)
+    voices = made_agents(agents, inputs)
+    inputs = with_remote(inputs, remote, voices)
 
-    day = run_to_the_end(Simulation(inputs, CONTROLS[control], agents), progress)
+    if any(microgrid.remote for microgrid in inputs.microgrids):
+        day = run_with_remote(inputs, CONTROLS[control], voices, listen, broker, wait_seconds, progress)
+    elif listen is not None or broker is not None:
+        option = Option("broker" if listen is None else "listen")
+        raise InputError(Mistake(option, "", "no microgrid runs elsewhere", f"Name one with {spelled('remote')}."))
+    else:
+        day = run_to_the_end(Simulation(inputs, CONTROLS[control], voices), progress)
     result = Run(render(day), folder)
     if folder:
         write_results({**result._files, **(_report([result], [result.summary]) if report else {})}, folder, force=force)
@@ -88,27 +100,42 @@ def compare(
     step: str | None = None,
     days: int | None = None,
     set: Mapping[str, Any] | None = None,
-    agents: Mapping[str, Agent] | None = None,
+    agents: Mapping[str, AgentLike] | None = None,
+    controller: Controller | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Simulate the same day under each control. The arguments are those of `run`.
+    """Simulate the same day under each control. The other arguments are those of `run`.
 
     With `out`, each control's run folder is written inside it, and beside them one report on all.
+
+    Args:
+        controller: Your own, as a further run named "external". It is a function from an `Observation` to the orders
+            for `Simulation.step`.
     """
     options = {"seed": seed, "optimiser": optimiser, "profile": profile, "date": date, "step": step, "set": set}
-    inputs, folder = _prepare(
-        scenario, {**options, "network": network, "days": days}, agents, out, comparison_file_names(), force, []
-    )
+    mistakes = list[Mistake]()
+    if controller is not None and not callable(controller):
+        fix = "Give one that takes an observation, and returns orders."
+        mistakes.append(Mistake("controller", "", f"{repr(controller)[:60]} is not a function", fix))
+    names = [*our_controls(), *([] if controller is None else [EXTERNAL_CONTROL])]
+    options |= {"network": network, "days": days}
+    inputs, folder = _prepare(scenario, options, out, comparison_file_names(names), force, mistakes)
     search_of(inputs)  # A missing library is found before the other controls have taken their time.
 
     def overall(earlier_runs: int, done: int, total: int) -> None:
         if progress:
-            progress(earlier_runs * total + done, len(CONTROLS) * total)
+            progress(earlier_runs * total + done, len(names) * total)
 
     runs = {}
-    for number, (name, control) in enumerate(CONTROLS.items()):
-        day = run_to_the_end(Simulation(inputs, control, copied(agents or {})), partial(overall, number))
+    # The user's comes first, since it is the likeliest to fail.
+    for number, name in enumerate(sorted(names, key=lambda name: name != EXTERNAL_CONTROL)):
+        simulation = Simulation(inputs, CONTROLS[name], made_agents(agents, inputs, copies=True))
+        own_step = (
+            partial(_step_by, controller, Stepper(simulation)) if controller and name == EXTERNAL_CONTROL else None
+        )
+        day = run_to_the_end(simulation, partial(overall, number), own_step)
         runs[name] = Run(render(day), folder and folder / name)
+    runs = {name: runs[name] for name in names}
     comparison = Comparison(runs, folder)
     if folder:
         page = _report(list(runs.values()), list(comparison.summary.values())) if report else {}
@@ -116,10 +143,21 @@ def compare(
     return comparison
 
 
+def checked_control(name: str) -> Control:
+    if name not in our_controls():
+        raise InputError(
+            Mistake(Option("control"), "", f"{name!r} is not a control", suggest(str(name), our_controls()))
+        )
+    return CONTROLS[name]
+
+
+def _step_by(controller: Controller, stepper: Stepper) -> None:
+    stepper.step(controller(stepper.observe()))
+
+
 def _prepare(
     scenario: ScenarioLike,
     options: Mapping[str, Any],
-    agents: Mapping[str, Agent] | None,
     out: StrPath | None,
     names: Sequence[str],
     force: bool,
@@ -128,7 +166,6 @@ def _prepare(
     folder = None if out is None else Path(out).expanduser()
     with collecting(mistakes):
         inputs = load_scenario(scenario, **options)._inputs
-        check_agents(agents or {}, inputs)
     if folder:
         with collecting(mistakes):
             check_destination(folder, names, force=force)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from cosim.auditing.audit import Audit, audit_files
+from cosim.auditing.own_records import OwnRecords
 from cosim.auditing.shared import SharedExamination
 from cosim.errors import InputError, Mistake, Option, suggest
 from cosim.runs.comparison import COMPARISON_FORMAT, Comparison
@@ -15,6 +16,7 @@ from cosim.runs.opening import is_shared_copy, is_unedited, read_controls, read_
 from cosim.runs.own_files import own_figures
 from cosim.runs.run import Run, StrPath
 from cosim.runs.shared_copy import SharedCopy, read_copy
+from cosim.runs.stored_inputs import SCENARIO
 from cosim.schema import clean_label
 from cosim.studies.study import Study, read_study
 from cosim.sweeps.audit import audit_sweep
@@ -41,6 +43,7 @@ def audit(
     *,
     entity: str | None = None,
     digest: str | None = None,
+    agent: StrPath | None = None,
     out: StrPath | None = None,
     force: bool = False,
     progress: Callable[[int, int], None] | None = None,
@@ -52,6 +55,7 @@ def audit(
         entity: Also make this entity's statement, and leave out the findings about others.
         digest: The digest that the run printed, to prove that the files are the ones handed over. For a copy,
             its public digest.
+        agent: The folder that a remote agent wrote, to compare the run with what it said and was told.
         out: A folder to write the statement to, as CSV and HTML. Without it nothing is written. For a sweep and
             no entity, every entity's is written.
         force: Replace a different statement that is already in `out`.
@@ -64,17 +68,21 @@ def audit(
     entity = entity if entity is None else clean_label(entity)
     if isinstance(run, Sweep) and run.folder is None:
         raise InputError(Mistake("sweep", "", "it kept no runs", "Sweep again with out."))
+    own = None if agent is None else OwnRecords(Path(agent).expanduser())
+    entity = own.entity if own and entity is None else entity
     if not isinstance(run, Run) and (source / SWEEP).is_file():
+        if own:
+            raise InputError(Mistake(Option("agent"), "", "no agent takes part in a sweep", "Leave it out."))
         result, with_statements = audit_sweep(source, entity, digest, progress)
     elif out is not None and entity is None:
         raise InputError(
             Mistake(Option("out"), "", "only a statement is written, and no entity is named", "Add --entity.")
         )
     elif not isinstance(run, Run) and is_shared_copy(source):
-        result = SharedExamination(read_copy(source)).audit(entity, digest)
+        result = SharedExamination(read_copy(source)).audit(entity, digest, own)
         with_statements = [result] if result._statement else []
     else:
-        result = audit_files(run._files if isinstance(run, Run) else read_run(source), source, entity, digest)
+        result = audit_files(run._files if isinstance(run, Run) else read_run(source), source, entity, digest, own)
         with_statements = [result] if result._statement else []
     if out is not None and with_statements:
         from cosim.reporting.pages import statement_files
@@ -171,8 +179,10 @@ def _open(source: StrPath | Run | Comparison | Study | Sweep) -> Run | Compariso
 
 def _fingerprints_of_inputs(run: Run) -> list[str | None]:
     """As the run wrote them, where that is known: a checked run may have been saved again since."""
-    known = json.loads(run._files[MANIFEST]).get("files") or fingerprints(run._as_written)
-    return [known.get(name) for name in INPUT_NAMES]
+    manifest = json.loads(run._files[MANIFEST])
+    known = manifest.get("files") or fingerprints(run._as_written)
+    scenario = json.dumps(manifest["scenario"])  # Its file begins with caveats, which differ between the controls.
+    return [scenario, *(known.get(name) for name in INPUT_NAMES if name != SCENARIO)]
 
 
 def checked_run(run: Run) -> Run:

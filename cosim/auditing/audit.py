@@ -17,6 +17,8 @@ from cosim.auditing.causes import INPUTS, Diagnosis, changed_source, diagnose
 from cosim.auditing.differences import Differences
 from cosim.auditing.findings import Doubt, Finding
 from cosim.auditing.fronts import check_fronts
+from cosim.auditing.needed_plugins import check_plugins, plugin_notes
+from cosim.auditing.own_records import OwnRecords
 from cosim.auditing.recorded import AGENTS, Recorded, number
 from cosim.auditing.replay import ReplayPolicy
 from cosim.auditing.replay_agent import UNCHECKED, recorded_agents
@@ -100,10 +102,14 @@ class Audit:
         return pd.DataFrame(self._statement.rows) if self._statement else None
 
 
-def audit_files(files: Mapping[str, bytes], source: Path, entity: str | None, digest: str | None) -> Audit:
+def audit_files(
+    files: Mapping[str, bytes], source: Path, entity: str | None, digest: str | None, own: OwnRecords | None = None
+) -> Audit:
     examination = Examination(files, source)
     check_entity(entity, examination.entities, "run")
     examination.check(digest)
+    if own:
+        examination.compare_with(own)
     return examination.audit(entity)
 
 
@@ -115,6 +121,7 @@ class Examination:
         recorded = Recorded(files, source)
         self._recorded = recorded
         self.inputs = replace(read_inputs(recorded.files, source), rules=rules_of(recorded.manifest["format"]))
+        check_plugins(self.inputs)
         self.entities = entities_of(self.inputs.network_devices())
         self.day: Day | None = None  # As it was played again, if it could be.
         self._tolerance = Tolerance(self.inputs, recorded)
@@ -132,7 +139,7 @@ class Examination:
             "digest": digest_of(self._files),
             "digest_checked": digest is not None,
             "power_flows": self.day.power_flows if self.day else 0,
-            "unchecked": [UNCHECKED.format(name=name) for name in self._agents],
+            "unchecked": [*(UNCHECKED.format(name=name) for name in self._agents), *plugin_notes(self.inputs)],
             "notes": notes_on(diagnosis, self._recorded, () if self._findings else self._recorded.changed),
         }
         if digest is not None and digest != self._facts["digest"]:
@@ -165,6 +172,10 @@ class Examination:
         if not diagnosis.is_in_doubt:
             self._statement = partial(make_statement, day, due=due, recorded=paid)
         return diagnosis
+
+    def compare_with(self, own: OwnRecords) -> None:
+        self._findings += own.findings(self.day, self._tolerance)
+        self._facts["notes"] += own.notes()
 
     def statement(self, entity: str) -> Statement | None:
         return self._statement(entity) if self._statement else None

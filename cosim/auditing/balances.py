@@ -18,7 +18,7 @@ Faults = Iterator[tuple[int, str]]  # Each is an interval and a message.
 
 def check_balances(inputs: Inputs, recorded: Recorded, tolerance: Tolerance) -> Iterator[Difference]:
     """A missing value is NaN, which passes here and is reported with its row."""
-    hours = inputs.profiles.timeline.hours
+    hours = inputs.simulated.profiles.timeline.hours
     for microgrid in inputs.microgrids:
         owner = microgrid.connection().owner
         for side in microgrid.sides:
@@ -46,7 +46,7 @@ def check_balances(inputs: Inputs, recorded: Recorded, tolerance: Tolerance) -> 
 def _of_power(rows: Sequence[Record], exports: Sequence[Record] | None, tolerance: Tolerance) -> Faults:
     for interval, row in enumerate(rows):
         cells = _cells(row)
-        surplus_mw = sum(sign * cells[field] for field, sign in SIGNS.items())
+        surplus_mw = sum(sign * cells[field] for field, sign in SIGNS.items()) + number(row.get("other_mw", 0))
         export_mw = number(exports[interval].get("p_mw")) if exports else 0.0
         if abs(surplus_mw - export_mw) > tolerance.slack("p_mw", sum(map(abs, cells.values()))):
             yield interval, f"the power does not balance: it leaves {surplus_mw:z.9g} MW, but {export_mw:z.9g} is right"

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from cosim.auditing.findings import Difference, Finding, Mismatch
+from cosim.auditing.needed_plugins import lacks_a_cost_term
 from cosim.auditing.recorded import FRONTS, Record, Recorded, number
 from cosim.auditing.replay import Expectation
 from cosim.auditing.tolerance import Tolerance, shown
@@ -30,14 +31,15 @@ def check_fronts(
         expectation = expected.get(interval)
         if expectation is None and rows:
             yield _found(interval, "a front is recorded, but local control has none")
-        # No front is recorded where no candidate could be settled.
-        if expectation and not math.isnan(expectation.vq) and (rows or record.status != "unsettled"):
+        # No front is recorded where no candidate could be settled, or where a user gave the orders.
+        needs_front = record.status != "unsettled" and not day.control.is_users
+        if expectation and not math.isnan(expectation.vq) and (rows or needs_front):
             slack_pu = SEARCH_ERROR_PU * len(record.state.v_pu)
             chosen = recorded.chosen_points(interval)
             faults = [*_faults(rows, chosen, expectation, tolerance)]
             if expectation.cost_per_hour is None:
                 faults += _faults_of_shares(rows, expectation, tolerance, slack_pu)
-            elif len(chosen) == 1:
+            elif len(chosen) == 1 and not lacks_a_cost_term(day.inputs):
                 faults += _faults_of_costs(rows, chosen[0], expectation, tolerance, slack_pu, day, interval)
             yield from (_found(interval, message) for message in faults)
     for stray in by_interval:

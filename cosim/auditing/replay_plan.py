@@ -1,40 +1,28 @@
 """A DNO that makes the recorded bids again, in place of planning."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 from cosim.auditing.recorded import Recorded, number
-from cosim.control.planning.day_plan import Ahead, Rows, StepBudget
-from cosim.protocol import DNO, MAX_BID_STEPS, Availability, Enquiry, Outlook
+from cosim.control.planning.day_plan import Ahead, NoPlan, Rows
+from cosim.protocol import DNO, MAX_BID_STEPS, Enquiry
 from cosim.runs.contents import MESSAGES
 
 MAX_GAIN_PER_MWH = 1e15
 
 
-class ReplayPlan:
+class ReplayPlan(NoPlan):
     """A bid that no DNO could have made is left out, so that it is found as a message too many."""
 
     def __init__(self, recorded: Recorded, ahead: Ahead) -> None:
+        super().__init__(ahead)
         self._recorded = recorded
-        self._ahead = ahead
 
     def bid(self, name: str, round: int) -> Enquiry | None:
         intervals = self._ahead.intervals
         message = self._recorded.row(MESSAGES, intervals.start, DNO, name, "enquiry", round)
         edges_mw, gains = (_rows(message.get(key), len(intervals)) for key in ("edges_mw", "gains_per_mwh"))
         return self._ahead.enquiry(round, edges_mw, gains) if _is_bid(edges_mw, gains) else None
-
-    def hear(self, name: str, outlook: Outlook) -> None:
-        """The bids are already known."""
-
-    def place_switches(self) -> None:
-        """Their positions are among the orders."""
-
-    def positions(
-        self, interval: int, offers: Mapping[str, Availability], switches: Mapping[str, StepBudget]
-    ) -> dict[str, int]:
-        return {}
 
 
 def _rows(cell: Any, count: int) -> Rows:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from cosim.auditing.audit import Audit, checked_digest, cut_short, notes_on, pai
 from cosim.auditing.balances import check_balances
 from cosim.auditing.causes import diagnose
 from cosim.auditing.findings import Difference, Doubt, Finding
+from cosim.auditing.needed_plugins import check_plugins, plugin_notes
+from cosim.auditing.own_records import OwnRecords
 from cosim.auditing.recorded import number
 from cosim.auditing.replay import ReplayPolicy
 from cosim.auditing.replay_agent import UNCHECKED, recorded_agents
@@ -44,6 +47,7 @@ class SharedExamination:
         self._public_inputs = read_inputs(public_files, copy.folder)
         inputs = self._public_inputs if copy.entity is None else read_again(files, copy.folder / OWN)
         self._inputs = replace(inputs, rules=rules_of(copy.manifest["run_format"]))
+        check_plugins(self._inputs)
         self._entities = entities_of(inputs.network_devices())
         if copy.entity not in (None, *self._entities):
             raise damaged(copy.folder, SHARE, f"its scenario has no entity {str(copy.entity)[:60]!r}")
@@ -52,7 +56,7 @@ class SharedExamination:
         self._agents = recorded_agents(self._inputs, self._recorded)
         self._pays_offers = ALLOCATIONS[inputs.settings.reward.allocation].pays_offers
 
-    def audit(self, entity: str | None, digest: str | None) -> Audit:
+    def audit(self, entity: str | None, digest: str | None, own: OwnRecords | None = None) -> Audit:
         copy = self._copy
         if entity not in (None, copy.entity):
             cause = f"this is the copy for {copy.entity or 'anyone'}, and holds no statement for {entity!r}"
@@ -78,7 +82,7 @@ class SharedExamination:
         if day and entity is not None and not diagnosis.is_in_doubt:
             paid, due = paid_and_due(day, recorded, self._tolerance)
             statement = make_statement(day, entity, due=due, recorded=paid)
-        facts = {
+        facts: dict[str, Any] = {
             "name": self._inputs.name,
             "digest": copy.public_digest,
             "public_digest": copy.public_digest,
@@ -87,6 +91,9 @@ class SharedExamination:
             "unchecked": list(self._unchecked()),
             "notes": notes_on(diagnosis, recorded, () if findings else recorded.changed_as_stored),
         }
+        if own:
+            findings += own.findings(day, self._tolerance)
+            facts["notes"] += own.notes()
         return Audit(findings, entity, facts, statement)
 
     def _replay(self, policy: ReplayPolicy) -> Day:
@@ -167,4 +174,5 @@ class SharedExamination:
         if self._inputs.is_vcg and own not in (None, DNO):
             yield f"The payment to {own} takes the two sums of the others' offered costs as recorded."
         yield from (UNCHECKED.format(name=name) for name in self._agents)
+        yield from plugin_notes(self._inputs)
         yield "Whether the other owners were shown the same day. Compare the public digest with theirs."

@@ -7,7 +7,7 @@ from dataclasses import replace
 from cosim.auditing.recorded import SETPOINTS, Recorded, number
 from cosim.microgrid.books import Books, Dispatch
 from cosim.microgrid.parts import Microgrid
-from cosim.protocol import DNO, Availability, Delivery, Enquiry, MeterReading, Outlook, Request
+from cosim.protocol import DNO, Availability, Delivery, Enquiry, MeterReading, Order, Outlook, Request, Silence
 from cosim.runs.contents import MESSAGES
 from cosim.scenario.inputs import Inputs
 
@@ -19,6 +19,7 @@ class StandIn:
         """`contested` are the intervals in which the owner's bids show that it was not the only bidder."""
         self._contested = contested
         self._name = microgrid.name
+        self._is_remote = microgrid.remote
         self._rating_mva = microgrid.transformer_mva
         self._days = inputs.profiles.timeline.days
         self._recorded = recorded
@@ -32,6 +33,8 @@ class StandIn:
         return replace(outlook, takes_bids=interval in self._contested), None
 
     def offer(self, state: object, interval: int, *, islanded: bool) -> tuple[Availability, None]:
+        if self._is_remote and not self._recorded.row(MESSAGES, interval, DNO, self._name, Order.KIND, None):
+            raise Silence
         rating_mva = 0.0 if islanded else self._rating_mva
         reach_mw = [(-self._rating_mva, self._rating_mva)]
         available = Availability.of_ranges(reach_mw, self._listed(interval, "base_p_mw"), rating_mva)

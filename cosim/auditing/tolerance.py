@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
+from cosim.auditing.needed_plugins import lacks_a_cost_term
 from cosim.auditing.recorded import SOURCES, Recorded, number
-from cosim.devices.prices import VIOLATION_STEP_PU, Prices
+from cosim.devices.prices import OWN_TERMS, VIOLATION_STEP_PU, Prices
 from cosim.runs.schema import Kind
 from cosim.runs.summary_keys import SUMMARY_KEYS
 from cosim.runs.tables import COLUMN_KINDS
@@ -24,6 +25,7 @@ SHORTENED_SHARE = 1e-9
 SHORTENED_SLACK = 1e-6
 SHORTENED_ERROR_PU = 1e-8
 MOST_MONEY_FOR_SHORTENING = 0.004  # So that shortening a table cannot hide a cent.
+COSTS_WITH_OWN_TERMS = (OWN_TERMS, "total_cost", "base_total_cost", "cost_parts", "base_cost_parts")
 
 # A message's field is of the kind of the column with its name.
 KINDS = COLUMN_KINDS | {name: key.kind for name, key in SUMMARY_KEYS.items()}
@@ -36,12 +38,15 @@ class Tolerance:
             (self._cost_of_error(inputs, prices) for prices in inputs.cost_prices if prices), default=0.0
         )
         self._price = max(inputs.prices)
+        self._unknown = COSTS_WITH_OWN_TERMS if lacks_a_cost_term(inputs) else ()
         self._pays_savings = inputs.is_vcg
         self._is_shortened = bool(recorded.shortened)
         self.has_short_sources = not recorded.shortened.isdisjoint(SOURCES)
 
     def agree(self, field: str, recorded: Any, right: Any, hours: float = 1.0) -> bool:
         """Whether a value for this length of time is right, as far as rounding lets the audit tell."""
+        if field in self._unknown:
+            return True
         if isinstance(right, list | tuple):
             same_length = isinstance(recorded, list) and len(recorded) == len(right)
             return same_length and all(self.agree(field, *pair, hours) for pair in zip(recorded, right, strict=True))
@@ -83,7 +88,9 @@ class Tolerance:
         load_mva = inputs.network_settings.load_scale * float(abs(inputs.model.load_mva).sum())
         outside = (prices.violation_per_hour or 0.0) / VIOLATION_STEP_PU * len(inputs.model.terminals)
         losses = abs(prices.loss_per_mwh) * LOSS_FOR_EACH_PU * max(load_mva, 1.0)
-        return losses + outside + prices.vq_per_hour * self._vq_for_each_pu
+        # A plug-in's slope is not known, so it is taken to be as steep as VQ.
+        vq_per_hour = prices.vq_per_hour + sum(map(abs, prices.terms.values()))
+        return losses + outside + vq_per_hour * self._vq_for_each_pu
 
 
 def is_blank(value: Any) -> bool:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli import networks, options, profile, serving, simulating, stored, studying, sweeping
+from cosim.cli import networks, options, profile, remote, serving, simulating, stored, studying, sweeping
 from cosim.cli.startup import spare_the_collector
 from cosim.version import __version__
 
@@ -43,6 +43,7 @@ for command in (
     networks.init,
     simulating.run,
     simulating.compare,
+    remote.agent,
     studying.optimise,
     sweeping.sweep,
     stored.audit,

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from cosim.errors import InputError, Mistake
-from cosim.registry import OPTIMISERS
+from cosim.registry import OPTIMISERS, either_of
 
 Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a name from `cosim list`.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write. By default a new one under runs/.")]
 Force = Annotated[bool, Option("--force", help="Replace an earlier run in that folder.")]
 ForceFiles = Annotated[bool, Option("--force", help="Replace different files that are already in --out.")]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random numbers.")]
-Optimiser = Annotated[str | None, Option(metavar="NAME", help=f"{OPTIMISERS.listed()}.")]
+Optimiser = Annotated[str | None, Option(metavar="NAME", help=f"{either_of(OPTIMISERS)}.")]
 ReportUnlessJson = Annotated[bool | None, Option(help="Draw report.html. By default yes, but not with --json.")]
 Profile = Annotated[str | None, Option(metavar="FILE", help="Take all profiles from this CSV file or workbook.")]
 Date = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day to take from dated profiles.")]

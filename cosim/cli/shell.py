@@ -65,7 +65,8 @@ def progress_bar(
     logs: bool = False,
 ) -> Iterator[Callable[[int, int], None] | None]:
     """A bar on standard error if that is a terminal, and otherwise a line now and then if it `logs`."""
-    logging.getLogger("cosim.compiled").setLevel(logging.INFO if shown else logging.NOTSET)  # It explains the wait.
+    for name in ("cosim.compiled", "cosim.federation"):  # They explain the wait.
+        logging.getLogger(name).setLevel(logging.INFO if shown else logging.NOTSET)
     output = console(stderr=True)
     if not shown or not output.is_terminal:
         yield _progress_log(stage) if shown and logs else None

@@ -12,7 +12,7 @@ import cosim
 from cosim.cli import options
 from cosim.cli.shell import progress_bar, reporting_errors
 from cosim.cli.startup import spare_scipy_stats
-from cosim.registry import CONTROLS, DEFAULT_CONTROL
+from cosim.registry import DEFAULT_CONTROL, either_of, our_controls
 
 
 def run(
@@ -20,7 +20,8 @@ def run(
     control: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help=f"{CONTROLS.listed()}. The first keeps the baselines, and vvc is volt/var control."
+            metavar="NAME",
+            help=f"{either_of(our_controls())}. The first keeps the baselines, and vvc is volt/var control.",
         ),
     ] = DEFAULT_CONTROL,
     out: options.Out = None,
@@ -33,6 +34,14 @@ def run(
     step: options.Step = None,
     days: options.Days = None,
     assignments: options.Set = None,
+    remote: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A microgrid that cosim agent runs elsewhere. Repeatable.")
+    ] = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Where their HELICS broker listens; on loopback by default.")
+    ] = None,
+    broker: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Join this broker, and start none.")] = None,
+    wait_seconds: Annotated[float, typer.Option(metavar="N", help="How long they may take to join or answer.")] = 30,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> None:
@@ -43,6 +52,7 @@ def run(
         spare_scipy_stats()
         out = out or options.default_folder(scenario, control, force=force)
         changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)
+        changes |= {"remote": remote or (), "listen": listen, "broker": broker, "wait_seconds": wait_seconds}
         result = cosim.run(scenario, control=control, out=out, force=force, report=report, progress=progress, **changes)
     _show([result.summary], {**result.summary, "out": str(out)} if as_json else None, out, report, quiet, started)
 

@@ -21,6 +21,7 @@ def audit(
     run: Annotated[Path, Argument(metavar="RUN", help="A run or a shared copy, as a folder or a zip, or a sweep.")],
     entity: Annotated[str | None, Option(metavar="NAME", help="Give this entity's statement.")] = None,
     digest: Annotated[str | None, Option(metavar="HEX", help="The digest that the run printed.")] = None,
+    agent: Annotated[Path | None, Option(metavar="DIR", help="Compare with what cosim agent wrote there.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="For the statement. By default RUN/statements.")] = None,
     force: options.ForceFiles = False,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only findings.")] = False,
@@ -32,7 +33,7 @@ def audit(
         spare_scipy_stats()
         from cosim.runs.contents import STATEMENTS
 
-        if (entity is not None or is_sweep) and out is None:
+        if (entity is not None or agent or is_sweep) and out is None:
             # A stranger's folder could hold a link that leads the statement elsewhere.
             inside = run.is_dir() and os.access(run, os.W_OK) and not (run / STATEMENTS).is_symlink()
             if inside:
@@ -40,7 +41,7 @@ def audit(
                 force = True
             else:
                 out = Path(STATEMENTS)
-        result = cosim.audit(run, entity=entity, digest=digest, out=out, force=force, progress=progress)
+        result = cosim.audit(run, entity=entity, digest=digest, agent=agent, out=out, force=force, progress=progress)
     if as_json:
         print(json.dumps(result.summary, indent=2))
     elif not (quiet and result.ok):

@@ -10,7 +10,7 @@ import typer
 import cosim
 from cosim.cli import options
 from cosim.cli.shell import console, progress_bar, reporting_errors
-from cosim.registry import OPTIMISERS
+from cosim.registry import OPTIMISERS, either_of
 
 
 def optimise(
@@ -19,7 +19,7 @@ def optimise(
     force: options.Force = False,
     report: options.ReportUnlessJson = None,
     optimiser: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help=f"{OPTIMISERS.listed()}. Repeat it to compare several.")
+        list[str] | None, typer.Option(metavar="NAME", help=f"{either_of(OPTIMISERS)}. Repeat it to compare several.")
     ] = None,
     seed: options.Seed = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Search with this many seeds.")] = 1,

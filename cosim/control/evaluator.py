@@ -20,7 +20,8 @@ from cosim.control.limits import (
     VoltageBand,
     banded_terminals,
 )
-from cosim.devices.base import Device, SetPoint
+from cosim.control.space import ControlSpace
+from cosim.devices.base import Conditions, Device, SetPoint
 from cosim.grid.flow import Quantity
 from cosim.grid.model import NetworkModel
 from cosim.grid.quality import Band, voltage_quality
@@ -63,6 +64,7 @@ class Evaluator:
         self.model = model
         self.devices = tuple(devices)
         self.entities = entities_of(devices)
+        self._last_space: ControlSpace | None = None
         self.tolerance_pu = tolerance_pu
         self.target_pu = target_pu
         self.bus_shares: Floats = 1 / model.phase_counts
@@ -77,6 +79,7 @@ class Evaluator:
         self._unbalance = Unbalance(model, limits.unbalance_percent)
         ratings = BranchRatings(model, is_enforced=limits.current)
         self._other_limits: Sequence[Limit] = (ratings, self._equipment, self._unbalance)
+        self._binding_limits = [limit for limit in self._other_limits if limit.needs_currents]
 
         channels = [(device, channel) for device in devices for channel in device.channels()]
         self.solver = model.solver([channel for _, channel in channels], rules, crosscheck=crosscheck)
@@ -87,11 +90,18 @@ class Evaluator:
         # By device, its first channel. Of those whose powers the flow finds, that is P, and any next one is Q.
         starts = accumulate((len(device.channels()) for device in devices), initial=0)
         self.first_channel = {device.name: start for device, start in zip(devices, starts, strict=False)}
+        self._found_by_flow = [at for at, device in enumerate(devices) if device.found_by_flow()]
         self._source_rows = [self.first_channel[source.name] for source in self._equipment.sources]
 
     @property
     def limits(self) -> Sequence[Limit]:
         return (self.band, *self._other_limits)
+
+    def space(self, conditions: Conditions) -> ControlSpace:
+        """An interval that turns out as it was forecast asks for the same one several times."""
+        if self._last_space is None or self._last_space.conditions != conditions:
+            self._last_space = ControlSpace(self.devices, conditions)
+        return self._last_space
 
     def with_margin(self, margin_pu: float) -> "Evaluator":
         """The same, with a narrower band. VQ keeps its scale."""
@@ -102,8 +112,8 @@ class Evaluator:
     def channel_values(self, setpoints: Sequence[SetPoint], candidates: int = 1) -> Floats:
         """What the devices' set-points do to the network, as `[channel, candidate]`."""
         values = np.empty((len(self._channel_entity), candidates))
-        effects = (device.effect(setpoint) for device, setpoint in zip(self.devices, setpoints, strict=True))
-        for channel, value in enumerate(value for effect in effects for value in effect):
+        pairs = zip(self.devices, setpoints, strict=True)
+        for channel, value in enumerate([value for device, setpoint in pairs for value in device.effect(setpoint)]):
             values[channel] = value
         return values
 
@@ -121,7 +131,7 @@ class Evaluator:
             values = values.copy()
             values[self._source_rows] = self._equipment.source_powers_mw(solution)
         violation_pu = self.band.violation_pu(solution)
-        for limit in self._other_limits:
+        for limit in self._binding_limits:
             violation_pu += limit.violation_pu(solution)
         found: dict[str, Any] = vars(solution) | {
             "values": values,
@@ -140,7 +150,10 @@ class Evaluator:
             rows = {field: first + 1 if field == "q_mvar" else first for field in device.found_by_flow()}
             return {field: float(readings.values[row, 0]) if readings else np.nan for field, row in rows.items()}
 
-        return [at._replace(**found(device)) for device, at in zip(self.devices, setpoints, strict=True)]
+        measured = list(setpoints)
+        for at in self._found_by_flow:
+            measured[at] = measured[at]._replace(**found(self.devices[at]))
+        return measured
 
     def solve_coalitions(
         self, demand_mva: Complexes, baseline: Floats, values: Floats, members: Flags, flow_tolerance_pu: float

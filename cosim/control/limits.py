@@ -221,6 +221,8 @@ class Unbalance(Limit):
         return np.broadcast_to(shares, (len(solution.complex_loading), *shares.shape))
 
     def breaches(self, solution: Metered) -> list[Breach]:
+        if not self.needs_currents:
+            return []
         shares = np.abs(self._shares(solution)[:, 0])
         if not shares.max(initial=0.0) > 1 + ROUNDING_PU:
             return []
@@ -284,6 +286,8 @@ class EquipmentLimits(Limit):
         return np.array([reactor_pu / stations.max_current] * 2)
 
     def breaches(self, solution: Metered) -> list[Breach]:
+        if not self._bounds:
+            return []
         figures = self._figures(solution)[:, 0]
         allowed = np.clip(figures, *self._ends)
         return [

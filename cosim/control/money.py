@@ -1,15 +1,19 @@
 """An interval's cost in money, as the search sees it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.control.evaluator import Readings
+from cosim.control.evaluator import Evaluator, Readings
 from cosim.control.operating_point import OperatingPoint
 from cosim.control.space import ControlSpace, PricedColumn
 from cosim.control.terms import IntervalCost, Scale, Term
-from cosim.devices.prices import CONSUMPTION, LOSSES, MICROGRIDS, VIOLATION_STEP_PU, VOLTAGE, Prices
+from cosim.devices.prices import CONSUMPTION, LOSSES, MICROGRIDS, OWN_TERMS, VIOLATION_STEP_PU, VOLTAGE, Prices
+from cosim.registry import COST_TERMS
+
+CostTerm = Callable[[Evaluator, Readings], Floats]  # For each hour, by lane.
 
 # The network's usual cost counts as this much VQ, which makes the search's thresholds about a ten-thousandth of it.
 USUAL_MERIT = 20.0
@@ -28,18 +32,28 @@ class Magnitudes(NamedTuple):
     dearest: float  # That, with every owner asked for all that it has.
 
 
-def network_terms(prices: Prices, baseline: Readings) -> tuple[Term, ...]:
+def network_terms(prices: Prices, evaluator: Evaluator, baseline: Readings) -> tuple[Term, ...]:
     """The parts that the DNO bears, by their names."""
-    terms = Term(LOSSES, loss_weight=prices.loss_per_mwh), Term(VOLTAGE, vq_weight=prices.vq_per_hour)
-    if not prices.consumption_per_mwh:
-        return terms
     # If the baseline has no solution, loads are measured from their power at 1 p.u.
-    base_mw = float(np.nan_to_num(baseline.consumption_mw[0]))
+    base_mw = float(np.nan_to_num(baseline.consumption_mw[0])) if prices.consumption_per_mwh else 0.0
 
     def consumption(x: Floats, readings: Readings) -> Floats:
         return prices.consumption_per_mwh * (readings.consumption_mw - base_mw)
 
-    return *terms, Term(CONSUMPTION, smooth=consumption)
+    terms = [Term(LOSSES, loss_weight=prices.loss_per_mwh), Term(VOLTAGE, vq_weight=prices.vq_per_hour)]
+    if prices.consumption_per_mwh:
+        terms.append(Term(CONSUMPTION, smooth=consumption))
+    if prices.terms:
+        terms.append(Term(OWN_TERMS, smooth=lambda x, readings: _own_terms(prices, evaluator, readings)))
+    return tuple(terms)
+
+
+def _own_terms(prices: Prices, evaluator: Evaluator, readings: Readings) -> Floats:
+    """Only an audit can lack one, and it then says that it has not checked this part."""
+    known = (
+        price * COST_TERMS[name](evaluator, readings) for name, price in prices.terms.items() if name in COST_TERMS
+    )
+    return sum(known, start=0.0 * readings.vq)
 
 
 def money_cost(point: OperatingPoint, baseline: Readings, *, with_discounts: bool = False) -> IntervalCost:
@@ -56,7 +70,7 @@ def money_cost(point: OperatingPoint, baseline: Readings, *, with_discounts: boo
         # Beyond that a price changes nothing, and would only strain the solver.
         violation_weight = min(violation_per_pu * tolerance_pu / unit, violation_weight / DEAREST_IN_TOLERANCES)
     curves = tuple(each if with_discounts else _without_discount(each, space) for each in space.priced)
-    terms = network_terms(prices, baseline)
+    terms = network_terms(prices, point.evaluator, baseline)
     return IntervalCost(terms, curves, Scale(unit, violation_weight, False), violation_per_pu)
 
 
@@ -67,6 +81,8 @@ def magnitudes(point: OperatingPoint, baseline: Readings) -> Magnitudes:
     loss_mw = np.nan_to_num(baseline.loss_mw[0], nan=USUAL_LOSS_SHARE * demand_mva)
     vq = np.nan_to_num(baseline.vq[0], nan=len(baseline.v_pu))
     network = float(abs(prices.loss_per_mwh * loss_mw) + prices.vq_per_hour * vq)
+    if prices.terms:
+        network += abs(float(np.nan_to_num(_own_terms(prices, point.evaluator, baseline)[0])))
     owners = sum(
         float(np.ptp(curve.between(space.low[column], space.high[column]).costs)) for column, _, curve in space.priced
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cosim.arrays import Flags, Floats
+from cosim.control.evaluator import Readings
 from cosim.control.operating_point import OperatingPoint
 from cosim.devices.base import SetPoint
 from cosim.grid.flow import EXACT_PU
@@ -44,25 +45,31 @@ class Sharing:
         self.entities = point.evaluator.entities
         self.coalitions = _marginal_coalitions(len(self.entities))
         space = point.space
-        self.baseline = point.read(space.baseline[np.newaxis], EXACT_PU, with_currents=True)
+        self._reference_values = point.evaluator.channel_values(space.baseline_setpoints)
+        self.baseline = point.evaluator.read(point.demand_mva, self._reference_values, EXACT_PU, with_currents=True)
         self.reference = space.baseline.copy()  # What an entity that is no member of a coalition does.
         for name, p_mw in terms.contracts_mw.items():
             column = space.column_of(name)
             self.reference[column] = p_mw
             self.reference[column + 1] = 0.0  # A stated reactive baseline earns nothing either.
-        self._reference_values = point.channel_values(self.reference[np.newaxis])
-        at_reference = point.read(self.reference[np.newaxis], EXACT_PU) if terms.contracts_mw else self.baseline
+        at_reference = self.baseline
+        if terms.contracts_mw:
+            self._reference_values = point.channel_values(self.reference[np.newaxis])
+            at_reference = point.read(self.reference[np.newaxis], EXACT_PU)
         self.vq_base = float(at_reference.vq[0])
         self.is_possible = not np.isnan(self.vq_base)  # If the baseline has no solution, there is nothing to share.
 
-    def share(self, setpoints: Sequence[SetPoint]) -> tuple[Margins, Shares]:
-        """Each entity's contribution. Raises `Collapse` if there is none."""
+    def share(self, setpoints: Sequence[SetPoint], metered: Readings | None = None) -> tuple[Margins, Shares]:
+        """Each entity's contribution. Raises `Collapse` if there is none. `metered` spares a lone entity its flow."""
         if not self.is_possible:
             raise Collapse(np.zeros(len(self.entities), dtype=bool))
         values = self.point.evaluator.channel_values(setpoints)
 
         def vq_of(members: Flags) -> Floats:
-            vq: Floats = self.solve_coalitions(values, members, EXACT_PU)[0][0]
+            is_metered = members.size == 1 and members[0, 0]
+            vq: Floats = (
+                metered.vq if metered and is_metered else self.solve_coalitions(values, members, EXACT_PU)[0][0]
+            )
             if np.isnan(vq).any():
                 raise Collapse(members[np.isnan(vq).argmax()])
             return vq

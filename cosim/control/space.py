@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ class ControlSpace:
             self._first_columns[device.name] = start
             edges += [(start + edge.variable, edge.start, edge.end) for edge in capability.edges]
             self.circles += [
-                replace(circle, p_variable=start + circle.p_variable, q_variable=start + circle.q_variable)
+                circle._replace(p_variable=start + circle.p_variable, q_variable=start + circle.q_variable)
                 for circle in capability.circles
             ]
 
@@ -73,14 +73,20 @@ class ControlSpace:
         # The columns of the switches that must make a tree. They have no slopes, since half a tree means nothing.
         self.edges: Ints = np.array([column for column, *_ in edges], dtype=np.int64)
         self._edge_ends: Ints = np.array([ends for _, *ends in edges], dtype=np.int64)
-        self.sliding = ~np.isin(np.arange(len(variables)), self.edges)
+        self.sliding = np.ones(len(variables), dtype=bool)
         if edges:
+            self.sliding[self.edges] = False
             self.idle[self.edges] = self.repair(self.baseline[np.newaxis])[0, self.edges]
+
+    @cached_property
+    def baseline_setpoints(self) -> list[SetPoint]:
+        return self.setpoints(self.baseline)
 
     def holding(self, owner: str, reference: Floats) -> "ControlSpace":
         """With this owner's variables fixed at `reference`, whatever it offered, and at no cost."""
         is_held = np.array(self.owners) == owner
         held = copy.copy(self)
+        vars(held).pop("baseline_setpoints", None)
         for name in ("low", "high", "baseline", "resting", "idle"):
             setattr(held, name, np.where(is_held, reference, getattr(self, name)))
         held.priced = [each for each in self.priced if not is_held[each.column]]
@@ -168,6 +174,11 @@ class ControlSpace:
     def random_trees(self, x: Floats, count: int, rng: np.random.Generator) -> Floats:
         return self.repair(np.where(self.sliding, x, rng.random((count, len(x)))))
 
+    @property
+    def names(self) -> list[str]:
+        """Of the variables, as in DG1.q_mvar."""
+        return [f"{device.name}.{key}" for device in self.devices for key in device.order_keys]
+
     def column_of(self, name: str) -> int:
         """Of a device's first variable: a switch's position, or a microgrid's P."""
         return self._first_columns[name]
@@ -216,7 +227,7 @@ def _asking_for(cost: OwnCost, variable: Variable) -> Variable:
     if cost.part not in (CURTAILMENT, REACTIVE):
         return variable
     up, down = np.maximum(cost.curve.at(variable.baseline + np.array([1.0, -1.0])), 0.0).tolist()
-    return replace(variable, ask_up=up, ask_down=down)
+    return variable._replace(ask_up=up, ask_down=down)
 
 
 def _floats(values: Iterable[float]) -> Floats:

@@ -56,8 +56,7 @@ class Conditions:
     covers_costs: bool = False  # Whether each owner's payment must cover what it asks.
 
 
-@dataclass(frozen=True)
-class Variable:
+class Variable(NamedTuple):
     """One number that the search may choose."""
 
     low: float
@@ -71,8 +70,7 @@ class Variable:
     roams: bool = False  # Its best value is no likelier near the baseline than elsewhere.
 
 
-@dataclass(frozen=True)
-class Circle:
+class Circle(NamedTuple):
     """The limit P² + Q² ≤ S² on two variables, where P = `p_offset_mw` + `p_gain_mw` × the first.
 
     A least power factor leaves only a sector of it, in which P must be 0 or more.
@@ -95,8 +93,7 @@ class Edge:
     end: int
 
 
-@dataclass(frozen=True)
-class Capability:
+class Capability(NamedTuple):
     """What a device can do in one interval."""
 
     variables: tuple[Variable, ...]
@@ -173,6 +170,11 @@ class Device(Equipment):
 
     bus: Annotated[Name, about("Bus of the network that it is connected to")]
     phases: DevicePhases = None
+
+    @property
+    def order_keys(self) -> tuple[str, ...]:
+        """For each of its variables, the field of its set-point that gives it."""
+        return self.sets
 
     def devices(self, network: Network) -> tuple["Device", ...]:
         return (self,)

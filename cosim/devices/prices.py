@@ -15,6 +15,7 @@ MICROGRIDS = "microgrids"
 SWITCHING = "switching"
 CONSUMPTION = "consumption"
 VOLTAGE = "voltage"
+OWN_TERMS = "own_terms"  # Those of plug-ins. Only a run that has any has this part.
 COST_PARTS = (LOSSES, CURTAILMENT, REACTIVE, MICROGRIDS, SWITCHING, CONSUMPTION, VOLTAGE)
 OWNERS_PARTS = (CURTAILMENT, REACTIVE, MICROGRIDS, SWITCHING)  # The DNO bears the others.
 
@@ -35,6 +36,7 @@ class Prices:
     vq_per_hour: float = 0.0
     violation_per_hour: float | None = None  # Without it, the limits come before any cost.
     step_per_hour: Mapping[str, float] = field(default_factory=dict)  # A step's wear, spread over the interval.
+    terms: Mapping[str, float] = field(default_factory=dict)  # By plug-in: the price of what it measures.
 
     def of_reactive_power(self, own_per_mvarh: float | None, baseline_mvar: float = 0.0) -> "OwnCost":
         price = self.reactive_per_mvarh if own_per_mvarh is None else own_per_mvarh

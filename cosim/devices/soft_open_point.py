@@ -41,6 +41,10 @@ class SoftOpenPoint(Device):
     def far_bus(self) -> str:
         return self.to_bus
 
+    @property
+    def order_keys(self) -> tuple[str, ...]:
+        return "p_mw", "q_mvar", "to_q_mvar"
+
     def channels(self) -> tuple[Channel, ...]:
         far_end = self.channel(Quantity.P_MW, self.to_bus), self.channel(Quantity.Q_MVAR, self.to_bus)
         return *super().channels(), *far_end

@@ -62,6 +62,10 @@ class SteppedDevice(Device):
     @abstractmethod
     def base_position(self) -> int: ...
 
+    @property
+    def order_keys(self) -> tuple[str, ...]:
+        return ("position",)
+
     def local_rule(self) -> Band | Relay | None:
         return Band(self.regulated_bus or self.bus, *self.band_pu)
 

@@ -66,7 +66,9 @@ def _summed_excess(v_pu: Floats, centre_pu: float, band_pu: float, ignored_pu: f
     shares = np.ones(len(v_pu)) if shares is None else shares
     if v_pu.size < MIN_SIZE_TO_COMPILE:
         excess = np.abs(v_pu - centre_pu) - band_pu
-        return np.array(np.where(excess <= ignored_pu, 0.0, shares[:, np.newaxis] * excess).cumsum(axis=0)[-1])
+        excess[excess <= ignored_pu] = 0.0
+        excess *= shares[:, np.newaxis]
+        return excess.cumsum(axis=0)[-1].copy()
     total = np.zeros(v_pu.shape[1])
     _add_excess(np.ascontiguousarray(v_pu), centre_pu, band_pu, ignored_pu, shares, total)
     return total

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from cosim.errors import Mistake
+from cosim.errors import Mistake, suggest
 from cosim.inputs.document import Document
 from cosim.inputs.equipment import Entry
-from cosim.registry import ALLOCATIONS, DAY_OBJECTIVES, DECISIONS
+from cosim.registry import ALLOCATIONS, COST_TERMS, DAY_OBJECTIVES, DECISIONS
 from cosim.scenario.costs import EXAMPLE
 from cosim.scenario.settings import Settings
 
@@ -21,6 +21,10 @@ def check_costs(settings: Settings, entries: Sequence[Entry], document: Document
         yield document.mistake(("control", "decision"), cause, 'Remove it, or set control.objective = "voltage".')
     if ALLOCATIONS[settings.reward.allocation].pays_savings:
         yield from _check_vcg(settings, document)
+    for name in (settings.costs and settings.costs.terms) or ():
+        if name not in COST_TERMS:
+            fix = suggest(name, COST_TERMS) if COST_TERMS else "Add it with cosim.register, or install its package."
+            yield document.mistake(("costs", "terms", name), "no cost term has this name", fix)
     if settings.reward.baseline != "contract":
         contracted = [entry.key for entry in entries if getattr(entry.item, "contract_mw", None) is not None]
         if contracted and "baseline" not in document.data.get("reward", {}):

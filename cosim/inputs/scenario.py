@@ -123,6 +123,7 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
         dc=dc,
         has_day=has_day(document),
         own_algorithm=document.contents.get(("control", "optimiser")),
+        network_profiles=tuple(dict.fromkeys(use.profile for key, use in uses if key[0] != "microgrid")),
     )
     entities = entities_of(inputs.network_devices())
     weights = settings.control.weights

@@ -95,7 +95,7 @@ def _table_at(schema: type[Table], parents: list[str | int]) -> type[Table]:
     for parent in (each for each in parents if isinstance(each, str)):  # A list's items are like a single table.
         annotation = schema.model_fields[parent].annotation
         options = (annotation, *get_args(annotation))
-        schema = next(option for option in options if isinstance(option, type) and issubclass(option, Table))
+        schema = next(option for option in options if isinstance(option, type) and issubclass(option, Table)).extended()
     return schema
 
 

@@ -1,21 +1,31 @@
-"""A user's agent in the place of our MILP, with everything that it says checked and kept."""
+"""An agent in the place of our MILP, here or in another process, with everything that it says checked and kept."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
+from cosim.curves import envelope_of
 from cosim.devices.connection import Connection
-from cosim.microgrid.agent_curves import asking_prices_of, curve_fault, curve_of, is_usable_number
+from cosim.microgrid.agent_checks import SLACK_MW, check_baseline, check_exchange, checked_delivery, checked_offer
+from cosim.microgrid.agent_curves import asking_prices_of, curve_of, is_list, resting_mw
 from cosim.microgrid.asking import Asking
 from cosim.microgrid.books import Books, Dialogue, Dispatch
 from cosim.microgrid.calendar import Calendar
-from cosim.protocol import UNSTATED, Agent, Availability, Delivery, Enquiry, Interval, Offer, Outlook, Request, Trouble
-from cosim.schema import MAX_MAGNITUDE
-
-SLACK_MW = 1e-9
-
-Answer = TypeVar("Answer", Offer, Delivery)
+from cosim.microgrid.voices import Asked, Voice
+from cosim.protocol import (
+    UNSTATED,
+    Availability,
+    Delivery,
+    Enquiry,
+    Interval,
+    Offer,
+    Outlook,
+    Ranges,
+    Request,
+    Silence,
+    Trouble,
+)
 
 
 class Offered(NamedTuple):
@@ -29,104 +39,163 @@ State = Offered | None
 
 
 class AgentController:
-    """A `Controller`."""
+    """A `Controller`. A remote agent that fails is silent from then on, and taken to rest where it last said."""
 
-    def __init__(self, connection: Connection, calendar: Calendar, agent: Agent, asking: Asking) -> None:
+    def __init__(
+        self, connection: Connection, calendar: Calendar, voice: Voice, asking: Asking, *, takes_bids: bool
+    ) -> None:
         self._connection = connection
-        self._rating_mva = connection.transformer_mva
         self._calendar = calendar
-        self._agent = agent
+        self._voice = voice
         self._asking = asking
+        self._takes_bids = takes_bids and voice.planning == "bids"
+        self._is_lost = False
 
     def first_state(self) -> State:
         return None
 
     def outlook(self, state: State, interval: int, enquiry: Enquiry, *, islanded: bool) -> tuple[Outlook, State]:
-        """It says nothing of later intervals, so the present offer stands in for them."""
-        available, state = self.offer(state, interval, islanded=islanded)
-        return Outlook.steady(len(self._calendar.rest_of_day(interval)), available), state
+        ahead = [self._interval(later, islanded) for later in self._calendar.rest_of_day(interval)]
+        if self._voice.planning == "none":  # Its present offer then stands in for the later ones.
+            available, state = self.offer(state, interval, islanded=islanded)
+            return Outlook.steady(len(ahead), available), state
+        with self._talking():
+            said: Any = self._voice.outlook(ahead, enquiry)
+            if not is_list(said) or len(said) != len(ahead):
+                cause = f"its agent's outlook is {repr(said)[:80]} in {{when}}"
+                raise Trouble(interval, cause, f"Return a list with an offer for each of the {len(ahead)} intervals.")
+            offers = [
+                self._within_connection(checked_offer(each, self._connection, later, "outlook"), islanded)
+                for each, later in zip(said, ahead, strict=True)
+            ]
+        baseline_mvar = tuple(offer.baseline_mvar for offer in offers)
+        outlook = Outlook(
+            round=enquiry.round,
+            least_mw=tuple(offer.least_mw for offer in offers),
+            most_mw=tuple(offer.most_mw for offer in offers),
+            planned_mw=tuple(map(resting_mw, offers)),
+            transformer_mva=self._rating_mva(islanded),
+            takes_bids=self._takes_bids and self._rating_mva(islanded) > 0,
+            cost_curves=tuple(map(_convex_points, offers)) if self._asking.curves else None,
+            baseline_mvar=baseline_mvar if any(baseline_mvar) else None,
+        )
+        return outlook, state
 
     def offer(self, state: State, interval: int, *, islanded: bool) -> tuple[Availability, State]:
         state = self._offered(state, interval, islanded)
-        rating_mva = 0.0 if islanded else self._rating_mva
-        # An offer may be wider than the connection, which then sets the limit.
-        least_mw, most_mw = (0.0, 0.0) if islanded else self._connection.reach_mw
-        powers_mw = {name: getattr(state.offer, name) for name in ("least_mw", "most_mw", "baseline_mw")}
-        within_mw: dict[str, Any] = {name: min(max(p_mw, least_mw), most_mw) for name, p_mw in powers_mw.items()}
-        offer = replace(state.offer, **within_mw)
-        available = Availability(offer, rating_mva).with_cost_curve(
-            curve_of(offer).points if self._asking.curves else None
-        )
+        offer = self._within_connection(state.offer, islanded)
+        available = Availability(
+            replace(offer, holes_mw=(), resting_mw=None, baseline_mvar=0.0),
+            self._rating_mva(islanded),
+            holes_mw=tuple(offer.holes_mw),
+            planned_mw=offer.resting_mw,
+            baseline_mvar=offer.baseline_mvar,
+        ).with_cost_curve(curve_of(offer).points if self._asking.curves else None)
         return available.priced(*asking_prices_of(offer)) if self._asking.prices else available, state
 
     def deliver(
         self, state: State, interval: int, request: Request | None, *, islanded: bool
     ) -> tuple[Delivery, Books, State]:
-        state = self._offered(state, interval, islanded)
-        offered = state.offer
-        p_mw = None
-        q_mvar = 0.0
-        if islanded:
-            p_mw = 0.0
-        elif request:
-            p_mw = request.part_of_move_from(offered.baseline_mw)
-            q_mvar = self._connection.q_within(request.part_of_q_from(0.0), p_mw)
-            if abs(p_mw - offered.baseline_mw) <= SLACK_MW:
-                p_mw = None
         now = self._interval(interval, islanded, actual=True)
-        said = _checked(Delivery, interval, "deliver", lambda: self._agent.deliver(now, p_mw, q_mvar))
-
-        rating_mva = 0.0 if islanded else self._rating_mva
-        limit = "but it is islanded" if islanded else f"beyond its transformer's {rating_mva:g} MVA"
-        if math.hypot(said.p_mw, said.q_mvar) > rating_mva + SLACK_MW:
-            cause = f"its agent delivers {said.p_mw:g} MW and {said.q_mvar:g} Mvar in {{when}}, {limit}"
-            raise Trouble(interval, cause, "Deliver 0 while islanded." if islanded else "Keep P² + Q² within that.")
-        self._check_limits(interval, "its agent delivers", said.p_mw, said.q_mvar)
-        if islanded or p_mw is None:
-            baseline_mw = said.p_mw
-        else:
-            baseline_mw = offered.baseline_mw if said.baseline_mw is None else said.baseline_mw
-        if abs(baseline_mw) > rating_mva + SLACK_MW:
-            raise Trouble(interval, f"its agent's baseline is {baseline_mw:g} MW in {{when}}, {limit}", "Correct it.")
-        self._check_limits(interval, "its agent's baseline is", baseline_mw)
+        try:
+            state = self._offered(state, interval, islanded)
+            asked = self._asked(state.offer, request, islanded)
+            with self._talking():
+                said = checked_delivery(self._voice.deliver(now, asked), self._connection, now)
+                said = self._with_baseline(said, state.offer, asked, now)
+        except Silence:
+            return *self._presumed(state, now), state
+        offered = state.offer
         if self._asking.curves and said.extra_cost is UNSTATED:
-            offered_cost = now.hours * curve_of(offered).of_move(said.p_mw, baseline_mw, offered.baseline_mw)
-            said = replace(said, extra_cost=offered_cost, cost=offered_cost if said.cost is UNSTATED else said.cost)
-        books = Books(Dispatch(said.p_mw, {}), dialogue=Dialogue(offered, p_mw, q_mvar))
-        return replace(said, baseline_mw=baseline_mw), books, state
+            cost = now.hours * curve_of(offered).of_move(said.p_mw, said.baseline_mw or 0.0, offered.baseline_mw)
+            said = replace(said, extra_cost=cost, cost=cost if said.cost is UNSTATED else said.cost)
+        books = Books(
+            Dispatch(said.p_mw, {}),
+            is_shifted=abs(resting_mw(offered) - offered.baseline_mw) > SLACK_MW,
+            off_plan=said.off_plan,
+            dialogue=Dialogue(offered, asked.p_mw, asked.q_mvar, self._voice.planning),
+            baseline_mvar=said.baseline_mvar or 0.0,
+        )
+        return said, books, state
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        if self._is_lost:
+            raise Silence
+        try:
+            yield
+        except Trouble as trouble:
+            if not self._voice.is_remote:
+                raise
+            self._is_lost = True
+            self._voice.drop(trouble)
+            raise Silence from None
 
     def _offered(self, state: State, interval: int, islanded: bool) -> Offered:
         if state and state.interval == interval:
             return state
-        now = self._interval(interval, islanded, actual=False)
-        said = _checked(Offer, interval, "offer", lambda: self._agent.offer(now))
-        if not said.least_mw - SLACK_MW <= said.baseline_mw <= said.most_mw + SLACK_MW:
-            cause = f"its agent offers {said.least_mw:g} to {said.most_mw:g} MW in {{when}}, with a baseline of "
-            raise Trouble(interval, f"{cause}{said.baseline_mw:g}", "Make least_mw <= baseline_mw <= most_mw.")
-        if not islanded and abs(said.baseline_mw) > self._rating_mva + SLACK_MW:
-            cause = f"its agent's baseline is {said.baseline_mw:g} MW in {{when}}, beyond its transformer's "
-            raise Trouble(interval, f"{cause}{self._rating_mva:g} MVA", "Check that it is in MW.")
-        if not islanded:
-            self._check_limits(interval, "its agent's baseline is", said.baseline_mw)
-        if min(said.ask_up_per_mwh, said.ask_down_per_mwh) < 0:
-            raise Trouble(interval, "its agent asks a negative price in {when}", "Ask 0 or more.")
-        if fault := curve_fault(said):
-            raise Trouble(interval, f"its agent's cost_curve {fault[0]} in {{when}}", fault[1])
-        if said.cost_curve is not None:
-            said = replace(said, cost_curve=tuple((float(p_mw), float(cost)) for p_mw, cost in said.cost_curve))
-        least_mw = min(said.least_mw, said.baseline_mw)
-        most_mw = max(said.most_mw, said.baseline_mw)
-        return Offered(interval, replace(said, least_mw=least_mw, most_mw=most_mw))
+        now = self._interval(interval, islanded)
+        with self._talking():
+            return Offered(interval, checked_offer(self._voice.offer(now), self._connection, now))
 
-    def _check_limits(self, interval: int, subject: str, p_mw: float, q_mvar: float = 0.0) -> None:
-        for key, amount in (("max_import_mw", -p_mw), ("max_export_mw", p_mw), ("max_mvar", abs(q_mvar))):
-            limit = getattr(self._connection, key)
-            if limit is not None and amount > limit + SLACK_MW:
-                power = f"{q_mvar:g} Mvar" if key == "max_mvar" else f"{p_mw:g} MW"
-                cause = f"{subject} {power} in {{when}}, beyond its {key} of {limit:g}"
-                raise Trouble(interval, cause, "Keep within that, or raise it.")
+    def _within_connection(self, offer: Offer, islanded: bool) -> Offer:
+        """An offer may be wider than the connection, which then sets the limit."""
+        low_mw, high_mw = (0.0, 0.0) if islanded else self._connection.reach_mw
 
-    def _interval(self, interval: int, islanded: bool, *, actual: bool) -> Interval:
+        def within(p_mw: float) -> float:
+            return min(max(p_mw, low_mw), high_mw)
+
+        ends_mw = [offer.least_mw, *(end for hole in offer.holes_mw for end in hole), offer.most_mw]
+        pieces = zip(ends_mw[::2], ends_mw[1::2], strict=True)
+        kept_mw = [within(end) for piece in pieces if piece[0] <= high_mw and low_mw <= piece[1] for end in piece]
+        kept_mw = kept_mw or [within(resting_mw(offer))] * 2
+        return replace(
+            offer,
+            least_mw=kept_mw[0],
+            most_mw=kept_mw[-1],
+            holes_mw=tuple(zip(kept_mw[1:-1:2], kept_mw[2::2], strict=True)),
+            baseline_mw=within(offer.baseline_mw),
+            resting_mw=None if offer.resting_mw is None else within(offer.resting_mw),
+            baseline_mvar=0.0 if islanded else offer.baseline_mvar,
+        )
+
+    def _asked(self, offered: Offer, request: Request | None, islanded: bool) -> Asked:
+        if islanded:
+            return Asked(0.0, 0.0, request)
+        if not request:
+            return Asked(None, offered.baseline_mvar, None)
+        p_mw = request.part_of_move_from(resting_mw(offered))
+        q_mvar = self._connection.q_within(request.part_of_q_from(offered.baseline_mvar), p_mw)
+        return Asked(None if abs(p_mw - resting_mw(offered)) <= SLACK_MW else p_mw, q_mvar, request)
+
+    def _with_baseline(self, said: Delivery, offered: Offer, asked: Asked, now: Interval) -> Delivery:
+        """One that was left alone is at its baseline, unless it rests elsewhere."""
+        if now.islanded or (asked.p_mw is None and offered.resting_mw is None):
+            baseline_mw = said.p_mw
+        elif said.baseline_mw is not None:
+            baseline_mw = said.baseline_mw
+        else:
+            baseline_mw = offered.baseline_mw
+        baseline_mvar = offered.baseline_mvar if said.baseline_mvar is None else said.baseline_mvar
+        baseline_mvar = 0.0 if now.islanded else baseline_mvar
+        check_baseline(self._connection, now, baseline_mw, "Correct it.")
+        check_exchange(self._connection, now, "its agent's baseline is", 0.0, baseline_mvar)
+        return replace(said, baseline_mw=baseline_mw, baseline_mvar=baseline_mvar)
+
+    def _presumed(self, state: State, now: Interval) -> tuple[Delivery, Books]:
+        """That is its baseline too, so it contributes nothing."""
+        last = self._within_connection(state.offer, now.islanded) if state else None
+        p_mw = resting_mw(last) if last else 0.0
+        q_mvar = self._connection.q_within(last.baseline_mvar, p_mw) if last else 0.0
+        offered = state.offer if state and state.interval == now.number else None
+        dialogue = Dialogue(offered, None, q_mvar, self._voice.planning, is_presumed=True)
+        delivery = Delivery(p_mw=p_mw, q_mvar=q_mvar, baseline_mw=p_mw, baseline_mvar=q_mvar)
+        return delivery, Books(Dispatch(p_mw, {}), dialogue=dialogue, baseline_mvar=q_mvar)
+
+    def _rating_mva(self, islanded: bool) -> float:
+        return 0.0 if islanded else self._connection.transformer_mva
+
+    def _interval(self, interval: int, islanded: bool, *, actual: bool = False) -> Interval:
         calendar = self._calendar
         period = (calendar.actual if actual else calendar.expected)[interval]
         return Interval(
@@ -138,24 +207,6 @@ class AgentController:
         )
 
 
-def _checked(kind: type[Answer], interval: int, method: str, call: Callable[[], Any]) -> Answer:
-    """The agent's answer, in plain floats."""
-    try:
-        answer = call()
-    except Exception as error:
-        cause = f"its agent's {method} raised {repr(error)[:200]} in {{when}}"
-        raise Trouble(interval, cause, "Correct the agent: its traceback is this error's cause.") from error
-    if not isinstance(answer, kind):
-        cause = f"its agent's {method} returned {repr(answer)[:80]} in {{when}}"
-        raise Trouble(interval, cause, f"Return a cosim.{kind.__name__}.")
-    values = {name: getattr(answer, name) for name in kind.__dataclass_fields__ if name != "cost_curve"}
-    if kind is Delivery and values["baseline_mw"] is None:
-        del values["baseline_mw"]
-    for name, value in values.items():
-        if not is_usable_number(value):
-            cause = f"its agent's {method} gave {repr(value)[:80]} as {name} in {{when}}"
-            raise Trouble(interval, cause, f"Give a number of at most {MAX_MAGNITUDE:g}.")
-    plain: dict[str, Any] = {name: value if value is UNSTATED else float(value) for name, value in values.items()}
-    if isinstance(answer, Offer):
-        plain["cost_curve"] = answer.cost_curve
-    return kind(**plain)
+def _convex_points(offer: Offer) -> Ranges:
+    curve = curve_of(offer)
+    return curve.points if len(curve.convex_pieces) == 1 else envelope_of(curve.points).points

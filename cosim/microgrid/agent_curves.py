@@ -19,17 +19,21 @@ def is_usable_number(value: Any) -> bool:
     return is_number and -MAX_MAGNITUDE <= cast(float, value) <= MAX_MAGNITUDE
 
 
+def resting_mw(offer: Offer) -> float:
+    return offer.baseline_mw if offer.resting_mw is None else offer.resting_mw
+
+
 def curve_fault(offer: Offer) -> tuple[str, str] | None:
     """The cause, to follow the curve's name, and the fix."""
     points: Any = offer.cost_curve
     if points is None:
         return None
-    if not _is_list(points) or not len(points):
+    if not is_list(points) or not len(points):
         return f"is {repr(points)[:80]}", SHAPE
     if len(points) > MAX_CURVE_POINTS:
         return f"has {len(points):,} points", f"Give at most {MAX_CURVE_POINTS}."
     for point in points:
-        if not _is_list(point) or len(point) != 2 or not all(map(is_usable_number, point)):
+        if not is_list(point) or len(point) != 2 or not all(map(is_usable_number, point)):
             return f"has the point {repr(point)[:80]}", SHAPE
     for (before_mw, _), (p_mw, _) in pairwise(points):
         if p_mw < before_mw:
@@ -43,27 +47,32 @@ def curve_fault(offer: Offer) -> tuple[str, str] | None:
 
 
 def curve_of(offer: Offer) -> CostCurve:
-    """Over the offer's range, and with nothing at its baseline."""
-    curve = CostCurve.around(offer.baseline_mw, offer.ask_up_per_mwh, offer.ask_down_per_mwh)
+    """Over the offer's range, and with nothing where it rests, unless it says what resting there costs."""
+    if offer.cost_curve is not None and offer.resting_mw is not None:
+        return CostCurve(tuple(offer.cost_curve))
+    rests_mw = resting_mw(offer)
+    curve = CostCurve.around(rests_mw, offer.ask_up_per_mwh, offer.ask_down_per_mwh)
     if offer.cost_curve is not None:
         curve = CostCurve(tuple(offer.cost_curve))
-    below = curve.between(offer.least_mw, offer.baseline_mw).points
-    above = curve.between(offer.baseline_mw, offer.most_mw).points
-    whole = CostCurve((*below, *(point for point in above if point[0] > offer.baseline_mw)))
-    return whole.raised(-float(curve.at(offer.baseline_mw))).straightened(keep=[offer.baseline_mw])
+    below = curve.between(offer.least_mw, rests_mw).points
+    above = curve.between(rests_mw, offer.most_mw).points
+    whole = CostCurve((*below, *(point for point in above if point[0] > rests_mw)))
+    return whole.raised(-float(curve.at(rests_mw))).straightened(keep=[rests_mw])
 
 
 def asking_prices_of(offer: Offer) -> tuple[float, float]:
     """Upwards and downwards: its own or, if it names none, the least that cover its curve."""
     if offer.cost_curve is None or offer.ask_up_per_mwh or offer.ask_down_per_mwh:
         return offer.ask_up_per_mwh, offer.ask_down_per_mwh
-    moves = [(p_mw - offer.baseline_mw, cost) for p_mw, cost in curve_of(offer).points]
+    curve = curve_of(offer)
+    rests_mw = resting_mw(offer)
+    moves = [(p_mw - rests_mw, cost - float(curve.at(rests_mw))) for p_mw, cost in curve.points]
     up = max([0.0, *(cost / move_mw for move_mw, cost in moves if move_mw > SAME_VALUE)])
     down = max([0.0, *(cost / -move_mw for move_mw, cost in moves if move_mw < -SAME_VALUE)])
     return up, down
 
 
-def _is_list(value: Any) -> bool:
+def is_list(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)

@@ -17,6 +17,7 @@ class SideDispatch:
     diesel_mw: float = 0.0
     charge_mw: float = 0.0
     discharge_mw: float = 0.0
+    other_mw: float = 0.0  # From the kinds of asset that plug-ins add.
     link_in_mw: float = 0.0
     energy_mwh: float = 0.0  # At the interval's end.
     cost: float = 0.0
@@ -56,9 +57,11 @@ class Dispatch:
 class Dialogue:
     """What an agent offered, and what it was then asked for."""
 
-    offer: Offer
+    offer: Offer | None  # None only if it has failed.
     asked_p_mw: float | None
     asked_q_mvar: float
+    planning: str
+    is_presumed: bool = False  # Whether it has failed, so that its delivery is only what it was taken to do.
 
 
 @dataclass(frozen=True)

@@ -55,11 +55,11 @@ class MilpController:
         self._calendar = calendar
         self._asking = asking
         self._plans = plans and site.has_memory
-        self._takes_bids = self._plans and is_steered
+        self.takes_bids = self._plans and is_steered
         self._can_differ = is_steered and site.has_memory and (self._plans or rules.baseline_is_day_alone)
         self._policy: Policy = (PlannedPolicy if self._plans else MyopicPolicy)(site, calendar)
         # The day alone never hears of a bid, so it is planned on a model of its own.
-        self._policy_alone = PlannedPolicy(site, calendar) if self._takes_bids else self._policy
+        self._policy_alone = PlannedPolicy(site, calendar) if self.takes_bids else self._policy
 
     def first_state(self) -> MicrogridState:
         state = SiteState(self._site.first_states())
@@ -93,7 +93,7 @@ class MilpController:
             most_mw=tuple(offer.most_mw for offer in offers),
             planned_mw=tuple(offer.baseline_mw for offer in offers),
             transformer_mva=available.transformer_mva,
-            takes_bids=self._takes_bids and available.transformer_mva > 0,
+            takes_bids=self.takes_bids and available.transformer_mva > 0,
             cost_curves=tuple(curves) or None,
             baseline_mvar=self._expected_mvar(rest_of_day, offers, islanded),
         )
@@ -107,7 +107,7 @@ class MilpController:
         if self._asking.curves:
             at_rest = self._extra_cost(state, resting, unordered.baseline) / period.hours
             available = available.with_cost_curve(cost_curve(choices, available).raised(at_rest).points)
-        if self._takes_bids or unordered.baseline.export_mw != resting.export_mw:
+        if self.takes_bids or unordered.baseline.export_mw != resting.export_mw:
             available = available.measured_from(unordered.baseline.export_mw)
         baseline_mvar = self._site.baseline_mvar(period, unordered.baseline.export_mw, islanded=islanded)
         available = replace(available, baseline_mvar=baseline_mvar)

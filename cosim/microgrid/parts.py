@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, NamedTuple, Self
+from functools import cache
+from types import GenericAlias
+from typing import Annotated, Any, NamedTuple, Self, cast
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny, create_model, model_validator
 
 from cosim.devices.connection import Connection
 from cosim.devices.local_rules import DEFAULT_VOLT_VAR, VoltVar
@@ -16,6 +18,7 @@ from cosim.microgrid.assets.diesel import Diesel
 from cosim.microgrid.assets.flexible_load import FlexibleLoad
 from cosim.microgrid.assets.load import Load
 from cosim.microgrid.assets.renewable import Renewable
+from cosim.registry import ASSET_KINDS
 from cosim.schema import (
     MAX_PRICE_FACTOR,
     Name,
@@ -29,6 +32,12 @@ from cosim.schema import (
 )
 
 MAX_ASSETS = 100
+# Its owner and the DNO must give these alike.
+AGREED_KEYS = ("transformer_mva", "max_import_mw", "max_export_mw", "max_mvar", "reactive_per_mvarh")
+KEYS_OF_A_REMOTE = (
+    *("name", "bus", "phases", "owner", "volt_var", *AGREED_KEYS),
+    *("contract_mw", "contract_profile", "agent_profiles"),
+)
 
 
 class Tariff(Table):
@@ -83,6 +92,26 @@ class Side(Table):
         one_or_several(FlexibleLoad),
         about('Vehicles, say, as in { energy_mwh = 1, max_mw = 0.3, start = "18:00", end = "07:00" }'),
     ] = None
+
+    @classmethod
+    def extended(cls) -> type[Self]:
+        return cast(type[Self], _side_with(tuple(ASSET_KINDS.items()))) if ASSET_KINDS else cls
+
+
+@cache
+def _side_with(kinds: tuple[tuple[str, Any], ...]) -> type[Side]:
+    fields: dict[str, Any] = {
+        name: (Annotated[kind | GenericAlias(tuple, (kind, ...)) | None, one_or_several(kind)], None)
+        for name, kind in kinds
+    }
+    return create_model("Side", __base__=Side, __doc__=Side.__doc__, **fields)
+
+
+def _as_extended_side(value: Any) -> Any:
+    return Side.extended().model_validate(value) if isinstance(value, dict) else value
+
+
+EXTENDED = BeforeValidator(_as_extended_side)
 
 
 class Place(NamedTuple):
@@ -156,10 +185,20 @@ class Microgrid(Table):
     ] = None
     agent_profiles: Annotated[
         tuple[Name, ...] | None,
-        about('Further profiles for an agent of your own in Python; none if left out, or as in ["wind"]'),
+        about('Further profiles for an agent of your own; none if left out, or as in ["wind"]'),
     ] = None
-    ac: Annotated[Side, about("Assets on the AC side, which the transformer connects to the network")] = Side()
-    dc: Annotated[Side | None, about("Assets on the DC side, behind the converter; no DC side if left out")] = None
+    remote: Annotated[
+        bool | None, about("Whether its owner runs it in another process, so that only its connection counts here")
+    ] = None
+    ac: Annotated[
+        Side, EXTENDED, SerializeAsAny(), about("Assets on the AC side, which the transformer connects to the network")
+    ] = Side()
+    dc: Annotated[
+        Side | None,
+        EXTENDED,
+        SerializeAsAny(),
+        about("Assets on the DC side, behind the converter; no DC side if left out"),
+    ] = None
 
     @model_validator(mode="after")
     def _check_converter(self) -> Self:
@@ -223,6 +262,10 @@ class Microgrid(Table):
             reactive_per_mvarh=self.reactive_per_mvarh,
         )
 
+    def as_remote(self) -> "Microgrid":
+        """With only what the DNO needs of one that runs elsewhere."""
+        return Microgrid(**{key: getattr(self, key) for key in KEYS_OF_A_REMOTE}, remote=True)
+
     def profile_uses(self) -> tuple[ProfileUse, ...]:
         uses = [
             ProfileUse(("agent_profiles",), name, -MAX_PRICE_FACTOR, MAX_PRICE_FACTOR)
@@ -241,7 +284,7 @@ class Microgrid(Table):
 
 
 def _places_on(name: str, side: Side) -> Iterator[Place]:
-    for kind in Side.model_fields:
+    for kind in type(side).model_fields:
         given = getattr(side, kind)
         if isinstance(given, tuple):
             yield from (Place(name, kind, position, len(given), asset) for position, asset in enumerate(given))

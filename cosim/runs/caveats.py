@@ -9,9 +9,11 @@ def caveats_of(day: Day) -> list[str]:
     caveats = []
     if day.control.steers and day.inputs.own_algorithm is not None:
         caveats.append(of_algorithms([type(day.inputs.own_algorithm).__name__]))
-    if day.own_agents:
+    if day.control.is_users:
+        caveats.append("Your own controller gave orders, and is not stored. So inputs/ alone gives other results.")
+    if own := [name for name in day.own_agents if name not in day.remote_agents]:
         caveats.append(
-            f"Your own agent ran {', '.join(day.own_agents)}, and is not stored. So these results do not repeat from "
+            f"Your own agent ran {', '.join(own)}, and is not stored. So these results do not repeat from "
             "inputs/ alone, which runs the MILP in its place."
         )
     return caveats

@@ -58,7 +58,8 @@ class Comparison:
             for control, summary in self.summary.items()
             if summary.get("cost_parts")
         ]
-        return pd.DataFrame(rows, columns=["control", "total_cost", *COST_PARTS, "violation_cost", "keeps_limits"])
+        parts = rows[0]["cost_parts"] if rows else COST_PARTS
+        return pd.DataFrame(rows, columns=["control", "total_cost", *parts, "violation_cost", "keeps_limits"])
 
     @property
     def entities(self) -> "pd.DataFrame":

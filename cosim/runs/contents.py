@@ -32,6 +32,7 @@ MESSAGES = "messages.jsonl"
 COMPARISON = "compare.json"
 STUDY = "study.json"
 SHARE = "share.json"
+AGENT = "agent.json"
 OWN = "own/"  # The part of a shared copy that is its owner's alone.
 SWEEP = "sweep.json"
 SWEEP_TABLE = "sweep.csv"
@@ -62,7 +63,7 @@ def render(day: Day) -> dict[str, bytes]:
     """By path within the folder. Nothing depends on the time or the machine's paths, so a rerun is identical."""
     files = {name: to_csv(table.lines(day)) for name, table in TABLES.items()}
     messages = "".join(json.dumps(record, allow_nan=False) + "\n" for record in message_records(day))
-    files |= {MESSAGES: messages.encode(), **input_files(day.inputs, caveats_of(day))}
+    files |= {MESSAGES: messages.encode(), **input_files(day.whole_inputs, caveats_of(day))}
     manifest: dict[str, Any] = {
         "format": RUN_FORMAT,
         "control": day.control.name,
@@ -71,7 +72,7 @@ def render(day: Day) -> dict[str, bytes]:
         "lines": {name: data.count(b"\n") for name, data in files.items()},
         "files": fingerprints(files),
         "summary": summarise(day),
-        "scenario": resolved_scenario(day.inputs),
+        "scenario": resolved_scenario(day.whole_inputs),
     }
     manifest["summary"]["digest"] = digest_of_fingerprints(manifest, manifest["files"])
     return {MANIFEST: to_json(manifest), **files}

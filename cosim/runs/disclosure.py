@@ -11,6 +11,7 @@ from typing import Any
 import tomli_w
 
 from cosim.inputs.costs import OWN_PRICES
+from cosim.inputs.plugins import PLUGIN_TABLE
 from cosim.inputs.scenario import log as scenario_log
 from cosim.protocol import DNO, MeterReading, Order, Payment
 from cosim.runs.stored_inputs import PROFILES, SCENARIO, input_files, profiles_file, read_inputs, resolved_scenario
@@ -21,7 +22,7 @@ from cosim.scenario.inputs import KINDS, Inputs
 Record = Mapping[str, Any]
 
 CONNECTION_KEYS = (
-    *("name", "bus", "phases", "owner", "volt_var"),
+    *("name", "bus", "phases", "owner", "volt_var", "remote"),
     *("transformer_mva", "max_import_mw", "max_export_mw", "max_mvar"),
 )
 CONTRACT_KEYS = ("contract_mw", "contract_profile")
@@ -119,6 +120,11 @@ class View:
         for kind in KINDS:
             if kind in scenario:
                 scenario[kind] = [self._table(kind, table) for table in scenario[kind]]
+        if assets := inputs.plugins.asset:  # What kinds another owner has is its own affair.
+            own = {place.kind for each in inputs.microgrids if each.name in self.devices for place in each.places}
+            seen = {name: version for name, version in assets.items() if name in own}
+            scenario[PLUGIN_TABLE] = inputs.plugins.model_copy(update={"asset": seen or None}).stored()
+            scenario = {key: table for key, table in scenario.items() if key != PLUGIN_TABLE or table}
         return scenario
 
     def _table(self, kind: str, table: Record) -> Record:

@@ -9,10 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError, Mistake, Option, collecting, suggest
+from cosim.errors import InputError, Mistake, Option, collecting, spelled, suggest
 from cosim.inputs.files import as_text, read_file
 from cosim.registry import BASELINE_CONTROL, CONTROLS, DEFAULT_CONTROL
 from cosim.runs.contents import (
+    AGENT,
     COMPARISON,
     MANIFEST,
     MESSAGES,
@@ -172,6 +173,9 @@ def _read_files(source: Path, load: Load) -> dict[str, bytes]:
         if is_shared_copy(source):
             fix = "Open it with cosim audit or cosim report, or name the run that it was made from."
             raise InputError(Mistake(str(source), "", "this is a shared copy, not a run folder", fix))
+        if load(AGENT) is not None:
+            fix = f"Name the DNO's run or your copy of it, and give this as {spelled('agent')}."
+            raise InputError(Mistake(str(source), "", "these are an agent's own tables, not a run folder", fix))
         if load(STUDY) is not None:
             fix = "It has no payments. Open it with cosim report, or cosim.load_study."
             raise InputError(Mistake(str(source), "", "this is a study, not a run folder", fix))

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from cosim.registry import CONTROLS
+from cosim.runs.agent_folder import AGENT_FILES
 from cosim.runs.contents import (
+    AGENT,
     COMPARISON,
     FIGURE_FILE,
     FIGURES,
@@ -33,12 +35,12 @@ RUN_FILES = FILE_NAMES
 STUDY_FILES = (STUDY, *STUDY_TABLES, *INPUT_NAMES)
 
 
-def comparison_file_names() -> list[str]:
-    return [COMPARISON, *(f"{control}/{name}" for control in CONTROLS for name in RUN_FILES)]
+def comparison_file_names(controls: list[str]) -> list[str]:
+    return [COMPARISON, *(f"{control}/{name}" for control in controls for name in RUN_FILES)]
 
 
 def own_files(folder: Path) -> list[str]:
-    """Of the run, copy, comparison or study that is there, with its pages. None if there is no such thing."""
+    """Of the run, copy, comparison, study or agent that is there, with its pages. None if there is no such thing."""
     names = []
     if run := _manifest(folder / MANIFEST):
         names += files_of_run(run)
@@ -46,6 +48,8 @@ def own_files(folder: Path) -> list[str]:
         names += files_of_study(study)
     if _manifest(folder / SHARE):
         names += [SHARE, *(part + name for part in ("", OWN) for name in RUN_FILES if name != MANIFEST)]
+    if _manifest(folder / AGENT):
+        names += AGENT_FILES
     if comparison := _manifest(folder / COMPARISON):
         controls = [control for control in CONTROLS if control in comparison.get("controls", ())]
         names += [COMPARISON, *(f"{control}/{name}" for control in controls for name in own_files(folder / control))]

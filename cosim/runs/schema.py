@@ -95,7 +95,15 @@ class TableSpec(Generic[Row]):
     def lines(self, day: Day) -> Iterator[list[Cell]]:
         """The header, and then the rows."""
         cells = {name: cell for column in self.columns for name, cell in column.in_run(day).items()}
-        yield [INTERVAL, *cells]
-        for interval in range(len(day.intervals)):
-            for row in self.rows_in(day, interval):
-                yield [interval, *(cell(row) for cell in cells.values())]
+        return _lines(cells, (self.rows_in(day, interval) for interval in range(len(day.intervals))))
+
+    def lines_of(self, rows_by_interval: Iterable[Iterable[Row]]) -> Iterator[list[Cell]]:
+        """With every column, for rows that are of no run."""
+        return _lines({column.name: column.cell for column in self.columns}, rows_by_interval)
+
+
+def _lines(cells: dict[str, Callable[[Row], Cell]], rows_by_interval: Iterable[Iterable[Row]]) -> Iterator[list[Cell]]:
+    yield [INTERVAL, *cells]
+    for interval, rows in enumerate(rows_by_interval):
+        for row in rows:
+            yield [interval, *(cell(row) for cell in cells.values())]

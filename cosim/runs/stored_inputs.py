@@ -14,6 +14,7 @@ from cosim.inputs.document import parse_document
 from cosim.inputs.files import TextFile, as_text
 from cosim.inputs.networks.phase_tables import FILES, read_phase_tables
 from cosim.inputs.networks.tables import read_tables
+from cosim.inputs.plugins import PLUGIN_TABLE, check_without_plugins
 from cosim.inputs.profiles.csv.headings import LENGTH_HEADING
 from cosim.inputs.profiles.elements import ELEMENT_PROFILES
 from cosim.inputs.scenario import check_scenario
@@ -48,15 +49,15 @@ def resolved_scenario(inputs: Inputs, run_format: int = RUN_FORMAT) -> dict[str,
     scenario = keys(inputs.settings)
     scenario["name"] = inputs.name
     del scenario["time"]
-    if inputs.settings.time.days > 1:
-        scenario["time"] = {"days": inputs.settings.time.days}
+    if time := inputs.settings.time.model_dump(include={"days", "stop_after"}, exclude_defaults=True):
+        scenario["time"] = time
     as_stored = {"file": "network", "own_profiles": False, **dict.fromkeys(KEYS_OF_TABLES)}
     scenario["network"] = keys(inputs.network_settings.model_copy(update=as_stored))
     scenario["profiles"] = dict(PROFILES_TABLE)
     if columns := _forecast_columns(inputs):
         scenario["forecast"] = {name: {"column": column} for name, column in columns.items()}
     for kind, schema in KINDS.items():
-        if items := [item for item in (*inputs.equipment, *inputs.microgrids) if type(item) is schema]:
+        if items := [item for item in (*inputs.equipment, *inputs.microgrids) if _is_of_kind(item, kind, schema)]:
             scenario[kind] = list(map(keys, items))
     for kind, parts in (("dc_bus", inputs.dc.buses), ("dc_line", inputs.dc.lines)):
         if parts:
@@ -65,7 +66,14 @@ def resolved_scenario(inputs: Inputs, run_format: int = RUN_FORMAT) -> dict[str,
         scenario["fault"] = list(map(keys, scripted.values()))
     if random := inputs.fault_tables.random:
         scenario["random_faults"] = keys(random)
+    if plugins := inputs.plugins.stored():
+        scenario[PLUGIN_TABLE] = plugins
     return scenario
+
+
+def _is_of_kind(item: Table, kind: str, schema: type) -> bool:
+    """A plug-in may have been registered again since its table was read."""
+    return bool(item.plugin.name == kind) if hasattr(item, "plugin") else type(item) is schema
 
 
 def _at_defaults(table: Table, keys: Collection[str]) -> dict[str, Any]:
@@ -135,7 +143,7 @@ def read_inputs(files: Mapping[str, bytes], folder: Path) -> Inputs:
         raise InputError(Mistake(scenario.name, "", cause, "Copy the run folder again from its source."))
     document.contents["network", "file"] = stored_network(files, folder)
     document.contents["profiles", "file"] = text(folder / PROFILES)
-    return check_scenario(document)
+    return check_without_plugins(document, check_scenario)
 
 
 def stored_network(files: Mapping[str, bytes], folder: Path) -> Network:

@@ -31,6 +31,7 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
     timeline = day.inputs.profiles.timeline
     records = day.intervals
     controlled = day.control.steers
+    is_searched = controlled and not day.control.is_users
     base = _network_figures([record.base_state for record in records], day.inputs)
     unsettled = [interval for interval, record in enumerate(records) if record.status == "unsettled"]
     steps = {name: int(each.sum()) for name, each in day.steps().items()}
@@ -38,11 +39,13 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
         "name": day.inputs.name,
         "control": day.control.name,
         "objective": settings.control.objective if controlled else None,
-        "optimiser": settings.control.optimiser if controlled else None,
-        "decision": settings.control.decision if controlled else None,
+        "optimiser": settings.control.optimiser if is_searched else None,
+        "decision": settings.control.decision if is_searched else None,
         "allocation": settings.reward.allocation,
+        "plugins": day.inputs.plugins.stored() or None,
         **band_figures(day.inputs),
         "intervals": len(records),
+        "intervals_left": len(day.whole_inputs.profiles.timeline) - len(records) or None,
         "start": timeline.starts[0],
         "step_hours": timeline.hours[0],
         "hours": timeline.span_s / 3600,
@@ -62,7 +65,7 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
         "complete": not unsettled,
         "unsettled_intervals": unsettled,
         "payment_warnings": payment_warnings(day),
-        "notes": [*day.inputs.notes, *caveats_of(day)],
+        "notes": [*day.inputs.notes, *day.notes, *caveats_of(day)],
         "power_flows": day.power_flows,
     }
 
@@ -159,6 +162,7 @@ def _operation(day: Day) -> dict[str, Any]:
             for name, forecast in inputs.profiles.forecasts.items()
         },
         "own_agents": list(day.own_agents),
+        "remote_agents": day.remote_agents or None,
         "events": _events(day),
         "shed_mwh": math.fsum(hours[each.interval] * (each.value or 0) for each in day.events if each.event == "shed"),
     }

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cosim.microgrid.agent_curves import resting_mw
 from cosim.microgrid.parts import Microgrid
 from cosim.simulation.history import Day
 
@@ -26,10 +27,10 @@ def _of_baseline(microgrid: Microgrid, day: Day) -> Iterator[str]:
     unexplained_mwh = 0.0
     wasted_mwh = 0.0
     for length, (delivery, books) in zip(hours, day.microgrids[microgrid.name], strict=True):
-        if talk := books.dialogue:
+        if (talk := books.dialogue) and talk.offer and not talk.is_presumed:
             # What it does when it has no order, or ignores one, is its true baseline.
             if talk.asked_p_mw is None or abs(delivery.p_mw - talk.asked_p_mw) > noticeable_mw:
-                unexplained_mwh += length * (delivery.p_mw - talk.offer.baseline_mw)
+                unexplained_mwh += length * (delivery.p_mw - resting_mw(talk.offer))
         elif books.baseline:
             released_mw = books.baseline.curtailed_mw - books.dispatch.curtailed_mw
             wasted_mwh += length * max(min(released_mw, books.dispatch.export_mw - books.baseline.export_mw), 0.0)

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from cosim.devices.prices import Prices
-from cosim.schema import Name, NonNegative, Number, ProfileUse, Table, about, check_price_profile
+from cosim.schema import Name, NonNegative, Number, ProfileUse, Table, about, check_by_name, check_price_profile
 
 PROFILE_KEYS = {
     "loss_per_mwh": "loss_profile",
@@ -46,6 +46,10 @@ class CostSettings(Table):
         NonNegative | None,
         about("Price of 0.01 p.u. outside the band at a bus, or of 1% overload; the limits come first if left out"),
     ] = None
+    terms: Annotated[
+        Annotated[dict[Name, Number], BeforeValidator(check_by_name)] | None,
+        about("Price of each cost term that is a plug-in; none if left out, or as in { ageing = 2.5 }"),
+    ] = None
     loss_profile: Annotated[Name | None, _multiplies("losses")] = None
     curtailment_profile: Annotated[Name | None, _multiplies("curtailment")] = None
     reactive_profile: Annotated[Name | None, _multiplies("reactive power")] = None
@@ -73,4 +77,4 @@ class CostSettings(Table):
             price = getattr(self, price_key)
             profile = getattr(self, profile_key)
             prices[price_key] = price * factors[profile] if profile else price
-        return Prices(**prices, step_per_hour=step_per_hour)
+        return Prices(**prices, step_per_hour=step_per_hour, terms=self.terms or {})

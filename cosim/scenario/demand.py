@@ -32,6 +32,7 @@ class NetworkDemand:
         self._model = model
         self._settings = settings
         self._dc = dc
+        self._last: tuple[int, Complexes] | None = None
         parts = [(row, settings.with_profiles(part, network.by_label[part.bus])) for row, part in model.demand_parts()]
         self._of_devices = list(dict.fromkeys(use.profile for device in devices for use in device.profile_uses()))
         used = {name for _, part in parts for name in (part.profile, part.q_profile)}
@@ -48,7 +49,10 @@ class NetworkDemand:
 
     def mva(self, interval: int) -> Complexes:
         """As the network's solver takes it."""
-        return self._model.demand_mva(self.powers(interval), self.dc_mw(interval))
+        last = self._last
+        if last is None or last[0] != interval:  # The DNO and the plant both ask for it.
+            last = self._last = interval, self._model.demand_mva(self.powers(interval), self.dc_mw(interval))
+        return last[1].copy()
 
     def dc_mw(self, interval: int) -> Floats:
         """Each DC bus's load less its generation."""

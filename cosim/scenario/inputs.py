@@ -23,13 +23,14 @@ from cosim.grid.models import model_of
 from cosim.grid.network import Network
 from cosim.grid.quality import Band
 from cosim.microgrid.parts import Microgrid
-from cosim.registry import ALLOCATIONS, DAY_OBJECTIVES, DEVICE_KINDS
+from cosim.registry import ALLOCATIONS, DAY_OBJECTIVES, DEVICE_KINDS, PLUGINS, Plugin
 from cosim.rules import TODAYS_RULES, Rules
 from cosim.scenario.bands import band_notes
 from cosim.scenario.demand import NetworkDemand
 from cosim.scenario.faults import Fault, FaultTables
 from cosim.scenario.network_tables import DcTables, NetworkSettings
 from cosim.scenario.origin import Origin
+from cosim.scenario.plugin_versions import PluginVersions
 from cosim.scenario.price_units import mixed_prices_note
 from cosim.scenario.profiles import Profiles
 from cosim.scenario.settings import Settings, StudySettings
@@ -55,8 +56,27 @@ class Inputs:
     dc: DcTables
     has_day: bool  # If not, it names no profiles, and stands at the network's own load for one hour.
     own_algorithm: object | None  # A pymoo algorithm that was handed over in Python.
+    network_profiles: tuple[str, ...]  # Those that something other than a microgrid follows.
     faults: tuple[Fault, ...] = ()
     rules: Rules = TODAYS_RULES
+    recorded_plugins: PluginVersions | None = None  # Of a stored run, whatever is registered now.
+
+    @property
+    def plugins(self) -> PluginVersions:
+        return PluginVersions.of(self.registered_plugins) if self.recorded_plugins is None else self.recorded_plugins
+
+    @property
+    def registered_plugins(self) -> list[Plugin]:
+        """Those that it uses."""
+        settings = self.settings
+        chosen = [
+            ("optimiser", settings.control.optimiser),
+            ("decision", settings.control.decision),
+            ("allocation", settings.reward.allocation),
+            *(("cost", name) for name in (settings.costs and settings.costs.terms) or ()),
+        ]
+        tables = (*self.equipment, *(place.asset for microgrid in self.microgrids for place in microgrid.places))
+        return [*filter(None, map(PLUGINS.get, chosen)), *(each.plugin for each in tables if hasattr(each, "plugin"))]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -133,22 +153,39 @@ class Inputs:
         return self.objective.is_money or ALLOCATIONS[self.settings.reward.allocation].pays_offers
 
     @cached_property
+    def stepped_devices(self) -> list[SteppedDevice]:
+        return [each for each in self.devices if isinstance(each, SteppedDevice)]
+
+    @cached_property
     def wear(self) -> dict[str, StepLimits]:
-        return {each.name: self.settings.control.wear(each) for each in self.devices if isinstance(each, SteppedDevice)}
+        return {each.name: self.settings.control.wear(each) for each in self.stepped_devices}
 
     @cached_property
     def start_positions(self) -> dict[str, int]:
         given = self.settings.start_positions or {}
-        return {
-            each.name: given.get(each.name, each.base_position)
-            for each in self.devices
-            if isinstance(each, SteppedDevice)
-        }
+        return {each.name: given.get(each.name, each.base_position) for each in self.stepped_devices}
 
     @cached_property
     def expected(self) -> "Inputs":
         """With the forecasts in place of what happens."""
         return replace(self, profiles=self.profiles.expected()) if self.profiles.forecasts else self
+
+    @cached_property
+    def simulated(self) -> "Inputs":
+        """As far as the run goes, which is all that its tables cover."""
+        count = self.settings.time.stop_after
+        if count is None or count >= len(self.profiles.timeline):
+            return self
+        clipped = (
+            replace(each, intervals=range(each.intervals.start, min(each.intervals.stop, count)))
+            for each in self.faults
+        )
+        faults = tuple(each for each in clipped if each.intervals)
+        return replace(self, profiles=self.profiles.first(count), faults=faults)
+
+    def stopped_after(self, intervals: int) -> "Inputs":
+        time = self.settings.time.model_copy(update={"stop_after": intervals})
+        return replace(self, settings=self.settings.model_copy(update={"time": time}))
 
     @cached_property
     def model(self) -> NetworkModel:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 from cosim.arrays import Floats
 from cosim.scenario.timeline import Timeline
@@ -14,6 +15,15 @@ class Profiles:
     notes: tuple[str, ...] = ()  # What was filled in or assumed, in sentences for the summary and the report.
     forecasts: Mapping[str, Floats] = field(default_factory=dict)  # Of those that are not known beforehand.
     layouts: tuple[str, ...] = ()  # Which lines were taken for what, in files that hold more than a table.
+    dates: tuple[date, date] | None = None  # The first and last that could have been picked, if there is a choice.
+
+    def first(self, intervals: int) -> "Profiles":
+        return replace(
+            self,
+            timeline=self.timeline.first(intervals),
+            values={name: values[:intervals] for name, values in self.values.items()},
+            forecasts={name: values[:intervals] for name, values in self.forecasts.items()},
+        )
 
     def only(self, names: Collection[str]) -> "Profiles":
         forecasts = {name: values for name, values in self.forecasts.items() if name in names}

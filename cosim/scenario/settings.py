@@ -24,18 +24,12 @@ from cosim.scenario.time_keys import (
     Zone,
     step_seconds,
 )
-from cosim.schema import Name, NonNegative, Number, Table, Whole, about, one_of, refusal
+from cosim.schema import Name, NonNegative, Number, Table, Whole, about, check_by_name, one_of, refusal
 from cosim.search.grey import PRIORITIES
 from cosim.search.problem import Budget
 
 SCENARIO_FORMAT = 1
 MAX_CLUSTERS = 8
-
-
-def _check_by_name(value: Any) -> Any:
-    if not isinstance(value, dict):
-        raise refusal(f"{repr(value)[:60]} does not name its figures", "Write it like { name = 0.7, other = 0.3 }.")
-    return value
 
 
 def _check_weights(weights: dict[str, float]) -> dict[str, float]:
@@ -55,7 +49,7 @@ def _one_line(text: str) -> str:
 
 
 Steps = Annotated[Whole, Field(ge=0)]
-ByName = Annotated[dict[Name, Number], BeforeValidator(_check_by_name)]
+ByName = Annotated[dict[Name, Number], BeforeValidator(check_by_name)]
 Weights = Annotated[ByName, AfterValidator(_check_weights)]
 
 
@@ -72,6 +66,10 @@ class TimeSettings(Table):
     ] = None
     zone: Annotated[
         Zone | None, about("Time zone of the run's clock, such as Europe/Berlin; the leading profile's if left out")
+    ] = None
+    stop_after: Annotated[
+        Annotated[Whole, Field(ge=1)] | None,
+        about("Intervals after which the run stops, though plans still cover the day; all if left out"),
     ] = None
 
 
@@ -223,7 +221,7 @@ class Settings(Table):
         about("Starts the random draws of the search, errors and faults, so that a run can be repeated"),
     ] = 0
     start_positions: Annotated[
-        Annotated[dict[Name, Steps], BeforeValidator(_check_by_name)] | None,
+        Annotated[dict[Name, Steps], BeforeValidator(check_by_name)] | None,
         about("Where taps, banks and switches start; at their baselines if left out, or as in { OLTC = 12 }"),
     ] = None
     time: Annotated[TimeSettings, about("Which days are simulated, and in what intervals")] = TimeSettings()

@@ -102,6 +102,12 @@ class Timeline:
     def name(self, interval: int) -> str:
         return f"interval {interval} ({self.starts[interval]})"
 
+    def first(self, intervals: int) -> "Timeline":
+        span_s = int(self.edges_s[intervals])
+        changes = tuple(each for each in self.clock_changes if each[0] < span_s)
+        midnights_s = tuple(at_s for at_s in self.midnights_s if at_s < span_s)
+        return Timeline(self.start, self.step_s, span_s, changes, midnights_s)
+
     def with_step(self, step_s: int) -> "Timeline":
         """Clock changes move to the next interval's start, so that `starts` alone can restore the timeline."""
         moved = ((-(-at_s // step_s) * step_s, shift_s) for at_s, shift_s in self.clock_changes)

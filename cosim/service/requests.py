@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from cosim.registry import CONTROLS, DEFAULT_CONTROL
+from cosim.registry import DEFAULT_CONTROL, our_controls
 
 MAX_DEPTH = 12
 
 if TYPE_CHECKING:
     Control = str
 else:
-    Control = Literal[*CONTROLS]
+    Control = Literal[*our_controls()]
 UploadKind = Literal["network", "profile", "scenario", "run"]
 
 

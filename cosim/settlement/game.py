@@ -1,6 +1,6 @@
 """Coalitions and their marginal gains. A coalition is a row of flags, one for each entity."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,6 +53,7 @@ class AllocationRule:
     arithmetic: Callable[[OwnShare, str], str]  # The sum behind one contribution, with numbers in this format.
     pays_offers: bool = False  # If so, it pays offered costs, and the contributions only inform.
     pays_savings: bool = False  # If so too, it pays what everyone else's offered cost would rise by without an entity.
+    among: Callable[[Sequence[str]], Allocation] | None = None  # In the place of `allocate`, if it needs their names.
 
 
 def written_sum(terms: Iterable[float], form: str) -> str:

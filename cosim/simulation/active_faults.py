@@ -28,6 +28,11 @@ class ActiveFaults:
     def holds(self, kind: str, device: str) -> bool:
         return bool(self._holding.get((kind, device)))
 
+    def victims(self, kind: str) -> frozenset[str]:
+        return frozenset(
+            device for (its_kind, device), holding in self._holding.items() if holding and its_kind == kind
+        )
+
     def value(self, kind: str, device: str, otherwise: float) -> float:
         holding = self._holding.get((kind, device))
         value = worst(holding).value if holding else None

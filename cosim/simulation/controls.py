@@ -21,6 +21,7 @@ class Control:
     colour: str
     policy: Callable[[Inputs], Policy] | None  # How the DNO decides. Without one, devices follow their local rules.
     steers: bool = False  # Whether it orders devices away from their baselines.
+    is_users: bool = False  # Its policy then decides only where the user gives no orders.
 
     @property
     def gives_orders(self) -> bool:
@@ -67,4 +68,13 @@ VVC = Control(
     colour="#111111",
     policy=_searching_policy,
     steers=True,
+)
+EXTERNAL = replace(
+    VVC,
+    name="external",
+    title="Your control",
+    subject="Your control",
+    setting="your own control ({allocation})",
+    colour="#B5541C",
+    is_users=True,
 )

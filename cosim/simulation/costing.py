@@ -10,17 +10,19 @@ from cosim.control.money import network_terms
 from cosim.control.operating_point import OperatingPoint
 from cosim.control.terms import IntervalCost
 from cosim.curves import CostCurve
-from cosim.devices.prices import MICROGRIDS, OWNERS_PARTS, VIOLATION_STEP_PU, Prices
+from cosim.devices.prices import MICROGRIDS, OWNERS_PARTS, VIOLATION_STEP_PU
 from cosim.protocol import Availability
 from cosim.simulation.records import NetworkCosts
 
 
-def network_costs(prices: Prices, readings: Readings, baseline: Readings, hours: float) -> NetworkCosts:
+def network_costs(point: OperatingPoint, readings: Readings, baseline: Readings, hours: float) -> NetworkCosts:
     """Of the first lane."""
+    prices = point.space.conditions.prices
+    assert prices, "only a scenario with costs has any"
     no_setpoints = np.empty((1, 0))
     parts = {
         term.name: hours * float(IntervalCost((term,)).value(no_setpoints, readings)[0])
-        for term in network_terms(prices, baseline)
+        for term in network_terms(prices, point.evaluator, baseline)
     }
     if prices.violation_per_hour is None:
         return NetworkCosts(parts, np.nan)

@@ -13,7 +13,6 @@ from cosim.control.operating_point import OperatingPoint
 from cosim.control.policy import Policy
 from cosim.control.problem import IntervalProblem
 from cosim.control.sharing import PaymentTerms, Sharing
-from cosim.control.space import ControlSpace
 from cosim.devices.base import Conditions
 from cosim.devices.connection import Connection
 from cosim.devices.prices import Prices
@@ -50,6 +49,16 @@ class Knowledge:
     contracts_mw: Sequence[Mapping[str, float]]
 
 
+@dataclass(frozen=True)
+class Gathered:
+    """What the DNO has before it, once an interval's offers are due."""
+
+    interval: int
+    telemetry: Telemetry
+    offers: Mapping[str, Availability]  # Also of those that it has not heard, as it takes them to go on.
+    heard: frozenset[str]
+
+
 class DnoProcess:
     """Without a policy it gives no orders, and only meters and pays."""
 
@@ -71,10 +80,10 @@ class DnoProcess:
     def events(self) -> list[Event]:
         return [*self._events, *(self._look_ahead.events if self._look_ahead else ())]
 
-    def decide(self, interval: int, telemetry: Telemetry) -> Steps[Decided | None]:
+    def gather(self, interval: int, telemetry: Telemetry) -> Steps[Gathered]:
         """A microgrid whose offer is not in time gets no order, and is taken to go on as it last would have."""
         if self._policy is None:
-            return None
+            return Gathered(interval, telemetry, {name: self._presumed(name) for name in self._resting_mw}, frozenset())
         look_ahead = self._look_ahead
         if look_ahead and look_ahead.is_due(interval, telemetry):
             presumed = {
@@ -95,15 +104,28 @@ class DnoProcess:
             else:
                 self._events.append(Event(interval, name, "no_offer"))
             offers[name] = offered or self._presumed(name)
+        if look_ahead:
+            look_ahead.note_offers_from(heard)
+        return Gathered(interval, telemetry, offers, frozenset(heard))
 
-        planned = look_ahead.reach(interval, telemetry, offers, heard) if look_ahead else {}
-        problem = self._pose(telemetry, {**telemetry.reach, **planned}, interval, offers)
-        choice = self._policy.choose(problem, interval)
-        ordered = problem.space.setpoints(choice.x)
+    def unplanned_problem(self, gathered: Gathered) -> IntervalProblem:
+        """With the taps and banks free to leave the plan."""
+        return self._pose(gathered.telemetry, gathered.telemetry.reach, gathered.interval, gathered.offers)
+
+    def decide(self, gathered: Gathered) -> Decided | None:
+        if self._policy is None:
+            return None
+        interval = gathered.interval
+        telemetry = gathered.telemetry
+        planned = self._look_ahead.reach(interval, telemetry, gathered.offers) if self._look_ahead else {}
+        problem = self._pose(telemetry, {**telemetry.reach, **planned}, interval, gathered.offers)
+        return Decided.on(problem, self._policy.choose(problem, interval), gathered.heard)
+
+    def send_orders(self, interval: int, decided: Decided) -> Steps[None]:
         for at, connection in self._connections.items():
-            if connection.name in heard:
-                yield Send(connection.name, interval, Order(float(ordered[at].p_mw), float(ordered[at].q_mvar)))
-        return Decided(problem, choice, ordered, heard)
+            if connection.name in decided.heard:
+                ordered = decided.ordered[at]
+                yield Send(connection.name, interval, Order(float(ordered.p_mw), float(ordered.q_mvar)))
 
     def settle(self, interval: int, decided: Decided | None, metering: Metering) -> Steps[IntervalRecord]:
         baselines = {}
@@ -145,9 +167,7 @@ class DnoProcess:
             prices=knowledge.expected_cost_prices[interval],
             covers_costs=knowledge.covers_costs,
         )
-        point = OperatingPoint(
-            self._aimed_at, ControlSpace(self._evaluator.devices, conditions), expected.mva(interval)
-        )
+        point = OperatingPoint(self._aimed_at, self._evaluator.space(conditions), expected.mva(interval))
         return knowledge.objective.pose(point, self._terms(interval))
 
     def _as_it_turned_out(
@@ -156,7 +176,7 @@ class DnoProcess:
         offers = decided.problem.space.conditions.offers if decided else {}
         prices = self._knowledge.cost_prices[interval]
         conditions = replace(metering.conditions, offers={**offers, **baselines}, prices=prices)
-        return OperatingPoint(self._evaluator, ControlSpace(self._evaluator.devices, conditions), metering.demand_mva)
+        return OperatingPoint(self._evaluator, self._evaluator.space(conditions), metering.demand_mva)
 
     def _terms(self, interval: int) -> PaymentTerms:
         knowledge = self._knowledge
@@ -164,7 +184,7 @@ class DnoProcess:
         rule = knowledge.allocation
         return PaymentTerms(
             knowledge.prices[interval],
-            rule.allocate,
+            rule.among(self._evaluator.entities) if rule.among else rule.allocate,
             orders,
             knowledge.weights,
             needs_shares=not rule.pays_offers,
@@ -177,5 +197,5 @@ def _has_same_baseline(one: OperatingPoint, other: OperatingPoint) -> bool:
     return (
         one.evaluator is other.evaluator
         and np.array_equal(one.demand_mva, other.demand_mva)
-        and one.space.setpoints(one.space.baseline) == other.space.setpoints(other.space.baseline)
+        and one.space.baseline_setpoints == other.space.baseline_setpoints
     )

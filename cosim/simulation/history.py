@@ -30,12 +30,22 @@ class MicrogridRecord(NamedTuple):
 def network_cost_parts(states: Sequence[NetworkState]) -> dict[str, Floats]:
     """Every part by interval, with 0 for those that the DNO does not bear."""
     known = [state.costs.parts if state.costs else {} for state in states]
-    return {part: np.array([parts.get(part, 0.0) for parts in known]) + 0.0 for part in COST_PARTS}
+    names = dict.fromkeys([*COST_PARTS, *known[0]])
+    return {part: np.array([parts.get(part, 0.0) for parts in known]) + 0.0 for part in names}
+
+
+def interval_costs(record: IntervalRecord, deliveries: Sequence[Delivery]) -> dict[str, float]:
+    """By part, if the scenario has costs. The microgrids' are their own, which need not be what they offered."""
+    if record.state.costs is None:
+        return {}
+    parts = dict.fromkeys(COST_PARTS, 0.0) | dict(record.state.costs.parts)
+    parts |= {part: float(record.offered_costs[part].sum()) for part in (CURTAILMENT, REACTIVE, SWITCHING)}
+    return parts | {MICROGRIDS: sum((delivery.extra_cost for delivery in deliveries), start=0.0)}
 
 
 @dataclass(frozen=True)
 class Day:
-    inputs: Inputs
+    whole_inputs: Inputs  # Also beyond where it was cut short.
     control: Control
     entities: Sequence[str]
     intervals: Sequence[IntervalRecord]
@@ -44,6 +54,15 @@ class Day:
     messages: Sequence[Envelope]
     events: Sequence[Event]  # Sorted.
     power_flows: int
+    notes: Sequence[str] = ()  # Why remote agents failed.
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.whole_inputs.simulated
+
+    @property
+    def remote_agents(self) -> list[str]:
+        return [each.name for each in self.inputs.microgrids if each.remote]
 
     @cached_property
     def devices(self) -> Sequence[Device]:

@@ -88,14 +88,16 @@ class LookAhead:
                 yield from self._bid(plan, interval, name, number)
             plan.place_switches()
 
+    def note_offers_from(self, heard: set[str]) -> None:
+        if heard & self._unheard:
+            self.outdate_plan()
+
     def reach(
-        self, interval: int, telemetry: Telemetry, offers: Mapping[str, Availability], heard: set[str]
+        self, interval: int, telemetry: Telemetry, offers: Mapping[str, Availability]
     ) -> dict[str, tuple[int, int]]:
         """Holds each stepped device that wears where the plan wants it."""
         assert self._plan, "a plan comes before an interval's offers"
         positions = self._plan.positions(interval, offers, self._budgets(telemetry))
-        if heard & self._unheard:
-            self.outdate_plan()
         return {name: (position, position) for name, position in positions.items()}
 
     def _ask_for_outlooks(self, interval: int, presumed: Mapping[str, Availability]) -> Steps[dict[str, Outlook]]:

@@ -1,10 +1,22 @@
 """A microgrid on the clock: it passes messages and faults to its controller, and keeps that one's state."""
 
+from contextlib import suppress
 from typing import Any
 
 from cosim.devices.connection import Connection
 from cosim.microgrid.books import Books
-from cosim.protocol import DNO, Availability, Controller, Delivery, Enquiry, MeterReading, Order, Request, Trouble
+from cosim.protocol import (
+    DNO,
+    Availability,
+    Controller,
+    Delivery,
+    Enquiry,
+    MeterReading,
+    Order,
+    Request,
+    Silence,
+    Trouble,
+)
 from cosim.simulation.active_faults import ActiveFaults
 from cosim.simulation.deadlines import Deadlines, until
 from cosim.simulation.history import MicrogridRecord
@@ -39,10 +51,11 @@ class MicrogridProcess:
         self._bus = bus
         self._faults = faults
         self._takes_orders = takes_orders
+        self._is_lost = False
 
-    def live(self) -> Process[None]:
+    def live(self, intervals: int) -> Process[None]:
         try:
-            for interval in range(len(self._deadlines.timeline)):
+            for interval in range(intervals):
                 yield from self._live_through(interval)
         except Trouble as trouble:
             self.trouble = trouble
@@ -55,10 +68,11 @@ class MicrogridProcess:
         offered = None
         order = None
         if self._takes_orders and not self._is("silent"):
-            offered = yield from self._offer(interval)
-            order = yield from bus.receive(DNO, self.name, interval, Order, times.orders_due_s)
-            if not order:
-                self.events.append(Event(interval, self.name, "no_order"))
+            with suppress(Silence):
+                offered = yield from self._offer(interval)
+                order = yield from bus.receive(DNO, self.name, interval, Order, times.orders_due_s)
+                if not order:
+                    self.events.append(Event(interval, self.name, "no_order"))
 
         yield until(bus.clock, times.orders_due_s)
         delivery, books = self._act(interval, order)
@@ -98,6 +112,11 @@ class MicrogridProcess:
         self.records.append(MicrogridRecord(delivery, books))
         # Under local control, its curve gets that share of the inverter.
         rating_mva = 0.0 if islanded else share * self._rating_mva
+        if books.dialogue and books.dialogue.is_presumed:
+            rating_mva = 0.0
+            self.events += [] if self._is("silent") else [Event(interval, self.name, "silent")]
+            self.events += [] if self._is_lost else [Event(interval, self.name, "agent_lost")]
+            self._is_lost = True
         self._plant.exchange(self.name, delivery.p_mw, delivery.q_mvar, rating_mva)
         amounts = {**books.breaches_mw, "battery_short": books.short_mwh}
         self.events += [Event(interval, self.name, event, amount) for event, amount in amounts.items() if amount]

@@ -1,7 +1,7 @@
 """Giving each party to a run its own part of the scenario, and no more."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cosim.control.evaluator import Evaluator
@@ -12,9 +12,13 @@ from cosim.microgrid.asking import Asking
 from cosim.microgrid.books import Books
 from cosim.microgrid.calendar import Calendar, Period
 from cosim.microgrid.milp_controller import MilpController
-from cosim.protocol import Agent, Controller, Trouble
+from cosim.microgrid.parts import Microgrid
+from cosim.microgrid.voices import Voice
+from cosim.protocol import Controller, Trouble
 from cosim.registry import ALLOCATIONS, DECISIONS
+from cosim.rules import TODAYS_RULES, Rules
 from cosim.scenario.inputs import Inputs
+from cosim.scenario.profiles import Profiles
 from cosim.simulation.controls import Control
 from cosim.simulation.deadlines import Deadlines
 from cosim.simulation.dno import Knowledge
@@ -62,29 +66,53 @@ def dnos_knowledge(inputs: Inputs, control: Control, deadlines: Deadlines) -> Kn
     )
 
 
-def controllers(inputs: Inputs, control: Control, own_agents: Mapping[str, Agent]) -> dict[str, Controller[Any, Books]]:
-    calendar = _calendar(inputs)
-    asking = Asking(covers_costs(inputs, control), curves=control.steers and inputs.needs_cost_curves)
-    found: dict[str, Controller[Any, Books]] = {}
-    for microgrid in inputs.microgrids:
-        name = microgrid.name
-        if name in own_agents:
-            found[name] = AgentController(microgrid.connection(), calendar, own_agents[name], asking)
-        else:
-            found[name] = MilpController(
-                microgrid,
-                calendar,
-                inputs.rules,
-                plans=inputs.is_planned,
-                is_steered=control.steers,
-                asking=asking,
-            )
-    return found
+@dataclass(frozen=True)
+class Terms:
+    """What a microgrid must know of how the DNO runs the day."""
+
+    plans: bool
+    is_steered: bool
+    asking: Asking
+
+    @classmethod
+    def of(cls, inputs: Inputs, control: Control) -> "Terms":
+        asking = Asking(covers_costs(inputs, control), curves=control.steers and inputs.needs_cost_curves)
+        return cls(inputs.is_planned, control.steers, asking)
+
+    def controller(
+        self, microgrid: Microgrid, calendar: Calendar, voice: Voice | None, rules: Rules = TODAYS_RULES
+    ) -> Controller[Any, Books]:
+        if voice:
+            takes_bids = self.plans and self.is_steered
+            return AgentController(microgrid.connection(), calendar, voice, self.asking, takes_bids=takes_bids)
+        return MilpController(
+            microgrid, calendar, rules, plans=self.plans, is_steered=self.is_steered, asking=self.asking
+        )
+
+
+def controllers(
+    inputs: Inputs, control: Control, own_agents: Mapping[str, Voice], stand_ins: Mapping[str, Controller[Any, Books]]
+) -> dict[str, Controller[Any, Books]]:
+    check_none_is_remote(inputs, {*own_agents, *stand_ins})
+    calendar = calendar_of(inputs.profiles)
+    terms = Terms.of(inputs, control)
+    return {
+        each.name: stand_ins.get(each.name) or terms.controller(each, calendar, own_agents.get(each.name), inputs.rules)
+        for each in inputs.microgrids
+    }
+
+
+def check_none_is_remote(inputs: Inputs, provided_for: Collection[str] = ()) -> None:
+    for at, microgrid in enumerate(inputs.microgrids):
+        if microgrid.remote and microgrid.name not in provided_for:
+            fix = "Only cosim run can reach it. For anything else, remove this key and give it assets."
+            raise InputError(inputs.origin.mistake(("microgrid", at, "remote"), "it runs in another process", fix))
 
 
 def conditions_without_control(inputs: Inputs, interval: int, *, with_costs: bool = False) -> Conditions:
     """With no faults and no forecasts. Microgrids offer what the day without control has left them by then."""
-    calendar = _calendar(replace(inputs, profiles=replace(inputs.profiles, forecasts={})))
+    check_none_is_remote(inputs)
+    calendar = calendar_of(replace(inputs.profiles, forecasts={}))
     offers = {}
     for microgrid in inputs.microgrids:
         controller = MilpController(
@@ -107,14 +135,14 @@ def conditions_without_control(inputs: Inputs, interval: int, *, with_costs: boo
 
 
 def refusal_of(trouble: Trouble, microgrid: str, inputs: Inputs) -> InputError:
-    cause = inputs.profiles.timeline.name(trouble.interval).join(trouble.cause.rsplit("{when}", 1))
+    cause = trouble.cause_at(inputs.profiles.timeline.name(trouble.interval))
     return InputError(Mistake(inputs.origin.file, f"microgrid.{microgrid}", cause, trouble.fix))
 
 
-def _calendar(inputs: Inputs) -> Calendar:
-    timeline = inputs.profiles.timeline
+def calendar_of(profiles: Profiles) -> Calendar:
+    timeline = profiles.timeline
     expected, actual = (
-        [Period(at, each.profiles.at(at), timeline.clock) for at in range(len(timeline))]
-        for each in (inputs.expected, inputs)
+        [Period(at, each.at(at), timeline.clock) for at in range(len(timeline))]
+        for each in (profiles.expected(), profiles)
     )
     return Calendar(timeline.starts, timeline.days, expected, actual)

@@ -8,7 +8,6 @@ from cosim.arrays import Floats
 from cosim.control.evaluator import Evaluator
 from cosim.control.local.regulators import local_steady_state
 from cosim.control.operating_point import OperatingPoint
-from cosim.control.space import ControlSpace
 from cosim.devices.base import Conditions, SetPoint
 from cosim.devices.stepped import StepLimits, SteppedDevice
 from cosim.protocol import DNO, Availability
@@ -17,6 +16,7 @@ from cosim.simulation.active_faults import ActiveFaults
 from cosim.simulation.deadlines import Deadlines, until
 from cosim.simulation.message_bus import Process
 from cosim.simulation.records import Event, Metering, Telemetry
+from cosim.simulation.settling import Decided
 
 
 class Plant:
@@ -42,7 +42,7 @@ class Plant:
         self._stepped = [device for device in evaluator.devices if isinstance(device, SteppedDevice)]
         self._numbers = {device.name: at for at, device in enumerate(evaluator.devices)}
         self._steps_today = dict.fromkeys(positions, 0)
-        self._ordered: Floats | None = None
+        self._decided: Decided | None = None
         self._exchanges: dict[str, tuple[SetPoint, float]] = {}
 
     def telemetry(self) -> Telemetry:
@@ -59,9 +59,9 @@ class Plant:
                 reach[device.name] = max(position - steps, 0), min(position + steps, device.highest_position)
         return Telemetry(dict(self._positions), steps_left, reach, stuck, self._failed("tripped"))
 
-    def order(self, x: Floats) -> None:
+    def order(self, decided: Decided) -> None:
         """A generator takes its curtailment as a share, so its power follows the weather."""
-        self._ordered = x
+        self._decided = decided
 
     def exchange(self, name: str, p_mw: float, q_mvar: float, rating_mva: float) -> None:
         self._exchanges[name] = SetPoint(None, p_mw, q_mvar), rating_mva
@@ -80,7 +80,7 @@ class Plant:
             self._steps_today = dict.fromkeys(self._positions, 0)
 
     def _failed(self, kind: str) -> frozenset[str]:
-        return frozenset(name for name in self._numbers if self._faults.holds(kind, name))
+        return self._faults.victims(kind)
 
     def _happen(self, interval: int, hour: float) -> Metering:
         demand_mva = self._actual.mva(interval)
@@ -90,12 +90,14 @@ class Plant:
             for name, (at, rating_mva) in self._exchanges.items()
         }
         conditions = Conditions(self._actual.device_profiles(interval), offers, now.positions, now.reach, now.tripped)
-        space = ControlSpace(self._evaluator.devices, conditions)
+        space = self._evaluator.space(conditions)
         if self._is_local:
             x = self._follow_local_rules(interval, hour, OperatingPoint(self._evaluator, space, demand_mva))
             return Metering(demand_mva, conditions, space.setpoints(x))
-        assert self._ordered is not None, "the DNO decides before the orders are due"
-        setpoints = space.setpoints(space.repair(self._ordered[None])[0])
+        decided = self._decided
+        assert decided, "the DNO decides before the orders are due"
+        is_as_forecast = space is decided.problem.space
+        setpoints = decided.ordered[:] if is_as_forecast else space.setpoints(space.repair(decided.choice.x[None])[0])
         for name, (setpoint, _) in self._exchanges.items():
             setpoints[self._numbers[name]] = setpoint
         return Metering(demand_mva, conditions, setpoints)

@@ -24,14 +24,12 @@ def savings_of(
 ) -> dict[str, Saving]:
     """Without a search, the others do as they did. Any that left its order does so by as much without the entity."""
     space = point.space
-    prices = space.conditions.prices
-    assert prices, "a scenario without costs is refused"
     entities = np.array(point.evaluator.entities)
 
     def costs(x: Floats) -> tuple[float, Floats]:
         """Of the network, and by entity."""
         readings: Readings = point.meter(space.setpoints(x))
-        network = network_costs(prices, readings, sharing.baseline, hours)
+        network = network_costs(point, readings, sharing.baseline, hours)
         by_entity = np.sum(list(offered_costs(point, offers, x, hours).values()), axis=0)
         return sum(network.parts.values()) + network.violation, by_entity
 

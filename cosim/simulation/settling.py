@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +31,10 @@ class Decided:
     ordered: list[SetPoint]
     heard: Collection[str]  # The microgrids whose offers came in time.
 
+    @classmethod
+    def on(cls, problem: IntervalProblem, choice: Choice, heard: Collection[str]) -> Self:
+        return cls(problem, choice, problem.space.setpoints(choice.x), heard)
+
     def alternatives(self) -> dict[str, list[SetPoint]]:
         return {entity: self.problem.space.setpoints(x) for entity, x in self.choice.alternatives.items()}
 
@@ -56,7 +61,7 @@ def settle(
     state = _state(point, readings, sharing.baseline, hours)
     offered = offered_costs(point, _offers(decided), space.values(delivered), hours) if space.conditions.prices else {}
 
-    ledger = _shared_out(sharing, delivered, hours)
+    ledger = _shared_out(sharing, delivered, readings, hours)
     is_settled = ledger is not None
     if ledger is None:
         unknown = np.full(len(evaluator.entities), np.nan)
@@ -70,7 +75,7 @@ def settle(
         base_state=_state(point, sharing.baseline, sharing.baseline, hours),
         state=state,
         breaches=untabled_breaches(evaluator.limits, readings),
-        base=evaluator.as_measured(space.setpoints(space.baseline), sharing.baseline),
+        base=evaluator.as_measured(space.baseline_setpoints, sharing.baseline),
         ordered=evaluator.as_measured(decided.ordered if decided else delivered, None),
         delivered=evaluator.as_measured(delivered, readings),
         ledger=ledger,
@@ -113,9 +118,9 @@ def _paid_in_money(
     return replace(ledger, payment=np.where(np.array(entities) != DNO, payment, 0.0))
 
 
-def _shared_out(sharing: Sharing, delivered: list[SetPoint], hours: float) -> Ledger | None:
+def _shared_out(sharing: Sharing, delivered: list[SetPoint], readings: Readings, hours: float) -> Ledger | None:
     try:
-        margins, shares = sharing.share(delivered)
+        margins, shares = sharing.share(delivered, readings)
     except Collapse:
         return None
     payment = sharing.terms.price * shares.contribution * hours
@@ -125,5 +130,5 @@ def _shared_out(sharing: Sharing, delivered: list[SetPoint], hours: float) -> Le
 def _state(point: OperatingPoint, readings: Readings, baseline: Readings, hours: float) -> NetworkState:
     prices = point.space.conditions.prices
     source_mva = complex(point.evaluator.solver.source_mva(point.demand_mva, readings)[0])
-    costs = network_costs(prices, readings, baseline, hours) if prices else None
+    costs = network_costs(point, readings, baseline, hours) if prices else None
     return NetworkState.of(readings, source_mva, costs)

@@ -13,12 +13,14 @@ from typing import Any
 import distributed
 
 from cosim.errors import InputError, Mistake, Option
+from cosim.registry import PLUGINS
 from cosim.sweeps.interrupts import RESUME, uninterrupted
 from cosim.sweeps.local_cluster import local_cluster
 from cosim.sweeps.machines import check_identity, check_machines, check_profiles
 from cosim.sweeps.plan import Plan, Planned
 from cosim.sweeps.recipe import Carried, Recipe
-from cosim.sweeps.versions import SOURCE, Versions, source_digest
+from cosim.sweeps.sent_plugins import pack, unpack
+from cosim.sweeps.versions import SOURCE, Versions, plugin_versions, source_digest
 from cosim.sweeps.work import Outcome, identity, make_run
 
 CONNECT_S = 5
@@ -31,10 +33,12 @@ RUNS_PER_THREAD = 2
 class _Inputs(distributed.WorkerPlugin):  # type: ignore[misc]
     """As a plugin, the recipe goes once to each worker, also to one that joins later."""
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe, plugins: list[bytes]) -> None:
         self.recipe = recipe
+        self._plugins = plugins
 
     def setup(self, worker: object) -> None:
+        unpack(self._plugins)
         ours = logging.getLogger("cosim")
         self._level = ours.level
         ours.setLevel(logging.ERROR)  # The client has given the inputs' warnings.
@@ -57,7 +61,7 @@ class _Task:
 def _work(task: _Task) -> Outcome:
     worker = distributed.get_worker()
     machine = f"the worker {worker.address}"
-    check_identity(machine, identity(), task.wanted)  # It may have joined later.
+    check_identity(machine, identity() | plugin_versions(PLUGINS.values()), task.wanted)  # It may have joined later.
     outcome = make_run(worker.plugins[task.inputs].recipe, task.run.point, task.start, with_files=task.with_files)
     if not outcome.reason:
         check_profiles(machine, outcome.profiles_digest, task.run.profiles_digest)
@@ -109,6 +113,7 @@ class Cluster:
 def open_cluster(plan: Plan, name: str, scheduler: str | None, workers: int, *, with_files: bool) -> Iterator[Cluster]:
     """`name` is the same whenever this sweep is resumed, so that the inputs of a killed client are replaced."""
     wanted = plan.versions | {SOURCE: source_digest()}
+    plugins = pack(plan.plugins)
     with ExitStack() as stack:
         stack.enter_context(_quietly())
         address = scheduler or stack.enter_context(local_cluster(workers))
@@ -118,7 +123,7 @@ def open_cluster(plan: Plan, name: str, scheduler: str | None, workers: int, *, 
         try:
             if scheduler:
                 check_machines(client, wanted)
-            client.register_plugin(_Inputs(plan.recipe), name=name)
+            client.register_plugin(_Inputs(plan.recipe, plugins), name=name)
             yield Cluster(client, name, wanted, with_files=with_files)
         except InputError:
             raise

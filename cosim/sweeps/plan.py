@@ -17,15 +17,16 @@ from cosim.errors import MAX_MISTAKES_SHOWN, InputError, Mistake, Option
 from cosim.grid.network import Network
 from cosim.inputs.profiles.elements import ELEMENT_PROFILES
 from cosim.inputs.scenario import document_behind
-from cosim.registry import CONTROLS
+from cosim.registry import CONTROLS, Plugin
 from cosim.runs.network_files import network_files
 from cosim.runs.stored_inputs import profiles_file, scenario_file
 from cosim.scenario.inputs import Inputs
 from cosim.simulation.controls import search_of
+from cosim.simulation.parties import check_none_is_remote
 from cosim.studies.searching import StudyPoint
 from cosim.sweeps.axes import Axes, as_cell
 from cosim.sweeps.recipe import Point, Recipe
-from cosim.sweeps.versions import FORMAT_IN_NAMES, IN_NAMES, Versions, result_versions
+from cosim.sweeps.versions import FORMAT_IN_NAMES, IN_NAMES, Versions, plugin_versions, result_versions
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +51,7 @@ class Plan:
     lines: list[list[Planned]]  # The runs of each variant and seed, by date.
     notes: list[str]
     versions: Versions  # Of all that can change its results.
+    plugins: list[Plugin]
 
     def __len__(self) -> int:
         return sum(map(len, self.lines))
@@ -68,6 +70,7 @@ def make_plan(recipe: Recipe, axes: Axes, first_seed: int, *, chain: bool) -> Pl
     hasher = _Hasher(recipe, chain)
     name = ""
     optimisers = set[str]()
+    plugins = dict[str, Plugin]()
     with _noting_once() as notes:
         for variant in axes.variants():
             own = [list[Planned]() for _ in seeds]
@@ -85,12 +88,14 @@ def make_plan(recipe: Recipe, axes: Axes, first_seed: int, *, chain: bool) -> Pl
                         raise _refusal(mistakes, None) from None
                     continue
                 optimisers.add(inputs.settings.control.optimiser)
+                plugins |= {str(each): each for each in inputs.registered_plugins}
                 of_profiles = profiles_digest(inputs)
                 for line, seed in zip(own, seeds, strict=True):
                     line.append(_planned(replace(point, seed=seed), digest, of_profiles))
     if mistakes:
         raise _refusal(mistakes, len(axes.variants()) * max(1, len(axes.dates)))
-    return Plan(recipe, name, axes, seeds, chain, lines, notes, result_versions(with_pymoo="pymoo" in optimisers))
+    versions = result_versions(with_pymoo="pymoo" in optimisers) | plugin_versions(plugins.values())
+    return Plan(recipe, name, axes, seeds, chain, lines, notes, versions, list(plugins.values()))
 
 
 def label_of(point: Point) -> str:
@@ -108,6 +113,7 @@ def profiles_digest(inputs: Inputs) -> str:
 
 def _checked(recipe: Recipe, point: Point, *, has_dates: bool) -> Inputs:
     inputs = recipe.inputs(point)
+    check_none_is_remote(inputs)
     if recipe.kind == "study":
         StudyPoint.check(inputs)
     if CONTROLS[recipe.control(point)].steers:
@@ -115,6 +121,10 @@ def _checked(recipe: Recipe, point: Point, *, has_dates: bool) -> Inputs:
     if has_dates and inputs.settings.time.days > 1:
         fix = "Leave it out. To carry batteries and switches from day to day, add --chain."
         raise InputError(inputs.origin.mistake(("time", "days"), "each of a sweep's dates is one day", fix))
+    if has_dates and inputs.simulated is not inputs:
+        raise InputError(
+            inputs.origin.mistake(("time", "stop_after"), "each of a sweep's dates is a whole day", "Remove it.")
+        )
     if has_dates:
         for warning in _same_on_every_date(inputs):
             log.warning("%s", warning)

@@ -14,7 +14,7 @@ from cosim.inputs.python_values import with_value
 from cosim.inputs.rewording import reworded
 from cosim.inputs.scenario import check_scenario
 from cosim.microgrid.assets.base import AssetState
-from cosim.registry import CONTROLS
+from cosim.registry import our_controls
 from cosim.scenario.inputs import Inputs
 from cosim.scenario.origin import Key
 from cosim.simulation.history import Day
@@ -44,10 +44,10 @@ class Recipe:
         self._files: dict[tuple[Key, str], Any] = {}  # Each is read when a variant first names it, and never again.
 
     def control(self, point: Point) -> str:
-        if (control := point.variant.get(CONTROL, self._control)) in CONTROLS:
+        if (control := point.variant.get(CONTROL, self._control)) in our_controls():
             return str(control)
         option = (Option("vary"), CONTROL) if CONTROL in point.variant else (Option("control"), "")
-        raise InputError(Mistake(*option, f"{control!r} is not a control", suggest(str(control), CONTROLS)))
+        raise InputError(Mistake(*option, f"{control!r} is not a control", suggest(str(control), our_controls())))
 
     def inputs(self, point: Point, start: Carried | None = None) -> Inputs:
         document = self._document.overridden("seed", point.seed, Option("seeds"))

@@ -2,10 +2,11 @@
 
 import functools
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+from cosim.registry import Plugin
 from cosim.runs import contents
 from cosim.runs.formats import RUN_FORMAT
 from cosim.studies.contents import STUDY_FORMAT
@@ -35,6 +36,10 @@ def result_versions(*, with_pymoo: bool) -> Versions:
         except PackageNotFoundError:
             found["pymoo"] = "none"
     return found
+
+
+def plugin_versions(plugins: Iterable[Plugin]) -> Versions:
+    return {str(plugin): plugin.version for plugin in plugins}
 
 
 def minor_version(python: str) -> str:

@@ -13,6 +13,12 @@ def as_sent(schema, table):
     return {part.name: part.value for part in parts if isinstance(part, Input)}
 
 
+def without_lists_of_one(value):
+    if isinstance(value, list) and len(value) == 1 and isinstance(value[0], dict):
+        return value[0]
+    return {key: without_lists_of_one(each) for key, each in value.items()} if isinstance(value, dict) else value
+
+
 @pytest.mark.parametrize("scenario", bundled("scenario"))
 def test_a_form_gives_back_the_table_that_it_shows(scenario):
     data = read_document(scenario).data
@@ -26,7 +32,7 @@ def test_a_form_gives_back_the_table_that_it_shows(scenario):
         if "replaces" in table:  # The network gives the rest of its keys.
             assert typed_anew == table
         else:
-            assert schema.model_validate(typed_anew) == schema.model_validate(table)
+            assert schema.model_validate(typed_anew) == schema.model_validate(without_lists_of_one(table))
 
 
 def test_typed_text_becomes_what_its_key_takes():

@@ -84,6 +84,27 @@ class Plan(Protocol):
 Planner = Callable[[Ahead], Plan]
 
 
+class NoPlan:
+    """For a DNO whose orders all come from elsewhere."""
+
+    def __init__(self, ahead: Ahead) -> None:
+        self._ahead = ahead
+
+    def bid(self, name: str, round: int) -> Enquiry | None:
+        return None
+
+    def hear(self, name: str, outlook: Outlook) -> None:
+        """Nothing depends on it."""
+
+    def place_switches(self) -> None:
+        """Their positions are among the orders."""
+
+    def positions(
+        self, interval: int, offers: Mapping[str, Availability], switches: Mapping[str, StepBudget]
+    ) -> dict[str, int]:
+        return {}
+
+
 class DayPlan:
     def __init__(self, ahead: Ahead) -> None:
         self._ahead = ahead

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,25 @@ from cosim.grid.balanced.circuit import Circuit
 from cosim.grid.flow import OF_DC, Channel, Quantity
 
 OF_BRANCHES = (Quantity.RATIO, Quantity.CLOSED)
+EVERY = slice(None)
+
+
+class _Surroundings(NamedTuple):
+    """Of some nodes. A place is a number among the distinct ones."""
+
+    nodes: Ints
+    places: Ints
+    shunts_pu: Complexes
+    branches: Ints
+    branch_ends: list[tuple[int, int, int]]  # A place, 0 or 1 for the end, and a number among `branches`.
+    channels: list[tuple[int, int, complex, float | None]]  # A place, a row, a unit and, of a shunt, the file's value.
 
 
 class ChannelMap:
     def __init__(self, circuit: Circuit, channels: Sequence[Channel] = ()) -> None:
         self.circuit = circuit
         self.channels = tuple(channels)
+        self._surroundings: dict[bytes, _Surroundings] = {}
         # Of each channel: its node or its branch. One at a DC bus has neither.
         places = dict.fromkeys(Quantity, circuit.node_of) | dict.fromkeys(OF_BRANCHES, circuit.branch_of)
         self.targets: Ints = np.array(
@@ -74,15 +88,17 @@ class ChannelMap:
         circuit.taps = taps[:, 0]
         return circuit.with_only(closed[:, 0] > 0.5)
 
-    def branch_currents(self, phasors_pu: Complexes, values: Floats) -> tuple[Complexes, Complexes, Complexes]:
+    def branch_currents(
+        self, phasors_pu: Complexes, values: Floats, branches: Ints | slice = EVERY
+    ) -> tuple[Complexes, Complexes, Complexes]:
         """As `[branch, lane]`: the current in each series impedance, and those that enter at its start and its end."""
         circuit = self.circuit
-        taps, closed = self._branches(values)
+        taps, closed = (each[branches] for each in self._branches(values))
         with np.errstate(invalid="ignore"):  # Where there is no solution.
-            start = phasors_pu[circuit.starts] * (1 / taps)
-            end = phasors_pu[circuit.ends]
-            series = (start - end) * (closed / circuit.z_pu[:, None])
-            half_y = closed * circuit.half_y_pu[:, None]
+            start = phasors_pu[circuit.starts[branches]] * (1 / taps)
+            end = phasors_pu[circuit.ends[branches]]
+            series = (start - end) * (closed / circuit.z_pu[branches, None])
+            half_y = closed * circuit.half_y_pu[branches, None]
             return series, (half_y * start + series) * (1 / taps.conj()), half_y * end - series
 
     def ratios(self, values: Floats) -> tuple[Floats, Floats]:
@@ -93,25 +109,45 @@ class ChannelMap:
     def held_mva(self, nodes: Ints, demand_mva: Complexes, phasors_pu: Complexes, values: Floats) -> Complexes:
         """What the generators and sources that hold these nodes' voltages give beyond the rest, as `[node, lane]`."""
         circuit = self.circuit
-        _, *entering = self.branch_currents(phasors_pu, values)
-        current = np.zeros_like(phasors_pu)
-        for ends, currents in zip((circuit.starts, circuit.ends), entering, strict=True):
-            for branch in np.flatnonzero(np.isin(ends, nodes)).tolist():
-                current[ends[branch]] += currents[branch]
-        distinct, places = np.unique(nodes, return_inverse=True)
-        squared = np.abs(phasors_pu[distinct]) ** 2
-        given_mva = phasors_pu[distinct] * current[distinct].conj() + demand_mva[distinct, np.newaxis]
-        given_mva += squared * circuit.node_shunts_pu()[distinct, np.newaxis].conj()
+        if (key := nodes.tobytes()) not in self._surroundings:
+            self._surroundings[key] = self._surroundings_of(nodes)
+        around = self._surroundings[key]
+        _, *entering = self.branch_currents(phasors_pu, values, around.branches)
+        held_pu = phasors_pu[around.nodes]
+        current = np.zeros_like(held_pu)
+        for place, end, branch in around.branch_ends:
+            current[place] += entering[end][branch]
+        squared = np.abs(held_pu) ** 2
+        given_mva = held_pu * current.conj() + demand_mva[around.nodes, np.newaxis]
+        given_mva += squared * around.shunts_pu.conj()
         if parts := circuit.zip_parts(demand_mva):
-            given_mva += parts.at(distinct).extra_mva(np.sqrt(squared))
+            given_mva += parts.at(around.nodes).extra_mva(np.sqrt(squared))
+        for place, row, unit, own_shunt in around.channels:
+            given_mva[place] -= unit * (
+                values[row] if own_shunt is None else (values[row] - own_shunt) * squared[place]
+            )
+        return np.asarray(given_mva[around.places])
+
+    def _surroundings_of(self, nodes: Ints) -> _Surroundings:
+        circuit = self.circuit
+        distinct, places = np.unique(nodes, return_inverse=True)
         at = {node: at for at, node in enumerate(distinct.tolist())}
+        branches = np.flatnonzero(np.isin(circuit.starts, nodes) | np.isin(circuit.ends, nodes))
+        branch_ends = [
+            (at[node], end, branch)
+            for end, ends in enumerate((circuit.starts, circuit.ends))
+            for branch, node in enumerate(ends[branches].tolist())
+            if node in at
+        ]
         own = self.own_values()
-        for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j), (Quantity.SHUNT_MVAR, 1j)):
-            for row in self.rows[quantity]:
-                if (place := at.get(self.targets[row])) is not None:
-                    is_shunt = quantity is Quantity.SHUNT_MVAR
-                    given_mva[place] -= unit * ((values[row] - own[row]) * squared[place] if is_shunt else values[row])
-        return np.asarray(given_mva[places])
+        channels = [
+            (at[self.targets[row]], row, unit, own[row] if quantity is Quantity.SHUNT_MVAR else None)
+            for quantity, unit in ((Quantity.P_MW, 1), (Quantity.Q_MVAR, 1j), (Quantity.SHUNT_MVAR, 1j))
+            for row in self.rows[quantity]
+            if self.targets[row] in at
+        ]
+        shunts_pu = circuit.node_shunts_pu()[distinct, np.newaxis]
+        return _Surroundings(distinct, places, shunts_pu, branches, branch_ends, channels)
 
     def _branches(self, values: Floats) -> tuple[Complexes, Floats]:
         taps = self.circuit.taps[:, np.newaxis]

@@ -10,7 +10,7 @@ from cosim.grid.network import Network
 from cosim.inputs.networks.other_programs import refuse_other_file
 from cosim.inputs.networks.readers import NetworkFile
 from cosim.inputs.networks.table_set import TableSet
-from cosim.registry import NETWORK_READERS
+from cosim.registry import NETWORK_READERS, either_of
 
 _root = ContextVar[Path | None]("root", default=None)
 
@@ -39,7 +39,7 @@ def open_network(path: Path) -> Network | TableSet:
         if reader.recognises(file):
             return reader.read(file)
     cause = "this kind of file is not read as a network"
-    raise InputError(Mistake(file.name, "", cause, f"Give {NETWORK_READERS.listed()}."))
+    raise InputError(Mistake(file.name, "", cause, f"Give {either_of(NETWORK_READERS)}."))
 
 
 def network_of_object(net: object) -> Network:
@@ -48,6 +48,6 @@ def network_of_object(net: object) -> Network:
 
     if not is_network_object(net):
         cause = f"a {type(net).__name__} is neither a path nor a pandapower network"
-        fix = f"Give such an object, or the path of {NETWORK_READERS.listed()}."
+        fix = f"Give such an object, or the path of {either_of(NETWORK_READERS)}."
         raise InputError(Mistake("network", "", cause, fix))
     return read_net(from_object(net))

@@ -34,7 +34,21 @@ def read_profiles(requests: Sequence[Request], time: TimeSettings, *, some_missi
         profiles = read_days([request for request in requests if request.name in found], found, time, step_s)
     if mistakes:
         raise InputError(*mistakes)
-    return profiles
+    return replace(profiles, dates=_common_dates(found))
+
+
+def _common_dates(found: Mapping[str, Series]) -> tuple[date, date] | None:
+    """Of the files that follow the run's date."""
+    axes = [series.axis for series in found.values() if _follows_the_date(series)]
+    if not axes:
+        return None
+    first = max(axis.clock.moment(int(axis.starts_s[0])).date() for axis in axes)
+    last = min(axis.clock.moment(int(axis.starts_s[-1])).date() for axis in axes)
+    return (first, last) if first < last else None
+
+
+def _follows_the_date(series: Series) -> bool:
+    return series.axis.calendar == "dated" and not series.options.given.date and not series.options.given.day
 
 
 def read_days(requests: Sequence[Request], found: Mapping[str, Series], time: TimeSettings, step_s: int) -> Profiles:
@@ -58,7 +72,7 @@ def read_days(requests: Sequence[Request], found: Mapping[str, Series], time: Ti
 
 def _first_date(found: Mapping[str, Series]) -> date | None:
     for series in found.values():
-        if series.axis.calendar == "dated" and not series.options.given.date and not series.options.given.day:
+        if _follows_the_date(series):
             return series.axis.clock.moment(int(series.axis.starts_s[0])).date()
     return None
 

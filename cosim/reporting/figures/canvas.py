@@ -68,7 +68,7 @@ class Canvas:
         self.runs = {str(run.summary["control"]): run for run in runs}
         self.run = runs[-1]
         self.summary = summary
-        self.inputs = read_inputs(self.run._as_written, self.run.folder or Path())
+        self.inputs = read_inputs(self.run._as_written, self.run.folder or Path()).simulated
         self.timeline = self.inputs.profiles.timeline
         self.edges_h: Floats = self.timeline.edges_s / HOUR_S
         self.target_pu = self.inputs.settings.voltage.aim_pu

@@ -19,6 +19,7 @@ PART_COLOURS = {
     prices.SWITCHING: "#332288",
     prices.CONSUMPTION: "#999933",
     prices.VOLTAGE: "#AA4499",
+    prices.OWN_TERMS: "#117733",
 }
 # A front whose dearest point costs this many times its cheapest gets a logarithmic axis.
 WIDE_RATIO = 8
@@ -28,7 +29,7 @@ def by_part(canvas: Canvas) -> Iterator[Plot]:
     hours = np.array(canvas.timeline.hours)
     costs = canvas.run.costs
     figure, (axes,) = canvas.panels(1, 2.7)
-    parts = [part for part in PART_COLOURS if (costs[part].abs() > 1e-9).any()]
+    parts = [part for part in PART_COLOURS if part in costs and (costs[part].abs() > 1e-9).any()]
     canvas.stack(axes, ((costs[part].to_numpy() / hours, {"color": PART_COLOURS[part]}) for part in parts))
     keys = [(Patch(color=PART_COLOURS[part]), PART_TITLES[part]) for part in parts]
     totals = {BASELINE_CONTROL: costs.base_total_cost} | {

@@ -19,6 +19,7 @@ SOURCES = {
     "Converter": "#44AA99",
     "Network": "#CCCCCC",
 }
+OTHER_COLOUR = "#117733"
 
 
 def dispatch(canvas: Canvas) -> Iterator[Plot]:
@@ -36,7 +37,8 @@ def dispatch(canvas: Canvas) -> Iterator[Plot]:
                 _side(canvas, axes, microgrid, side)
             if has_battery:
                 _batteries(canvas, row[-1], microgrid)
-        add_legend(figure, [*((Patch(color=c), name) for name, c in SOURCES.items()), line_key("Load", color="black")])
+        sources = SOURCES | ({"Other assets": OTHER_COLOUR} if "other_mw" in canvas.run.dispatch else {})
+        add_legend(figure, [*((Patch(color=c), name) for name, c in sources.items()), line_key("Load", color="black")])
 
         several = len(microgrids) > len(group)
         name = f"dispatch-{first // MICROGRIDS_IN_A_FIGURE + 1}" if several else "dispatch"
@@ -59,7 +61,10 @@ def _side(canvas: Canvas, axes: Axes, microgrid: Microgrid, side: str) -> None:
     layers = [mw["renewable_mw"], mw["diesel_mw"], mw["discharge_mw"] - mw["charge_mw"], mw["link_in_mw"]]
     if side == "ac":
         layers.append(-canvas.matrix(canvas.run.setpoints, "device", "p_mw", [microgrid.name])[0])
-    canvas.stack(axes, zip(layers, ({"color": colour} for colour in SOURCES.values()), strict=False))
+    coloured = list(zip(layers, SOURCES.values(), strict=False))
+    if "other_mw" in mw:
+        coloured.insert(2, (mw["other_mw"], OTHER_COLOUR))
+    canvas.stack(axes, ((layer, {"color": colour}) for layer, colour in coloured))
     canvas.stairs(axes, mw["load_mw"], color="black", linewidth=1.2)
     axes.set(title=f"{short(microgrid.name)}, {side.upper()} side", ylabel="Power (MW)")
 

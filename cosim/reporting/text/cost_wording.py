@@ -24,6 +24,7 @@ PART_TITLES = {
     prices.SWITCHING: "Switching",
     prices.CONSUMPTION: "Consumption",
     prices.VOLTAGE: "Voltage quality",
+    prices.OWN_TERMS: "Your own terms",
 }
 
 
@@ -63,7 +64,7 @@ def cost_table(summaries: Sequence[Summary]) -> TextTable:
     rows = [
         row(title, [each[part] for each in parts])
         for part, title in PART_TITLES.items()
-        if part == prices.LOSSES or any(abs(each[part] or 0.0) > 1e-9 for each in parts)
+        if part == prices.LOSSES or any(abs(each.get(part) or 0.0) > 1e-9 for each in parts)
     ]
     rows.append(row("Total cost", [column["total_cost"] for column in columns.values()]))
     if summary["violation_cost"] is not None:
@@ -93,14 +94,15 @@ def _of_one(control: str, column: Summary, summary: Summary) -> str:
 
 def _saving(summary: Summary, rival: Summary) -> str:
     ours, theirs = (each["total_cost"] + (each["violation_cost"] or 0.0) for each in (summary, rival))
-    other = control_of(rival).subject.lower()
+    subject = control_of(summary).subject if control_of(summary).is_users else "Coordination"
+    other = "our control" if control_of(rival).steers else control_of(rival).subject.lower()
     if summary["violation_cost"] or rival["violation_cost"]:
         other += ", with broken limits at their price"
     if ours <= theirs:
         share = f" ({(theirs - ours) / theirs:.0%})" if theirs > 0 and ours >= 0 else ""
-        return f"Coordination saves {_amount(theirs - ours, summary)}{share} against {other}."
-    sentence = f"Coordination costs {_amount(ours - theirs, summary)} more than {other}"
-    if summary["objective"] == "voltage":
+        return f"{subject} saves {_amount(theirs - ours, summary)}{share} against {other}."
+    sentence = f"{subject} costs {_amount(ours - theirs, summary)} more than {other}"
+    if summary["objective"] == "voltage" and not control_of(summary).is_users:
         return f'{sentence}, since it seeks the flattest voltage. For the least cost, set control.objective = "cost".'
     if keeps_limits(summary) and not keeps_limits(rival):
         return f"{sentence}, which is the price of keeping the limits."

@@ -155,7 +155,7 @@ def _of_payments(summary: Summary) -> list[str]:
         sentences.append(
             f"These sums leave out {amount} MWh of curtailment, which has no price: give it one in [costs]."
         )
-    elif not losers:
+    elif not losers and not summary.get("remote_agents"):
         sentences.append(f"{'No owner' if payer else 'Nobody'} ends the {_period(summary)} at a loss.")
     return sentences
 

@@ -25,6 +25,7 @@ OUTCOMES = {
     "no_outlook": "no outlook in time",
     "no_offer": "no offer in time",
     "no_order": "no order in time",
+    "agent_lost": "its agent fails",
     "shed": "sheds load",
     "forced_down": "forces a generator down",
     "battery_short": "batteries end short",
@@ -40,6 +41,8 @@ def operation(summary: Summary) -> list[str]:
     """A sentence for each option that takes the run beyond the ideal day."""
     said = []
     events = summary.get("events", {})
+    if left := summary.get("intervals_left"):
+        said.append(f"The run was cut short, with {counted(left, 'interval')} left.")
     if summary.get("horizon") == "day":
         plans = f", in {counted(len(events['planned']['DNO']), 'plan')}" if "planned" in events else ""
         said.append(f"Batteries are planned to the end of the day{plans}.")
@@ -60,8 +63,14 @@ def operation(summary: Summary) -> list[str]:
         said.append(f"Faults befall {devices} in {counted(len(faulty), 'interval')}.")
     if (summary.get("cost_parts") or {}).get("microgrids", 0.0) < -1e-6 and summary["horizon"] == "interval":
         said.append("The microgrids' part is negative, since their batteries end fuller and that energy has a worth.")
-    if own := summary.get("own_agents"):
+    if plugins := summary.get("plugins"):
+        named = [f"{name} ({kind}, {version})" for kind, own in plugins.items() for name, version in own.items()]
+        said.append(f"Plug-ins: {some_of(named)}.")
+    remote = summary.get("remote_agents") or []
+    if own := [name for name in summary.get("own_agents", ()) if name not in remote]:
         said.append(f"Your own agent runs {some_of(own)}.")
+    if remote:
+        said.append(f"{some_of(remote)} ran in another process, so costs there are known only as far as offered.")
     return said
 
 
@@ -85,9 +94,9 @@ def _of_the_network(summary: Summary) -> list[str]:
         found.append(f"{text}.")
     control = control_of(summary)
     violated = summary["violated_intervals"]
-    if violated and not control.gives_orders:
+    if violated and (control.is_users or not control.gives_orders):
         found.append(f"{control.subject} leaves a bus outside the limits in {_listed(violated)}.")
-    if violated and control.steers and summary.get("limits", {}).get("voltage", True):
+    elif violated and control.steers and summary.get("limits", {}).get("voltage", True):
         found.append(_violation(summary, violated))
         if set(violated) & set(summary.get("overloaded_intervals", ())):
             found[-1] += " Overloads compete with voltages there, unless limits.current is false."
@@ -121,6 +130,7 @@ def _violation(summary: Summary, violated: Sequence[int]) -> str:
 
 def _of_devices(summary: Summary) -> list[str]:
     texts = {
+        "agent_lost": "{}'s agent failed in {}. From then on it is silent, and is presumed to rest where it last did.",
         "shed": "{} cannot serve all its own load in {}.",
         "forced_down": "{} has no taker for a generator's power, and stops or throttles it against its rules, in {}.",
         "battery_short": "{}'s batteries end the day below where they began, in {}.",

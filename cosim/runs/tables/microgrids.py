@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from cosim.microgrid.assets.base import AssetState
-from cosim.microgrid.books import Dialogue, SideDispatch
+from cosim.microgrid.books import Dialogue, Dispatch, SideDispatch
 from cosim.microgrid.parts import Place
 from cosim.protocol import Delivery
+from cosim.runs.csv_files import Cell
 from cosim.runs.schema import Column, Kind, TableSpec
 from cosim.simulation.history import Day
 
@@ -20,8 +21,11 @@ class SideRow(NamedTuple):
 
 def _side_rows(day: Day, interval: int) -> Iterable[SideRow]:
     for microgrid, records in day.microgrids.items():
-        for side, dispatch in records[interval].books.dispatch.sides.items():
-            yield SideRow(microgrid, side, dispatch)
+        yield from side_rows(microgrid, records[interval].books.dispatch)
+
+
+def side_rows(microgrid: str, dispatch: Dispatch) -> Iterable[SideRow]:
+    return (SideRow(microgrid, side, sums) for side, sums in dispatch.sides.items())
 
 
 def _owners(name: str, meaning: str, figure: Callable[[SideDispatch], float]) -> Column[SideRow]:
@@ -43,6 +47,15 @@ DISPATCH = TableSpec[SideRow](
         _owners("diesel_mw", "The diesels' power", lambda side: side.diesel_mw),
         _owners("charge_mw", "Into the batteries", lambda side: side.charge_mw),
         _owners("discharge_mw", "Out of the batteries", lambda side: side.discharge_mw),
+        Column(
+            "other_mw",
+            Kind.NUMBER,
+            "From the assets that are [plug-ins](plug-ins.md), if there are any",
+            lambda row: row.dispatch.other_mw,
+            is_public=False,
+            since=3,
+            is_present=lambda day: bool(day.inputs.plugins.asset),
+        ),
         _owners("link_in_mw", "From the other side; negative when sending", lambda side: side.link_in_mw),
         _owners("energy_mwh", "In the batteries at the interval's end", lambda side: side.energy_mwh),
         Column(
@@ -64,8 +77,11 @@ class AssetRow(NamedTuple):
 
 def _asset_rows(day: Day, interval: int) -> Iterable[AssetRow]:
     for microgrid, places in day.asset_places.items():
-        states = day.microgrids[microgrid][interval].books.dispatch.assets
-        yield from (AssetRow(microgrid, place, state) for place, state in zip(places, states, strict=False))
+        yield from asset_rows(microgrid, places, day.microgrids[microgrid][interval].books.dispatch)
+
+
+def asset_rows(microgrid: str, places: Iterable[Place], dispatch: Dispatch) -> Iterable[AssetRow]:
+    return (AssetRow(microgrid, place, state) for place, state in zip(places, dispatch.assets, strict=False))
 
 
 ASSETS = TableSpec[AssetRow](
@@ -121,22 +137,34 @@ def _agent_rows(day: Day, interval: int) -> Iterable[AgentRow]:
         yield AgentRow(microgrid, books.dialogue, delivery)
 
 
+def _offered(field: str) -> Callable[[AgentRow], Cell]:
+    def cell(row: AgentRow) -> Cell:
+        value = getattr(row.said.offer, field, None)
+        return (json.dumps(value) if value else None) if isinstance(value, tuple) else value
+
+    return cell
+
+
+def _further(name: str, kind: Kind, meaning: str, cell: Callable[[AgentRow], Cell]) -> Column[AgentRow]:
+    return Column(name, kind, meaning, cell, since=3, is_present=lambda day: bool(day.own_agents))
+
+
 AGENTS = TableSpec[AgentRow](
     file="agents.csv",
     meaning="What each [agent of your own](operation.md#your-own-agent) offered, was asked and answered.",
     rows_in=_agent_rows,
     columns=(
         Column("microgrid", Kind.TEXT, "The microgrid", lambda row: row.microgrid, is_key=True),
-        Column("least_mw", Kind.NUMBER, "The least that it offered", lambda row: row.said.offer.least_mw),
-        Column("most_mw", Kind.NUMBER, "The most", lambda row: row.said.offer.most_mw),
-        Column("baseline_mw", Kind.NUMBER, "Its offer's baseline", lambda row: row.said.offer.baseline_mw),
-        Column("ask_up_per_mwh", Kind.NUMBER, "Its price above that", lambda row: row.said.offer.ask_up_per_mwh),
-        Column("ask_down_per_mwh", Kind.NUMBER, "Its price below", lambda row: row.said.offer.ask_down_per_mwh),
+        Column("least_mw", Kind.NUMBER, "The least that it offered", _offered("least_mw")),
+        Column("most_mw", Kind.NUMBER, "The most", _offered("most_mw")),
+        Column("baseline_mw", Kind.NUMBER, "Its offer's baseline", _offered("baseline_mw")),
+        Column("ask_up_per_mwh", Kind.NUMBER, "Its price above that", _offered("ask_up_per_mwh")),
+        Column("ask_down_per_mwh", Kind.NUMBER, "Its price below", _offered("ask_down_per_mwh")),
         Column(
             "cost_curve",
             Kind.TEXT,
             "Its own cost curve, if it gave one, as pairs of MW and cost for each hour",
-            lambda row: json.dumps(row.said.offer.cost_curve) if row.said.offer.cost_curve else None,
+            _offered("cost_curve"),
             is_public=False,
             since=3,
         ),
@@ -154,6 +182,22 @@ AGENTS = TableSpec[AgentRow](
             "The part of that which the order caused",
             lambda row: row.delivery.extra_cost,
             is_public=False,
+        ),
+        _further("holes_mw", Kind.TEXT, "The ranges within its offer that it cannot deliver", _offered("holes_mw")),
+        _further("resting_mw", Kind.NUMBER, "Where it rests, if it said so", _offered("resting_mw")),
+        _further("baseline_mvar", Kind.NUMBER, "Its offer's reactive baseline", _offered("baseline_mvar")),
+        _further(
+            "actual_baseline_mvar", Kind.NUMBER, "That as things turned out", lambda row: row.delivery.baseline_mvar
+        ),
+        _further("off_plan", Kind.FLAG, "Whether it asked for a new plan", lambda row: row.delivery.off_plan),
+        _further(
+            "planning", Kind.TEXT, "Its part in plans: `none`, `outlooks` or `bids`", lambda row: row.said.planning
+        ),
+        _further(
+            "presumed",
+            Kind.FLAG,
+            "Whether a remote agent had failed, so that its delivery is only presumed",
+            lambda row: row.said.is_presumed,
         ),
     ),
     since=2,

@@ -110,6 +110,13 @@ COSTS = TableSpec[CostRow](
     rows_in=_cost_rows,
     columns=(
         *map(_part_column, prices.COST_PARTS),
+        Column(
+            prices.OWN_TERMS,
+            Kind.COST,
+            "The [plug-ins'](plug-ins.md) terms × their prices, if there are any",
+            lambda row: row.parts[prices.OWN_TERMS],
+            is_present=lambda day: prices.OWN_TERMS in day.cost_parts,
+        ),
         Column("total_cost", Kind.COST, "Their sum", lambda row: sum(row.parts.values()), is_public=False),
         Column("violation_cost", Kind.COST, "Broken limits × their price, if any", lambda row: row.violation),
         Column("base_total_cost", Kind.COST, "The sum at the baseline", lambda row: row.base_total),

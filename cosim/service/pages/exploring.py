@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 
-from cosim.registry import CONTROLS, DEFAULT_CONTROL
+from cosim.registry import CONTROLS, DEFAULT_CONTROL, our_controls
 from cosim.service.backend import Backend, TheBackend
 from cosim.service.pages.panes import Pane, day_chart, interval_at, study_charts, whole_days
 from cosim.service.pages.rendering import MAX_OFFERED, render
@@ -53,7 +53,7 @@ async def interval_part(
 
 
 def _choices(job: JobEntry) -> dict[str, str]:
-    controls = list(CONTROLS) if job.kind == "comparison" else [job.request.get("control", DEFAULT_CONTROL)]
+    controls = our_controls() if job.kind == "comparison" else [job.request.get("control", DEFAULT_CONTROL)]
     return {
         f"{job.id}:{control}": f"Run {job.number}, {CONTROLS[control].title.lower()}: {job.name}"
         for control in controls

@@ -224,7 +224,7 @@ def _kinds(annotation: Any) -> set[Any]:
 
 
 def _inner_table(info: FieldInfo) -> type[Table] | None:
-    return next((kind for kind in _kinds(info.annotation) if issubclass(kind, Table)), None)
+    return next((kind.extended() for kind in _kinds(info.annotation) if issubclass(kind, Table)), None)
 
 
 def _takes_several(info: FieldInfo) -> bool:

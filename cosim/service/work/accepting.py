@@ -13,7 +13,7 @@ from cosim.inputs.networks.table_keys import KeysNeeded
 from cosim.inputs.networks.table_set import SUFFIXES, has_branches, table_paths
 from cosim.inputs.profiles.options import listed
 from cosim.inputs.profiles.source import read_source
-from cosim.registry import CONTROLS, DEFAULT_CONTROL, NETWORK_READERS
+from cosim.registry import CONTROLS, DEFAULT_CONTROL, NETWORK_READERS, either_of
 from cosim.runs.contents import COMPARISON, FILE_NAMES, MANIFEST
 from cosim.runs.opening import read_run
 from cosim.runs.run import Run
@@ -77,7 +77,7 @@ def _network(paths: list[Path], label: str, out: Path) -> Facts:
         for path in table_paths(folder):
             link(path, out / main / path.name)
     else:
-        path = _only(paths, "files", f"Upload one network: {NETWORK_READERS.listed()}.")
+        path = _only(paths, "files", f"Upload one network: {either_of(NETWORK_READERS)}.")
         main = path.name
         link(path, out / main)
     os.chdir(out)

@@ -21,7 +21,7 @@ RUNS_KEPT = 4
 def _open(folder: Path) -> tuple[cosim.Run, dict[str, Any]]:
     os.chdir(folder.parent)
     run = cosim.load_run(folder.name)
-    inputs = read_inputs(run._as_written, Path(folder.name))
+    inputs = read_inputs(run._as_written, Path(folder.name)).simulated
     timeline = inputs.profiles.timeline
     midnight = timeline.start.replace(hour=0, minute=0, second=0)
     return run, {

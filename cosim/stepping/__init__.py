@@ -1,0 +1,1 @@
+"""A day with a user's own controller in the loop."""
