@@ -7,13 +7,14 @@ behind which stands either such an agent or our own MILP.
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
-from typing import Any, ClassVar, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Literal, Protocol, Self, TypeVar
 
 DNO = "DNO"
 MAX_BID_STEPS = 12
 MAX_CURVE_POINTS = 2000
 
 Ranges = tuple[tuple[float, float], ...]
+Question = Literal["enquiry", "bid", "call", "order"]  # What a microgrid is asked within an interval, in this order.
 State = TypeVar("State")
 Books = TypeVar("Books", covariant=True)
 
@@ -288,6 +289,7 @@ class MeterReading(Message):
     baseline_mw: float | None = None  # If it had no order, or this turned out otherwise than it offered.
     off_plan: bool | None = None  # True asks for a new plan.
     baseline_mvar: float | None = None  # With `baseline_mw`, unless it is 0.
+    lost_at: Question | None = None  # What a remote agent failed to answer. Its readings are presumed from then on.
 
 
 @dataclass(frozen=True)

@@ -161,7 +161,7 @@ NETWORK_READERS: "Registry[NetworkReader]" = Registry(
 )
 
 # These two hold only plug-ins.
-COST_TERMS: "Registry[CostTerm]" = Registry({})
+COST_TERMS: "Registry[CostTerm]" = Registry({}, stand_in="plugins.lacking:no_cost")
 ASSET_KINDS: "Registry[type]" = Registry({})
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import cosim
-from tests.support.builders import SMALL_SEARCH, reference_profile, write_profile
+from tests.support.builders import SMALL_SEARCH, forget_plugins, reference_profile, write_profile
 
 pytest.register_assert_rewrite("tests.support.invariants")
 
@@ -32,6 +32,12 @@ def pytest_collection_finish():
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def without_earlier_plugins():
+    yield
+    forget_plugins()
 
 
 @pytest.fixture(scope="session")

@@ -1,3 +1,4 @@
+import ast
 import io
 import math
 import re
@@ -29,6 +30,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
 PAYMENTS = ROOT / "docs/payments.md"
 COSTS = ROOT / "docs/costs.md"
+STEPPING = ROOT / "docs/stepping.md"
 
 
 def text_of(page):
@@ -108,7 +110,7 @@ def anchors_of(page):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if examples_of(page) and page not in (TUTORIAL, PAYMENTS, COSTS)],
+    [page for page in PAGES if examples_of(page) and page not in (TUTORIAL, PAYMENTS, COSTS, STEPPING)],
     ids=lambda page: page.name,
 )
 def test_examples_run(page):
@@ -164,6 +166,13 @@ def test_the_tutorial_gives_what_it_shows():
     assert [title for title in titles if f">{title}" not in report] == []
     assert Path("village/vvc/statements/statement-Campus.html").is_file()
     assert "date = 2024-01-17" in Path("first.toml").read_text("utf-8")  # The made-up load's peak.
+
+
+@pytest.mark.slow
+def test_the_policy_in_the_guide_learns_what_it_shows():
+    returns = ast.literal_eval(run_examples(STEPPING)[-1])
+    assert returns == pytest.approx(ast.literal_eval(BLOCK.findall(text_of(STEPPING))[-1][2]), rel=0.1)
+    assert returns["off"] < returns["policy"] < returns["vvc"]
 
 
 def test_the_payments_by_hand_are_right_and_are_the_ledgers():

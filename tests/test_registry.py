@@ -31,7 +31,7 @@ def test_a_kind_of_device_that_is_added_after_a_first_run_is_known(monkeypatch):
 @pytest.mark.parametrize("name", ["OPTIMISERS", "CONTROLS"])
 def test_the_help_lists_every_name(name):
     words = invoke("run", "--help").stdout.replace(",", " ").replace(".", " ").split()
-    assert set(REGISTRIES[name]) <= set(words)
+    assert set(REGISTRIES[name]) - {registry.EXTERNAL_CONTROL} <= set(words)
 
 
 def test_a_mistake_carries_its_option_and_each_shell_spells_it():

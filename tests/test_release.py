@@ -18,6 +18,7 @@ import typer
 import cosim
 from cosim.cli import app
 from cosim.inputs.settings import SCENARIO_FORMAT
+from cosim.runs.agent_folder import AGENT_FORMAT
 from cosim.runs.comparison import COMPARISON_FORMAT
 from cosim.runs.formats import RUN_FORMAT
 from cosim.runs.shared_copy import SHARE_FORMAT
@@ -31,25 +32,32 @@ FIXTURES = ROOT / "tests/fixtures"
 # Those before the star can be given by position, so their order counts. Those in capitals must be given.
 SCENARIO = "network seed optimiser profile date step set"
 ARGUMENTS = {
-    "audit": "RUN * entity digest out force progress",
-    "compare": f"SCENARIO * out force report days agents progress {SCENARIO}",
+    "agent": "SCENARIO * microgrid broker wait_seconds out force seed profile date set controller progress",
+    "audit": "RUN * entity digest agent out force progress",
+    "compare": f"SCENARIO * out force report days agents controller progress {SCENARIO}",
     "flow": "NETWORK * interval out force profile date step set",
     "init": "NETWORK OUT * own force profile column date set",
     "load_run": "FOLDER *",
     "load_scenario": f"SCENARIO * days {SCENARIO}",
     "load_study": "FOLDER *",
     "load_sweep": "FOLDER *",
+    "make_env": f"SCENARIO * dates violation_price days agents {SCENARIO}",
+    "register": "KIND NAME THING * version",
     "optimise": f"SCENARIO * out force report seeds interval reference progress {SCENARIO}",
     "report": "RUN * out force formats buses interval",
-    "run": f"SCENARIO * control out force report days agents progress {SCENARIO}",
+    "run": f"SCENARIO * control out force report days agents remote listen broker wait_seconds progress {SCENARIO}",
     "share": "RUN * OUT entity force",
     "sweep": "SCENARIO * vary dates seeds chain study control out force summaries_only report scheduler workers"
     f" progress {SCENARIO}",
     "Agent.offer": "SELF INTERVAL *",
     "Agent.deliver": "SELF INTERVAL P_MW Q_MVAR *",
-    "Delivery": "* P_MW q_mvar baseline_mw cost extra_cost",
+    "Delivery": "* P_MW q_mvar baseline_mw cost extra_cost baseline_mvar off_plan",
+    "Bid": "* EDGES_MW GAINS_PER_MWH PRICE",
+    "Simulation": f"SCENARIO * control days agents {SCENARIO}",
+    "Simulation.step": "SELF orders *",
     "Interval": "* NUMBER START HOURS PROFILES ISLANDED",
-    "Offer": "* LEAST_MW MOST_MW BASELINE_MW ask_up_per_mwh ask_down_per_mwh cost_curve",
+    "Offer": "* LEAST_MW MOST_MW BASELINE_MW ask_up_per_mwh ask_down_per_mwh cost_curve"
+    " holes_mw resting_mw baseline_mvar",
     "Run.save": "SELF OUT * force",
     "Study.save": "SELF OUT * force",
 }
@@ -59,13 +67,18 @@ ATTRIBUTES = {
     "Agent": "offer deliver",
     "Audit": "ok summary findings statement",
     "Comparison": "runs summary folder network costs entities",
-    "Delivery": "p_mw q_mvar baseline_mw cost extra_cost",
+    "Delivery": "p_mw q_mvar baseline_mw cost extra_cost baseline_mvar off_plan",
+    "Bid": "edges_mw gains_per_mwh price",
+    "Simulation": "done observe step result",
+    "Observation": "interval start hours forecasts voltages_pu baseline_voltages_pu positions offers devices",
+    "Step": "interval status vq loss_mw violation_pu voltages_pu delivered repairs costs total_cost payments",
     "Flow": f"converged summary buses branches {DC_TABLES}",
     "InputError": "mistakes",
     "Interval": "number start hours profiles islanded",
-    "Offer": "least_mw most_mw baseline_mw ask_up_per_mwh ask_down_per_mwh cost_curve",
+    "Offer": "least_mw most_mw baseline_mw ask_up_per_mwh ask_down_per_mwh cost_curve"
+    " holes_mw resting_mw baseline_mvar",
     "Run": "summary folder save intervals voltages loading setpoints dispatch ledger costs fronts events agents"
-    " alternatives"
+    " alternatives assets"
     f" messages {DC_TABLES}",
     "Scenario": "name buses branches profiles",
     "Study": f"feasible summary folder save front searches fronts convergence voltages {DC_TABLES}",
@@ -75,7 +88,8 @@ ATTRIBUTES = {
 WRITING = "--out --force --quiet -q --json"
 RUNNING = f"scenario --report --no-report --seed --optimiser --profile --date --step --set {WRITING}"
 FLAGS = {
-    "audit": f"run --entity --digest {WRITING}",
+    "agent": f"scenario --microgrid --broker --wait-seconds --seed --profile --date --set {WRITING}",
+    "audit": f"run --entity --digest --agent {WRITING}",
     "compare": f"{RUNNING} --days",
     "flow": f"network --interval --all --profile --date --step --set {WRITING}",
     "init": f"network --own --profile --column --date --set {WRITING}",
@@ -85,7 +99,7 @@ FLAGS = {
     " --cumulative --no-cumulative --header-row"
     " --decimal --separator --encoding --fill --json",
     "report": f"run --format --bus --interval {WRITING}",
-    "run": f"{RUNNING} --control --days",
+    "run": f"{RUNNING} --control --days --remote --listen --broker --wait-seconds",
     "serve": "--host --port --data --workers --token --allow-host --max-upload-mb --max-unpacked-mb --max-queue"
     " --max-job-seconds --max-job-mb",
     "share": f"run --entity {WRITING}",
@@ -94,6 +108,7 @@ FLAGS = {
 
 # Each stored kind's newest format, and the file that states a fixture's.
 FORMATS = {
+    "agent": (AGENT_FORMAT, "agent.json"),
     "compare": (COMPARISON_FORMAT, "compare.json"),
     "run": (RUN_FORMAT, "run.json"),
     "scenario": (SCENARIO_FORMAT, "day.toml"),
@@ -133,6 +148,8 @@ def test_the_attributes():
         cosim.Interval(number=0, start="00:00", hours=1, profiles={}, islanded=False),
         cosim.Offer(least_mw=0, most_mw=1, baseline_mw=0),
         cosim.Delivery(p_mw=0),
+        cosim.Bid(edges_mw=(0, 1), gains_per_mwh=(1,), price=None),
+        *(day := cosim.Simulation(scenario), day.observe(), day.step({})),
     ]
     found = {"Agent": dir(cosim.Agent)} | {type(each).__name__: dir(each) for each in objects}
     inherited = set(dir(ValueError))
@@ -175,3 +192,9 @@ def test_no_stored_kind_is_left_out():
 
 def test_the_citation_is_of_this_version():
     assert f"\nversion: {cosim.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_an_agents_folder_of_format_1_still_checks_its_run():
+    audit = cosim.audit(FIXTURES / "agent-1/copy", agent=FIXTURES / "agent-1")
+    assert audit.summary["findings"] == []
+    assert audit.summary["statement"]["total"] > 0

@@ -38,7 +38,7 @@ class Differences:
             header, *lines = table.lines(self._day)
             columns = [column for column in header if column not in table.added_after(self._format)]
             for column in self._recorded.headers[name]:
-                if column not in columns:
+                if column not in columns and not self._may_be_anothers(name, column):
                     message = f"it has a column {column[:60]!r}, but there should be none"
                     yield Difference(Finding(None, None, name, message))
             if name == FRONTS:
@@ -53,6 +53,10 @@ class Differences:
     def _holds(self, name: str) -> bool:
         """A run holds every table, row and message, and a shared copy only some."""
         return True
+
+    def _may_be_anothers(self, name: str, column: str) -> bool:
+        """Whether a column may be there for the sake of a microgrid that these records do not hold."""
+        return False
 
     def _held_rows(self, name: str, rows: list[Record]) -> list[Record]:
         return rows

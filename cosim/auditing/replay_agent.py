@@ -48,13 +48,13 @@ class RecordedAgent:
     def deliver(self, now: Interval, asked: Asked) -> object:
         row = self._recorded.row(AGENTS, now.number, self._name)
         with _reading(now, AGENTS):
-            if _is_true(row.get("presumed")):
+            if number(row.get("presumed")) == 1:
                 raise LookupError("delivery")
             return Delivery(
                 **{field: _cell(row, field) for field in ("p_mw", "q_mvar", "cost", "extra_cost")},
                 baseline_mw=_cell(row, "actual_baseline_mw"),
                 baseline_mvar=_cell(row, "actual_baseline_mvar") if row.get("actual_baseline_mvar") else None,
-                off_plan=_is_true(row.get("off_plan")),
+                off_plan=number(row.get("off_plan")) == 1,
             )
 
     def drop(self, trouble: Trouble) -> None:
@@ -79,7 +79,3 @@ def _cell(row: Record, column: str) -> float:
     if math.isnan(value):
         raise LookupError(column)
     return value
-
-
-def _is_true(cell: object) -> bool:
-    return str(cell).lower() == "true"

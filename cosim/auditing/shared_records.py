@@ -45,6 +45,9 @@ class SharedDifferences(Differences):
     def _holds(self, name: str) -> bool:
         return name in PUBLIC_TABLES or (name in OWN_TABLES and self._view.entity is not None)
 
+    def _may_be_anothers(self, name: str, column: str) -> bool:
+        return OWN_TABLES.get(name) == "microgrid" and column in tables.TABLES[name].names
+
     def _held_rows(self, name: str, rows: list[Record]) -> list[Record]:
         held: list[Record] = []
         for row in rows:

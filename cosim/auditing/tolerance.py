@@ -89,7 +89,7 @@ class Tolerance:
         outside = (prices.violation_per_hour or 0.0) / VIOLATION_STEP_PU * len(inputs.model.terminals)
         losses = abs(prices.loss_per_mwh) * LOSS_FOR_EACH_PU * max(load_mva, 1.0)
         # A plug-in's slope is not known, so it is taken to be as steep as VQ.
-        vq_per_hour = prices.vq_per_hour + sum(map(abs, prices.terms.values()))
+        vq_per_hour = prices.vq_per_hour + sum(abs(price) for price, _ in prices.terms)
         return losses + outside + vq_per_hour * self._vq_for_each_pu
 
 

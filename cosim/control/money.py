@@ -11,7 +11,6 @@ from cosim.control.operating_point import OperatingPoint
 from cosim.control.space import ControlSpace, PricedColumn
 from cosim.control.terms import IntervalCost, Scale, Term
 from cosim.devices.prices import CONSUMPTION, LOSSES, MICROGRIDS, OWN_TERMS, VIOLATION_STEP_PU, VOLTAGE, Prices
-from cosim.registry import COST_TERMS
 
 CostTerm = Callable[[Evaluator, Readings], Floats]  # For each hour, by lane.
 
@@ -49,11 +48,7 @@ def network_terms(prices: Prices, evaluator: Evaluator, baseline: Readings) -> t
 
 
 def _own_terms(prices: Prices, evaluator: Evaluator, readings: Readings) -> Floats:
-    """Only an audit can lack one, and it then says that it has not checked this part."""
-    known = (
-        price * COST_TERMS[name](evaluator, readings) for name, price in prices.terms.items() if name in COST_TERMS
-    )
-    return sum(known, start=0.0 * readings.vq)
+    return np.asarray(sum(price * term(evaluator, readings) for price, term in prices.terms))
 
 
 def money_cost(point: OperatingPoint, baseline: Readings, *, with_discounts: bool = False) -> IntervalCost:

@@ -1,9 +1,10 @@
 """The prices of one interval, and the parts into which a day's cost falls."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple
 
+from cosim.arrays import Floats
 from cosim.curves import CostCurve
 from cosim.schema import NonNegative, about
 
@@ -36,7 +37,7 @@ class Prices:
     vq_per_hour: float = 0.0
     violation_per_hour: float | None = None  # Without it, the limits come before any cost.
     step_per_hour: Mapping[str, float] = field(default_factory=dict)  # A step's wear, spread over the interval.
-    terms: Mapping[str, float] = field(default_factory=dict)  # By plug-in: the price of what it measures.
+    terms: tuple[tuple[float, Callable[..., Floats]], ...] = ()  # Each plug-in's price, and its `CostTerm`.
 
     def of_reactive_power(self, own_per_mvarh: float | None, baseline_mvar: float = 0.0) -> "OwnCost":
         price = self.reactive_per_mvarh if own_per_mvarh is None else own_per_mvarh

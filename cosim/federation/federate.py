@@ -22,7 +22,11 @@ PROBE_AFTER_S = 1.0
 SHORTEST_PAUSE_S = 0.0005
 LONGEST_PAUSE_S = 0.02
 RETRY_S = 0.1
-COMMON_OPTIONS = f"--loglevel=no_print --timeout={ANSWER_S}s --networktimeout={ANSWER_S}s --querytimeout={ANSWER_S}s"
+LEAVING_MS = 2000
+# HELICS looks at its time limits only on each tick. With its usual one, leaving a dead broker can take minutes.
+COMMON_OPTIONS = (
+    f"--loglevel=no_print --tick=500ms --timeout={ANSWER_S}s --networktimeout={ANSWER_S}s --querytimeout={ANSWER_S}s"
+)
 
 
 class Gone(Exception):
@@ -52,7 +56,7 @@ class Federate:
             if now - started > wait_s:
                 return None
             if is_expected and now - probed > PROBE_AFTER_S:
-                is_there = self._ask(PREFIX + sender, "name") == PREFIX + sender
+                is_there = self._is_there(sender)
                 probed = time.monotonic()
             time.sleep(min(max((now - started) / 10, SHORTEST_PAUSE_S), LONGEST_PAUSE_S))
         return text
@@ -67,6 +71,11 @@ class Federate:
     def flush(self) -> None:
         """What was sent has reached the broker once a later query is answered."""
         self._ask("root", "name")
+
+    def _is_there(self, name: str) -> bool:
+        """Only its own process can answer this."""
+        answer = self._ask(PREFIX + name, "current_time")
+        return isinstance(answer, dict) and "error" not in answer
 
     def _next_from(self, sender: str) -> str | None:
         while True:
@@ -107,6 +116,7 @@ def own_broker(address: Address) -> Iterator[Address]:
         yield address._replace(ip=LOOPBACK) if address.ip == "0.0.0.0" else address
     finally:
         with suppress(helics.HelicsException):
+            helics.helicsBrokerWaitForDisconnect(broker, LEAVING_MS)
             helics.helicsBrokerDisconnect(broker)
         helics.helicsBrokerFree(broker)
 

@@ -68,7 +68,7 @@ def _summed_excess(v_pu: Floats, centre_pu: float, band_pu: float, ignored_pu: f
         excess = np.abs(v_pu - centre_pu) - band_pu
         excess[excess <= ignored_pu] = 0.0
         excess *= shares[:, np.newaxis]
-        return excess.cumsum(axis=0)[-1].copy()
+        return np.array(excess.cumsum(axis=0)[-1])
     total = np.zeros(v_pu.shape[1])
     _add_excess(np.ascontiguousarray(v_pu), centre_pu, band_pu, ignored_pu, shares, total)
     return total

@@ -21,6 +21,7 @@ from cosim.protocol import (
     Interval,
     Offer,
     Outlook,
+    Question,
     Ranges,
     Request,
     Silence,
@@ -49,7 +50,7 @@ class AgentController:
         self._voice = voice
         self._asking = asking
         self._takes_bids = takes_bids and voice.planning == "bids"
-        self._is_lost = False
+        self._lost: tuple[int, Question] | None = None
 
     def first_state(self) -> State:
         return None
@@ -59,7 +60,7 @@ class AgentController:
         if self._voice.planning == "none":  # Its present offer then stands in for the later ones.
             available, state = self.offer(state, interval, islanded=islanded)
             return Outlook.steady(len(ahead), available), state
-        with self._talking():
+        with self._talking(interval, "bid" if enquiry.round else "enquiry"):
             said: Any = self._voice.outlook(ahead, enquiry)
             if not is_list(said) or len(said) != len(ahead):
                 cause = f"its agent's outlook is {repr(said)[:80]} in {{when}}"
@@ -100,7 +101,7 @@ class AgentController:
         try:
             state = self._offered(state, interval, islanded)
             asked = self._asked(state.offer, request, islanded)
-            with self._talking():
+            with self._talking(interval, "order"):
                 said = checked_delivery(self._voice.deliver(now, asked), self._connection, now)
                 said = self._with_baseline(said, state.offer, asked, now)
         except Silence:
@@ -119,15 +120,15 @@ class AgentController:
         return said, books, state
 
     @contextmanager
-    def _talking(self) -> Iterator[None]:
-        if self._is_lost:
+    def _talking(self, interval: int, question: Question) -> Iterator[None]:
+        if self._lost:
             raise Silence
         try:
             yield
         except Trouble as trouble:
             if not self._voice.is_remote:
                 raise
-            self._is_lost = True
+            self._lost = interval, question
             self._voice.drop(trouble)
             raise Silence from None
 
@@ -135,7 +136,7 @@ class AgentController:
         if state and state.interval == interval:
             return state
         now = self._interval(interval, islanded)
-        with self._talking():
+        with self._talking(interval, "call"):
             return Offered(interval, checked_offer(self._voice.offer(now), self._connection, now))
 
     def _within_connection(self, offer: Offer, islanded: bool) -> Offer:
@@ -190,7 +191,8 @@ class AgentController:
         offered = state.offer if state and state.interval == now.number else None
         dialogue = Dialogue(offered, None, q_mvar, self._voice.planning, is_presumed=True)
         delivery = Delivery(p_mw=p_mw, q_mvar=q_mvar, baseline_mw=p_mw, baseline_mvar=q_mvar)
-        return delivery, Books(Dispatch(p_mw, {}), dialogue=dialogue, baseline_mvar=q_mvar)
+        lost_at = self._lost[1] if self._lost and self._lost[0] == now.number else None
+        return delivery, Books(Dispatch(p_mw, {}), dialogue=dialogue, baseline_mvar=q_mvar, lost_at=lost_at)
 
     def _rating_mva(self, islanded: bool) -> float:
         return 0.0 if islanded else self._connection.transformer_mva

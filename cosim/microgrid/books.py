@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cosim.microgrid.assets.base import AssetState
-from cosim.protocol import Offer
+from cosim.protocol import Offer, Question
 
 
 @dataclass(frozen=True)
@@ -75,4 +75,5 @@ class Books:
     dialogue: Dialogue | None = None  # With a user's agent.
     baseline: Dispatch | None = None  # With our own MILP: that of its day alone.
     baseline_mvar: float = 0.0
+    lost_at: Question | None = None  # In the interval in which a remote agent fails.
     breaches_mw: Mapping[str, float] = field(default_factory=dict)  # By the name of their event.

@@ -43,7 +43,7 @@ OWN_TABLES = {
 }
 PUBLIC_MESSAGES = {
     Order.KIND: ("p_mw", "q_mvar"),
-    MeterReading.KIND: ("p_mw", "q_mvar", "off_plan"),
+    MeterReading.KIND: ("p_mw", "q_mvar", "off_plan", "lost_at"),
     Payment.KIND: ("contribution", "payment"),
 }
 

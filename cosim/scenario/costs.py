@@ -1,11 +1,15 @@
 """The table of a scenario that puts prices on a day."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from cosim.arrays import Floats
+from cosim.control.evaluator import Evaluator, Readings
 from cosim.devices.prices import Prices
+from cosim.registry import COST_TERMS
 from cosim.schema import Name, NonNegative, Number, ProfileUse, Table, about, check_by_name, check_price_profile
 
 PROFILE_KEYS = {
@@ -77,4 +81,10 @@ class CostSettings(Table):
             price = getattr(self, price_key)
             profile = getattr(self, profile_key)
             prices[price_key] = price * factors[profile] if profile else price
-        return Prices(**prices, step_per_hour=step_per_hour, terms=self.terms or {})
+        terms = tuple((price, partial(_measure, name)) for name, price in (self.terms or {}).items())
+        return Prices(**prices, step_per_hour=step_per_hour, terms=terms)
+
+
+def _measure(name: str, evaluator: Evaluator, readings: Readings) -> Floats:
+    """By the plug-in as it is registered now, which is the one that the run records."""
+    return COST_TERMS[name](evaluator, readings)

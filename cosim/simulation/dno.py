@@ -7,10 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from cosim.arrays import Floats
+from cosim.control.alternatives import search_alternatives
 from cosim.control.day_objectives import DayObjective
 from cosim.control.evaluator import Evaluator
 from cosim.control.operating_point import OperatingPoint
-from cosim.control.policy import Policy
+from cosim.control.policy import Choice, Policy
 from cosim.control.problem import IntervalProblem
 from cosim.control.sharing import PaymentTerms, Sharing
 from cosim.devices.base import Conditions
@@ -120,6 +122,18 @@ class DnoProcess:
         planned = self._look_ahead.reach(interval, telemetry, gathered.offers) if self._look_ahead else {}
         problem = self._pose(telemetry, {**telemetry.reach, **planned}, interval, gathered.offers)
         return Decided.on(problem, self._policy.choose(problem, interval), gathered.heard)
+
+    def take_over(self, gathered: Gathered, problem: IntervalProblem, x: Floats) -> Decided:
+        """Orders from elsewhere. As under a plan, what wears stays where it is ordered in the alternatives too."""
+        alternatives = {}
+        if problem.sharing.terms.pays_savings:
+            wearing = self._look_ahead.wearing(gathered.telemetry) if self._look_ahead else ()
+            positions = {name: int(x[problem.space.column_of(name)]) for name in wearing}
+            reach = {**gathered.telemetry.reach, **{name: (at, at) for name, at in positions.items()}}
+            alternatives = search_alternatives(
+                self._pose(gathered.telemetry, reach, gathered.interval, gathered.offers), x
+            )
+        return Decided.on(problem, Choice(x, alternatives=alternatives), gathered.heard)
 
     def send_orders(self, interval: int, decided: Decided) -> Steps[None]:
         for at, connection in self._connections.items():

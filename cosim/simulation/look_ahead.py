@@ -100,6 +100,10 @@ class LookAhead:
         positions = self._plan.positions(interval, offers, self._budgets(telemetry))
         return {name: (position, position) for name, position in positions.items()}
 
+    def wearing(self, telemetry: Telemetry) -> list[str]:
+        """The devices whose positions a plan decides."""
+        return list(self._budgets(telemetry))
+
     def _ask_for_outlooks(self, interval: int, presumed: Mapping[str, Availability]) -> Steps[dict[str, Outlook]]:
         times = self._deadlines[interval]
         for name in presumed:

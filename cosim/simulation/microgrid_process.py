@@ -51,7 +51,6 @@ class MicrogridProcess:
         self._bus = bus
         self._faults = faults
         self._takes_orders = takes_orders
-        self._is_lost = False
 
     def live(self, intervals: int) -> Process[None]:
         try:
@@ -90,6 +89,7 @@ class MicrogridProcess:
             baseline_mw=None if is_as_offered else delivery.baseline_mw,
             off_plan=is_off_plan or None,
             baseline_mvar=None if is_as_offered else books.baseline_mvar or None,
+            lost_at=books.lost_at,
         )
         bus.send(self.name, DNO, interval, reading)
 
@@ -114,9 +114,10 @@ class MicrogridProcess:
         rating_mva = 0.0 if islanded else share * self._rating_mva
         if books.dialogue and books.dialogue.is_presumed:
             rating_mva = 0.0
-            self.events += [] if self._is("silent") else [Event(interval, self.name, "silent")]
-            self.events += [] if self._is_lost else [Event(interval, self.name, "agent_lost")]
-            self._is_lost = True
+            if not self._is("silent"):
+                self.events.append(Event(interval, self.name, "silent"))
+        if books.lost_at:
+            self.events.append(Event(interval, self.name, "agent_lost"))
         self._plant.exchange(self.name, delivery.p_mw, delivery.q_mvar, rating_mva)
         amounts = {**books.breaches_mw, "battery_short": books.short_mwh}
         self.events += [Event(interval, self.name, event, amount) for event, amount in amounts.items() if amount]

@@ -4,14 +4,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from cosim.arrays import Floats
-from cosim.control.alternatives import search_alternatives
 from cosim.control.evaluator import entities_of
-from cosim.control.policy import Choice
 from cosim.errors import InputError, Mistake
 from cosim.registry import DEFAULT_CONTROL
 from cosim.scenario.inputs import Inputs
 from cosim.simulation.history import Day
-from cosim.simulation.settling import Decided
 from cosim.simulation.simulation import Simulation
 from cosim.stepping.orders import Orders, Wish, read_orders
 from cosim.stepping.views import Observation, Step
@@ -62,9 +59,7 @@ class Stepper:
             gathered = simulation.gather()
             decided = None
             if wish and self._observation:
-                problem = self._observation._problem
-                choice = Choice(wish.x, alternatives=search_alternatives(problem, wish.x))
-                decided = Decided.on(problem, choice, gathered.heard)
+                decided = simulation.dno.take_over(gathered, self._observation._problem, wish.x)
             self._observation = None
             record = simulation.advance(decided)
         return Step(self.inputs, gathered, wish, record, self._entities, simulation.deliveries(gathered.interval))

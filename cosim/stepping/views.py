@@ -90,7 +90,7 @@ class Observation:
         ends = (space.setpoints(space.low), space.setpoints(space.high), resting)
         ranges = np.array([[getattr(end[at], key) for end in ends] for at, key in keys], dtype=float).reshape(-1, 3)
         ranges[:, :2].sort()  # A generator's power falls as its curtailment rises.
-        return ranges + 0.0
+        return np.asarray(ranges + 0.0)
 
     @property
     def _baseline_v_pu(self) -> Floats:

@@ -181,7 +181,7 @@ class Journal:
             their_format = str(json.loads(self._manifest(min(strangers)).read_bytes())["format"])
             if their_format != self._versions[FORMAT]:  # A new one can give the same scenario more keys.
                 changed.append(f"{FORMAT} was {their_format}")
-        why = changed[0] if changed else "the scenario, one of its files or an option has changed"
+        why = changed[0] if changed else "the scenario, one of its files, a plug-in or an option has changed"
         return f"{len(strangers):,} of its runs, such as {min(strangers)}, are not this sweep's: {why}"
 
 

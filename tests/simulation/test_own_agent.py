@@ -1,3 +1,4 @@
+import bisect
 import math
 
 import pandas as pd
@@ -69,6 +70,9 @@ def test_the_audit_says_what_it_cannot_check_and_checks_the_rest(scenario):
         ({"on_offer": lambda: cosim.Offer(least_mw=math.nan, most_mw=0, baseline_mw=0)}, "gave nan as least_mw"),
         ({"on_offer": lambda: cosim.Offer(least_mw=1, most_mw=0, baseline_mw=0)}, "offers 1 to 0 MW"),
         ({"on_offer": lambda: cosim.Offer(least_mw=0, most_mw=300, baseline_mw=300)}, "Check that it is in MW"),
+        ({"on_offer": lambda: cosim.Offer(least_mw=0, most_mw=1, baseline_mw=0.2, holes_mw=[(0, 0.3)])}, "holes_mw"),
+        ({"on_offer": lambda: cosim.Offer(least_mw=0, most_mw=1, baseline_mw=0, holes_mw=(0, 0.3))}, "holes_mw"),
+        ({"on_offer": lambda: cosim.Offer(least_mw=0, most_mw=0, baseline_mw=0, resting_mw=0.1)}, "<= resting_mw <="),
         ({"on_deliver": lambda: None}, "deliver returned None"),
         ({"on_deliver": lambda: cosim.Delivery(p_mw="0.1")}, "gave '0.1' as p_mw"),
         ({"on_deliver": lambda: cosim.Delivery(p_mw=0.4, q_mvar=0.4)}, "beyond its transformer's 0.5 MVA"),
@@ -83,7 +87,12 @@ def test_nonsense_names_the_microgrid_and_the_interval(scenario, wrong, words, t
 
 @pytest.mark.parametrize(
     ("agents", "words"),
-    [({"N": Pump()}, "no microgrid 'N'"), ({"M": Pump}, "as in Pump"), ({"M": 1}, "no method"), ([1], "dictionary")],
+    [
+        ({"N": Pump()}, "no microgrid 'N'"),
+        ({"M": lambda: 1 / 0}, "making it raised"),
+        ({"M": 1}, "no method"),
+        ([1], "dictionary"),
+    ],
 )
 def test_what_is_no_agent_is_refused_before_the_run(scenario, agents, words):
     with pytest.raises(cosim.InputError, match=words):
@@ -101,3 +110,59 @@ def test_it_can_be_given_a_profile_that_nothing_else_uses():
         cosim.run(two_bus_scenario(MICROGRID + 'agent_profiles = ["price"]', price=[-7]), agents={"M": Watching()})
     )
     assert prices == [-7]
+
+
+def gain_at(bid, p_mw):
+    return bid.gains_per_mwh[bisect.bisect(bid.edges_mw, p_mw) - 1]
+
+
+class Shifter:
+    """It has 0.2 MWh to give in one hour of the day, at 0.1 MW or more. Left alone, it takes the first."""
+
+    def __init__(self):
+        self.hour = 0
+
+    def outlook(self, ahead, bids):
+        if bids:
+            self.hour = max(zip(ahead, bids, strict=True), key=lambda each: gain_at(each[1], 0.1))[0].number
+        return [self.offer(now) for now in ahead]
+
+    def offer(self, now):
+        p_mw = 0.2 * (now.number == self.hour)
+        holes_mw = [(0, 0.1)] if p_mw else []
+        return cosim.Offer(
+            least_mw=0, most_mw=p_mw, baseline_mw=0.2 * (now.number == 0), resting_mw=p_mw, holes_mw=holes_mw
+        )
+
+    def deliver(self, now, p_mw, q_mvar):
+        return cosim.Delivery(p_mw=self.offer(now).resting_mw if p_mw is None else p_mw)
+
+
+def test_it_can_answer_bids_and_is_measured_from_its_day_alone():
+    scenario = two_bus_scenario(MICROGRID, load=[1, 9, 2])
+    run = cosim.run(
+        scenario, agents={"M": Shifter}, set={"control.horizon": "day", "voltage.tolerance_pu": 0.2}, out="run"
+    )
+    assert run.setpoints[["base_p_mw", "p_mw"]].values.tolist() == [[0.2, 0], [0, 0.2], [0, 0]]
+    assert run.summary["payment_warnings"] == []
+    check_run(run)
+    cosim.share(run, entity="M", out="copy")
+    assert cosim.audit("copy").ok
+
+
+def test_no_order_falls_into_a_hole_and_a_reactive_baseline_earns_nothing():
+    class Engine:
+        def offer(self, now):
+            return cosim.Offer(
+                least_mw=0, most_mw=9, baseline_mw=0, holes_mw=[(0, 0.45), (0.48, 7)], baseline_mvar=-0.05
+            )
+
+        def deliver(self, now, p_mw, q_mvar):
+            return cosim.Delivery(p_mw=p_mw or 0, q_mvar=q_mvar)
+
+    scenario = two_bus_scenario(MICROGRID + "max_mvar = 0.05\n", load=[0.1, 2])
+    run = cosim.run(scenario, agents={"M": Engine()})
+    assert run.setpoints.p_mw.tolist() == [0, 0.48]
+    assert run.setpoints.base_q_mvar.tolist() == [-0.05] * 2
+    check_run(run)
+    assert cosim.run(scenario, agents={"M": Engine()}, control="off").summary["payments"] == {"M": 0}

@@ -16,6 +16,8 @@ from cosim.grid.network import Branch, Bus, Network
 from cosim.inputs.bundled import bundled
 from cosim.inputs.document import read_document
 from cosim.inputs.scenario import check_scenario
+from cosim.plugins.kinds import KINDS_OF_PLUGIN
+from cosim.registry import PLUGINS
 
 ROOT = Path(__file__).resolve().parents[2]
 FAULTS = ROOT / "tests/data/faults"  # Small inputs that once gave wrong results.
@@ -111,3 +113,9 @@ def invoke(*arguments):
 
 def folder_bytes(folder):
     return {path.relative_to(folder): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def forget_plugins(*kinds):
+    """As in a process that has never seen them."""
+    for kind, name in [key for key in PLUGINS if key[0] in kinds or not kinds]:
+        del PLUGINS[kind, name], KINDS_OF_PLUGIN[kind].registry[name]

@@ -189,15 +189,15 @@ AGENTS = TableSpec[AgentRow](
         _further(
             "actual_baseline_mvar", Kind.NUMBER, "That as things turned out", lambda row: row.delivery.baseline_mvar
         ),
-        _further("off_plan", Kind.FLAG, "Whether it asked for a new plan", lambda row: row.delivery.off_plan),
+        _further("off_plan", Kind.COUNT, "1 if it asked for a new plan", lambda row: int(row.delivery.off_plan)),
         _further(
             "planning", Kind.TEXT, "Its part in plans: `none`, `outlooks` or `bids`", lambda row: row.said.planning
         ),
         _further(
             "presumed",
-            Kind.FLAG,
-            "Whether a remote agent had failed, so that its delivery is only presumed",
-            lambda row: row.said.is_presumed,
+            Kind.COUNT,
+            "1 if a remote agent had failed, so that its delivery is only presumed",
+            lambda row: int(row.said.is_presumed),
         ),
     ),
     since=2,
