@@ -39,6 +39,7 @@ class Question(BaseModel):
     ordered: Request | None = None
     contribution: float | None = None
     payment: float = 0.0
+    reactive_cost: float = 0.0
 
 
 class Answering:
@@ -83,6 +84,7 @@ class Answering:
         books = OwnBooks(site.microgrid, welcome.entity, welcome.control, welcome.starts, welcome.hours)
         self.books = books
         self._federate.send(DNO, encode("ready", protocol=PROTOCOL, planning=self._planning()))
+        self._federate.let_others_start()
         while (said := self._receive(math.inf))["kind"] != "end":
             try:
                 self._answer(said, books)
@@ -105,7 +107,7 @@ class Answering:
         interval = question.interval
         books.messages.append({"sender": DNO, **said})
         if said["kind"] == "payment":
-            books.payments[interval] = question.contribution, question.payment
+            books.pay(interval, question.contribution, question.payment, question.reactive_cost)
             return
         self._learn_profiles(question, are_actual=said["kind"] == "order")
         answers = {"enquiry": self._outlook, "call": self._offer, "order": self._delivery}

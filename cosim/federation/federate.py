@@ -6,6 +6,7 @@ Messages travel as commands, which need no grant of time. So no federate can hol
 import logging
 import socket
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -36,6 +37,7 @@ class Gone(Exception):
 class Federate:
     def __init__(self, handle: Any) -> None:
         self._handle = handle
+        self._is_entering = False
 
     def send(self, receiver: str, text: str) -> None:
         with suppress(helics.HelicsException):  # Whoever waits for the answer finds that out.
@@ -68,6 +70,20 @@ class Federate:
             [name.removeprefix(PREFIX) for name in names if name.startswith(PREFIX)] if isinstance(names, list) else []
         )
 
+    def let_others_start(self) -> None:
+        """A federation's other members wait until every one is ready. We need not wait for them."""
+        with suppress(helics.HelicsException):
+            helics.helicsFederateEnterExecutingModeAsync(self._handle)
+            self._is_entering = True
+
+    def leave(self) -> None:
+        with suppress(helics.HelicsException):
+            if self._is_entering and not helics.helicsFederateIsAsyncOperationCompleted(self._handle):
+                self.flush()
+                helics.helicsCoreDisconnect(helics.helicsFederateGetCore(self._handle))  # Or it would wait for them.
+            helics.helicsFederateDisconnect(self._handle)
+        helics.helicsFederateFree(self._handle)
+
     def flush(self) -> None:
         """What was sent has reached the broker once a later query is answered."""
         self._ask("root", "name")
@@ -93,7 +109,9 @@ class Federate:
     def _ask(self, target: str, question: str) -> object:
         query = helics.helicsCreateQuery(target, question)
         try:
-            return helics.helicsQueryExecute(query, self._handle)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "This function will return a JSON")  # Of a broker that has gone.
+                return helics.helicsQueryExecute(query, self._handle)
         except helics.HelicsException:
             return None
         finally:
@@ -123,7 +141,7 @@ def own_broker(address: Address) -> Iterator[Address]:
 
 @contextmanager
 def join(name: str, address: Address, wait_s: float) -> Iterator[Federate]:
-    """As an observer, for whom the federation's other members need not wait."""
+    """As an observer, on whose time the federation's other members do not depend."""
     own_ip = _await_broker(address, wait_s)
     info = helics.helicsCreateFederateInfo()
     helics.helicsFederateInfoSetCoreTypeFromString(info, address.core)
@@ -140,12 +158,11 @@ def join(name: str, address: Address, wait_s: float) -> Iterator[Federate]:
         raise address.refusal(f"{name} cannot join at {address} ({str(error)[:200]})", fix) from None
     finally:
         helics.helicsFederateInfoFree(info)
+    federate = Federate(handle)
     try:
-        yield Federate(handle)
+        yield federate
     finally:
-        with suppress(helics.HelicsException):
-            helics.helicsFederateDisconnect(handle)
-        helics.helicsFederateFree(handle)
+        federate.leave()
 
 
 def _await_broker(address: Address, wait_s: float) -> str:

@@ -1,6 +1,7 @@
 """The DNO's side: finding the microgrids that run elsewhere, and asking them as if they were agents here."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -38,6 +39,7 @@ class RemoteVoice:
         self._inputs = inputs
         self._wait_s = wait_s
         self._entity = entities_of(inputs.network_devices()).index(microgrid.connection().owner)
+        self._device = [device.name for device in inputs.network_devices()].index(microgrid.name)
         self._has_ended = False
 
     def welcome(self, control: Control) -> None:
@@ -70,11 +72,24 @@ class RemoteVoice:
         return self._ask(now, "delivery", "order", content, lambda said: answer_of(Delivery, said))
 
     def pay(self, interval: int, record: IntervalRecord) -> None:
+        if self._has_ended:
+            return
         contribution = float(record.ledger.contribution[self._entity])
-        amounts = {"contribution": contribution if contribution == contribution else None}
-        if not self._has_ended:
-            payment = float(record.ledger.payment[self._entity])
-            self._federate.send(self._name, encode("payment", interval=interval, **amounts, payment=payment))
+        content = {
+            "interval": interval,
+            "contribution": None if math.isnan(contribution) else contribution,
+            "payment": float(record.ledger.payment[self._entity]),
+            "reactive_cost": self._reactive_cost(interval, record),
+        }
+        self._federate.send(self._name, encode("payment", **content))
+
+    def _reactive_cost(self, interval: int, record: IntervalRecord) -> float:
+        """Its price may be the DNO's own, and under local control only the DNO knows the power."""
+        prices = self._inputs.cost_prices[interval]
+        if prices is None:
+            return 0.0
+        cost = prices.of_reactive_power(self._microgrid.reactive_per_mvarh, float(record.base[self._device].q_mvar))
+        return self._inputs.profiles.timeline.hours[interval] * float(cost.curve.at(record.delivered[self._device].q_mvar))
 
     def drop(self, trouble: Trouble) -> None:
         self.failure = trouble.cause_at(self._inputs.profiles.timeline.name(trouble.interval))
@@ -139,6 +154,7 @@ def remote_voices(
             _await_agents(federate, list(voices), address, wait_s)
             for voice in voices.values():
                 voice.welcome(control)
+            federate.let_others_start()
             yield voices
             cause = None
         finally:

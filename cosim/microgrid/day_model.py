@@ -243,16 +243,15 @@ class DayModel:
         if self._site.has_obligations and any(NEGLIGIBLE < each.value < 1 - NEGLIGIBLE for each in commitments):
             if not solver.minimise(goal, whole=commitments):
                 return must_be_found and solver.minimise(goal, whole=[])
-        elif not all(map(self._keeps_minimums, self._planned)):
+        elif not all(map(self._keeps_minimums, self._periods, self._planned)):
             return solver.minimise(goal) or solver.minimise(goal, whole=[])
         if all(min(first.value, second.value) <= NEGLIGIBLE for first, second in self._builder.one_way_pairs):
             return True
         # If the search runs out of nodes, the relaxed plan is followed as nearly as the either-or rules allow.
         return solver.minimise(goal) or solver.minimise(goal, whole=commitments if self._site.has_obligations else [])
 
-    def _keeps_minimums(self, row: Sequence[Planned]) -> bool:
+    def _keeps_minimums(self, period: Period, row: Sequence[Planned]) -> bool:
         """Whether each asset that has no memory could give its power, whatever its binary says."""
-        period = self._periods[0]
         return all(
             min(mode.distance_mw(pyo.value(planned.p_mw)) for mode in asset.modes(state, period)) <= NEGLIGIBLE
             for asset, state, planned in zip(self._site.assets, self._states, row, strict=True)

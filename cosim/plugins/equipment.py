@@ -78,11 +78,13 @@ class PluginAsset(PluginTable, Asset):
 
 def _planned(modes: Modes, planning: Planning) -> Planned:
     powers_mw = [planning.amount(min(mode.low_mw, 0.0), max(mode.high_mw, 0.0)) for mode in modes]
-    if len(modes) > 1:
-        chosen = [planning.commitment() for _ in modes]
-        planning.require(sum(chosen) == 1)
-        for mode, p_mw, is_chosen in zip(modes, powers_mw, chosen, strict=True):
-            planning.require(p_mw >= mode.low_mw * is_chosen)
-            planning.require(p_mw <= mode.high_mw * is_chosen)
     cost_per_hour = sum(mode.cost_per_mwh * p_mw for mode, p_mw in zip(modes, powers_mw, strict=True))
-    return Planned(sum(powers_mw), cost_per_hour)
+    if len(modes) == 1:
+        return Planned(powers_mw[0], cost_per_hour)
+    chosen = [planning.commitment() for _ in modes]
+    planning.require(sum(chosen) == 1)
+    for mode, p_mw, is_chosen in zip(modes, powers_mw, chosen, strict=True):
+        planning.require(p_mw >= mode.low_mw * is_chosen)
+        planning.require(p_mw <= mode.high_mw * is_chosen)
+    is_running = sum(is_chosen for mode, is_chosen in zip(modes, chosen, strict=True) if mode.distance_mw(0.0))
+    return Planned(sum(powers_mw), cost_per_hour, is_running=is_running)

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cosim.microgrid.parts import Microgrid
@@ -31,6 +31,12 @@ class OwnBooks:
     payments: dict[int, tuple[float | None, float]] = field(default_factory=dict)  # With the contribution first.
     messages: list[dict[str, Any]] = field(default_factory=list)
     has_ended: bool = False  # Whether the DNO has said that the run is over.
+
+    def pay(self, interval: int, contribution: float | None, payment: float, reactive_cost: float) -> None:
+        self.payments[interval] = contribution, payment
+        delivery, books = self.records[interval]
+        delivery = replace(delivery, cost=delivery.cost + reactive_cost, extra_cost=delivery.extra_cost + reactive_cost)
+        self.records[interval] = MicrogridRecord(delivery, books)
 
     def summary(self) -> dict[str, Any]:
         payment = math.fsum(payment for _, payment in self.payments.values())

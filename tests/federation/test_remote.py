@@ -100,7 +100,7 @@ def test_its_own_records_show_a_run_that_is_sound_in_itself_but_not_the_one_it_t
         run = host(other)
     assert_passes(run)
     messages = " ".join(cosim.audit(run, agent="mine").findings.message)
-    assert "its offer has baseline_mw -0.075 in the run, but -0.1 in its own records" in messages
+    assert "its offer has least_mw -0.125 in the run, but -0.15 in its own records" in messages
     assert "its payment has payment" in messages
     with pytest.raises(cosim.InputError, match="no answers of such an agent"):
         cosim.audit(cosim.run(small_day()), agent="mine")
@@ -131,7 +131,7 @@ def test_the_guides_federate_imports_nothing_of_ours_and_is_paid(address):
     assert "import cosim" not in PUMP
     assert len(PUMP.splitlines()) <= 40
     with process(write("pump.py", PUMP), address.split(":")[1]) as pump:
-        run = host(address, ["MG3"], set=PRICED)
+        run = host(address, ["MG3"], set=PRICED | {"costs.loss_per_mwh": 2000})
         printed = pump.communicate(timeout=PATIENCE_S)[0]
     assert run.summary["payments"]["MG3"] >= 50 * (run.agents.p_mw + 0.3).sum() > 0
     assert f"Paid {run.summary['payments']['MG3']:.2f}" in printed
