@@ -28,7 +28,7 @@ from cosim.runs.network_files import network_files
 from cosim.runs.run import StrPath
 from cosim.runs.single_flow import Flow
 from cosim.runs.snapshot import take_snapshot
-from cosim.scenario.network_tables import KEYS_OF_TABLES, NetworkSettings
+from cosim.scenario.network_tables import KEYS_OF_TABLES, NetworkSettings, is_key_of_tables
 from cosim.scenario.origin import Key
 
 
@@ -121,7 +121,7 @@ def init(
         reference, files = _stored(network, opened, f"{target.stem}-network", whole=own)
     contents: dict[Key, Any] = {("network", "file"): opened}
     assignments = by_key(set, Option("set"))
-    of_tables = {key: assignments.pop(key) for key in list(assignments) if _is_key_of_tables(key)}
+    of_tables = {key: assignments.pop(key) for key in list(assignments) if is_key_of_tables(key)}
     grid, table_keys = _read_with(of_tables, reference, contents)
     dates_own_profiles = own and bool(grid.own.profiles)
     load_date = None if dates_own_profiles and profile is None else date
@@ -144,11 +144,6 @@ def init(
     check_scenario(document)
     write_files({**files, target.name: text.encode()}, target.parent, force=force)
     return target
-
-
-def _is_key_of_tables(dotted_key: str) -> bool:
-    table, _, rest = dotted_key.strip().partition(".")
-    return table == "network" and rest.partition(".")[0] in KEYS_OF_TABLES
 
 
 def _read_with(

@@ -48,6 +48,7 @@ class SharedExamination:
         inputs = self._public_inputs if copy.entity is None else read_again(files, copy.folder / OWN)
         self._inputs = replace(inputs, rules=rules_of(copy.manifest["run_format"]))
         check_plugins(self._inputs)
+        self.name = inputs.name
         self._entities = entities_of(inputs.network_devices())
         if copy.entity not in (None, *self._entities):
             raise damaged(copy.folder, SHARE, f"its scenario has no entity {str(copy.entity)[:60]!r}")
@@ -83,7 +84,7 @@ class SharedExamination:
             paid, due = paid_and_due(day, recorded, self._tolerance)
             statement = make_statement(day, entity, due=due, recorded=paid)
         facts: dict[str, Any] = {
-            "name": self._inputs.name,
+            "name": self.name,
             "digest": copy.public_digest,
             "public_digest": copy.public_digest,
             "digest_checked": digest is not None,

@@ -89,7 +89,9 @@ class RemoteVoice:
         if prices is None:
             return 0.0
         cost = prices.of_reactive_power(self._microgrid.reactive_per_mvarh, float(record.base[self._device].q_mvar))
-        return self._inputs.profiles.timeline.hours[interval] * float(cost.curve.at(record.delivered[self._device].q_mvar))
+        return self._inputs.profiles.timeline.hours[interval] * float(
+            cost.curve.at(record.delivered[self._device].q_mvar)
+        )
 
     def drop(self, trouble: Trouble) -> None:
         self.failure = trouble.cause_at(self._inputs.profiles.timeline.name(trouble.interval))

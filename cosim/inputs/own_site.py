@@ -13,6 +13,7 @@ from cosim.inputs.profiles.settings import ForecastSettings
 from cosim.inputs.settings import read_settings
 from cosim.inputs.validation import validate
 from cosim.microgrid.parts import Microgrid
+from cosim.scenario.origin import Key
 from cosim.scenario.profiles import Profiles
 from cosim.scenario.settings import Settings
 from cosim.scenario.timeline import Timeline
@@ -61,11 +62,13 @@ def read_own_site(document: Document, name: str | None) -> OwnSite:
     """`name` may be left out where the file has one microgrid."""
     mistakes = list[Mistake]()
     settings = read_settings(document, mistakes)
-    tables = {
-        clean_label(str(data.get("name"))): (key, data)
-        for key, data in listed_tables(document, "microgrid", mistakes)
-        if isinstance(data, dict)
-    }
+    tables = dict[str, tuple[Key, dict[str, Any]]]()
+    for key, data in listed_tables(document, "microgrid", mistakes):
+        if isinstance(data, dict):
+            label = clean_label(str(data.get("name")))
+            if label in tables:
+                mistakes.append(document.mistake((*key, "name"), f"two microgrids are named {label!r}", "Rename one."))
+            tables[label] = key, data
     name = next(iter(tables)) if name is None and len(tables) == 1 else name and clean_label(name)
     if name not in tables:
         cause = (

@@ -21,6 +21,11 @@ Percent = Annotated[Number, Field(ge=0, le=100)]
 KEYS_OF_TABLES = ("columns", "skip_columns", "source", "base_kv", "base_mva")
 
 
+def is_key_of_tables(dotted_key: str) -> bool:
+    table, _, rest = dotted_key.strip().partition(".")
+    return table == "network" and rest.partition(".")[0] in KEYS_OF_TABLES
+
+
 def _check_columns(value: object) -> object:
     if value is not None and not isinstance(value, dict):
         raise refusal("this is not a table", 'Give your heading for each of our names, as in { r_ohm = "R" }.')

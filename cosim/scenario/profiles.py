@@ -16,6 +16,7 @@ class Profiles:
     forecasts: Mapping[str, Floats] = field(default_factory=dict)  # Of those that are not known beforehand.
     layouts: tuple[str, ...] = ()  # Which lines were taken for what, in files that hold more than a table.
     dates: tuple[date, date] | None = None  # The first and last that could have been picked, if there is a choice.
+    dated: tuple[str, ...] = ()  # Those whose values depend on the run's date.
 
     def first(self, intervals: int) -> "Profiles":
         return replace(

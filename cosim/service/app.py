@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 from cosim.service.backend import Backend
 from cosim.service.guard import Guard
 from cosim.service.library import CHANGED_MEANWHILE
-from cosim.service.pages import editing, exploring, running, setting_up
+from cosim.service.pages import editing, exploring, profile_page, running, scenario_page, setting_up
 from cosim.service.pages.assets import Assets
 from cosim.service.pages.rendering import announce_limits
 from cosim.service.problems import Problem, Refusal
@@ -57,7 +57,7 @@ def create_app(backend: Backend) -> FastAPI:
         app.include_router(
             routes.router, prefix="/api", responses=refusals, dependencies=[*security, Depends(check_query)]
         )
-    for pages in (setting_up, editing, running, exploring):
+    for pages in (setting_up, scenario_page, profile_page, editing, running, exploring):
         app.include_router(pages.router, include_in_schema=False)
     app.mount("/static", Assets())
     for kind in (Problem, HTTPException, RequestValidationError, ClientDisconnect, OSError, sqlite3.OperationalError):

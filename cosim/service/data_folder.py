@@ -10,6 +10,8 @@ from cosim.errors import InputError, Mistake, Option
 from cosim.lock import lock_folder, patiently
 from cosim.service.records import new_id
 
+NAMED_BEFORE = ".named-before.json"  # In a scenario's folder: the files that its earlier versions named.
+
 # Windows renames no folder while a file in it is open, as new ones briefly are in a virus scanner.
 
 

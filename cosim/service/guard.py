@@ -42,10 +42,11 @@ class Guard:
         self._app = app
         self._settings = settings
         self._is_local = is_loopback(settings.host)
-        self._proxied = {name.lower() for name in settings.allowed_hosts}
-        self._names = self._proxied | (
-            set() if self._is_local else {settings.host.lower(), socket.gethostname().lower()}
-        )
+        # A browser leaves the usual ports out of an origin.
+        self._proxied = {re.sub(":(80|443)$", "", name.lower()) for name in settings.allowed_hosts}
+        self._names = {name.partition(":")[0] for name in self._proxied}
+        if not self._is_local:
+            self._names |= {settings.host.lower(), socket.gethostname().lower()}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -76,7 +77,7 @@ class Guard:
             if int(headers.get("content-length", 0)) > most_mb * MB:
                 raise Problem(413, too_large)
         except Problem as problem:
-            await refusal_response(scope, problem)(scope, receive, send_with_headers)
+            await refusal_response(scope, problem, is_admitted=problem.status == 413)(scope, receive, send_with_headers)
         else:
             await self._app(scope, receive_within_limit, send_with_headers)
 
@@ -95,7 +96,8 @@ class Guard:
         is_ours = origin is None or host == headers["host"].lower() or host in self._proxied
         is_link = method == "GET" and headers.get("sec-fetch-dest") == "document"
         if not is_ours or not (is_link or headers.get("sec-fetch-site", "none") in ("same-origin", "none")):
-            raise Problem.in_field(403, "Origin", "the request comes from another site", "Use this server's own page.")
+            fix = "Use this server's own page. Behind a proxy, give --allow-host its name, and its port if it has one."
+            raise Problem.in_field(403, "Origin", "the request comes from another site", fix)
 
     def _check_token(self, authorization: str) -> None:
         """Programs send it as a bearer token, and browsers as the password that they ask for."""

@@ -61,6 +61,10 @@ class Jobs:
             raise Problem(409, f"It can no longer be cancelled: its status is {job.status}.")
         return self.get(job_id)
 
+    def rename(self, job_id: str, name: str) -> Job:
+        self._store.rename_job(self.get(job_id).id, name)
+        return self.get(job_id)
+
     def delete(self, job_id: str) -> None:
         job = self.get(job_id)
         if not job.is_over:
@@ -80,7 +84,8 @@ class Jobs:
             job_id = new_id()
             if earlier := self._admit(kind, asked, key):  # Other requests were served meanwhile.
                 return earlier
-            values = {"name": staged["name"], "main": staged["main"], "request": asked, "idempotency_key": key}
+            name = asked.get("name", staged["name"])
+            values = {"name": name, "main": staged["main"], "request": asked, "idempotency_key": key}
             with self._folder.keeping(scratch / "out", self._folder.inputs(job_id)):
                 job = self._store.add_job(id=job_id, kind=kind, **values)
         self._dispatcher.wake()

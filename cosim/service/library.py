@@ -47,6 +47,14 @@ class Library:
             arguments = {"kind": kind, "incoming": incoming, "max_mb": self._limits.unpacked_mb}
             return self._keep(kind, scratch / "out", await self._ask("accept", out=scratch / "out", **arguments))
 
+    async def rename(self, upload_id: str, name: str) -> Upload:
+        """A scenario has its name in its text, from where its runs take it."""
+        upload = self.upload(upload_id)
+        if upload.kind == "scenario":
+            return await self.edit_scenario(upload.id, ScenarioEdit(set={"name": name}))
+        self._store.change_upload(upload.id, name=name)
+        return self.upload(upload.id)
+
     def delete(self, upload_id: str) -> None:
         """Scenarios and jobs that were made of it have files of their own."""
         upload = self.upload(upload_id)
@@ -62,7 +70,7 @@ class Library:
     async def edit_scenario(self, scenario_id: str, edit: ScenarioEdit) -> Upload:
         before = self.upload(scenario_id, "scenario")
         with self._folder.scratch() as scratch:
-            composed = await self.compose(before.id, edit, scratch / "out")
+            composed = await self.compose(before.id, edit, scratch / "out", "edit")
             folder = new_id()
             with self._folder.keeping(scratch / "out", self._folder.inputs(folder)):
                 self._store.change_upload(before.id, folder=folder, **composed)
@@ -84,12 +92,19 @@ class Library:
                 raise Problem(409, CHANGED_MEANWHILE)
         return composed
 
+    def has_scenario(self, scenario: str) -> bool:
+        return scenario in bundled("scenario") or bool(self._store.upload(scenario))
+
     def scenario_place(self, scenario: str, status: int = 404) -> Path:
         if path := bundled("scenario").get(scenario):
             return path
         upload = self._store.upload(scenario)
         if upload and upload.kind == "scenario":
             return self.path(upload)
+        if ID.fullmatch(scenario):
+            raise Problem.in_field(
+                status, "scenario", f"there is no scenario {scenario!r}", "It may have been deleted."
+            )
         cause = f"{scenario[:80]!r} is neither a bundled scenario nor the id of an uploaded one"
         fix = f"A path on the server cannot be named: upload the file. {suggest(scenario, bundled('scenario'))}"
         raise Problem.in_field(status, "scenario", cause, fix)
@@ -103,6 +118,9 @@ class Library:
     async def read_profile(self, upload_id: str, options: Mapping[str, Any]) -> ProfileReading:
         file = self.path(self.upload(upload_id, "profile"))
         return ProfileReading(**await self._ask("read_profile", file=file, options=options))
+
+    async def read_sheets(self, upload_id: str) -> list[str]:
+        return list(await self._ask("read_sheets", file=self.path(self.upload(upload_id, "profile"))))
 
     def _keep(self, kind: UploadKind, built: Path, facts: Mapping[str, Any]) -> Upload:
         upload_id = new_id()

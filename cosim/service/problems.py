@@ -35,6 +35,12 @@ class Problem(Exception):
         self.status = status
         self.refusal = Refusal(detail=detail, errors=list(errors))
 
+    def faults_or_raise(self) -> list[Fault]:
+        """What a form can show. Other trouble, such as a full disk, is not the form's."""
+        if not self.refusal.errors:
+            raise self
+        return self.refusal.errors
+
     @classmethod
     def in_field(cls, status: int, field: str, cause: str, fix: str) -> "Problem":
         fault = Fault(field=field, cause=cause, fix=fix)

@@ -34,7 +34,7 @@ class JobState(BaseModel):
 
 class JobEntry(JobState):
     kind: JobKind
-    name: str = Field(description="The scenario's.")
+    name: str = Field(description="The one that it was given, or else the scenario's.")
     request: dict[str, Any]
     attempts: int = Field(description="How often it was started. A crash starts it again.")
     created: datetime.datetime

@@ -31,13 +31,26 @@ def _check_plain(value: Any) -> Any:
     return value
 
 
+def _check_name(name: str) -> str:
+    name = " ".join(name.split())
+    if not name or not name.isprintable():
+        raise ValueError("it is empty, or holds a character that cannot be shown")
+    return name
+
+
 Word = Annotated[str, Field(max_length=200)]
+Name = Annotated[Word, AfterValidator(_check_name)]
+JobName = Annotated[Name | None, Field(description="To tell the job from others. By default the scenario's.")]
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 BUNDLED_OR_UPLOADED = "A bundled name or an upload's id, and never a path."
 
 
 class Request(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class Renaming(Request):
+    name: Name
 
 
 class Changes(Request):
@@ -64,10 +77,12 @@ class NewScenario(ScenarioEdit):
     """A copy of `scenario`, or the file in `text`. With only a `network`, it is what `cosim init` writes."""
 
     scenario: Word | None = Field(default=None, description=BUNDLED_OR_UPLOADED, examples=["ieee33-day"])
+    own: bool = Field(default=False, description="With only a `network`: its own devices, and no examples.")
 
 
 class ComparisonRequest(Changes):
     scenario: Word = Field(description=BUNDLED_OR_UPLOADED, examples=["ieee33-day"])
+    name: JobName = None
     optimiser: Word | None = None
     days: Count | None = None
 
@@ -78,6 +93,7 @@ class RunRequest(ComparisonRequest):
 
 class StudyRequest(Changes):
     scenario: Word = Field(description=BUNDLED_OR_UPLOADED, examples=["ieee69-sop"])
+    name: JobName = None
     optimiser: Word | Annotated[list[Word], Field(min_length=1, max_length=10)] | None = Field(
         default=None, description="One, or rivals."
     )
@@ -88,8 +104,11 @@ class StudyRequest(Changes):
 
 
 class AuditRequest(Request):
-    run: Word = Field(description="The id of a finished day or comparison, or of an uploaded run folder.")
-    control: Control | None = Field(default=None, description="Which run of a comparison. By default `vvc`.")
+    run: Word = Field(description="The id of a finished day or comparison, or of an uploaded run or owner's copy.")
+    name: JobName = None
+    control: Control | None = Field(
+        default=None, description="Which run of a comparison. By default the one with this digest, or else `vvc`."
+    )
     digest: Word | None = Field(
         default=None, description="The digest that the run gave, to prove which files these are."
     )

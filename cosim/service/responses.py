@@ -11,7 +11,8 @@ from starlette.datastructures import Headers
 from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.types import Receive, Scope, Send
 
-from cosim.service.data_folder import DataFolder
+from cosim.service.data_folder import NAMED_BEFORE, DataFolder
+from cosim.service.pages.assets import style_sheet
 from cosim.service.pages.rendering import render
 from cosim.service.problems import Problem
 
@@ -20,10 +21,13 @@ DOCUMENT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline';
 HEADERS_BY_STATUS = {401: {"WWW-Authenticate": 'Basic realm="cosim"'}, 429: {"Retry-After": "5"}}
 
 
-def refusal_response(scope: Scope, problem: Problem) -> Response:
-    """A page for a browser, and JSON for a program."""
+def refusal_response(scope: Scope, problem: Problem, *, is_admitted: bool = True) -> Response:
+    """A page for a browser, and JSON for a program. One who is not admitted could not fetch the page's style."""
     if "text/html" in Headers(scope=scope).get("accept", ""):
-        response = render("refusal.html", problem.status, refusal=problem.refusal)
+        style = "" if is_admitted else style_sheet()
+        response = render("refusal.html", problem.status, refusal=problem.refusal, status=problem.status, style=style)
+        if style:
+            response.headers["Content-Security-Policy"] = DOCUMENT_POLICY
     else:
         response = JSONResponse(problem.refusal.model_dump(), problem.status)
     response.headers.update(HEADERS_BY_STATUS.get(problem.status, {}))
@@ -50,7 +54,8 @@ async def archive_response(data: DataFolder, stem: str, sources: Sequence[Path])
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
             for source in sources:
                 for path in filter(Path.is_file, [source, *sorted(source.rglob("*"))]):
-                    archive.write(path, Path(stem, path.name if path == source else path.relative_to(source)))
+                    if path.name != NAMED_BEFORE:
+                        archive.write(path, Path(stem, path.name if path == source else path.relative_to(source)))
                 source.stat()  # Raises if it was deleted meanwhile, which would leave the archive short.
 
     try:

@@ -8,7 +8,7 @@ from cosim.registry import DEFAULT_CONTROL
 from cosim.runs.contents import REPORT
 from cosim.service.data_folder import DataFolder
 from cosim.service.problems import Problem
-from cosim.service.records import Job, JobEntry, JobKind
+from cosim.service.records import Job, JobKind
 from cosim.service.requests import Control
 from cosim.service.settings import MAX_READ_SECONDS, Limits
 from cosim.service.store import Store
@@ -34,10 +34,10 @@ class Results:
             raise Problem(409, f"It has no results: its status is {job.status}.")
         return job
 
-    def days(self, limit: int) -> list[JobEntry]:
+    def days(self, limit: int) -> list[Job]:
         """The newest finished days and comparisons."""
         jobs = (job for kind in DAYS for job in self._store.jobs(limit, kind=kind, status="done").items)
-        return sorted(jobs, key=lambda job: -job.number)[:limit]
+        return [self._store.job(job.id) for job in sorted(jobs, key=lambda job: -job.number)[:limit]]
 
     def tables(self, job_id: str, control: Control | None) -> dict[str, Path]:
         """Those that have rows."""

@@ -40,8 +40,8 @@ def _check_access(settings: Settings) -> None:
             Mistake(Option("token"), "", "it is empty, or has spaces or letters that a header cannot carry", fix)
         )
     for name in settings.allowed_hosts:
-        if not re.fullmatch(r"[A-Za-z0-9._-]+", name):
-            fix = "Give it like cosim.example.org, with no scheme and no port."
+        if not re.fullmatch(r"[A-Za-z0-9._-]+(:[0-9]{1,5})?", name):
+            fix = "Give it like cosim.example.org or cosim.example.org:8443, with no scheme."
             raise InputError(Mistake(Option("allow_host"), "", f"{name!r} is not a host's name", fix))
 
 

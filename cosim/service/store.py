@@ -78,6 +78,9 @@ class Store:
             return found[0]
         raise Problem.in_field(404, "id", f"there is no run {job_id[:40]!r}", "It may have been deleted.")
 
+    def has_job(self, job_id: str) -> bool:
+        return bool(self._count("jobs", "id = ?", job_id))
+
     def job_by_key(self, idempotency_key: str | None) -> Job | None:
         return next(iter(self._select(Job, "jobs", "idempotency_key = ?", idempotency_key)), None)
 
@@ -108,6 +111,9 @@ class Store:
             else:
                 attempts = job.attempts if counts else job.attempts - 1
                 self._update("jobs", job.id, status="queued", started=None, attempts=attempts)
+
+    def rename_job(self, job_id: str, name: str) -> None:
+        self._update("jobs", job_id, name=name)
 
     def delete_job(self, job_id: str) -> None:
         self._write("DELETE FROM jobs WHERE id = :id", {"id": job_id})

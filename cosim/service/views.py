@@ -1,5 +1,6 @@
 """What clients are shown of files and results."""
 
+import datetime
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -59,6 +60,7 @@ class ProfileReading(BaseModel):
     columns: list[Column] = Field(description="The first 40.")
     column_names: list[str]
     peak_day: str | int | None = Field(description="For a single column of several days: the date or day of its peak.")
+    sheet: str | None = Field(None, description="Of a workbook, the one that was read.")
 
 
 class ScenarioReading(BaseModel):
@@ -70,6 +72,8 @@ class ScenarioReading(BaseModel):
     network: NetworkReading
     starts: list[str] = Field(description="Of the intervals. A study that has no profiles has none.")
     profiles: dict[str, list[float]] = Field(description="Each one's factors, as they are used.")
+    dated_profiles: list[str] = Field([], description="Those that follow the scenario's date.")
+    files: dict[str, list[str]] = Field({}, description="The networks and profiles that it names, or once named.")
 
 
 class Outline(BaseModel):
@@ -77,6 +81,10 @@ class Outline(BaseModel):
 
     starts: list[str]
     clock_s: list[int] = Field(description="The intervals' edges, in seconds from the first day's midnight.")
+    wall_s: list[int] = Field([], description="Their starts on the wall clock, which can skip or repeat an hour.")
+    date: datetime.date | None = Field(None, description="Of the first day, if it has one.")
+    cost: list[Figure] = Field([], description="Of each interval, if the scenario has costs.")
+    cost_base: list[Figure] = []
     vq: list[Figure]
     vq_base: list[Figure]
     tolerance_pu: float

@@ -15,6 +15,7 @@ from cosim.registry import OBJECTIVES
 from cosim.scenario.faults import RandomFaults, ScriptedFault
 from cosim.scenario.inputs import KINDS
 from cosim.scenario.network_tables import NetworkSettings
+from cosim.scenario.plugin_versions import PluginVersions
 from cosim.scenario.settings import ControlSettings, Settings, StudySettings
 from cosim.schema import Table, about, choices_of
 
@@ -25,6 +26,7 @@ READ_APART = {
     "forecast": ForecastSettings,
     "fault": ScriptedFault,
     "random_faults": RandomFaults,
+    "plugins": PluginVersions,
     **DC_KINDS,
     **KINDS,
 }

@@ -8,10 +8,12 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.builders import TWO_BUS_TABLES, invoke, write
-from tests.support.service import ENDLESS_DAY, PATIENCE_S, unzipped
+from tests.support.feeders import VALLEY
+from tests.support.service import ENDLESS_DAY, PATIENCE_S, QUICK_DAY, unzipped, zipped
 
 BROWSER = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 PHONE = {"width": 360, "height": 740}
+EXPECTED = "status of 422|ERR_CONNECTION_ABORTED"  # A form with mistakes, and a server that a test took away.
 DESK = {"width": 1200, "height": 800}
 UNLABELLED = """[...document.querySelectorAll('input:not([type=hidden]), select, textarea')]
     .filter((each) => !each.labels.length && !each.ariaLabel).map((each) => each.name)"""
@@ -33,7 +35,7 @@ def page(server):
         expect.set_options(timeout=1000 * PATIENCE_S)
         page.on("dialog", lambda dialog: dialog.accept())
         page.on("pageerror", lambda error: troubles.append(error))
-        page.on("console", lambda message: troubles.extend([message.text] * ("status of 422" not in message.text)))
+        page.on("console", lambda message: troubles.extend([message.text] * (not re.search(EXPECTED, message.text))))
         page.on("request", lambda sent: troubles.extend([sent.url] * (not sent.url.startswith((server.url, "data:")))))
         yield page
         browser.close()
@@ -87,7 +89,7 @@ def test_upload_edit_run_explore_audit_and_download(page):
     page.get_by_label("Network", exact=True).set_input_files([write(*table) for table in TWO_BUS_TABLES.items()])
     press(page, "Upload the network")
     expect(page.locator(".answer")).to_contain_text("0.9795 p.u. at bus 2")
-    press(page, "Start a scenario")
+    press(page, "Start with example devices")
 
     rows = "".join(f"2024-05-0{day} {hour:02}:00;{day * 100 + hour},5\n" for day in (1, 2) for hour in range(24))
     page.get_by_label("A file of profiles").set_input_files(write("meter.csv", "Zeit;Last (kW)\n" + rows))
@@ -111,8 +113,8 @@ def test_upload_edit_run_explore_audit_and_download(page):
     page.get_by_label("Steps needed").fill("4")
     press(page, "Save")
     press(page, "Remove MG1")
-    expect(page.locator(".rows")).not_to_contain_text("MG1")
-    expect(page.locator(".rows")).to_contain_text("steps = 4; step_mvar = 0.1")
+    expect(page.locator(".rows").last).not_to_contain_text("MG1")
+    expect(page.locator(".rows").last).to_contain_text("steps = 4; step_mvar = 0.1")
 
     for name, data in unzipped(download(page, "Download the scenario").read_bytes()).items():
         write(f"own/{name}", "").write_bytes(data)
@@ -141,8 +143,56 @@ def test_upload_edit_run_explore_audit_and_download(page):
         expect(page.locator("main")).to_contain_text(f"The audit {verdict}")
 
 
+def test_the_explorer_keeps_its_time_and_its_place_and_outlasts_the_server(page, server, small, small_day):
+    finer = server.finish("/api/runs", {"scenario": small, "control": "off", "step": "15min"})
+    page.set_viewport_size(PHONE)
+    page.goto(f"/runs/{small_day['id']}?interval=1")
+    page.get_by_label("Show").select_option(f"{finer['id']}:off")
+    expect(page.locator(".pane h3")).to_contain_text("No control, run")
+    expect(page.locator(".pane h3")).to_contain_text("at 01:00")
+    expect(page.get_by_role("slider")).to_have_value("4")
+
+    dispatch = page.locator(".scroll", has_text="Renewable")
+    dispatch.evaluate("(table) => (table.scrollLeft = 20)")
+    page.get_by_role("slider").press("ArrowRight")
+    expect(page.locator(".pane h3")).to_contain_text("at 01:15")
+    assert dispatch.evaluate("(table) => table.scrollLeft") == 20
+
+    page.route("**/interval?*", lambda route: route.abort("connectionaborted"), times=1)
+    page.get_by_role("slider").press("ArrowRight")
+    expect(page.get_by_role("alert")).to_contain_text("cannot be reached")
+    expect(page.locator(".pane h3")).to_contain_text("at 01:30")
+
+
+def test_a_planner_reaches_the_least_cost_of_an_opendss_feeder_without_editing_text(page):
+    page.goto("/")
+    feeder = {"name": "valley.zip", "mimeType": "application/zip", "buffer": zipped(VALLEY)}
+    page.get_by_label("Network", exact=True).set_input_files(feeder)
+    press(page, "Upload the network")
+    page.get_by_role("button", name="Start with its own devices").dblclick()
+    press(page, "Edit prices")
+    page.get_by_label("Loss (per MWh)").fill("70")
+    page.get_by_role("button", name="Save").dblclick()
+    expect(page.locator("main")).to_contain_text("loss_per_mwh = 70")
+    press(page, "Compare controls")
+    expect(page.locator(".answer")).to_contain_text(re.compile(r"^Control costs [\d,.]+ EUR"))
+    expect(page.locator(".chart").first).to_contain_text("Cost over the day")
+    page.get_by_label("Phase", exact=True).select_option("2")
+    expect(page.locator(".feeder").last).to_contain_text("grey buses lack it")
+    assert page.locator(".pane .phase-1").count() == 0
+
+
 def test_watching_and_cancelling(page, server):
-    page.goto(f"/runs/{server.post('/api/runs', ENDLESS_DAY)}")
+    endless = server.post("/api/runs", ENDLESS_DAY)
+    waiting = server.post("/api/runs", QUICK_DAY)
+    page.goto("/runs")
+    link = page.locator(f"[href='/runs/{waiting}']")
+    link.focus()
+    server.http.post(f"/api/runs/{waiting}/cancel")
+    expect(page.locator("li", has=link).locator(".status")).to_have_text("cancelled")
+    expect(link).to_be_focused()
+
+    page.goto(f"/runs/{endless}")
     expect(page.get_by_role("status")).to_have_text(re.compile(r"Running: \d+ of 1440 intervals"))
     expect(page.get_by_role("status")).not_to_have_text(page.get_by_role("status").inner_text())
     press(page, "Cancel the run")

@@ -4,7 +4,7 @@ from cosim.inputs.bundled import bundled
 from cosim.inputs.document import read_document
 from cosim.scenario.settings import Settings
 from cosim.service.pages.charts import Axis
-from cosim.service.pages.editing import repeated_tables
+from cosim.service.pages.drafts import repeated_tables
 from cosim.service.pages.forms import Input, build_form, table_of, texts_of
 
 

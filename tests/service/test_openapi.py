@@ -25,8 +25,10 @@ GET /api/runs/{id}/intervals/{interval}, GET /api/runs/{id}/front, GET /api/runs
 GET /api/runs/{id}/tables/{name}, GET /api/runs/{id}/report, GET /api/runs/{id}/archive, GET /api/runs/{id}/statement,
 POST /api/uploads, GET /api/uploads, GET /api/uploads/{id}, DELETE /api/uploads/{id}, GET /api/uploads/{id}/network,
 GET /api/uploads/{id}/profile, GET /api/bundled, POST /api/scenarios, GET /api/scenarios/{id},
-PATCH /api/scenarios/{id}, GET /api/scenarios/{id}/archive, GET /api/runs/{id}/share
+PATCH /api/scenarios/{id}, GET /api/scenarios/{id}/archive, GET /api/runs/{id}/share, PATCH /api/runs/{id},
+PATCH /api/uploads/{id}
 """
+RENAMING = ("PATCH /api/runs/{id}", "PATCH /api/uploads/{id}")  # Other tests need the names of what they share.
 LABELS = [label.strip() for label in ROUTES.split(",")]
 
 
@@ -65,7 +67,7 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_descriptio
     @settings(examples(24), phases=[Phase.generate], suppress_health_check=list(HealthCheck))
     @given(cases, st.booleans())
     def check(case, is_real):
-        if is_real and "{id}" in path and method != "DELETE":
+        if is_real and "{id}" in path and method != "DELETE" and label not in RENAMING:
             case.path_parameters["id"] = real_ids.get(parts[-1]) or real_ids[parts[2]]
         if is_real and isinstance(case.body, dict) and "scenario" in case.body:
             case.body["scenario"] = real_ids["uploads"]

@@ -2,23 +2,13 @@
 
 import json
 import re
-import tomllib
 
 import pytest
 
+from tests.support.pages import document, send, submit
 from tests.support.service import unzipped
 
 MARKUP = "=1+1 <img src=x onerror=alert(1)> \"'); DROP TABLE jobs;-- {{7*7}} ü/../%0d%0a"
-
-
-def send(server, path, **fields):
-    """A form of a scenario's page, as it would be sent just now."""
-    page = server.http.get(re.sub("/remove", "/edit", path)).text
-    return server.http.post(path, data={"_version": re.search('"_version" value="(.*?)"', page)[1], **fields})
-
-
-def document(server, scenario):
-    return tomllib.loads(server.get(f"/api/scenarios/{scenario}")["text"])
 
 
 def test_names_stay_text_in_pages_headers_and_the_database(server, small_files):
@@ -58,8 +48,9 @@ def test_editing_a_bundled_scenario_makes_a_copy(server):
     response = send(server, "/scenarios/ieee33-day/edit?table=settings", **{"reward.price": "2.5"})
     copy = document(server, re.search(r"/(\w+)#", response.headers["location"])[1])
     original = document(server, "ieee33-day")
+    assert copy["name"].startswith(f"{original['name']} (edited")
     assert copy == original | {
-        "name": f"{original['name']} (edited)",
+        "name": copy["name"],
         "reward": {"price": 2.5, "allocation": "midpoint"},
     }
 
@@ -75,9 +66,15 @@ def test_a_form_from_before_another_edit_changes_nothing(server, small_files):
 
 def test_removing_a_device_takes_the_options_of_its_own_profile_along(server):
     generator = {"name": "PV", "bus": 3, "rating_mva": 1, "profile": "solar"}
-    changes = {"generator": [generator], "microgrid": None, "profiles.solar.scaling": 0.5}
+    changes = {
+        "generator": [generator],
+        "microgrid": None,
+        "tap_changer": None,
+        "capacitor": None,
+        "profiles.solar.scaling": 0.5,
+    }
     scenario = server.post("/api/scenarios", {"scenario": "ieee33-day", "set": changes})
-    assert send(server, f"/scenarios/{scenario}/remove?table=generator&item=0").status_code == 303
+    assert submit(server, server.http.get(f"/scenarios/{scenario}"), "/remove").status_code == 303
     assert document(server, scenario)["profiles"] == {"file": "reference-day"}
     assert "generator" not in document(server, scenario)
 
@@ -88,6 +85,7 @@ def test_a_mistake_in_the_text_is_shown_with_its_line_and_the_text_is_kept(serve
     )
     assert response.status_code == 422
     assert "line 12" in response.text
+    assert '<mark id="line-12">' in response.text
     assert "steps = x3\n" in response.text
 
 
@@ -98,7 +96,7 @@ def test_a_profile_that_needs_an_option_is_kept_until_it_is_given(server, small_
     unread = server.http.get(f"/uploads/{profile}")
     assert unread.status_code == 422
     assert "date_order dmy" in unread.text
-    assert "--" not in unread.text
+    assert "--" not in unread.text.partition("<form")[0]
     assert "2024-02-01 00:00" in server.http.get(f"/uploads/{profile}?date_order=dmy").text
     server.http.post(f"/uploads/{profile}/use", data={"scenario": scenario, "as": "load", "date_order": "dmy"})
     assert server.get(f"/api/scenarios/{scenario}")["starts"][0] == "2024-02-01 00:00"
@@ -157,7 +155,7 @@ def test_a_long_tables_filter_can_be_typed_as_the_advice_spells_it(server):
         place = server.http.post(f"/uploads/{profile}/use", data=fields).headers["location"].partition("#")[0]
         copy = server.get(f"/api{place}")
         assert copy["profiles"]["load"] == pytest.approx([factor] * 24)
-        assert copy["name"][-8:] == "(edited)"
+        assert "(edited" in copy["name"]
 
 
 def test_the_forecasts_form_starts_with_its_own_keys_and_offers_the_uploads(server, small):

@@ -131,6 +131,9 @@ WAYS_TO_SEND = {
         lambda name: "cases/" * name.endswith(".toml") + name,
         lambda text: text.replace('file = "', 'file = "../'),
     ),
+    "picked one by one from a level up": lambda files: rearranged(
+        files, lambda name: name.removeprefix("net/"), lambda text: text.replace('file = "', 'file = "../data/')
+    ),
     "saved by Notepad": lambda files: rearranged(files, str, lambda text: text.replace("\n", "\r\n").encode("utf-16")),
 }
 

@@ -25,7 +25,7 @@ def test_two_simulations_that_take_turns_each_give_the_run(morning, morning_run)
 
 
 def test_a_microgrid_answers_from_the_state_that_it_is_given(morning):
-    controller = controllers(morning._inputs, CONTROLS["vvc"], {})["MG1"]
+    controller = controllers(morning._inputs, CONTROLS["vvc"], {}, {})["MG1"]
     offer, offered = controller.offer(controller.first_state(), 0, islanded=False)
     delivered = controller.deliver(offered, 0, Request(2.0, 0.0), islanded=False)
     drained_offer, _ = controller.offer(delivered[2], 1, islanded=False)

@@ -7,7 +7,7 @@ from itertools import combinations, product
 import pytest
 
 import cosim
-from cosim.registry import ALLOCATIONS, CONTROLS, DAY_OBJECTIVES, DECISIONS, OPTIMISERS
+from cosim.registry import ALLOCATIONS, DAY_OBJECTIVES, DECISIONS, OPTIMISERS, our_controls
 from cosim.scenario.inputs import KINDS
 from cosim.scenario.settings import ControlSettings
 from cosim.schema import choices_of
@@ -17,7 +17,7 @@ from tests.support.effort import IS_THOROUGH, exhaustive, further
 from tests.support.invariants import check_run
 
 CHOICES = {
-    "control": tuple(CONTROLS),
+    "control": tuple(our_controls()),
     "objective": tuple(DAY_OBJECTIVES),
     "optimiser": tuple(OPTIMISERS),
     "decision": tuple(DECISIONS),
@@ -115,10 +115,10 @@ def in_turn(kind_lists, control):
 
 ROWS = covering_rows(0)
 # The first rows cover the most. The later ones add the last few pairs each, so the quick size leaves most out.
-QUICK_ROWS = [*ROWS[:16], *(next(row for row in ROWS[16:] if row["control"] == each) for each in CONTROLS)]
+QUICK_ROWS = [*ROWS[:16], *(next(row for row in ROWS[16:] if row["control"] == each) for each in our_controls())]
 FURTHER_ROWS = [
     *(row for row in ROWS if row not in QUICK_ROWS),
-    *(row for control in CONTROLS for row in in_turn([(), *zip(KINDS), KINDS], control)),
+    *(row for control in our_controls() for row in in_turn([(), *zip(KINDS), KINDS], control)),
     *in_turn([KINDS] * len(OPTIMISERS), "vvc")[1:],
 ]
 PAIRS_ALONE = in_turn(combinations(KINDS, 2), "vvc")

@@ -88,7 +88,7 @@ def test_only_the_move_that_was_delivered_is_paid(delivery, payment):
         ([0, 1], "has the point 0"),
         ("cheap", "is 'cheap'"),
         ([], r"is \[\]"),
-        ([(at / 300, 0) for at in range(301)], "has 301 points"),
+        ([(at / 2000, 0) for at in range(2001)], "has 2,001 points"),
     ],
 )
 def test_a_wrong_curve_is_refused(curve, words):

@@ -34,7 +34,8 @@ def read_profiles(requests: Sequence[Request], time: TimeSettings, *, some_missi
         profiles = read_days([request for request in requests if request.name in found], found, time, step_s)
     if mistakes:
         raise InputError(*mistakes)
-    return replace(profiles, dates=_common_dates(found))
+    dated = tuple(name for name, series in found.items() if _has_dates(series) and not _has_own_day(series))
+    return replace(profiles, dates=_common_dates(found), dated=dated)
 
 
 def _common_dates(found: Mapping[str, Series]) -> tuple[date, date] | None:
@@ -48,7 +49,15 @@ def _common_dates(found: Mapping[str, Series]) -> tuple[date, date] | None:
 
 
 def _follows_the_date(series: Series) -> bool:
-    return series.axis.calendar == "dated" and not series.options.given.date and not series.options.given.day
+    return series.axis.calendar == "dated" and not _has_own_day(series)
+
+
+def _has_own_day(series: Series) -> bool:
+    return bool(series.options.given.date or series.options.given.day)
+
+
+def _has_dates(series: Series) -> bool:
+    return series.axis.calendar != "undated" or series.is_undated_year
 
 
 def read_days(requests: Sequence[Request], found: Mapping[str, Series], time: TimeSettings, step_s: int) -> Profiles:
@@ -78,19 +87,17 @@ def _first_date(found: Mapping[str, Series]) -> date | None:
 
 
 def _is_typical_day(series: Series) -> bool:
-    given = series.options.given
-    return series.is_one_day and (series.axis.calendar != "dated" or bool(given.date or given.day))
+    return series.is_one_day and (series.axis.calendar != "dated" or _has_own_day(series))
 
 
 def _moved(series: Series, later: int, first: date | None) -> Series:
     """A profile that has a day of its own goes on from that day."""
     given = series.options.given
-    has_dates = series.axis.calendar != "undated" or series.is_undated_year
     if _is_typical_day(series):
         return series
     if given.date:
         given = given.model_copy(update={"date": given.date + timedelta(days=later)})
-    elif given.day or not (first and has_dates):
+    elif given.day or not (first and _has_dates(series)):
         given = given.model_copy(update={"day": (given.day or 1) + later})
     return replace(series, options=replace(series.options, given=given))
 

@@ -29,6 +29,7 @@ class Description:
     hours: Floats
     columns: dict[str, Floats]  # In the file's own unit, with NaN in gaps.
     account: str  # Of its lines.
+    sheet: str | None
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,9 @@ def describe(reference: str, flags: Mapping[str, Any]) -> Description:
         "problems": list(dict.fromkeys(str(mistake) for part in parts for mistake in part.mistakes)),
         "notes": [f"{note}." for note in dict.fromkeys(notes)],
     }
-    return Description(facts, np.minimum(end_s - starts_s, step_s) / HOUR_S, columns, first.table.grid.account())
+    sheet = next((title for title, table in source.tables(options).items() if table is first.table), None)
+    hours = np.minimum(end_s - starts_s, step_s) / HOUR_S
+    return Description(facts, hours, columns, first.table.grid.account(), sheet)
 
 
 def _checked(flags: Mapping[str, Any]) -> ProfileSettings:

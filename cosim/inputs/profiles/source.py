@@ -34,6 +34,10 @@ class Source:
         """Another process gets the file alone, which is smaller than what was parsed of it."""
         return Source, (self.name, self._content)
 
+    @property
+    def sheets(self) -> list[str]:
+        return list(self._sheets)
+
     def table(self, sheet: str | None, options: Options) -> Table:
         key = (sheet, *options.parsing)
         if key not in self._tables:

@@ -8,6 +8,8 @@ from cosim.auditing.statement import Statement
 from cosim.registry import ALLOCATIONS
 from cosim.reporting.text.wording import TextTable, counted, figures
 
+WHEN = "Interval (start)"  # Findings know an interval by its number.
+
 
 def verdict(summary: Mapping[str, Any]) -> str:
     if summary["ok"]:
@@ -34,6 +36,10 @@ def finding_line(finding: Mapping[str, Any]) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in line)  # It quotes a stranger's files.
 
 
+def _when(row: Mapping[str, Any]) -> str:
+    return f"{row['interval']} ({row['start']})"
+
+
 def power_table(statement: Statement) -> TextTable:
     stages = {"Baseline": "base_", "Order": "ordered_", "Delivery": ""}
     columns = {
@@ -43,20 +49,20 @@ def power_table(statement: Statement) -> TextTable:
     }
     if "contract_mw" in statement.rows[0]:
         columns = {"Contract\nMW": figures((row["contract_mw"] for row in statement.rows), 3), **columns}
-    starts = [row["start"] for row in statement.rows]
-    return TextTable(("Start", *columns), list(zip(starts, *columns.values(), strict=True)))
+    starts = [_when(row) for row in statement.rows]
+    return TextTable((WHEN, *columns), list(zip(starts, *columns.values(), strict=True)))
 
 
 def position_table(statement: Statement) -> TextTable | None:
-    rows = [(row["start"], row["positions"]) for row in statement.rows]
-    return TextTable(("Start", "Positions: baseline/order/delivery"), rows) if rows[0][1] else None
+    rows = [(_when(row), row["positions"]) for row in statement.rows]
+    return TextTable((WHEN, "Positions: baseline/order/delivery"), rows) if rows[0][1] else None
 
 
 def quality_table(statement: Statement) -> TextTable:
     keys = ("vq_base", "vq_alone", "first", "vq_others", "vq", "last")
-    header = ("Start", "Nobody acts", "It acts alone", "Gain, first", "All others act", "All act", "Gain, last")
+    header = (WHEN, "Nobody acts", "It acts alone", "Gain, first", "All others act", "All act", "Gain, last")
     rows = [
-        (row["start"], *("" if math.isnan(row[key]) else f"{row[key]:z.4f}" for key in keys)) for row in statement.rows
+        (_when(row), *("" if math.isnan(row[key]) else f"{row[key]:z.4f}" for key in keys)) for row in statement.rows
     ]
     return TextTable(header, rows)
 
@@ -68,7 +74,7 @@ def payment_table(statement: Statement) -> TextTable:
         recorded = f" (recorded: {row['recorded_payment']:z,.4f})" if wrong else ""
         rows.append(
             (
-                row["start"],
+                _when(row),
                 row["contribution_arithmetic"],
                 row["payment_arithmetic"],
                 f"{row['payment']:z,.2f}{recorded}",
@@ -77,7 +83,7 @@ def payment_table(statement: Statement) -> TextTable:
     sums = ("Cost of what was delivered", "Paid") if statement.pays_offers else ("Contribution", "× price × hours")
     if statement.pays_savings:
         sums = "Without it: network + others", "With it: network + others"
-    header = ("Start", *sums, f"Payment ({statement.currency})" if statement.currency else "Payment")
+    header = (WHEN, *sums, f"Payment ({statement.currency})" if statement.currency else "Payment")
     return TextTable(header, rows, ("Total", "", "", f"{statement.total_cents / 100:z,.2f}"))
 
 

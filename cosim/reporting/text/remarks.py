@@ -115,10 +115,7 @@ def _of_the_network(summary: Summary) -> list[str]:
 
 def _violation(summary: Summary, violated: Sequence[int]) -> str:
     if summary.get("forecast_errors") or _faulty_intervals(summary):
-        text = f"A bus is outside the limits in {_listed(violated)}."
-        return text + (
-            " A wider voltage.margin_pu guards against forecast error." if summary["forecast_errors"] else ""
-        )
+        return " ".join([f"A bus is outside the limits in {_listed(violated)}.", *_causes(summary, violated)])
     if summary.get("objective") == "cost" and summary["violation_cost"] is not None:
         return (
             f"A bus is outside the limits in {_listed(violated)}: no set-points within them were found to be cheaper."
@@ -126,6 +123,26 @@ def _violation(summary: Summary, violated: Sequence[int]) -> str:
     budgeted = any(summary.get(key) is not None for key in ("max_tap_steps", "max_capacitor_steps"))
     within = " within the switching budgets" * budgeted
     return f"No set-points were found{within} that keep every bus within limits in {_listed(violated)}."
+
+
+def _causes(summary: Summary, violated: Sequence[int]) -> list[str]:
+    """Forecast error is blamed only where no fault is at work."""
+    faults = [
+        f"{device} ({words}) in {_listed(both)}"
+        for kind, words in FAULTS.items()
+        for device, intervals in summary["events"].get(kind, {}).items()
+        if (both := sorted(set(intervals) & set(violated)))
+    ]
+    sentences = [f"Faults are at work then: {some_of(faults, MAX_STRETCHES_LISTED)}."] if faults else []
+    others = sorted(set(violated) - _faulty_intervals(summary))
+    if others and summary["forecast_errors"]:
+        where = f" in {_listed(others)}" if faults else ""
+        sentences.append(f"A wider voltage.margin_pu guards against forecast error{where}.")
+    return sentences
+
+
+def event_in_words(event: str) -> str:
+    return FAULTS.get(event) or OUTCOMES.get(event) or event.replace("_", " ")
 
 
 def _of_devices(summary: Summary) -> list[str]:

@@ -49,13 +49,18 @@ def headline(summary: Summary) -> list[str]:
     if untouched["violation_pu"] is None:
         return [*sentences, "Untouched, the network has no solution."]
     changes = (
-        f"{name} from {significant(untouched['objectives'][name])} to {significant(summary['best'][name])}"
+        f"{_in_words(name)} from {significant(untouched['objectives'][name])} to {significant(summary['best'][name])}"
         for name in summary["objectives"]
     )
     sentences.append(f"Its ends take {', and '.join(changes)}.")
     return sentences + (
         [f"The untouched network breaks {broken_counts(untouched['broken'])}."] if untouched["broken"] else []
     )
+
+
+def _in_words(objective: str) -> str:
+    title = OBJECTIVES[objective].title
+    return title if title[:2].isupper() else title[0].lower() + title[1:]
 
 
 def states(summary: Summary) -> dict[str, Mapping[str, Any]]:
@@ -118,7 +123,7 @@ def score_table(summary: Summary) -> TextTable:
         return f"{median} ({worst})" if several else median
 
     several = len(summary["seeds"]) > 1
-    labels = {**{name: f"Least {name}" for name in summary["objectives"]}, **METRICS}
+    labels = {**{name: f"Least {_in_words(name)}" for name in summary["objectives"]}, **METRICS}
     rows = [
         (label, *(cell(name, each[name]) for each in summary["optimisers"].values())) for name, label in labels.items()
     ]

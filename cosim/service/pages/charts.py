@@ -14,6 +14,10 @@ from cosim.service.views import Band, Figure, PhaseProfile, Sketch
 
 MAX_LABELLED_BUSES = 70
 MAX_DOTS = 600
+MAX_PLOTS = 7
+LETTER_PX = 6
+WIDTH_CLASS_PX = 80  # The style sheet has a class for each multiple, since a page may hold no styles of its own.
+MAX_WIDTH_CLASS = 12
 MAP_HEIGHT_PX = 400
 # The colours of the lowest, the nominal and the highest voltage, as in the style sheet's scale.
 LOW = (178, 24, 43)
@@ -64,6 +68,7 @@ class Chart:
     lines: list[tuple[str, str]] = field(default_factory=list)  # Each one's style and path.
     dots: list[tuple[str, float, float, str]] = field(default_factory=list)  # Style, place and tooltip.
     keys: list[tuple[str, str]] = field(default_factory=list)
+    labels: list[tuple[float, float, str]] = field(default_factory=list)
     limits: Sequence[float] = ()
     marked: tuple[float, float] | None = None  # A stretch of x.
 
@@ -84,9 +89,12 @@ class Chart:
     def steps(self, style: str, edges: Sequence[float], values: Sequence[Figure], key: str = "") -> None:
         self.line(style, ((edges[at + end], value) for at, value in enumerate(values) for end in (0, 1)), key)
 
-    def dot(self, style: str, x: Figure, y: Figure, tooltip: str) -> None:
+    def dot(self, style: str, x: Figure, y: Figure, tooltip: str, label: str = "") -> None:
         if x is not None and y is not None:
-            self.dots.append((style, self.x.percent(x), 100 - self.y.percent(y), tooltip))
+            place = self.x.percent(x), 100 - self.y.percent(y)
+            self.dots.append((style, *place, tooltip))
+            if label:
+                self.labels.append((*place, label))
 
 
 def voltage_chart(
@@ -112,7 +120,7 @@ def add_voltages(chart: Chart, style: str, buses: Sequence[str], v_pu: Sequence[
 
 
 def profile_chart(
-    sketch: Sketch, profile: PhaseProfile, v_pu: Sequence[Figure], span_pu: Iterable[Figure] = ()
+    sketch: Sketch, profile: PhaseProfile, v_pu: Sequence[Figure], span_pu: Iterable[Figure] = (), only: int = 0
 ) -> Chart:
     """Voltage against distance, with a colour for each phase."""
     bands = set(filter(None, sketch.bands_pu))
@@ -121,7 +129,7 @@ def profile_chart(
     chart = Chart("Each phase's voltage", x, Axis.around("Voltage (p.u.)", [*span_pu, *v_pu, *limits]), limits=limits)
     points = list(zip(profile.distances, v_pu, strict=True))
     titles = phase_titles(profile.phases)
-    for phase in sorted(set(profile.phases)):
+    for phase in [only] if only else sorted(set(profile.phases)):
         style = f"phase-{PHASES.index(phase) % 3 + 1}"
         own = [at for at, each in enumerate(profile.phases) if each == phase]
         segments = ((points[at], points[up], (0.0, None)) for at in own if (up := profile.parents[at]) is not None)
@@ -135,7 +143,7 @@ def profile_chart(
 class FeederPicture:
     """The network as a tree or at its coordinates, with each bus coloured by its voltage."""
 
-    def __init__(self, sketch: Sketch, v_pu: Sequence[Figure], tolerance_pu: float) -> None:
+    def __init__(self, sketch: Sketch, v_pu: Sequence[Figure], tolerance_pu: float, phase: str = "") -> None:
         columns = max(sketch.columns) + 1
         rows = max(sketch.rows) + 1
         x = [round(100 * (at + 0.5) / columns, 2) for at in sketch.columns]
@@ -145,7 +153,11 @@ class FeederPicture:
         self.is_labelled = len(x) <= MAX_LABELLED_BUSES
         self.branches = "".join(f"M{x[start]} {y[start]}V{y[end]}H{x[end]}" for start, end in sketch.branches)
         self.aspect: float | None = None  # Of a map, as its width ÷ its height.
-        self.is_by_phase = bool(sketch.profile)
+        self.of_phases = ""
+        if sketch.profile:
+            self.of_phases = (
+                f"{phase}; grey buses lack it." if phase else "Each bus shows its phase that is furthest off."
+            )
         if sketch.coordinates:
             x, y = self._on_map(sketch)
         self.loops = "".join(
@@ -162,11 +174,17 @@ class FeederPicture:
                 "colour": _colour(v_pu[at], target_pu, tolerance_pu),
                 "is_outside": _is_outside(v_pu[at], bands_pu[at]),
                 "has_devices": bool(sketch.devices[at]),
-                "tooltip": "; ".join([_about_bus(bus, v_pu[at]), *sketch.devices[at]]),
+                "tooltip": "; ".join(
+                    [_about_bus(bus, v_pu[at], "no voltage" if phase else "no solution"), *sketch.devices[at]]
+                ),
             }
             for at, bus in enumerate(sketch.buses)
         ]
         self.scale = [f"{target_pu + sign * SCALE_IN_TOLERANCES * tolerance_pu:g}" for sign in (-1, 1)]
+        # Where it is narrower than its labels need, it scrolls.
+        longest = max(len(str(bus["label"])) for bus in self.buses)
+        needed_px = self.aspect * self.height_px if self.aspect else columns * LETTER_PX * (longest + 1)
+        self.width_class = min(int(needed_px // WIDTH_CLASS_PX), MAX_WIDTH_CLASS) if self.is_labelled else 0
         if self.aspect:  # The worst are drawn last, over the others.
             self.buses.sort(key=lambda bus: (bus["is_outside"], bus["has_devices"]))
 
@@ -185,8 +203,8 @@ class FeederPicture:
         return x, y
 
 
-def _about_bus(bus: str, v_pu: Figure) -> str:
-    return f"Bus {bus}: " + ("no solution" if v_pu is None else f"{v_pu:.4f} p.u.")
+def _about_bus(bus: str, v_pu: Figure, without: str = "no solution") -> str:
+    return f"Bus {bus}: " + (without if v_pu is None else f"{v_pu:.4f} p.u.")
 
 
 def _is_outside(v_pu: Figure, band_pu: Band) -> bool:

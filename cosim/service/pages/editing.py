@@ -1,200 +1,174 @@
-"""Adding, changing and removing the tables of a scenario."""
+"""The forms that change a scenario: one for each table, and one for its text."""
 
-import hashlib
-import tomllib
+import difflib
+import json
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any
+from contextlib import suppress
 
-import tomli_w
-from fastapi import APIRouter, Depends, Response
+from fastapi import Response
 
-from cosim.grid.dc.parts import DcBus, DcLine
-from cosim.inputs.bundled import bundled
-from cosim.inputs.profiles.settings import ForecastSettings, ProfileSettings
-from cosim.scenario.faults import RandomFaults, ScriptedFault
-from cosim.scenario.inputs import KINDS
-from cosim.scenario.network_tables import NetworkSettings
-from cosim.scenario.origin import Key
+from cosim.inputs.bundled import Kind, bundled
 from cosim.scenario.settings import Settings
-from cosim.schema import Table
 from cosim.service.backend import Backend, TheBackend
-from cosim.service.library import CHANGED_MEANWHILE
-from cosim.service.pages.fields import Fields, request_of
-from cosim.service.pages.forms import build_form, label_of, table_of, texts_of
+from cosim.service.pages.drafts import (
+    SETTINGS,
+    Draft,
+    DraftAfterForm,
+    TheDraft,
+    draft_of,
+    repeated_tables,
+    save,
+    save_changes,
+)
+from cosim.service.pages.fields import Fields
+from cosim.service.pages.forms import Input, build_form, label_of, table_of, texts_of
+from cosim.service.pages.once import page_router
 from cosim.service.pages.rendering import MAX_OFFERED, go_to, render
 from cosim.service.problems import Fault, Problem
-from cosim.service.requests import NewScenario, ScenarioEdit
+from cosim.service.views import ScenarioReading
 
-TABLES: dict[str, type[Table]] = {
-    "settings": Settings,
-    "network": NetworkSettings,
-    "profiles": ProfileSettings,
-    "forecast": ForecastSettings,
-    "random_faults": RandomFaults,
-}
-BY_PROFILE = ("profiles", "forecast")
+MAX_LINES_COMPARED = 2000
+CHANGED = "It was not saved yet, since the scenario was changed elsewhere after you opened this form."
 
-router = APIRouter(prefix="/scenarios/{id}")
-
-
-def repeated_tables() -> dict[str, type[Table]]:
-    return {"microgrid": KINDS["microgrid"], **KINDS, "dc_bus": DcBus, "dc_line": DcLine, "fault": ScriptedFault}
-
-
-@dataclass
-class Draft:
-    """A scenario's keys, and the table in them that a form is about."""
-
-    id: str
-    text: str
-    data: dict[str, Any]
-    table: str
-    item: str  # A place in a list, the name of a profile, or nothing for a new one.
-
-    @property
-    def version(self) -> str:
-        return hashlib.sha256(self.text.encode()).hexdigest()[:16]
-
-    @property
-    def schema(self) -> type[Table]:
-        if schema := (repeated_tables() | TABLES).get(self.table):
-            return schema
-        raise Problem(404, "A scenario has no such table.")
-
-    def locate(self) -> tuple[Key, dict[str, Any]]:
-        """Its path and its keys. One that is not there yet is added, empty."""
-        if self.table in repeated_tables():
-            items = self.data.setdefault(self.table, [])
-            if not self.item:
-                items.append({})
-            if self.item not in ("", *map(str, range(len(items)))):
-                raise Problem(409, CHANGED_MEANWHILE)
-            at = int(self.item or len(items) - 1)
-            return (self.table, at), items[at]
-        key: tuple[str, ...] = () if self.schema is Settings else (self.table,)
-        if self.table in BY_PROFILE and self.item:
-            key += (self.item,)
-        found = self.data
-        for part in key:
-            found = found.setdefault(part, {})
-            if not isinstance(found, dict):
-                raise Problem(404, "A scenario has no such table.")
-        return key, found
-
-    def name_of_copy(self) -> dict[str, str]:
-        """A change of name that tells an edited copy from the bundled scenario, if it needs one."""
-        is_namesake = self.id in bundled("scenario") and self.data.get("name") == tomllib.loads(self.text)["name"]
-        return {"name": f"{self.data['name']} (edited)"} if is_namesake else {}
-
-
-async def draft_of(id: str, backend: TheBackend, table: str = "", item: str = "") -> Draft:
-    text = backend.library.scenario_place(id).read_text("utf-8")
-    return Draft(id, text, tomllib.loads(text), table, item)
-
-
-async def _unchanged_draft(id: str, fields: Fields, backend: TheBackend, table: str = "", item: str = "") -> Draft:
-    """It is read once the whole form has arrived, so that no other edit can come between."""
-    draft = await draft_of(id, backend, table, item)
-    if fields.get("_version") != draft.version:
-        raise Problem(409, CHANGED_MEANWHILE)
-    return draft
-
-
-TheDraft = Annotated[Draft, Depends(draft_of)]
-UnchangedDraft = Annotated[Draft, Depends(_unchanged_draft)]
+router = page_router("/scenarios/{id}")
 
 
 @router.get("/edit")
 async def edit_form(draft: TheDraft, backend: TheBackend) -> Response:
-    key, table = draft.locate()
-    return await _form(backend, draft, key, texts_of(draft.schema, table), [])
+    return await _form(backend, draft)
 
 
 @router.post("/edit")
-async def edit(draft: UnchangedDraft, fields: Fields, backend: TheBackend) -> Response:
-    key, table = draft.locate()
-    changed = table_of(draft.schema, fields, table)
-    table.clear()
-    table.update(changed)
-    if not changed and draft.table in ("forecast", "random_faults") and len(key) == 1:
-        del draft.data[draft.table]
-    try:
-        return go_to(
-            f"/scenarios/{await _save(backend, draft)}#{'devices' if draft.table in repeated_tables() else ''}"
-        )
-    except Problem as problem:
-        if not problem.refusal.errors:
-            raise
-        return await _form(backend, draft, key, fields, problem.refusal.errors)
-
-
-@router.post("/remove")
-async def remove(draft: UnchangedDraft, backend: TheBackend) -> Response:
-    if draft.table not in repeated_tables():
-        raise Problem(404, "Only a device can be removed.")
-    key, _ = draft.locate()
-    items = draft.data[str(key[0])]
-    del items[key[1]]
-    if not items:
-        del draft.data[draft.table]
-    try:
-        saved = await _save(backend, draft)
-    except Problem as problem:
-        # The options of a profile that only this device used have to go with it.
-        unused = [each.key for each in problem.refusal.errors if len(each.key) == 2 and each.key[0] in BY_PROFILE]
-        if not unused:
-            raise
-        for title, name in unused:
-            draft.data[str(title)].pop(name, None)
-        saved = await _save(backend, draft)
-    return go_to(f"/scenarios/{saved}#devices")
+async def edit(draft: DraftAfterForm, fields: Fields, backend: TheBackend) -> Response:
+    faults = list[Fault]()
+    if fields.get("_version") == draft.version:
+        key, table = draft.locate()
+        changed = table_of(draft.schema, fields, table)
+        table.clear()
+        table.update(changed)
+        if not changed and len(key) == 1 and draft.table in set(SETTINGS) - {"costs"}:  # That one takes its defaults.
+            del draft.data[draft.table]
+        try:
+            return go_to(f"/scenarios/{await save(backend, draft)}#{_section(draft.table)}")
+        except Problem as problem:
+            faults = [] if problem.status == 409 else problem.faults_or_raise()
+    now = await draft_of(draft.id, backend, draft.table, draft.item)
+    return await _form(backend, now, fields, faults) if faults else await _merged_form(backend, now, fields)
 
 
 @router.get("/text")
 async def text_form(draft: TheDraft) -> Response:
-    return render("text.html", draft=draft, text=draft.text, faults=[])
+    return _text_form(draft, draft.text, 200)
 
 
 @router.post("/text")
-async def edit_text(draft: UnchangedDraft, fields: Fields, backend: TheBackend) -> Response:
+async def edit_text(draft: DraftAfterForm, fields: Fields, backend: TheBackend) -> Response:
     text = fields.get("text", "").replace("\r\n", "\n")
-    try:
-        return go_to(f"/scenarios/{await save_changes(backend, draft.id, text=text)}")
-    except Problem as problem:
-        if not problem.refusal.errors:
-            raise
-        return render("text.html", 422, draft=draft, text=text, faults=problem.refusal.errors)
+    if fields.get("_version") == draft.version:
+        try:
+            return go_to(f"/scenarios/{await save_changes(backend, draft, text=text)}")
+        except Problem as problem:
+            if problem.status != 409:
+                return _text_form(draft, text, 422, problem.faults_or_raise())
+    return _text_form(await draft_of(draft.id, backend), text, 409)
 
 
-async def save_changes(backend: Backend, scenario: str, **changes: Any) -> str:
-    """Returns the scenario's id. A bundled one is copied."""
-    if scenario in bundled("scenario"):
-        return (await backend.library.add_scenario(request_of(NewScenario, scenario=scenario, **changes))).id
-    return (await backend.library.edit_scenario(scenario, request_of(ScenarioEdit, **changes))).id
+def _section(table: str) -> str:
+    if table in repeated_tables():
+        return "devices"
+    return "settings" if table in SETTINGS else ""
 
 
-async def _save(backend: Backend, draft: Draft) -> str:
-    return await save_changes(backend, draft.id, text=tomli_w.dumps(draft.data | draft.name_of_copy()))
+def _text_form(draft: Draft, text: str, status: int, faults: list[Fault] | None = None) -> Response:
+    saved = draft.text.splitlines()
+    typed = text.splitlines()
+    differences = []
+    if status == 409 and max(len(saved), len(typed)) <= MAX_LINES_COMPARED:
+        differences = list(difflib.unified_diff(saved, typed, "as it is now", "your text", n=1, lineterm=""))
+    places = [
+        (fault, re.match(r"line (\d+)", fault.place) if fault.file.endswith(".toml") else None)
+        for fault in faults or ()
+    ]
+    return render(
+        "text.html",
+        status,
+        draft=draft,
+        text=text,
+        lines=text.count("\n") + 1,
+        faults=[(fault, place and int(place[1])) for fault, place in places],
+        warning=CHANGED if status == 409 else "",
+        differences=differences,
+    )
 
 
-async def _form(backend: Backend, draft: Draft, key: Key, texts: Mapping[str, str], faults: list[Fault]) -> Response:
-    form = build_form(draft.schema, texts, without=("format",))
+async def _merged_form(backend: Backend, draft: Draft, typed: Mapping[str, str]) -> Response:
+    """The table as it is now, with the fields that were changed in the form."""
+    before: dict[str, str] = {}
+    with suppress(ValueError, AttributeError, RecursionError):
+        before = {key: str(text) for key, text in json.loads(typed.get("_before", "{}")).items()}
+    if draft.table in repeated_tables() and draft.item:
+        draft.item = _place_of(draft, before)
+        if not draft.item:
+            return await _form(backend, draft, typed, warning=f"{CHANGED} This one is gone: saving adds it anew.")
+    now = texts_of(draft.schema, (await draft_of(draft.id, backend, draft.table, draft.item)).locate()[1])
+    mine = {key: text for key, text in typed.items() if text != before.get(key, "")}
+    theirs = [key for key in before | now if now.get(key, "") != before.get(key, "")]
+    warning = f"{CHANGED} What you typed is kept: look it over, and save again."
+    for key in theirs:
+        fate = ", which yours would replace" if key in mine else ""
+        warning += f" There, {key} became {now.get(key) or 'empty'}{fate}."
+    return await _form(backend, draft, now | mine, warning=warning)
+
+
+def _place_of(draft: Draft, before: Mapping[str, str]) -> str:
+    """Other tables of its list may have come or gone. One without a name is known by all its keys."""
+    for at, table in enumerate(draft.data.get(draft.table, ())):
+        texts = texts_of(draft.schema, table)
+        if texts == before or ("name" in texts and texts["name"] == before.get("name")):
+            return str(at)
+    return ""
+
+
+async def _form(
+    backend: Backend,
+    draft: Draft,
+    typed: Mapping[str, str] | None = None,
+    faults: list[Fault] | None = None,
+    warning: str = "",
+) -> Response:
+    key, table = draft.locate()
+    saved = texts_of(draft.schema, table)
+    form = build_form(draft.schema, saved if typed is None else typed, without=("format",))
     elsewhere = []
-    for fault in faults:
+    for fault in faults or ():
         is_setting = bool(fault.key) and fault.key[0] in Settings.model_fields
         if tuple(fault.key[: len(key)]) == key if key else is_setting:
             form.show(fault, ".".join(map(str, fault.key[len(key) :])))
         else:
             elsewhere.append(fault)
     reading = await backend.library.read_scenario(draft.id)
-    files = backend.store.uploads(MAX_OFFERED, kind="network" if draft.table == "network" else "profile").items
-    values = {"draft": draft, "form": form, "reading": reading, "files": files, "faults": elsewhere}
-    return render("edit.html", 422 if faults else 200, title=_title(draft, texts), failed=bool(faults), **values)
+    for part in form.parts():
+        if isinstance(part, Input) and part.name == "file":
+            part.offer(_files(backend, reading, "network" if draft.table == "network" else "profile"))
+    values = {"draft": draft, "form": form, "reading": reading, "faults": elsewhere, "warning": warning}
+    status = 409 if warning else 422 if faults else 200
+    return render("edit.html", status, title=_title(draft, saved), before=json.dumps(saved), **values)
+
+
+def _files(backend: Backend, reading: ScenarioReading, kind: Kind) -> dict[str, str]:
+    """What a `file` can be, with its title."""
+    uploads = backend.store.uploads(MAX_OFFERED, kind=kind).items
+    own = {name: f"{name} (in this scenario)" for name in reading.files.get(kind, ())}
+    return {
+        **own,
+        **{each.id: f"{each.name} (uploaded {each.created:%Y-%m-%d %H:%M} UTC)" for each in uploads},
+        **{name: f"{name} (bundled)" for name in bundled(kind) if name not in own},
+    }
 
 
 def _title(draft: Draft, texts: Mapping[str, str]) -> str:
-    kind = label_of(draft.table)
+    kind = SETTINGS[draft.table][0] if draft.table in SETTINGS else label_of(draft.table)
     if draft.table not in repeated_tables():
         return f"{kind}: {draft.item}" if draft.item else kind
     if draft.item:

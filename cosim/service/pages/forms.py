@@ -20,7 +20,7 @@ UNITS = {
     **{"mw": "MW", "mvar": "Mvar", "mva": "MVA", "mwh": "MWh", "pu": "p.u.", "kv": "kV", "ohm": "Ω", "a": "A"},
 }
 CAPITALS = {"ac": "AC", "dc": "DC", "v": "V", "p": "P", "q": "Q", "r": "R", "x": "X"}
-SUGGESTIONS = {"bus": "buses", "to_bus": "buses", "regulated_bus": "buses", "file": "files"}
+SUGGESTIONS = {"bus": "buses", "to_bus": "buses", "regulated_bus": "buses"}
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -31,10 +31,14 @@ class Input:
     help: str
     value: str
     default: str = ""
-    choices: tuple[str, ...] = ()
+    choices: Mapping[str, str] = field(default_factory=dict)  # Each one's title.
     suggestions: str = ""  # The id of a list on the page.
     is_required: bool = False
     errors: list[str] = field(default_factory=list)
+
+    def offer(self, choices: Mapping[str, str]) -> None:
+        """What the field holds stays among them, so that saving the form does not change it."""
+        self.choices = choices if self.value in ("", *choices) else {self.value: self.value, **choices}
 
 
 @dataclass
@@ -132,11 +136,14 @@ def _input(key: str, info: FieldInfo, path: str, text: str) -> Input:
         hint = f"{hint}. Of: {', '.join(choices)}"
         choices = ()
     if key == "file":  # The server takes no paths.
-        hint = hint.replace("Path of", "An upload from the list, or the scenario's own name for")
+        hint = hint.replace("Path of", "Choose").replace(", or a bundled name", "")
     has_default = not (info.is_required() or info.default_factory or info.default is None)
     default = as_text(info.default) if has_default else ""
     suggestions = "profiles" if key.endswith("profile") else SUGGESTIONS.get(key, "")
-    return Input(path, label_of(key), hint, text, default, choices, suggestions, info.is_required())
+    made = Input(path, label_of(key), hint, text, default, suggestions=suggestions, is_required=info.is_required())
+    if choices:
+        made.offer({choice: choice for choice in choices})
+    return made
 
 
 def texts_of(schema: type[Table], table: Mapping[str, Any]) -> dict[str, str]:

@@ -10,6 +10,7 @@ from cosim.registry import CONTROLS, our_controls
 from cosim.reporting.text import audit_wording, cost_wording, remarks, study_wording, wording
 from cosim.reporting.text.headline import headline
 from cosim.reporting.text.limit_wording import broken_table
+from cosim.service.pages import labels
 from cosim.service.records import new_id
 from cosim.service.settings import Limits
 from cosim.version import __version__
@@ -38,6 +39,6 @@ def _templates() -> jinja2.Environment:
     )
     templates.globals.update(wording=wording, remarks=remarks, audit_wording=audit_wording, study_wording=study_wording)
     templates.globals.update(broken_table=broken_table, new_id=new_id, controls=CONTROLS, version=__version__)
-    templates.globals.update(our_controls=our_controls)
+    templates.globals.update(our_controls=our_controls, labels=labels)
     templates.globals.update(cost_wording=cost_wording, headline=headline)
     return templates

@@ -1,18 +1,18 @@
 """Starting jobs and audits from a page, and the list of runs."""
 
-import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Annotated
 
-from fastapi import APIRouter, File, Form, Response, UploadFile
+from fastapi import File, Form, Response, UploadFile
 
 from cosim.service.backend import TheBackend
 from cosim.service.pages.fields import Fields, filled, request_of
+from cosim.service.pages.once import page_router
 from cosim.service.pages.rendering import MAX_OFFERED, go_to, render
-from cosim.service.pages.setting_up import show_scenario
+from cosim.service.pages.scenario_page import show_scenario
 from cosim.service.problems import Problem
 from cosim.service.records import JobKind
-from cosim.service.requests import AuditRequest, ComparisonRequest, RunRequest, StudyRequest
+from cosim.service.requests import AuditRequest, ComparisonRequest, Renaming, RunRequest, StudyRequest
 from cosim.service.routes import Before
 
 ROWS_ON_A_PAGE = 25
@@ -21,12 +21,13 @@ REQUESTS: dict[str, tuple[JobKind, type[ComparisonRequest] | type[StudyRequest]]
     "study": ("study", StudyRequest),
 }
 
-router = APIRouter()
+router = page_router()
 
 
 @router.get("/runs")
 async def list_page(backend: TheBackend, before: Before = None) -> Response:
-    return render("runs.html", page=backend.jobs.page(ROWS_ON_A_PAGE, before))
+    page = backend.jobs.page(ROWS_ON_A_PAGE, before)
+    return render("runs.html", jobs=[backend.jobs.get(entry.id) for entry in page.items], older=page.next)
 
 
 @router.post("/runs")
@@ -37,11 +38,10 @@ async def submit(fields: Fields, backend: TheBackend) -> Response:
         for name in values:
             if name not in schema.model_fields:
                 raise Problem.in_field(422, name, f"a {kind} has no such option", "Leave it at its default.")
-        job = await backend.jobs.submit(kind, request_of(schema, **values), _key(fields))
+        job = await backend.jobs.submit(kind, request_of(schema, **values), None)
     except Problem as problem:
-        if not problem.refusal.errors:
-            raise
-        return await show_scenario(backend, fields.get("scenario", ""), fields, problem.refusal.errors)
+        faults = problem.faults_or_raise()
+        return await show_scenario(backend, fields.get("scenario", ""), fields, "It was not started.", faults)
     return go_to(f"/runs/{job.id}")
 
 
@@ -49,6 +49,12 @@ async def submit(fields: Fields, backend: TheBackend) -> Response:
 async def cancel(id: str, backend: TheBackend) -> Response:
     if not backend.jobs.get(id).is_over:
         backend.jobs.cancel(id)
+    return go_to(f"/runs/{id}")
+
+
+@router.post("/runs/{id}/rename")
+async def rename(id: str, fields: Fields, backend: TheBackend) -> Response:
+    backend.jobs.rename(id, request_of(Renaming, **filled(fields)).name)
     return go_to(f"/runs/{id}")
 
 
@@ -61,13 +67,13 @@ async def delete(id: str, backend: TheBackend) -> Response:
 @router.get("/audit")
 async def audit_page(backend: TheBackend, run: str = "") -> Response:
     uploads = backend.store.uploads(MAX_OFFERED, kind="run").items
-    audits = backend.jobs.page(ROWS_ON_A_PAGE, kind="audit").items
+    audits = [backend.jobs.get(entry.id) for entry in backend.jobs.page(ROWS_ON_A_PAGE, kind="audit").items]
     return render("auditing.html", days=backend.results.days(MAX_OFFERED), uploads=uploads, audits=audits, chosen=run)
 
 
 @router.post("/audit")
 async def audit(fields: Fields, backend: TheBackend) -> Response:
-    job = await backend.jobs.submit_audit(request_of(AuditRequest, **filled(fields)), _key(fields))
+    job = await backend.jobs.submit_audit(request_of(AuditRequest, **filled(fields)), None)
     return go_to(f"/runs/{job.id}")
 
 
@@ -77,8 +83,3 @@ async def upload_and_audit(
 ) -> Response:
     upload = await backend.library.add("run", [(file.filename, file.file) for file in files if file.filename])
     return await audit({"run": upload.id, "digest": digest}, backend)
-
-
-def _key(fields: Mapping[str, str]) -> str | None:
-    """A form carries a random word, so that sending it twice as it is makes one job."""
-    return hashlib.sha256(repr(sorted(fields.items())).encode()).hexdigest() if "once" in fields else None

@@ -74,7 +74,9 @@ async def get_shared_copy(id: str, backend: TheBackend, entity: str | None = Non
 
 
 @router.get("/statement", response_class=Response, responses=content("text/html", "text/csv"))
-async def get_statement(id: str, entity: str, backend: TheBackend, format: Literal["html", "csv"] = "html") -> Response:
+async def get_statement(
+    id: str, entity: str, backend: TheBackend, format: Literal["html", "csv"] = "html", download: bool = False
+) -> Response:
     """An entity's statement, from an audit. The audit's summary lists them."""
     file = backend.results.statement(id, entity, format)
-    return document_response(file, file.name if format == "csv" else None)
+    return document_response(file, file.name if download or format == "csv" else None)

@@ -12,7 +12,7 @@ from fastapi.responses import StreamingResponse
 from cosim.service.backend import Backend, TheBackend
 from cosim.service.problems import Problem
 from cosim.service.records import Job, JobEntry, JobKind, JobState, Page, Status
-from cosim.service.requests import AuditRequest, ComparisonRequest, RunRequest, StudyRequest
+from cosim.service.requests import AuditRequest, ComparisonRequest, Renaming, RunRequest, StudyRequest
 from cosim.service.routes import Before, Limit, content
 
 EVENT_SECONDS = 0.1
@@ -83,6 +83,12 @@ async def follow_run(id: str, backend: TheBackend) -> Response:
 async def cancel_run(id: str, backend: TheBackend) -> Job:
     """Stop a job that is queued or running."""
     return backend.jobs.cancel(id)
+
+
+@router.patch("/runs/{id}")
+async def rename_run(id: str, renaming: Renaming, backend: TheBackend) -> Job:
+    """Give a job another name. Its results stay as they are."""
+    return backend.jobs.rename(id, renaming.name)
 
 
 @router.delete("/runs/{id}", status_code=204)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from cosim.service.backend import TheBackend
 from cosim.service.problems import Problem
 from cosim.service.records import Page, Upload
-from cosim.service.requests import UploadKind, Word
+from cosim.service.requests import Renaming, UploadKind, Word
 from cosim.service.routes import Before, Limit, refuse_unknown
 from cosim.service.views import NetworkReading, ProfileReading
 
@@ -41,7 +41,7 @@ class ProfileOptions(BaseModel):
 async def add_upload(
     kind: Annotated[UploadKind, Form()], files: Files, request: Request, backend: TheBackend
 ) -> Upload:
-    """Upload a network, a file of profiles, a scenario with the files that it names, or a run folder."""
+    """Upload a network, a file of profiles, a scenario with its files, a run folder, or an owner's copy."""
     refuse_unknown(await request.form(), ("kind", "files"))
     return await backend.library.add(kind, [(file.filename or "", file.file) for file in files])
 
@@ -73,6 +73,12 @@ async def read_profile(id: str, options: Annotated[ProfileOptions, Query()], bac
     if len(where) < len(options.where) or not all(where.values()):
         raise Problem.in_field(422, "where", "it needs one value for each column", "Write it like area=North.")
     return await backend.library.read_profile(id, options.model_dump() | {"where": where or None})
+
+
+@router.patch("/{id}")
+async def rename_upload(id: str, renaming: Renaming, backend: TheBackend) -> Upload:
+    """Give an upload or a scenario another name."""
+    return await backend.library.rename(id, renaming.name)
 
 
 @router.delete("/{id}", status_code=204)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.auditing.audit import checked_digest
+from cosim.auditing.shared import SharedExamination
 from cosim.errors import InputError, Mistake
 from cosim.inputs.networks.opendss.masters import master_among, scripts_among
 from cosim.inputs.networks.reading import confined_to, read_network
@@ -14,9 +15,10 @@ from cosim.inputs.networks.table_set import SUFFIXES, has_branches, table_paths
 from cosim.inputs.profiles.options import listed
 from cosim.inputs.profiles.source import read_source
 from cosim.registry import CONTROLS, DEFAULT_CONTROL, NETWORK_READERS, either_of
-from cosim.runs.contents import COMPARISON, FILE_NAMES, MANIFEST
-from cosim.runs.opening import read_run
+from cosim.runs.contents import COMPARISON, FILE_NAMES, MANIFEST, SHARE
+from cosim.runs.opening import is_shared_copy, read_run
 from cosim.runs.run import Run
+from cosim.runs.shared_copy import read_copy
 from cosim.runs.stored_inputs import read_inputs
 from cosim.service.problems import Problem
 from cosim.service.work.files import confined_document, link, noting_warnings, sync_folder
@@ -42,16 +44,20 @@ def accept(kind: str, incoming: list[tuple[str, str]], max_mb: int, out: Path) -
 
 def stage_audit(run: Path, control: str | None, digest: str | None, out: Path) -> Facts:
     """Give an audit its own copy of one run."""
-    if digest is not None:
-        checked_digest(digest)
-    source = run if (run / MANIFEST).exists() else run / (control or DEFAULT_CONTROL)
+    digest = digest if digest is None else checked_digest(digest)
     run.stat()
-    summary = Run({MANIFEST: (source / MANIFEST).read_bytes()}).summary if source.exists() else {}
-    if not summary or control not in (None, summary.get("control")):
-        raise Problem.in_field(
-            422, "control", f"it has no run with control {control or DEFAULT_CONTROL}", "Name another."
-        )
-    link(source, out / "run")
+    if is_shared_copy(run):
+        folders = {read_copy(run).manifest["control"]: run}
+    else:
+        manifests = [path for part in ("", *CONTROLS) if (path := run / part / MANIFEST).exists()]
+        summaries = {path.parent: Run({MANIFEST: path.read_bytes()}).summary for path in manifests}
+        folders = {summary.get("control"): folder for folder, summary in summaries.items()}
+        with_digest = (summary.get("control") for summary in summaries.values() if summary.get("digest") == digest)
+        control = control or next(with_digest, None)
+    control = control or (next(iter(folders)) if run in folders.values() else DEFAULT_CONTROL)
+    if control not in folders:
+        raise Problem.in_field(422, "control", f"it has no run with control {control}", "Name another.")
+    link(folders[control], out / "run")
     sync_folder(out)
     return {"main": "run", "name": _name_of_run(out / "run")}
 
@@ -101,7 +107,7 @@ def _scenario(paths: list[Path], label: str, out: Path) -> Facts:
     files = [path for path in paths if path.suffix.lower() == ".toml"]
     path = _only(files, "scenarios", "Upload one .toml file, with the network and profiles that it names.")
     root = Path.cwd()
-    inputs, used = gather(confined_document(root / path), root, {}, out)
+    inputs, used = gather(confined_document(root / path), root, {}, out, is_upload=True)
     spare = [str(each) for each in paths if each != path and root / each not in used]
     notes = [f"Left out, since the scenario does not name them: {listed(spare)}."] if spare else []
     return {"main": path.name, "name": inputs.name, "notes": notes}
@@ -109,16 +115,19 @@ def _scenario(paths: list[Path], label: str, out: Path) -> Facts:
 
 def _run(paths: list[Path], label: str, out: Path) -> Facts:
     """Pages that came with it are dropped, so that none can ever be served."""
-    folders = {path.parent for path in paths if path.name == MANIFEST}
+    folders = {path.parent for path in paths if path.name in (MANIFEST, SHARE)}
     comparisons = {path.parent for path in paths if path.name == COMPARISON}
     folders = {each.parent if each.parent in comparisons and each.name in CONTROLS else each for each in folders}
-    folder = _only(folders, "runs", f"Upload one folder that holds {MANIFEST} or {COMPARISON}, or a zip of it.")
+    folder = _only(
+        folders, "runs", f"Upload one folder that holds {MANIFEST}, {COMPARISON} or {SHARE}, or a zip of it."
+    )
     main = folder.name or label
     parts = (
         [control for control in CONTROLS if (folder / control / MANIFEST).is_file()] if folder in comparisons else []
     )
+    wanted = (SHARE, *read_copy(folder).files) if is_shared_copy(folder) else FILE_NAMES
     for part in parts or [""]:
-        for name in FILE_NAMES:
+        for name in wanted:
             if (folder / part / name).is_file():
                 link(folder / part / name, out / main / part / name)
     os.chdir(out)
@@ -128,6 +137,9 @@ def _run(paths: list[Path], label: str, out: Path) -> Facts:
 
 def _name_of_run(folder: Path) -> str:
     """It also checks that the run is whole, and that its scenario names no file outside it."""
+    if is_shared_copy(folder):
+        copy = read_copy(folder)
+        return f"{SharedExamination(copy).name}, for {copy.entity or 'anyone'}"
     return read_inputs(read_run(folder), folder).name
 
 

@@ -9,7 +9,9 @@ import pandas as pd
 
 import cosim
 from cosim.grid.model import Terminal
+from cosim.reporting.text.cost_wording import has_costs
 from cosim.runs.stored_inputs import read_inputs
+from cosim.scenario.timeline import is_dated
 from cosim.service.problems import Problem
 from cosim.service.work.files import sync_folder
 from cosim.service.work.reading import band_view, known, sketch, sketched_voltages
@@ -27,6 +29,10 @@ def _open(folder: Path) -> tuple[cosim.Run, dict[str, Any]]:
     return run, {
         "starts": timeline.starts,
         "clock_s": (timeline.edges_s + (timeline.start - midnight).seconds).tolist(),
+        "wall_s": timeline.clock.starts_s,
+        "date": timeline.start.date().isoformat() if is_dated(timeline.start) else None,
+        "cost": known(run.costs.total_cost) if has_costs(run.summary) else [],
+        "cost_base": known(run.costs.base_total_cost) if has_costs(run.summary) else [],
         "vq": known(run.intervals.vq),
         "vq_base": known(run.intervals.vq_base),
         **{key: run.summary[key] for key in ("tolerance_pu", "v_min_pu", "v_max_pu")},

@@ -1,9 +1,12 @@
 """Putting a scenario and every file that it names into one folder, as the command line would run it."""
 
 import copy
+import filecmp
 import itertools
+import json
 import os
 import posixpath
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,6 +27,7 @@ from cosim.inputs.rewording import reworded
 from cosim.inputs.scenario import check_scenario
 from cosim.scenario.inputs import Inputs
 from cosim.scenario.origin import Key
+from cosim.service.data_folder import NAMED_BEFORE
 from cosim.service.work.files import link
 from cosim.service.work.unpacking import MAX_NAME_BYTES, suits_this_system
 
@@ -40,7 +44,27 @@ class _Found(NamedTuple):
     within: str = ""  # The path from there that the scenario gives.
 
 
-def gather(document: Document, root: Path | None, uploads: Uploads, out: Path) -> tuple[Inputs, set[Path]]:
+def files_named(document: Document) -> dict[str, list[str]]:
+    """By kind, those of its own that a stored scenario names, or named before an edit."""
+    record = document.path.with_name(NAMED_BEFORE)
+    named: dict[str, list[str]] = json.loads(record.read_bytes()) if record.exists() else {}
+    for key, reference in document.named_files().items():
+        if document.path.parent.joinpath(reference).exists() and reference not in named.get(_kind(key), ()):
+            named.setdefault(_kind(key), []).append(reference)
+    return named
+
+
+def keep_files(before: Document, out: Path) -> None:
+    """A file that came with a scenario has no other home, so it stays when an edit stops naming it."""
+    for path in before.path.parent.iterdir():
+        if path.name not in (before.path.name, NAMED_BEFORE):
+            link(path, out / path.name)
+    (out / NAMED_BEFORE).write_text(json.dumps(files_named(before)))
+
+
+def gather(
+    document: Document, root: Path | None, uploads: Uploads, out: Path, *, is_upload: bool = False
+) -> tuple[Inputs, set[Path]]:
     """The scenario as it was checked in `out`, and the files that it took from `root` or from the uploads."""
     data = copy.deepcopy(document.data)
     mistakes = list[Mistake]()
@@ -49,7 +73,7 @@ def gather(document: Document, root: Path | None, uploads: Uploads, out: Path) -
     file.touch()
     for key, reference in document.named_files().items():
         with collecting(mistakes):
-            if found := _find(document, key, reference, root, uploads):
+            if found := _find(document, key, reference, root, uploads, is_upload=is_upload):
                 placed[found.files] = placed.get(found.files) or _place(found, out)
                 table_at(data, key)["file"] = placed[found.files]
     if mistakes:
@@ -65,9 +89,15 @@ def gather(document: Document, root: Path | None, uploads: Uploads, out: Path) -
     return inputs, set(itertools.chain(*placed))
 
 
-def _find(document: Document, key: Key, reference: str, root: Path | None, uploads: Uploads) -> _Found | None:
+def _kind(key: Key) -> Kind:
+    return "network" if key[0] == "network" else "profile"
+
+
+def _find(
+    document: Document, key: Key, reference: str, root: Path | None, uploads: Uploads, *, is_upload: bool
+) -> _Found | None:
     """None for a bundled item."""
-    kind: Kind = "network" if key[0] == "network" else "profile"
+    kind = _kind(key)
     if reference in uploads:
         found_kind, path = uploads[reference]
         if found_kind != kind:
@@ -79,6 +109,9 @@ def _find(document: Document, key: Key, reference: str, root: Path | None, uploa
     plain = reference.replace("\\", "/")
     folder = document.path.parent.relative_to(root).as_posix() if root else "."
     relative = posixpath.normpath(posixpath.join(folder, plain))
+    climbs = not stays_below(relative)
+    if is_upload:  # The folders above the scenario's own did not come with it, though their files may have.
+        relative = re.sub(r"^(\.\./)+", "", relative)
     if PureWindowsPath(plain).anchor or plain.startswith("~") or not stays_below(relative):
         raise InputError(document.outside(key, reference))
     places = _places(document, root, relative) if root else []
@@ -96,6 +129,8 @@ def _find(document: Document, key: Key, reference: str, root: Path | None, uploa
             return _Found(
                 files, kind if is_folder and posixpath.basename(name) in (*NEEDED_TABLES, ".") else name, is_folder
             )
+    if climbs:
+        raise InputError(document.outside(key, reference))
     if reference in bundled(kind):
         return None
     cause = f"{reference[:200]!r} is neither among the scenario's files, nor an upload's id, nor a bundled {kind}"
@@ -147,10 +182,27 @@ def _files(path: Path, kind: Kind) -> tuple[Path, ...]:
 def _place(found: _Found, out: Path) -> str:
     """Under its name or, if that is taken, under that name in a numbered folder."""
     names = itertools.chain([found.name], (f"{number}/{found.name}" for number in itertools.count(2)))
-    free = found.name and next(name for name in names if not _is_taken(out / name))
-    for file in found.files:
-        link(file, out / free / file.relative_to(found.base or file.parent) if found.is_folder else out / free)
+    free = found.name and next(name for name in names if not _is_taken(out / name) or _is_there(found, out / name))
+    for file, target in _targets(found, out / free).items():
+        if not target.exists():
+            link(file, target)
     return posixpath.join(free, found.within) if found.within else free
+
+
+def _targets(found: _Found, place: Path) -> dict[Path, Path]:
+    return {
+        file: place / file.relative_to(found.base or file.parent) if found.is_folder else place for file in found.files
+    }
+
+
+def _is_there(found: _Found, place: Path) -> bool:
+    targets = _targets(found, place)
+    if found.is_folder and not found.base and set(_files(place, "network")) != set(targets.values()):
+        return False
+    return all(
+        target.is_file() and (file.samefile(target) or filecmp.cmp(file, target, shallow=False))
+        for file, target in targets.items()
+    )
 
 
 def _is_taken(path: Path) -> bool:

@@ -24,6 +24,7 @@ from cosim.reporting.tree import dc_links, loop_ends, map_places, soft_links, tr
 from cosim.runs.single_flow import Flow
 from cosim.scenario.inputs import Inputs
 from cosim.service.work.files import confined_scenario
+from cosim.service.work.gathering import files_named
 from cosim.starter.measurements import day_to_take
 
 MAX_COLUMNS = 40
@@ -45,6 +46,8 @@ def scenario(file: Path) -> dict[str, Any]:
         "network": _solved(cosim.flow(loaded)),
         "starts": inputs.profiles.timeline.starts if has_day else [],
         "profiles": {name: values.tolist() for name, values in inputs.profiles.values.items() if has_day},
+        "dated_profiles": list(inputs.profiles.dated),
+        "files": files_named(document),
     }
 
 
@@ -69,7 +72,13 @@ def profile(file: Path, options: Mapping[str, Any]) -> dict[str, Any]:
         "columns": [_column(name, facts["units"][name], values) for name, values in shown],
         "column_names": list(description.columns),
         "peak_day": peak_day.isoformat() if isinstance(peak_day, datetime.date) else peak_day,
+        "sheet": description.sheet,
     }
+
+
+def sheets(file: Path) -> list[str]:
+    os.chdir(file.parent)
+    return read_source(Path(file.name)).sheets
 
 
 def sketch(inputs: Inputs) -> dict[str, Any]:

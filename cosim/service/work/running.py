@@ -8,13 +8,15 @@ from typing import Any
 
 import cosim
 from cosim.auditing.audit import Examination
+from cosim.auditing.shared import SharedExamination
 from cosim.registry import DEFAULT_CONTROL
 from cosim.reporting.pages import statement_files
 from cosim.reporting.text import audit_wording, study_wording
 from cosim.reporting.text.headline import headline
 from cosim.runs.contents import MANIFEST, to_json
 from cosim.runs.folder import write_files
-from cosim.runs.opening import read_run
+from cosim.runs.opening import is_shared_copy, read_run
+from cosim.runs.shared_copy import read_copy
 from cosim.service.work.files import confined_scenario, noting_warnings, sync_folder
 
 MAX_FINDINGS_KEPT = 1000  # In the database. The audit's own file has them all.
@@ -59,17 +61,27 @@ def study(file: Path, request: Request, out: Path, progress: Progress) -> Outcom
 @_job
 def audit(folder: Path, request: Request, out: Path, progress: Progress) -> Outcome:
     source = Path(folder.name)
-    run = read_run(source)
-    examination = Examination(run, source)
-    examination.check(request.get("digest"), progress)
+    digest = request.get("digest")
+    if is_shared_copy(source):
+        copy = read_copy(source)
+        audits = [SharedExamination(copy).audit(copy.entity, digest)]
+        summary = {key: value for key, value in audits[0].summary.items() if key != "statement"}
+        summary |= {"control": copy.manifest["control"], "copy_for": copy.entity}
+    else:
+        run = read_run(source)
+        examination = Examination(run, source)
+        examination.check(digest, progress)
+        audits = list(map(examination.audit, examination.entities))
+        summary = examination.audit().summary | {"control": json.loads(run[MANIFEST])["control"]}
     files = dict[str, bytes]()
     statements = []
-    for own in map(examination.audit, examination.entities):
+    for own in audits:
         if statement := own._statement:
             files |= statement_files(statement, own.summary)
             statements.append(statement.overview() | {"file": statement.file_stem})
-    summary = examination.audit().summary | {"control": json.loads(run[MANIFEST])["control"], "statements": statements}
+    summary["statements"] = statements
     write_files({"audit.json": to_json(summary), **files}, out, force=False)
     findings = summary["findings"]
-    kept = {"findings": findings[:MAX_FINDINGS_KEPT], "other_findings": len(findings[MAX_FINDINGS_KEPT:])}
+    others = summary["other_findings"] + len(findings[MAX_FINDINGS_KEPT:])
+    kept = {"findings": findings[:MAX_FINDINGS_KEPT], "other_findings": others}
     return summary | kept, audit_wording.verdict(summary)

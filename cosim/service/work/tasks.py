@@ -28,6 +28,7 @@ READINGS: dict[str, Callable[..., Any]] = {
     "read_scenario": reading.scenario,
     "read_network": reading.network,
     "read_profile": reading.profile,
+    "read_sheets": reading.sheets,
     "outline": exploring.outline,
     "interval": exploring.interval,
     "front": exploring.front,

@@ -33,6 +33,13 @@ function follow(card) {
   };
 }
 
+// With its tables scrolled as far as they were.
+function replacePart(part, html) {
+  const offsets = [...part.querySelectorAll(".scroll")].map((each) => each.scrollLeft);
+  part.innerHTML = html;
+  part.querySelectorAll(".scroll").forEach((each, at) => (each.scrollLeft = offsets[at] ?? 0));
+}
+
 function explore(form) {
   const [part, slider] = [form.querySelector("#part"), form.elements.interval];
   const query = () => new URLSearchParams(new FormData(form)).toString();
@@ -40,41 +47,68 @@ function explore(form) {
   let isLoading = false;
 
   // One request at a time, and then the newest position, so that a fast drag builds no backlog.
-  form.addEventListener("input", async () => {
+  async function load() {
     if (isLoading) return;
     isLoading = true;
     try {
       while (shown !== query()) {
         const wanted = query();
         const response = await fetch(`${form.dataset.part}?${wanted}`);
+        if (response.status === 404) return location.assign(`?${wanted}#explore`);
         if (!response.ok) throw new Error((await response.json()).detail);
-        part.innerHTML = await response.text();
-        const { time, last } = part.firstElementChild.dataset;
-        slider.max = last;
+        replacePart(part, await response.text());
+        const { time, last, interval, of } = part.firstElementChild.dataset;
         slider.setAttribute("aria-valuetext", time);
         form.querySelector("output").textContent = time;
         shown = wanted;
+        if (wanted === query()) {
+          // The left side may be another run now, which counts its intervals differently.
+          Object.assign(slider, { max: last, value: interval });
+          form.elements.of.value = of;
+          shown = query();
+        }
       }
       history.replaceState(null, "", `?${shown}#explore`);
     } catch (error) {
+      // A proxy answers for a server that is away, and not in JSON.
+      const isAway = error instanceof TypeError || error instanceof SyntaxError;
       const message = Object.assign(document.createElement("p"), { className: "alert", role: "alert" });
-      message.textContent = `This interval cannot be shown. ${error.message}`;
+      message.textContent = isAway
+        ? "The server cannot be reached. This goes on when it is back."
+        : `This interval cannot be shown. ${error.message}`;
       part.replaceChildren(message);
       shown = null;
+      if (isAway) setTimeout(load, REFRESH_MS);
     } finally {
       isLoading = false;
     }
-  });
+  }
+  form.addEventListener("input", load);
 }
 
 async function refresh(list) {
   const response = await fetch(location.href).catch(() => null);
-  if (response?.ok && !list.contains(document.activeElement)) {
-    const fresh = new DOMParser().parseFromString(await response.text(), "text/html").querySelector(".rows");
-    showLocalTimes(fresh);
-    list.replaceChildren(fresh);
+  if (response?.ok) {
+    const page = new DOMParser().parseFromString(await response.text().catch(() => ""), "text/html");
+    const fresh = page.querySelector(".rows");
+    const focused = list.contains(document.activeElement) && document.activeElement.getAttribute("href");
+    if (fresh) {
+      showLocalTimes(fresh);
+      list.replaceChildren(...fresh.children);
+      if (focused) list.querySelector(`[href="${focused}"]`)?.focus({ preventScroll: true });
+    }
   }
   if (list.querySelector(".queued, .running")) setTimeout(refresh, REFRESH_MS, list);
+}
+
+function numberLines(editor) {
+  const [numbers, text] = editor.children;
+  text.addEventListener("input", () => {
+    const lines = text.value.split("\n");
+    if (text.rows === lines.length + 1) return;
+    text.rows = lines.length + 1;
+    numbers.textContent = lines.map((_, at) => at + 1).join("\n");
+  });
 }
 
 document.addEventListener("submit", (event) => {
@@ -93,7 +127,7 @@ document.addEventListener("change", ({ target }) => {
 
 addEventListener("pageshow", () => {
   for (const button of document.querySelectorAll("[aria-busy]")) button.removeAttribute("aria-busy");
-  // After going back, the same form must be able to start a new run.
+  // After going back, the same form must be able to take effect again.
   for (const word of document.querySelectorAll("[name=once]")) word.value += Date.now();
 });
 
@@ -101,6 +135,9 @@ showLocalTimes(document);
 document.querySelectorAll("[data-events]").forEach(follow);
 document.querySelectorAll("#explorer").forEach(explore);
 document.querySelectorAll("[data-refresh]").forEach((list) => setTimeout(refresh, REFRESH_MS, list));
+document.querySelectorAll(".editor").forEach(numberLines);
+// Behind a proxy, the server does not know the address under which it is reached.
+document.querySelectorAll("[data-origin]").forEach((address) => (address.textContent = location.origin));
 document.querySelector("[aria-invalid]")?.focus();
 document.querySelector("[data-back]")?.addEventListener("click", (event) => {
   if (history.length > 1) {
