@@ -16,6 +16,11 @@ MAX_CHOICES_SHOWN = 10
 STEM_LENGTH = 4  # Words that start alike for so long are forms of one, as scale and scaling are.
 UNIT_ENDING = re.compile(r"(?<=.)[_ (]+(?:per_)?(?:[km](?:w|wh|va|var|varh|v)|pu|ohm|percent|deg)\)?$")
 
+# An install by name would fetch someone else's code, so every fix that asks for a release says where to take it from.
+OWN_SOURCE = "from this project's clone or wheel (the cosim on PyPI is another project)"
+GET_NEWER_RELEASE = f"Install a newer release {OWN_SOURCE}."
+GET_SAME_RELEASE = f"Give both sides the same release, {OWN_SOURCE}."
+
 
 _has_flags = ContextVar("has_flags", default=True)
 
@@ -111,7 +116,7 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
 
 
 def how_to_install(extra: str) -> str:
-    return f'It comes with the extra cosim[{extra}]. In the project\'s folder, run: pip install ".[{extra}]"'
+    return f'It comes with the extra "{extra}". In a clone of this project, run: pip install ".[{extra}]"'
 
 
 @contextmanager

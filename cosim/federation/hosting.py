@@ -9,7 +9,7 @@ from dataclasses import asdict
 from typing import Any, get_args
 
 from cosim.control.evaluator import entities_of
-from cosim.errors import InputError, Mistake, Option, spelled
+from cosim.errors import GET_SAME_RELEASE, InputError, Mistake, Option, spelled
 from cosim.federation.addresses import Address
 from cosim.federation.federate import RETRY_S, Federate, Gone, join, own_broker
 from cosim.federation.wire import PROTOCOL, Nonsense, Said, answer_of, decode, encode, shown
@@ -48,7 +48,7 @@ class RemoteVoice:
             self.planning = said.get("planning", "none")
             if said.get("protocol") != PROTOCOL:
                 cause = f"speaks version {shown(said.get('protocol'))} of the protocol, and we speak {PROTOCOL}"
-                raise _refusal(self._name, f"its agent {cause}", "Give both sides the same release.")
+                raise _refusal(self._name, f"its agent {cause}", GET_SAME_RELEASE)
             if self.planning not in get_args(Planning):
                 raise _NoAnswer(f"sent {shown(self.planning)} as its planning")
         except _NoAnswer as failure:

@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import BaseModel, Field, ValidationError
 
 from cosim.durations import HOUR_S
-from cosim.errors import InputError, Mistake, Option, spelled
+from cosim.errors import GET_SAME_RELEASE, InputError, Mistake, Option, spelled
 from cosim.federation.wire import PROTOCOL, Nonsense, Said, shown
 from cosim.inputs.own_site import OwnSite, read_own_site
 from cosim.microgrid.asking import Asking
@@ -47,7 +47,7 @@ class Welcome(BaseModel):
 def read_welcome(said: Said) -> Welcome:
     if said["kind"] == "welcome" and said.get("protocol") != PROTOCOL:
         cause = f"the DNO speaks version {shown(said.get('protocol'))} of the protocol, and we speak {PROTOCOL}"
-        raise InputError(Mistake(BROKER, "", cause, "Give both sides the same release."))
+        raise InputError(Mistake(BROKER, "", cause, GET_SAME_RELEASE))
     try:
         return Welcome.model_validate(said)
     except ValidationError as failure:

@@ -1,6 +1,6 @@
 """Reading the tables of a scenario that apply to all of it."""
 
-from cosim.errors import InputError, Mistake
+from cosim.errors import GET_NEWER_RELEASE, InputError, Mistake
 from cosim.inputs.dc_grids import DC_KINDS
 from cosim.inputs.document import Document
 from cosim.inputs.plugins import PLUGIN_TABLE
@@ -30,7 +30,7 @@ def read_settings(document: Document, mistakes: list[Mistake]) -> Settings:
     data = document.data
     if isinstance(data.get("format"), int) and data["format"] > SCENARIO_FORMAT:
         cause = f"format {data['format']} is newer than the {SCENARIO_FORMAT} that this version reads"
-        raise InputError(document.mistake(("format",), cause, "Upgrade cosim."))
+        raise InputError(document.mistake(("format",), cause, GET_NEWER_RELEASE))
     apart = tables_read_apart()
     general = {key: value for key, value in data.items() if key not in apart}
     return validate(Settings, general, (), document, mistakes, apart) or Settings()

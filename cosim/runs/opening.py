@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError, Mistake, Option, collecting, spelled, suggest
+from cosim.errors import GET_NEWER_RELEASE, InputError, Mistake, Option, collecting, spelled, suggest
 from cosim.inputs.files import as_text, read_file
 from cosim.registry import BASELINE_CONTROL, CONTROLS, DEFAULT_CONTROL
 from cosim.runs.contents import (
@@ -119,7 +119,7 @@ def read_manifest(source: Path, name: str, data: bytes, newest_format: int) -> d
     except (ValueError, LookupError, TypeError, RecursionError):
         raise damaged(source, name, "it is cut short, repeats a key, or has no format number") from None
     cause = f"format {manifest['format']} is newer than the {newest_format} that this version reads"
-    raise InputError(Mistake(str(source), name, cause, "Upgrade cosim."))
+    raise InputError(Mistake(str(source), name, cause, GET_NEWER_RELEASE))
 
 
 def digest_of(files: Mapping[str, bytes]) -> str:

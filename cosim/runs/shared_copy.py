@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cosim.cells import unguard
 from cosim.control.evaluator import entities_of
-from cosim.errors import InputError, Mistake
+from cosim.errors import GET_NEWER_RELEASE, InputError, Mistake
 from cosim.inputs.files import as_text
 from cosim.registry import CONTROLS
 from cosim.runs.contents import MANIFEST, MESSAGES, OWN, SHARE, digest_of_fingerprints, fingerprints, to_json
@@ -131,7 +131,7 @@ def _read_files(source: Path, load: Load) -> dict[str, bytes]:
         raise damaged(source, SHARE, "it lacks its control, its entity or its files' fingerprints")
     if manifest["run_format"] > RUN_FORMAT:
         cause = f"its run's format {manifest['run_format']} is newer than the {RUN_FORMAT} that this version reads"
-        raise InputError(Mistake(str(source), SHARE, cause, "Upgrade cosim."))
+        raise InputError(Mistake(str(source), SHARE, cause, GET_NEWER_RELEASE))
     for name in _file_names(manifest):
         if (content := load(name)) is None:
             raise InputError(Mistake(str(source), name, "the copy is cut short: this file is missing", COPY_AGAIN))

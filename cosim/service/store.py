@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from cosim.errors import InputError, Mistake
+from cosim.errors import GET_NEWER_RELEASE, InputError, Mistake
 from cosim.service.problems import Problem, Refusal
 from cosim.service.records import Item, Job, JobEntry, Page, Status, Upload
 from cosim.service.reserve import Reserve
@@ -55,7 +55,7 @@ class Store:
             (found,) = self._database.execute("PRAGMA user_version").fetchone()
             if found > DATA_FORMAT:
                 cause = f"format {found} is newer than the {DATA_FORMAT} that this version reads"
-                raise InputError(Mistake(str(file), "", cause, "Upgrade cosim."))
+                raise InputError(Mistake(str(file), "", cause, GET_NEWER_RELEASE))
             script = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
             if not found:
                 script += SCHEMA

@@ -3,7 +3,7 @@
 import logging
 from typing import Any
 
-from cosim.errors import InputError, Mistake, Option
+from cosim.errors import OWN_SOURCE, InputError, Mistake, Option
 from cosim.sweeps.versions import Versions, differing, minor_version
 
 log = logging.getLogger(__name__)
@@ -36,9 +36,8 @@ def check_identity(machine: str, theirs: object, ours: Versions) -> None:
         cause = f"{machine} has {_listed(theirs, names)}, but this machine has {_listed(ours, names)}"
     else:
         return
-    raise InputError(
-        Mistake(Option("scheduler"), "", cause, "Install the same versions everywhere, and start it again.")
-    )
+    fix = f"Install the same versions everywhere, with cosim {OWN_SOURCE}, and start it again."
+    raise InputError(Mistake(Option("scheduler"), "", cause, fix))
 
 
 def check_profiles(machine: str, theirs: str, ours: str) -> None:
