@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from cosim import registry
 from tests.support.builders import ROOT, two_bus_scenario, write
 
 PAGE = (ROOT / "CONTRIBUTING.md").read_text("utf-8")
@@ -35,8 +36,8 @@ def test_the_example_device_is_set_and_audited():
     shutil.copytree(ROOT / "cosim", "cosim")  # With its compiled kernels.
     blocks = {language: (name, code) for name, language, code in BLOCK.findall(PAGE)}
     write(*blocks["python"])
-    registry, diff = blocks["diff"]
-    write(registry, patched(Path(registry).read_text("utf-8"), diff))
+    patched_file, diff = blocks["diff"]
+    write(patched_file, patched(Path(patched_file).read_text("utf-8"), diff))
     two_bus_scenario(blocks["toml"][1])
 
     result = subprocess.run([sys.executable, "-c", USE], capture_output=True, text=True)
@@ -54,3 +55,6 @@ def test_the_files_and_registries_that_it_names_exist():
         assert re.search(rf"^(def |class )?{name}\b", (ROOT / path).read_text("utf-8"), re.MULTILINE)
     paths = set(re.findall(r"`((?:cosim|tests|\.ci)/[\w/.]+)`", PAGE)) | set(re.findall(r"\]\((.+?)\)", PAGE))
     assert [path for path in paths if not (ROOT / path).exists()] == ["cosim/devices/statcom.py"]
+    named = set(re.findall(r"`([A-Z_]+)` \|$", PAGE, re.MULTILINE))
+    registries = {name for name, each in vars(registry).items() if isinstance(each, registry.Registry)}
+    assert named == registries - {"COST_TERMS", "ASSET_KINDS"}  # Those two hold only plug-ins.
