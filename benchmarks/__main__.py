@@ -6,7 +6,7 @@ import sys
 NAMES = (
     *("flow", "meshed", "day", "glued", "shares", "scaling", "district", "start", "profile", "audit", "microgrid"),
     *("optimisers", "study", "acdc", "plan", "least_cost", "own_grid", "lies", "service", "sweep", "rough_days"),
-    *("three_phase", "sites", "pypsa_sites", "stepping", "paper"),
+    *("three_phase", "sites", "pypsa_sites", "stepping", "paper", "report"),
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -48,7 +48,10 @@ def main():
     print(f"The default day: {summary['power_flows']:,} flows, VQ {summary['vq']:.2f}")
     print(f"  {'cosim run ieee33-day':<38}{day_s:8.2f} s  ({min(times_s):.2f} to {max(times_s):.2f})")
     print(f"  {f'power-grid-model, {PAPER_FLOWS:,} flows':<38}{peer_s:8.2f} s  (extrapolated from the batch)")
-    print(f"  {peer_s / day_s:.1f} x as fast; at most {peak_mb('ieee33-day'):.0f} MB of memory\n")
+    print(f"  {peer_s / day_s:.1f} x as fast; at most {peak_mb('ieee33-day'):.0f} MB of memory")
+    with tempfile.TemporaryDirectory() as folder:
+        compare_s = statistics.median(timed_command(folder, "compare", "ieee33-day", "--force")[0] for _ in range(3))
+    print(f"  {'cosim compare, with its report':<38}{compare_s:8.2f} s, {peer_s / compare_s:.1f} x as fast\n")
 
 
 if __name__ == "__main__":

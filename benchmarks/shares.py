@@ -11,13 +11,13 @@ from collections import Counter
 PARTS = {
     "<frozen importlib": "imports",
     "/numba/": "loading compiled code",
-    "cosim/grid/blocks": "power flows",
-    "cosim/highs": "HiGHS, for the refinement and the microgrids",
+    "cosim/grid/powerflow/": "power flows",
+    "cosim/highs": "HiGHS, for SLP",
     "cosim/microgrid/": "the microgrids' dispatch",
     "cosim/search/moead": "MOEA/D's breeding and replacement",
     "cosim/search/front": "filtering and thinning fronts",
     "cosim/control/problem": "candidates to injections, voltages to objectives",
-    "cosim/control/refinement": "building the refinement's programs",
+    "cosim/control/slp/": "building SLP's programs",
     "cosim/runs/": "writing the folder",
 }
 
@@ -44,10 +44,12 @@ def sample():
 
     signal.signal(signal.SIGALRM, note)
     signal.setitimer(signal.ITIMER_REAL, 0.002, 0.002)
-    import gc
-
-    gc.set_threshold(200_000)  # As the command does.
     import cosim
+    from cosim.cli import startup
+
+    startup.spare_the_collector()  # As the command does.
+    startup.spare_scipy_stats()
+    startup.spare_scipy_linalg()
 
     with tempfile.TemporaryDirectory() as folder:
         cosim.run("ieee33-day", out=f"{folder}/run")

@@ -12,6 +12,7 @@ import psutil
 
 import cosim
 from benchmarks import make_simbench
+from benchmarks.day import timed_command
 from cosim.inputs.document import read_document
 from cosim.sweeps.axes import read_axes
 from cosim.sweeps.plan import make_plan
@@ -46,9 +47,13 @@ def workers(folder):
 
 
 def year(folder):
-    (tenth_s, tenth_mb), (whole_s, whole_mb) = (measured(folder, *YEAR, "--dates", span) for span in (TENTH, WHOLE))
+    (tenth_s, tenth_mb), (whole_s, whole_mb) = (
+        measured(folder, *YEAR, "--dates", span, "--out", out) for span, out in ((TENTH, "tenth"), (WHOLE, "year"))
+    )
     print(f"36 days: {tenth_s:.1f} s and {tenth_mb:.0f} MB. 365 days: {whole_s:.1f} s and {whole_mb:.0f} MB")
     print(f"  {whole_s / tenth_s:.2f} x the time, {whole_mb / tenth_mb:.2f} x the memory")
+    audit_s, _ = timed_command(folder, "audit", "year")
+    print(f"  the year's audit, on the same workers: {audit_s:.1f} s, {audit_s / whole_s:.2f} x the sweep's time")
 
 
 def costs(folder):

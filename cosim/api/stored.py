@@ -20,6 +20,7 @@ from cosim.runs.stored_inputs import SCENARIO
 from cosim.schema import clean_label
 from cosim.studies.study import Study, read_study
 from cosim.sweeps.audit import audit_sweep
+from cosim.sweeps.auditors import check_workers
 from cosim.sweeps.sweep import Sweep, read_sweep
 
 log = logging.getLogger(__name__)
@@ -46,6 +47,8 @@ def audit(
     agent: StrPath | None = None,
     out: StrPath | None = None,
     force: bool = False,
+    scheduler: str | None = None,
+    workers: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Audit:
     """Recompute a run's baselines, voltages and payments from its inputs and orders, with a second solver.
@@ -59,6 +62,8 @@ def audit(
         out: A folder to write the statement to, as CSV and HTML. Without it nothing is written. For a sweep and
             no entity, every entity's is written.
         force: Replace a different statement that is already in `out`.
+        scheduler: The address of a Dask scheduler, whose workers then audit a sweep's days.
+        workers: How many processes of this machine do that. By default one for each core, unless the days are few.
         progress: Called with the number of a sweep's runs that are done, and their total.
 
     Raises:
@@ -68,12 +73,16 @@ def audit(
     entity = entity if entity is None else clean_label(entity)
     if isinstance(run, Sweep) and run.folder is None:
         raise InputError(Mistake("sweep", "", "it kept no runs", "Sweep again with out."))
+    check_workers(workers, scheduler)
     own = None if agent is None else OwnRecords(Path(agent).expanduser())
     entity = own.entity if own and entity is None else entity
     if not isinstance(run, Run) and (source / SWEEP).is_file():
         if own:
             raise InputError(Mistake(Option("agent"), "", "no agent takes part in a sweep", "Leave it out."))
-        result, with_statements = audit_sweep(source, entity, digest, progress)
+        result, with_statements = audit_sweep(source, entity, digest, progress, scheduler, workers)
+    elif scheduler or workers is not None:
+        option = Option("scheduler" if scheduler else "workers")
+        raise InputError(Mistake(option, "", "only the days of a sweep are shared out", "Leave it out."))
     elif out is not None and entity is None:
         raise InputError(
             Mistake(Option("out"), "", "only a statement is written, and no entity is named", "Add --entity.")

@@ -20,11 +20,12 @@ from cosim.runs.contents import SWEEP
 from cosim.runs.folder import write_files
 from cosim.runs.run import StrPath
 from cosim.scenario.settings import Settings
+from cosim.sweeps.auditors import check_workers
 from cosim.sweeps.axes import Dates, Seeds, read_axes
 from cosim.sweeps.driving import Driver
 from cosim.sweeps.interrupts import uninterrupted
 from cosim.sweeps.journal import Journal, check_folder
-from cosim.sweeps.plan import Plan, make_plan
+from cosim.sweeps.plan import Plan, had_same_draws, make_plan
 from cosim.sweeps.recipe import CONTROL, Kind, Recipe
 from cosim.sweeps.rows import render
 from cosim.sweeps.sweep import Sweep, read_sweep
@@ -79,10 +80,8 @@ def sweep(
     mistakes = list[Mistake]()
     if report and out is None:
         mistakes.append(Mistake("report", "", "there is no folder to write it to", "Give out as well."))
-    if workers is not None and (scheduler or type(workers) is not int or workers < 1):
-        mistakes.append(
-            Mistake(Option("workers"), "", "it sizes only a local cluster", "Give 1 or more, and no --scheduler.")
-        )
+    with collecting(mistakes):
+        check_workers(workers, scheduler)
     if folder:
         with collecting(mistakes):
             check_folder(folder)
@@ -97,7 +96,9 @@ def sweep(
         mistakes.append(Mistake("optimiser", "", "a pymoo object cannot be swept", 'Give a name, such as "pymoo".'))
     if mistakes:
         raise InputError(*mistakes)
-    plan = make_plan(Recipe(document, kind, control or DEFAULT_CONTROL), axes, own.seed, chain=chain)
+    draws_by_date = force or not (folder and had_same_draws(folder))
+    recipe = Recipe(document, kind, control or DEFAULT_CONTROL, draws_by_date=draws_by_date)
+    plan = make_plan(recipe, axes, own.seed, chain=chain)
 
     with ExitStack() as stack:
         place = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -140,7 +141,7 @@ def _carry_out(
     progress: Callable[[int, int], None] | None,
 ) -> dict[str, bytes]:
     with uninterrupted():  # A library can lose an interrupt that comes as it loads, or take it for a fault.
-        from cosim.sweeps.cluster import Cluster, open_cluster
+        from cosim.sweeps.cluster import Cluster, Work, open_cluster
         from cosim.sweeps.local_cluster import usable_cores
 
     name = "cosim-" + hashlib.sha256(os.fsencode(f"{socket.gethostname()} {folder.resolve()}")).hexdigest()[:16]
@@ -148,12 +149,14 @@ def _carry_out(
 
         def connect(runs: int) -> Cluster:
             count = min(workers or usable_cores(), runs, sum(1 for _ in plan.chains()))
-            return stack.enter_context(open_cluster(plan, name, scheduler, count, with_files=with_files))
+            return stack.enter_context(
+                open_cluster(Work(name, plan.versions, plan.plugins, plan.recipe), scheduler, count)
+            )
 
         # Nothing is made or deleted for a cluster that cannot be used.
         cluster = connect(len(plan)) if force or not (folder / SWEEP).exists() else None
         journal = stack.enter_context(Journal(folder, plan, with_files=with_files, force=force))
-        driver = Driver(plan, journal, progress)
+        driver = Driver(plan, journal, progress, with_files=with_files)
         if driver.wanted:
             journal.check_versions()
             cluster = cluster or connect(driver.wanted)

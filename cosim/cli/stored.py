@@ -12,6 +12,7 @@ import cosim
 from cosim.cli import options
 from cosim.cli.shell import console, progress_bar, reporting_errors
 from cosim.cli.startup import spare_scipy_stats
+from cosim.reporting.second_drawer import second_drawer
 
 EXIT_FINDINGS = 1
 MAX_FINDINGS_SHOWN = 50
@@ -24,6 +25,8 @@ def audit(
     agent: Annotated[Path | None, Option(metavar="DIR", help="Compare with what cosim agent wrote there.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="For the statement. By default RUN/statements.")] = None,
     force: options.ForceFiles = False,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, for a sweep's days.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="For a sweep's days. By default one a core.")] = None,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only findings.")] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -41,7 +44,17 @@ def audit(
                 force = True
             else:
                 out = Path(STATEMENTS)
-        result = cosim.audit(run, entity=entity, digest=digest, agent=agent, out=out, force=force, progress=progress)
+        result = cosim.audit(
+            run,
+            entity=entity,
+            digest=digest,
+            agent=agent,
+            out=out,
+            force=force,
+            scheduler=scheduler,
+            workers=workers,
+            progress=progress,
+        )
     if as_json:
         print(json.dumps(result.summary, indent=2))
     elif not (quiet and result.ok):
@@ -79,7 +92,7 @@ def report(
     as_json: options.Json = False,
 ) -> None:
     """Draw a run's report.html and its figures again."""
-    with reporting_errors():
+    with reporting_errors(), second_drawer(is_wanted=not formats):
         page = cosim.report(run, out=out, force=force, formats=formats or (), buses=buses or (), interval=interval)
     if as_json:
         print(json.dumps({"report": str(page)}))

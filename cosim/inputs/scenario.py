@@ -139,6 +139,4 @@ def check_scenario(document: Document, *, needs_profiles: bool = True) -> Inputs
         log.warning("%s", inputs.mixed_prices_note)
     if settings.costs and settings.costs.consumption_per_mwh and not inputs.model.has_voltage_dependent_loads:
         log.warning("No load depends on the voltage, so consumption costs nothing. See network.const_z_percent.")
-    return replace(
-        inputs, faults=fault_tables.faults(inputs.network_devices(), profiles.timeline, settings.seed, document)
-    )
+    return replace(inputs, faults=fault_tables.faults(inputs.network_devices(), profiles.timeline, settings, document))

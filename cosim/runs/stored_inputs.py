@@ -49,7 +49,7 @@ def resolved_scenario(inputs: Inputs, run_format: int = RUN_FORMAT) -> dict[str,
     scenario = keys(inputs.settings)
     scenario["name"] = inputs.name
     del scenario["time"]
-    if time := inputs.settings.time.model_dump(include={"days", "stop_after"}, exclude_defaults=True):
+    if time := inputs.settings.time.model_dump(include={"days", "stop_after", "draws_by_date"}, exclude_defaults=True):
         scenario["time"] = time
     as_stored = {"file": "network", "own_profiles": False, **dict.fromkeys(KEYS_OF_TABLES)}
     scenario["network"] = keys(inputs.network_settings.model_copy(update=as_stored))

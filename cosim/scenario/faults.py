@@ -15,6 +15,7 @@ from cosim.devices.stepped import SteppedDevice
 from cosim.durations import DAY_S, time_of_day
 from cosim.errors import InputError, Mistake, collecting, suggest
 from cosim.scenario.origin import Key, Origin
+from cosim.scenario.settings import Settings
 from cosim.scenario.time_keys import Span, span_seconds
 from cosim.scenario.timeline import Timeline
 from cosim.schema import Name, Number, Table, Whole, about, one_of, refusal
@@ -115,7 +116,9 @@ class FaultTables:
     scripted: dict[Key, ScriptedFault]
     random: RandomFaults | None
 
-    def faults(self, devices: Sequence[Device], timeline: Timeline, seed: int, origin: Origin) -> tuple[Fault, ...]:
+    def faults(
+        self, devices: Sequence[Device], timeline: Timeline, settings: Settings, origin: Origin
+    ) -> tuple[Fault, ...]:
         faults = list[Fault]()
         mistakes = list[Mistake]()
         by_name = {device.name: device for device in devices}
@@ -130,7 +133,7 @@ class FaultTables:
         if mistakes:
             raise InputError(*mistakes)
         if self.random:
-            faults += (fault for device in devices for fault in _drawn(self.random, device, timeline, seed))
+            faults += (fault for device in devices for fault in _drawn(self.random, device, timeline, settings))
         return tuple(faults)
 
 
@@ -170,12 +173,12 @@ def _scripted(fault: ScriptedFault, start_s: int, timeline: Timeline) -> Iterato
         )
 
 
-def _drawn(rates: RandomFaults, device: Device, timeline: Timeline, seed: int) -> Iterator[Fault]:
+def _drawn(rates: RandomFaults, device: Device, timeline: Timeline, settings: Settings) -> Iterator[Fault]:
     """Messages fail independently in each interval. Other faults arrive as a Poisson process."""
     for kind, (befalls, _) in VICTIMS.items():
         if not befalls(device):
             continue
-        chance = Chance(seed, "fault", kind, device.name)
+        chance = Chance(settings.seed, "fault", kind, device.name, *settings.time.draws_on(timeline))
         if kind in MESSAGE_KINDS:
             for interval in range(len(timeline)):
                 for direction in DIRECTIONS:

@@ -24,6 +24,7 @@ from cosim.scenario.time_keys import (
     Zone,
     step_seconds,
 )
+from cosim.scenario.timeline import Timeline
 from cosim.schema import Name, NonNegative, Number, Table, Whole, about, check_by_name, one_of, refusal
 from cosim.search.grey import PRIORITIES
 from cosim.search.problem import Budget
@@ -71,6 +72,13 @@ class TimeSettings(Table):
         Annotated[Whole, Field(ge=1)] | None,
         about("Intervals after which the run stops, though plans still cover the day; all if left out"),
     ] = None
+    draws_by_date: Annotated[
+        bool | None, about("Draw other random faults and forecast errors on each date; if left out, only a sweep does")
+    ] = None
+
+    def draws_on(self, timeline: Timeline) -> tuple[str, ...]:
+        """What random draws depend on, beside the seed."""
+        return (str(timeline.start.date()),) if self.draws_by_date else ()
 
 
 class RewardSettings(Table):

@@ -141,7 +141,10 @@ class OwnTables:
         if unfit := [each.label for each in generators if each.label in curves and "volt_var" not in each.keys]:
             yield f"Q(V) curves that rise with the voltage, or have a jump: {listed(unfit)}"
         if idle := [each.label for each in generators if each.element and each.element.scaling == 0]:
-            yield f"the active power of generators whose scaling is 0, so that they give only Q: {listed(idle)}"
+            yield (
+                "the active power of generators whose scaling is 0, which give only Q "
+                f"until you raise it in the network's file: {listed(idle)}"
+            )
         if network.wiring:
             taken = {each.label for each in generators}
             if unfit := [each.label for each in elements if each.kind == GENERATION and each.label not in taken]:

@@ -2,30 +2,25 @@
 
 import csv
 import io
-import json
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cosim.auditing.audit import Audit, Examination, checked_digest
+from cosim.auditing.audit import Audit, checked_digest
 from cosim.auditing.findings import Finding
-from cosim.auditing.recorded import number
 from cosim.cells import unguard
 from cosim.errors import InputError, Mistake
-from cosim.runs.contents import MANIFEST, statement_stem
+from cosim.runs.contents import statement_stem
 from cosim.runs.csv_files import to_csv
-from cosim.runs.opening import check_entity, damaged, read_run
-from cosim.sweeps.recipe import Carried, left_by, start_keys, start_of
-from cosim.sweeps.sweep import FIGURES, RUN_NAME, RUNS, TABLE, Sweep, figures_of, read_sweep, sweep_digest
+from cosim.runs.opening import check_entity, damaged
+from cosim.sweeps.auditors import audited_days
+from cosim.sweeps.day_audit import AMOUNTS, AuditedDay, Question, Row
+from cosim.sweeps.recipe import Carried, start_keys
+from cosim.sweeps.sweep import RUN_NAME, RUNS, TABLE, Sweep, read_sweep, sweep_digest
 
 SAME_MWH = 1e-6
-SAME_SHARE = 1e-12  # A spreadsheet keeps 15 digits.
-SUMMED = ("exact_payment", "recorded_payment")
-
-Row = Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -58,7 +53,12 @@ class PeriodStatement:
 
 
 def audit_sweep(
-    folder: Path, entity: str | None, digest: str | None, progress: Callable[[int, int], None] | None
+    folder: Path,
+    entity: str | None,
+    digest: str | None,
+    progress: Callable[[int, int], None] | None,
+    scheduler: str | None,
+    workers: int | None,
 ) -> tuple[Audit, list[Audit]]:
     """The audit that was asked for, and those with a statement: the entity's or, without one, every entity's."""
     sweep = read_sweep(folder, edited_too=True)
@@ -69,14 +69,14 @@ def audit_sweep(
     actual = sweep_digest(sweep.summary, sweep._files[TABLE])
     known = [column.removeprefix("payments.") for column in rows[0] if column.startswith("payments.")]
     check_entity(entity, known, "sweep")
-    auditor = _Auditor(folder, sweep.summary, known if entity is None else [entity])
+    auditor = _Auditor(sweep.summary, known if entity is None else [entity])
     claims = [str(sweep.summary.get("digest"))]
     if digest is not None:
         claims.append(checked_digest(digest))
-    for done, row in enumerate(rows):
-        if progress:
-            progress(done, len(rows))
-        auditor.check(row)
+    question = Question(folder, list(sweep.summary["vary"]), list(auditor.lines), sweep.summary["chain"])
+    days = audited_days(question, [row for row in rows if row["status"] == "ok"], progress, scheduler, workers)
+    for row in rows:
+        auditor.add(row, next(days) if row["status"] == "ok" else None)
     agreement = "" if auditor.findings else ". Every figure in its table was recomputed, and agrees"
     for claimed in dict.fromkeys(claims):
         if claimed != actual:
@@ -85,14 +85,15 @@ def audit_sweep(
 
     statements = [PeriodStatement(name, sweep.summary["name"], own) for name, own in auditor.lines.items()]
     lacking = sum(row["status"] != "ok" for row in rows)
+    unchecked = [f"{lacking:,} of its {len(rows):,} runs failed or are missing, and pay nothing."] if lacking else []
+    if keys := ", ".join(auditor.unchecked_keys):
+        unchecked.append(f"A run stores only what came of {keys}, so the table's values of that are taken on trust.")
     facts = {
         "name": sweep.summary["name"],
         "digest": actual,
         "digest_checked": digest is not None,
         "power_flows": auditor.power_flows,
-        "unchecked": (
-            [f"{lacking:,} of its {len(rows):,} runs failed or are missing, and pay nothing."] if lacking else []
-        ),
+        "unchecked": unchecked,
         "notes": [],
         "runs": len(rows) - lacking,
     }
@@ -104,75 +105,47 @@ def audit_sweep(
 
 
 class _Auditor:
-    def __init__(self, folder: Path, summary: Mapping[str, Any], entities: list[str]) -> None:
-        self._folder = folder
+    """It takes the rows in order, since a chain's days must follow each other."""
+
+    def __init__(self, summary: Mapping[str, Any], entities: list[str]) -> None:
         self._keys = list(summary["vary"])
         self._is_chained = summary["chain"]
         self.findings = list[Finding]()
         self.power_flows = 0
+        self.unchecked_keys = dict[str, None]()
         self.lines: dict[str, list[dict[str, Any]]] = {entity: [] for entity in entities}
-        self._left: tuple[object, Carried] | None = None  # The last day's chain, and what that day left.
+        self._left: tuple[object, Carried | None] = (None, None)  # The last day's chain, and what that day left.
 
-    def check(self, row: Row) -> None:
+    def add(self, row: Row, day: AuditedDay | None) -> None:
         variant = ", ".join(f"{key}={row[key]}" for key in self._keys)
-        examination = None
-        if row["status"] == "ok":
-            try:
-                examination = self._examine(row, (variant, row["seed"]))
-            except InputError as error:
-                self.findings.append(Finding(None, None, f"{RUNS}/{row['run']}", error.mistakes[0].cause))
-                self._left = None
+        if day:
+            chain, left = self._left
+            if self._is_chained and chain == (variant, row["seed"]) and left and day.start:
+                self.findings += _breaks(left, day.start, f"{RUNS}/{row['run']}/inputs")
+            self._left = (variant, row["seed"]), day.end
+            self.findings += day.findings
+            self.power_flows += day.power_flows
+            self.unchecked_keys |= dict.fromkeys(day.unchecked_keys)
         for entity, lines in self.lines.items():
-            is_there = examination is not None and entity in examination.entities
-            statement = examination.statement(entity) if examination and is_there else None
-            sums = (math.fsum(each[key] for each in statement.rows) if statement else None for key in SUMMED)
-            if statement:
+            amounts = day.amounts.get(entity) if day else None
+            if amounts:
                 status = "ok"
-            elif examination and not is_there:
+            elif day and day.amounts and entity not in day.amounts:
                 status = "absent"
             else:
                 status = row["status"].replace("ok", "unreadable")
             line = {"variant": variant, "seed": int(row["seed"]), "date": row["date"], "month": row["date"][:7]}
-            line |= {"run": row["run"], "status": status, "payment": statement.total_cents / 100 if statement else None}
-            lines.append(line | dict(zip(SUMMED, sums, strict=True)))
-
-    def _examine(self, row: Row, chain: object) -> Examination:
-        place = self._folder / RUNS / row["run"]
-        files = read_run(place)
-        examination = Examination(files, place)
-        examination.check(row.get("digest"))
-        whole = examination.audit().summary
-        self.power_flows += whole["power_flows"]
-        found = [Finding(**each) for each in whole["findings"]]
-        if self._is_chained and self._left and self._left[0] == chain:
-            found += _breaks(self._left[1], start_of(examination.inputs))
-        self._left = (chain, left_by(examination.day)) if examination.day else None
-        self.findings += [replace(each, file=f"{RUNS}/{row['run']}/{each.file}".rstrip("/")) for each in found]
-        self.findings += _row_differences(row, json.loads(files[MANIFEST]), self._keys)
-        return examination
+            lines.append(line | {"run": row["run"], "status": status} | (amounts or dict.fromkeys(AMOUNTS)))
 
 
-def _row_differences(row: Row, manifest: Mapping[str, Any], keys: list[str]) -> Iterator[Finding]:
-    due = figures_of(manifest["summary"]) | {"seed": str(manifest.get("seed"))}
-    for column in dict.fromkeys(
-        [*due, *(each for each in row if each.partition(".")[0] in FIGURES and each not in keys)]
-    ):
-        cell = row.get(column, "")
-        value = due.get(column)
-        is_close = isinstance(value, float) and math.isclose(number(cell), value, rel_tol=SAME_SHARE)
-        if not is_close and cell.lower() != str("" if value is None else value).lower():
-            message = f"{column} of {row['run']} is {cell[:70] or 'empty'}, but the run has {value}"
-            yield Finding(None, column.partition(".")[2] or None, TABLE, message)
-
-
-def _breaks(left: Carried, start: Carried) -> Iterator[Finding]:
+def _breaks(left: Carried, start: Carried, file: str) -> Iterator[Finding]:
     before = start_keys(left)
     now = start_keys(start)
     differing = [key for key in {**before, **now} if not _is_same(before.get(key), now.get(key))]
     for assets in dict.fromkeys("batteries" if key[3] == "battery" else "generators" for key in differing):
-        yield Finding(None, None, "inputs", f"its {assets} do not start as the day before left them")
+        yield Finding(None, None, file, f"its {assets} do not start as the day before left them")
     if left["positions"] != start["positions"]:
-        yield Finding(None, None, "inputs", "its switches do not start as the day before left them")
+        yield Finding(None, None, file, "its switches do not start as the day before left them")
 
 
 def _is_same(one: object, other: object) -> bool:

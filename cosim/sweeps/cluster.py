@@ -1,4 +1,4 @@
-"""A Dask cluster that makes a sweep's runs. Dask is an extra, so this is imported only when a sweep starts."""
+"""A Dask cluster that makes or audits a sweep's runs. Dask is an extra, so this is imported only on demand."""
 
 import itertools
 import logging
@@ -8,20 +8,18 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import distributed
 
 from cosim.errors import InputError, Mistake, Option
-from cosim.registry import PLUGINS
+from cosim.registry import PLUGINS, Plugin
 from cosim.sweeps.interrupts import RESUME, uninterrupted
 from cosim.sweeps.local_cluster import local_cluster
-from cosim.sweeps.machines import check_identity, check_machines, check_profiles
-from cosim.sweeps.plan import Plan, Planned
-from cosim.sweeps.recipe import Carried, Recipe
+from cosim.sweeps.machines import check_identity, check_machines
 from cosim.sweeps.sent_plugins import pack, unpack
 from cosim.sweeps.versions import SOURCE, Versions, plugin_versions, source_digest
-from cosim.sweeps.work import Outcome, identity, make_run
+from cosim.sweeps.work import identity
 
 CONNECT_S = 5
 CLOSE_S = 3
@@ -30,11 +28,24 @@ RECOUNT_S = 2
 RUNS_PER_THREAD = 2
 
 
-class _Inputs(distributed.WorkerPlugin):  # type: ignore[misc]
-    """As a plugin, the recipe goes once to each worker, also to one that joins later."""
+Result = TypeVar("Result")
+Job = Callable[[str, Any], Result]  # It is called on a worker, with that worker's name and the `common` of the work.
 
-    def __init__(self, recipe: Recipe, plugins: list[bytes]) -> None:
-        self.recipe = recipe
+
+class Work(NamedTuple):
+    """What every worker needs before its first job."""
+
+    name: str  # The same whenever a sweep is resumed, so that the inputs of a killed client are replaced.
+    versions: Versions
+    plugins: list[Plugin]
+    common: object = None
+
+
+class _Inputs(distributed.WorkerPlugin):  # type: ignore[misc]
+    """As a plugin, what is common goes once to each worker, also to one that joins later."""
+
+    def __init__(self, common: object, plugins: list[bytes]) -> None:
+        self.common = common
         self._plugins = plugins
 
     def setup(self, worker: object) -> None:
@@ -50,32 +61,26 @@ class _Inputs(distributed.WorkerPlugin):  # type: ignore[misc]
 class _Task:
     """No tuple or dataclass, since Dask would search those for tasks of its own."""
 
-    def __init__(self, inputs: str, wanted: Versions, run: Planned, start: Carried | None, with_files: bool) -> None:
+    def __init__(self, inputs: str, wanted: Versions, job: Job[object]) -> None:
         self.inputs = inputs
         self.wanted = wanted
-        self.run = run
-        self.start = start
-        self.with_files = with_files
+        self.job = job
 
 
-def _work(task: _Task) -> Outcome:
+def _work(task: _Task) -> object:
     worker = distributed.get_worker()
     machine = f"the worker {worker.address}"
     check_identity(machine, identity() | plugin_versions(PLUGINS.values()), task.wanted)  # It may have joined later.
-    outcome = make_run(worker.plugins[task.inputs].recipe, task.run.point, task.start, with_files=task.with_files)
-    if not outcome.reason:
-        check_profiles(machine, outcome.profiles_digest, task.run.profiles_digest)
-    return outcome
+    return task.job(machine, worker.plugins[task.inputs].common)
 
 
 class Cluster:
-    def __init__(self, client: Any, name: str, wanted: Versions, *, with_files: bool) -> None:
+    def __init__(self, client: Any, name: str, wanted: Versions) -> None:
         self._client = client
         self._name = name
         self._wanted = wanted
-        self._with_files = with_files
         self._finished = distributed.as_completed(loop=client.loop)
-        self._waiting: dict[str, Callable[[Outcome], None]] = {}
+        self._waiting: dict[str, tuple[Callable[[Any], None], Callable[[str], Any]]] = {}
         self._threads = 0
         self._counted_at = -float("inf")
         self._numbers = itertools.count()
@@ -90,30 +95,31 @@ class Cluster:
             self._counted_at = time.monotonic()
         return len(self._waiting) < RUNS_PER_THREAD * max(self._threads, 1)
 
-    def submit(self, run: Planned, start: Carried | None, then: Callable[[Outcome], None]) -> None:
+    def submit(self, job: Job[Result], then: Callable[[Result], None], if_lost: Callable[[str], Result]) -> None:
+        """`if_lost` gives the result of a job that no worker survives, from the reason."""
         key = f"cosim-{self._client.id[-12:]}-{next(self._numbers)}"
-        self._waiting[key] = then
-        task = _Task(self._name, self._wanted, run, start, self._with_files)
+        self._waiting[key] = then, if_lost
+        task = _Task(self._name, self._wanted, job)
         with uninterrupted():  # Dask's locks and counts of references do not expect it.
             self._finished.add(self._client.submit(_work, task, key=key))
 
     def wait(self) -> None:
         """Until one run has ended, and been handed on."""
         future = next(self._finished)
+        then, if_lost = self._waiting.pop(future.key)
         try:
             outcome = future.result()
         except distributed.KilledWorker:
-            outcome = Outcome(reason="Its worker died under it again and again, perhaps for lack of memory.")
-        then = self._waiting.pop(future.key)
+            outcome = if_lost("Its worker died under it again and again, perhaps for lack of memory.")
         future.release()
         then(outcome)
 
 
 @contextmanager
-def open_cluster(plan: Plan, name: str, scheduler: str | None, workers: int, *, with_files: bool) -> Iterator[Cluster]:
-    """`name` is the same whenever this sweep is resumed, so that the inputs of a killed client are replaced."""
-    wanted = plan.versions | {SOURCE: source_digest()}
-    plugins = pack(plan.plugins)
+def open_cluster(work: Work, scheduler: str | None, workers: int) -> Iterator[Cluster]:
+    name = work.name
+    wanted = work.versions | {SOURCE: source_digest()}
+    plugins = pack(work.plugins)
     with ExitStack() as stack:
         stack.enter_context(_quietly())
         address = scheduler or stack.enter_context(local_cluster(workers))
@@ -123,8 +129,8 @@ def open_cluster(plan: Plan, name: str, scheduler: str | None, workers: int, *, 
         try:
             if scheduler:
                 check_machines(client, wanted)
-            client.register_plugin(_Inputs(plan.recipe, plugins), name=name)
-            yield Cluster(client, name, wanted, with_files=with_files)
+            client.register_plugin(_Inputs(work.common, plugins), name=name)
+            yield Cluster(client, name, wanted)
         except InputError:
             raise
         except Exception as error:

@@ -5,18 +5,29 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from cosim.sweeps.journal import Journal
+from cosim.sweeps.machines import check_profiles
 from cosim.sweeps.plan import Plan, Planned
-from cosim.sweeps.recipe import Carried
-from cosim.sweeps.work import Outcome
+from cosim.sweeps.recipe import Carried, Recipe
+from cosim.sweeps.work import Outcome, make_run
 
 if TYPE_CHECKING:
     from cosim.sweeps.cluster import Cluster
 
 
+def _make(run: Planned, start: Carried | None, with_files: bool, machine: str, recipe: Recipe) -> Outcome:
+    outcome = make_run(recipe, run.point, start, with_files=with_files)
+    if not outcome.reason:
+        check_profiles(machine, outcome.profiles_digest, run.profiles_digest)
+    return outcome
+
+
 class Driver:
     """Runs that failed before are tried again. After a day that fails, a chain goes on from the last that did not."""
 
-    def __init__(self, plan: Plan, journal: Journal, progress: Callable[[int, int], None] | None) -> None:
+    def __init__(
+        self, plan: Plan, journal: Journal, progress: Callable[[int, int], None] | None, *, with_files: bool
+    ) -> None:
+        self._with_files = with_files
         self._plan = plan
         self._journal = journal
         self._progress = progress
@@ -42,7 +53,8 @@ class Driver:
         for run in chain:
             entry = self._journal.entry(run, start)
             if entry is None or entry.reason:
-                cluster.submit(run, start, partial(self._keep, cluster, chain, run, start))
+                keep = partial(self._keep, cluster, chain, run, start)
+                cluster.submit(partial(_make, run, start, self._with_files), keep, lambda why: Outcome(reason=why))
                 return
             start = entry.end
 

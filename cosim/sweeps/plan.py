@@ -7,8 +7,9 @@ import json
 import logging
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,8 @@ from cosim.simulation.controls import search_of
 from cosim.simulation.parties import check_none_is_remote
 from cosim.studies.searching import StudyPoint
 from cosim.sweeps.axes import Axes, as_cell
-from cosim.sweeps.recipe import Point, Recipe
+from cosim.sweeps.recipe import Point, Recipe, has_draws
+from cosim.sweeps.sweep import read_sweep
 from cosim.sweeps.versions import FORMAT_IN_NAMES, IN_NAMES, Versions, plugin_versions, result_versions
 
 log = logging.getLogger(__name__)
@@ -98,6 +100,13 @@ def make_plan(recipe: Recipe, axes: Axes, first_seed: int, *, chain: bool) -> Pl
     return Plan(recipe, name, axes, seeds, chain, lines, notes, versions, list(plugins.values()))
 
 
+def had_same_draws(folder: Path) -> bool:
+    """Whether it holds a sweep whose dates share their draws, as all did once. Such a one goes on as it began."""
+    with suppress(InputError, KeyError):
+        return SAME_DRAWS in read_sweep(folder, edited_too=True).summary["notes"]
+    return False
+
+
 def label_of(point: Point) -> str:
     values = [f"{key}={'' if value is None else as_cell(value)}" for key, value in point.variant.items()]
     return ", ".join(values + ([str(point.date)] if point.date else []))
@@ -138,11 +147,9 @@ def _same_on_every_date(inputs: Inputs) -> Iterator[str]:
         own = {f"{title}.{name}": each for name, each in table.items() if isinstance(each, dict) and name != "where"}
         return {f"{path}.{key}": each[key] for path, each in {title: table, **own}.items() for key in each}
 
-    if inputs.fault_tables.random or any(
-        key.endswith(".error") and error for key, error in options("forecast").items()
-    ):
-        yield SAME_DRAWS
     document = document_behind(inputs)
+    if has_draws(document) and not inputs.settings.time.draws_by_date:
+        yield SAME_DRAWS
     of_elements = {
         document.dotted((ELEMENT_PROFILES, at, key)): value
         for at, table in enumerate(document.data.get(ELEMENT_PROFILES, ()))

@@ -37,10 +37,11 @@ class Point:
 
 
 class Recipe:
-    def __init__(self, document: Document, kind: Kind, control: str) -> None:
+    def __init__(self, document: Document, kind: Kind, control: str, *, draws_by_date: bool = True) -> None:
         self.kind = kind
         self._document = document
         self._control = control
+        self._draws_by_date = draws_by_date
         self._files: dict[tuple[Key, str], Any] = {}  # Each is read when a variant first names it, and never again.
 
     def control(self, point: Point) -> str:
@@ -57,6 +58,9 @@ class Recipe:
                 # Set first, so that leaving out a key that is not there is no mistake.
                 document = with_value(document, key, "" if value is None else value, Option("vary"))
                 document = document.overridden(key, None, Option("vary")) if value is None else document
+        # Only where it matters, since a run's name follows its keys.
+        if self._draws_by_date and point.date and has_draws(document) and "draws_by_date" not in document.data["time"]:
+            document = document.overridden("time.draws_by_date", True, Option("dates"))
         document = _started_from(document, start) if start else document
         named = list(document.named_files().items())
         with _READING, reworded(document):
@@ -65,6 +69,13 @@ class Recipe:
                 return check_scenario(document)
             finally:
                 self._files |= {file: document.contents[file[0]] for file in named if file[0] in document.contents}
+
+
+def has_draws(document: Document) -> bool:
+    """Random faults, or random forecast errors. It has not been checked yet."""
+    forecast = document.data.get("forecast")
+    tables = [forecast, *forecast.values()] if isinstance(forecast, dict) else []
+    return "random_faults" in document.data or any(isinstance(each, dict) and each.get("error") for each in tables)
 
 
 def start_of(inputs: Inputs) -> Carried:

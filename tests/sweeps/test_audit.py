@@ -78,3 +78,54 @@ def test_a_row_cannot_lead_the_audit_out_of_the_folder(sweep):
     write("out/sweep.csv", Path("out/sweep.csv").read_text().replace(name, f"../../out/runs/{name}"))
     assert "it is damaged" in invoke("audit", "out").stderr
     assert "it was changed after the sweep" in invoke("report", "out").stderr
+
+
+@pytest.mark.slow
+def test_a_cluster_finds_what_one_process_finds(sweep, cluster):
+    forge_a_ledger(list(sweep(dates=DAYS, chain=True, control="local").table.run))
+    alone = cosim.audit("out", workers=1).summary
+    assert alone["findings"]
+    assert cosim.audit("out", scheduler=cluster.address).summary == alone
+
+
+def test_each_rows_date_and_varied_values_must_be_its_runs(sweep):
+    vary = {
+        "reward.price": [100],
+        "control": ["off"],
+        "time.step": ["60min"],
+        "microgrid.*.transformer_mva": [1.5],
+        "limits.current": [False],
+        "voltage": [{"tolerance_pu": 0.06}],
+        "profiles.load.scaling": [0.9],
+    }
+    sweep(vary=vary, dates="2024-01-31")
+    honest = cosim.audit("out").summary
+    assert honest["ok"]
+    assert "profiles.load.scaling" in honest["unchecked"][0]
+
+    forged = {
+        "reward.price": "200",
+        "control": "local",
+        "time.step": "30min",
+        "microgrid.*.transformer_mva": "2",
+        "limits.current": "true",
+        "voltage": '{"tolerance_pu": 0.07}',
+        "date": "2024-02-01",
+    }
+    pd.read_csv("out/sweep.csv", dtype=str).assign(**forged).to_csv("out/sweep.csv", index=False)
+    *found, digest = cosim.audit("out").findings.message
+    assert sorted(message.partition(" of ")[0] for message in found) == sorted(forged)
+    assert "digest" in digest
+
+
+def test_each_date_draws_its_own_faults_and_errors_unless_told_not_to(sweep):
+    def draws(**changes):
+        keys = {"random_faults.lost_share": 0.5, "forecast.error": 0.2, **changes}
+        runs = [f"out/runs/{name}" for name in sweep(dates=DAYS, control="off", set=keys, force=True).table.run]
+        assert cosim.audit("out").ok
+        profiles = [pd.read_csv(f"{run}/inputs/profiles.csv") for run in runs]
+        errors = [list((each["load forecast"] / each["load"]).round(9)) for each in profiles]
+        return errors, [cosim.load_scenario(f"{run}/inputs/scenario.toml")._inputs.faults for run in runs]
+
+    assert [first == second for first, second in draws()] == [False, False]
+    assert [first == second for first, second in draws(**{"time.draws_by_date": False})] == [True, True]

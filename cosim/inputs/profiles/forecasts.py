@@ -68,7 +68,8 @@ def with_forecasts(
                     continue
                 lacking[name] = lack
             if given.error:
-                noise = _noise(Chance(settings.seed, TABLE, name), given, profiles.timeline)
+                chance = Chance(settings.seed, TABLE, name, *settings.time.draws_on(profiles.timeline))
+                noise = _noise(chance, given, profiles.timeline)
                 forecasts[name] = np.clip(profiles.values[name] * noise, request.least, request.greatest)
     if lacking and not reader.has_read:
         mistakes += next(iter(lacking.values())).mistakes

@@ -10,9 +10,8 @@ from cosim.arrays import Floats
 from cosim.microgrid.assets.flexible_load import FlexibleLoad
 from cosim.microgrid.parts import Microgrid, Place
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, new_figure, short
-from cosim.reporting.figures.dispatch import SOURCES
+from cosim.reporting.figures.dispatch import MAX_MICROGRIDS, SOURCES
 
-MAX_MICROGRIDS = 5
 MAX_LANES = 30
 LANE_SHARE = 0.85  # Of the space between two lanes.
 COLOURS = {
@@ -22,6 +21,7 @@ COLOURS = {
     "battery": SOURCES["Battery"],
     "flexible_load": "#117733",
 }
+PLUGIN_COLOUR = "#AA4499"
 WINDOW_COLOUR = "#E3EFE3"
 
 
@@ -35,7 +35,7 @@ def assets(canvas: Canvas) -> Iterator[Plot]:
         canvas.time_axis(axes)
         _draw_lanes(canvas, axes, microgrid, places)
         kinds = dict.fromkeys(place.kind for place in places)
-        keys = [(Patch(color=COLOURS[kind]), kind.replace("_", " ").capitalize()) for kind in kinds]
+        keys = [(Patch(color=COLOURS.get(kind, PLUGIN_COLOUR)), kind.replace("_", " ").capitalize()) for kind in kinds]
         add_legend(figure, keys + ([(Patch(color=WINDOW_COLOUR), "Its window")] if "flexible_load" in kinds else []))
         caption = "Each asset has its own scale, and its greatest power stands on the right. Above its line it gives."
         if len(microgrid.places) > MAX_LANES or (number == MAX_MICROGRIDS < len(microgrids)):
@@ -63,7 +63,8 @@ def _draw_lanes(canvas: Canvas, axes: Axes, microgrid: Microgrid, places: Sequen
             canvas.stairs(
                 axes, bottom + LANE_SHARE * is_open, baseline=bottom, fill=True, color=WINDOW_COLOUR, linewidth=0
             )
-        canvas.stairs(axes, zero + scale * p_mw, baseline=zero, fill=True, color=COLOURS[place.kind], linewidth=0)
+        colour = COLOURS.get(place.kind, PLUGIN_COLOUR)
+        canvas.stairs(axes, zero + scale * p_mw, baseline=zero, fill=True, color=colour, linewidth=0)
         axes.axhline(zero, color="black", linewidth=0.5)
         peaks.append(f"{np.abs(p_mw).max():.3g} MW")
     lanes = [-lane for lane in range(len(places))]

@@ -10,7 +10,7 @@ from cosim.microgrid.assets.battery import Battery
 from cosim.microgrid.parts import Microgrid
 from cosim.reporting.figures.canvas import Canvas, Plot, add_legend, line_key, new_figure, short
 
-MICROGRIDS_IN_A_FIGURE = 5
+MAX_MICROGRIDS = 5
 # From Paul Tol's muted palette, which is also safe for colour-blind readers, and unlike the entities'.
 SOURCES = {
     "Renewable": "#DDCC77",
@@ -24,27 +24,30 @@ OTHER_COLOUR = "#117733"
 
 def dispatch(canvas: Canvas) -> Iterator[Plot]:
     microgrids = [each for each in canvas.inputs.microgrids if each.name not in canvas.summary.get("own_agents", ())]
-    for first in range(0, len(microgrids), MICROGRIDS_IN_A_FIGURE):
-        group = microgrids[first : first + MICROGRIDS_IN_A_FIGURE]
-        figure = new_figure(0.8 + 1.6 * len(group))
-        has_dc = any(microgrid.dc for microgrid in group)
-        has_battery = any(microgrid.stored_values_per_mwh() for microgrid in group)
-        grid = figure.subplots(len(group), 1 + has_dc + has_battery, squeeze=False)
-        for microgrid, row in zip(group, grid, strict=True):
-            for axes in row:
-                canvas.time_axis(axes, ticks=4)
-            for side, axes in zip(("ac", "dc"), row[: 1 + has_dc], strict=False):
-                _side(canvas, axes, microgrid, side)
-            if has_battery:
-                _batteries(canvas, row[-1], microgrid)
-        sources = SOURCES | ({"Other assets": OTHER_COLOUR} if "other_mw" in canvas.run.dispatch else {})
-        add_legend(figure, [*((Patch(color=c), name) for name, c in sources.items()), line_key("Load", color="black")])
+    if not microgrids:
+        return
+    payments = canvas.summary["payments"]
+    best_paid = sorted(microgrids, key=lambda each: -abs(payments.get(each.connection().owner, 0.0)))[:MAX_MICROGRIDS]
+    shown = [each for each in microgrids if any(each is other for other in best_paid)]
+    figure = new_figure(0.8 + 1.6 * len(shown))
+    has_dc = any(microgrid.dc for microgrid in shown)
+    has_battery = any(microgrid.stored_values_per_mwh() for microgrid in shown)
+    grid = figure.subplots(len(shown), 1 + has_dc + has_battery, squeeze=False)
+    for microgrid, row in zip(shown, grid, strict=True):
+        for axes in row:
+            canvas.time_axis(axes, ticks=4)
+        for side, axes in zip(("ac", "dc"), row[: 1 + has_dc], strict=False):
+            _side(canvas, axes, microgrid, side)
+        if has_battery:
+            _batteries(canvas, row[-1], microgrid)
+    sources = SOURCES | ({"Other assets": OTHER_COLOUR} if "other_mw" in canvas.run.dispatch else {})
+    add_legend(figure, [*((Patch(color=c), name) for name, c in sources.items()), line_key("Load", color="black")])
 
-        several = len(microgrids) > len(group)
-        name = f"dispatch-{first // MICROGRIDS_IN_A_FIGURE + 1}" if several else "dispatch"
-        title = f"Dispatch, {group[0].name} to {group[-1].name}" if several else "Dispatch and battery energy"
-        caption = "Above zero supplies the side. Below zero charges its battery, or leaves by converter or network."
-        yield Plot(name, title, caption, figure)
+    caption = "Above zero supplies the side. Below zero charges its battery, or leaves by converter or network."
+    if len(shown) < len(microgrids):
+        caption += f" These are the {len(shown)} best paid of {len(microgrids)}."
+        caption += " All are in dispatch.csv, and the report of an owner's copy draws that owner's."
+    yield Plot("dispatch", "Dispatch and battery energy", caption, figure)
 
 
 def _columns(canvas: Canvas, microgrid: Microgrid, side: str) -> dict[str, Floats]:

@@ -3,9 +3,13 @@
 import io
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
+from pathlib import Path
+from types import MappingProxyType
+from typing import NamedTuple
 
 import matplotlib.style
 import numpy as np
@@ -23,6 +27,7 @@ from cosim.reporting.figures.layout import fix_layout
 from cosim.reporting.figures.loading import loading
 from cosim.reporting.figures.profiles import profiles
 from cosim.reporting.figures.source import source_powers
+from cosim.reporting.second_drawer import drawn_elsewhere
 from cosim.reporting.text.cost_wording import has_costs
 from cosim.reporting.text.wording import Summary
 from cosim.runs.contents import FIGURE_FILE
@@ -46,6 +51,15 @@ class Drawing:
     files: dict[str, bytes]  # By format.
 
 
+class Request(NamedTuple):
+    """What another process needs to draw the same report."""
+
+    runs: list[tuple[Mapping[str, bytes], Path | None]]
+    summary: Summary
+    buses: Sequence[str]
+    interval: int | None
+
+
 def draw_all(
     runs: Sequence[Run],
     summary: Summary,
@@ -58,7 +72,19 @@ def draw_all(
     """A run that is not whole is a shared copy, which has no costs, events or fronts."""
     canvas = Canvas(runs, summary)
     _check_choices(canvas, buses, interval)
-    return _draw(_contents(canvas, buses, interval, is_whole), formats)
+    elsewhere = {}
+    # For other formats, the fonts that were lacking are collected over all figures.
+    if is_whole and set(formats) <= {"svg"}:
+        elsewhere = drawn_elsewhere(Request([(run._files, run.folder) for run in runs], summary, buses, interval))
+    return _draw(_contents(canvas, buses, interval, is_whole), formats, elsewhere)
+
+
+def draw_from_the_last(request: Request) -> Iterator[tuple[int, list[Drawing]]]:
+    canvas = Canvas([Run(*each) for each in request.runs], request.summary)
+    with _styled():
+        sections = list(enumerate(_contents(canvas, request.buses, request.interval, True), 1))
+        for number, (section, plots) in reversed(sections):
+            yield number, _drawings(number, section, plots, (), Fallback())
 
 
 def draw_study(result: Study, formats: Sequence[str]) -> list[Drawing]:
@@ -82,18 +108,35 @@ def draw_sweep(totals: Totals, formats: Sequence[str]) -> list[Drawing]:
     return _draw(((section, plots(totals)) for plots, section in contents.items()), formats)
 
 
-def _draw(contents: Iterator[tuple[str, Iterator[Plot]]], formats: Sequence[str]) -> list[Drawing]:
+def _draw(
+    contents: Iterator[tuple[str, Iterator[Plot]]],
+    formats: Sequence[str],
+    elsewhere: Mapping[int, list[Drawing]] = MappingProxyType({}),
+) -> list[Drawing]:
     drawings = []
     fallback = Fallback()
+    with _styled():
+        for number, (section, plots) in enumerate(contents, 1):
+            drawings += elsewhere.get(number) or _drawings(number, section, plots, formats, fallback)
+    fallback.warn_of_boxes()
+    return drawings
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
     with _STYLE_LOCK, matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # `Fallback` says so once, where it matters.
-        for number, (section, plots) in enumerate(contents, 1):
-            for plot in plots:
-                files = _files(plot, formats, fallback)
-                name = f"{number:02}-{plot.name}"
-                assert FIGURE_FILE.fullmatch(f"{name}.svg"), f"FIGURE_NAMES lacks {plot.name}"
-                drawings.append(Drawing(section, name, plot.title, plot.caption, files))
-    fallback.warn_of_boxes()
+        yield
+
+
+def _drawings(
+    number: int, section: str, plots: Iterator[Plot], formats: Sequence[str], fallback: Fallback
+) -> list[Drawing]:
+    drawings = []
+    for plot in plots:
+        name = f"{number:02}-{plot.name}"
+        assert FIGURE_FILE.fullmatch(f"{name}.svg"), f"FIGURE_NAMES lacks {plot.name}"
+        drawings.append(Drawing(section, name, plot.title, plot.caption, _files(plot, formats, fallback)))
     return drawings
 
 

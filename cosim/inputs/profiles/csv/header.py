@@ -62,7 +62,7 @@ def find_header(file: TextFile, options: Options, separator: str | None = None) 
         found = [header for header in [search(" ")] if header and len(header.first.cells) > 1]
     if not found:
         fix = "Give it a row of headings, such as time,load, and below that a row of numbers for each time."
-        cause = f"no rows of numbers were found in its first {MAX_ROWS_ABOVE_HEADER} rows"
+        cause = f"no rows of numbers were found in its first {2 * MAX_ROWS_ABOVE_HEADER} rows"
         if options.given.header_row:
             cause = f"it has no headings on line {options.given.header_row} with rows of numbers below them"
         raise InputError(Mistake(file.name, "", cause if file.text.strip() else "it is empty", fix))
