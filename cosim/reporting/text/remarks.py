@@ -98,7 +98,8 @@ def _of_the_network(summary: Summary) -> list[str]:
         found.append(f"{control.subject} leaves a bus outside the limits in {_listed(violated)}.")
     elif violated and control.steers and summary.get("limits", {}).get("voltage", True):
         found.append(_violation(summary, violated))
-        if set(violated) & set(summary.get("overloaded_intervals", ())):
+        enforces_ratings = summary.get("limits", {}).get("current", True)
+        if enforces_ratings and set(violated) & set(summary.get("overloaded_intervals", ())):
             found[-1] += " Overloads compete with voltages there, unless limits.current is false."
     for name, intervals in list(summary.get("held_by_min_share", {}).items())[:MAX_NAMES_LISTED]:
         found.append(f"{name}'s min_share leaves a limit broken in {_listed(intervals)}. Lower it, to curtail further.")
