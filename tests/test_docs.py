@@ -141,10 +141,21 @@ def test_the_readme_leads_to_every_page():
 
 @pytest.mark.slow
 def test_the_readmes_first_comparison_writes_where_it_says_and_gives_what_it_shows():
-    line, folder = re.search(r"^\$ (cosim compare .+?) +#.* (\S+)$", text_of("README.md"), re.MULTILINE).groups()
+    line, folder = re.search(r"^\$ python -m (cosim compare .+?) +#.* (\S+)$", text_of("README.md"), re.MULTILINE).groups()
     run_command(line)
     assert Path(folder, "report.html").is_file()
     runs = [cosim.load_run(Path(folder, control)) for control in ("off", "local", "vvc")]
+    keys = ("total_cost", "bus_hours_outside", "loss_mwh", "switching_operations")
+    for key, (_, *cells) in zip(keys, rows_under("`ieee123-day`", "README.md"), strict=True):
+        decimals = len(cells[0].partition(".")[2])
+        shown = [figure(cell.strip("*")) for cell in cells]
+        assert shown == pytest.approx([run.summary[key] for run in runs], abs=0.6 / 10**decimals)
+    assert f"paid {sum(runs[-1].summary['payments'].values()):.0f} EUR" in text_of("README.md")
+
+
+@pytest.mark.slow
+def test_the_readmes_two_objectives_give_what_it_shows():
+    runs = list(cosim.compare("ieee33-priced").runs.values())
     runs.append(cosim.run("ieee33-priced", optimiser="milp", set={"control.objective": "voltage"}))
     keys = ("total_cost", "bus_hours_outside", "curtailed_mwh", "diesel_mwh", "vq")
     for key, (_, *cells) in zip(keys, rows_under("`ieee33-priced`", "README.md"), strict=True):

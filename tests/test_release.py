@@ -33,7 +33,7 @@ FIXTURES = ROOT / "tests/fixtures"
 SCENARIO = "network seed optimiser profile date step set"
 ARGUMENTS = {
     "agent": "SCENARIO * microgrid broker wait_seconds out force seed profile date set controller progress",
-    "audit": "RUN * entity digest agent out force progress",
+    "audit": "RUN * entity digest agent out force scheduler workers progress",
     "compare": f"SCENARIO * out force report days agents controller progress {SCENARIO}",
     "flow": "NETWORK * interval out force profile date step set",
     "init": "NETWORK OUT * own force profile column date set",
@@ -89,7 +89,7 @@ WRITING = "--out --force --quiet -q --json"
 RUNNING = f"scenario --report --no-report --seed --optimiser --profile --date --step --set {WRITING}"
 FLAGS = {
     "agent": f"scenario --microgrid --broker --wait-seconds --seed --profile --date --set {WRITING}",
-    "audit": f"run --entity --digest --agent {WRITING}",
+    "audit": f"run --entity --digest --agent --scheduler --workers {WRITING}",
     "compare": f"{RUNNING} --days",
     "flow": f"network --interval --all --profile --date --step --set {WRITING}",
     "init": f"network --own --profile --column --date --set {WRITING}",

@@ -44,7 +44,7 @@ mkdir "$work/my clone"
 git ls-files -z --cached --others --exclude-standard | tar --null --ignore-failed-read -cT - | tar -xC "$work/my clone"
 cd "$work/my clone"
 
-mapfile -t first_steps < <(sed -n 's/^\$ python //p' README.md)
+mapfile -t first_steps < <(sed -n 's/ *#.*//; s/^\$ python //p' README.md)
 [ "${#first_steps[@]}" = 2 ] || { echo "README.md no longer starts with two commands for python." >&2; exit 1; }
 for step in "${first_steps[@]}"; do
     read -ra words <<<"${step//\"/}"

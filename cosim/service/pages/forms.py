@@ -16,10 +16,10 @@ from cosim.schema import Table, choices_of
 from cosim.service.problems import Fault
 
 UNITS = {
-    **{"per_mwh": "per MWh", "lb_mwh": "lb/MWh", "lb_mw2h": "lb/MW²h", "lb_h": "lb/h"},
+    **{"per_mwh": "per MWh", "per_mvarh": "per Mvarh", "lb_mwh": "lb/MWh", "lb_mw2h": "lb/MW²h", "lb_h": "lb/h"},
     **{"mw": "MW", "mvar": "Mvar", "mva": "MVA", "mwh": "MWh", "pu": "p.u.", "kv": "kV", "ohm": "Ω", "a": "A"},
 }
-CAPITALS = {"ac": "AC", "dc": "DC", "v": "V", "p": "P", "q": "Q", "r": "R", "x": "X"}
+CAPITALS = {"vq": "VQ", "ac": "AC", "dc": "DC", "v": "V", "p": "P", "q": "Q", "r": "R", "x": "X"}
 SUGGESTIONS = {"bus": "buses", "to_bus": "buses", "regulated_bus": "buses"}
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
