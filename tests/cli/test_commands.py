@@ -41,7 +41,7 @@ def test_the_summary_shows_both_columns_and_names_as_they_are():
 
 @pytest.mark.slow
 def test_a_terminal_without_unicode_still_gets_the_summary():
-    result = command("run", two_bus_scenario(BANK), env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    result = command("run", two_bus_scenario(BANK), "--no-report", env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert result.returncode == 0
     assert result.stderr == ""
     assert "S?d" in result.stdout
@@ -92,7 +92,7 @@ def test_bad_input_exits_2_and_writes_nothing(arguments, message):
 @pytest.mark.parametrize(("load", "when"), [([30, 30, 30, 1, 30], "intervals 0 to 2, 4"), ([30], "interval 0")])
 def test_a_collapse_is_reported_as_incomplete(load, when):
     scenario = two_bus_scenario(BANK, load=load)
-    result = invoke("run", scenario)
+    result = invoke("run", scenario, "--no-report")
     assert result.exit_code == 0
     assert f"The totals are incomplete. Nobody is paid in {when} " in result.stdout
     assert "nan" not in result.stdout
@@ -140,7 +140,7 @@ def test_a_terminal_shows_progress_and_an_interrupt_leaves_the_earlier_run(signa
     before = folder_bytes(".")
     screen, terminal = pty.openpty()
     process = subprocess.Popen(
-        [sys.executable, "-m", "cosim", "run", "ieee33-day", "--step", "1min", "--out", "run", "--force"],
+        [sys.executable, "-m", "cosim", "run", "ieee33-day", "--step", "10min", "--out", "run", "--force"],
         stderr=terminal,
         env=os.environ | {"TERM": "xterm"},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

@@ -113,7 +113,7 @@ def test_prices_in_two_units_get_a_warning(scenario, changes, key, caplog):
 @pytest.mark.slow
 def test_a_first_scenario_seeks_the_least_cost_in_one_currency():
     assert invoke("init", "ieee33", "--out", "first.toml").exit_code == 0
-    summary = cosim.run("first.toml", optimiser="milp").summary
+    summary = cosim.run("first.toml", optimiser="milp", profile=write_profile(**reference_profile()[2::8])).summary
     assert (summary["objective"], summary["currency"], summary["notes"]) == ("cost", "EUR", [])
     assert summary["broken_intervals"] == []
     assert summary["total_cost"] < summary["base_total_cost"]

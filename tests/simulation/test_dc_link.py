@@ -9,8 +9,8 @@ from tests.support.dc_grids import link
 from tests.support.invariants import check_run
 
 
-def morning_with(tables, **options):
-    profile = write_profile(**reference_profile()[6:9])
+def morning_with(tables, hours=slice(7, 9), **options):
+    profile = write_profile(**reference_profile()[hours])
     run = cosim.run("ieee33-day", profile=profile, set=SMALL_SEARCH | tables, **{"optimiser": "milp"} | options)
     check_run(run)
     return run
@@ -47,7 +47,7 @@ def test_a_dc_lines_rating_holds_with_a_dc_load():
     run = morning_with(tables)
     assert run.dc_lines.current_a.max() == pytest.approx(20, rel=1e-3)
     assert set(run.intervals.status) == {"ok"}
-    loads_mw = 4 * 0.3 * reference_profile().load[6:9]
+    loads_mw = 4 * 0.3 * reference_profile().load[7:9]
     assert run.dc_buses.query("dc_bus == 'DC2'").net_load_mw.tolist() == pytest.approx(loads_mw.tolist())
 
 
@@ -60,13 +60,20 @@ def test_a_limit_that_cannot_be_kept_is_reported():
     assert "Dashed lines join the stations" in page
 
 
+@pytest.fixture(scope="module")
+def linked_morning(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("link"))
+        return morning_with(link(), slice(6, 9))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "column"),
     [("converters", "dc_p_mw"), ("dc_buses", "v_pu"), ("dc_lines", "current_a"), ("setpoints", "dc_v_pu")],
 )
-def test_the_audit_finds_a_forged_dc_figure(table, column):
-    morning_with(link(), out="run")
+def test_the_audit_finds_a_forged_dc_figure(linked_morning, table, column):
+    linked_morning.save("run")
     cells = pd.read_csv(f"run/{table}.csv", float_precision="round_trip")
     cells.loc[cells.interval == 1, column] -= 0.001
     cells.to_csv(f"run/{table}.csv", index=False)

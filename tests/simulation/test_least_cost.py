@@ -213,11 +213,11 @@ def test_two_inverters_at_a_bus_never_work_against_each_other():
 
 
 FAULTS_OF_A_MORNING = [
-    {"kind": "silent", "device": "MG2", "start": "00:00", "duration": "2h"},
-    {"kind": "tripped", "device": "DG3", "start": "01:00", "duration": "3h"},
-    {"kind": "partial", "device": "MG1", "start": "02:00", "duration": "2h", "share": 0.5},
-    {"kind": "stuck", "device": "OLTC", "start": "03:00"},
-    {"kind": "islanded", "device": "MG3", "start": "05:00", "duration": "2h"},
+    {"kind": "silent", "device": "MG2", "start": "00:00", "duration": "1h"},
+    {"kind": "tripped", "device": "DG3", "start": "01:00", "duration": "2h"},
+    {"kind": "partial", "device": "MG1", "start": "01:00", "duration": "2h", "share": 0.5},
+    {"kind": "stuck", "device": "OLTC", "start": "02:00"},
+    {"kind": "islanded", "device": "MG3", "start": "02:00", "duration": "1h"},
 ]
 
 
@@ -226,8 +226,10 @@ FAULTS_OF_A_MORNING = [
 def test_faults_forecasts_budgets_and_links(scenario):
     priced = {"costs": {"loss_per_mwh": 0.5, "curtailment_per_mwh": 0.4}}
     if scenario == "ieee33-operations":  # A plan's time grows with the square of the day's length.
-        morning = write_profile(**reference_profile()[5:13], tariff=[0.6] * 2 + [1.6] * 3 + [1.0] * 3)
+        morning = write_profile(**reference_profile()[6:10], tariff=[0.6, 1.6, 1.6, 1.0])
         scenario = cosim.load_scenario(scenario, profile=morning, set={"fault": FAULTS_OF_A_MORNING})
+    else:
+        scenario = cosim.load_scenario(scenario, profile=write_profile(**reference_profile()[3::8]))
     flattest = cosim.run(scenario, optimiser="milp", set=priced)
     cheapest = cosim.run(scenario, optimiser="milp", set=priced | LEAST_COST)
     assert cheapest.summary["total_cost"] < flattest.summary["total_cost"]

@@ -40,7 +40,7 @@ def test_the_band_is_held_on_unlike_days(step, columns):
 @examples(40)
 @given(
     st.integers(0, 10**6),
-    st.sampled_from(["7min", "20min", "45min", "1h"]),
+    st.sampled_from(["13min", "20min", "35min", "1h"]),
     st.sampled_from(["hybrid", "moead", "milp"]),
     st.sampled_from(["midpoint", "shapley"]),
     st.sampled_from(["max-total", "no-loss", "fair"]),
@@ -57,9 +57,10 @@ def test_any_profile_and_step_keeps_the_invariants_and_passes_the_audit(seed, st
         "microgrid.MG2.dc": None,
         "microgrid.MG3.ac.diesel.min_mw": rng.random(),
         "microgrid.MG3.dc.diesel.min_mw": rng.random(),
-        **SMALL_SEARCH,
+        "control.population": 12,
+        "control.generations": 3,
     }
-    profile = write_profile("30min", load=load, wind=wind, solar=solar)
+    profile = write_profile("15min", load=load, wind=wind, solar=solar)
     check_run(cosim.run("ieee33-day", profile=profile, step=step, optimiser=optimiser, seed=seed, set=changes))
 
 

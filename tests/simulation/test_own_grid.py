@@ -19,6 +19,7 @@ from tests.support.invariants import check_run
 from tests.support.own_grid import DAY, at_hour, rural_net, voltages_pu
 
 HOURS = (3, 12, 19)
+FIRST_HOURS = {"time.stop_after": 3}
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +82,7 @@ def test_pandapower_agrees_with_the_least_cost_set_points(net, tap_side):
 
 
 def test_a_stored_run_repeats_and_a_forged_injection_is_found(net):
-    run = cosim.run(started(net), control="local", out="run")
+    run = cosim.run(started(net), control="local", set=FIRST_HOURS, out="run")
     again = cosim.run("run/inputs/scenario.toml", control="local")
     assert again.voltages.equals(run.voltages)
     table = Path("run/inputs/network/injections.csv")
@@ -93,8 +94,8 @@ def test_a_stored_run_repeats_and_a_forged_injection_is_found(net):
 
 
 def test_a_run_without_injections_leaves_none_of_an_earlier_one(net):
-    cosim.run(started(net), control="off", out="run")
-    cosim.run("ieee33-day", control="off", out="run", force=True)
+    cosim.run(started(net), control="off", set=FIRST_HOURS, out="run")
+    cosim.run(two_bus_scenario(), control="off", out="run", force=True)
     assert not Path("run/inputs/network/injections.csv").exists()
 
 

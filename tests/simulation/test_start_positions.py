@@ -1,7 +1,7 @@
 import pytest
 
 import cosim
-from tests.support.builders import refusal, two_bus_scenario
+from tests.support.builders import refusal, two_bus_scenario, write_profile
 
 BANK = '[[capacitor]]\nname = "CB"\nbus = 2\nsteps = 3\nstep_mvar = 0.1\n'
 
@@ -30,5 +30,5 @@ def test_a_start_that_cannot_be_is_refused(scenario, positions, words):
 
 
 def test_another_tree_can_be_the_start():
-    changes = {"start_positions": {"Switch 11-43": 1, "Switch 42-43": 0}, "profiles.file": "reference-day"}
+    changes = {"start_positions": {"Switch 11-43": 1, "Switch 42-43": 0}, "profiles.file": write_profile(load=[1, 0.5])}
     assert cosim.run("ieee69-reconfiguration", control="off", set=changes).summary["switching_operations"] == 2

@@ -9,7 +9,7 @@ from pytest import approx  # noqa: PT013
 import cosim
 from cosim.devices.phases import DevicePhases
 from cosim.registry import OPTIMISERS
-from tests.support.builders import REFERENCE, SMALL_SEARCH, refusal, write, write_profile
+from tests.support.builders import REFERENCE, refusal, write, write_profile
 from tests.support.effort import further
 from tests.support.engine import Engine
 from tests.support.feeders import DAY_SHAPE, STAR, as_tables, write_valley
@@ -169,7 +169,7 @@ def test_the_report_shows_the_phases(folder, compared):
 )
 def test_every_option_works_in_three_phases(valley, changes):
     profile = write_profile(**{"load": [1.0, 0.6], "shape day": [1.0, 0.6], "solar": [0.9, 0.1]})
-    run = cosim.run(valley, profile=profile, set={**SMALL_SEARCH, **changes})
+    run = cosim.run(valley, profile=profile, set={"control.population": 10, "control.generations": 3, **changes})
     assert run.summary["complete"]
     assert run.summary["bus_hours_outside"] < run.summary["base_bus_hours_outside"]
     assert cosim.audit(run).summary["findings"] == []

@@ -1,11 +1,10 @@
 """Forecast error and faults."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import cosim
-from benchmarks.rough_days import rough_day
+from benchmarks.rough_days import ROUGH
 from tests.support.builders import TWO_BUSES, reference_profile, refusal, two_bus_scenario, write, write_profile
 from tests.support.effort import further
 from tests.support.invariants import check_run
@@ -29,6 +28,8 @@ ac.load = { peak_mw = 0.1, profile = "sun" }
 ac.diesel.max_mw = 0.3
 """
 BANK = '[[capacitor]]\nname = "C"\nbus = 2\nsteps = 10\nstep_mvar = 0.25\n'
+PLANNED = {"control.horizon": "day"}
+BUDGETS = {"control.max_tap_steps": 3, "control.max_capacitor_steps": 2}
 
 
 def with_fault(kind, device="M", load=(3, 3, 3), **keys):
@@ -62,13 +63,11 @@ def test_a_margin_guards_against_the_error():
     assert statuses == ["violated", "ok"]
 
 
-@pytest.mark.slow
 def test_drawn_errors_have_the_size_and_memory_that_were_asked_for():
     scenario = two_bus_scenario("[forecast]\nerror = 0.1\ncorrelation = '2h'", load=[1.0] * 24)
 
     def errors(seed):
-        cosim.run(scenario, control="off", days=60, seed=seed, out="run", force=True)
-        return pd.read_csv("run/inputs/profiles.csv")["load forecast"] - 1
+        return cosim.load_scenario(scenario, days=60, seed=seed).profiles["load forecast"] - 1
 
     first = errors(1)
     assert (first.mean(), first.std()) == pytest.approx((0, 0.1), abs=0.012)
@@ -160,9 +159,16 @@ def test_drawn_faults_come_at_their_rates_and_are_the_same_under_each_control():
     assert off["tripped"] == local["tripped"]
 
 
-@pytest.mark.parametrize("seed", [7, *further(1, 2)])
-def test_a_rough_day_holds_every_invariant(seed):
-    run = rough_day(seed)
+@pytest.mark.parametrize(
+    ("seed", "control", "changes"),
+    [(7, "local", PLANNED | BUDGETS), *further((1, "vvc", PLANNED), (2, "vvc", BUDGETS))],
+    ids=["local", "planned", "budgets"],
+)
+def test_a_rough_day_holds_every_invariant(seed, control, changes):
+    # Every fourth hour, with a whole day's faults.
+    profile = write_profile(**reference_profile()[::4])
+    rates = {"random_faults": {kind: 4 * rate for kind, rate in ROUGH["random_faults"].items()}}
+    run = cosim.run("ieee33-day", profile=profile, control=control, seed=seed, set=ROUGH | rates | changes)
     assert len(run.summary["events"]) > 3
     check_run(run)
 
@@ -189,7 +195,7 @@ def test_a_forecast_is_not_taken_from_another_profiles_column():
 
 @pytest.mark.slow
 def test_a_budget_is_not_spent_on_a_microgrid_that_misses_the_first_talks():
-    options = {"control.max_tap_steps": 3, "control.max_capacitor_steps": 2, "voltage.tolerance_pu": 0.012}
+    options = BUDGETS | {"voltage.tolerance_pu": 0.012}
     fault = {"kind": "lost", "device": "MG3", "duration": "1h"}
     run = cosim.run("ieee33-day", optimiser="milp", set={**options, "fault": [fault]})
     assert run.summary["events"]["no_outlook"] == {"MG3": [0]}

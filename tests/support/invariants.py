@@ -1,8 +1,7 @@
-"""What must hold in any run, checked from its folder alone."""
+"""What must hold in any run, checked from its files alone."""
 
+import io
 import json
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,13 +16,11 @@ SLACK = 1e-8
 
 
 def check_run(run):
-    with tempfile.TemporaryDirectory() as scratch:
-        run.save(Path(scratch, "run"))
-        scenario = json.loads(Path(scratch, "run/run.json").read_text("utf-8"))["scenario"]
-        profiles = pd.read_csv(Path(scratch, "run/inputs/profiles.csv"))
-        buses = pd.read_csv(
-            Path(scratch, "run/inputs/network/buses.csv"), dtype={"bus": str}, na_values=[""], keep_default_na=False
-        )
+    scenario = json.loads(run._files["run.json"])["scenario"]
+    profiles = pd.read_csv(io.BytesIO(run._files["inputs/profiles.csv"]))
+    buses = pd.read_csv(
+        io.BytesIO(run._files["inputs/network/buses.csv"]), dtype={"bus": str}, na_values=[""], keep_default_na=False
+    )
     check_limits(run, scenario, buses.set_index("bus"))
     reward = scenario["reward"]
     is_certain = not (

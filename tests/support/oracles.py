@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 import pandapower as pp
-from scipy.optimize import linprog
+from scipy.optimize import milp
 
 EMPTY_NET = pp.create_empty_network()  # Making one takes far longer than copying it, or solving a flow.
 
@@ -32,7 +32,8 @@ def cheapest_by_enumeration(microgrid, profiles, hours, export_mw=None):
     """The least cost, from one SciPy LP for each way to set the either-or choices; None if there is none."""
     costs = []
     sides = list(microgrid.sides.values())
-    for to_dc, *choices in itertools.product((True, False), repeat=1 + 2 * len(sides)):
+    has_choice = [len(sides) == 2, *(part for side in sides for part in (side.diesel, side.battery))]
+    for to_dc, *choices in itertools.product(*((True, False) if each else (True,) for each in has_choice)):
         rating = microgrid.transformer_mva
         link = microgrid.converter_mw if len(sides) == 2 else 0
         # Each column: price, bounds, and what it adds to the AC and the DC balance.
@@ -56,6 +57,6 @@ def cheapest_by_enumeration(microgrid, profiles, hours, export_mw=None):
                 most = min(part.power_mw, room if charging else reserve)
                 columns.append((part.cost_per_mwh, (0, most), -here if charging else here))
         prices, bounds, balance = zip(*columns, strict=True)
-        answer = linprog(prices, A_eq=np.transpose(balance), b_eq=loads, bounds=bounds)
+        answer = milp(prices, constraints=(np.transpose(balance), loads, loads), bounds=tuple(np.transpose(bounds)))
         costs += [hours * answer.fun] if answer.status == 0 else []
     return min(costs, default=None)
