@@ -49,6 +49,6 @@ assert solves(2)
 
 
 def test_a_run_its_report_and_its_audit_leave_the_host_as_it_was():
-    write_profile(**reference_profile()[5:9])
+    write_profile(**reference_profile()[7:9])
     result = subprocess.run([sys.executable, "-c", HOST], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

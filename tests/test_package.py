@@ -28,7 +28,7 @@ def test_the_bundled_day_runs_when_installed_elsewhere(tmp_path, source):
         call(*git, "init"), call(*git, "add", "."), call(*git, "commit", "--no-gpg-sign", "-m", "Test")
         requirement = f"git+{project.as_uri()}"
     offline = ("--no-deps", "--no-index", "--no-build-isolation")
-    call(sys.executable, "-m", "pip", "install", *offline, "--target", "site", requirement)
+    call(sys.executable, "-m", "pip", "install", *offline, "--no-compile", "--target", "site", requirement)
     shutil.rmtree(project)
 
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}

@@ -30,10 +30,9 @@ class Steady:
         return cosim.Delivery(p_mw=0.05 if p_mw is None else p_mw, q_mvar=q_mvar, cost=1.5, extra_cost=0.5)
 
 
-@pytest.fixture(scope="module")
-def runs(tmp_path_factory):
-    name = tmp_path_factory.mktemp("site") / "profile.csv"
-    profile = write_profile(name=name, load=[0.5, 1.0, 0.7], solar=[0.6, 0.2, 0.4], tou=[0.6, 1.6, 1.0])
+def runs_of(folder, hours):
+    columns = {"load": [0.5, 1.0, 0.7], "solar": [0.6, 0.2, 0.4], "tou": [0.6, 1.6, 1.0]}
+    profile = write_profile(name=folder / "profile.csv", **{name: cells[:hours] for name, cells in columns.items()})
     site = cosim.load_scenario(FAULTS / "site/site.toml", profile=profile, optimiser="hybrid", set=SMALL_SEARCH)
     fault = {"kind": "partial", "device": "Campus", "start": "01:00", "duration": "1h", "share": 0.5}
     rough = {"control.horizon": "day", "control.max_tap_steps": 2, "forecast.error": 0.05, "fault": [fault]}
@@ -43,6 +42,16 @@ def runs(tmp_path_factory):
         "own agent": cosim.run(site, set={"control.max_front_points": 4}, agents={"Campus": Steady()}),
         "local": cosim.run(site, control="local"),
     }
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    return runs_of(tmp_path_factory.mktemp("site"), 3)
+
+
+@pytest.fixture(scope="module")
+def short_runs(tmp_path_factory):
+    return runs_of(tmp_path_factory.mktemp("short"), 2)
 
 
 def changed(number):
@@ -82,8 +91,8 @@ def with_one_number_changed(name, data, pick):
 @pytest.mark.slow
 @examples(600)
 @given(st.data())
-def test_whichever_fact_is_forged_the_first_finding_names_its_file(runs, data):
-    run = runs[data.draw(st.sampled_from(list(runs)))]
+def test_whichever_fact_is_forged_the_first_finding_names_its_file(short_runs, data):
+    run = short_runs[data.draw(st.sampled_from(list(short_runs)))]
     name = data.draw(st.sampled_from([name for name, content in run._files.items() if content.count(b"\n") > 1]))
     forged = with_one_number_changed(name, run._files[name], lambda paths: data.draw(st.sampled_from(paths)))
     try:

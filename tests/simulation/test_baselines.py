@@ -1,6 +1,7 @@
 """A microgrid's baseline is its day alone, and no result depends on how a price or a unit is written."""
 
 import tomllib
+from functools import cache
 
 import numpy as np
 import pytest
@@ -90,6 +91,11 @@ def day_in_units(options, *, money=1.0, power=1.0, split=1.0):
     return cosim.run(write("day.toml", tomli_w.dumps(scenario)), set=options)
 
 
+@cache
+def plain_day(horizon, decision):
+    return day_in_units({"control.horizon": horizon, "control.decision": decision})
+
+
 @pytest.mark.slow
 @examples(24)
 @given(
@@ -101,7 +107,7 @@ def day_in_units(options, *, money=1.0, power=1.0, split=1.0):
 )
 def test_results_do_not_depend_on_units_or_on_how_a_price_is_split(horizon, decision, money, power, split):
     options = {"control.horizon": horizon, "control.decision": decision}
-    plain = day_in_units(options)
+    plain = plain_day(horizon, decision)
     other = day_in_units(options, money=money, power=power, split=max(split, money / power / 1e5))
     assert_allclose(other.setpoints.base_p_mw / power, plain.setpoints.base_p_mw, atol=1e-7)
     # HiGHS holds the DNO's powers to 1e-7 MW, in a site of any size. No MWh here is worth more than 350.

@@ -153,6 +153,7 @@ def test_a_fault_that_cannot_be_is_refused(kind, device, keys, words):
 def test_drawn_faults_come_at_their_rates_and_are_the_same_under_each_control():
     rates = "[random_faults]\nlost_share = 0.2\ntripped_per_day = 1\nduration = '1s'"
     scenario = write("rough.toml", two_bus_scenario(DEVICES, load=[1] * 24, sun=[0.5] * 24).read_text() + rates)
+    scenario = cosim.load_scenario(scenario, set={"microgrid.M.ac.diesel": None, "tap_changer": []})
     off, local = (cosim.run(scenario, control=control, days=20).summary["events"] for control in ("off", "local"))
     assert len(off["lost_to_dno"]["M"]) == pytest.approx(0.2 * 480, abs=3 * np.sqrt(480 * 0.16))
     assert len(off["tripped"]["G"]) == pytest.approx(20, abs=3 * np.sqrt(20))

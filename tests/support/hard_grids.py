@@ -1,6 +1,7 @@
 """Random grids that are hard to solve: with line regulators, heavy reverse flow, and loads near collapse."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import tomli_w
@@ -63,6 +64,7 @@ def pypower_voltages(network):
     return solution and {bus: abs(v_pu) for bus, v_pu in solution[0].items()}
 
 
+@cache  # Finding the point of collapse is slow, and several tests use the same seeds.
 def hard_grid(seed):
     rng = np.random.default_rng(seed)
     strain = STRAINS[seed % len(STRAINS)]
