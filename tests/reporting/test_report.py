@@ -109,12 +109,14 @@ def test_a_day_without_devices_or_solutions_has_a_report(load):
 def test_many_entities_and_intervals(morning):
     parts = {"transformer_mva": 0.2, "ac": {"diesel": {"max_mw": 0.1}}}
     microgrids = [{"name": f"M{bus}", "bus": bus, **parts} for bus in range(10, 21)]
-    cosim.run(
+    run = cosim.run(
         morning, control="vvc", optimiser="milp", step="10min", set={"microgrid": microgrids}, out="run", report=True
     )
     texts = " ".join(figure_texts(Path("run/report.html").read_text("utf-8")))
     assert "Others" in texts
-    assert all(f"{microgrid['name']}, AC side" in texts for microgrid in microgrids)
+    paid = {each["name"]: abs(run.summary["payments"][each["name"]]) for each in microgrids}
+    assert {name for name in paid if f"{name}, AC side" in texts} == set(sorted(paid, key=paid.get, reverse=True)[:5])
+    assert "the 5 best paid of 11" in Path("run/report.html").read_text("utf-8")
 
 
 @pytest.mark.slow

@@ -170,6 +170,7 @@ def test_a_planner_reaches_the_least_cost_of_an_opendss_feeder_without_editing_t
     page.get_by_label("Network", exact=True).set_input_files(feeder)
     press(page, "Upload the network")
     page.get_by_role("button", name="Start with its own devices").dblclick()
+    expect(page.locator("#settings")).to_be_visible()
     press(page, "Edit prices")
     page.get_by_label("Loss (per MWh)").fill("70")
     page.get_by_role("button", name="Save").dblclick()

@@ -12,7 +12,7 @@ from cosim.grid.flow import Flows
 from cosim.grid.powerflow.lanes import LANES
 
 # Below this much work, counted in nodes × lanes of the sweep, waking a thread takes longer than its share.
-MIN_WORK_PER_THREAD = 12_000
+MIN_WORK_PER_THREAD = 100_000
 
 
 class Results(NamedTuple):
