@@ -141,7 +141,9 @@ def test_the_readme_leads_to_every_page():
 
 @pytest.mark.slow
 def test_the_readmes_first_comparison_writes_where_it_says_and_gives_what_it_shows():
-    line, folder = re.search(r"^\$ python -m (cosim compare .+?) +#.* (\S+)$", text_of("README.md"), re.MULTILINE).groups()
+    line, folder = re.search(
+        r"^\$ python -m (cosim compare .+?) +#.* (\S+)$", text_of("README.md"), re.MULTILINE
+    ).groups()
     run_command(line)
     assert Path(folder, "report.html").is_file()
     runs = [cosim.load_run(Path(folder, control)) for control in ("off", "local", "vvc")]

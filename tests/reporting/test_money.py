@@ -8,6 +8,7 @@ import pytest
 
 import cosim
 from cosim.reporting.text.headline import headline
+from cosim.reporting.text.remarks import warnings
 from tests.support.builders import invoke, reference_profile, refusal, two_bus_scenario, write_profile
 
 FARM = '[[generator]]\nname = "G"\nowner = "Farm"\nbus = 2\nrating_mva = 10\nprofile = "sun"\n'
@@ -131,3 +132,19 @@ def test_a_sweep_is_ranked_by_cost():
         "out/report.html"
     ).read_text("utf-8")
     assert cosim.audit("out").ok
+
+
+@pytest.mark.parametrize("price", [0.0, 0.01])
+def test_reactive_power_that_has_no_price_is_said_to_be_unpaid(price):
+    changes = {"costs": {"loss_per_mwh": 100, "reactive_per_mvarh": price}, "reward.allocation": "as-offered"}
+    run = cosim.run(two_bus_scenario(FARM, sun=[0.05]), optimiser="milp", set=changes | {"control.objective": "cost"})
+    assert ("Mvarh unpaid" in opening(run)) == (price == 0)
+
+
+def test_forecast_error_is_blamed_only_where_no_fault_is_at_work():
+    changes = {"fault": [{"kind": "tripped", "device": "G", "duration": "1h"}], "forecast.error": 0.01}
+    scenario = two_bus_scenario(FARM.replace("= 10", "= 0.1"), load=(4.0, 1.0, 4.0), sun=[0.5] * 3)
+    (warning,) = warnings([cosim.run(scenario, optimiser="milp", set=changes).summary])
+    assert (
+        "G (tripped) in interval 0. A wider voltage.margin_pu guards against forecast error in interval 2." in warning
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from cosim.control.limits import SOURCE, SOURCE_P, SOURCE_Q, SOURCE_UNITS, breach_event
+from cosim.devices import prices
 from cosim.protocol import DNO
 from cosim.registry import ALLOCATIONS, BASELINE_CONTROL
 from cosim.reporting.text.cost_wording import cost_sentences, has_costs, in_currency
@@ -155,8 +156,12 @@ def _of_payments(summary: Summary) -> list[str]:
         sentences.append(
             f"These sums leave out {amount} MWh of curtailment, which has no price: give it one in [costs]."
         )
-    elif not losers and not summary.get("remote_agents"):
+    elif not losers and not summary.get("remote_agents") and set(entities) != {payer}:
         sentences.append(f"{'No owner' if payer else 'Nobody'} ends the {_period(summary)} at a loss.")
+    is_free = payer and has_costs(summary) and not summary["cost_parts"][prices.REACTIVE]
+    if is_free and summary["reactive_mvarh"] > NOTICEABLE_MWH:
+        amount = figures([summary["reactive_mvarh"]], 2)[0]
+        sentences.append(f"Inverters give {amount} Mvarh unpaid, since costs.reactive_per_mvarh gives that no price.")
     return sentences
 
 
