@@ -91,12 +91,12 @@ def test_upload_edit_run_explore_audit_and_download(page):
     expect(page.locator(".answer")).to_contain_text("0.9795 p.u. at bus 2")
     press(page, "Start with example devices")
 
-    rows = "".join(f"2024-05-0{day} {hour:02}:00;{day * 100 + hour},5\n" for day in (1, 2) for hour in range(24))
+    rows = "".join(f"2024-05-02 {hour}:00;{200 + hour},5\n" for hour in range(10, 14))
     page.get_by_label("A file of profiles").set_input_files(write("meter.csv", "Zeit;Last (kW)\n" + rows))
     press(page, "Upload profiles")
     expect(page.locator(".chart")).to_contain_text("Last (kW)")
     press(page, "Use it")
-    expect(page.locator("main")).to_contain_text("From 2024-05-02 00:00")
+    expect(page.locator("main")).to_contain_text("From 2024-05-02 10:00")
 
     page.get_by_label("Kind of device to add").select_option("capacitor")
     press(page, "Add")

@@ -205,6 +205,6 @@ def test_the_data_of_format_1_opens_whole(tmp_path):
         assert server.post("/api/runs", day["request"], headers={"Idempotency-Key": "first"}) == day["id"]
         assert "run.json" in unzipped(server.http.get(f"/api/runs/{day['id']}/archive?report=false").content)
         assert server.http.get(f"/api/runs/{audit['id']}/statement?entity=Farm").is_success
-        pages = [f"/runs/{job['id']}" for job in (failed, audit, day)]
+        pages = ["/", "/runs", "/audit", *(f"/runs/{job['id']}" for job in (failed, audit, day))]
         pages += [f"/uploads/{upload['id']}" for upload in server.get("/api/uploads")["items"]]
-        assert [server.http.get(page, follow_redirects=True).status_code for page in pages] == [200] * 6
+        assert [server.http.get(page, follow_redirects=True).status_code for page in pages] == [200] * 9
