@@ -187,11 +187,17 @@ def test_names_stay_text_and_values_keep_their_kind(sweep):
     assert len(list(Path("out/runs").glob("*/run.json"))) == 3
 
 
-def test_draws_that_every_date_shares_are_pointed_out_once(sweep, caplog):
-    sweep(control="off", dates=TWO_DAYS, set={"forecast.error": 0.1}, out=None)
+def test_a_sweep_that_began_with_draws_that_every_date_shares_says_so_once_and_keeps_them(sweep, caplog, monkeypatch):
+    options = {"control": "off", "dates": TWO_DAYS, "set": {"forecast.error": 0.1}}
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr("cosim.api.sweeping.had_same_draws", lambda _: True)
+        began = sweep(**options)
     assert [
         "every date gets the same" in record.message for record in caplog.records if record.name.startswith("cosim")
     ] == [True]
+    again = sweep(**options)
+    assert (again.made, again.summary) == (0, began.summary)
+    assert sweep(**options, force=True).summary["notes"] == []
 
 
 def test_the_report_shows_totals_over_dates_and_the_worst_day(sweep):
