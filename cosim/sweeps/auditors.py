@@ -13,7 +13,7 @@ from cosim.sweeps.day_audit import AuditedDay, Question, Row, audit_day
 from cosim.sweeps.interrupts import uninterrupted
 from cosim.sweeps.versions import result_versions
 
-# A cluster takes as long to start as this many small days take to audit.
+# A cluster takes some seconds to start, which a few small days do not win back.
 MIN_DAYS_FOR_A_CLUSTER = 30
 
 Keep = Callable[[int, AuditedDay], None]
@@ -43,7 +43,8 @@ def audited_days(
     if progress:
         progress(0, len(rows))
     runs = _read(question, rows, keep)
-    if rows and (scheduler or (workers != 1 and (workers or _is_worth_a_cluster(len(rows))))):
+    has_several_workers = _is_worth_a_cluster(len(rows)) if workers is None else workers > 1
+    if rows and (scheduler or has_several_workers):
         _on_a_cluster(question, runs, keep, scheduler, workers and min(workers, len(rows)))
     else:
         for number, row, files in runs:

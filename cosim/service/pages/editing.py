@@ -111,7 +111,7 @@ async def _merged_form(backend: Backend, draft: Draft, typed: Mapping[str, str])
         draft.item = _place_of(draft, before)
         if not draft.item:
             return await _form(backend, draft, typed, warning=f"{CHANGED} This one is gone: saving adds it anew.")
-    now = texts_of(draft.schema, (await draft_of(draft.id, backend, draft.table, draft.item)).locate()[1])
+    now = texts_of(draft.schema, draft.locate()[1])
     mine = {key: text for key, text in typed.items() if text != before.get(key, "")}
     theirs = [key for key in before | now if now.get(key, "") != before.get(key, "")]
     warning = f"{CHANGED} What you typed is kept: look it over, and save again."
