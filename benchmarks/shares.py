@@ -49,7 +49,6 @@ def sample():
 
     startup.spare_the_collector()  # As the command does.
     startup.spare_scipy_stats()
-    startup.spare_scipy_linalg()
 
     with tempfile.TemporaryDirectory() as folder:
         cosim.run("ieee33-day", out=f"{folder}/run")

@@ -35,6 +35,10 @@ _is_alone = ContextVar("is_alone", default=False)
 def _tolerant_cache() -> type:
     """It builds on Numba's internals, so it is made only on request, and may fail to be."""
     from numba.core.caching import FunctionCache
+    from numba.core.runtime import rtsys
+
+    start_runtime = rtsys.initialize
+    load = FunctionCache._load_overload
 
     class TolerantCache(FunctionCache):  # type: ignore[misc]
         """Numba's own raises on a full disk or at a damaged file, although the code can be compiled and run."""
@@ -44,9 +48,11 @@ def _tolerant_cache() -> type:
             # Numba watches only a kernel's own file, so an upgrade would keep old code from the files it draws on.
             self._cache_file._source_stamp = (self._cache_file._source_stamp, _shared_sources())
 
-        def load_overload(self, *arguments: Any, **options: Any) -> Any:
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            """Numba's own first imports all of its compiler, though machine code needs only its runtime."""
+            start_runtime(context)
             try:
-                found = super().load_overload(*arguments, **options)
+                found = load(self, signature, context)
             except Exception:  # Reading a damaged pickle can raise anything.
                 found = None
                 with suppress(OSError):

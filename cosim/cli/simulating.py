@@ -11,7 +11,7 @@ import typer
 import cosim
 from cosim.cli import options
 from cosim.cli.shell import progress_bar, reporting_errors
-from cosim.cli.startup import spare_scipy_linalg, spare_scipy_stats
+from cosim.cli.startup import spare_scipy_stats
 from cosim.registry import DEFAULT_CONTROL, either_of, our_controls
 from cosim.reporting.second_drawer import second_drawer
 
@@ -51,7 +51,6 @@ def run(
     report = not as_json if report is None else report
     with reporting_errors(), progress_bar(shown=not quiet) as progress, second_drawer(is_wanted=report):
         spare_scipy_stats()
-        spare_scipy_linalg()
         out = out or options.default_folder(scenario, control, force=force)
         changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)
         changes |= {"remote": remote or (), "listen": listen, "broker": broker, "wait_seconds": wait_seconds}
@@ -78,7 +77,6 @@ def compare(
     started = time.perf_counter()
     with reporting_errors(), progress_bar(shown=not quiet) as progress, second_drawer(is_wanted=report):
         spare_scipy_stats()
-        spare_scipy_linalg()
         out = out or options.default_folder(scenario, "compare", force=force)
         changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)
         result = cosim.compare(scenario, out=out, force=force, report=report, progress=progress, **changes)

@@ -4,9 +4,6 @@ import atexit
 import gc
 import importlib
 import sys
-from contextlib import suppress
-
-BLAS = "scipy.linalg.cython_blas"
 
 
 def spare_the_collector() -> None:
@@ -23,15 +20,3 @@ def spare_scipy_stats() -> None:
         importlib.import_module("pyomo.common.dependencies")
     finally:
         sys.modules["scipy"] = scipy
-
-
-def spare_scipy_linalg() -> None:
-    """Numba imports it to learn whether kernels could convolve with BLAS, which none of ours does."""
-    if BLAS in sys.modules:
-        return
-    sys.modules[BLAS] = None  # type: ignore[assignment]
-    try:
-        with suppress(ImportError):
-            importlib.import_module("numba.np.arraymath")
-    finally:
-        del sys.modules[BLAS]

@@ -67,6 +67,19 @@ def _shunt_effect(paths: Paths) -> float:
     return float(max(effects))
 
 
+def _depth_first(parents: Ints, sources: int) -> Ints:
+    """All nodes but the sources, each straight before those that it feeds."""
+    children: list[list[int]] = [[] for _ in parents]
+    for node in reversed(range(sources, len(parents))):
+        children[parents[node]].append(node)
+    waiting = [node for source in range(sources) for node in children[source]]
+    walk = []
+    while waiting:
+        walk.append(waiting.pop())
+        waiting += children[walk[-1]]
+    return np.array(walk, dtype=np.int64)
+
+
 class RadialSweep:
     """A `PowerFlow` for circuits that have `radial_paths`.
 
@@ -91,6 +104,7 @@ class RadialSweep:
         shunts = np.column_stack([in_parts(paths.shunt_pu), circuit.leakage_pu * np.abs(paths.gains) ** 2])
         self._tree = kernel.Tree(
             parent=paths.parents,
+            walk=_depth_first(paths.parents, circuit.sources),
             r_pu=paths.z_pu.real.copy(),
             x_pu=paths.z_pu.imag.copy(),
             shunts=shunts if shunts.any() else shunts[:0],

@@ -2,6 +2,8 @@
 
 A block of operating points is held as `work[node, field, lane]`, with real and imaginary parts apart. Nodes
 are ordered with the sources first and every other node after its parent.
+
+The passes walk the tree depth first, so that along a line each node's result reaches the next in registers.
 """
 
 from typing import NamedTuple
@@ -23,6 +25,7 @@ FIELDS = 6
 
 class Tree(NamedTuple):
     parent: Ints  # [node]; a source is its own parent
+    walk: Ints  # All but the sources, depth first
     r_pu: Floats  # [node], of the feeding branch
     x_pu: Floats
     shunts: Floats  # [node, 3]: the admittance in two parts, and the leakage; no rows if there are none
@@ -120,10 +123,17 @@ def _sum_currents(tree: Tree, zip_parts: Floats, work: Floats) -> None:
         q = zip_parts[node, 1] * inverse + zip_parts[node, 3]
         store(work, (node, I_RE, 0), load(work, (node, I_RE, 0)) + p * v_re + q * v_im)
         store(work, (node, I_IM, 0), load(work, (node, I_IM, 0)) + p * v_im - q * v_re)
-    for node in range(len(work) - 1, len(tree.source_v_pu) - 1, -1):
+    up = -1
+    i_re = i_im = repeat(0.0)
+    for place in range(len(tree.walk) - 1, -1, -1):
+        node = tree.walk[place]
+        if node != up:
+            i_re, i_im = load(work, (node, I_RE, 0)), load(work, (node, I_IM, 0))
         up = tree.parent[node]
-        store(work, (up, I_RE, 0), load(work, (up, I_RE, 0)) + load(work, (node, I_RE, 0)))
-        store(work, (up, I_IM, 0), load(work, (up, I_IM, 0)) + load(work, (node, I_IM, 0)))
+        i_re = load(work, (up, I_RE, 0)) + i_re
+        i_im = load(work, (up, I_IM, 0)) + i_im
+        store(work, (up, I_RE, 0), i_re)
+        store(work, (up, I_IM, 0), i_im)
 
 
 @inlined
@@ -131,13 +141,18 @@ def _drop_voltages(tree: Tree, work: Floats, live: Lanes, watched: bool) -> Lane
     """The forward pass: new voltages, each node's own current at them and, if watched, each lane's largest step."""
     largest = repeat(0.0)
     total = repeat(0.0)
-    for node in range(len(tree.source_v_pu), len(work)):
+    last_node = -1
+    v_re = v_im = repeat(0.0)
+    for node in tree.walk:
         up = tree.parent[node]
+        if up != last_node:
+            v_re, v_im = load(work, (up, V_RE, 0)), load(work, (up, V_IM, 0))
+        last_node = node
         r = tree.r_pu[node]
         x = tree.x_pu[node]
         i_re, i_im = load(work, (node, I_RE, 0)), load(work, (node, I_IM, 0))
-        v_re = load(work, (up, V_RE, 0)) - r * i_re + x * i_im
-        v_im = load(work, (up, V_IM, 0)) - r * i_im - x * i_re
+        v_re = v_re - r * i_re + x * i_im
+        v_im = v_im - r * i_im - x * i_re
         if watched:
             # A finished lane is frozen, so that its result does not depend on its neighbours.
             old_re, old_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
