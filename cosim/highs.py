@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, Self
 
 import highspy
 import numpy as np
@@ -23,37 +24,41 @@ COMMON_OPTIONS: Options = {
 }
 # Presolving takes time with the square of the columns that share a row, and large programs here have many such.
 MAX_COLUMNS_TO_PRESOLVE = 500
+ROW_WISE = int(highspy.MatrixFormat.kRowwise)
+MINIMISE = int(highspy.ObjSense.kMinimize)
+
+
+class Rows(NamedTuple):
+    """A sparse matrix, one row after another."""
+
+    lengths: Sequence[int]
+    columns: Ints
+    coefficients: Floats
+
+    @classmethod
+    def of(cls, rows: Sequence[tuple[Ints, Floats]]) -> Self:
+        """Each row is its columns and their coefficients."""
+        columns, coefficients = zip(*rows, strict=True)
+        return cls([len(each) for each in columns], np.concatenate(columns), np.concatenate(coefficients))
 
 
 class Program:
     """Minimise `cost · x`, with `x` and the rows of a fixed sparse matrix times `x` between bounds."""
 
-    def __init__(self, rows: Sequence[tuple[Ints, Floats]], integer: Flags, options: Options) -> None:
-        """Each row is its columns and their coefficients."""
+    def __init__(self, rows: Rows, integer: Flags, options: Options) -> None:
         self._highs = highspy.Highs()
         for name, value in {**COMMON_OPTIONS, **options}.items():
             if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise ValueError(f"HiGHS {self._highs.version()} does not take the option {name} = {value!r}")
-        self.keep_whole(integer)
-
-        model = highspy.HighsLp()
-        self._model = model
-        model.num_col_ = len(integer)
-        model.num_row_ = len(rows)
-        model.a_matrix_.num_col_ = len(integer)
-        model.a_matrix_.num_row_ = len(rows)
-        model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
-        model.a_matrix_.start_ = np.cumsum([0, *(len(columns) for columns, _ in rows)]).tolist()
-        model.a_matrix_.index_ = np.concatenate([columns for columns, _ in rows]).tolist()
-        values = np.concatenate([coefficients for _, coefficients in rows])
-        model.a_matrix_.value_ = values.tolist()
-        self._has_nan = bool(np.isnan(values).any())
+        self._integer = integer
+        starts = np.cumsum([0, *rows.lengths], dtype=np.int32)
+        self._matrix = starts, rows.columns.astype(np.int32), rows.coefficients
+        self._sizes = len(integer), len(rows.lengths), len(rows.columns)
+        self._has_nan = bool(np.isnan(rows.coefficients).any())
         self._is_loaded = False
 
     def keep_whole(self, integer: Flags) -> None:
         self._integer = integer
-        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
-        self._integrality = [kinds[flag] for flag in integer.tolist()]
 
     def solve(
         self,
@@ -70,19 +75,14 @@ class Program:
         A linear program can `start` from the solution of one that has its first rows and columns, and a
         mixed one from a `guess`.
         """
-        model = self._model
         highs = self._highs
         mixed = not relaxed and bool(self._integer.any())
-        model.col_cost_ = cost
-        model.col_lower_ = bounds[0].tolist()
-        model.col_upper_ = bounds[1].tolist()
-        model.row_lower_ = row_bounds[0].tolist()
-        model.row_upper_ = row_bounds[1].tolist()
-        model.integrality_ = self._integrality if mixed else []
+        integrality = (self._integer & mixed).astype(np.int32)
+        model = (*self._sizes, ROW_WISE, MINIMISE, 0.0, cost, *bounds, *row_bounds, *self._matrix, integrality)
         highs.setOptionValue("presolve", "on" if mixed and len(cost) <= MAX_COLUMNS_TO_PRESOLVE else "off")
         # HiGHS refuses NaN in a bound, but with NaN in a cost or a coefficient it calls some point optimal.
         has_nan = self._has_nan or np.isnan(cost).any()
-        self._is_loaded = not has_nan and highs.passModel(model) != highspy.HighsStatus.kError
+        self._is_loaded = not has_nan and highs.passModel(*model) != highspy.HighsStatus.kError
         if self._is_loaded and start and not mixed:
             self._take_basis(start)
         if self._is_loaded and guess and mixed:
@@ -105,8 +105,8 @@ class Program:
         if basis.valid:
             columns = basis.col_status
             rows = basis.row_status
-            basis.col_status = columns + [highspy.HighsBasisStatus.kLower] * (self._model.num_col_ - len(columns))
-            basis.row_status = rows + [highspy.HighsBasisStatus.kBasic] * (self._model.num_row_ - len(rows))
+            basis.col_status = columns + [highspy.HighsBasisStatus.kLower] * (self._sizes[0] - len(columns))
+            basis.row_status = rows + [highspy.HighsBasisStatus.kBasic] * (self._sizes[1] - len(rows))
             self._highs.setBasis(basis)
 
     def _run(self) -> Floats | None:

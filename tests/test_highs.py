@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from cosim.highs import Program
+from cosim.highs import Program, Rows
 
 BOTH = np.array([0, 1])
 
 
 def solved(coefficient=1.0, cost=2.0, high=1.0, row_high=np.inf):
     """Minimise x + cost y, with x + coefficient y at least 1.5 and both from 0 to `high`."""
-    program = Program([(BOTH, np.array([1.0, coefficient]))], np.zeros(2, bool), {})
+    program = Program(Rows.of([(BOTH, np.array([1.0, coefficient]))]), np.zeros(2, bool), {})
     bounds = (np.zeros(2), np.full(2, high))
     row_bounds = (np.array([1.5]), np.array([row_high]))
     return program, program.solve(np.array([1.0, cost]), bounds, row_bounds, relaxed=True)
@@ -38,4 +38,4 @@ def test_an_unbounded_program_has_no_solution():
 
 def test_an_option_that_highs_lacks_is_not_passed_over():
     with pytest.raises(ValueError, match="does not take the option mip_max_node = 1"):
-        Program([(BOTH, np.ones(2))], np.zeros(2, bool), {"mip_max_node": 1})
+        Program(Rows.of([(BOTH, np.ones(2))]), np.zeros(2, bool), {"mip_max_node": 1})

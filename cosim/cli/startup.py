@@ -5,10 +5,12 @@ import gc
 import importlib
 import sys
 
+OBJECTS_BETWEEN_COLLECTIONS = 500_000  # More than a day and its libraries make.
+
 
 def spare_the_collector() -> None:
     """The libraries make many lasting objects, which it would walk again and again, and at exit."""
-    gc.set_threshold(200_000)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
 

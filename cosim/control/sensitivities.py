@@ -24,9 +24,8 @@ class FiniteDifferences:
         rises = values[..., 1:] - values[..., :1]
         if self._central:
             # On the edge of collapse one side has no solution, and the other must do.
-            up, down = np.split(rises, 2, axis=-1)
-            sides = np.array([up, -down])
-            rises = np.nansum(sides, axis=0) / np.maximum(np.isfinite(sides).sum(axis=0), 1)
+            up, down = rises[..., : len(self._steps)], -rises[..., len(self._steps) :]
+            rises = np.where(np.isnan(up), down, np.where(np.isnan(down), up, (up + down) / 2))
         slopes = np.zeros((*values.shape[:-1], self._count))
         slopes[..., self._columns] = np.where(np.isnan(rises), 0.0, rises) / self._steps
         return slopes

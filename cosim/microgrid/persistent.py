@@ -14,7 +14,7 @@ from pyomo.repn.standard_repn import generate_standard_repn
 
 from cosim.arrays import Floats
 from cosim.curves import Tangent
-from cosim.highs import Bounds, Options, Program
+from cosim.highs import Bounds, Options, Program, Rows
 
 OPTIONS: Options = {
     "mip_rel_gap": 0.0,
@@ -92,7 +92,7 @@ class PersistentSolver:
             sides += [-np.inf if lower is None else lower - constant, np.inf if upper is None else upper - constant]
         self._sides = _Numbers(sides)
         self._is_integer = np.array([variable.is_integer() for variable in self._variables])
-        self._program = Program(rows, self._is_integer, options)
+        self._program = Program(Rows.of(rows), self._is_integer, options)
 
     def minimise(self, goal: Any, whole: Sequence[Any] | None = None) -> bool:
         """Load the optimum into the model's variables. If there is none, clear them and return False.

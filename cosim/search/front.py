@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 
 from cosim.arrays import Flags, Floats, Ints
-from cosim.compiled import compiled
+from cosim.compiled import compiled, inlined
 from cosim.search.problem import Population
 
 NOISE_SHARE = 1e-8
@@ -12,11 +12,12 @@ NOISE_SHARE = 1e-8
 
 def pareto_front(candidates: Population) -> Population:
     """The non-dominated points among the feasible ones or, with none feasible, among the least violating."""
-    usable = candidates.take(np.isfinite(candidates.violation))
-    if not len(usable):
-        return usable
-    best = usable.take(usable.violation == usable.violation.min())
-    return best.take(_is_nondominated(best.objectives))
+    violation = candidates.violation
+    usable = np.isfinite(violation)
+    if not usable.any():
+        return candidates.take(usable)
+    best = np.flatnonzero(violation == violation[usable].min())
+    return candidates.take(best[_is_nondominated(candidates.objectives.take(best, axis=0))])
 
 
 def clear_front(front: Population, count: int) -> Population:
@@ -53,7 +54,7 @@ def spread_out(points: Floats, first: list[int], count: int) -> Ints:
     """Pick `count` rows: those in `first`, then again and again the farthest from all picked so far."""
     picked = np.full(count, -1)
     picked[: len(first)] = first[:count]
-    _pick_farthest(np.ascontiguousarray(points), picked, np.empty(len(points), dtype=np.int64))
+    _pick_farthest(np.ascontiguousarray(points.T), picked, np.empty(len(points), dtype=np.int64))
     return picked
 
 
@@ -62,26 +63,41 @@ def cluster(points: Floats, count: int) -> Ints:
     picked = np.full(count + 1, -1)
     nearest = np.empty(len(points), dtype=np.int64)
     picked[0] = 0
-    _pick_farthest(np.ascontiguousarray(points), picked, nearest)
+    _pick_farthest(np.ascontiguousarray(points.T), picked, nearest)
     return np.unique(nearest, return_inverse=True)[1]
 
 
 @compiled
-def _pick_farthest(points: Floats, picked: Ints, nearest: Ints) -> None:
-    """Fills the places in `picked` that are negative. `nearest` gets each row's nearest pick, the last one aside."""
-    distances = np.full(len(points), np.inf)
+def _pick_farthest(coordinates: Floats, picked: Ints, nearest: Ints) -> None:
+    """Fills the places in `picked` that are negative. `nearest` gets each row's nearest pick, the last one aside.
+
+    The points come as `[axis, row]`, so that each loop over the rows is vectorised.
+    """
+    axes, rows = coordinates.shape
+    distances = np.full(rows, np.inf)
+    from_newest = np.zeros(rows)
     for turn in range(len(picked) - 1):
         newest = picked[turn]
-        farthest = 0
-        for row in range(len(points)):
-            distance = 0.0
-            for axis in range(points.shape[1]):
-                offset = points[row, axis] - points[newest, axis]
-                distance += offset * offset
-            if distance < distances[row]:
-                distances[row] = distance
-                nearest[row] = newest
-            if distances[row] > distances[farthest]:
-                farthest = row
+        for axis in range(axes):
+            origin = coordinates[axis, newest]
+            for row in range(rows):
+                offset = coordinates[axis, row] - origin
+                from_newest[row] += offset * offset
+        for row in range(rows):
+            is_nearer = from_newest[row] < distances[row]
+            distances[row] = from_newest[row] if is_nearer else distances[row]
+            nearest[row] = newest if is_nearer else nearest[row]
+            from_newest[row] = 0.0
         if picked[turn + 1] < 0:
-            picked[turn + 1] = farthest
+            picked[turn + 1] = _first_largest(distances)
+
+
+@inlined
+def _first_largest(values: Floats) -> int:
+    first = 0
+    largest = values[0]
+    for row in range(len(values)):
+        if values[row] > largest:
+            first = row
+            largest = values[row]
+    return first

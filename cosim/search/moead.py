@@ -7,7 +7,7 @@ import numpy as np
 from cosim.arrays import Floats, Ints
 from cosim.compiled import compiled, inlined
 from cosim.search.front import spread_out
-from cosim.search.problem import Budget, Population, Problem, Space, draw_uniform, join
+from cosim.search.problem import Budget, Population, Problem, draw_uniform, join
 
 NEIGHBOURS = 15
 CROSSOVER_RATE = 0.6
@@ -33,8 +33,10 @@ def moead(problem: Problem, budget: Budget, rng: np.random.Generator, seeds: Flo
     current = history[0].take(np.arange(len(x)))
     ideal = current.objectives.min(axis=0)
     weights, neighbourhoods = decompose(len(ideal), len(x))
+    # A whole variable with few values would otherwise nearly always round back to where it was.
+    spreads = np.maximum(MUTATION_SPREAD * (space.high - space.low), space.integer)
     for _ in range(budget.generations):
-        children = problem.evaluate(space.repair(_breed(current.x, neighbourhoods, space, rng)))
+        children = problem.evaluate(space.repair(_breed(current.x, neighbourhoods, spreads, rng)))
         history.append(children)
         holders = np.full(len(x), -1)
         place_children(
@@ -72,19 +74,19 @@ def decompose(objectives: int, count: int) -> tuple[Floats, Ints]:
     return np.maximum(weights, MIN_WEIGHT), np.ascontiguousarray(neighbourhoods)
 
 
-def _breed(x: Floats, neighbourhoods: Ints, space: Space, rng: np.random.Generator) -> Floats:
+def _breed(x: Floats, neighbourhoods: Ints, spreads: Floats, rng: np.random.Generator) -> Floats:
     """One child for each subproblem, from two of its neighbours: one-point crossover, then mutation."""
     choices = rng.random((4, len(x)))
     chances = rng.random(x.shape)
     shifts = rng.standard_normal(x.shape)
-    # A whole variable with few values would otherwise nearly always round back to where it was.
-    shifts *= np.maximum(MUTATION_SPREAD * (space.high - space.low), space.integer)
-    _cross_and_mutate(x, neighbourhoods, choices, chances, shifts)
+    _cross_and_mutate(x, neighbourhoods, spreads, choices, chances, shifts)
     return shifts
 
 
 @compiled
-def _cross_and_mutate(x: Floats, neighbourhoods: Ints, choices: Floats, chances: Floats, shifts: Floats) -> None:
+def _cross_and_mutate(
+    x: Floats, neighbourhoods: Ints, spreads: Floats, choices: Floats, chances: Floats, shifts: Floats
+) -> None:
     """The children take the place of `shifts`."""
     size = neighbourhoods.shape[1]
     variables = x.shape[1]
@@ -94,7 +96,8 @@ def _cross_and_mutate(x: Floats, neighbourhoods: Ints, choices: Floats, chances:
         cut = 1 + int(choices[2, child] * (variables - 1)) if choices[3, child] < CROSSOVER_RATE else variables
         for column in range(variables):
             value = x[neighbourhoods[child, first if column < cut else second], column]
-            shifts[child, column] = value + (shifts[child, column] if chances[child, column] < MUTATION_RATE else 0.0)
+            shift = shifts[child, column] * spreads[column]
+            shifts[child, column] = value + (shift if chances[child, column] < MUTATION_RATE else 0.0)
 
 
 @compiled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.highs import Program
+from cosim.highs import Program, Rows
 
 PARTS = 10**6  # Of a cent. Fractions are held as whole parts, so that their sums are exact.
 
@@ -31,7 +31,7 @@ def round_table(amounts: Floats) -> Ints:
     cost = weights * (1 - 2 * (exact % PARTS) / PARTS) + tie_breaks
     bounds = ((exact // PARTS).astype(float), (-(-exact // PARTS)).astype(float))
     zeros = np.zeros(len(rows))
-    solution = Program(rows, np.zeros(len(exact), dtype=bool), {"solver": "simplex"}).solve(
+    solution = Program(Rows.of(rows), np.zeros(len(exact), dtype=bool), {"solver": "simplex"}).solve(
         cost, bounds, (zeros, zeros), relaxed=True
     )
     assert solution is not None, "the unrounded table is a solution"

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, repeat
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from cosim.control.space import ControlSpace
 from cosim.control.terms import IntervalCost
 from cosim.curves import CostCurve, Tangent
 from cosim.devices.base import Circle
-from cosim.highs import Guess, Options, Program
+from cosim.highs import Guess, Options, Program, Rows
 
 # What an action costs, in VQ. A step of switching or curtailment must gain at least this much,
 OPERATION_VQ = 0.002
@@ -299,11 +298,8 @@ class LinearModel:
         rows = np.concatenate([rows, voltages.rows])
         columns = np.concatenate([moving, np.arange(pieces.start, pieces.stop)])
         by_row = np.argsort(rows, kind="stable")
-        edges = pairwise(np.searchsorted(rows[by_row], np.arange(len(targets) + 1)).tolist())
-        columns = columns[by_row]
-        coefficients = coefficients[by_row]
-        by_voltage = [(columns[first:stop], coefficients[first:stop]) for first, stop in edges]
-        self._program.add_rows(by_voltage, zip(targets, targets, strict=True))
+        lengths = np.bincount(rows, minlength=len(targets)).tolist()
+        self._program.add_rows(Rows(lengths, columns[by_row], coefficients[by_row]), targets, targets)
         return pieces
 
     def _add_moves(self) -> range:
@@ -312,7 +308,8 @@ class LinearModel:
         resting = self._space.resting.tolist()
         ups = np.arange(moves.start, moves.stop, 2)
         columns = np.column_stack([np.arange(len(resting)), ups, ups + 1])
-        self._program.add_rows(zip(columns, repeat(np.array([1.0, -1.0, 1.0]))), zip(resting, resting, strict=True))
+        rows = Rows([3] * len(resting), columns.ravel(), np.array([1.0, -1.0, 1.0] * len(resting)))
+        self._program.add_rows(rows, resting, resting)
         return moves
 
     def _add_square(self, row: Floats, x: Floats) -> None:
@@ -363,11 +360,10 @@ class LinearModel:
             return
         p = circle.p_variable
         space = self._space
-        rows, bounds, room_mvar = polygon(circle, space.low[p], space.high[p], None if space.integer[p] else x[p])
-        self._program.add_rows(rows, bounds)
-        if not rows:
-            cost, low_mvar, high_mvar = self._program.columns[circle.q_variable]
-            self._program.columns[circle.q_variable] = (cost, max(low_mvar, -room_mvar), min(high_mvar, room_mvar))
+        rows, reaches, room_mvar = polygon(circle, space.low[p], space.high[p], None if space.integer[p] else x[p])
+        self._program.add_rows(rows, [-math.inf] * len(reaches), reaches)
+        if not reaches:
+            self._program.narrow_column(circle.q_variable, -room_mvar, room_mvar)
         if circle.sector:
             least, most = circle.sector
             columns = [p, circle.q_variable]

@@ -23,6 +23,8 @@ MAX_BUSES_IN_FULL = 1000
 CHORD_GROWTH = 4.0
 SHORTEST_PIECE = 1e-15
 PARTS_OF_A_BUS = 6  # Each of one, two or three phases is a whole number of these.
+# How much a bus's slope rises at its lower limit, the target and its upper limit: of its violation, and of its VQ.
+BENDS = np.array([[1, 0, 1], [0, 2, 0]])
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,9 @@ def voltage_rows(
     levels = (v_pu - target_pu) / tolerance_pu
     groups = _with_extremes_apart(groups, (levels - centres) / limits)
     sizes = np.bincount(groups)
-    order = np.argsort(groups, kind="stable")
-    slopes = np.add.reduceat(slopes_pu[order], sizes.cumsum() - sizes) / (sizes[:, np.newaxis] * tolerance_pu)
+    by_group = np.argsort(groups, kind="stable")
+    firsts = sizes.cumsum() - sizes
+    slopes = np.add.reduceat(slopes_pu[by_group], firsts) / (sizes[:, np.newaxis] * tolerance_pu)
     slopes[np.abs(slopes) <= NEGLIGIBLE_SLOPE] = 0
     means = np.bincount(groups, levels) / sizes
     offsets = levels - means[groups]
@@ -83,8 +86,8 @@ def voltage_rows(
     # Slopes are counted in whole parts of buses, beyond a limit and away from the target, so that a flat piece is
     # exactly flat.
     parts = np.broadcast_to(PARTS_OF_A_BUS // phase_counts, len(groups))
-    bends = np.kron([[1, 0, 1], [0, 2, 0]], parts)[:, order]
-    row_parts = np.add.reduceat(parts[np.argsort(groups, kind="stable")], sizes.cumsum() - sizes)
+    bends = (BENDS[:, :, np.newaxis] * parts).reshape(2, -1)[:, order]
+    row_parts = np.add.reduceat(parts[by_group], firsts)
     parts_after = bends.cumsum(axis=1) - (2 * row_parts.cumsum() - row_parts)[rows]
     after, before = (
         np.array([violation_weight * beyond + vq_weight * away, away])
@@ -98,12 +101,13 @@ def voltage_rows(
     lowest = kinks[up & down]
     deviations = np.abs(lowest[groups] + offsets) / phase_counts
     outside = np.maximum(np.abs(lowest[groups] + offsets - centres) - inside, 0) / phase_counts
-    pieces = np.argsort(np.concatenate([rows[up], rows[down]]), kind="stable")
+    piece_rows = np.concatenate([rows[up], rows[down]])
+    pieces = np.argsort(piece_rows, kind="stable")
     costs, vq_slopes = np.hstack([after[:, up], -before[:, down]])[:, pieces]
     found = VoltageRows(
         slopes=slopes,
         distances=means - lowest,
-        rows=np.concatenate([rows[up], rows[down]])[pieces],
+        rows=piece_rows[pieces],
         signs=np.repeat([1.0, -1.0], [up.sum(), down.sum()])[pieces],
         lengths=np.concatenate([np.append(gaps, np.inf)[up], np.append(np.inf, gaps)[down]])[pieces],
         costs=costs,
