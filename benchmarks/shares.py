@@ -46,8 +46,9 @@ def sample():
     signal.setitimer(signal.ITIMER_REAL, 0.002, 0.002)
     import cosim
     from cosim.cli import startup
+    from cosim.processes import spare_the_collector
 
-    startup.spare_the_collector()  # As the command does.
+    spare_the_collector()  # As the command does.
     startup.spare_scipy_stats()
 
     with tempfile.TemporaryDirectory() as folder:

@@ -1,5 +1,7 @@
 """Python processes of our own, which talk to their parent over pipes and end when it closes them."""
 
+import atexit
+import gc
 import os
 import subprocess
 import sys
@@ -11,6 +13,18 @@ if sys.platform == "win32":
     APART_FROM_TERMINAL = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 else:
     APART_FROM_TERMINAL = {"start_new_session": True}
+POLL_S = 0.1  # On Windows, Ctrl-C does not end a wait for a pipe or a lock.
+OBJECTS_BETWEEN_COLLECTIONS = 500_000  # More than a day and its libraries make.
+
+
+def allowed_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def spare_the_collector() -> None:
+    """The libraries make many lasting objects, which it would walk again and again, and at exit."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def child_command(module: str, *arguments: str) -> list[str]:

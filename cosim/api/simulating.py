@@ -1,7 +1,7 @@
 """Simulating a day, under one control or under each."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,16 @@ from cosim.api.remote import Progress, run_with_remote, with_remote
 from cosim.api.scenarios import ProfileLike, ScenarioLike, load_scenario
 from cosim.errors import InputError, Mistake, Option, collecting, spelled, suggest
 from cosim.registry import CONTROLS, DEFAULT_CONTROL, EXTERNAL_CONTROL, our_controls
+from cosim.reporting import GALLERY
 from cosim.runs.comparison import Comparison, comparison_files
 from cosim.runs.contents import render
 from cosim.runs.folder import check_destination, write_results
 from cosim.runs.own_files import RUN_FILES, comparison_file_names
 from cosim.runs.run import Run, StrPath
 from cosim.scenario.inputs import Inputs
+from cosim.second_process import Answers, ask, import_ahead
 from cosim.simulation.controls import Control, search_of
+from cosim.simulation.scouting import with_scout
 from cosim.simulation.simulation import Simulation, run_to_the_end
 from cosim.stepping.stepper import Controller, Stepper
 
@@ -73,13 +76,20 @@ def run(
     voices = made_agents(agents, inputs)
     inputs = with_remote(inputs, remote, voices)
 
-    if any(microgrid.remote for microgrid in inputs.microgrids):
-        day = run_with_remote(inputs, CONTROLS[control], voices, listen, broker, wait_seconds, progress)
+    has_remote = any(microgrid.remote for microgrid in inputs.microgrids)
+    chosen = CONTROLS[control]
+    if not has_remote and not _has_users_code(inputs, agents):
+        chosen = with_scout(inputs, chosen)
+    if report:
+        import_ahead(GALLERY)
+
+    if has_remote:
+        day = run_with_remote(inputs, chosen, voices, listen, broker, wait_seconds, progress)
     elif listen is not None or broker is not None:
         option = Option("broker" if listen is None else "listen")
         raise InputError(Mistake(option, "", "no microgrid runs elsewhere", f"Name one with {spelled('remote')}."))
     else:
-        day = run_to_the_end(Simulation(inputs, CONTROLS[control], voices), progress)
+        day = run_to_the_end(Simulation(inputs, chosen, voices), progress)
     result = Run(render(day), folder)
     if folder:
         write_results({**result._files, **(_report([result], [result.summary]) if report else {})}, folder, force=force)
@@ -122,20 +132,31 @@ def compare(
     inputs, folder = _prepare(scenario, options, out, comparison_file_names(names), force, mistakes)
     search_of(inputs)  # A missing library is found before the other controls have taken their time.
 
+    # The user's comes first, since it is the likeliest to fail.
+    here = {name: CONTROLS[name] for name in sorted(names, key=lambda name: name != EXTERNAL_CONTROL)}
+    elsewhere = Answers()
+    if not _has_users_code(inputs, agents):
+        here = {name: with_scout(inputs, control) for name, control in here.items()}
+        elsewhere = ask(f"{__name__}:_simulate_each", inputs, [name for name in here if not here[name].steers])
+    if elsewhere.are_coming:
+        here = {name: control for name, control in here.items() if control.steers}
+    if report:
+        import_ahead(GALLERY)
+
     def overall(earlier_runs: int, done: int, total: int) -> None:
         if progress:
-            progress(earlier_runs * total + done, len(names) * total)
+            progress(earlier_runs * total + done, len(here) * total)
 
-    runs = {}
-    # The user's comes first, since it is the likeliest to fail.
-    for number, name in enumerate(sorted(names, key=lambda name: name != EXTERNAL_CONTROL)):
-        simulation = Simulation(inputs, CONTROLS[name], made_agents(agents, inputs, copies=True))
+    files = {}
+    for number, (name, control) in enumerate(here.items()):
+        simulation = Simulation(inputs, control, made_agents(agents, inputs, copies=True))
         own_step = (
             partial(_step_by, controller, Stepper(simulation)) if controller and name == EXTERNAL_CONTROL else None
         )
-        day = run_to_the_end(simulation, partial(overall, number), own_step)
-        runs[name] = Run(render(day), folder and folder / name)
-    runs = {name: runs[name] for name in names}
+        files[name] = render(run_to_the_end(simulation, partial(overall, number), own_step))
+    files |= {name: given for name in names if name not in here and (given := elsewhere.take(name))}
+    files.update(_simulate_each(inputs, [name for name in names if name not in files]))
+    runs = {name: Run(files[name], folder and folder / name) for name in names}
     comparison = Comparison(runs, folder)
     if folder:
         page = _report(list(runs.values()), list(comparison.summary.values())) if report else {}
@@ -149,6 +170,16 @@ def checked_control(name: str) -> Control:
             Mistake(Option("control"), "", f"{name!r} is not a control", suggest(str(name), our_controls()))
         )
     return CONTROLS[name]
+
+
+def _has_users_code(inputs: Inputs, agents: object) -> bool:
+    """It stays in this process, where what it prints is seen, and is called no more often than it must be."""
+    return bool(agents or inputs.registered_plugins or inputs.own_algorithm)
+
+
+def _simulate_each(inputs: Inputs, controls: Sequence[str]) -> Iterator[tuple[str, dict[str, bytes]]]:
+    for name in controls:
+        yield name, render(run_to_the_end(Simulation(inputs, CONTROLS[name])))
 
 
 def _step_by(controller: Controller, stepper: Stepper) -> None:

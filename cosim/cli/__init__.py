@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cosim.cli import networks, options, profile, remote, serving, simulating, stored, studying, sweeping
-from cosim.cli.startup import spare_the_collector
+from cosim.processes import spare_the_collector
 from cosim.version import __version__
 
 app = typer.Typer(

@@ -1,6 +1,5 @@
 """The command that starts the web service."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +8,7 @@ from typer import Option
 
 from cosim.cli.shell import reporting_errors
 from cosim.errors import require_extra
+from cosim.processes import allowed_cores
 from cosim.service.settings import Limits, Settings
 
 MAX_DEFAULT_WORKERS = 4
@@ -33,7 +33,7 @@ def serve(
 ) -> None:
     """Start the web page and the HTTP API, with their workers."""
     limits = Limits(max_upload_mb, max_unpacked_mb, max_queue, max_job_seconds, max_job_mb)
-    workers = workers or min(os.cpu_count() or 1, MAX_DEFAULT_WORKERS)
+    workers = workers or min(allowed_cores(), MAX_DEFAULT_WORKERS)
     settings = Settings(data, host, port, workers, token, tuple(allow_host or ()), limits)
     with reporting_errors(), suppress(KeyboardInterrupt):
         require_extra("service", "cosim serve", "fastapi", "uvicorn", "python_multipart", "psutil")

@@ -13,7 +13,9 @@ from cosim.cli import options
 from cosim.cli.shell import progress_bar, reporting_errors
 from cosim.cli.startup import spare_scipy_stats
 from cosim.registry import DEFAULT_CONTROL, either_of, our_controls
-from cosim.reporting.second_drawer import second_drawer
+from cosim.second_process import second_process
+
+SIMULATING = "cosim.api.simulating"
 
 
 def run(
@@ -49,7 +51,10 @@ def run(
     """Simulate a day, and write its tables and report to a run folder."""
     started = time.perf_counter()
     report = not as_json if report is None else report
-    with reporting_errors(), progress_bar(shown=not quiet) as progress, second_drawer(is_wanted=report):
+    # Whether a scout can help is known only once the scenario is read, and by then it should be ready.
+    may_scout = control == DEFAULT_CONTROL and optimiser in (None, "hybrid")
+    helper = second_process(SIMULATING, is_wanted=may_scout or report)
+    with reporting_errors(), progress_bar(shown=not quiet) as progress, helper:
         spare_scipy_stats()
         out = out or options.default_folder(scenario, control, force=force)
         changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)
@@ -75,7 +80,7 @@ def compare(
 ) -> None:
     """Simulate a day with no control, local control and volt/var control, side by side."""
     started = time.perf_counter()
-    with reporting_errors(), progress_bar(shown=not quiet) as progress, second_drawer(is_wanted=report):
+    with reporting_errors(), progress_bar(shown=not quiet) as progress, second_process(SIMULATING):
         spare_scipy_stats()
         out = out or options.default_folder(scenario, "compare", force=force)
         changes = options.scenario_changes(seed, optimiser, profile, date, step, assignments, days)

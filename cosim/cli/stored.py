@@ -12,7 +12,8 @@ import cosim
 from cosim.cli import options
 from cosim.cli.shell import console, progress_bar, reporting_errors
 from cosim.cli.startup import spare_scipy_stats
-from cosim.reporting.second_drawer import second_drawer
+from cosim.reporting import GALLERY
+from cosim.second_process import second_process
 
 EXIT_FINDINGS = 1
 MAX_FINDINGS_SHOWN = 50
@@ -92,7 +93,7 @@ def report(
     as_json: options.Json = False,
 ) -> None:
     """Draw a run's report.html and its figures again."""
-    with reporting_errors(), second_drawer(is_wanted=not formats):
+    with reporting_errors(), second_process(GALLERY, is_wanted=not formats):
         page = cosim.report(run, out=out, force=force, formats=formats or (), buses=buses or (), interval=interval)
     if as_json:
         print(json.dumps({"report": str(page)}))

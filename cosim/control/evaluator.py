@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.arrays import Complexes, Flags, Floats
+from cosim.arrays import Complexes, Flags, Floats, Ints
 from cosim.control.limits import (
     NO_LIMIT_PU,
     BranchRatings,
@@ -163,11 +163,11 @@ class Evaluator:
         A coalition's members act as `values` says, and all other entities as `baseline` does.
         """
         channels, candidates = values.shape
+        resting_and_acting: Floats = np.concatenate([baseline.repeat(candidates, axis=1), values])
 
         def lanes(coalitions: Flags) -> Floats:
-            acting = coalitions.T[self._channel_entity]
-            mixed = np.where(acting[:, :, np.newaxis], values[:, np.newaxis, :], baseline[:, :, np.newaxis])
-            return mixed.reshape(channels, len(coalitions) * candidates)
+            rows: Ints = np.arange(channels)[:, np.newaxis] + channels * coalitions.T[self._channel_entity]
+            return resting_and_acting.take(rows, axis=0).reshape(channels, len(coalitions) * candidates)
 
         # Only the last coalition can need its currents, and is then solved apart.
         needs_currents = any(limit.needs_currents for limit in self.limits)

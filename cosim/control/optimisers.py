@@ -35,7 +35,7 @@ class Optimiser:
 
 def _milp(problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
     if isinstance(problem, IntervalProblem):
-        return problem.evaluate(_slp_candidates(problem, rng))
+        return problem.evaluate(slp_candidates(problem, rng))
     from cosim.control.sqp.front import sqp_front  # Only here, so that a day does not load its solver.
 
     return sqp_front(problem, rng, _least_cost_seeds(problem, rng))
@@ -47,19 +47,19 @@ def _least_cost_seeds(problem: StudyProblem, rng: np.random.Generator) -> Floats
         return np.empty((0, len(problem.space.low)))
     solver = problem.evaluator.solver
     flows_before = solver.flows_solved
-    seeds = _slp_candidates(CostProblem(problem.point, PaymentTerms(needs_shares=False)), rng)
+    seeds = slp_candidates(CostProblem(problem.point, PaymentTerms(needs_shares=False)), rng)
     problem.evaluations += solver.flows_solved - flows_before
     return seeds
 
 
 def _hybrid(problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
     if isinstance(problem, IntervalProblem):
-        return moead(problem, budget, rng, seeds=_slp_candidates(problem, rng))
+        return moead(problem, budget, rng, seeds=slp_candidates(problem, rng))
     front = pareto_front(_milp(problem, budget, rng))
     return join([front, moead(problem, budget, rng, seeds=front.x[thin(front.objectives, budget.population, 0)])])
 
 
-def _slp_candidates(problem: IntervalProblem, rng: np.random.Generator) -> Floats:
+def slp_candidates(problem: IntervalProblem, rng: np.random.Generator) -> Floats:
     """SLP's points and, in case a smaller coalition collapses under them, some milder ones."""
     space = problem.space
     x = slp(problem, rng)
@@ -80,7 +80,7 @@ def _by_way_of_the_flattest(problem: CostProblem, rng: np.random.Generator) -> F
     """Near collapse, cheap steps lead over the edge. The flattest voltages lie far from it: a safe start."""
     if not problem.is_near_collapse:
         return np.empty((0, len(problem.space.low)))
-    flattest = _slp_candidates(IntervalProblem(problem.point, problem.sharing.terms), rng)
+    flattest = slp_candidates(IntervalProblem(problem.point, problem.sharing.terms), rng)
     return np.vstack([flattest, slp_from_one_of(problem, flattest)])
 
 

@@ -80,6 +80,9 @@ class NetworkSolver(Protocol):
     @property
     def flows_solved(self) -> int: ...
 
+    def count_flows(self, flows: int) -> None:
+        """Those that its twin in another process solved for it."""
+
     def own_values(self) -> Floats:
         """The value on each channel at which the network is as its file has it."""
 

@@ -9,6 +9,7 @@ import jinja2
 
 from cosim.auditing.audit import AnyStatement
 from cosim.auditing.statement import Statement
+from cosim.reporting import GALLERY
 from cosim.reporting.shared import drawable, payment_table
 from cosim.reporting.text import audit_wording, cost_wording, remarks, study_wording, sweep_wording, wording
 from cosim.reporting.text.headline import headline
@@ -16,6 +17,7 @@ from cosim.reporting.text.limit_wording import broken_table
 from cosim.runs.contents import FIGURES, REPORT
 from cosim.runs.run import Run
 from cosim.runs.shared_copy import SharedCopy
+from cosim.second_process import Answers, ask
 from cosim.studies.study import Study
 from cosim.sweeps.sweep import Sweep
 from cosim.sweeps.totals import Totals
@@ -36,9 +38,13 @@ def report_files(
     interval: int | None = None,
 ) -> dict[str, bytes]:
     """The page and its figures, by path. The last run is the one shown in detail."""
+    elsewhere = Answers()
+    if set(formats) <= {"svg"}:  # For other formats, the fonts that were lacking are collected over all figures.
+        stored = [(run._files, run.folder) for run in runs]
+        elsewhere = ask(f"{GALLERY}:draw_from_the_last", stored, summaries[-1], buses, interval)
     from cosim.reporting.figures.gallery import draw_all  # Matplotlib is slow to import, and statements need none.
 
-    drawings = draw_all(runs, summaries[-1], formats, buses, interval)
+    drawings = draw_all(runs, summaries[-1], formats, buses, interval, elsewhere=elsewhere.given)
     return _illustrated("report.html", drawings, summaries=summaries, summary=summaries[-1])
 
 

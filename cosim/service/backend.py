@@ -1,7 +1,6 @@
 """The parts behind the routes, and their life."""
 
 import asyncio
-import os
 import sqlite3
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
@@ -9,6 +8,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from cosim.processes import allowed_cores
 from cosim.service.data_folder import DataFolder
 from cosim.service.dispatcher import Dispatcher
 from cosim.service.jobs import Jobs
@@ -37,7 +37,7 @@ class Backend:
     @asynccontextmanager
     async def running(self, _: object) -> AsyncIterator[None]:
         count = self.settings.workers
-        threads = max(1, (os.cpu_count() or 1) // count)
+        threads = max(1, allowed_cores() // count)
         workers = [Worker("runner", threads, self.settings.limits.job_mb) for _ in range(count)]
         tasks = list(map(asyncio.create_task, (self._readers.warm(), *map(self._dispatcher.keep_busy, workers))))
         try:

@@ -54,7 +54,7 @@ def _resting_policy(inputs: Inputs) -> SearchPolicy:
     )
 
 
-def _searching_policy(inputs: Inputs) -> SearchPolicy:
+def searching_policy(inputs: Inputs) -> SearchPolicy:
     return replace(_resting_policy(inputs), optimiser=search_of(inputs))
 
 
@@ -66,7 +66,7 @@ VVC = Control(
     subject="Control",
     setting="control on ({aim}{optimiser}, {decision}, {allocation})",
     colour="#111111",
-    policy=_searching_policy,
+    policy=searching_policy,
     steers=True,
 )
 EXTERNAL = replace(

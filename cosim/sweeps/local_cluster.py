@@ -17,12 +17,11 @@ import dask
 from dask.system import CPU_COUNT
 
 from cosim.errors import InputError, Mistake
-from cosim.processes import APART_FROM_TERMINAL, child_command, child_environment
+from cosim.processes import APART_FROM_TERMINAL, POLL_S, child_command, child_environment
 from cosim.sweeps.interrupts import uninterrupted
 
 START_S = 300
 STOP_S = 5
-POLL_S = 0.1  # On Windows, Ctrl-C does not end a wait for a pipe or a lock.
 
 
 def usable_cores() -> int:

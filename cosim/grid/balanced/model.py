@@ -88,6 +88,9 @@ class BalancedSolver:
     def flows_solved(self) -> int:
         return self.flow.flows_solved
 
+    def count_flows(self, flows: int) -> None:
+        self.flow.flows_solved += flows
+
     def own_values(self) -> Floats:
         return self._channel_map.own_values()
 

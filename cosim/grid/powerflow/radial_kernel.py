@@ -94,14 +94,18 @@ def _start_flat(tree: Tree, demand: Floats, values: Floats, first_lane: int, wor
         store(work, (node, Q, 0), demand[node, 1])
     for node in range(len(tree.source_v_pu)):
         store(work, (node, V_RE, 0), tree.source_v_pu[node])
+        for field in (V_IM, I_RE, I_IM):
+            store(work, (node, field, 0), 0.0)
     for channel in range(len(values)):
         target = (tree.channel_node[channel], tree.channel_field[channel], 0)
         value = load(values, (channel, first_lane))
         store(work, target, value if tree.channel_field[channel] == V_RE else load(work, target) - value)
 
-    for node in range(len(work)):
-        v_re = load(work, (tree.parent[node], V_RE, 0))
-        inverse = 1.0 / v_re
+    v_re = inverse = repeat(0.0)
+    for node in tree.walk:
+        if tree.parent[node] < len(tree.source_v_pu):
+            v_re = load(work, (tree.parent[node], V_RE, 0))
+            inverse = 1.0 / v_re
         store(work, (node, V_RE, 0), v_re)
         store(work, (node, V_IM, 0), 0.0)
         store(work, (node, I_RE, 0), load(work, (node, P, 0)) * inverse)

@@ -95,6 +95,9 @@ class ThreePhaseSolver:
     def flows_solved(self) -> int:
         return self.flow.flows_solved
 
+    def count_flows(self, flows: int) -> None:
+        self.flow.flows_solved += flows
+
     def own_values(self) -> Floats:
         return self._channels.own_values()
 

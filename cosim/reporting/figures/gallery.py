@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from types import MappingProxyType
-from typing import NamedTuple
 
 import matplotlib.style
 import numpy as np
@@ -27,7 +26,6 @@ from cosim.reporting.figures.layout import fix_layout
 from cosim.reporting.figures.loading import loading
 from cosim.reporting.figures.profiles import profiles
 from cosim.reporting.figures.source import source_powers
-from cosim.reporting.second_drawer import drawn_elsewhere
 from cosim.reporting.text.cost_wording import has_costs
 from cosim.reporting.text.wording import Summary
 from cosim.runs.contents import FIGURE_FILE
@@ -38,6 +36,8 @@ from cosim.sweeps.totals import Totals
 MAX_BUSES = 16
 # Without dates, the same run always gives the same files.
 METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+
+NOTHING: Mapping[int, list["Drawing"]] = MappingProxyType({})
 
 _STYLE_LOCK = threading.Lock()  # Matplotlib's style is global.
 
@@ -51,15 +51,6 @@ class Drawing:
     files: dict[str, bytes]  # By format.
 
 
-class Request(NamedTuple):
-    """What another process needs to draw the same report."""
-
-    runs: list[tuple[Mapping[str, bytes], Path | None]]
-    summary: Summary
-    buses: Sequence[str]
-    interval: int | None
-
-
 def draw_all(
     runs: Sequence[Run],
     summary: Summary,
@@ -68,21 +59,27 @@ def draw_all(
     interval: int | None,
     *,
     is_whole: bool = True,
+    elsewhere: Mapping[int, list[Drawing]] = NOTHING,
 ) -> list[Drawing]:
-    """A run that is not whole is a shared copy, which has no costs, events or fronts."""
+    """A run that is not whole is a shared copy, which has no costs, events or fronts.
+
+    `elsewhere` fills from `draw_from_the_last`. The two need no agreement: this one stops where they meet.
+    """
     canvas = Canvas(runs, summary)
     _check_choices(canvas, buses, interval)
-    elsewhere = {}
-    # For other formats, the fonts that were lacking are collected over all figures.
-    if is_whole and set(formats) <= {"svg"}:
-        elsewhere = drawn_elsewhere(Request([(run._files, run.folder) for run in runs], summary, buses, interval))
     return _draw(_contents(canvas, buses, interval, is_whole), formats, elsewhere)
 
 
-def draw_from_the_last(request: Request) -> Iterator[tuple[int, list[Drawing]]]:
-    canvas = Canvas([Run(*each) for each in request.runs], request.summary)
+def draw_from_the_last(
+    runs: Sequence[tuple[Mapping[str, bytes], Path | None]],
+    summary: Summary,
+    buses: Sequence[str],
+    interval: int | None,
+) -> Iterator[tuple[int, list[Drawing]]]:
+    """In the second process, by the numbers of their sections."""
+    canvas = Canvas([Run(*each) for each in runs], summary)
     with _styled():
-        sections = list(enumerate(_contents(canvas, request.buses, request.interval, True), 1))
+        sections = list(enumerate(_contents(canvas, buses, interval, True), 1))
         for number, (section, plots) in reversed(sections):
             yield number, _drawings(number, section, plots, (), Fallback())
 
@@ -111,7 +108,7 @@ def draw_sweep(totals: Totals, formats: Sequence[str]) -> list[Drawing]:
 def _draw(
     contents: Iterator[tuple[str, Iterator[Plot]]],
     formats: Sequence[str],
-    elsewhere: Mapping[int, list[Drawing]] = MappingProxyType({}),
+    elsewhere: Mapping[int, list[Drawing]] = NOTHING,
 ) -> list[Drawing]:
     drawings = []
     fallback = Fallback()

@@ -1,0 +1,85 @@
+"""The hybrid search of a day, on two cores.
+
+In each interval, sequential linear programming (SLP) finds the seeds from which MOEA/D spreads a front. The choice
+is nearly always one of those seeds. So a scout in the second process lives the day ahead with SLP alone, and sends
+its seeds. They are used only where it met the very same conditions, so the results are those of one process.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.control.optimisers import HYBRID, Problem, slp_candidates
+from cosim.control.policy import Choice, SearchPolicy
+from cosim.control.problem import IntervalProblem
+from cosim.devices.base import Conditions
+from cosim.scenario.inputs import Inputs
+from cosim.search.moead import moead
+from cosim.search.problem import Budget, Population
+from cosim.second_process import Answers, ask
+from cosim.simulation.controls import VVC, Control, search_of, searching_policy
+from cosim.simulation.simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """SLP's candidates, with all else that it leaves behind."""
+
+    conditions: Conditions  # With the scenario and the interval, they make the problem.
+    x: Floats
+    verified: list[Population]
+    rng_state: dict[str, Any]
+    flows: int
+
+    def search_on(self, problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
+        assert isinstance(problem, IntervalProblem)
+        problem.verified = self.verified
+        problem.evaluator.solver.count_flows(self.flows)
+        rng.bit_generator.state = self.rng_state
+        return moead(problem, budget, rng, seeds=self.x)
+
+
+@dataclass(frozen=True)
+class _Follower:
+    """A `Policy`."""
+
+    alone: SearchPolicy
+    scouted: Answers
+
+    def choose(self, problem: IntervalProblem, interval: int) -> Choice:
+        seeds = self.scouted.take(interval)
+        if seeds is None or seeds.conditions != problem.space.conditions:
+            return self.alone.choose(problem, interval)
+        return replace(self.alone, optimiser=seeds.search_on).choose(problem, interval)
+
+
+def with_scout(inputs: Inputs, control: Control) -> Control:
+    """The same control, but quicker if there is a second process."""
+    if control is not VVC or search_of(inputs) is not HYBRID.search:
+        return control
+    scouted = ask(f"{__name__}:scout", inputs)
+    return replace(control, policy=lambda inputs: _Follower(searching_policy(inputs), scouted))
+
+
+def scout(inputs: Inputs) -> Iterator[tuple[int, Seeds | None]]:
+    """By interval. One with nothing to choose has none."""
+    found = list[Seeds]()
+
+    def seeds_alone(problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
+        assert isinstance(problem, IntervalProblem)
+        solver = problem.evaluator.solver
+        flows_before = solver.flows_solved
+        x = slp_candidates(problem, rng)
+        flows = solver.flows_solved - flows_before
+        rng_state = cast(dict[str, Any], rng.bit_generator.state)
+        found.append(Seeds(problem.space.conditions, x, problem.verified[:], rng_state, flows))
+        return problem.evaluate(x)
+
+    policy = replace(searching_policy(inputs), optimiser=seeds_alone)
+    simulation = Simulation(inputs, replace(VVC, policy=lambda _: policy))
+    for interval in range(len(simulation)):
+        simulation.advance()
+        yield interval, found.pop() if found else None
