@@ -111,9 +111,8 @@ def _print_audit(result: "cosim.Audit", *, with_statement: bool) -> None:
     statement = result._statement
     if with_statement and isinstance(statement, Statement):
         output.print(f"Statement for {statement.entity}", style="bold", end="\n\n")
-        print_table(audit_wording.power_table(statement))
-        if positions := audit_wording.position_table(statement):
-            print_table(positions)
+        for table in filter(None, (audit_wording.power_table(statement), audit_wording.position_table(statement))):
+            print_table(table)
         print_table(audit_wording.payment_table(statement))
         output.print(" ".join(audit_wording.notes(statement)), style="dim", end="\n\n")
     elif with_statement and "runs" in summary:

@@ -19,6 +19,8 @@ from cosim.simulation.records import NetworkState
 
 # A loss of this share of the largest amount is rounding in the microgrid's solver, and no shortfall.
 NEGLIGIBLE_SHARE = 1e-9
+EQUALLY_BAD_PU = 1e-5
+EQUALLY_BAD_LOADING = 1e-3
 
 
 def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, Any]:
@@ -50,6 +52,7 @@ def summarise(day: Day, payments_to_round: Floats | None = None) -> dict[str, An
         "step_hours": timeline.hours[0],
         "hours": timeline.span_s / 3600,
         **_network_figures([record.state for record in records], day.inputs),
+        **_worst_places([record.state for record in records], day.inputs),
         "vq_base": base.pop("vq"),
         **{f"base_{name}": value for name, value in base.items()},
         **cost_figures(day),
@@ -107,6 +110,28 @@ def _network_figures(states: Sequence[NetworkState], inputs: Inputs) -> dict[str
         "max_source_mvar": max((state.source_mvar for state, _ in solved), default=None),
         "unsolved_intervals": [interval for interval, state in enumerate(states) if math.isnan(state.vq)],
     }
+
+
+def _worst_places(states: Sequence[NetworkState], inputs: Inputs) -> dict[str, Any]:
+    v_pu = np.array([state.v_pu for state in states])[:, inputs.banded]
+    centres_pu, half_widths_pu = np.transpose(inputs.terminal_bands)[:, inputs.banded]
+    places: dict[str, Any] = dict.fromkeys(("worst_bus", "worst_bus_pu", "worst_branch"))
+    if worst := _first_worst(np.abs(v_pu - centres_pu) - half_widths_pu, EQUALLY_BAD_PU):
+        terminal = np.arange(len(inputs.model.terminals))[inputs.banded][worst[1]]
+        places["worst_bus"] = inputs.model.terminals[terminal].bus
+        places["worst_bus_pu"] = float(v_pu[worst])
+    if worst := _first_worst(np.array([state.loading for state in states]) - 1, EQUALLY_BAD_LOADING):
+        places["worst_branch"] = inputs.model.rated_branches[worst[1]]
+    return places
+
+
+def _first_worst(excess: Floats, equal_within: float) -> tuple[int, int] | None:
+    """The interval and the place. Of near ties it takes the first, so that the audit's solver finds the same."""
+    is_beyond = excess > ROUNDING_PU
+    if not is_beyond.any():
+        return None
+    interval, place = np.argwhere(is_beyond & (excess >= excess[is_beyond].max() - equal_within))[0].tolist()
+    return interval, place
 
 
 def _entity_figures(day: Day) -> dict[str, Floats]:

@@ -67,6 +67,9 @@ SUMMARY_KEYS = {
     "remote_agents": SummaryKey("Those of them that ran [elsewhere](remote.md), or `null`", Kind.TEXT, since=3),
     "vq": SummaryKey("Each interval's VQ × its hours, summed", Kind.VQ),
     **_OF_THE_NETWORK,
+    "worst_bus": SummaryKey("The bus that goes farthest outside its band, or `null`", Kind.TEXT, since=3),
+    "worst_bus_pu": SummaryKey("Its voltage then", since=3),
+    "worst_branch": SummaryKey("The branch that goes farthest above 100%, or `null`", Kind.TEXT, since=3),
     "vq_base": SummaryKey("`vq` at the baseline", Kind.VQ),
     **{
         f"base_{name}": SummaryKey(f"`{name}` at the baseline", key.kind, since=key.since)

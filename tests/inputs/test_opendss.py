@@ -199,6 +199,11 @@ def test_a_confined_script_reads_nothing_outside_its_folder(text):
         assert "outside the upload" in refusal(text.format(path), Path("up").resolve())
 
 
+def test_only_files_are_offered_for_a_missing_file():
+    write("up/37Bus/codes.dss", "")
+    assert refusal("Redirect wires.txt").endswith("Choose from: feeder.dss.")
+
+
 def test_a_confined_script_cannot_leave_by_way_of_its_folder():
     write("secret.dss", "! Harmless.")
     root = Path("up").resolve()

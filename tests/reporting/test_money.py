@@ -148,3 +148,33 @@ def test_forecast_error_is_blamed_only_where_no_fault_is_at_work():
     assert (
         "G (tripped) in interval 0. A wider voltage.margin_pu guards against forecast error in interval 2." in warning
     )
+
+
+TAP = '[[tap_changer]]\nname = "OLTC"\nbus = 1\n'
+LEAST_LOSS = {"control.objective": "cost", "costs.loss_per_mwh": 100}
+
+
+def test_a_rise_in_vq_is_explained_unless_vq_has_a_price():
+    # The highest voltage loses the least.
+    scenario = two_bus_scenario(TAP)
+    assert "VQ rises since control seeks the least cost" in opening(
+        cosim.run(scenario, optimiser="milp", set=LEAST_LOSS)
+    )
+    priced = cosim.run(scenario, optimiser="milp", set=LEAST_LOSS | {"costs.vq_per_hour": 1e-4})
+    assert priced.summary["vq"] > 2 * priced.summary["vq_base"]
+    assert "VQ rises" not in opening(priced)
+
+
+@pytest.mark.parametrize(("rivals_cost", "share"), [(1.001, "(under 1%)"), (2, "(50%)")])
+def test_a_small_saving_is_not_called_nothing(rivals_cost, share):
+    runs = cosim.compare(two_bus_scenario(TAP), optimiser="milp", set=LEAST_LOSS).summary
+    runs["local"]["total_cost"] = rivals_cost * runs["vvc"]["total_cost"]
+    assert f"{share} against local control" in " ".join(headline(list(runs.values())))
+
+
+def test_an_entity_with_only_a_tap_is_shown_no_table_of_powers():
+    cosim.run(two_bus_scenario(TAP + FARM, sun=[0.1]), optimiser="milp", out="run")
+    shown = {entity: invoke("audit", "run", "--entity", entity).stdout for entity in ("DNO", "Farm")}
+    assert "Positions" in shown["DNO"]
+    assert "Mvar" not in shown["DNO"]
+    assert "Mvar" in shown["Farm"]

@@ -40,8 +40,12 @@ def _when(row: Mapping[str, Any]) -> str:
     return f"{row['interval']} ({row['start']})"
 
 
-def power_table(statement: Statement) -> TextTable:
+def power_table(statement: Statement) -> TextTable | None:
+    """None for an entity that has only positions to show, such as a DNO with a tap changer."""
     stages = {"Baseline": "base_", "Order": "ordered_", "Delivery": ""}
+    powers = (row[prefix + name] for row in statement.rows for prefix in stages.values() for name in ("p_mw", "q_mvar"))
+    if position_table(statement) and not any(powers):
+        return None
     columns = {
         f"{stage}\n{unit}": figures((row[prefix + name] for row in statement.rows), 3)
         for stage, prefix in stages.items()

@@ -99,7 +99,7 @@ def _saving(summary: Summary, rival: Summary) -> str:
     if summary["violation_cost"] or rival["violation_cost"]:
         other += ", with broken limits at their price"
     if ours <= theirs:
-        share = f" ({(theirs - ours) / theirs:.0%})" if theirs > 0 and ours >= 0 else ""
+        share = f" ({_percent((theirs - ours) / theirs)})" if theirs > ours >= 0 else ""
         return f"{subject} saves {_amount(theirs - ours, summary)}{share} against {other}."
     sentence = f"{subject} costs {_amount(ours - theirs, summary)} more than {other}"
     if summary["objective"] == "voltage" and not control_of(summary).is_users:
@@ -107,6 +107,10 @@ def _saving(summary: Summary, rival: Summary) -> str:
     if keeps_limits(summary) and not keeps_limits(rival):
         return f"{sentence}, which is the price of keeping the limits."
     return f"{sentence}."
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else "under 1%"
 
 
 def _amount(value: float, summary: Summary) -> str:

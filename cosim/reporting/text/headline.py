@@ -26,6 +26,7 @@ from cosim.reporting.text.wording import (
 # A rise of less than this share of the figure, or than a watt-hour, is no sacrifice.
 NOTICEABLE_SHARE = 1e-4
 NOTICEABLE_MWH = 1e-6
+VQ_RISE = 1.01  # By a smaller factor, it needs no reason.
 
 
 def headline(summaries: Sequence[Summary]) -> list[str]:
@@ -41,6 +42,7 @@ def headline(summaries: Sequence[Summary]) -> list[str]:
     return [
         *sentences,
         *_of_sacrifices(summary, before),
+        *_of_unpriced_quality(summary, before),
         _of_voltages(summary),
         *_of_sources(summary),
         *_of_floors(summary),
@@ -93,6 +95,14 @@ def _of_sacrifices(summary: Summary, before: Summary) -> list[str]:
         return []
     listed = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
     return [f"For that it {listed}."]
+
+
+def _of_unpriced_quality(summary: Summary, before: Summary) -> list[str]:
+    if summary.get("objective") != "cost" or control_of(summary).is_users or summary["cost_parts"][prices.VOLTAGE]:
+        return []
+    if before["unsolved_intervals"] != summary["unsolved_intervals"] or summary["vq"] <= VQ_RISE * before["vq"]:
+        return []
+    return ["VQ rises since control seeks the least cost, and costs.vq_per_hour gives it no price."]
 
 
 def _of_voltages(summary: Summary) -> str:

@@ -9,6 +9,7 @@ from cosim.reporting.text.limit_wording import LIMIT_EVENTS
 from cosim.reporting.text.wording import MAX_NAMES_LISTED, Summary, control_of, counted, figures, some_of
 
 MAX_STRETCHES_LISTED = 6
+MANY_STEPS_A_DAY = 30
 
 FAULTS = {
     "lost_to_dno": "messages from it lost",
@@ -95,7 +96,7 @@ def _of_the_network(summary: Summary) -> list[str]:
     control = control_of(summary)
     violated = summary["violated_intervals"]
     if violated and (control.is_users or not control.gives_orders):
-        found.append(f"{control.subject} leaves a bus outside the limits in {_listed(violated)}.")
+        found.append(f"{control.subject} leaves a bus outside the limits in {_listed(violated)}.{_worst_bus(summary)}")
     elif violated and control.steers and summary.get("limits", {}).get("voltage", True):
         found.append(_violation(summary, violated))
         enforces_ratings = summary.get("limits", {}).get("current", True)
@@ -105,6 +106,8 @@ def _of_the_network(summary: Summary) -> list[str]:
         found.append(f"{name}'s min_share leaves a limit broken in {_listed(intervals)}. Lower it, to curtail further.")
     if overloaded := summary.get("overloaded_intervals"):
         found.append(f"A branch is loaded beyond its rating in {_listed(overloaded)}: see loading.csv.")
+        if branch := summary.get("worst_branch"):
+            found[-1] += f" The worst is {branch}, at {summary['max_loading_percent']:.1f}%."
     shortfall = math.fsum(summary["shortfalls"].values())
     if shortfall and summary["decision"] == "no-loss":
         amount = figures([shortfall], 2)[0]
@@ -115,15 +118,33 @@ def _of_the_network(summary: Summary) -> list[str]:
 
 
 def _violation(summary: Summary, violated: Sequence[int]) -> str:
+    outside = f"A bus is outside the limits in {_listed(violated)}"
+    worst = _worst_bus(summary)
     if summary.get("forecast_errors") or _faulty_intervals(summary):
-        return " ".join([f"A bus is outside the limits in {_listed(violated)}.", *_causes(summary, violated)])
+        return " ".join([f"{outside}.{worst}", *_causes(summary, violated)])
     if summary.get("objective") == "cost" and summary["violation_cost"] is not None:
-        return (
-            f"A bus is outside the limits in {_listed(violated)}: no set-points within them were found to be cheaper."
-        )
+        return f"{outside}: no set-points within them were found to be cheaper.{worst}"
     budgeted = any(summary.get(key) is not None for key in ("max_tap_steps", "max_capacitor_steps"))
     within = " within the switching budgets" * budgeted
-    return f"No set-points were found{within} that keep every bus within limits in {_listed(violated)}."
+    text = f"No set-points were found{within} that keep every bus within limits in {_listed(violated)}.{worst}"
+    return text if budgeted else text + _hunting(summary)
+
+
+def _worst_bus(summary: Summary) -> str:
+    bus = summary.get("worst_bus")  # An older run does not name it.
+    return "" if bus is None else f" The worst is bus {bus}, at {summary['worst_bus_pu']:.4f} p.u."
+
+
+def _hunting(summary: Summary) -> str:
+    steps = summary.get("switching_steps") or {}
+    busiest = max(steps, key=steps.__getitem__, default=None)
+    if busiest is None or steps[busiest] <= MANY_STEPS_A_DAY * summary["days"]:
+        return ""
+    price = ", or price broken limits with costs.violation_per_hour" * (summary.get("objective") == "cost")
+    return (
+        f" Control spares no step to come nearer, and {busiest} takes {steps[busiest]}. "
+        f"To hold that down, set control.max_tap_steps and max_capacitor_steps{price}."
+    )
 
 
 def _causes(summary: Summary, violated: Sequence[int]) -> list[str]:

@@ -47,8 +47,10 @@ class Files:
             path = path.parent if part == ".." else self._entry(path, part, suffix if number == len(parts) else "")
             if self._root and (not path.is_relative_to(self._root) or os.path.islink(path)):  # noqa: PTH114
                 raise Refusal(f"{reference[:200]!r} is a path outside the upload", OUTSIDE_FIX)
-        if not (os.path.isdir if is_folder else os.path.isfile)(path):
-            near = suggest(path.name, self.names_in(path.parent)) if self.names_in(path.parent) else ""
+        is_of_its_kind = os.path.isdir if is_folder else os.path.isfile
+        if not is_of_its_kind(path):
+            others = [name for name in self.names_in(path.parent) if self._is(is_of_its_kind, path.parent / name)]
+            near = suggest(path.name, others) if others else ""
             fix = OUTSIDE_FIX if self._root and ".." in parts else f"Add it, or correct the path. {near}".strip()
             raise NoSuchFile(f"there is no {'folder' if is_folder else 'file'} {reference[:200]!r}", fix)
         return path
@@ -73,6 +75,9 @@ class Files:
             return decode(path.name, self.read_bytes(path))[0].text
         except InputError:
             raise Refusal(f"{path.name} is not a text file", "Save it as text in UTF-8.") from None
+
+    def _is(self, is_of_kind: Callable[[Path], bool], path: Path) -> bool:
+        return not (self._root and path.is_symlink()) and is_of_kind(path)
 
     def _entry(self, folder: Path, name: str, suffix: str) -> Path:
         for wanted in (name, name + suffix):
