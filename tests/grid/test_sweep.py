@@ -70,6 +70,15 @@ def test_a_collapsed_lane_is_marked_and_shows_no_figure():
     assert np.isnan([voltage_quality(flow.v_pu, 0.05)[1], violation_pu(flow.v_pu, 0.05)[1]]).all()
 
 
+@pytest.mark.parametrize("power", [np.nan, np.inf, 1e300])
+def test_a_lane_fails_whole_if_one_of_its_two_feeders_does(power):
+    buses = (*TWO_BUSES.buses, replace(TWO_BUSES.buses[1], label="3"))
+    branches = (*TWO_BUSES.branches, replace(TWO_BUSES.branches[0], to_bus="3"))
+    network = replace(TWO_BUSES, buses=buses, branches=branches)
+    flow = Solved(RadialSweep, network, power_channels("3")).solve(1.0, np.array([[0.0, power], [0.0, 0.0]]))
+    assert_allclose(flow.v_pu.T, [[1, 0.979463, 0.979463], [np.nan] * 3], atol=5e-7)
+
+
 def test_is_exact_right_up_to_the_nose_of_the_curve():
     # V⁴ - (1 - 0.04 k) V² + 0.000625 k² = 0 has a root up to k = 100 / 9.
     scales = 100 / 9 * np.array([0.5, 0.9, 0.99, 0.999, 0.9999])

@@ -144,7 +144,7 @@ def _sum_currents(tree: Tree, zip_parts: Floats, work: Floats) -> None:
 def _drop_voltages(tree: Tree, work: Floats, live: Lanes, watched: bool) -> Lanes:
     """The forward pass: new voltages, each node's own current at them and, if watched, each lane's largest step."""
     largest = repeat(0.0)
-    total = repeat(0.0)
+    is_any_finished = any_lane(where(live, 0.0, 1.0) > 0.0)
     last_node = -1
     v_re = v_im = repeat(0.0)
     for node in tree.walk:
@@ -158,13 +158,13 @@ def _drop_voltages(tree: Tree, work: Floats, live: Lanes, watched: bool) -> Lane
         v_re = v_re - r * i_re + x * i_im
         v_im = v_im - r * i_im - x * i_re
         if watched:
-            # A finished lane is frozen, so that its result does not depend on its neighbours.
             old_re, old_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
-            v_re = where(live, v_re, old_re)
-            v_im = where(live, v_im, old_im)
+            if is_any_finished:
+                # A finished lane is frozen, so that its result does not depend on its neighbours.
+                v_re = where(live, v_re, old_re)
+                v_im = where(live, v_im, old_im)
             step = (v_re - old_re) * (v_re - old_re) + (v_im - old_im) * (v_im - old_im)
             largest = where(largest < step, step, largest)
-            total = total + step
 
         p, q = load(work, (node, P, 0)), load(work, (node, Q, 0))
         inverse = 1.0 / (v_re * v_re + v_im * v_im)
@@ -172,7 +172,7 @@ def _drop_voltages(tree: Tree, work: Floats, live: Lanes, watched: bool) -> Lane
         store(work, (node, V_IM, 0), v_im)
         store(work, (node, I_RE, 0), (p * v_re + q * v_im) * inverse)
         store(work, (node, I_IM, 0), (p * v_im - q * v_re) * inverse)
-    return where(total < np.inf, sqrt(largest), np.inf)  # A NaN gets past the comparison, but not the sum.
+    return sqrt(largest)
 
 
 @inlined
@@ -187,6 +187,8 @@ def _write_results(
         v_re, v_im = load(work, (node, V_RE, 0)), load(work, (node, V_IM, 0))
         loss = loss + tree.shunts[node, 2] * (v_re * v_re + v_im * v_im)
     store(loss_mw, (first_lane,), loss)
+    # A voltage that is NaN makes no step, so its lane can seem to have converged. The losses show it.
+    failure = 0.0 * loss
 
     for row in range(len(v_pu)):
         v_re = load(work, (tree.output_nodes[row], V_RE, 0))
