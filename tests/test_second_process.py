@@ -26,7 +26,7 @@ def _two_cores(monkeypatch):
 def counted(monkeypatch, module, name):
     calls = []
     function = getattr(module, name)
-    monkeypatch.setattr(module, name, lambda *arguments: calls.append(arguments) or function(*arguments))
+    monkeypatch.setattr(module, name, lambda *given, **named: calls.append(given) or function(*given, **named))
     return calls
 
 
@@ -44,9 +44,26 @@ def test_a_day_is_the_same_with_a_scout(monkeypatch, scenario, settings, searche
     options = {"profile": write_profile(**reference_profile()[8:14]), "set": SMALL_SEARCH | settings}
     with second_process.second_process("cosim.api.simulating"), monkeypatch.context() as patch:
         searches = counted(patch, optimisers, "slp")
+        spreads = counted(patch, scouting, "moead")
         scouted = cosim.run(scenario, **options)
+    assert len(searches) + len(spreads) < 6  # The scout does the whole of the first interval, at least.
     assert len(searches) in searches_here
     assert scouted._files == cosim.run(scenario, **options)._files
+
+
+@pytest.mark.parametrize(("slp_s", "taken_over"), [(0, 50), (1, 33), (3, 0), (5, 0)])
+def test_the_scout_takes_the_searches_that_even_out_the_work(slp_s, taken_over):
+    # With n of 100 searches of 3 s, both are busy alike if 100 slp_s + 3 n = 3 (100 - n).
+    lead = scouting.Lead(search_s=3)
+    count = 0
+    for _ in range(100):
+        lead.spend(slp_s)
+        if lead.has_time_to_search():
+            lead.note_search(3)
+            count += 1
+        else:
+            lead.leave_search()
+    assert count == taken_over
 
 
 def test_a_comparison_is_the_same_whoever_simulates_its_controls(monkeypatch):
@@ -69,7 +86,7 @@ def test_seeds_for_other_conditions_are_not_used(monkeypatch):
     scenario = two_bus_scenario(BANK, load=(1.0, 0.5))
     alone = cosim.run(scenario, set=SMALL_SEARCH)
     astray = second_process.Answers()
-    astray.given[0] = scouting.Seeds(conditions=None, x=None, verified=[], rng_state={}, flows=1)
+    astray.given[0] = scouting.Scouted(conditions=None, seeds=None, found=None, verified=[], rng_state={}, flows=1)
     monkeypatch.setattr(scouting, "ask", lambda *_: astray)
     assert cosim.run(scenario, set=SMALL_SEARCH)._files == alone._files
     assert not astray.given

@@ -2,11 +2,13 @@
 
 In each interval, sequential linear programming (SLP) finds the seeds from which MOEA/D spreads a front. The choice
 is nearly always one of those seeds. So a scout in the second process lives the day ahead with SLP alone, and sends
-its seeds. They are used only where it met the very same conditions, so the results are those of one process.
+its seeds. Where it is far enough ahead, it runs MOEA/D too. Its work is used only where it met the very same
+conditions, so the results are those of one process.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from time import perf_counter
 from typing import Any, cast
 
 import numpy as np
@@ -25,11 +27,12 @@ from cosim.simulation.simulation import Simulation
 
 
 @dataclass(frozen=True)
-class Seeds:
-    """SLP's candidates, with all else that it leaves behind."""
+class Scouted:
+    """An interval's search as far as the scout took it, with all that it leaves behind."""
 
     conditions: Conditions  # With the scenario and the interval, they make the problem.
-    x: Floats
+    seeds: Floats
+    found: Population | None  # By MOEA/D, if the scout had time for that too.
     verified: list[Population]
     rng_state: dict[str, Any]
     flows: int
@@ -39,7 +42,29 @@ class Seeds:
         problem.verified = self.verified
         problem.evaluator.solver.count_flows(self.flows)
         rng.bit_generator.state = self.rng_state
-        return moead(problem, budget, rng, seeds=self.x)
+        return moead(problem, budget, rng, seeds=self.seeds) if self.found is None else self.found
+
+
+@dataclass
+class Lead:
+    """How far the scout is ahead, by its own clock. That decides who runs MOEA/D, and never what it finds."""
+
+    ahead_s: float = 0.0
+    search_s: float = 0.0  # Of the scout's last MOEA/D. It runs the first one, to learn this.
+
+    def spend(self, seconds: float) -> None:
+        """On work that the follower is spared. If that has to wait, the lead is nil."""
+        self.ahead_s = max(0.0, self.ahead_s - seconds)
+
+    def has_time_to_search(self) -> bool:
+        return self.ahead_s >= self.search_s
+
+    def note_search(self, seconds: float) -> None:
+        self.search_s = seconds
+        self.spend(seconds)
+
+    def leave_search(self) -> None:
+        self.ahead_s += self.search_s
 
 
 @dataclass(frozen=True)
@@ -47,39 +72,51 @@ class _Follower:
     """A `Policy`."""
 
     alone: SearchPolicy
-    scouted: Answers
+    answers: Answers
 
     def choose(self, problem: IntervalProblem, interval: int) -> Choice:
-        seeds = self.scouted.take(interval)
-        if seeds is None or seeds.conditions != problem.space.conditions:
+        scouted = self.answers.take(interval)
+        if scouted is None or scouted.conditions != problem.space.conditions:
             return self.alone.choose(problem, interval)
-        return replace(self.alone, optimiser=seeds.search_on).choose(problem, interval)
+        return replace(self.alone, optimiser=scouted.search_on).choose(problem, interval)
 
 
 def with_scout(inputs: Inputs, control: Control) -> Control:
     """The same control, but quicker if there is a second process."""
     if control is not VVC or search_of(inputs) is not HYBRID.search:
         return control
-    scouted = ask(f"{__name__}:scout", inputs)
-    return replace(control, policy=lambda inputs: _Follower(searching_policy(inputs), scouted))
+    answers = ask(f"{__name__}:scout", inputs)
+    return replace(control, policy=lambda inputs: _Follower(searching_policy(inputs), answers))
 
 
-def scout(inputs: Inputs) -> Iterator[tuple[int, Seeds | None]]:
+def scout(inputs: Inputs) -> Iterator[tuple[int, Scouted | None]]:
     """By interval. One with nothing to choose has none."""
-    found = list[Seeds]()
+    unsent = list[Scouted]()
+    lead = Lead()
 
-    def seeds_alone(problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
+    def search(problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
         assert isinstance(problem, IntervalProblem)
         solver = problem.evaluator.solver
         flows_before = solver.flows_solved
-        x = slp_candidates(problem, rng)
+        started = perf_counter()
+        seeds = slp_candidates(problem, rng)
+        seeded = perf_counter()
+        lead.spend(seeded - started)
+
+        found = None
+        if lead.has_time_to_search():
+            found = moead(problem, budget, rng, seeds=seeds)
+            lead.note_search(perf_counter() - seeded)
+        else:
+            lead.leave_search()
+
         flows = solver.flows_solved - flows_before
         rng_state = cast(dict[str, Any], rng.bit_generator.state)
-        found.append(Seeds(problem.space.conditions, x, problem.verified[:], rng_state, flows))
-        return problem.evaluate(x)
+        unsent.append(Scouted(problem.space.conditions, seeds, found, problem.verified[:], rng_state, flows))
+        return problem.evaluate(seeds) if found is None else found
 
-    policy = replace(searching_policy(inputs), optimiser=seeds_alone)
+    policy = replace(searching_policy(inputs), optimiser=search)
     simulation = Simulation(inputs, replace(VVC, policy=lambda _: policy))
     for interval in range(len(simulation)):
         simulation.advance()
-        yield interval, found.pop() if found else None
+        yield interval, unsent.pop() if unsent else None
