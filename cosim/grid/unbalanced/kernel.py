@@ -180,16 +180,12 @@ def _subtract(x: Floats, row: int, amount: tuple[Lanes, Lanes]) -> None:
 
 @inlined
 def _add_row(rows: Rows, row: int, x: Floats, re: Lanes, im: Lanes) -> tuple[Lanes, Lanes]:
-    """In four sums, so that no product waits for another."""
-    crossed_re = crossed_im = repeat(0.0)
     for entry in range(np.uint64(rows.first[row]), np.uint64(rows.first[row + 1])):
         gain_re, gain_im = rows.gains[entry, RE], rows.gains[entry, IM]
         x_re, x_im = _get(x, rows.columns[entry])
-        re = re + gain_re * x_re
-        im = im + gain_re * x_im
-        crossed_re = crossed_re + gain_im * x_im
-        crossed_im = crossed_im + gain_im * x_re
-    return re - crossed_re, im + crossed_im
+        re = re + gain_re * x_re - gain_im * x_im
+        im = im + gain_re * x_im + gain_im * x_re
+    return re, im
 
 
 @inlined
