@@ -47,9 +47,13 @@ def on_one_base(network):
     )
 
 
+def powers(buses, size_mw):
+    return size_mw * np.random.default_rng(0).uniform(-0.25, 1.0, (2, len(buses), LANES))
+
+
 def measure(network, load_scale, buses, size_mw):
     """Median time by solver, the largest difference in voltage between them, and the passes that a flow needs."""
-    p_mw, q_mvar = size_mw * np.random.default_rng(0).uniform(-0.25, 1.0, (2, len(buses), LANES))
+    p_mw, q_mvar = powers(buses, size_mw)
     channels = [Channel(quantity, bus) for quantity in (Quantity.P_MW, Quantity.Q_MVAR) for bus in buses]
     circuit = Circuit(network)
     sweep = RadialSweep(circuit, channels, threads=1)

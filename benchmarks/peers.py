@@ -54,14 +54,14 @@ class PowerGridModel:
         columns = {"p_specified": p_mw, "q_specified": q_mvar}
         return {"sym_gen": {name: np.ascontiguousarray(values.T * 1e6) for name, values in columns.items()}}
 
-    def solve(self, batch, method="newton_raphson", tolerance_pu=1e-8):
-        """Voltage magnitudes as `[bus, lane]`, on one thread."""
+    def solve(self, batch, method="newton_raphson", tolerance_pu=1e-8, threads=1):
+        """Voltage magnitudes as `[bus, lane]`."""
         result = self._model.calculate_power_flow(
             update_data=batch,
             calculation_method=method,
             error_tolerance=tolerance_pu,
             max_iterations=200,
-            threading=-1,
+            threading=-1 if threads == 1 else threads,
             output_component_types={"node": ["u_pu"]},
         )
         return result["node"]["u_pu"].T

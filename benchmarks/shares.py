@@ -1,4 +1,4 @@
-"""Where the default day's time goes, from the first import to the written folder."""
+"""Where the default day's time goes on one core, from the first import to the written folder."""
 
 import signal
 import subprocess
