@@ -57,7 +57,8 @@ class Tolerance:
             return recorded in (None, "")
         if isinstance(right, str | bool):
             return bool(recorded == right)
-        return bool(abs(number(recorded) - right) <= self.slack(field, right, hours))
+        gap = abs(number(recorded) - right)
+        return bool(gap <= SLACK or gap <= self.slack(field, right, hours))  # The first is far quicker to check.
 
     def slack(self, field: str, size: float, hours: float = 1.0) -> float:
         slack = SLACK + SLACK_SHARE * abs(size) + self._effect(field, SOLVER_ERROR_PU, hours)
