@@ -28,6 +28,8 @@ from cosim.processes import (
     take_pipes,
 )
 
+JOB, TAKEN = range(2)  # What a command says to its second process.
+
 
 class _Helper(NamedTuple):
     requests: IO[bytes]
@@ -36,14 +38,16 @@ class _Helper(NamedTuple):
 
 
 _helper: ContextVar[_Helper | None] = ContextVar("helper", default=None)
+_untaken = set[object]()  # In the second process: the keys of its answers that the command has yet to take.
 
 
 class Answers:
     """`given` fills while the caller goes on. Without a second process, none are coming."""
 
-    def __init__(self, *, are_coming: bool = False) -> None:
+    def __init__(self, helper: _Helper | None = None) -> None:
         self.given: dict[Any, Any] = {}
-        self.are_coming = are_coming
+        self.are_coming = helper is not None
+        self._helper = helper
         self._changed = threading.Condition()
 
     def take(self, key: object) -> Any:
@@ -51,13 +55,16 @@ class Answers:
         with self._changed:
             while self.are_coming and key not in self.given:
                 self._changed.wait(POLL_S)
-            return self.given.pop(key, None)
+            answer = self.given.pop(key, None)
+        if self._helper and self.are_coming:
+            with suppress(OSError, ValueError):  # The process or its pipe may just have gone.
+                _send(self._helper.requests, (TAKEN, key))
+        return answer
 
     def collect(self, helper: _Helper, request: bytes) -> None:
         """After any fault the pipes are closed, so that no later job gets this one's answers."""
         try:
-            pickle.dump(request, helper.requests)
-            helper.requests.flush()
+            _send(helper.requests, (JOB, request))
             while reply := pickle.load(helper.replies):
                 key, value = pickle.loads(reply)
                 with self._changed:
@@ -103,7 +110,7 @@ def ask(job: str, *arguments: object) -> Answers:
         request = pickle.dumps((job, arguments))
     except (pickle.PicklingError, AttributeError, TypeError):
         return Answers()
-    answers = Answers(are_coming=True)
+    answers = Answers(helper)
     helper.turns.submit(answers.collect, helper, request)
     return answers
 
@@ -111,6 +118,17 @@ def ask(job: str, *arguments: object) -> Answers:
 def import_ahead(module: str) -> None:
     """For a later job, once the earlier ones are done."""
     ask(f"{__name__}:_import", module)
+
+
+def is_untaken(key: object) -> bool:
+    """For a job: whether it has given this answer, and the command has not yet come to it."""
+    return key in _untaken
+
+
+def _send(pipe: IO[bytes], message: object) -> None:
+    """In one piece, since two threads may write."""
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
 
 
 def _import(module: str) -> tuple[()]:
@@ -142,26 +160,30 @@ def _serve(module: str) -> None:
 
     load_installed()
 
-    def reply(data: bytes) -> None:
-        pickle.dump(data, to_parent.buffer)
-        to_parent.flush()
-
     while True:
         with suppress(Exception):
             job, arguments = pickle.loads(requests.get())
-            for answer in pkgutil.resolve_name(job)(*arguments):
-                reply(pickle.dumps(answer))
-        reply(b"")
+            for key, answer in pkgutil.resolve_name(job)(*arguments):
+                _untaken.add(key)
+                _send(to_parent.buffer, pickle.dumps((key, answer)))
+        _untaken.clear()
+        _send(to_parent.buffer, b"")
 
 
 def _listen(from_parent: IO[bytes], requests: "queue.SimpleQueue[bytes]") -> None:
     """The process ends with its parent, even in the middle of a job."""
     try:
         while True:
-            requests.put(pickle.load(from_parent))
+            kind, content = pickle.load(from_parent)
+            if kind == JOB:
+                requests.put(content)
+            else:
+                _untaken.discard(content)
     finally:
         os._exit(0)
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1])
+    from cosim import second_process as as_jobs_see_it  # Run as a program, this file is a module apart.
+
+    as_jobs_see_it._serve(sys.argv[1])

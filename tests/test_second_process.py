@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import time
 
 import psutil
 import pytest
@@ -44,26 +45,46 @@ def test_a_day_is_the_same_with_a_scout(monkeypatch, scenario, settings, searche
     options = {"profile": write_profile(**reference_profile()[8:14]), "set": SMALL_SEARCH | settings}
     with second_process.second_process("cosim.api.simulating"), monkeypatch.context() as patch:
         searches = counted(patch, optimisers, "slp")
-        spreads = counted(patch, scouting, "moead")
         scouted = cosim.run(scenario, **options)
-    assert len(searches) + len(spreads) < 6  # The scout does the whole of the first interval, at least.
     assert len(searches) in searches_here
     assert scouted._files == cosim.run(scenario, **options)._files
 
 
-@pytest.mark.parametrize(("slp_s", "taken_over"), [(0, 50), (1, 33), (3, 0), (5, 0)])
-def test_the_scout_takes_the_searches_that_even_out_the_work(slp_s, taken_over):
-    # With n of 100 searches of 3 s, both are busy alike if 100 slp_s + 3 n = 3 (100 - n).
-    lead = scouting.Lead(search_s=3)
-    count = 0
-    for _ in range(100):
-        lead.spend(slp_s)
-        if lead.has_time_to_search():
-            lead.note_search(3)
-            count += 1
-        else:
-            lead.leave_search()
-    assert count == taken_over
+@pytest.mark.parametrize(
+    ("scenario", "settings"),
+    [("ieee33-day", {}), ("ieee33-day", {"control.decision": "no-loss"}), ("ieee33-priced", {})],
+)
+def test_a_scout_that_is_ahead_searches_whole_intervals_to_the_same_end(monkeypatch, scenario, settings):
+    options = {"profile": write_profile(**reference_profile()[8:11]), "set": SMALL_SEARCH | settings}
+    alone = cosim.run(scenario, **options)
+
+    def ahead(_, inputs):
+        answers = second_process.Answers()
+        answers.given.update(scouting.scout(inputs))
+        assert [each.found is None for each in answers.given.values()] == [True, False, False]
+        spreads.clear()
+        return answers
+
+    spreads = counted(monkeypatch, scouting, "moead")
+    monkeypatch.setattr(scouting, "is_untaken", lambda interval: interval == 0)
+    monkeypatch.setattr(scouting, "ask", ahead)
+    assert cosim.run(scenario, **options)._files == alone._files
+    assert len(spreads) == 1
+
+
+def watch_an_answer():
+    yield "first", None
+    yield "is waiting", second_process.is_untaken("first")
+    deadline = time.monotonic() + 30
+    while second_process.is_untaken("first") and time.monotonic() < deadline:
+        time.sleep(0.01)
+    yield "is still waiting", second_process.is_untaken("first")
+
+
+def test_a_job_learns_which_answers_were_taken():
+    with second_process.second_process("json"):
+        answers = second_process.ask(f"{__name__}:watch_an_answer")
+        assert [answers.take(key) for key in ("is waiting", "first", "is still waiting")] == [True, None, False]
 
 
 def test_a_comparison_is_the_same_whoever_simulates_its_controls(monkeypatch):

@@ -8,7 +8,6 @@ conditions, so the results are those of one process.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from time import perf_counter
 from typing import Any, cast
 
 import numpy as np
@@ -21,7 +20,7 @@ from cosim.devices.base import Conditions
 from cosim.scenario.inputs import Inputs
 from cosim.search.moead import moead
 from cosim.search.problem import Budget, Population
-from cosim.second_process import Answers, ask
+from cosim.second_process import Answers, ask, is_untaken
 from cosim.simulation.controls import VVC, Control, search_of, searching_policy
 from cosim.simulation.simulation import Simulation
 
@@ -43,28 +42,6 @@ class Scouted:
         problem.evaluator.solver.count_flows(self.flows)
         rng.bit_generator.state = self.rng_state
         return moead(problem, budget, rng, seeds=self.seeds) if self.found is None else self.found
-
-
-@dataclass
-class Lead:
-    """How far the scout is ahead, by its own clock. That decides who runs MOEA/D, and never what it finds."""
-
-    ahead_s: float = 0.0
-    search_s: float = 0.0  # Of the scout's last MOEA/D. It runs the first one, to learn this.
-
-    def spend(self, seconds: float) -> None:
-        """On work that the follower is spared. If that has to wait, the lead is nil."""
-        self.ahead_s = max(0.0, self.ahead_s - seconds)
-
-    def has_time_to_search(self) -> bool:
-        return self.ahead_s >= self.search_s
-
-    def note_search(self, seconds: float) -> None:
-        self.search_s = seconds
-        self.spend(seconds)
-
-    def leave_search(self) -> None:
-        self.ahead_s += self.search_s
 
 
 @dataclass(frozen=True)
@@ -92,24 +69,15 @@ def with_scout(inputs: Inputs, control: Control) -> Control:
 def scout(inputs: Inputs) -> Iterator[tuple[int, Scouted | None]]:
     """By interval. One with nothing to choose has none."""
     unsent = list[Scouted]()
-    lead = Lead()
+    last_left = None  # The last interval whose MOEA/D was left to the follower.
 
     def search(problem: Problem, budget: Budget, rng: np.random.Generator) -> Population:
         assert isinstance(problem, IntervalProblem)
         solver = problem.evaluator.solver
         flows_before = solver.flows_solved
-        started = perf_counter()
         seeds = slp_candidates(problem, rng)
-        seeded = perf_counter()
-        lead.spend(seeded - started)
-
-        found = None
-        if lead.has_time_to_search():
-            found = moead(problem, budget, rng, seeds=seeds)
-            lead.note_search(perf_counter() - seeded)
-        else:
-            lead.leave_search()
-
+        # With a whole search still before it, the follower will not be kept waiting.
+        found = moead(problem, budget, rng, seeds=seeds) if is_untaken(last_left) else None
         flows = solver.flows_solved - flows_before
         rng_state = cast(dict[str, Any], rng.bit_generator.state)
         unsent.append(Scouted(problem.space.conditions, seeds, found, problem.verified[:], rng_state, flows))
@@ -119,4 +87,7 @@ def scout(inputs: Inputs) -> Iterator[tuple[int, Scouted | None]]:
     simulation = Simulation(inputs, replace(VVC, policy=lambda _: policy))
     for interval in range(len(simulation)):
         simulation.advance()
-        yield interval, unsent.pop() if unsent else None
+        scouted = unsent.pop() if unsent else None
+        if scouted and scouted.found is None:
+            last_left = interval
+        yield interval, scouted
