@@ -43,10 +43,13 @@ class CostCurve:
         return np.array([cost for _, cost in self.points])
 
     @cached_property
+    def widths(self) -> Floats:
+        return np.diff(self.values)
+
+    @cached_property
     def slopes(self) -> Floats:
         """Of each line. That of a jump counts as 0."""
-        widths = np.diff(self.values)
-        return np.diff(self.costs) / np.where(widths > 0, widths, np.inf)
+        return np.diff(self.costs) / np.where(self.widths > 0, self.widths, np.inf)
 
     def at(self, x: Floats | float) -> Floats:
         values = self.values
@@ -67,6 +70,11 @@ class CostCurve:
 
     def between(self, low: float, high: float) -> "CostCurve":
         """Cut short or drawn out to these ends."""
+        if (low, high) not in self._cuts:
+            self._cuts[low, high] = self._cut(low, high)
+        return self._cuts[low, high]
+
+    def _cut(self, low: float, high: float) -> "CostCurve":
         inside = [point for point in self.points if low <= point[0] <= high]
         if not inside or low < inside[0][0]:
             inside.insert(0, (low, float(self.at(low))))
@@ -117,6 +125,11 @@ class CostCurve:
                 points.pop()
             points.append(point)
         return CostCurve(tuple(points))
+
+    @cached_property
+    def _cuts(self) -> dict[tuple[float, float], "CostCurve"]:
+        """A search asks for the same one at each of its steps."""
+        return {}
 
     @cached_property
     def _jumps(self) -> list[tuple[float, float]]:

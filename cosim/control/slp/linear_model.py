@@ -127,8 +127,8 @@ class LinearModel:
         self._program.add_columns(slopes.tolist(), low, high, space.integer.tolist())
         voltage_pieces = self._add_voltages(x, near.voltages)
         moves = self._add_moves()
-        for row in sparser(near.curvature, space.high - space.low) if self._is_large else near.curvature:
-            self._add_square(row, x)
+        if len(near.curvature):
+            self._add_squares(sparser(near.curvature, space.high - space.low) if self._is_large else near.curvature, x)
         for column, _, curve in cost.curves:
             self._add_curve(column, curve.between(low[column], high[column]), cost.scale.unit)
         if near.payments:
@@ -297,9 +297,7 @@ class LinearModel:
         coefficients = np.concatenate([voltages.slopes[rows, moving], -voltages.signs])
         rows = np.concatenate([rows, voltages.rows])
         columns = np.concatenate([moving, np.arange(pieces.start, pieces.stop)])
-        by_row = np.argsort(rows, kind="stable")
-        lengths = np.bincount(rows, minlength=len(targets)).tolist()
-        self._program.add_rows(Rows(lengths, columns[by_row], coefficients[by_row]), targets, targets)
+        self._program.add_rows(Rows.of_entries(len(targets), rows, columns, coefficients), targets, targets)
         return pieces
 
     def _add_moves(self) -> range:
@@ -312,21 +310,24 @@ class LinearModel:
         self._program.add_rows(rows, resting, resting)
         return moves
 
-    def _add_square(self, row: Floats, x: Floats) -> None:
-        chords = self._program.add_columns(CHORD_SLOPES.tolist() * 2, highs=CHORD_LENGTHS.tolist() * 2)
-        moving = np.flatnonzero(np.abs(row) > NEGLIGIBLE_SLOPE)
-        level = (row[moving] * x[moving]).sum()
-        signs = np.repeat([-1.0, 1.0], len(CHORD_SLOPES))
-        self._program.add_row(np.append(moving, chords), np.append(row[moving], signs), level, level)
+    def _add_squares(self, roots: Floats, x: Floats) -> None:
+        """Each row's move is a sum of chords, upwards and downwards."""
+        count = len(roots)
+        slopes, lengths = (each.tolist() * 2 * count for each in (CHORD_SLOPES, CHORD_LENGTHS))
+        chords = self._program.add_columns(slopes, highs=lengths)
+        is_moving = np.abs(roots) > NEGLIGIBLE_SLOPE
+        levels = [float(row[moving].sum()) for row, moving in zip(roots * x, is_moving, strict=True)]
+        rows, moving = is_moving.nonzero()
+        coefficients = np.append(roots[rows, moving], np.tile(np.repeat([-1.0, 1.0], len(CHORD_SLOPES)), count))
+        rows = np.append(rows, np.repeat(np.arange(count), 2 * len(CHORD_SLOPES)))
+        columns = np.append(moving, np.arange(chords.start, chords.stop))
+        self._program.add_rows(Rows.of_entries(count, rows, columns, coefficients), levels, levels)
 
     def _add_curve(self, column: int, curve: CostCurve, unit: float) -> None:
         """The variable is the start of one convex piece, plus as much as it takes of each of that piece's lines."""
         program = self._program
         pieces = curve.convex_pieces
-        lines = [
-            program.add_columns((piece.slopes / unit).tolist(), highs=np.diff(piece.values).tolist())
-            for piece in pieces
-        ]
+        lines = [program.add_columns((piece.slopes / unit).tolist(), highs=piece.widths.tolist()) for piece in pieces]
         taken = [line for own in lines for line in own]
         if len(pieces) == 1:
             start, cost = curve.points[0]
@@ -338,7 +339,7 @@ class LinearModel:
         program.add_row([column, *choices, *taken], [1.0, *starts, *[-1.0] * len(taken)], 0.0, 0.0)
         program.add_row(choices, np.ones(len(choices)), 1.0, 1.0)
         for piece, choice, own in zip(pieces, choices, lines, strict=True):
-            for line, width in zip(own, np.diff(piece.values), strict=True):
+            for line, width in zip(own, piece.widths, strict=True):
                 program.add_row([line, choice], [1.0, -width], -math.inf, 0.0)
 
     def _add_no_loss(
