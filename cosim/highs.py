@@ -36,12 +36,6 @@ class Rows(NamedTuple):
     coefficients: Floats
 
     @classmethod
-    def of_entries(cls, count: int, rows: Ints, columns: Ints, coefficients: Floats) -> Self:
-        """Those of each row keep their order."""
-        by_row = np.argsort(rows, kind="stable")
-        return cls(np.bincount(rows, minlength=count).tolist(), columns[by_row], coefficients[by_row])
-
-    @classmethod
     def of(cls, rows: Sequence[tuple[Ints, Floats]]) -> Self:
         """Each row is its columns and their coefficients."""
         columns, coefficients = zip(*rows, strict=True)

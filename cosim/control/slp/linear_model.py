@@ -293,12 +293,20 @@ class LinearModel:
     def _add_voltages(self, x: Floats, voltages: VoltageRows) -> range:
         pieces = self._program.add_columns(voltages.costs.tolist(), highs=voltages.lengths.tolist())
         targets = ((voltages.slopes * x).sum(axis=1) - voltages.distances).tolist()
-        rows, moving = voltages.slopes.nonzero()
-        coefficients = np.concatenate([voltages.slopes[rows, moving], -voltages.signs])
-        rows = np.concatenate([rows, voltages.rows])
-        columns = np.concatenate([moving, np.arange(pieces.start, pieces.stop)])
-        self._program.add_rows(Rows.of_entries(len(targets), rows, columns, coefficients), targets, targets)
+        self._tie_to_pieces(voltages.slopes, pieces, voltages.rows, voltages.signs, targets)
         return pieces
+
+    def _tie_to_pieces(
+        self, slopes: Floats, pieces: range, piece_rows: Ints, signs: Floats, targets: list[float]
+    ) -> None:
+        """Each row of `slopes` times the variables is its target plus its own pieces, each with its sign."""
+        rows, moving = slopes.nonzero()
+        coefficients = np.concatenate([slopes[rows, moving], -signs])
+        rows = np.concatenate([rows, piece_rows])
+        columns = np.concatenate([moving, np.arange(pieces.start, pieces.stop)])
+        by_row = np.argsort(rows, kind="stable")
+        lengths = np.bincount(rows, minlength=len(targets)).tolist()
+        self._program.add_rows(Rows(lengths, columns[by_row], coefficients[by_row]), targets, targets)
 
     def _add_moves(self) -> range:
         """Each variable, less its move up and plus its move down, is where it rests."""
@@ -317,11 +325,9 @@ class LinearModel:
         chords = self._program.add_columns(slopes, highs=lengths)
         is_moving = np.abs(roots) > NEGLIGIBLE_SLOPE
         levels = [float(row[moving].sum()) for row, moving in zip(roots * x, is_moving, strict=True)]
-        rows, moving = is_moving.nonzero()
-        coefficients = np.append(roots[rows, moving], np.tile(np.repeat([-1.0, 1.0], len(CHORD_SLOPES)), count))
-        rows = np.append(rows, np.repeat(np.arange(count), 2 * len(CHORD_SLOPES)))
-        columns = np.append(moving, np.arange(chords.start, chords.stop))
-        self._program.add_rows(Rows.of_entries(count, rows, columns, coefficients), levels, levels)
+        chord_rows = np.repeat(np.arange(count), 2 * len(CHORD_SLOPES))
+        signs = np.tile(np.repeat([1.0, -1.0], len(CHORD_SLOPES)), count)
+        self._tie_to_pieces(np.where(is_moving, roots, 0.0), chords, chord_rows, signs, levels)
 
     def _add_curve(self, column: int, curve: CostCurve, unit: float) -> None:
         """The variable is the start of one convex piece, plus as much as it takes of each of that piece's lines."""
