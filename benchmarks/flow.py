@@ -108,17 +108,13 @@ def peak_operations_per_s(times=5_000_000):
     return times * 3 * 2 * lanes.LANES / median_seconds({"peak": lambda: multiply_and_add(times, 0.5, out)})["peak"]
 
 
-def peer_seconds(seconds):
-    return min(seconds[method] for method in METHODS)
-
-
 def main():
     peak = peak_operations_per_s()
     print(f"One flow in a batch of {LANES:,}, one core, to 1e-8 p.u. The core's limit is {peak / 1e9:.1f} GFLOP/s")
     for network, *case in cases():
         seconds, difference_pu, passes = measure(network, *case)
         ours_s = seconds["cosim"]
-        peer_s = peer_seconds(seconds)
+        peer_s = min(seconds[method] for method in METHODS)
         share = OPERATIONS * (len(network.buses) - 1) * passes / ours_s / peak
         print(f"  {len(network.buses)} buses: {ours_s * 1e6:.2f} us, power-grid-model {peer_s * 1e6:.1f} us", end=": ")
         print(

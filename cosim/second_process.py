@@ -61,8 +61,10 @@ class Answers:
                 _send(self._helper.requests, (TAKEN, key))
         return answer
 
-    def collect(self, helper: _Helper, request: bytes) -> None:
+    def collect(self, request: bytes) -> None:
         """After any fault the pipes are closed, so that no later job gets this one's answers."""
+        helper = self._helper
+        assert helper
         try:
             _send(helper.requests, (JOB, request))
             while reply := pickle.load(helper.replies):
@@ -111,7 +113,7 @@ def ask(job: str, *arguments: object) -> Answers:
     except (pickle.PicklingError, AttributeError, TypeError):
         return Answers()
     answers = Answers(helper)
-    helper.turns.submit(answers.collect, helper, request)
+    helper.turns.submit(answers.collect, request)
     return answers
 
 

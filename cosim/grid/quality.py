@@ -57,7 +57,12 @@ def overload_pu(loading: Floats) -> Floats:
 
 def are_outside(v_pu: Floats, centres_pu: Floats, half_widths_pu: Floats) -> Flags:
     """Which of one flow's voltages add to its violation."""
-    return np.abs(v_pu - centres_pu) - half_widths_pu > ROUNDING_PU
+    return beyond_band_pu(v_pu, centres_pu, half_widths_pu) > ROUNDING_PU
+
+
+def beyond_band_pu(v_pu: Floats, centres_pu: Floats, half_widths_pu: Floats) -> Floats:
+    """How far each voltage lies outside its band. Negative inside it."""
+    return np.abs(v_pu - centres_pu) - half_widths_pu
 
 
 def _summed_excess(v_pu: Floats, centre_pu: float, band_pu: float, ignored_pu: float, shares: Floats | None) -> Floats:

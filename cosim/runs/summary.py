@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.grid.quality import ROUNDING_PU, are_outside
+from cosim.grid.quality import ROUNDING_PU, are_outside, beyond_band_pu
 from cosim.microgrid.parts import Microgrid
 from cosim.runs.caveats import caveats_of
 from cosim.runs.summary_costs import cost_figures, plant_figures
@@ -114,9 +114,9 @@ def _network_figures(states: Sequence[NetworkState], inputs: Inputs) -> dict[str
 
 def _worst_places(states: Sequence[NetworkState], inputs: Inputs) -> dict[str, Any]:
     v_pu = np.array([state.v_pu for state in states])[:, inputs.banded]
-    centres_pu, half_widths_pu = np.transpose(inputs.terminal_bands)[:, inputs.banded]
+    bands_pu = np.transpose(inputs.terminal_bands)[:, inputs.banded]
     places: dict[str, Any] = dict.fromkeys(("worst_bus", "worst_bus_pu", "worst_branch"))
-    if worst := _first_worst(np.abs(v_pu - centres_pu) - half_widths_pu, EQUALLY_BAD_PU):
+    if worst := _first_worst(beyond_band_pu(v_pu, *bands_pu), EQUALLY_BAD_PU):
         terminal = np.arange(len(inputs.model.terminals))[inputs.banded][worst[1]]
         places["worst_bus"] = inputs.model.terminals[terminal].bus
         places["worst_bus_pu"] = float(v_pu[worst])
